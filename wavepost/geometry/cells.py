@@ -1,0 +1,116 @@
+"""Round posts on a rectangular mesh, as a permittivity per edge and a permeability per face."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavepost.geometry import section
+from wavepost.geometry.mesh import REACH, Mesh, midpoints
+from wavepost.geometry.rim import Rim
+from wavepost.geometry.scene import Rod, Scene
+from wavepost.geometry.units import EPS0
+
+# How much stiffer than a whole cell a sliver may be, for an edge and for a face. The field on such
+# an edge is nearly zero, so extra capacitance there costs no accuracy and saves the time step.
+EDGE_STIFFNESS = 1.3
+FACE_STIFFNESS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """[axis, x, y, z] arrays: the edge that leaves each node, and the face that starts at it."""
+
+    eps: np.ndarray
+    mu: np.ndarray
+    conductivity: np.ndarray  # S/m
+    metal: np.ndarray  # [x, y, z]; an edge between two metal nodes is metal
+
+
+def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
+    eps, mu = np.ones((3, *mesh.shape), complex), np.ones((3, *mesh.shape))
+    metal = np.zeros(mesh.shape, bool)
+    for rod in scene.rods:
+        i, k = _window(mesh.x, rod.x, rod.radius), _window(mesh.z, rod.z, rod.radius)
+        x, z = mesh.x[i] - rod.x, mesh.z[k] - rod.z
+        if min(len(x), len(z)) < 2:
+            continue
+        if rod.permittivity is None:
+            own_eps, own_mu = _metal(scene, rod, x, mesh.y, z)
+            eps[:, i, :, k] *= own_eps
+            mu[:, i, :, k] *= own_mu
+            metal[i, :, k] |= section.inside(x, z, rod.radius)[:, None] & (mesh.y <= rod.depth)[:, None]
+        else:
+            eps[:, i, :, k] += _dielectric(scene, rod, x, mesh.y, z) - 1
+    cells = Cells(eps.real.copy(), mu, -2 * np.pi * scene.centre * EPS0 * eps.imag, metal)
+    _soften_slivers(mesh, cells)
+    return cells
+
+
+def metal_edges(metal: np.ndarray) -> np.ndarray:
+    return np.stack([metal & _next(metal, axis) for axis in range(3)])
+
+
+def _window(lines: np.ndarray, centre: float, radius: float) -> slice:
+    low, high = np.searchsorted(lines, [centre - radius, centre + radius])
+    return slice(max(low - REACH - 2, 0), high + REACH + 2 if high else 0)
+
+
+def _metal(
+    scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A cut edge gains what its vertical face loses (Dey and Mittra), down the whole shaft."""
+    eps, mu = np.ones((2, 3, len(x), len(y), len(z)))
+    cell = max(np.diff(lines)[np.argmin(np.abs(midpoints(lines)[1:-1]))] for lines in (x, z))
+    top = int(np.searchsorted(y, rod.depth))
+    along_x = section.edge_factor(x, z, rod.radius, cell)[:, None]
+    along_z = section.edge_factor(z, x, rod.radius, cell).T[:, None]
+    eps[0, :-1, : top + 1], mu[2, :-1, :top] = along_x, 1 / along_x
+    eps[2, :, : top + 1, :-1], mu[0, :, :top, :-1] = along_z, 1 / along_z
+    free = 1 - section.covered_area(x, z, rod.radius)
+    mu[1, :-1, : top + 1, :-1] = np.where(free > 0, free, 1)[:, None]
+    if rod.depth < scene.b:
+        j = slice(max(top - REACH - 1, 0), top + REACH + 2)
+        rim = Rim(rod.radius, rod.depth, scene.b - rod.depth, cell)
+        rim.correct(x, y[j], z, eps[:, :, j], mu[:, :, j])
+    return eps, mu
+
+
+def _dielectric(scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """E_y runs along the surface and sees the mean ε; the rest mostly crosses it, in series."""
+    eps = np.ones((3, len(x), len(y), len(z)), complex)
+    value = scene.permittivity(rod, scene.centre)
+    top = int(np.searchsorted(y, rod.depth))
+    eps[1, :, :top] += (value - 1) * section.covered_around_nodes(x, z, rod.radius)[:, None]
+    if not scene.uniform_in_y:
+        dual = np.clip(midpoints(y), 0, scene.b)
+        immersed = np.clip((rod.depth - dual[:-1]) / np.diff(dual), 0, 1)[:, None]
+        along_x = section.covered_length(x, z, rod.radius)[:, None]
+        along_z = section.covered_length(z, x, rod.radius).T[:, None]
+        for edges, covered in (eps[0, :-1], along_x), (eps[2, :, :, :-1], along_z):
+            edges += immersed * (1 / (1 + covered * (1 / value - 1)) - 1)
+    return eps
+
+
+def _soften_slivers(mesh: Mesh, cells: Cells) -> None:
+    """Raise ε_y beside thin vertical faces, and μ_y of thin horizontal ones."""
+    eps, mu, solid = cells.eps, cells.mu, metal_edges(cells.metal)
+    stiffness, plain = np.zeros((2, 2, *mesh.shape))
+    for axis in 0, 2:
+        dual = midpoints(mesh.lines[axis])
+        shape = (-1, 1, 1) if axis == 0 else (-1,)
+        width = np.diff(mesh.lines[axis], append=np.inf).reshape(shape)
+        weight = np.broadcast_to(1 / width, mesh.shape)
+        for total, values in (stiffness[0], weight / mu[2 - axis]), (plain[0], weight):
+            total += (values + np.roll(values, 1, axis)) / np.diff(dual).reshape(shape)
+        edge = ~solid[2 - axis] / eps[2 - axis]
+        stiffness[1] += (edge + _next(edge, axis)) / width**2
+        plain[1] += 2 / width**2
+    ratio = stiffness / np.maximum(plain, 1e-99)
+    np.maximum(eps[1], ratio[0] / EDGE_STIFFNESS, out=eps[1])
+    np.maximum(mu[1], ratio[1] / FACE_STIFFNESS, out=mu[1])
+
+
+def _next(values: np.ndarray, axis: int) -> np.ndarray:
+    """The value at the next node along the axis; the last node repeats its own."""
+    count = values.shape[axis]
+    return values.take(np.minimum(np.arange(1, count + 1), count - 1), axis)

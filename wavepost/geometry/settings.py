@@ -1,0 +1,94 @@
+"""From keys and values to a model, with errors that name each key as the user typed it."""
+
+import re
+from collections.abc import Mapping
+from copy import deepcopy
+from difflib import get_close_matches
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from wavepost.errors import InputError
+from wavepost.geometry.models import Band, Guide, Layout, Lines, PlacedPost, Post, Solver, Study
+
+Model = TypeVar("Model", Study, Layout)
+
+_TABLES: dict[str, list[str]] = {
+    "guide": [*Guide.model_fields, "standard"],
+    "post": [*Post.model_fields],
+    "posts": [*PlacedPost.model_fields],
+    "lines": [*Lines.model_fields],
+    "band": [*Band.model_fields],
+    "solver": [*Solver.model_fields],
+}
+
+
+def build(model: type[Model], data: Mapping[str, Any], settings: Mapping[str, object]) -> Model:
+    """Validate `data` after applying dotted `settings`, such as {"post.radius": 1.5}."""
+    merged = deepcopy(dict(data))
+    if isinstance(guide := merged.get("guide"), dict) and "guide.standard" in settings:
+        merged["guide"] = {key: value for key, value in guide.items() if key not in ("a", "b")}
+    for key, value in settings.items():
+        _assign(model, merged, key, value)
+    try:
+        return model.model_validate(merged)
+    except ValidationError as error:
+        message = "\n".join(_explain(model, problem) for problem in error.errors())
+        if any("[" in key for key in settings):
+            message = re.sub(r"posts\.(\d+)", r"posts[\1]", message)
+        raise InputError(message) from None
+
+
+def known_keys(model: type[Model]) -> list[str]:
+    keys = []
+    for name in model.model_fields:
+        prefix = "posts.0" if name == "posts" else name
+        keys += [f"{prefix}.{key}" for key in _TABLES[name]] if name in _TABLES else [name]
+    return keys
+
+
+def unknown_key(model: type[Model], key: str) -> str:
+    keys = known_keys(model)
+    if index := re.match(r"posts\.\d+", key):
+        keys = [known.replace("posts.0", index[0]) for known in keys]
+    same_ending = [known for known in keys if known.split(".")[-1] == key.lower().split(".")[-1]]
+    candidates = same_ending or [*keys, *model.model_fields]
+    nearest = get_close_matches(key.lower(), candidates, n=1, cutoff=0)[0]
+    return f"{key} is not a key of a {model.__name__.lower()}; did you mean {nearest}?"
+
+
+def _assign(model: type[Model], data: dict[str, Any], key: str, value: object) -> None:
+    dotted = re.sub(r"\[(\d+)\]", r".\1", key)
+    if re.sub(r"^posts\.\d+", "posts.0", dotted) not in known_keys(model):
+        raise InputError(unknown_key(model, key))
+    *path, name = dotted.split(".")
+    table: Any = data
+    for step in path:
+        if step.isdigit():
+            if not isinstance(table, list | tuple) or int(step) >= len(table):
+                raise InputError(f"{key}: there is no such post; they are counted from 0")
+            table = table[int(step)]
+        else:
+            table = table.setdefault(step, {})
+        if step != "posts" and not isinstance(table, dict):
+            raise InputError(f"{key} cannot be set: {step} must be a table, written [{step}]")
+    table[name] = value
+
+
+def _explain(model: type[Model], problem: Mapping[str, Any]) -> str:
+    key, kind = ".".join(map(str, problem["loc"])), problem["type"]
+    if kind == "extra_forbidden":
+        inner = next(iter(problem["input"]), "") if isinstance(problem["input"], dict) else ""
+        return unknown_key(model, f"{key}.{inner}" if inner else key)
+    if kind == "missing":
+        return f"{key} is missing; give it in mm"
+    if kind == "model_type":
+        return f"{key} must be a table of keys, written [{key}]"
+    if kind == "tuple_type":
+        return f"{key} must be a list of tables, each written [[{key}]]"
+    if kind == "too_long":
+        return f"{key} has too many entries; the limit is {problem['ctx']['max_length']}"
+    text = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if kind == "value_error" and (not key or text.startswith(f"{key}.")):
+        return str(text)
+    return f"{key} = {problem['input']} {text}"

@@ -1,0 +1,52 @@
+"""Quantities as users type them: a number of mm or GHz, or text with a unit."""
+
+import math
+import re
+from collections.abc import Mapping
+from numbers import Real
+
+MM = 1e-3
+GHZ = 1e9
+C0 = 299_792_458.0
+MU0 = 1.25663706212e-6
+EPS0 = 1 / (MU0 * C0**2)
+
+_LENGTHS = {
+    "mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "μm": 1e-3,
+    "in": 25.4, "inch": 25.4, "inches": 25.4, '"': 25.4, "mil": 0.0254, "mils": 0.0254,
+}  # fmt: skip
+FREQUENCIES = {"GHz": 1.0, "MHz": 1e-3, "kHz": 1e-6, "Hz": 1e-9, "THz": 1e3}
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\D*)")
+
+
+def millimetres(value: object) -> float:
+    return _quantity(value, _LENGTHS, "a length, such as 2.5, '2.5 mm' or '0.1 in'")
+
+
+def gigahertz(value: object) -> float:
+    return _quantity(value, FREQUENCIES, "a frequency, such as 9.5, '9.5 GHz' or '9500 MHz'")
+
+
+def number(value: object) -> float:
+    return _quantity(value, {}, "a plain number")
+
+
+def tidy(value: float) -> float:
+    """Drop the last bits of rounding, so that 0.9 in and 22.86 mm are one number."""
+    return float(f"{value:.13g}") + 0.0
+
+
+def _quantity(value: object, units: Mapping[str, float], expected: str) -> float:
+    result = math.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        result = float(value) if abs(value) < 1e300 else math.nan
+    elif isinstance(value, str):
+        scales = {"": 1.0} | {unit.casefold(): scale for unit, scale in units.items()}
+        match = _QUANTITY.fullmatch(value.strip().casefold().replace("\N{MINUS SIGN}", "-"))
+        if match and match[2] in scales:
+            result = float(match[1]) * scales[match[2]]
+        elif re.search(r"\d,\d", value):
+            raise ValueError("has a comma; write decimals with a point")
+    if not math.isfinite(result):
+        raise ValueError(f"must be {expected}")
+    return tidy(result)

@@ -1,0 +1,1 @@
+"""From a layout to its S-parameters: the two engines, the cache, and where tasks run."""

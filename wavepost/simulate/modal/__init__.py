@@ -1,0 +1,10 @@
+"""The semi-analytic engine: cylindrical multipoles, with images in place of the side walls.
+
+Between the top and bottom walls a field is a sum of parallel-plate modes, called layers here.
+Layer n varies as cos or sin(nπy/b) and has the transverse wavenumber k_n = √(k² − (nπ/b)²). A
+"channel" is a layer with a polarisation: E_y for n = 0, 1, ..., then H_y for n = 1, 2, ...
+
+Around a post of radius r, outgoing waves are H_m(k_n ρ) e^{jmφ} / H_m(k_n r) and incoming ones
+J_m(k_n ρ) e^{jmφ} H_m(k_n r), with H the Hankel function of the second kind. This scaling keeps
+the linear system well conditioned at any order.
+"""

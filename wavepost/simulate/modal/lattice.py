@@ -1,0 +1,57 @@
+"""Sums of cylindrical waves over a row of images."""
+
+import numpy as np
+from scipy.special import hankel2
+
+# Trapezoidal step on the steepest-descent path. Poles lie π/4 off it, so the error is e^(-33).
+STEP = 0.15
+
+
+def hankels(order: int, argument: np.ndarray) -> np.ndarray:
+    """H_0 ... H_order along a new last axis, by the upward recurrence, which is stable."""
+    values = [hankel2(0, argument), hankel2(1, argument)]
+    for m in range(1, order):
+        values.append(2 * m / argument * values[m] - values[m - 1])
+    return np.stack(values[: order + 1], axis=-1)
+
+
+def with_negative_orders(values: np.ndarray) -> np.ndarray:
+    """Extend orders 0..M on the last axis to -M..M, by Z_-m = (-1)^m Z_m."""
+    orders = np.arange(1 - values.shape[-1], values.shape[-1])
+    return values[..., np.abs(orders)] * (-1.0) ** np.minimum(orders, 0)
+
+
+def row_sum(k: np.ndarray, period: float, x: float, z: float, order: int) -> np.ndarray:
+    """Σ_i H_l(kρ_i) e^{jlφ_i} for l = -order..order, over the points (x + i·period, z) ≠ 0.
+
+    The nearest points are added one by one. For the others, Sommerfeld's integral
+    H_l e^{jlφ} = (1/π) ∫ e^{-j(kx x + kz z)} ((j kx - kz)/k)^l dkz/kx makes the sum geometric.
+    """
+    orders = np.arange(-order, order + 1)
+    # From this far out, the integrand hardly grows or oscillates along the path.
+    distance = max(2 * abs(z), k.real.max() * z**2 / 8)
+    near = 1 + int(distance / period)
+    x = (x + period / 2) % period - period / 2
+    xs = x + period * np.arange(-near, near + 1)
+    xs = xs[np.hypot(xs, z) > 1e-9 * period]
+    waves = with_negative_orders(hankels(order, k[:, None] * np.hypot(xs, z)))
+    total = (waves * np.exp(1j * orders * np.arctan2(z, xs)[:, None])).sum(axis=1)
+
+    first = (near + 1) * period
+    # The path is kx = k - ju², sampled closely near u = 0, where a cutoff brings a pole near.
+    scale = np.sqrt(0.01 / first)
+    reach = np.arcsinh(np.sqrt((40 + 3 * order) / (first - period / 2)) / scale)
+    step = STEP / np.sqrt(1 + order / 8)
+    v = step * np.arange(-int(reach / step) - 1, int(reach / step) + 2)
+    u, du = scale * np.sinh(v), scale * np.cosh(v) * step
+    root = np.sqrt(u**2 + 2j * k[:, None])
+    kx, kz = k[:, None] - 1j * u**2, u * root
+    weight = 2j / np.pi * du / root / (1 - np.exp(-1j * kx * period))
+    right = weight * np.exp(-1j * (kx * (first + x) + kz * z))
+    left = weight * np.exp(-1j * (kx * (first - x) - kz * z))
+    turn = (1j * kx - kz) / k[:, None]
+    power = turn**-order
+    for index, m in enumerate(orders):
+        total[:, index] += (power * (right + (-1.0) ** m * left)).sum(axis=1)
+        power *= turn
+    return total

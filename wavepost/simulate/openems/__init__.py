@@ -1,0 +1,1 @@
+"""The openEMS engine. docs/method.md explains each step."""

@@ -1,0 +1,108 @@
+"""Finding openEMS, running jobs on it, and refusing what a failed run leaves behind."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wavepost.errors import SolverError
+from wavepost.simulate.child import ChildError, Children
+
+WORKER = Path(__file__).with_name("worker.py")
+# A run counts as hung after this long plus this many times its nominal cost.
+PATIENCE = 30.0
+SLOWDOWN = 30.0
+
+
+class Backend:
+    """Up to `jobs` openEMS processes. Safe to share between threads."""
+
+    def __init__(self, jobs: int) -> None:
+        failures = []
+        for self.python in _candidates():
+            self._children = Children([self.python, str(WORKER)], jobs)
+            try:
+                self.name = f"openEMS {self.ask({'task': 'version'}, PATIENCE)['version']}"
+                return
+            except (ChildError, OSError) as error:
+                self.close()
+                failures.append(f"  {self.python}: {error}\n")
+            except BaseException:
+                self.close()
+                raise
+        raise SolverError(
+            f"openEMS was not found. Tried:\n{''.join(failures)}{installation_advice()}\n"
+            "Or solve without it: --set solver.engine=modal"
+        )
+
+    def ask(self, request: dict[str, Any], timeout: float) -> Any:
+        with self._children.borrow() as child:
+            reply = child.ask(request, timeout)
+            if "error" in reply:
+                raise ChildError(f"failed with {reply['error']}")
+            return reply
+
+    @contextmanager
+    def run(self, job: dict[str, Any], seconds: float) -> Iterator[tuple[np.ndarray, Path]]:
+        """Yield the record [time and then each probe, sample] and the run's folder."""
+        folder, keep = Path(tempfile.mkdtemp(prefix="wavepost-")).resolve(), False
+        try:
+            self.ask(job | {"task": "run", "folder": str(folder)}, PATIENCE + SLOWDOWN * seconds)
+            yield _checked_record(folder, job["steps"] * job["time_step"]), folder
+        except ChildError as error:
+            keep = not self._children.closed
+            raise SolverError(
+                f"openEMS {error}. Its log is kept in {folder / 'openems.log'}; "
+                "`wavepost doctor` tests the installation."
+            ) from None
+        finally:
+            if not keep:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def close(self) -> None:
+        self._children.close()
+
+
+def installation_advice() -> str:
+    if sys.platform == "win32":
+        how = "Install the wheels in the release archive, github.com/thliebig/openEMS-Project."
+    elif sys.platform == "darwin":
+        how = "Build it with its Python bindings, as docs.openems.de describes."
+    else:
+        how = (
+            "On Debian 12 or Ubuntu 22.04: sudo apt-get install python3-openems. "
+            "Elsewhere, build it with its Python bindings, as docs.openems.de describes."
+        )
+    return f"{how}\nIf another Python has the bindings, name it in WAVEPOST_OPENEMS_PYTHON."
+
+
+def _candidates() -> list[str]:
+    if chosen := os.environ.get("WAVEPOST_OPENEMS_PYTHON"):
+        return [chosen]
+    current = [sys.executable] if find_spec("openEMS") else []
+    system = [path for name in ("/usr/bin/python3", "python3") if (path := shutil.which(name))]
+    return list(dict.fromkeys([*current, *system, sys.executable]))
+
+
+def _checked_record(folder: Path, duration: float) -> np.ndarray:
+    """openEMS can fail with status 0, so a run is judged by what it wrote."""
+    try:
+        record = np.load(folder / "probes.npy", allow_pickle=False)
+    except (OSError, ValueError, EOFError):
+        raise ChildError("wrote no readable record") from None
+    time, voltage = record[0], np.abs(record[1:])
+    if len(time) < 8 or time[-1] + 1.5 * time[1] < duration:
+        raise ChildError("stopped before its last time step")
+    late = voltage[:, -len(time) // 8 :]
+    if not np.isfinite(record).all() or late.max() > 5 * voltage[:, : -len(time) // 3].max():
+        raise ChildError("diverged")
+    if not voltage.any():
+        raise ChildError("excited no field")
+    return record

@@ -1,0 +1,92 @@
+"""From probe voltages to waves and S-parameters."""
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from wavepost.geometry.mesh import REACH, midpoints
+from wavepost.geometry.scene import phase_constant, wavenumber
+from wavepost.geometry.units import C0
+from wavepost.simulate.openems.jobs import Model, Pulse
+from wavepost.simulate.openems.ringdown import fit_ringdown
+
+
+class Ports:
+    """The TE10 mode as this mesh carries it."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        x, columns = model.mesh.x, model.columns
+        link = np.r_[0, 1 / np.diff(x), 0]
+        root = np.sqrt(np.diff(np.clip(midpoints(x), x[0], x[-1])))[columns]
+        diagonal = (link[:-1] + link[1:])[columns] / root**2
+        beside = -link[1:][columns][:-1] / (root[:-1] * root[1:])
+        values, vectors = eigh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))
+        self.cutoff_squared = values[0]
+        # Projection on the mesh's own eigenvector rejects every other mode exactly.
+        weights = np.abs(vectors[:, 0]) * root
+        self.weights = weights / weights.sum()
+
+    def channels(self, record: np.ndarray) -> np.ndarray:
+        """[time, channel]: the TE10 voltage on each row of probes, then the single probes."""
+        rows = 2 * len(self.model.ports)
+        count = rows * len(self.weights)
+        projected = self.weights @ record[1 : 1 + count].reshape(rows, len(self.weights), -1)
+        return np.vstack([projected, record[1 + count :]]).T
+
+    def scattering(self, records: list[np.ndarray], frequency: np.ndarray, until: float) -> np.ndarray:
+        """S between the scene's ports, from the records of both runs up to the time `until`."""
+        scene, omega = self.model.scene, self.solver_omega(frequency)
+        quiet, rows = Pulse.covering(scene).duration, 2 * len(self.model.ports)
+        spectra = [
+            fit_ringdown(self.channels(r)[r[0] <= until], r[0, 1], quiet).spectrum(omega, rows)
+            for r in records
+        ]
+        incoming, outgoing = self.waves(np.array(spectra), frequency)
+        # S = B A⁻¹ holds whatever the ends reflect.
+        return outgoing @ np.linalg.inv(incoming)
+
+    def waves(self, spectra: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+        """Incoming and outgoing waves [frequency, port, run] from spectra [run, row, frequency]."""
+        scene, z = self.model.scene, self.model.mesh.z
+        beta = phase_constant(frequency, scene.a)
+        beta_squared = self._mesh_wavenumber(frequency) ** 2 - self.cutoff_squared
+        waves = []
+        for port, (k, way) in enumerate(self.model.ports):
+            # Walk in to the posts with the mesh's own wave equation, so the lead adds no error.
+            cell = np.abs(np.diff(z[k + way * np.arange(REACH + 2)]))
+            cell = np.r_[cell[0], cell]
+            voltage = spectra[:, 2 * port]
+            slope = (spectra[:, 2 * port + 1] - voltage) / cell[-1]
+            for n in range(REACH, 0, -1):
+                slope = slope + beta_squared * voltage * (cell[n] + cell[n + 1]) / 2
+                voltage = voltage - slope * cell[n]
+            current = (slope + beta_squared * voltage * cell[0] / 2) / (1j * beta)
+            if scene.rods:  # the mesh's own wave impedance; a line's is left to be measured
+                current = current / np.sqrt(1 - (beta * cell[0] / 2) ** 2)
+            waves.append([voltage + current, voltage - current])
+        if self.model.mesh.half_z:
+            waves.insert(0, [wave * np.array([[1], [-1]]) for wave in waves[0]])
+        leads = np.array([scene.span[0], scene.length - scene.span[1]])
+        delay = np.exp(-1j * beta[:, None] * leads)[:, :, None]
+        incoming, outgoing = np.transpose(waves, (1, 3, 0, 2)) / 2
+        return np.array([incoming / delay, outgoing * delay])
+
+    def solver_omega(self, frequency: np.ndarray) -> np.ndarray:
+        """Where to read the spectrum: leapfrog at ω solves the mesh at (2/Δt) sin(ωΔt/2)."""
+        step = self.model.time_step
+        return 2 / step * np.arcsin(C0 * self._mesh_wavenumber(frequency) * step / 2)
+
+    def _mesh_wavenumber(self, frequency: np.ndarray) -> np.ndarray:
+        """The k at which the mesh between the posts has the true guide wavelength.
+
+        That keeps resonances from drifting with the mesh. An empty line is read at the true k,
+        since its β is the very thing that it is simulated for.
+        """
+        scene, z = self.model.scene, self.model.mesh.z
+        if not scene.rods:
+            return wavenumber(frequency)
+        first = 0 if self.model.mesh.half_z else self.model.ports[0][0]
+        cells = np.diff(z[first : self.model.ports[-1][0] + 1])
+        cell = np.sqrt((cells**3).sum() / cells.sum())
+        beta = phase_constant(frequency, scene.a)
+        return np.sqrt(self.cutoff_squared + (2 / cell * np.sin(beta * cell / 2)) ** 2)

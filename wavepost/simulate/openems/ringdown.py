@@ -1,0 +1,45 @@
+"""The spectrum of a record that was stopped while it still rang."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+# openEMS computes in single precision; weaker components than this are its rounding.
+NOISE = 3e-7
+# Longest delay in the Hankel matrix, in samples, which bounds the cost of a long record.
+MAX_DELAYS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Ringdown:
+    """Samples [time, channel], continued for ever as Σ amplitude · pole^n."""
+
+    samples: np.ndarray
+    interval: float
+    poles: np.ndarray
+    amplitudes: np.ndarray
+
+    def spectrum(self, omega: np.ndarray, channels: int) -> np.ndarray:
+        """[channel, frequency] of the first few channels."""
+        delay = np.exp(-1j * omega * self.interval)
+        recorded = np.polynomial.polynomial.polyval(delay, self.samples[:, :channels])
+        tail = self.amplitudes[:, :channels].T @ (1 / (1 - self.poles[:, None] * delay))
+        return recorded + delay ** len(self.samples) * tail
+
+
+def fit_ringdown(samples: np.ndarray, interval: float, quiet_from: float) -> Ringdown:
+    """Matrix pencil on all channels at once, over the time after the source has stopped."""
+    tail = samples[int(quiet_from / interval) + 1 :]
+    delays = min(max(len(tail) // 3, 2), MAX_DELAYS)
+    hankel = sliding_window_view(tail, delays, axis=0).reshape(len(tail) - delays + 1, -1)
+    basis, strength, _ = np.linalg.svd(hankel, full_matrices=False)
+    floor = NOISE * np.abs(samples).max() * np.sqrt(max(hankel.shape))
+    basis = basis[:, : min(int((strength > floor).sum()), len(basis) - 2)]
+    poles = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]) + 0j
+    poles = poles[np.abs(poles) > 1e-6]
+    # Count time from the end for a pole that grows, so that no column of powers overflows.
+    origin = np.where(np.abs(poles) > 1, len(tail), 0)
+    powers = poles ** (np.arange(len(tail) + 1)[:, None] - origin)
+    amplitudes = np.linalg.lstsq(powers[:-1], tail, rcond=None)[0]
+    return Ringdown(samples, interval, poles, amplitudes * powers[-1][:, None])

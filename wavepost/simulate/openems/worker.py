@@ -1,0 +1,135 @@
+"""Builds one run in CSXCAD and solves it with openEMS, in a child process.
+
+This file runs as a script under whichever Python has the bindings, so it imports nothing but
+them, numpy and the standard library.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import sys
+import tempfile
+import types
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+def serve(answer: Callable[[Any], Any]) -> None:
+    """Answer lines of JSON until the parent closes the pipe."""
+    replies = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    for line in sys.stdin:
+        _die_with_parent(True)
+        reply = answer(json.loads(line))
+        _die_with_parent(False)
+        print(json.dumps(reply), file=replies, flush=True)
+
+
+def _die_with_parent(armed: bool) -> None:
+    """On Linux, have the kernel end this process (SIGIO) the moment its input pipe closes.
+
+    openEMS holds the interpreter while it runs, so no thread could watch for that.
+    """
+    if sys.platform == "linux":
+        import fcntl
+        import select
+
+        fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC if armed else 0)
+        if armed and select.select([0], [], [], 0)[0]:
+            os._exit(0)
+
+
+def _load_bindings() -> tuple[Any, Any]:
+    # The bindings import these for plots and far fields, which takes half a second.
+    for name in "matplotlib", "matplotlib.pyplot", "matplotlib.pylab", "pylab", "h5py":
+        sys.modules.setdefault(name, types.ModuleType(name))
+    import CSXCAD
+    import openEMS
+
+    return CSXCAD, openEMS
+
+
+def _structure(job: dict[str, Any]) -> Any:
+    csx = _load_bindings()[0].ContinuousStructure()
+    grid = csx.GetGrid()
+    grid.SetDeltaUnit(job["unit"])
+    for axis, lines in zip("xyz", job["lines"]):  # noqa: B905 (older Pythons have the bindings too)
+        grid.SetLines(axis, lines)
+    for index, material in enumerate(job["materials"]):
+        values = material["values"]
+        if values is None:
+            solid = csx.AddMetal(f"metal{index}")
+        else:
+            solid = csx.AddMaterial(f"material{index}")
+            solid.SetIsotropy(all(np.ndim(value) == 0 for value in values.values()))
+            solid.SetMaterialProperty(**values)
+        for start, stop in material.get("boxes", ()):
+            solid.AddBox(start, stop, priority=int(values is None))
+        for start, stop, radius in material.get("cylinders", ()):
+            solid.AddCylinder(start, stop, radius, priority=1)
+    if source := job.get("source"):
+        excitation = csx.AddExcitation("source", 0, source["direction"])
+        excitation.SetWeightFunction([source["profile"]] * 3)
+        excitation.AddBox(*source["box"])
+    for index, line in enumerate(job.get("probes", ())):
+        csx.AddProbe(f"v{index}", 0).AddBox(*line)
+    if dump := job.get("dump"):
+        options = {"dump_type": 10, "dump_mode": 1, "file_type": 1}  # E at the nodes, as HDF5
+        csx.AddDump("field", frequency=[dump["frequency"]], **options).AddBox(*dump["box"])
+    return csx
+
+
+def _simulate(job: dict[str, Any]) -> dict[str, Any]:
+    folder = Path(job["folder"])
+    log = os.open(folder / "openems.log", os.O_WRONLY | os.O_CREAT)
+    for stream in 1, 2:
+        os.dup2(log, stream)
+    os.close(log)
+    # A fixed number of steps: the energy criterion is checked by the wall clock.
+    fdtd = _load_bindings()[1].openEMS(
+        NrTS=job["steps"], EndCriteria=1e-300, TimeStep=job["time_step"], OverSampling=2
+    )
+    fdtd.SetTimeStepMethod(1)  # it is overruled anyway, and this one is the quicker to work out
+    fdtd.SetGaussExcite(*job["pulse"])
+    fdtd.SetBoundaryCond(job["boundaries"])
+    fdtd.SetCSX(_structure(job))
+    fdtd.Run(str(folder), verbose=0, numThreads=1)
+    os.chdir(folder.parent)
+    records = [np.loadtxt(folder / f"v{i}", comments="%") for i in range(len(job["probes"]))]
+    np.save(folder / "probes.npy", [records[0][:, 0], *(record[:, 1] for record in records)])
+    return {}
+
+
+def _version() -> dict[str, Any]:
+    with tempfile.TemporaryFile("w+") as banner:
+        os.dup2(banner.fileno(), 1)
+        _load_bindings()[1].openEMS.WelcomeScreen()
+        banner.seek(0)
+        found = re.search(r"version v?(\S+)", banner.read())
+    return {"version": found[1] if found else "unknown"}
+
+
+def _answer(job: dict[str, Any]) -> dict[str, Any]:
+    try:
+        if job["task"] == "export":
+            _structure(job).Write2XML(job["path"])
+            return {}
+        return _version() if job["task"] == "version" else _simulate(job)
+    except Exception as error:
+        return {"error": f"{type(error).__name__}: {error}"}
+
+
+if __name__ == "__main__":
+    with suppress(ImportError, ValueError, OSError):  # every probe is an open file
+        import resource
+
+        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 8192) if hard > 0 else 8192, hard))
+    serve(_answer)

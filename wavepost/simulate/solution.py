@@ -1,0 +1,49 @@
+"""What an engine returns."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import skrf
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """One rung of an engine's ladder: a mesh, or a truncation of the modal series."""
+
+    level: int
+    size: int  # cells in the mesh, or unknowns in the modal system
+    change: float  # largest |ΔS| between this rung alone and the final answer
+    steps: int = 0  # time steps of each openEMS run
+    time_step: float = field(default=0.0, metadata={"unit": "s"})
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """S[frequency, port, port] of one structure, and how far to trust it."""
+
+    frequency: np.ndarray = field(metadata={"unit": "Hz"})
+    s: np.ndarray
+    impedance: np.ndarray = field(metadata={"unit": "ohm"})  # TE10, to which S is normalised
+    error: np.ndarray  # estimate of the largest |error| of an entry, at each frequency
+    solver: str
+    refinements: tuple[Refinement, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def network(self) -> "skrf.Network":
+        import skrf  # slow to load, and a sweep's child processes never need it
+
+        z0 = np.column_stack([self.impedance] * 2)
+        return skrf.Network(f=self.frequency, f_unit="Hz", s=self.s, z0=z0)
+
+
+def largest_entry(difference: np.ndarray) -> np.ndarray:
+    """The project's measure of error: the largest |entry| at each frequency."""
+    return np.abs(difference).max(axis=(-2, -1))
+
+
+def shortfall(error: float, tolerance: float, reason: str) -> str:
+    return f"reached an estimated error of {error:.2g}, not the tolerance {tolerance:g}: {reason}"
