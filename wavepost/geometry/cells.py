@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavepost.geometry import section
-from wavepost.geometry.mesh import REACH, Mesh, midpoints
+from wavepost.geometry.mesh import REACH, Mesh, cell_size, midpoints
 from wavepost.geometry.rim import Rim
 from wavepost.geometry.scene import Rod, Scene
 from wavepost.geometry.units import EPS0
@@ -30,12 +30,13 @@ def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
     eps, mu = np.ones((3, *mesh.shape), complex), np.ones((3, *mesh.shape))
     metal = np.zeros(mesh.shape, bool)
     for rod in scene.rods:
-        i, k = _window(mesh.x, rod.x, rod.radius), _window(mesh.z, rod.z, rod.radius)
+        reach = REACH * cell_size(scene, rod)
+        i, k = _window(mesh.x, rod.x, rod.radius + reach), _window(mesh.z, rod.z, rod.radius + reach)
         x, z = mesh.x[i] - rod.x, mesh.z[k] - rod.z
         if min(len(x), len(z)) < 2:
             continue
         if rod.permittivity is None:
-            own_eps, own_mu = _metal(scene, rod, x, mesh.y, z)
+            own_eps, own_mu = _metal(scene, rod, x, mesh.y, z, reach)
             eps[:, i, :, k] *= own_eps
             mu[:, i, :, k] *= own_mu
             metal[i, :, k] |= section.inside(x, z, rod.radius)[:, None] & (mesh.y <= rod.depth)[:, None]
@@ -52,26 +53,25 @@ def metal_edges(metal: np.ndarray) -> np.ndarray:
 
 def _window(lines: np.ndarray, centre: float, radius: float) -> slice:
     low, high = np.searchsorted(lines, [centre - radius, centre + radius])
-    return slice(max(low - REACH - 2, 0), high + REACH + 2 if high else 0)
+    return slice(max(low - 2, 0), high + 2 if high else 0)
 
 
 def _metal(
-    scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndarray
+    scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndarray, reach: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """A cut edge gains what its vertical face loses (Dey and Mittra), down the whole shaft."""
     eps, mu = np.ones((2, 3, len(x), len(y), len(z)))
-    cell = max(np.diff(lines)[np.argmin(np.abs(midpoints(lines)[1:-1]))] for lines in (x, z))
     top = int(np.searchsorted(y, rod.depth))
-    along_x = section.edge_factor(x, z, rod.radius, cell)[:, None]
-    along_z = section.edge_factor(z, x, rod.radius, cell).T[:, None]
+    along_x = section.edge_factor(x, z, rod.radius, reach)[:, None]
+    along_z = section.edge_factor(z, x, rod.radius, reach).T[:, None]
     eps[0, :-1, : top + 1], mu[2, :-1, :top] = along_x, 1 / along_x
     eps[2, :, : top + 1, :-1], mu[0, :, :top, :-1] = along_z, 1 / along_z
     free = 1 - section.covered_area(x, z, rod.radius)
     mu[1, :-1, : top + 1, :-1] = np.where(free > 0, free, 1)[:, None]
     if rod.depth < scene.b:
-        j = slice(max(top - REACH - 1, 0), top + REACH + 2)
-        rim = Rim(rod.radius, rod.depth, scene.b - rod.depth, cell)
-        rim.correct(x, y[j], z, eps[:, :, j], mu[:, :, j])
+        j = _window(y, rod.depth, reach)
+        rim = Rim(rod.radius, rod.depth, scene.b - rod.depth, reach)
+        rim.correct(x, y[j], z, eps[:, :, j])
     return eps, mu
 
 

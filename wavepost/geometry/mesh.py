@@ -24,9 +24,10 @@ GROWTH = 0.7
 CROWDED = 0.45
 # A lead damps the echo of the slowest evanescent mode by e^-LEAD_DECAY / n³, which is small
 # against the mesh error and, as it changes with the level, shows in the error estimate.
-LEAD_DECAY = 6.0
-# Corrections to the cells reach this many cells from a post; the probes stay beyond them.
-REACH = 3
+LEAD_DECAY = 7.0
+# Corrections to the cells reach this many level-1 cells from a post. A reach that shrank with the
+# mesh would add a third-order error that spoils the extrapolation.
+REACH = 1.0
 
 Feature = tuple[float, float, float]  # from, to, and the level-1 cell size there
 
@@ -40,6 +41,8 @@ class Mesh:
     z: np.ndarray
     half_x: bool
     half_z: bool
+    level: int
+    reach: float  # how far beyond the posts any cell is changed; the probes stay further out
 
     @property
     def lines(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -64,11 +67,16 @@ def unfolded(lines: np.ndarray) -> np.ndarray:
     return np.r_[2 * lines[0] - lines[:0:-1], lines]
 
 
+def whole_lines(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    x, y, z = mesh.lines
+    return unfolded(x) if mesh.half_x else x, y, unfolded(z) if mesh.half_z else z
+
+
 def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
     """The mesh of the smallest part that the scene's symmetry allows; leads are at least `lead`."""
     rods, wavelength = scene.rods, C0 / scene.stop
     largest = LARGEST * wavelength
-    sizes = [_cell_size(scene, rod, largest) for rod in rods]
+    sizes = [cell_size(scene, rod) for rod in rods]
 
     across = [(r.x - r.radius, r.x + r.radius, size) for r, size in zip(rods, sizes, strict=True)]
     left = 0.0 if scene.mirrored_in_x else -scene.a / 2
@@ -78,22 +86,25 @@ def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
     first, last = scene.span
     start = (first + last) / 2 if scene.mirrored_in_z else first
     z = _axis(_anchors(start, last, along, largest), along, largest, level)
+    lead = max(lead, wavelength / 4)
     if rods:
         lead = max(lead, (LEAD_DECAY + 3 * np.log(level)) / (2 * scene.slowest_decay))
-    z = np.r_[z, z[-1] + _lead(z[-1] - z[-2], lead, wavelength, level)]
+    reach = REACH * max(sizes, default=0)
+    z = np.r_[z, z[-1] + _lead(z[-1] - z[-2], lead, reach, wavelength, level)]
     if not scene.mirrored_in_z:
-        z = np.r_[z[0] - _lead(z[1] - z[0], lead, wavelength, level)[::-1], z]
+        z = np.r_[z[0] - _lead(z[1] - z[0], lead, reach, wavelength, level)[::-1], z]
 
     if scene.uniform_in_y:
         y = np.linspace(0, scene.b, 3)
     else:
         tops = [(r.depth, r.depth, s) for r, s in zip(rods, sizes, strict=True) if r.depth < scene.b]
         y = _axis(sorted({0.0, scene.b, *(top[0] for top in tops)}), tops, largest, level)
-    return Mesh(x, y, z, scene.mirrored_in_x, scene.mirrored_in_z)
+    return Mesh(x, y, z, scene.mirrored_in_x, scene.mirrored_in_z, level, reach)
 
 
-def _cell_size(scene: Scene, rod: Rod, largest: float) -> float:
-    """The radius, or a whole fraction of it where the wavelength or a near wall asks for less."""
+def cell_size(scene: Scene, rod: Rod) -> float:
+    """At level 1: the radius, or a whole fraction of it for a short wave or a close neighbour."""
+    largest = LARGEST * C0 / scene.stop
     clearances = [2 * (scene.a / 2 - abs(rod.x) - rod.radius)] + [
         np.hypot(rod.x - other.x, rod.z - other.z) - rod.radius - other.radius
         for other in scene.rods
@@ -147,10 +158,10 @@ def _axis(
     return np.array(lines)
 
 
-def _lead(cell: float, length: float, wavelength: float, level: int) -> np.ndarray:
+def _lead(cell: float, length: float, reach: float, wavelength: float, level: int) -> np.ndarray:
     """Distances of a lead's lines from the posts. The first cell equals the one before it."""
     lines = [cell]
-    while lines[-1] < length or len(lines) < REACH + 3:
+    while lines[-1] < length or len(lines) < 4 or lines[-3] < reach:
         size = _grown(cell * level, lines[-1], LARGEST_IN_LEAD * wavelength)
         lines.append(lines[-1] + float(size) / level)
     return np.array(lines)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from wavepost.errors import InputError
 from wavepost.geometry.scene import Rod, Scene
 from wavepost.geometry.standards import standard_size
 from wavepost.geometry.units import C0, GHZ, MM, gigahertz, millimetres, number, tidy
@@ -204,6 +205,11 @@ def scene_of(layout: Layout) -> Scene:
     )
     sizes = guide.a * MM, guide.b * MM, layout.length * MM
     return Scene(*sizes, rods, band.start * GHZ, band.stop * GHZ, band.points)
+
+
+def require_in_band(flag: str, frequency: float | None, start: float, stop: float) -> None:
+    if frequency is not None and not start * (1 - 1e-9) <= frequency <= stop * (1 + 1e-9):
+        raise InputError(f"{flag} {frequency:g} must be in the band, {start:g} to {stop:g} GHz")
 
 
 def _check_post(post: Post, guide: Guide, key: str) -> None:

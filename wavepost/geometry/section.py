@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wavepost.geometry.mesh import REACH, midpoints
+from wavepost.geometry.mesh import midpoints
 
 # A node this close to the surface, in radii, is in the metal.
 SKIN = 1e-5
@@ -55,7 +55,7 @@ def covered_around_nodes(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndar
     return covered / total
 
 
-def edge_factor(x: np.ndarray, z: np.ndarray, radius: float, cell: float) -> np.ndarray:
+def edge_factor(x: np.ndarray, z: np.ndarray, radius: float, reach: float) -> np.ndarray:
     """Capacitance of each x-directed edge beside a metal post, over that in free space.
 
     Dey and Mittra's value is 1/f for an edge with the free fraction f. Near the post it gives
@@ -70,7 +70,7 @@ def edge_factor(x: np.ndarray, z: np.ndarray, radius: float, cell: float) -> np.
     flux = np.arctan2(middle * np.diff(dual), middle**2 + dual[:-1] * dual[1:])
     usable = np.abs(voltage) > SKIN / 10
     static = flux / np.where(usable, voltage, 1) * np.diff(x)[:, None] / np.diff(dual)
-    weight = usable * taper((np.hypot(middle, z) - radius) / (REACH * cell))
+    weight = usable * taper((np.hypot(middle, z) - radius) / reach)
     return plain + weight * (np.clip(static, plain / 3, 3 * plain) - plain)
 
 

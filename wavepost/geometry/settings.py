@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import deepcopy
 from difflib import get_close_matches
 from typing import Any, TypeVar
@@ -25,11 +26,7 @@ _TABLES: dict[str, list[str]] = {
 
 def build(model: type[Model], data: Mapping[str, Any], settings: Mapping[str, object]) -> Model:
     """Validate `data` after applying dotted `settings`, such as {"post.radius": 1.5}."""
-    merged = deepcopy(dict(data))
-    if isinstance(guide := merged.get("guide"), dict) and "guide.standard" in settings:
-        merged["guide"] = {key: value for key, value in guide.items() if key not in ("a", "b")}
-    for key, value in settings.items():
-        _assign(model, merged, key, value)
+    merged = _merged(model, data, settings)
     try:
         return model.model_validate(merged)
     except ValidationError as error:
@@ -37,6 +34,18 @@ def build(model: type[Model], data: Mapping[str, Any], settings: Mapping[str, ob
         if any("[" in key for key in settings):
             message = re.sub(r"posts\.(\d+)", r"posts[\1]", message)
         raise InputError(message) from None
+
+
+def with_defaults_to_scale(data: Mapping[str, Any], settings: Mapping[str, object]) -> dict[str, Any]:
+    """A study's data, with a band and a post radius that suit its guide where it gives none."""
+    merged = _merged(Study, data, settings)
+    with suppress(ValidationError, TypeError):  # `build` explains these
+        guide = Guide.model_validate(merged.get("guide", {}))
+        low, high = guide.cutoffs
+        band = {"start": low + 0.07 * (high - low), "stop": high - 0.1 * (high - low)}
+        merged["band"] = band | merged.get("band", {})
+        merged["post"] = {"radius": Post().radius * guide.a / Guide().a} | merged.get("post", {})
+    return merged
 
 
 def known_keys(model: type[Model]) -> list[str]:
@@ -47,6 +56,14 @@ def known_keys(model: type[Model]) -> list[str]:
     return keys
 
 
+def unit_of(key: str) -> str:
+    """The unit of a study's dotted key: "mm", "GHz", or nothing for a plain number."""
+    if key in ("band.start", "band.stop"):
+        return "GHz"
+    lengths = "guide.", "lines.", "post.radius", "post.height", "post.offset"
+    return "mm" if key.startswith(lengths) else ""
+
+
 def unknown_key(model: type[Model], key: str) -> str:
     keys = known_keys(model)
     if index := re.match(r"posts\.\d+", key):
@@ -55,6 +72,17 @@ def unknown_key(model: type[Model], key: str) -> str:
     candidates = same_ending or [*keys, *model.model_fields]
     nearest = get_close_matches(key.lower(), candidates, n=1, cutoff=0)[0]
     return f"{key} is not a key of a {model.__name__.lower()}; did you mean {nearest}?"
+
+
+def _merged(
+    model: type[Model], data: Mapping[str, Any], settings: Mapping[str, object]
+) -> dict[str, Any]:
+    merged = deepcopy(dict(data))
+    if isinstance(guide := merged.get("guide"), dict) and "guide.standard" in settings:
+        merged["guide"] = {key: value for key, value in guide.items() if key not in ("a", "b")}
+    for key, value in settings.items():
+        _assign(model, merged, key, value)
+    return merged
 
 
 def _assign(model: type[Model], data: dict[str, Any], key: str, value: object) -> None:

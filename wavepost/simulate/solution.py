@@ -1,6 +1,8 @@
 """What an engine returns."""
 
-from dataclasses import dataclass, field
+import json
+from base64 import b64decode, b64encode
+from dataclasses import astuple, dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,7 +39,36 @@ class Solution:
         import skrf  # slow to load, and a sweep's child processes never need it
 
         z0 = np.column_stack([self.impedance] * 2)
-        return skrf.Network(f=self.frequency, f_unit="Hz", s=self.s, z0=z0)
+        return skrf.Network(f=self.frequency, f_unit="Hz", s=self.s.copy(), z0=z0)
+
+
+# The arrays of a solution, with their type and shape on the wire.
+_ARRAYS = {
+    "frequency": ("<f8", (-1,)),
+    "s": ("<c16", (-1, 2, 2)),
+    "impedance": ("<f8", (-1,)),
+    "error": ("<f8", (-1,)),
+}
+
+
+def encode(solution: Solution) -> str:
+    """One exact line of text, for the cache and for other processes."""
+    arrays = {
+        name: b64encode(getattr(solution, name).astype(kind).tobytes()).decode()
+        for name, (kind, _) in _ARRAYS.items()
+    }
+    refinements = [astuple(refinement) for refinement in solution.refinements]
+    return json.dumps([arrays, solution.solver, refinements, solution.warnings])
+
+
+def decode(text: str) -> Solution:
+    arrays, solver, refinements, warnings = json.loads(text)
+    frequency, s, impedance, error = (
+        np.frombuffer(b64decode(arrays[name]), kind).reshape(shape).copy()
+        for name, (kind, shape) in _ARRAYS.items()
+    )
+    rungs = tuple(Refinement(*refinement) for refinement in refinements)
+    return Solution(frequency, s, impedance, error, solver, rungs, tuple(warnings))
 
 
 def largest_entry(difference: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from wavepost.geometry.mesh import REACH, midpoints
+from wavepost.geometry.mesh import midpoints
 from wavepost.geometry.scene import phase_constant, wavenumber
 from wavepost.geometry.units import C0
 from wavepost.simulate.openems.jobs import Model, Pulse
@@ -52,17 +52,15 @@ class Ports:
         beta_squared = self._mesh_wavenumber(frequency) ** 2 - self.cutoff_squared
         waves = []
         for port, (k, way) in enumerate(self.model.ports):
-            # Walk in to the posts with the mesh's own wave equation, so the lead adds no error.
-            cell = np.abs(np.diff(z[k + way * np.arange(REACH + 2)]))
-            cell = np.r_[cell[0], cell]
-            voltage = spectra[:, 2 * port]
-            slope = (spectra[:, 2 * port + 1] - voltage) / cell[-1]
-            for n in range(REACH, 0, -1):
-                slope = slope + beta_squared * voltage * (cell[n] + cell[n + 1]) / 2
-                voltage = voltage - slope * cell[n]
-            current = (slope + beta_squared * voltage * cell[0] / 2) / (1j * beta)
+            near, far = self.model.rows(k, way)
+            cells = np.abs(np.diff(z[k::way][: far + 1]))
+            cosine, sine = _standing_waves(cells, beta_squared).swapaxes(0, 1)
+            v_near, v_far = spectra[:, 2 * port], spectra[:, 2 * port + 1]
+            determinant = cosine[near] * sine[far] - cosine[far] * sine[near]
+            voltage = (v_near * sine[far] - v_far * sine[near]) / determinant
+            current = (v_far * cosine[near] - v_near * cosine[far]) / determinant / (1j * beta)
             if scene.rods:  # the mesh's own wave impedance; a line's is left to be measured
-                current = current / np.sqrt(1 - (beta * cell[0] / 2) ** 2)
+                current = current / np.sqrt(1 - (beta * cells[0] / 2) ** 2)
             waves.append([voltage + current, voltage - current])
         if self.model.mesh.half_z:
             waves.insert(0, [wave * np.array([[1], [-1]]) for wave in waves[0]])
@@ -90,3 +88,18 @@ class Ports:
         cell = np.sqrt((cells**3).sum() / cells.sum())
         beta = phase_constant(frequency, scene.a)
         return np.sqrt(self.cutoff_squared + (2 / cell * np.sin(beta * cell / 2)) ** 2)
+
+
+def _standing_waves(cells: np.ndarray, beta_squared: np.ndarray) -> np.ndarray:
+    """[line, 2, frequency]: the mesh's own waves that start with unit value, and with unit slope.
+
+    They carry the probes' voltages back to the posts exactly, so a coarse lead adds no error.
+    """
+    voltage, slope = np.eye(2)[:, :, None] * np.ones(len(beta_squared))
+    waves = [voltage]
+    for cell in cells:
+        slope = slope - beta_squared * voltage * cell / 2
+        voltage = voltage + slope * cell
+        slope = slope - beta_squared * voltage * cell / 2
+        waves.append(voltage)
+    return np.array(waves)

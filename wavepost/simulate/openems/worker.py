@@ -64,18 +64,19 @@ def _structure(job: dict[str, Any]) -> Any:
         grid.SetLines(axis, lines)
     for index, material in enumerate(job["materials"]):
         values = material["values"]
+        name = material.get("name", f"material{index}")
         if values is None:
-            solid = csx.AddMetal(f"metal{index}")
+            solid = csx.AddMetal(name)
         else:
-            solid = csx.AddMaterial(f"material{index}")
+            solid = csx.AddMaterial(name)
             solid.SetIsotropy(all(np.ndim(value) == 0 for value in values.values()))
             solid.SetMaterialProperty(**values)
         for start, stop in material.get("boxes", ()):
-            solid.AddBox(start, stop, priority=int(values is None))
+            solid.AddBox(start, stop, priority=index)
         for start, stop, radius in material.get("cylinders", ()):
-            solid.AddCylinder(start, stop, radius, priority=1)
+            solid.AddCylinder(start, stop, radius, priority=index)
     if source := job.get("source"):
-        excitation = csx.AddExcitation("source", 0, source["direction"])
+        excitation = csx.AddExcitation("source", 0, [0, 1, 0])
         excitation.SetWeightFunction([source["profile"]] * 3)
         excitation.AddBox(*source["box"])
     for index, line in enumerate(job.get("probes", ())):

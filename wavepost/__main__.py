@@ -1,0 +1,3 @@
+from wavepost.cli.main import main
+
+main()

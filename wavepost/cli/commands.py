@@ -1,0 +1,313 @@
+"""The commands. Each imports what it needs when called, so that --help loads no numerics."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+import wavepost
+from wavepost.cli import options as opt
+from wavepost.cli.output import note, print_rows, progress_display
+from wavepost.errors import InputError
+
+if TYPE_CHECKING:
+    from wavepost.geometry.models import Study
+    from wavepost.results.records import Results, Sweep
+
+app = Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"wavepost {wavepost.__version__}")
+        raise Exit
+
+
+@app.callback()
+def _group(
+    version: Annotated[bool, Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """S-parameters of posts in rectangular waveguide, with an error bar, and their de-embedding.
+
+    \b
+    Example: wavepost run -o out
+    """
+
+
+@app.command()
+def run(
+    output: opt.Folder,
+    study_file: opt.StudyFile = None,
+    settings: opt.Settings = None,
+    fields: Annotated[str | None, Option(metavar="GHZ", help="Also map |E| at this frequency.")] = None,
+    at: opt.At = None,
+    sign: opt.SignOption = opt.Sign.rule,
+    jobs: opt.Jobs = None,
+    no_cache: opt.NoCache = False,
+    no_report: opt.NoReport = False,
+) -> None:
+    """Simulate a study, de-embed its post, and compare.
+
+    \b
+    Example: wavepost run --set post.radius=1.5 -o out
+    """
+    from wavepost.geometry.models import require_in_band
+    from wavepost.results.folder import require_writable
+
+    study = wavepost.load_study(study_file, opt.settings(settings))
+    shown, mapped = opt.gigahertz("--at", at), opt.gigahertz("--fields", fields)
+    require_in_band("--at", shown, study.band.start, study.band.stop)
+    require_writable(output)
+    with progress_display() as progress:
+        results = wavepost.run_study(
+            study, sign=sign.value, fields=mapped, jobs=jobs, cache=not no_cache, progress=progress
+        )
+    _finish(results, output, no_report, shown)
+
+
+@app.command()
+def simulate(
+    layout_file: Annotated[Path, Argument(metavar="LAYOUT.toml", help="A guide with any posts.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT.s2p", help="File to write.")],
+    settings: opt.Settings = None,
+    jobs: opt.Jobs = None,
+    no_cache: opt.NoCache = False,
+) -> None:
+    """Give the S-parameters of any layout of posts.
+
+    \b
+    Example: wavepost simulate examples/filter.toml -o filter.s2p
+    """
+    layout = wavepost.load_layout(layout_file, opt.settings(settings))
+    _require_output_file(output, layout_file)
+    with progress_display() as progress:
+        solution = wavepost.simulate_layout(layout, jobs=jobs, cache=not no_cache, progress=progress)
+    wavepost.save_solution(solution, output)
+
+    from wavepost.results.wording import describe_solution
+
+    print_rows([*describe_solution(layout, solution), ("Wrote", str(output))])
+
+
+@app.command()
+def sweep(
+    output: opt.Folder,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=VALUES", help="4,6,8 or START:STOP:COUNT; repeat for a grid.")
+    ],
+    study_file: opt.StudyFile = None,
+    settings: opt.Settings = None,
+    jobs: opt.Jobs = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use a Dask cluster.")] = None,
+    no_cache: opt.NoCache = False,
+    no_report: opt.NoReport = False,
+) -> None:
+    """Run a study at every point of a grid.
+
+    \b
+    Example: wavepost sweep --vary post.radius=1:3:5 --vary post.height=4,6,10.56 -o out
+    """
+    from wavepost.results.folder import PRIVATE, require_writable
+
+    given = opt.pairs("--vary", vary, "post.radius=1:3:5")
+    if len(dict(given)) < len(given):
+        raise InputError(f"--vary names a key twice among {', '.join(dict(given))}; join its values")
+    study = _sweep_base(study_file, opt.settings(settings), dict(given))
+    require_writable(output)
+    # Without the user's cache, one in the output folder still lets a stopped sweep go on.
+    resume = output / PRIVATE / "resume"
+    with progress_display(remaining=True) as progress:
+        results = wavepost.sweep_study(
+            study,
+            dict(given),
+            jobs=jobs,
+            scheduler=scheduler,
+            cache=resume if no_cache else True,
+            progress=progress,
+            notify=note,
+        )
+    _finish(results, output, no_report)
+    shutil.rmtree(resume, ignore_errors=True)
+    raise Exit(int((results.status != "ok").any()))
+
+
+@app.command()
+def deembed(
+    output: opt.Folder,
+    line: Annotated[
+        list[str], Option(metavar="LENGTH=FILE", help="A plain line; repeat for more lines.")
+    ],
+    study_file: opt.StudyFile = None,
+    full: Annotated[
+        Path | None, Option(metavar="FILE", help="The structure: two defects, spaced as in the study.")
+    ] = None,
+    single: Annotated[
+        str | None, Option(metavar="BEFORE,AFTER", help="It holds one defect, between these lengths.")
+    ] = None,
+    settings: opt.Settings = None,
+    reference: Annotated[
+        opt.Reference,
+        Option(help="'wave': R is a label for the wave impedance. 'file': it is the true reference."),
+    ] = opt.Reference.auto,
+    permittivity: Annotated[
+        float | None, Option(help="Roughly, of the lines' filling: a hint for the branch of beta.")
+    ] = None,
+    noise: Annotated[float | None, Option(help="Rms noise on S; by default estimated.")] = None,
+    length_tolerance: Annotated[
+        str, Option(metavar="LENGTH", help="95 % bound on each stated length.")
+    ] = "0",
+    sign: opt.SignOption = opt.Sign.rule,
+    at: opt.At = None,
+    no_report: opt.NoReport = False,
+) -> None:
+    """De-embed measured or exported Touchstone files.
+
+    \b
+    Example: wavepost deembed --line 20mm=long.s2p --line 12mm=short.s2p --full full.s2p -o out
+    """
+    from wavepost.geometry.units import millimetres
+    from wavepost.results.folder import require_writable
+
+    given = opt.pairs("--line", line, "20mm=long.s2p")
+    study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
+    shown = opt.gigahertz("--at", at)
+    require_writable(output)
+    results = wavepost.deembed_files(
+        [(opt.quantity("--line", length, millimetres), Path(file).expanduser()) for length, file in given],
+        full,
+        study,
+        single=single and [opt.quantity("--single", each, millimetres) for each in single.split(",")],
+        reference=reference.value,
+        permittivity=permittivity,
+        noise=noise,
+        length_tolerance=opt.quantity("--length-tolerance", length_tolerance, millimetres),
+        sign=sign.value,
+    )
+    _finish(results, output, no_report, shown)
+
+
+@app.command()
+def fit(
+    post_file: Annotated[Path, Argument(metavar="POST.s2p", help="One post, between tangent planes.")],
+    free: Annotated[str, Option(metavar="NAMES", help="Any of radius,height,offset,permittivity.")],
+    study_file: opt.StudyFile = None,
+    settings: opt.Settings = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Find the post that made a defect's S-parameters.
+
+    \b
+    Example: wavepost fit out/defect.s2p --free radius,height
+    """
+    from wavepost.results.wording import describe_fit
+
+    study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
+    names = [name.strip() for name in free.split(",")]
+    figures = wavepost.fit_post(wavepost.read_touchstone(post_file), names, study).as_dict()
+    if as_json:
+        print(json.dumps(figures, indent=2))
+        for warning in figures["warnings"]:
+            note(f"Warning: {warning}")
+    else:
+        print_rows(describe_fit(figures))
+
+
+@app.command()
+def report(
+    results_file: Annotated[Path, Argument(metavar="DIR/results.h5", help="Of any command.")],
+    at: opt.At = None,
+) -> None:
+    """Draw the report again, beside a results.h5.
+
+    \b
+    Example: wavepost report out/results.h5 --at 10
+    """
+    path = results_file / "results.h5" if results_file.is_dir() else results_file
+    moved = wavepost.save_report(wavepost.load_results(path), path.parent, at=opt.gigahertz("--at", at))
+    print_rows([*_kept(moved), ("Wrote", str(path.with_name("report.html")))])
+
+
+@app.command()
+def export(
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT.xml", help="File to write.")],
+    source: Annotated[
+        Path | None, Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default.")
+    ] = None,
+    structure: Annotated[opt.Structure, Option(help="Which of a study's.")] = opt.Structure.full,
+    settings: opt.Settings = None,
+) -> None:
+    """Write a structure as CSXCAD XML, for AppCSXCAD or your own openEMS script.
+
+    \b
+    Example: wavepost export --structure post -o post.xml
+    """
+    from wavepost.loading import read_toml
+
+    if source and {"length", "posts"} & set(read_toml(source)):
+        layout = wavepost.load_layout(source, opt.settings(settings))
+    else:
+        layout = wavepost.load_study(source, opt.settings(settings)).layouts()[structure.value]
+    _require_output_file(output, source)
+    wavepost.export_csxcad(layout, output)
+    print_rows([("Wrote", str(output))])
+
+
+@app.command()
+def cache(clear: Annotated[bool, Option("--clear", help="Delete every entry.")] = False) -> None:
+    """Show the cache's place and size, or clear it.
+
+    \b
+    Example: wavepost cache --clear
+    """
+    if clear:
+        wavepost.clear_cache()
+    folder, entries, size = wavepost.cache_usage()
+    print(f"{folder}: {entries} entries, {size / 1e6:.2f} MB")
+
+
+@app.command()
+def doctor() -> None:
+    """Find openEMS and try it, or say how to get it.
+
+    \b
+    Example: wavepost doctor
+    """
+    print(wavepost.check_installation())
+
+
+def _sweep_base(file: Path | None, settings: dict[str, str], vary: dict[str, str]) -> "Study":
+    """The study at the first valid point; it need not be valid without what is varied."""
+    from wavepost.grid import parse_axes, points
+
+    errors = []
+    for point in points(parse_axes(vary)):
+        try:
+            study: Study = wavepost.load_study(file, settings | point)
+            return study
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _require_output_file(output: Path, source: Path | None) -> None:
+    from wavepost.results.folder import require_writable_file
+
+    require_writable_file(output)
+    if source and output.exists() and output.samefile(source):
+        raise InputError(f"-o {output} is the input file; choose another name")
+
+
+def _finish(record: "Results | Sweep", folder: Path, no_report: bool, at: float | None = None) -> None:
+    from wavepost.results.wording import describe
+
+    moved = wavepost.save_results(record, folder, report=not no_report, at=at)
+    wrote = f"{folder}" if no_report else f"{folder}; open {folder / 'report.html'}"
+    print_rows([*describe(record), *_kept(moved), ("Wrote", wrote)])
+
+
+def _kept(moved: list[Path]) -> list[tuple[str, str]]:
+    return [("Notice", f"a file of yours was in the way, and is now {path}") for path in moved]

@@ -1,0 +1,78 @@
+"""Options that commands share, and the parsing of their text."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+from typer import Argument, Option
+
+from wavepost.errors import InputError
+
+Value = TypeVar("Value")
+
+
+class Sign(StrEnum):
+    rule = "rule"
+    opposite = "opposite"
+
+
+class Reference(StrEnum):
+    auto = "auto"
+    wave = "wave"
+    file = "file"
+
+
+class Structure(StrEnum):
+    full = "full"
+    post = "post"
+    line_long = "line_long"
+    line_short = "line_short"
+
+
+StudyFile = Annotated[
+    Path | None, Argument(metavar="[STUDY.toml]", help="Left out, the default WR-90 study.")
+]
+Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder for the results.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change one key; may be repeated.")
+]
+Jobs = Annotated[int | None, Option(metavar="N", help="Cores to use; by default all.")]
+NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor write the cache.")]
+NoReport = Annotated[bool, Option("--no-report", help="Draw no report and no figures.")]
+At = Annotated[
+    str | None, Option(metavar="GHZ", help="Where the report shows ABCD; by default the band's first.")
+]
+SignOption = Annotated[Sign, Option(help="'opposite' takes the other root for the defect.")]
+
+
+def pairs(flag: str, items: list[str] | None, example: str) -> list[tuple[str, str]]:
+    """Split each NAME=VALUE."""
+    found = []
+    for item in items or ():
+        name, _, value = item.partition("=")
+        if not name.strip() or not value.strip():
+            raise InputError(f"{flag} {item} is not a name and a value; write {flag} {example}")
+        found.append((name.strip(), value))
+    return found
+
+
+def settings(items: list[str] | None) -> dict[str, str]:
+    return {key: _unquoted(value.strip()) for key, value in pairs("--set", items, "post.radius=1.5")}
+
+
+def quantity(flag: str, text: str, parse: Callable[[str], Value]) -> Value:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag} {text}: {error}") from None
+
+
+def gigahertz(flag: str, text: str | None) -> float | None:
+    from wavepost.geometry import units
+
+    return None if text is None else quantity(flag, text, units.gigahertz)
+
+
+def _unquoted(value: str) -> str:
+    return value[1:-1] if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'" else value

@@ -1,0 +1,23 @@
+"""De-embedding: networks in, networks out. SI units, no I/O, and no need of openEMS.
+
+`extract_line` and `extract_pair` or `extract_single` take `skrf.Network`s and handle the branches,
+roots and ill-conditioned frequencies. The rest is the bare algebra on ABCD arrays [..., 2, 2].
+"""
+
+from wavepost.deembed.abcd import cascade, defect_roots, line_abcd, line_constants, to_abcd, to_s
+from wavepost.deembed.defect import Defect, extract_pair, extract_single
+from wavepost.deembed.line import Line, extract_line
+
+__all__ = [
+    "Defect",
+    "Line",
+    "cascade",
+    "defect_roots",
+    "extract_line",
+    "extract_pair",
+    "extract_single",
+    "line_abcd",
+    "line_constants",
+    "to_abcd",
+    "to_s",
+]

@@ -1,0 +1,54 @@
+"""Choosing between X and −X, which differ only in the sign of S21."""
+
+import numpy as np
+
+# The transmission is followed through at most this many block medians.
+NODES = 120
+# Of two modes that both look like a short, the shallower is the odd one; this weighs its phase
+# lag in rad against the misfit.
+DEPTH_WEIGHT = 0.03
+
+
+def follow(frequency: np.ndarray, s21: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+    """±1 at each frequency, so that S21 is smooth, through gaps and through its own zeros."""
+    f, squares = frequency[trusted], s21[trusted] ** 2
+    blocks = np.floor((f - f[0]) / (np.ptp(frequency) or 1) * NODES)
+    starts = np.flatnonzero(np.diff(blocks, prepend=-1))[1:]
+    at, real, imag = (
+        np.array([np.median(block) for block in np.split(series, starts)])
+        for series in (f, squares.real, squares.imag)
+    )
+    track = np.sqrt(real + 1j * imag)
+    for i in range(1, len(at)):
+        # Extend a straight line through as much of the past as the step ahead is long.
+        past = slice(max(0, min(i - 3, np.searchsorted(at, 2 * at[i - 1] - at[i]))), i)
+        span = (at[past] - at[i]) / (at[i] - at[past][0])
+        expected = np.polyfit(span, track[past], 1)[1] if i > 1 else track[0]
+        if (track[i] * expected.conjugate()).real < 0:
+            track[i] *= -1
+    return np.where((s21 * np.interp(frequency, at, track).conj()).real < 0, -1, 1)
+
+
+def post_likeness(beta: np.ndarray, s: np.ndarray) -> float:
+    """From -1 to 1: how much more S looks like a post than it does with S21 negated.
+
+    Driven oddly, the field vanishes on a post's mid-plane, so a post of any kind reflects like a
+    short at a fixed depth. Driven evenly, it reaches further in, by a depth that varies.
+    Negating S21 swaps the two.
+    """
+    step = max(1, len(beta) // 500)
+    beta, s = beta[::step], s[::step]
+    reflection, transmission = (s[:, 0, 0] + s[:, 1, 1]) / 2, (s[:, 1, 0] + s[:, 0, 1]) / 2
+    odd = _unlike_a_short(beta, reflection - transmission)
+    even = _unlike_a_short(beta, reflection + transmission)
+    return (even - odd) / (even + odd + 1e-12)
+
+
+def _unlike_a_short(beta: np.ndarray, reflection: np.ndarray) -> float:
+    """Distance from −e^(−2jβd) at the best d, plus a little for that depth."""
+    slope = beta / beta.mean()
+    lags = np.arange(-0.3, 2 * np.pi, 0.1)
+    turned = -reflection * np.exp(1j * lags[:, None] * slope)
+    lags = lags - np.clip(np.angle(turned.mean(axis=1)), -0.1, 0.1)
+    residual = reflection + np.exp(-1j * lags[:, None] * slope)
+    return float(np.min(np.abs(residual).mean(axis=1) + DEPTH_WEIGHT * np.abs(lags)))

@@ -1,0 +1,88 @@
+"""Smooth curves through data with noise, gaps and ruined points."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.ndimage import median_filter
+
+# (numerator, denominator) degrees, simplest first; resonant defects need the poles.
+DEGREES = [(2, 0), (3, 0), (4, 0), (3, 1), (3, 2), (4, 2), (5, 3), (6, 4), (8, 6), (11, 8)]
+# A more flexible curve must cut the misfit by this factor to be worth its risk in a gap.
+WORTH = 1.05
+# Fits use at most this many block means.
+BLOCKS = 400
+
+
+def spikes(values: np.ndarray) -> np.ndarray:
+    """Single points [frequency, series] that stand far out from their neighbours."""
+    if len(values) < 9:
+        return np.zeros(len(values), bool)
+    found = np.zeros(len(values), bool)
+    for series in values.T:
+        steps = median_filter(np.abs(np.diff(series, append=series[-2])), 9, mode="mirror")
+        typical = sum(
+            unit * median_filter(part, 5, mode="mirror")
+            for unit, part in [(1, series.real), (1j, series.imag)]
+        )
+        found |= np.abs(series - typical) > 6 * steps + 0.005
+    return found
+
+
+def smooth_curve(
+    x: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray,
+    good_enough: float,
+    degrees: list[tuple[int, int]] = DEGREES,
+) -> np.ndarray:
+    """The simplest rational function of x that fits values[frequency, series], at every x.
+
+    The series share their poles. A point of zero weight is in a gap, where no pole may lie.
+    """
+    x = (2 * x - x.min() - x.max()) / (np.ptp(x) or 1)
+    used = weights.any(axis=1)
+    if not used.any():
+        return values
+    xs, means, trust = _condense(x[used], values[used], weights[used])
+    best, least = (np.average(means, axis=0, weights=trust**2)[None], np.ones(1)), np.inf
+    for top, bottom in [(1, 0), *degrees]:
+        if len(xs) < top + bottom + 2 or least < good_enough:
+            break
+        numerator, denominator = _rational(xs, means, trust, top, bottom)
+        poles = chebyshev.chebroots(denominator)
+        # The data must see a pole from no further off than it is from the real axis.
+        unseen = np.abs(np.clip(poles.real, -1, 1)[:, None] - xs).min(axis=1, initial=2)
+        if (np.abs(poles - np.clip(poles.real, -1, 1)) < np.maximum(unseen, 0.01)).any():
+            continue
+        residual = trust * (_evaluate(xs, numerator, denominator) - means)
+        misfit = np.sqrt((np.abs(residual) ** 2).sum() / (trust**2).sum())
+        if WORTH * misfit < least:
+            best, least = (numerator, denominator), misfit
+    return _evaluate(x, *best)
+
+
+def _condense(x: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    blocks = np.floor((x + 1) * BLOCKS / 2) if len(x) > BLOCKS else np.arange(len(x))
+    starts = np.flatnonzero(np.diff(blocks, prepend=-1))
+    total = np.add.reduceat(weights**2, starts)
+    centres = np.add.reduceat(x, starts) / np.diff(starts, append=len(x))
+    return centres, np.add.reduceat(weights**2 * values, starts) / total, np.sqrt(total)
+
+
+def _rational(
+    x: np.ndarray, values: np.ndarray, weights: np.ndarray, top: int, bottom: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev coefficients, by Sanathanan and Koerner's reweighted linear least squares."""
+    series = values.shape[1]
+    numerators = np.kron(np.eye(series), chebyshev.chebvander(x, top))
+    lower = np.tile(chebyshev.chebvander(x, bottom)[:, 1:], (series, 1))
+    target, denominator = values.T.ravel(), np.ones(1)
+    matrix = np.hstack([numerators, -target[:, None] * lower])
+    for _ in range(4 if bottom else 1):
+        scale = (weights.T / np.abs(chebyshev.chebval(x, denominator))).ravel()
+        solution = np.linalg.lstsq(matrix * scale[:, None], target * scale, rcond=None)[0]
+        denominator = np.r_[1, solution[numerators.shape[1] :]]
+    return solution[: numerators.shape[1]].reshape(series, -1).T, denominator
+
+
+def _evaluate(x: np.ndarray, numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    return (chebyshev.chebval(x, numerator) / chebyshev.chebval(x, denominator)).T

@@ -1,0 +1,132 @@
+"""results.h5: the records of `records.py`, one group or dataset a field. See docs/format.md."""
+
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from importlib import import_module
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import h5py
+import numpy as np
+import skrf
+from pydantic import BaseModel
+
+from wavepost.errors import InputError
+from wavepost.geometry.settings import unit_of
+from wavepost.results.records import Results, Summary, Sweep
+from wavepost.textfile import StrPath
+
+FORMAT_VERSION = 1
+_KINDS: dict[str, type[Results] | type[Sweep]] = {"results": Results, "sweep": Sweep}
+_LIBRARIES = "wavepost", "numpy", "scipy", "skrf", "h5py"
+
+
+def write_hdf5(record: Results | Sweep, path: Path) -> None:
+    with h5py.File(path, "w", track_order=True) as file:
+        versions = {name: import_module(name).__version__ for name in _LIBRARIES}
+        file.attrs.update(
+            format="wavepost",
+            format_version=FORMAT_VERSION,
+            kind=type(record).__name__.lower(),
+            versions=json.dumps(versions | {"python": platform.python_version()}),
+        )
+        _write_fields(file, record)
+        if isinstance(record, Sweep):
+            _label_dimensions(file, record)
+
+
+def load_results(path: StrPath) -> Results | Sweep:
+    """Everything in a `results.h5`, as the object that wrote it."""
+    if not Path(path).is_file():
+        raise InputError(f"cannot read {path}: there is no such file; name a results.h5")
+    try:
+        with h5py.File(path, "r") as file:
+            version = file.attrs["format_version"]
+            if version > FORMAT_VERSION:
+                raise InputError(f"{path} has format {version}; upgrade wavepost to read it")
+            record: Results | Sweep = _read(file, _KINDS[file.attrs["kind"]])
+            return record
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is damaged or is not a results.h5 of wavepost ({error}); compute it again"
+        ) from None
+
+
+def _write_fields(group: h5py.Group, record: Any) -> None:
+    hints = get_type_hints(type(record))
+    for each in fields(record):
+        value = getattr(record, each.name)
+        if hints[each.name] == Summary:
+            value = json.dumps(value)
+        _write(group, each.name, value, each.metadata.get("unit", "1"))
+
+
+def _write(group: h5py.Group, name: str, value: Any, unit: str) -> None:
+    if value is None:
+        return
+    if isinstance(value, BaseModel):
+        value = value.model_dump_json()
+    if is_dataclass(value):
+        _write_fields(group.create_group(name, track_order=True), value)
+    elif isinstance(value, skrf.Network):
+        network = group.create_group(name)
+        network.attrs["s_def"] = value.s_def
+        for part, array, own in ("frequency", value.f, "Hz"), ("s", value.s, "1"), ("z0", value.z0, "ohm"):
+            _write(network, part, array, own)
+    elif isinstance(value, Mapping | tuple):
+        inner = group.create_group(name, track_order=True)
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            _write(inner, str(key), item, unit)
+    elif (array := np.asarray(value)).dtype.kind in "OU":
+        group.create_dataset(name, data=array.astype(object), dtype=h5py.string_dtype())
+    else:
+        group.create_dataset(name, data=array, fletcher32=array.size > 1).attrs["unit"] = unit
+
+
+def _read(node: Any, kind: Any) -> Any:
+    if isinstance(kind, UnionType):
+        (kind,) = set(get_args(kind)) - {NoneType}
+    if kind == Summary:
+        return json.loads(node[()])
+    if get_origin(kind) is dict:
+        return {key: _read(item, get_args(kind)[1]) for key, item in node.items()}
+    if get_origin(kind) is tuple:
+        return tuple(_read(node[str(index)], get_args(kind)[0]) for index in range(len(node)))
+    if issubclass(kind, BaseModel):
+        return kind.model_validate_json(node[()])
+    if kind is skrf.Network:
+        f, s, z0 = (node[part][()] for part in ("frequency", "s", "z0"))
+        return skrf.Network(f=f, f_unit="Hz", s=s, z0=z0, s_def=node.attrs["s_def"])
+    if is_dataclass(kind):
+        hints, values = get_type_hints(kind), {}
+        for each in fields(kind):
+            if each.name in node:
+                values[each.name] = _read(node[each.name], hints[each.name])
+            elif each.default is MISSING and NoneType in get_args(hints[each.name]):
+                values[each.name] = None
+        return kind(**values)
+    value = node.asstr()[()] if h5py.check_string_dtype(node.dtype) else node[()]
+    return np.asarray(value, object if isinstance(value, str) else None) if kind is np.ndarray else kind(value)
+
+
+def _label_dimensions(file: h5py.File, sweep: Sweep) -> None:
+    """HDF5 dimension scales, by which other tools know each array's axes."""
+    scales = {key: file["axes"][key] for key in sweep.axes}
+    for key, scale in scales.items():
+        scale.attrs["unit"] = unit_of(key) or "1"
+    if sweep.frequency.ndim == 1:
+        scales["frequency"] = file["frequency"]
+    for key, scale in scales.items():
+        scale.make_scale(key)
+    labels = [*sweep.axes, "frequency", "to_port", "from_port"]
+    for dataset in *file.values(), *file["headline"].values():
+        if isinstance(dataset, h5py.Dataset) and not dataset.is_scale:
+            for dimension, label in zip(dataset.dims, labels, strict=False):
+                dimension.label = label
+                if label in scales:
+                    dimension.attach_scale(scales[label])

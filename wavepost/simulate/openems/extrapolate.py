@@ -1,0 +1,48 @@
+"""Richardson extrapolation to a mesh of no size, and its error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from wavepost.simulate.solution import largest_entry
+
+# The error at a frequency is at least that of its neighbours, within this many points, and this
+# share of the band's worst: two estimates can cross at one frequency by chance.
+NEIGHBOURS = 5
+SHARE_OF_WORST = 0.2
+
+Rung = tuple[int, np.ndarray]  # a level, and S on its mesh
+
+
+def extrapolate(rungs: Sequence[Rung], distrust: float) -> tuple[np.ndarray, np.ndarray]:
+    """S and its error at each frequency, from the last three meshes.
+
+    The error of a mesh goes as 1/level². Removing that from the finer pair gives the answer, and
+    its distance from the coarser pair's answer gives the error, plus `distrust` times the
+    correction itself. S is smooth through a transmission zero and S/S21 through a resonance, so
+    both are extrapolated, and each counts where it agrees better with itself.
+    """
+    coarse, middle, fine = rungs[-3:]
+    answers, errors = [], []
+    for form in _direct, _over_transmission:
+        best = form(middle, fine)
+        error = largest_entry(best - form(coarse, middle)) + distrust * largest_entry(best - fine[1])
+        answers.append(best)
+        errors.append(maximum_filter1d(error, NEIGHBOURS) + 1e-15)
+    weights = np.array(errors) ** -4.0
+    weights /= weights.sum(axis=0)
+    s, error = np.einsum("kf,kfij->fij", weights, answers), (weights * errors).sum(axis=0)
+    return s, np.maximum(error, SHARE_OF_WORST * error.max())
+
+
+def _direct(coarse: Rung, fine: Rung) -> np.ndarray:
+    (m, one), (n, two) = coarse, fine
+    return (n**2 * two - m**2 * one) / (n**2 - m**2)
+
+
+def _over_transmission(coarse: Rung, fine: Rung) -> np.ndarray:
+    """Extrapolate S/S21 and 1/S21, then divide; written without dividing by either S21."""
+    (m, one), (n, two) = coarse, fine
+    of_one, of_two = m**2 * two[:, 1:, :1], n**2 * one[:, 1:, :1]
+    return (of_two * two - of_one * one) / (of_two - of_one + 1e-300)

@@ -1,0 +1,58 @@
+"""Users' text files, in whatever encoding and line ending they were saved."""
+
+import codecs
+import os
+import stat
+
+from wavepost.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+# What word processors and old editors put in place of plain characters.
+_PLAIN = {
+    "\r\n": "\n", "\r": "\n", "\x1a": "", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ",
+    "\u2212": "-", "\u201c": '"', "\u201d": '"', "\u2018": "'", "\u2019": "'",
+}  # fmt: skip
+
+
+def read_text(path: StrPath, limit: int) -> str:
+    """The text of a file of at most `limit` bytes, with \\n for line ends."""
+    try:
+        status = os.stat(path)
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{path} is a folder; name a file")
+        data = b""
+        if status.st_size <= limit:
+            with open(path, "rb") as file:
+                data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    if max(status.st_size, len(data)) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB; save less in it")
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        # A legacy code page. Which one matters only in comments.
+        text = data.decode("cp1252", errors="replace")
+    for fancy, plain in _PLAIN.items():
+        text = text.replace(fancy, plain)
+    text = text.rstrip("\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file; export it again as text")
+    return text
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    for name, high_bytes in ("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2]):
+        if high_bytes.count(0) > 0.7 * len(high_bytes):
+            return name
+    return "utf-8"
