@@ -1,6 +1,6 @@
 """S-parameters of posts in rectangular waveguide, with an error bar, and their de-embedding.
 
-These names, `wavepost.deembed` and `wavepost.plots` are the public interface. Each is loaded on
+These names, `wavepost.deembed` and `wavepost.results.figures` are the public interface. Each is loaded on
 first use, so that the command line starts quickly.
 """
 
@@ -11,7 +11,16 @@ __version__ = "0.1.0"
 
 _PUBLIC = {
     "errors": ["WavepostError", "InputError", "SolverError"],
-    "geometry.models": ["Study", "Layout", "Guide", "Post", "PlacedPost", "Lines", "Band", "Solver"],
+    "geometry.models": [
+        "Study",
+        "Layout",
+        "Guide",
+        "Post",
+        "PlacedPost",
+        "Lines",
+        "Band",
+        "Solver",
+    ],
     "loading": ["load_study", "load_layout"],
     "study": ["run_study"],
     "sweep": ["sweep_study"],

@@ -41,7 +41,9 @@ def cross_check(
                 checks[name] = engines.solve(layout.model_copy(update={"solver": solver}))
         except WavepostError:
             return {}, {"cross_check": {"skipped": "the modal engine would take too long"}}, []
-        differences = {name: float(np.abs(checks[name].s - solutions[name].s).max()) for name in checks}
+        differences = {
+            name: float(np.abs(checks[name].s - solutions[name].s).max()) for name in checks
+        }
         figures["cross_check"] = differences
         warnings = [
             f"{name} differs from the modal engine by {difference:.2g}, more than the tolerance "
@@ -50,7 +52,9 @@ def cross_check(
             if difference > tolerance
         ]
 
-    exact, simulated = (_mismatch(pair, each["full"].s, each["post"].s) for each in (checks or solutions, solutions))
+    exact, simulated = (
+        _mismatch(pair, each["full"].s, each["post"].s) for each in (checks or solutions, solutions)
+    )
     coupling = largest_entry(exact)
     figures["coupling"] = {
         "evanescent": spread(pair.frequency, coupling),

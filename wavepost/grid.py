@@ -25,7 +25,9 @@ def parse_axes(vary: Vary) -> dict[str, np.ndarray]:
         raise InputError("a sweep needs something to vary, such as --vary post.radius=1:3:5")
     axes = {key: _values(key, values) for key, values in vary.items()}
     if (size := prod(map(len, axes.values()))) > MAX_POINTS:
-        raise InputError(f"the grid has {size:,} points, over the limit of {MAX_POINTS:,}; split it")
+        raise InputError(
+            f"the grid has {size:,} points, over the limit of {MAX_POINTS:,}; split it"
+        )
     return axes
 
 
@@ -50,7 +52,9 @@ def _values(key: str, given: str | Iterable[float | str]) -> np.ndarray:
                 raise ValueError(f"must end in a count from 1 to the limit, {MAX_POINTS:,}")
             values = [tidy(value) for value in np.linspace(parse(start), parse(stop), int(count))]
         else:
-            values = [parse(each) for each in (given.split(",") if isinstance(given, str) else given)]
+            values = [
+                parse(each) for each in (given.split(",") if isinstance(given, str) else given)
+            ]
         if not values:
             raise ValueError("must have at least one value")
     except ValueError as error:

@@ -76,7 +76,9 @@ def structures(study: Study) -> dict[str, Layout]:
         solver = layout.solver.model_copy(update={"tolerance": min(limit, study.solver.tolerance)})
         return layout.model_copy(update={"solver": solver})
 
-    return {name: tightened(each, TOLERANCES.get(name, 1)) for name, each in study.layouts().items()}
+    return {
+        name: tightened(each, TOLERANCES.get(name, 1)) for name, each in study.layouts().items()
+    }
 
 
 def simulated_line(study: Study, solutions: Mapping[str, Solution]) -> Line:

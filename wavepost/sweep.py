@@ -56,7 +56,9 @@ def sweep_study(
         )
 
     def study_at(at: Index) -> Study:
-        return build(Study, base, {key: axis[i] for (key, axis), i in zip(axes.items(), at, strict=True)})
+        return build(
+            Study, base, {key: axis[i] for (key, axis), i in zip(axes.items(), at, strict=True)}
+        )
 
     invalid = {}
     for at, settings in zip(np.ndindex(shape), points(axes), strict=True):
@@ -75,10 +77,16 @@ def sweep_study(
         for at, reason in invalid.items():
             sweep.status[at], sweep.reason[at] = "invalid", reason
         progress(0, len(valid), "points")
-        solved = _solve_points(valid, lambda at: structures(study_at(at)), solver, pool, Cache.of(cache))
+        solved = _solve_points(
+            valid, lambda at: structures(study_at(at)), solver, pool, Cache.of(cache)
+        )
         for done, (at, outcomes) in enumerate(solved, 1):
-            solutions = {name: each for name, each in outcomes.items() if isinstance(each, Solution)}
-            if failed := [f"{name}: {each}" for name, each in outcomes.items() if name not in solutions]:
+            solutions = {
+                name: each for name, each in outcomes.items() if isinstance(each, Solution)
+            }
+            if failed := [
+                f"{name}: {each}" for name, each in outcomes.items() if name not in solutions
+            ]:
                 sweep.status[at], sweep.reason[at] = "failed", failed[0]
             else:
                 _record(sweep, at, study_at(at), solutions)
@@ -151,7 +159,9 @@ def _empty(study: Study, axes: dict[str, np.ndarray], frequencies: int, solver: 
     headline = {name: np.full(shape, np.nan) for name in HEADLINE}
     if not band_varies:
         frequency[:] = np.linspace(study.band.start * GHZ, study.band.stop * GHZ, frequencies)
-    return Sweep(study, axes, status, reason, headline, frequency, *matrices, *curves, solver=solver)  # type: ignore[misc]
+    return Sweep(
+        study, axes, status, reason, headline, frequency, *matrices, *curves, solver=solver
+    )  # type: ignore[misc]
 
 
 def _record(sweep: Sweep, at: Index, study: Study, solutions: dict[str, Solution]) -> None:
@@ -164,7 +174,9 @@ def _record(sweep: Sweep, at: Index, study: Study, solutions: dict[str, Solution
         "defect_smooth": results.defect.smooth, "full_error": full.error, "post_error": post.error,
         "xa": xa, "xb": xb,
     }  # fmt: skip
-    for name, values in (arrays | ({"frequency": full.frequency} if sweep.frequency.ndim > 1 else {})).items():
+    for name, values in (
+        arrays | ({"frequency": full.frequency} if sweep.frequency.ndim > 1 else {})
+    ).items():
         getattr(sweep, name)[at][: len(values)] = values
 
     mid, (centre, q) = (len(xa) - 1) // 2, resonance(full.frequency, full.s)

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     from wavepost.results.records import Results, Sweep
 
 app = Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 
 
@@ -29,7 +32,9 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _group(
-    version: Annotated[bool, Option("--version", callback=_version, help="Show the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Show the version.")
+    ] = False,
 ) -> None:
     """S-parameters of posts in rectangular waveguide, with an error bar, and their de-embedding.
 
@@ -43,7 +48,9 @@ def run(
     output: opt.Folder,
     study_file: opt.StudyFile = None,
     settings: opt.Settings = None,
-    fields: Annotated[str | None, Option(metavar="GHZ", help="Also map |E| at this frequency.")] = None,
+    fields: Annotated[
+        str | None, Option(metavar="GHZ", help="Also map |E| at this frequency.")
+    ] = None,
     at: opt.At = None,
     sign: opt.SignOption = opt.Sign.rule,
     jobs: opt.Jobs = None,
@@ -85,7 +92,9 @@ def simulate(
     layout = wavepost.load_layout(layout_file, opt.settings(settings))
     _require_output_file(output, layout_file)
     with progress_display() as progress:
-        solution = wavepost.simulate_layout(layout, jobs=jobs, cache=not no_cache, progress=progress)
+        solution = wavepost.simulate_layout(
+            layout, jobs=jobs, cache=not no_cache, progress=progress
+        )
     wavepost.save_solution(solution, output)
 
     from wavepost.results.wording import describe_solution
@@ -97,7 +106,8 @@ def simulate(
 def sweep(
     output: opt.Folder,
     vary: Annotated[
-        list[str], Option(metavar="KEY=VALUES", help="4,6,8 or START:STOP:COUNT; repeat for a grid.")
+        list[str],
+        Option(metavar="KEY=VALUES", help="4,6,8 or START:STOP:COUNT; repeat for a grid."),
     ],
     study_file: opt.StudyFile = None,
     settings: opt.Settings = None,
@@ -115,7 +125,9 @@ def sweep(
 
     given = opt.pairs("--vary", vary, "post.radius=1:3:5")
     if len(dict(given)) < len(given):
-        raise InputError(f"--vary names a key twice among {', '.join(dict(given))}; join its values")
+        raise InputError(
+            f"--vary names a key twice among {', '.join(dict(given))}; join its values"
+        )
     study = _sweep_base(study_file, opt.settings(settings), dict(given))
     require_writable(output)
     # Without the user's cache, one in the output folder still lets a stopped sweep go on.
@@ -143,15 +155,19 @@ def deembed(
     ],
     study_file: opt.StudyFile = None,
     full: Annotated[
-        Path | None, Option(metavar="FILE", help="The structure: two defects, spaced as in the study.")
+        Path | None,
+        Option(metavar="FILE", help="The structure: two defects, spaced as in the study."),
     ] = None,
     single: Annotated[
-        str | None, Option(metavar="BEFORE,AFTER", help="It holds one defect, between these lengths.")
+        str | None,
+        Option(metavar="BEFORE,AFTER", help="It holds one defect, between these lengths."),
     ] = None,
     settings: opt.Settings = None,
     reference: Annotated[
         opt.Reference,
-        Option(help="'wave': R is a label for the wave impedance. 'file': it is the true reference."),
+        Option(
+            help="'wave': R is a label for the wave impedance. 'file': it is the true reference."
+        ),
     ] = opt.Reference.auto,
     permittivity: Annotated[
         float | None, Option(help="Roughly, of the lines' filling: a hint for the branch of beta.")
@@ -177,10 +193,14 @@ def deembed(
     shown = opt.gigahertz("--at", at)
     require_writable(output)
     results = wavepost.deembed_files(
-        [(opt.quantity("--line", length, millimetres), Path(file).expanduser()) for length, file in given],
+        [
+            (opt.quantity("--line", length, millimetres), Path(file).expanduser())
+            for length, file in given
+        ],
         full,
         study,
-        single=single and [opt.quantity("--single", each, millimetres) for each in single.split(",")],
+        single=single
+        and [opt.quantity("--single", each, millimetres) for each in single.split(",")],
         reference=reference.value,
         permittivity=permittivity,
         noise=noise,
@@ -192,7 +212,9 @@ def deembed(
 
 @app.command()
 def fit(
-    post_file: Annotated[Path, Argument(metavar="POST.s2p", help="One post, between tangent planes.")],
+    post_file: Annotated[
+        Path, Argument(metavar="POST.s2p", help="One post, between tangent planes.")
+    ],
     free: Annotated[str, Option(metavar="NAMES", help="Any of radius,height,offset,permittivity.")],
     study_file: opt.StudyFile = None,
     settings: opt.Settings = None,
@@ -227,7 +249,9 @@ def report(
     Example: wavepost report out/results.h5 --at 10
     """
     path = results_file / "results.h5" if results_file.is_dir() else results_file
-    moved = wavepost.save_report(wavepost.load_results(path), path.parent, at=opt.gigahertz("--at", at))
+    moved = wavepost.save_report(
+        wavepost.load_results(path), path.parent, at=opt.gigahertz("--at", at)
+    )
     print_rows([*_kept(moved), ("Wrote", str(path.with_name("report.html")))])
 
 
@@ -235,7 +259,8 @@ def report(
 def export(
     output: Annotated[Path, Option("--output", "-o", metavar="OUT.xml", help="File to write.")],
     source: Annotated[
-        Path | None, Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default.")
+        Path | None,
+        Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default."),
     ] = None,
     structure: Annotated[opt.Structure, Option(help="Which of a study's.")] = opt.Structure.full,
     settings: opt.Settings = None,
@@ -301,7 +326,9 @@ def _require_output_file(output: Path, source: Path | None) -> None:
         raise InputError(f"-o {output} is the input file; choose another name")
 
 
-def _finish(record: "Results | Sweep", folder: Path, no_report: bool, at: float | None = None) -> None:
+def _finish(
+    record: "Results | Sweep", folder: Path, no_report: bool, at: float | None = None
+) -> None:
     from wavepost.results.wording import describe
 
     moved = wavepost.save_results(record, folder, report=not no_report, at=at)

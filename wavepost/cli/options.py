@@ -41,7 +41,8 @@ Jobs = Annotated[int | None, Option(metavar="N", help="Cores to use; by default 
 NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor write the cache.")]
 NoReport = Annotated[bool, Option("--no-report", help="Draw no report and no figures.")]
 At = Annotated[
-    str | None, Option(metavar="GHZ", help="Where the report shows ABCD; by default the band's first.")
+    str | None,
+    Option(metavar="GHZ", help="Where the report shows ABCD; by default the band's first."),
 ]
 SignOption = Annotated[Sign, Option(help="'opposite' takes the other root for the defect.")]
 
@@ -58,7 +59,9 @@ def pairs(flag: str, items: list[str] | None, example: str) -> list[tuple[str, s
 
 
 def settings(items: list[str] | None) -> dict[str, str]:
-    return {key: _unquoted(value.strip()) for key, value in pairs("--set", items, "post.radius=1.5")}
+    return {
+        key: _unquoted(value.strip()) for key, value in pairs("--set", items, "post.radius=1.5")
+    }
 
 
 def quantity(flag: str, text: str, parse: Callable[[str], Value]) -> Value:

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
-from skrf.network import a2s, s2a
+from skrf.network import Network, a2s, s2a
 
 # A two-port that transmits nothing has no ABCD matrix; this much is below any instrument's floor.
 LEAST_TRANSMISSION = 1e-13
@@ -20,6 +20,12 @@ def to_abcd(s: ArrayLike, z0: ArrayLike) -> np.ndarray:
 def to_s(abcd: ArrayLike, z0: ArrayLike) -> np.ndarray:
     """The inverse of `to_abcd`. A line is matched to its own Zc, even a complex one."""
     return a2s(np.reshape(abcd, (-1, 2, 2)) / _ohms(z0), 1).reshape(np.shape(abcd))
+
+
+def two_port(frequency: np.ndarray, s: np.ndarray, z0: np.ndarray) -> Network:
+    """A network whose S is normalised as `to_s` does it."""
+    z0 = z0 if z0.ndim == 2 else np.column_stack([z0, z0])
+    return Network(f=frequency, f_unit="Hz", s=s, z0=z0, s_def="traveling")
 
 
 def line_abcd(gamma: ArrayLike, zc: ArrayLike, length: float) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import skrf
 from scipy.constants import c, mu_0
 
-from wavepost.deembed.abcd import entries, line_abcd, nearest_branch, to_abcd, to_s
+from wavepost.deembed.abcd import entries, line_abcd, nearest_branch, to_abcd, to_s, two_port
 from wavepost.deembed.branch import expected_phases, fit_line
 from wavepost.deembed.smooth import smooth_curve
 from wavepost.errors import InputError
@@ -15,7 +15,7 @@ from wavepost.errors import InputError
 # Errors in S reach Zc divided by |sinh γl|. Zc is bridged where that is below the first figure,
 # or where the data's own scatter could then move Zc by the second.
 LEAST_SINH = 0.1
-MOST_ERROR = 0.03
+MOST_ERROR = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +38,7 @@ class Line:
 
     def network(self, abcd: np.ndarray) -> skrf.Network:
         """ABCD matrices as a network that is normalised to this guide's Zc."""
-        return self.matched(to_s(abcd, self.impedance))
-
-    def matched(self, s: np.ndarray) -> skrf.Network:
-        """S, already normalised to this guide's Zc, as a network."""
-        z0 = np.column_stack([self.impedance] * 2)
-        return skrf.Network(f=self.frequency, f_unit="Hz", s=s, z0=z0, s_def="traveling")
+        return two_port(self.frequency, to_s(abcd, self.impedance), self.impedance)
 
 
 def extract_line(

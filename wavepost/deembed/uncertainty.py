@@ -14,9 +14,10 @@ from wavepost.deembed.line import Line, combined_gamma, combined_impedance
 # 95 % of a real Gaussian lies within this many deviations; of a complex one, within this many rms.
 REAL_95 = 1.96
 COMPLEX_95 = sqrt(log(20))
+MEDIAN_DEVIATION = 0.6745
 # Relative step of the finite differences.
 STEP = 1e-7
-# Differences of this order along frequency remove any S that is sampled well, and leave noise.
+# Differences of this order along frequency remove any smooth power, and leave noise.
 DIFFERENCE = 6
 
 
@@ -31,19 +32,20 @@ class Uncertainty:
     defect: np.ndarray | None  # radius of the disc about each S entry of X
 
 
-def estimate_noise(s: np.ndarray) -> float:
-    """The rms complex noise on an entry of S, from its roughness or its non-reciprocity.
+def estimate_noise(s: np.ndarray, symmetric: bool = False) -> float:
+    """The rms complex error of an entry of S, from how far entries that should be equal differ.
 
-    A coarse grid inflates the first and a poor calibration the second, so the smaller counts.
+    That sees white noise and part of a calibration's ripple, on any grid. Data that were made
+    reciprocal show their noise only as roughness, which is sought in the power, free of phase.
     """
-    median_to_rms = 1 / sqrt(log(2))
-    skew = np.median(np.abs(s[:, 1, 0] - s[:, 0, 1])) / sqrt(2)
+    pairs = [s[:, 1, 0] - s[:, 0, 1], *[s[:, 0, 0] - s[:, 1, 1]] * symmetric]
+    unequal = sqrt(np.mean(np.median(np.abs(pairs), axis=1) ** 2) / (2 * log(2)))
     if len(s) < 4 * DIFFERENCE:
-        return float(skew * median_to_rms)
-    rough = np.median(np.abs(np.diff(s, DIFFERENCE, axis=0)), axis=0).mean()
-    rough /= sqrt(comb(2 * DIFFERENCE, DIFFERENCE))
-    # Data that were made reciprocal say nothing of their noise that way.
-    return float(median_to_rms * (skew if 0 < 1.5 * skew < rough else rough))
+        return unequal
+    amplitude = np.linalg.norm(s, axis=1)
+    rough = np.median(np.abs(np.diff(amplitude, DIFFERENCE, axis=0)))
+    rough *= sqrt(2 / comb(2 * DIFFERENCE, DIFFERENCE)) / MEDIAN_DEVIATION
+    return float(unequal if 2 * unequal > rough else rough)
 
 
 def propagate(
@@ -105,13 +107,17 @@ def _defect_discs(
         ds: np.ndarray | float = 0, dgamma: float = 0, dzc: float = 0, dl: np.ndarray | float = 0
     ) -> np.ndarray:
         zc = line.impedance + dzc
-        s = to_s(solve(full.s + ds, full.z0, line.gamma + dgamma, zc, tuple(np.add(lengths, dl))), zc)
+        s = to_s(
+            solve(full.s + ds, full.z0, line.gamma + dgamma, zc, tuple(np.add(lengths, dl))), zc
+        )
         other_root = (s[:, 1, 0] * defect.s[:, 1, 0].conj()).real < 0
         s[other_root] *= [[1, -1], [-1, 1]]
         return s
 
     before = x()
-    by_gamma, by_zc = ((x(**{name: 100 * STEP}) - before) / (100 * STEP) for name in ("dgamma", "dzc"))  # type: ignore[arg-type]
+    by_gamma, by_zc = (
+        (x(**{name: 100 * STEP}) - before) / (100 * STEP) for name in ("dgamma", "dzc")
+    )  # type: ignore[arg-type]
     nudges = STEP * np.eye(4).reshape(4, 2, 2)
     circular = sum(np.abs((x(ds=nudge) - before) * noise / STEP) ** 2 for nudge in nudges)
     for gamma, zc in line_noise[..., None, None]:

@@ -31,7 +31,10 @@ def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
     metal = np.zeros(mesh.shape, bool)
     for rod in scene.rods:
         reach = REACH * cell_size(scene, rod)
-        i, k = _window(mesh.x, rod.x, rod.radius + reach), _window(mesh.z, rod.z, rod.radius + reach)
+        i, k = (
+            _window(mesh.x, rod.x, rod.radius + reach),
+            _window(mesh.z, rod.z, rod.radius + reach),
+        )
         x, z = mesh.x[i] - rod.x, mesh.z[k] - rod.z
         if min(len(x), len(z)) < 2:
             continue
@@ -39,7 +42,9 @@ def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
             own_eps, own_mu = _metal(scene, rod, x, mesh.y, z, reach)
             eps[:, i, :, k] *= own_eps
             mu[:, i, :, k] *= own_mu
-            metal[i, :, k] |= section.inside(x, z, rod.radius)[:, None] & (mesh.y <= rod.depth)[:, None]
+            metal[i, :, k] |= (
+                section.inside(x, z, rod.radius)[:, None] & (mesh.y <= rod.depth)[:, None]
+            )
         else:
             eps[:, i, :, k] += _dielectric(scene, rod, x, mesh.y, z) - 1
     cells = Cells(eps.real.copy(), mu, -2 * np.pi * scene.centre * EPS0 * eps.imag, metal)

@@ -97,7 +97,9 @@ def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
     if scene.uniform_in_y:
         y = np.linspace(0, scene.b, 3)
     else:
-        tops = [(r.depth, r.depth, s) for r, s in zip(rods, sizes, strict=True) if r.depth < scene.b]
+        tops = [
+            (r.depth, r.depth, s) for r, s in zip(rods, sizes, strict=True) if r.depth < scene.b
+        ]
         y = _axis(sorted({0.0, scene.b, *(top[0] for top in tops)}), tops, largest, level)
     return Mesh(x, y, z, scene.mirrored_in_x, scene.mirrored_in_z, level, reach)
 
@@ -138,7 +140,9 @@ def _anchors(start: float, stop: float, features: Sequence[Feature], largest: fl
     kept = [start, stop]
     for position in candidates:
         room = min(abs(position - other) for other in kept)
-        if start < position < stop and room > CROWDED * _wanted(np.array(position), features, largest):
+        if start < position < stop and room > CROWDED * _wanted(
+            np.array(position), features, largest
+        ):
             kept.append(position)
     return sorted(kept)
 

@@ -36,7 +36,9 @@ def build(model: type[Model], data: Mapping[str, Any], settings: Mapping[str, ob
         raise InputError(message) from None
 
 
-def with_defaults_to_scale(data: Mapping[str, Any], settings: Mapping[str, object]) -> dict[str, Any]:
+def with_defaults_to_scale(
+    data: Mapping[str, Any], settings: Mapping[str, object]
+) -> dict[str, Any]:
     """A study's data, with a band and a post radius that suit its guide where it gives none."""
     merged = _merged(Study, data, settings)
     with suppress(ValidationError, TypeError):  # `build` explains these

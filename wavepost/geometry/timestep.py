@@ -36,7 +36,9 @@ def stable_step(mesh: Mesh, cells: Cells) -> float:
         return np.stack([change(n - 1, n - 2) - change(n - 2, n - 1) for n in range(3)])
 
     def apply(vector: np.ndarray) -> np.ndarray:
-        return -(scale * curl(reluctance * curl(scale * vector.reshape(scale.shape), -1), 1)).ravel()
+        return -(
+            scale * curl(reluctance * curl(scale * vector.reshape(scale.shape), -1), 1)
+        ).ravel()
 
     operator = LinearOperator((scale.size, scale.size), apply, dtype=np.float32)
     start = apply(np.random.default_rng(0).standard_normal(scale.size, np.float32))

@@ -86,7 +86,9 @@ def _publish(stage: Path, folder: Path, ledger: Path, moved: list[Path]) -> None
         path = folder / name
         return path.is_file() and not path.is_symlink() and _digest(path) == written.get(name)
 
-    names = sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
+    names = sorted(
+        path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()
+    )
     for path in folder / "report.html", *folder.glob("figures/*"):
         name = path.relative_to(folder).as_posix()
         if name not in names and name in written and ours(name):

@@ -76,7 +76,11 @@ def _write(group: h5py.Group, name: str, value: Any, unit: str) -> None:
     elif isinstance(value, skrf.Network):
         network = group.create_group(name)
         network.attrs["s_def"] = value.s_def
-        for part, array, own in ("frequency", value.f, "Hz"), ("s", value.s, "1"), ("z0", value.z0, "ohm"):
+        for part, array, own in (
+            ("frequency", value.f, "Hz"),
+            ("s", value.s, "1"),
+            ("z0", value.z0, "ohm"),
+        ):
             _write(network, part, array, own)
     elif isinstance(value, Mapping | tuple):
         inner = group.create_group(name, track_order=True)
@@ -111,7 +115,11 @@ def _read(node: Any, kind: Any) -> Any:
                 values[each.name] = None
         return kind(**values)
     value = node.asstr()[()] if h5py.check_string_dtype(node.dtype) else node[()]
-    return np.asarray(value, object if isinstance(value, str) else None) if kind is np.ndarray else kind(value)
+    return (
+        np.asarray(value, object if isinstance(value, str) else None)
+        if kind is np.ndarray
+        else kind(value)
+    )
 
 
 def _label_dimensions(file: h5py.File, sweep: Sweep) -> None:

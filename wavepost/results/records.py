@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import skrf
 
-from wavepost.deembed.abcd import cascade
+from wavepost.deembed.abcd import cascade, two_port
 from wavepost.deembed.defect import Defect
 from wavepost.deembed.line import Line
 from wavepost.deembed.uncertainty import Uncertainty
@@ -81,11 +81,13 @@ class Sweep:
         )
 
 
-def defect_networks(line: Line, defect: Defect, lengths: tuple[float, ...]) -> dict[str, skrf.Network]:
+def defect_networks(
+    line: Line, defect: Defect, lengths: tuple[float, ...]
+) -> dict[str, skrf.Network]:
     """X, its smooth form, and X put back between lines of these lengths."""
     parts = [part for length in lengths for part in (line.abcd(length), defect.abcd)]
     return {
-        "defect": line.matched(defect.s),
-        "defect_smooth": line.matched(defect.smooth),
+        "defect": two_port(line.frequency, defect.s, line.impedance),
+        "defect_smooth": two_port(line.frequency, defect.smooth, line.impedance),
         "reconstructed": line.network(cascade(*parts[:-1])),
     }

@@ -16,6 +16,8 @@ from wavepost.simulate.solution import largest_entry
 
 # Flagged stretches with less than this share of the band between them are named as one.
 JOIN = 0.005
+# The sign rule is called sure from this confidence up.
+SURE = 0.4
 REASONS = {
     "resonant": "the pair resonates, so it hardly determines X",
     "weak": "the pair transmits little more than the noise",
@@ -53,7 +55,11 @@ def extraction(results: Results, lines: Sequence[tuple[float, skrf.Network]]) ->
     frequency, (beta, impedance) = line.frequency, theory(results)
     mid = int(np.argmin(np.abs(frequency - (frequency[0] + frequency[-1]) / 2)))
     figures: Summary = {
-        "band": {"start_ghz": frequency[0] / GHZ, "stop_ghz": frequency[-1] / GHZ, "points": len(beta)},
+        "band": {
+            "start_ghz": frequency[0] / GHZ,
+            "stop_ghz": frequency[-1] / GHZ,
+            "points": len(beta),
+        },
         "line": {
             "at_ghz": frequency[mid] / GHZ,
             "alpha_np_per_m": float(line.gamma[mid].real),
@@ -63,6 +69,7 @@ def extraction(results: Results, lines: Sequence[tuple[float, skrf.Network]]) ->
             "permittivity": line.permittivity,
             "beta_against_theory": spread(frequency, np.abs(line.gamma.imag / beta - 1)),
             "zc_against_theory": spread(frequency, np.abs(line.impedance / impedance - 1)),
+            "zc_over_wave_impedance": float(np.median(line.impedance.real / impedance)),
             "bridged_points": int(line.bridged.sum()),
         },
     }
@@ -115,7 +122,9 @@ def stretches(frequency: np.ndarray, flags: np.ndarray) -> list[tuple[float, flo
     return [(float(run[0]), float(run[-1])) for run in runs if len(run)]
 
 
-def _synthesis_check(results: Results, lines: Sequence[tuple[float, skrf.Network]]) -> Summary | None:
+def _synthesis_check(
+    results: Results, lines: Sequence[tuple[float, skrf.Network]]
+) -> Summary | None:
     """The shortest line, synthesised from the longest alone, against its own data."""
     if len(lines) < 2:
         return None

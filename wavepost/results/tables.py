@@ -48,7 +48,9 @@ def write_line_csv(path: Path, results: Results) -> None:
         "zc_real_ohm": line.impedance.real,
         "zc_imag_ohm": line.impedance.imag,
     }
-    _write_columns(path, columns | ({"bridged": line.bridged} if results.command == "deembed" else {}))
+    _write_columns(
+        path, columns | ({"bridged": line.bridged} if results.command == "deembed" else {})
+    )
 
 
 def write_uncertainty_csv(path: Path, results: Results) -> None:

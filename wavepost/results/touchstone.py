@@ -61,11 +61,15 @@ def read_touchstone(path: StrPath) -> skrf.Network:
         file.fail(lines[(first < 0).any(axis=1)][0], cause)
     with np.errstate(all="ignore"):
         magnitude = 10 ** (first / 20) if form == "db" else first
-        values = first + 1j * second if form == "ri" else magnitude * np.exp(1j * np.radians(second))
+        values = (
+            first + 1j * second if form == "ri" else magnitude * np.exp(1j * np.radians(second))
+        )
         frequency = table[:, 0] * unit
         bad = ~((np.abs(values) < 1e30).all(axis=1) & (frequency >= 0) & (frequency < 1e30))
     if bad.any():
-        file.fail(lines[bad][0], "a value is NaN or infinite, or the frequency negative; delete the row")
+        file.fail(
+            lines[bad][0], "a value is NaN or infinite, or the frequency negative; delete the row"
+        )
     by_rows = file.keyword("two-port data order") == "12_21"
     order = [0, 1, 1, 2] if triangle else [0, 1, 2, 3] if by_rows else [0, 2, 1, 3]
     s = values[:, order].reshape(-1, 2, 2)
@@ -187,7 +191,9 @@ def _table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
         file.fail((lines or file.numbers)[-1], message)
     line, stated = file.keywords.get("number of frequencies", (0, str(len(records))))
     if stated.lstrip("0") != str(len(records)):
-        file.fail(line, f"{stated} frequencies are announced but {len(records)} follow; export it again")
+        file.fail(
+            line, f"{stated} frequencies are announced but {len(records)} follow; export it again"
+        )
     return np.array(records), np.array(lines)
 
 
@@ -207,7 +213,9 @@ def _reference(file: _File, ohms: list[float], count: int) -> np.ndarray:
     renormalised = re.search(r"(is|are) renormali[sz]ed", " ".join(file.comments), re.IGNORECASE)
     ports = [row.replace(",", ".").split() for row in file.port_impedances]
     if len(ports) > 1 or len(ports) == count:
-        if len(ports) != count or not all(len(p) in (4, 8) and all(map(_is_number, p)) for p in ports):
+        if len(ports) != count or not all(
+            len(p) in (4, 8) and all(map(_is_number, p)) for p in ports
+        ):
             file.fail(line, "the Port Impedance comments do not match the rows; export it again")
         if not renormalised:
             return np.array([p[:2] + p[-2:] for p in ports], float).view(complex)

@@ -5,7 +5,7 @@ import numpy as np
 from wavepost.geometry.models import Layout
 from wavepost.geometry.settings import unit_of
 from wavepost.results.records import Results, Summary, Sweep
-from wavepost.results.summary import spread
+from wavepost.results.summary import SURE, spread
 from wavepost.simulate.solution import Solution
 
 Row = tuple[str, str]  # a heading and its text
@@ -68,7 +68,11 @@ def describe_fit(figures: Summary) -> list[Row]:
     rows = []
     for key in (key for key in figures if f"{key}_sigma" in figures):
         (name, _, unit), sigma = key.partition("_"), figures[f"{key}_sigma"]
-        value = f"{figures[key]:.4f} ± {sigma:.2g}" if sigma is not None else f"{figures[key]:g} or more"
+        value = (
+            f"{figures[key]:.4f} ± {sigma:.2g}"
+            if sigma is not None
+            else f"{figures[key]:g} or more"
+        )
         rows.append((name.capitalize(), f"{value} {unit}".strip()))
     residual = "{residual_rms:.2g} rms over {points_used} frequencies; {points_left_out} left out"
     rows.append(("Residual", residual.format(**figures)))
@@ -96,7 +100,11 @@ def findings(record: Results | Sweep) -> list[str]:
         sentences.append(
             "Cascading the post as simulated alone predicts the full structure to "
             f"{comparisons['predicted_vs_full']['largest']:.2g}"
-            + (f"; evanescent coupling between the posts makes {s['coupling']['evanescent']['largest']:.2g} of that." if "coupling" in s else ".")
+            + (
+                f"; evanescent coupling between the posts makes {s['coupling']['evanescent']['largest']:.2g} of that."
+                if "coupling" in s
+                else "."
+            )
         )
         sentences.append(
             "The post cut out of the full structure, smoothed, is within "
@@ -123,11 +131,22 @@ def _simulated(s: Summary, band: str) -> list[Row]:
         material = f"permittivity {g['permittivity']:g}"
     if g["loss_tangent"]:
         material += f", loss tangent {g['loss_tangent']:g} at mid-band and falling as 1/f"
-    gap = f"gap {g['gap_mm']:g} mm" + (" to the top wall" if g["gap_mm"] else " (it meets the top wall)")
+    gap = f"gap {g['gap_mm']:g} mm" + (
+        " to the top wall" if g["gap_mm"] else " (it meets the top wall)"
+    )
     rows = [
         ("Guide", f"{g['a_mm']:g} × {g['b_mm']:g} mm; {band}"),
-        ("Posts", "radius {radius_mm:g} mm, height {height_mm:g} mm, offset {offset_mm:g} mm, ".format(**g) + f"{material}; {gap}"),
-        ("Lines", "{long_mm:g} + {short_mm:g} + {long_mm:g} mm; {length_mm:g} mm in all".format(**g)),
+        (
+            "Posts",
+            "radius {radius_mm:g} mm, height {height_mm:g} mm, offset {offset_mm:g} mm, ".format(
+                **g
+            )
+            + f"{material}; {gap}",
+        ),
+        (
+            "Lines",
+            "{long_mm:g} + {short_mm:g} + {long_mm:g} mm; {length_mm:g} mm in all".format(**g),
+        ),
         ("Solver", f"{s['solver']}, tolerance {s['tolerance']:g}"),
         ("Error estimate", _listed(s["error_estimate"])),
     ]
@@ -143,7 +162,9 @@ def _measured(s: Summary, band: str) -> list[Row]:
         what = "structure"
         if "length_mm" in each:
             what = "line of {length_mm:g} mm; {fitted_length_mm:.2f} mm fits best".format(**each)
-        rows.append(("Input", f"{each['file']}: {what}; noise {each['noise']:.2g}; {_health(each)}"))
+        rows.append(
+            ("Input", f"{each['file']}: {what}; noise {each['noise']:.2g}; {_health(each)}")
+        )
     if "defect" in s:
         rows.append(("Defect", _health(s["defect"])))
     return [*rows, ("95 % bands", _uncertainty(s["uncertainty"]))]
@@ -158,8 +179,11 @@ def _line(line: Summary) -> list[Row]:
     )
     at = f"at {line['at_ghz']:.4g} GHz"
     return [
-        ("γ", "{alpha_np_per_m:.3f} + j{beta_rad_per_m:.3f} /m".format(**line) + f" {at}; β {beta}"),
-        ("Zc", "{zc_real_ohm:.2f} {zc_imag_ohm:+.2f}j Ω".format(**line) + f" {at}; {zc}{bridged}"),
+        (
+            "γ",
+            "{alpha_np_per_m:z.3f} + j{beta_rad_per_m:.3f} /m".format(**line) + f" {at}; β {beta}",
+        ),
+        ("Zc", "{zc_real_ohm:.2f} {zc_imag_ohm:+z.2f}j Ω".format(**line) + f" {at}; {zc}{bridged}"),
     ]
 
 
@@ -176,7 +200,7 @@ def _coupling(s: Summary) -> str:
 
 def _sign(sign: Summary) -> str:
     confidence = sign["confidence"]
-    verdict = "sure" if confidence > 0.4 else "unsure" if confidence > -0.4 else "against it"
+    verdict = "sure" if confidence > SURE else "unsure" if confidence > -SURE else "against it"
     return (
         f"{_SIGN[sign['chosen_by']]}; the odd-mode rule is {verdict} (confidence {confidence:.2f}); "
         "--sign overrules it"
@@ -189,10 +213,14 @@ def _sweep(sweep: Sweep) -> list[Row]:
     rows.append(("Points", ", ".join(f"{count} {status}" for status, count in counts.items())))
     rows.append(("Solver", sweep.solver))
     if counts["ok"]:
-        rows.append(("Error estimate", f"at most {np.nanmax(sweep.headline['error_estimate']):.2g}"))
+        rows.append(
+            ("Error estimate", f"at most {np.nanmax(sweep.headline['error_estimate']):.2g}")
+        )
     notes = np.argwhere(sweep.reason != "")
     for at in map(tuple, notes[:MOST_BANDS]):
-        where = ", ".join(f"{k} = {v[i]:g}" for (k, v), i in zip(sweep.axes.items(), at, strict=True))
+        where = ", ".join(
+            f"{k} = {v[i]:g}" for (k, v), i in zip(sweep.axes.items(), at, strict=True)
+        )
         rows.append(("Warning", f"{where} ({sweep.status[at]}): {sweep.reason[at]}"))
     if len(notes) > MOST_BANDS:
         rows.append(("Warning", f"and {len(notes) - MOST_BANDS} more points; see sweep.csv"))
@@ -201,7 +229,9 @@ def _sweep(sweep: Sweep) -> list[Row]:
 
 def _sweep_findings(sweep: Sweep) -> list[str]:
     done, columns = int((sweep.status == "ok").sum()), sweep.headline
-    sentences = [f"{done} of {sweep.status.size} points were solved, over {' and '.join(sweep.axes)}."]
+    sentences = [
+        f"{done} of {sweep.status.size} points were solved, over {' and '.join(sweep.axes)}."
+    ]
     for name, text in {
         "post_s21_db": "At mid-band, one post's |S21| runs from {:.1f} to {:.1f} dB.",
         "resonance_ghz": "Where the pair resonates in the band, it does so from {:.3f} to {:.3f} GHz.",
@@ -224,7 +254,9 @@ def _resonance(resonance: Summary) -> str:
 
 
 def _uncertainty(bands: Summary) -> str:
-    text = "β is typically known to ±{beta_rad_per_m:.2g} rad/m and Zc to ±{zc_ohm:.2g} Ω".format(**bands)
+    text = "β is typically known to ±{beta_rad_per_m:.2g} rad/m and Zc to ±{zc_ohm:.2g} Ω".format(
+        **bands
+    )
     return text + (f", and the defect's S to ±{bands['defect']:.2g}" if "defect" in bands else "")
 
 

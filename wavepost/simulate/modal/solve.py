@@ -62,7 +62,9 @@ def solve(scene: Scene, solver: Solver) -> Solution:
     )
     missed = error.max() > solver.tolerance
     warnings = (shortfall(error.max(), solver.tolerance, reason),) if missed else ()
-    return Solution(frequency, s, wave_impedance(frequency, scene.a), error, NAME, history, warnings)
+    return Solution(
+        frequency, s, wave_impedance(frequency, scene.a), error, NAME, history, warnings
+    )
 
 
 def truncation(scene: Scene, level: int) -> Truncation:
@@ -81,9 +83,7 @@ def truncation(scene: Scene, level: int) -> Truncation:
     clearance = min(d - r - s for d, r, s in pairs)
     layers = ceil(decades * log(10) * scene.b / (np.pi * max(clearance, scene.b / 3)))
     # The field across the gap has detail as fine as the radius, or the post's own length.
-    detail = max(
-        (scene.b - rod.depth) / min(rod.radius, 2 * rod.depth, clearance) for rod in rods
-    )
+    detail = max((scene.b - rod.depth) / min(rod.radius, 2 * rod.depth, clearance) for rod in rods)
     terms = ceil((1 + level / 2) * (1.5 + detail**0.5))
     return Truncation(order, max(layers, level + 1), terms)
 

@@ -27,7 +27,9 @@ def extrapolate(rungs: Sequence[Rung], distrust: float) -> tuple[np.ndarray, np.
     answers, errors = [], []
     for form in _direct, _over_transmission:
         best = form(middle, fine)
-        error = largest_entry(best - form(coarse, middle)) + distrust * largest_entry(best - fine[1])
+        error = largest_entry(best - form(coarse, middle)) + distrust * largest_entry(
+            best - fine[1]
+        )
         answers.append(best)
         errors.append(maximum_filter1d(error, NEIGHBOURS) + 1e-15)
     weights = np.array(errors) ** -4.0

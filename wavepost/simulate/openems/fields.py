@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wavepost.errors import SolverError
-from wavepost.geometry.mesh import build_mesh, unfolded
+from wavepost.geometry.mesh import Mesh, build_mesh, unfolded
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.level import build_model, first_duration, seconds
@@ -44,16 +44,15 @@ def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
         fields, spectra, ringing = [], [], 0.0
         for job in model.jobs(duration):
             with backend.run(job | {"dump": dump}, seconds(mesh, job["steps"])) as (record, folder):
-                fields.append(_read_dump(folder / "field.h5"))
+                fields.append(_read_dump(folder / "field.h5", mesh))
             voltages = ports.channels(record)
             spectra.append(2 * record[0, 1] * np.exp(-1j * omega * record[0]) @ voltages)
             ringing = max(ringing, np.abs(voltages[-20:]).max() / np.abs(voltages).max())
         if ringing < RUNG_DOWN:
             break
 
-    # Drop the lines that only carry the magnetic walls, then mirror what symmetry left out.
-    x, z = mesh.x, mesh.z
-    e = np.array([each[:, -len(z) - 1 : -1, -len(x) :] for each in fields])
+    # Mirror what symmetry left out.
+    x, z, e = mesh.x, mesh.z, np.array(fields)
     if mesh.half_z:
         parity = np.outer([1, -1], [1, 1, -1])[:, :, None, None]
         z, e = unfolded(z), np.concatenate([parity * e[:, :, :0:-1], e], axis=2)
@@ -67,7 +66,7 @@ def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
     return FieldMap(frequency, x, float(mesh.y[j]), z, magnitude, float(ringing))
 
 
-def _read_dump(path: Path) -> np.ndarray:
+def _read_dump(path: Path, mesh: Mesh) -> np.ndarray:
     """E[component, z, x]."""
     import h5py  # slow to load, and only needed here
 
@@ -75,4 +74,9 @@ def _read_dump(path: Path) -> np.ndarray:
         group = file["FieldData/FD"]
         if "f0_real" not in group:
             raise SolverError("--fields reads the dumps of openEMS up to 0.0.36 only; leave it out")
-        return (group["f0_real"][()] + 1j * group["f0_imag"][()])[:, :, 0]
+        # The dump may or may not include the thin cells that carry the magnetic walls.
+        k, i = (
+            np.abs(file["Mesh"][name][()] - lines[:, None]).argmin(axis=1)
+            for name, lines in [("z", mesh.z), ("x", mesh.x)]
+        )
+        return (group["f0_real"][()] + 1j * group["f0_imag"][()])[:, k, 0][:, :, i]

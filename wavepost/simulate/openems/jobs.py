@@ -21,7 +21,6 @@ PULSE_SHAPE = 7 * np.pi / 18
 PROBE_SPACING = 0.12
 
 
-
 @dataclass(frozen=True)
 class Pulse:
     carrier: float

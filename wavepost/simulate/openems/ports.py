@@ -33,7 +33,9 @@ class Ports:
         projected = self.weights @ record[1 : 1 + count].reshape(rows, len(self.weights), -1)
         return np.vstack([projected, record[1 + count :]]).T
 
-    def scattering(self, records: list[np.ndarray], frequency: np.ndarray, until: float) -> np.ndarray:
+    def scattering(
+        self, records: list[np.ndarray], frequency: np.ndarray, until: float
+    ) -> np.ndarray:
         """S between the scene's ports, from the records of both runs up to the time `until`."""
         scene, omega = self.model.scene, self.solver_omega(frequency)
         quiet, rows = Pulse.covering(scene).duration, 2 * len(self.model.ports)

@@ -84,7 +84,9 @@ def solve(scene: Scene, solver: Solver, backend: Backend, note: Callable[[str], 
             best, error = extrapolate(rungs, _distrust(scene, len(rungs)))
             error += TAIL_GAIN * tail + (TAIL_GAIN - 1) * earlier_tail + ECHO / n**3 + FLOOR
             if error.max() <= max(solver.tolerance, 4 * FLOOR):
-                reason = "that is the floor of openEMS's single precision; the modal engine has none"
+                reason = (
+                    "that is the floor of openEMS's single precision; the modal engine has none"
+                )
                 break
         duration = level.enough(frequency[sparse], s[sparse], allowed)
 

@@ -1,0 +1,138 @@
+"""What the benchmarks share. Every target is a ratio of two things measured in one run."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import argparse
+import importlib.util
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import psutil
+
+from wavepost import Layout
+from wavepost.geometry.models import scene_of
+from wavepost.simulate.openems.backend import Backend
+
+Value = TypeVar("Value")
+HERE = Path(__file__).parent
+
+
+def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[float, Value]:
+    """The best wall time of a few tries, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def command(*arguments: object, cache: Path | None = None) -> tuple[float, float]:
+    """Wall time and peak MB, summed over its processes, of one wavepost command."""
+    with tempfile.TemporaryDirectory() as cold:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, "-m", "wavepost", *map(str, arguments)],
+            env=os.environ | {"WAVEPOST_CACHE": str(cache or cold)},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+            time.sleep(0.05)
+    if process.returncode:
+        sys.exit(f"wavepost {' '.join(map(str, arguments))} failed")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def plain_script() -> tuple[float, np.ndarray]:
+    """Time and S of plain.py at 0.5 mm."""
+    with closing(Backend(1)) as backend, tempfile.TemporaryDirectory() as folder:
+        script = [backend.python, HERE / "plain.py", output := Path(folder, "s.npy")]
+        seconds, _ = timed(lambda: subprocess.run(script, check=True, capture_output=True))
+        return seconds, np.load(output)
+
+
+def peer_from_arguments(description: str | None) -> Callable[..., np.ndarray] | None:
+    """The finite-element solver named by --peer, as a function of a layout, if it can be had."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--peer", type=Path, help="an NGSolve solver; see docs/validation.md")
+    path = parser.parse_args().peer
+    if not (path and importlib.util.find_spec("ngsolve")):
+        return None
+    spec = importlib.util.spec_from_file_location("peer", path)
+    assert spec and spec.loader
+    peer = sys.modules["peer"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(peer)
+
+    def solve(layout: Layout, flatten: bool = False, **options: Any) -> np.ndarray:
+        """Scaled to the size of WR-90. Where nothing varies with y, a flat guide gives the same."""
+        scene = scene_of(layout)
+        scale, middle = 22.86e-3 / scene.a, scene.length / 2
+        b = 1e-3 if flatten and scene.uniform_in_y else scene.b * scale
+        posts = [
+            peer.Post(
+                rod.radius * scale,
+                min(rod.depth * scale, b),
+                rod.x * scale,
+                round((rod.z - middle) * scale, 12),
+                rod.permittivity,
+            )
+            for rod in scene.rods
+            if rod.z > middle * (1 - 1e-9)
+        ]
+        return peer.sparams(scene.frequency / scale, 22.86e-3, b, posts, middle * scale, **options)
+
+    return solve
+
+
+def changed(layout: Layout, table: str, **values: object) -> Layout:
+    return layout.model_copy(update={table: getattr(layout, table).model_copy(update=values)})
+
+
+def row(*cells: object) -> None:
+    texts = (
+        f"{cell:.2g}"
+        if isinstance(cell, float) and cell < 10
+        else f"{cell:.0f}"
+        if isinstance(cell, float)
+        else str(cell)
+        for cell in cells
+    )
+    print(f"| {' | '.join(texts)} |", flush=True)
+
+
+def header(names: Sequence[str]) -> None:
+    print()
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+class Targets:
+    """Collects figures against their limits, prints them, and sets the exit status."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[str, float, str, bool]] = []
+
+    def at_most(self, what: str, value: float, limit: float) -> None:
+        self.rows.append((what, value, f"≤ {limit:g}", value <= limit))
+
+    def at_least(self, what: str, value: float, limit: float) -> None:
+        self.rows.append((what, value, f"≥ {limit:g}", value >= limit))
+
+    def finish(self) -> None:
+        header(["what", "measured", "target", ""])
+        for what, value, limit, met in self.rows:
+            row(what, float(value), limit, "met" if met else "MISSED")
+        sys.exit(int(not all(met for *_, met in self.rows)))

@@ -1,0 +1,104 @@
+"""Error against time: wavepost's engines, a plain openEMS script and finite elements."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import common  # first: it limits the threads
+import numpy as np
+
+import wavepost
+from wavepost.deembed.abcd import two_port
+
+# The peer's cheapest settings that reach each error; the first to do so counts.
+PEER_SETTINGS = [
+    {"order": order, "levels": levels, "maxh": 6e-3, "h_post": 0.8, "gap": 20e-3}
+    for order, levels in [(2, 2), (3, 1), (3, 2), (4, 2), (4, 3), (5, 3)]
+]
+
+
+def error(s: np.ndarray, truth: np.ndarray) -> float:
+    return float(np.abs(s - truth).max())
+
+
+def solved(layout: wavepost.Layout, repeats: int = 3, **solver: object) -> tuple[float, np.ndarray]:
+    """One thread, no cache, the start of the worker included."""
+    layout = common.changed(layout, "solver", **solver)
+    return common.timed(lambda: wavepost.simulate_layout(layout, jobs=1, cache=False).s, repeats)
+
+
+def main() -> None:
+    peer, targets = common.peer_from_arguments(__doc__), common.Targets()
+    plain, plain_s = common.plain_script()
+    times: dict[tuple[str, str, float], float] = {}
+    common.header(
+        [
+            "structure",
+            "asked for",
+            "openEMS engine",
+            "modal engine",
+            "plain script",
+            *["NGSolve"] * bool(peer),
+        ]
+    )
+    for name, post in ("default", {}), ("height 5.2 mm", {"height": 5.2}):
+        layout = wavepost.Study(post=post).layouts()["full"]
+        truth = solved(layout, 1, engine="modal", tolerance=1e-5)[1]
+        ladder, reached = iter(PEER_SETTINGS), (0.0, np.zeros_like(truth))
+        for tolerance in 0.01, 0.001:
+            runs = {
+                engine: solved(layout, 1 if post else 3, engine=engine, tolerance=tolerance)
+                for engine in ("openems", "modal")
+            }
+            runs["plain"] = plain, plain_s
+            if peer:
+                while error(reached[1], truth) > tolerance:
+                    reached = common.timed(partial(peer, layout, **next(ladder)), 1 if post else 3)
+                runs["peer"] = reached
+            times |= {(name, solver, tolerance): run[0] for solver, run in runs.items()}
+            cells = [
+                "" if post and solver == "plain" else f"{error(s, truth):.1e} in {seconds:.2f} s"
+                for solver, (seconds, s) in runs.items()
+            ]
+            common.row(name, tolerance, *cells)
+
+    targets.at_most(
+        "default full to 0.01, over plain", times["default", "openems", 0.01] / plain, 0.2
+    )
+    targets.at_most(
+        "default full to 0.001, over plain", times["default", "openems", 0.001] / plain, 1
+    )
+    dense = common.changed(wavepost.Study().layouts()["full"], "band", points=2710)
+    targets.at_most(
+        "ten times the points, over once", solved(dense)[0] / times["default", "openems", 0.01], 1.5
+    )
+    for name, least in [("default", 3), ("height 5.2 mm", 10)] if peer else []:
+        ratio = times[name, "peer", 0.001] / times[name, "modal", 0.001]
+        targets.at_least(f"NGSolve over modal at 0.001, {name}", ratio, least)
+
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(common.command, "run", "-o", Path(folder))
+        (whole, memory), (bare, _) = (
+            min(run() for _ in range(3)),
+            min(run("--no-report") for _ in range(3)),
+        )
+        targets.at_most("whole cold run, over plain", whole / plain, 1.5)
+        targets.at_most("its memory, MB", memory, 500)
+        targets.at_most("its report, s", whole - bare, 3)
+        seconds, memory = run("--set", "post.height=5.2")
+        targets.at_most("whole cold run at height 5.2 mm, over plain", seconds / plain, 8)
+        targets.at_most("its memory, MB", memory, 1000)
+
+    post = wavepost.Study(post={"radius": 1.7, "height": 6.4}).layouts()["post"]
+    s, frequency = solved(post, 1, engine="modal", tolerance=1e-5)[1], np.linspace(7e9, 12.4e9, 271)
+    noise = np.random.default_rng(0).normal(0, 0.002, (*s.shape, 2)) @ [1, 1j]
+    network = two_port(frequency, s + noise, np.ones(271))
+    seconds, fit = common.timed(lambda: wavepost.fit_post(network, ["radius", "height"]))
+    targets.at_most("fit of radius and height, over plain", seconds / plain, 3)
+    miss = max(abs(fit.values["radius_mm"] - 1.7), abs(fit.values["height_mm"] - 6.4))
+    targets.at_most("its error with noise 0.002, mm", miss, 0.01)
+    targets.finish()
+
+
+if __name__ == "__main__":
+    main()

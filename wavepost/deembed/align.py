@@ -1,0 +1,79 @@
+"""Users' networks, brought to one reference impedance and one frequency grid."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import skrf
+from scipy.constants import c, mu_0
+
+from wavepost.deembed.abcd import entries, line_abcd, to_abcd, to_s, two_port
+from wavepost.deembed.line import Line
+
+Reference = Literal["auto", "wave", "file"]
+
+# A guide has hundreds of ohms, so on a true 50 ohm its Zc is several times the reference. With a
+# mere label it is at most the reference.
+RENORMALISED = 1.5
+# Frequencies that differ by less than this fraction are one frequency, printed to other digits.
+SAME_FREQUENCY = 1e-7
+
+
+def with_true_reference(
+    networks: Sequence[skrf.Network], lines: int, width: float, reference: Reference
+) -> tuple[list[skrf.Network], str]:
+    """The networks with z0 in true ohms, and what was assumed. The first `lines` are lines."""
+    from_ports = [bool(np.ptp(np.abs(network.z0), axis=0).any()) for network in networks]
+    mismatch = np.median([impedance_ratio(network) for network in networks[:lines]])
+    # Port impedances mixed with labels are all normalised to the mode, so count as labels.
+    found = all(from_ports) or mismatch > RENORMALISED
+    why = " (--reference overrules this)" if reference == "auto" else ", as asked"
+    if reference == "wave" or (reference == "auto" and not found):
+        assumed = "the files' R is taken as a label for the wave impedance, as on a VNA"
+        return [relabel(network, width) for network in networks], assumed + why
+    if all(from_ports):
+        return list(networks), "the files' own port impedances are used, as HFSS defines them" + why
+    ohms = abs(networks[from_ports.index(False)].z0[0, 0])
+    return list(networks), f"the files are taken as truly renormalised to {ohms:g} Ω" + why
+
+
+def impedance_ratio(line: skrf.Network) -> float:
+    """A line's typical |Zc| over its reference impedance."""
+    _, b, c, _ = entries(to_abcd(line.s, 1.0))
+    return float(np.sqrt(np.median(np.abs(b) / (np.abs(c) + 1e-30))))
+
+
+def relabel(network: skrf.Network, width: float, permittivity: float = 1.0) -> skrf.Network:
+    """The same S, taken as normalised to the TE10 wave impedance."""
+    omega = 2 * np.pi * network.f
+    impedance = omega * mu_0 / np.sqrt(permittivity * (omega / c) ** 2 - (np.pi / width) ** 2)
+    return two_port(network.f, network.s, impedance)
+
+
+def select(network: skrf.Network, kept: np.ndarray) -> skrf.Network:
+    return network if kept.all() else two_port(network.f[kept], network.s[kept], network.z0[kept])
+
+
+def rows_at(network: skrf.Network, frequency: np.ndarray) -> skrf.Network | None:
+    """The network's own rows at these frequencies, if it has them all."""
+    index = np.searchsorted(network.f, frequency * (1 - SAME_FREQUENCY)).clip(0, len(network) - 1)
+    if len(network) == len(frequency):
+        index = np.arange(len(frequency))
+    if not np.allclose(network.f[index], frequency, rtol=SAME_FREQUENCY, atol=0):
+        return None
+    return two_port(frequency, network.s[index], network.z0[index])
+
+
+def resampled(network: skrf.Network, line: Line, frequency: np.ndarray) -> skrf.Network:
+    """A line at other frequencies within its own. `line` is what it alone gives.
+
+    Its S may turn many times between two rows, but γ² is linear in f² and Zc γ in f.
+    """
+    own, (length,) = network.f, line.lengths
+    root = np.sqrt(-np.interp(frequency**2, own**2, line.gamma**2))
+    impedance = np.interp(frequency, own, line.impedance * line.gamma) / (1j * root)
+    # 1/Z² of a TE mode is linear in 1/f².
+    z0 = np.column_stack(
+        [np.interp(-(frequency**-2), -(own**-2), port**-2) ** -0.5 for port in network.z0.T]
+    )
+    return two_port(frequency, to_s(line_abcd(1j * root, impedance, length), z0), z0)

@@ -1,0 +1,39 @@
+"""The report's plots. Each takes the results and a matplotlib axis, and draws on that axis."""
+
+from wavepost.results.figures.accuracy import convergence, error_estimate
+from wavepost.results.figures.networks import (
+    attenuation,
+    cascade_difference,
+    cascade_magnitude,
+    cascade_phase,
+    defect_circuit,
+    defect_difference,
+    defect_magnitude,
+    defect_smith,
+    impedance,
+    phase_constant,
+)
+from wavepost.results.figures.structure import field, mesh, side_view, top_view
+from wavepost.results.figures.sweeps import sweep_curves, sweep_map, sweep_trend
+
+__all__ = [
+    "attenuation",
+    "cascade_difference",
+    "cascade_magnitude",
+    "cascade_phase",
+    "convergence",
+    "defect_circuit",
+    "defect_difference",
+    "defect_magnitude",
+    "defect_smith",
+    "error_estimate",
+    "field",
+    "impedance",
+    "mesh",
+    "phase_constant",
+    "side_view",
+    "sweep_curves",
+    "sweep_map",
+    "sweep_trend",
+    "top_view",
+]

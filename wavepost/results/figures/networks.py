@@ -1,0 +1,242 @@
+"""The line, the cascade and the defect, over frequency."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from wavepost.deembed.merit import tee_circuit
+from wavepost.geometry.units import GHZ, MM
+from wavepost.results.figures import style
+from wavepost.results.figures.style import BLUE, INK, RED, REFERENCE, curve, finish, required
+from wavepost.results.records import Results
+from wavepost.results.summary import same_reference, theory
+from wavepost.simulate.solution import largest_entry
+
+Styles = dict[str, dict[str, Any]]
+
+
+def attenuation(results: Results, ax: Axes) -> None:
+    """α against the theory of perfect walls."""
+    alpha = results.line.gamma.real
+    _against_theory(results, ax, alpha, np.zeros_like(alpha), "alpha")
+    finish(ax, "α (Np/m)")
+
+
+def phase_constant(results: Results, ax: Axes) -> None:
+    """β against theory."""
+    _against_theory(results, ax, results.line.gamma.imag, theory(results)[0], "beta")
+    finish(ax, "β (rad/m)")
+
+
+def impedance(results: Results, ax: Axes) -> None:
+    """Zc against the wave impedance."""
+    line = results.line
+    _against_theory(results, ax, line.impedance.real, theory(results)[1], "zc_real")
+    curve(
+        ax, line.frequency, line.impedance.imag, color=RED, linestyle="--", label="imaginary part"
+    )
+    style.shade(ax, line.frequency, line.bridged, "bridged")
+    finish(ax, "Zc (Ω)")
+
+
+def cascade_magnitude(results: Results, ax: Axes) -> None:
+    """The full structure, and the cascades that should match it."""
+    _entries(results, ax, _cascades(results), style.decibels)
+    finish(ax, "|S| (dB)")
+
+
+def cascade_phase(results: Results, ax: Axes) -> None:
+    """The same in phase."""
+    _entries(results, ax, _cascades(results), _degrees)
+    ax.set_yticks(range(-180, 181, 90))
+    finish(ax, "Phase of S (degrees)")
+
+
+def cascade_difference(results: Results, ax: Axes) -> None:
+    """How far each cascade is from the full structure."""
+    _differences(results, ax, _cascades(results), "full")
+    if results.checks:
+        curve(
+            ax,
+            results.line.frequency,
+            results.solutions["full"].error,
+            color=INK,
+            linestyle=":",
+            label="error estimate",
+        )
+    style.logarithmic(ax)
+    finish(ax, "Largest |ΔS| from the full structure")
+
+
+def defect_magnitude(results: Results, ax: Axes) -> None:
+    """The de-embedded defect, with its uncertainty, against the post simulated alone."""
+    defect, frequency = required(results.defect, "defect"), results.line.frequency
+    _entries(results, ax, _defects(results), np.abs)
+    label, width = _uncertainty(results)
+    for row in 0, 1:
+        style.band(
+            ax,
+            frequency,
+            np.abs(defect.s[:, row, 0]),
+            width,
+            color=BLUE,
+            label=label if row else None,
+        )
+    style.shade(ax, frequency, defect.flagged, "flagged")
+    ax.set_ylim(0, 1.05)
+    finish(ax, "|S| of the defect", columns=4)
+
+
+def defect_difference(results: Results, ax: Axes) -> None:
+    """How far the de-embedded defect is from the post simulated alone."""
+    required(results.networks.get("post"), "simulated post")
+    _differences(results, ax, _defects(results), "post")
+    style.logarithmic(ax)
+    style.shade(ax, results.line.frequency, required(results.defect, "defect").flagged, "flagged")
+    finish(ax, "Largest |ΔS| from the simulated post")
+
+
+def defect_smith(results: Results, ax: Axes) -> None:
+    """S11 of the defect on a Smith chart, without the flagged frequencies."""
+    defect, turn = required(results.defect, "defect"), np.linspace(-np.pi / 2, np.pi / 2, 121)
+    values = 0.2, 0.5, 1, 2, 5
+    circles = [r + 1j * np.tan(turn) * (1 + r) for r in (0, *values)]
+    arcs = [np.tan(turn[60:]) * (1 + abs(x)) + 1j * x for x in (0, *values, *np.negative(values))]
+    grid = np.concatenate([np.r_[(z - 1) / (z + 1), np.nan] for z in circles + arcs])
+    ax.plot(grid.real, grid.imag, color="#CCCCCC", linewidth=0.5)
+    for z, text in (
+        (1, "1"),
+        (0.5j, "j0.5"),
+        (1j, "j"),
+        (2j, "j2"),
+        (-0.5j, "−j0.5"),
+        (-1j, "−j"),
+        (-2j, "−j2"),
+    ):
+        at = 1.11 * (z - 1) / (z + 1)
+        ax.text(
+            at.real, at.imag, text, ha="center", va="center", fontsize="x-small", color="#555555"
+        )
+    step = 1 + len(defect.s) // style.MOST_POINTS
+    for name, look in _defects(results).items():
+        s11 = results.networks[name].s[:, 0, 0]
+        s11 = np.where(defect.flagged & (name == "defect"), np.nan, s11)[::step]
+        ax.plot(s11.real, s11.imag, **{"linewidth": 1.3} | look)
+    for index, marker in (0, "o"), (-1, "s"):
+        end, label = defect.smooth[index, 0, 0], f"{results.line.frequency[index] / GHZ:.4g} GHz"
+        ax.plot(end.real, end.imag, marker, color=INK, markersize=4, label=label)
+    ax.set(aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
+    ax.axis("off")
+    ax.legend(
+        loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small", title="S11"
+    )
+
+
+def defect_circuit(results: Results, ax: Axes) -> None:
+    """The T circuit at the post's axis; for measured data, at the defect's own planes."""
+    defect, line = required(results.defect, "defect"), results.line
+    radius = results.study.post.radius * MM if results.command == "run" else 0.0
+    shown = []
+    for name, look in _defects(results).items():
+        xa, xb = tee_circuit(results.networks[name].s, line.gamma.imag, radius)
+        curve(ax, line.frequency, _broken_at_poles(xa), **look)
+        curve(ax, line.frequency, _broken_at_poles(xb), **look | {"linestyle": "--", "label": None})
+        shown += [xa, xb]
+    _line_styles(ax, "Xa (shunt)", "Xb (series)")
+    # X = Im (1 + Γ)/(1 − Γ) moves by up to 2 |δΓ| / |1 − Γ|², for the even and the odd Γ.
+    label, width = _uncertainty(results)
+    xa, xb = tee_circuit(defect.s, line.gamma.imag, radius)
+    even, odd = (width * (1 + x**2) / np.sqrt(2) for x in (2 * xa - xb, xb))
+    style.band(ax, line.frequency, xa, np.hypot(even, odd) / 2, color=BLUE, label=label)
+    style.band(ax, line.frequency, xb, odd, color=BLUE)
+    style.shade(ax, line.frequency, defect.flagged, "flagged")
+    ax.set_ylim(*style.robust_limits(np.concatenate(shown)))
+    finish(ax, "Reactance / Zc", columns=4)
+
+
+def _cascades(results: Results) -> Styles:
+    required(results.defect, "full structure")
+    styles: Styles = {
+        "full": REFERENCE | {"label": "simulated" if results.command == "run" else "measured"},
+        "reconstructed": {"color": BLUE, "linewidth": 2.2, "label": "reconstructed"},
+        "predicted": {"color": RED, "linewidth": 1.0, "label": "predicted"},
+    }
+    return {name: look for name, look in styles.items() if name in results.networks}
+
+
+def _defects(results: Results) -> Styles:
+    styles: Styles = {
+        "post": REFERENCE | {"label": "simulated"},
+        "defect": {"color": BLUE, "label": "de-embedded"},
+        "defect_smooth": {"color": RED, "label": "smoothed"},
+    }
+    if np.array_equal(results.networks["defect"].s, results.networks["defect_smooth"].s):
+        del styles["defect_smooth"]
+    return {name: look for name, look in styles.items() if name in results.networks}
+
+
+def _uncertainty(results: Results) -> tuple[str, np.ndarray]:
+    if results.uncertainty and results.uncertainty.defect is not None:
+        return "95 % band", largest_entry(results.uncertainty.defect)
+    return "solver error", results.solutions["full"].error * required(results.defect, "defect").gain
+
+
+def _against_theory(
+    results: Results, ax: Axes, values: np.ndarray, expected: np.ndarray, name: str
+) -> None:
+    frequency = results.line.frequency
+    curve(ax, frequency, expected, **REFERENCE, label="theory")
+    curve(ax, frequency, values, color=BLUE, label="from the lines")
+    if results.uncertainty:
+        width = getattr(results.uncertainty, name)
+        style.band(ax, frequency, values, width, color=BLUE, label="95 % band")
+
+
+def _entries(
+    results: Results, ax: Axes, styles: Styles, part: Callable[[np.ndarray], np.ndarray]
+) -> None:
+    first = results.networks[next(iter(styles))]
+    for name, look in styles.items():
+        s = same_reference(results.networks[name], first)
+        curve(ax, first.f, part(s[:, 1, 0]), **look)
+        curve(
+            ax,
+            first.f,
+            part(s[:, 0, 0]),
+            **look
+            | {
+                "linestyle": (0, (5 / look.get("linewidth", 1.3), 3 / look.get("linewidth", 1.3))),
+                "label": None,
+            },
+        )
+    _line_styles(ax, "S21", "S11")
+
+
+def _differences(results: Results, ax: Axes, styles: Styles, against: str) -> None:
+    reference = results.networks[against]
+    for name, look in styles.items():
+        if name != against:
+            difference = largest_entry(
+                same_reference(results.networks[name], reference) - reference.s
+            )
+            if name == "reconstructed":
+                look = look | {"label": f"reconstructed (≤ {difference.max():.0e})"}
+            curve(ax, reference.f, difference + 1e-17, **look)
+
+
+def _line_styles(ax: Axes, solid: str, dashed: str) -> None:
+    ax.plot([], color=INK, linewidth=1, label=solid)
+    ax.plot([], color=INK, linewidth=1, linestyle="--", label=dashed)
+
+
+def _degrees(values: np.ndarray) -> np.ndarray:
+    phase = np.angle(values, deg=True)
+    return np.where(
+        (np.abs(np.diff(phase, prepend=phase[0])) > 270) & (len(phase) > 50), np.nan, phase
+    )
+
+
+def _broken_at_poles(values: np.ndarray) -> np.ndarray:
+    return np.where(values * np.r_[values[1:], 0] < -25, np.nan, values)

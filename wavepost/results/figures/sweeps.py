@@ -1,0 +1,133 @@
+"""Families of curves, and maps. Axes that a plot does not show are held at one value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+
+from wavepost.errors import InputError
+from wavepost.geometry.settings import unit_of
+from wavepost.results.figures import style
+from wavepost.results.records import Sweep
+
+LABELS = {
+    "post_s21_db": "One post's |S21| at mid-band (dB)",
+    "xa_over_zc": "Xa / Zc at mid-band",
+    "xb_over_zc": "Xb / Zc at mid-band",
+    "resonance_ghz": "Resonance of the pair (GHz)",
+    "resonance_q": "Q of the pair",
+    "cascade_mismatch": "Predicted against full, largest |ΔS|",
+    "error_estimate": "Error estimate, largest |ΔS|",
+}
+# Up to this many curves get a legend, and no more than the second number are drawn.
+NAMED_CURVES = 6
+MOST_CURVES = 25
+# Viridis without its palest end, which a thin line on white would lose.
+_SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.82, 128)))
+
+
+def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> None:
+    """|S21| of "post", "full", "defect" or "defect_smooth", a curve for each value of `key`."""
+    part = _holding_others(sweep, ax, [key])
+    s21 = getattr(part, structure)[..., 1, 0]
+    frequency = np.broadcast_to(part.frequency, s21.shape)
+    for index, look in _family(ax, key, part.axes[key], s21):
+        style.curve(ax, frequency[index], style.decibels(s21[index]), **look)
+    style.finish(ax, f"|S21| of {'the pair' if structure == 'full' else 'one post'} (dB)")
+
+
+def sweep_trend(sweep: Sweep, ax: Axes, column: str, key: str, by: str | None = None) -> None:
+    """A column of sweep.csv against `key`, a curve for each value of `by`."""
+    values, (x, *others) = _grid(sweep, ax, column, [key, by] if by else [key])
+    marker = "o" if len(x) <= 30 else None
+    if by:
+        for index, look in _family(ax, by, others[0], values.T):
+            ax.plot(x, values[:, index], marker=marker, markersize=3, **look)
+    else:
+        ax.plot(x, values, marker=marker, color=style.BLUE)
+    ax.set_ylim(*style.robust_limits(values))
+    style.finish(ax, LABELS.get(column, column), _label(key))
+
+
+def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
+    """A column of sweep.csv over two keys. A grey cell has no value."""
+    values, axes = _grid(sweep, ax, column, [x, y])
+    norm = Normalize(*style.robust_limits(values, margin=0))
+    ax.set_facecolor(style.PALE)
+    image = ax.pcolormesh(*(np.arange(len(a) + 1) - 0.5 for a in axes), values.T, norm=norm)
+    for axis, key, ticks in zip([ax.xaxis, ax.yaxis], [x, y], axes, strict=True):
+        shown = np.arange(0, len(ticks), 1 + (len(ticks) - 1) // 7)
+        axis.set_ticks(shown, [f"{tick:.4g}" for tick in ticks[shown]])
+        axis.set_label_text(_label(key))
+    if values.shape[0] <= 6 and values.shape[1] <= 10:
+        for i, j in np.argwhere(np.isfinite(values)):
+            colour = "black" if norm(values[i, j]) > 0.55 else "white"
+            ax.text(
+                i,
+                j,
+                f"{values[i, j]:.3g}",
+                ha="center",
+                va="center",
+                color=colour,
+                fontsize="x-small",
+            )
+    ax.figure.colorbar(image, ax=ax, label=LABELS.get(column, column))
+
+
+def _holding_others(sweep: Sweep, ax: Axes, keys: Sequence[str]) -> Sweep:
+    """Hold each other axis where most points were solved, near its middle, and say so."""
+    if unknown := set(keys) - set(sweep.axes):
+        raise InputError(f"{min(unknown)} was not varied; the axes are {', '.join(sweep.axes)}")
+    held = []
+    for key in [key for key in sweep.axes if key not in keys]:
+        values = sweep.axes[key]
+        solved = np.moveaxis(sweep.status == "ok", list(sweep.axes).index(key), 0)
+        score = solved.reshape(len(values), -1).sum(axis=1)
+        value = values[np.argmax(score - np.abs(np.linspace(-0.4, 0.4, len(values))))]
+        sweep = sweep.select({key: value})
+        held += [f"{key} = {value:g} {unit_of(key)}".strip()] * (len(values) > 1)
+    if held:
+        ax.annotate(
+            f"at {', '.join(held)}",
+            (1, 0),
+            (0, -42),
+            "axes fraction",
+            "offset points",
+            ha="right",
+            fontsize="small",
+        )
+    return sweep
+
+
+def _grid(
+    sweep: Sweep, ax: Axes, column: str, keys: Sequence[str]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The column with its axes in the order of `keys`, each sorted."""
+    part = _holding_others(sweep, ax, keys)
+    values = part.headline[column].transpose([list(part.axes).index(key) for key in keys])
+    order = np.ix_(*(np.argsort(part.axes[key]) for key in keys))
+    return values[order], [np.sort(part.axes[key]) for key in keys]
+
+
+def _family(
+    ax: Axes, key: str, values: np.ndarray, curves: np.ndarray
+) -> list[tuple[int, dict[str, object]]]:
+    """Which curves to draw, and how."""
+    order = [i for i in np.argsort(values).tolist() if np.isfinite(curves[i]).any()]
+    if len(order) <= NAMED_CURVES:
+        name, colours = key.split(".")[1], _SHADES(np.linspace(0, 1, len(order)))
+        return [
+            (i, {"color": colour, "label": f"{name} {values[i]:.4g} {unit_of(key)}"})
+            for i, colour in zip(order, colours, strict=True)
+        ]
+    scale = ScalarMappable(Normalize(values.min(), values.max()), _SHADES)
+    ax.figure.colorbar(scale, ax=ax, label=_label(key))
+    drawn = np.unique(np.linspace(0, len(order) - 1, MOST_CURVES).astype(int))
+    return [(order[i], {"color": scale.to_rgba(values[order[i]])}) for i in drawn]
+
+
+def _label(key: str) -> str:
+    return f"{key} ({unit_of(key)})" if unit_of(key) else key
