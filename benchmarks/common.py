@@ -36,8 +36,10 @@ def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[float, Value]:
     return min(times), result
 
 
-def command(*arguments: object, cache: Path | None = None) -> tuple[float, float]:
-    """Wall time and peak MB, summed over its processes, of one wavepost command."""
+def command(
+    *arguments: object, cache: Path | None = None, watch: bool = False
+) -> tuple[float, float]:
+    """Wall time of one wavepost command and, if watched, the peak MB of all its processes."""
     with tempfile.TemporaryDirectory() as cold:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(
@@ -46,12 +48,13 @@ def command(*arguments: object, cache: Path | None = None) -> tuple[float, float
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
-        while process.poll() is None:
+        while watch and process.poll() is None:  # watching takes a little of the cores
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
             time.sleep(0.05)
-    if process.returncode:
+        status = process.wait()
+    if status:
         sys.exit(f"wavepost {' '.join(map(str, arguments))} failed")
     return time.perf_counter() - start, peak / 1e6
 

@@ -51,9 +51,8 @@ def deembedding(folder: Path, targets: common.Targets) -> None:
             s = CubicSpline(networks[name].f, networks[name].s)(frequency)
             s += rng.normal(0, 1e-4, (*s.shape, 2)) @ [1, 1j]
             write_s2p(path, two_port(frequency, s, np.ones(points)), [])
-        costs.append(
-            min(common.command("deembed", *arguments, "-o", folder / "out") for _ in range(3))
-        )
+        deembed = partial(common.command, "deembed", *arguments, "-o", folder / "out")
+        costs.append((min(deembed()[0] for _ in range(3)), deembed(watch=True)[1]))
     reading, _ = common.timed(lambda: [skrf.Network(path) for path in files.values()], 3)
     (small, small_memory), (large, large_memory) = costs
     targets.at_most("deembed of 100,001 points, over scikit-rf's reading", large / reading, 3)

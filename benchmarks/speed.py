@@ -78,14 +78,12 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         run = partial(common.command, "run", "-o", Path(folder))
-        (whole, memory), (bare, _) = (
-            min(run() for _ in range(3)),
-            min(run("--no-report") for _ in range(3)),
-        )
+        whole, bare = (min(run(*flags)[0] for _ in range(3)) for flags in [(), ("--no-report",)])
+        memory = run(watch=True)[1]
         targets.at_most("whole cold run, over plain", whole / plain, 1.5)
         targets.at_most("its memory, MB", memory, 500)
         targets.at_most("its report, s", whole - bare, 3)
-        seconds, memory = run("--set", "post.height=5.2")
+        seconds, memory = run("--set", "post.height=5.2", watch=True)
         targets.at_most("whole cold run at height 5.2 mm, over plain", seconds / plain, 8)
         targets.at_most("its memory, MB", memory, 1000)
 

@@ -41,7 +41,8 @@ def read_text(path: StrPath, limit: int) -> str:
         # A legacy code page. Which one matters only in comments.
         text = data.decode("cp1252", errors="replace")
     for fancy, plain in _PLAIN.items():
-        text = text.replace(fancy, plain)
+        if fancy[0] in text:
+            text = text.replace(fancy, plain)
     text = text.rstrip("\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file; export it again as text")

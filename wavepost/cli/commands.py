@@ -306,7 +306,7 @@ def doctor() -> None:
 
 def _sweep_base(file: Path | None, settings: dict[str, str], vary: dict[str, str]) -> "Study":
     """The study at the first valid point; it need not be valid without what is varied."""
-    from wavepost.grid import parse_axes, points
+    from wavepost.workflows.grid import parse_axes, points
 
     errors = []
     for point in points(parse_axes(vary)):

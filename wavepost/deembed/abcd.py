@@ -1,10 +1,14 @@
-"""The algebra of ABCD matrices, on arrays [..., 2, 2]."""
+"""The algebra of ABCD matrices, on arrays [..., 2, 2].
+
+S is in travelling waves, so that a line is matched to its own Zc even where that is complex.
+scikit-rf's conversions are for power waves, which agree with these for a real z0.
+"""
 
 from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
-from skrf.network import Network, a2s, s2a
+from skrf.network import Network
 
 # A two-port that transmits nothing has no ABCD matrix; this much is below any instrument's floor.
 LEAST_TRANSMISSION = 1e-13
@@ -12,14 +16,19 @@ LEAST_TRANSMISSION = 1e-13
 
 def to_abcd(s: ArrayLike, z0: ArrayLike) -> np.ndarray:
     """ABCD from S, normalised to z0: one value, one a frequency, or [frequency, port]."""
-    flat = np.array(s, complex).reshape(-1, 2, 2)
-    flat[np.abs(flat[:, 1, 0]) < LEAST_TRANSMISSION, 1, 0] = LEAST_TRANSMISSION
-    return (s2a(flat, 1) * _ohms(z0)).reshape(np.shape(s))
+    s11, s12, s21, s22 = entries(np.asarray(s, complex))
+    half = 0.5 / np.where(np.abs(s21) < LEAST_TRANSMISSION, LEAST_TRANSMISSION, s21)
+    through = s12 * s21
+    a, b = (1 + s11) * (1 - s22) + through, (1 + s11) * (1 + s22) - through
+    c, d = (1 - s11) * (1 - s22) - through, (1 - s11) * (1 + s22) + through
+    return _matrix(*(x * half * ohms for x, ohms in zip((a, b, c, d), _ohms(z0), strict=True)))
 
 
 def to_s(abcd: ArrayLike, z0: ArrayLike) -> np.ndarray:
-    """The inverse of `to_abcd`. A line is matched to its own Zc, even a complex one."""
-    return a2s(np.reshape(abcd, (-1, 2, 2)) / _ohms(z0), 1).reshape(np.shape(abcd))
+    """The inverse of `to_abcd`."""
+    a, b, c, d = (x / ohms for x, ohms in zip(entries(np.asarray(abcd)), _ohms(z0), strict=True))
+    s21 = 2 / (a + b + c + d)
+    return _matrix((a + b) * s21 - 1, (a * d - b * c) * s21, s21, (b + d) * s21 - 1)
 
 
 def two_port(frequency: np.ndarray, s: np.ndarray, z0: np.ndarray) -> Network:
@@ -30,7 +39,8 @@ def two_port(frequency: np.ndarray, s: np.ndarray, z0: np.ndarray) -> Network:
 
 def line_abcd(gamma: ArrayLike, zc: ArrayLike, length: float) -> np.ndarray:
     """[[cosh γl, Zc sinh γl], [sinh γl / Zc, cosh γl]]."""
-    cosh, sinh = np.cosh(np.multiply(gamma, length)), np.sinh(np.multiply(gamma, length))
+    growth = np.exp(np.multiply(gamma, length))
+    cosh, sinh = (growth + 1 / growth) / 2, (growth - 1 / growth) / 2
     return _matrix(cosh, zc * sinh, sinh / zc, cosh)
 
 
@@ -97,12 +107,14 @@ def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _matrix(*values: np.ndarray) -> np.ndarray:
-    stacked = np.stack(np.broadcast_arrays(*values), axis=-1)
-    return stacked.reshape(*stacked.shape[:-1], 2, 2)
+    """Each entry stays in one piece in memory, which makes all the arithmetic here quicker."""
+    stacked = np.stack(np.broadcast_arrays(*values))
+    return np.moveaxis(stacked.reshape(2, 2, *stacked.shape[1:]), (0, 1), (-2, -1))
 
 
-def _ohms(z0: ArrayLike) -> np.ndarray:
+def _ohms(z0: ArrayLike) -> tuple[np.ndarray, ...]:
     """Factors that turn an ABCD matrix normalised to z0 into one in ohms and siemens."""
-    root = np.sqrt(np.asarray(z0, complex))
-    one, two = root.T if root.ndim == 2 else (root, root)
-    return _matrix(one / two, one * two, 1 / (one * two), two / one)
+    z0 = np.asarray(z0, complex)
+    one, two = z0.T if z0.ndim == 2 else (z0, z0)
+    ratio = np.ones(()) if np.array_equal(one, two) else np.sqrt(one / two)
+    return ratio, two * ratio, ratio / one, 1 / ratio

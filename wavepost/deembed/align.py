@@ -39,7 +39,7 @@ def with_true_reference(
 
 def impedance_ratio(line: skrf.Network) -> float:
     """A line's typical |Zc| over its reference impedance."""
-    _, b, c, _ = entries(to_abcd(line.s, 1.0))
+    _, b, c, _ = entries(to_abcd(line.s[:: 1 + len(line) // 1000], 1.0))
     return float(np.sqrt(np.median(np.abs(b) / (np.abs(c) + 1e-30))))
 
 
@@ -51,7 +51,7 @@ def relabel(network: skrf.Network, width: float, permittivity: float = 1.0) -> s
 
 
 def select(network: skrf.Network, kept: np.ndarray) -> skrf.Network:
-    return network if kept.all() else two_port(network.f[kept], network.s[kept], network.z0[kept])
+    return two_port(network.f[kept], network.s[kept], network.z0[kept])
 
 
 def rows_at(network: skrf.Network, frequency: np.ndarray) -> skrf.Network | None:

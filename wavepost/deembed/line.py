@@ -106,7 +106,9 @@ def _exponent(abcd: np.ndarray, impedance: np.ndarray) -> np.ndarray:
     """
     a, b, c, d = entries(abcd)
     growth = (a + d + b / impedance + c * impedance) / 2
-    return np.log(_ratio(growth, np.sqrt(a * d - b * c)))
+    determinant = a * d - b * c
+    size = np.abs(_ratio(growth**2, determinant))  # np.log of a complex array is far slower
+    return np.log(size) / 2 + 1j * (np.angle(growth) - np.angle(determinant) / 2)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -3,9 +3,12 @@
 import numpy as np
 
 from wavepost.deembed.abcd import entries
+from wavepost.deembed.smooth import block_means
 
 # Below this Q a null in the reflection is too broad to be called a resonance's width.
 LEAST_Q = 2.0
+# A denser grid is averaged down to this many points, so that noise makes no false peaks.
+SAMPLES = 400
 
 
 def tee_circuit(s: np.ndarray, beta: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
@@ -26,11 +29,8 @@ def resonance(frequency: np.ndarray, s: np.ndarray) -> tuple[float | None, float
     K = S11/S21 runs in a straight line through a resonance, even one that falls between two
     frequencies. The peak is where it passes closest to zero, and |S21|² = 1 / (1 + |K|²).
     """
-    step = max(1, len(s) // 300)
-    blocks = np.arange(0, len(s), step)
-    counts = np.diff(blocks, append=len(s))
-    frequency = np.add.reduceat(frequency, blocks) / counts
-    k = np.add.reduceat(s[:, 0, 0], blocks) / (np.add.reduceat(s[:, 1, 0], blocks) + 1e-30)
+    frequency, s = block_means(frequency, SAMPLES), block_means(s, SAMPLES)
+    k = s[:, 0, 0] / (s[:, 1, 0] + 1e-30)
     size, found = np.abs(k), []
     for i in 1 + np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:])):
         j = i + 1 if size[i + 1] < size[i - 1] else i - 1

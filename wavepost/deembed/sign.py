@@ -3,7 +3,7 @@
 import numpy as np
 
 # The transmission is followed through at most this many block medians.
-NODES = 120
+NODES = 140
 # Of two modes that both look like a short, the shallower is the odd one; this weighs its phase
 # lag in rad against the misfit.
 DEPTH_WEIGHT = 0.03
@@ -12,19 +12,18 @@ DEPTH_WEIGHT = 0.03
 def follow(frequency: np.ndarray, s21: np.ndarray, trusted: np.ndarray) -> np.ndarray:
     """±1 at each frequency, so that S21 is smooth, through gaps and through its own zeros."""
     f, squares = frequency[trusted], s21[trusted] ** 2
-    blocks = np.floor((f - f[0]) / (np.ptp(frequency) or 1) * NODES)
-    starts = np.flatnonzero(np.diff(blocks, prepend=-1))[1:]
+    # The middle values of equal blocks of points; a block across a gap takes the larger side.
+    size = -(-len(f) // NODES) | 1
     at, real, imag = (
-        np.array([np.median(block) for block in np.split(series, starts)])
+        np.median(np.pad(series, (0, -len(f) % size), mode="edge").reshape(-1, size), axis=1)
         for series in (f, squares.real, squares.imag)
     )
     track = np.sqrt(real + 1j * imag)
     for i in range(1, len(at)):
         # Extend a straight line through as much of the past as the step ahead is long.
-        past = slice(max(0, min(i - 3, np.searchsorted(at, 2 * at[i - 1] - at[i]))), i)
-        span = (at[past] - at[i]) / (at[i] - at[past][0])
-        expected = np.polyfit(span, track[past], 1)[1] if i > 1 else track[0]
-        if (track[i] * expected.conjugate()).real < 0:
+        first = max(0, min(i - 3, int(at.searchsorted(2 * at[i - 1] - at[i]))))
+        slope = (track[i - 1] - track[first]) / (at[i - 1] - at[first]) if i > 1 else 0
+        if (track[i] * np.conj(track[i - 1] + slope * (at[i] - at[i - 1]))).real < 0:
             track[i] *= -1
     return np.where((s21 * np.interp(frequency, at, track).conj()).real < 0, -1, 1)
 

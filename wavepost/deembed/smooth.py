@@ -2,29 +2,34 @@
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.ndimage import median_filter
 
 # (numerator, denominator) degrees, simplest first; resonant defects need the poles.
 DEGREES = [(2, 0), (3, 0), (4, 0), (3, 1), (3, 2), (4, 2), (5, 3), (6, 4), (8, 6), (11, 8)]
 # A more flexible curve must cut the misfit by this factor to be worth its risk in a gap.
 WORTH = 1.05
 # Fits use at most this many block means.
-BLOCKS = 400
+BLOCKS = 140
+
+
+def block_means(values: np.ndarray, most: int) -> np.ndarray:
+    """Neighbours along the first axis averaged, so that at most `most` rows are left."""
+    starts = np.arange(0, len(values), -(-len(values) // most))
+    return (np.add.reduceat(values, starts).T / np.diff(starts, append=len(values))).T
 
 
 def spikes(values: np.ndarray) -> np.ndarray:
-    """Single points [frequency, series] that stand far out from their neighbours."""
+    """Single points of values[frequency, series] that stand far out from both neighbours."""
     if len(values) < 9:
         return np.zeros(len(values), bool)
-    found = np.zeros(len(values), bool)
-    for series in values.T:
-        steps = median_filter(np.abs(np.diff(series, append=series[-2])), 9, mode="mirror")
-        typical = sum(
-            unit * median_filter(part, 5, mode="mirror")
-            for unit, part in [(1, series.real), (1j, series.imag)]
-        )
-        found |= np.abs(series - typical) > 6 * steps + 0.005
-    return found
+    # The ends have one neighbour each, which is then counted twice.
+    steps, count = np.abs(np.diff(values, axis=0)), len(values)
+    steps = np.concatenate([steps[[4, 3, 2, 0]], steps, steps[[-1, -3, -4, -5]]])
+    own = np.minimum(steps[3 : 3 + count], steps[4 : 4 + count])
+    around = (
+        np.minimum(*(sum(steps[i : i + count] for i in side) for side in [(0, 1, 2), (5, 6, 7)]))
+        / 3
+    )
+    return (own > 10 * around + 0.005).any(axis=1)
 
 
 def smooth_curve(
@@ -77,7 +82,7 @@ def _rational(
     lower = np.tile(chebyshev.chebvander(x, bottom)[:, 1:], (series, 1))
     target, denominator = values.T.ravel(), np.ones(1)
     matrix = np.hstack([numerators, -target[:, None] * lower])
-    for _ in range(4 if bottom else 1):
+    for _ in range(3 if bottom else 1):
         scale = (weights.T / np.abs(chebyshev.chebval(x, denominator))).ravel()
         solution = np.linalg.lstsq(matrix * scale[:, None], target * scale, rcond=None)[0]
         denominator = np.r_[1, solution[numerators.shape[1] :]]

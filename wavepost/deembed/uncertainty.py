@@ -1,20 +1,25 @@
 """Noise in S and tolerances on length, carried to γ, Zc and X to first order."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import comb, log, sqrt
+from typing import Any
 
 import numpy as np
 import skrf
+from numpy.typing import ArrayLike
 
 from wavepost.deembed.abcd import to_abcd, to_s
-from wavepost.deembed.defect import Defect, solve
+from wavepost.deembed.align import select
+from wavepost.deembed.defect import solve
 from wavepost.deembed.line import Line, combined_gamma, combined_impedance
 
 # 95 % of a real Gaussian lies within this many deviations; of a complex one, within this many rms.
 REAL_95 = 1.96
 COMPLEX_95 = sqrt(log(20))
 MEDIAN_DEVIATION = 0.6745
+# The bands vary slowly, so on a denser grid they are worked out at this many points.
+MOST_POINTS = 2001
 # Relative step of the finite differences.
 STEP = 1e-7
 # Differences of this order along frequency remove any smooth power, and leave noise.
@@ -52,12 +57,15 @@ def propagate(
     lines: Sequence[tuple[skrf.Network, float]],
     line: Line,
     length_tolerance: float,
-    structure: tuple[skrf.Network, float, tuple[float, ...], Defect] | None = None,
+    structure: tuple[skrf.Network, float, tuple[float, ...]] | None = None,
 ) -> Uncertainty:
-    """`lines` pairs each line with its noise, and `structure` is (network, noise, lengths, X).
+    """`lines` pairs each line with its noise, and `structure` is (network, noise, its lengths).
 
     `length_tolerance`, in m, is the 95 % bound on each stated length, independently.
     """
+    some = np.unique(np.linspace(0, len(line.frequency) - 1, MOST_POINTS).astype(int))
+    every, line = line.frequency, _thinned(line, some)
+    lines = [(select(network, some), noise) for network, noise in lines]
     slip = length_tolerance / REAL_95
     noise = np.array(list(_line_responses(lines, line)))  # [source, γ or Zc, frequency]
     # Bridged values are no worse than those at the edge of the gap.
@@ -69,8 +77,18 @@ def propagate(
     gamma, zc = (np.abs(noise) ** 2).sum(axis=0) / 2
     variances = gamma + stretch.real**2, gamma + stretch.imag**2, zc, zc
     alpha, beta, zc_real, zc_imag = REAL_95 * np.sqrt(variances)
-    discs = _defect_discs(line, noise, stretch, slip, *structure) if structure else None
-    return Uncertainty(alpha, beta, zc_real, zc_imag, discs)
+    bands = [np.interp(every, line.frequency, band) for band in (alpha, beta, zc_real, zc_imag)]
+    if not structure:
+        return Uncertainty(*bands, defect=None)
+    full, scatter, lengths = structure
+    discs = _defect_discs(line, noise, stretch, slip, select(full, some), scatter, lengths)
+    entries = [np.interp(every, line.frequency, entry) for entry in discs.reshape(-1, 4).T]
+    return Uncertainty(*bands, defect=np.stack(entries, axis=1).reshape(-1, 2, 2))
+
+
+def _thinned(line: Line, some: np.ndarray) -> Line:
+    arrays = "frequency", "gamma", "impedance", "bridged"
+    return replace(line, **{name: getattr(line, name)[some] for name in arrays})
 
 
 def _line_responses(
@@ -101,28 +119,27 @@ def _defect_discs(
     full: skrf.Network,
     noise: float,
     lengths: tuple[float, ...],
-    defect: Defect,
 ) -> np.ndarray:
-    def x(
-        ds: np.ndarray | float = 0, dgamma: float = 0, dzc: float = 0, dl: np.ndarray | float = 0
-    ) -> np.ndarray:
-        zc = line.impedance + dzc
-        s = to_s(
-            solve(full.s + ds, full.z0, line.gamma + dgamma, zc, tuple(np.add(lengths, dl))), zc
-        )
-        other_root = (s[:, 1, 0] * defect.s[:, 1, 0].conj()).real < 0
-        s[other_root] *= [[1, -1], [-1, 1]]
-        return s
+    def x(s: np.ndarray, gamma: np.ndarray, zc: np.ndarray, sizes: ArrayLike) -> np.ndarray:
+        return to_s(solve(s, full.z0, gamma, zc, tuple(np.array(sizes))), zc)
 
-    before = x()
-    by_gamma, by_zc = (
-        (x(**{name: 100 * STEP}) - before) / (100 * STEP) for name in ("dgamma", "dzc")
-    )  # type: ignore[arg-type]
-    nudges = STEP * np.eye(4).reshape(4, 2, 2)
-    circular = sum(np.abs((x(ds=nudge) - before) * noise / STEP) ** 2 for nudge in nudges)
+    nominal = full.s, line.gamma, line.impedance, lengths
+    before = x(*nominal)
+
+    def slope(argument: int, direction: np.ndarray | float) -> np.ndarray:
+        moved: list[Any] = list(nominal)
+        moved[argument] = np.add(moved[argument], STEP * direction)
+        after = x(*moved)
+        other_root = (after[:, 1, 0] * before[:, 1, 0].conj()).real < 0
+        after[other_root] *= [[1, -1], [-1, 1]]
+        return (after - before) / STEP
+
+    # The steps in γ and Zc are of their own size, some hundreds; those in length, of a centimetre.
+    by_gamma, by_zc = slope(1, 100) / 100, slope(2, 100) / 100
+    circular = sum(np.abs(noise * slope(0, entry)) ** 2 for entry in np.eye(4).reshape(4, 2, 2))
     for gamma, zc in line_noise[..., None, None]:
         circular += np.abs(by_gamma * gamma + by_zc * zc) ** 2
     linear = np.abs(by_gamma * stretch[:, None, None]) ** 2
-    for nudge in STEP * np.diag(lengths) if slip else ():
-        linear += np.abs((x(dl=nudge) - before) * slip / nudge.max()) ** 2
+    for length in np.eye(len(lengths)):
+        linear += np.abs(slip * 100 * slope(3, length / 100)) ** 2
     return np.sqrt(COMPLEX_95**2 * circular + REAL_95**2 * linear)

@@ -5,7 +5,6 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from hashlib import file_digest
 from itertools import count
 from pathlib import Path
 
@@ -84,7 +83,7 @@ def _publish(stage: Path, folder: Path, ledger: Path, moved: list[Path]) -> None
 
     def ours(name: str) -> bool:
         path = folder / name
-        return path.is_file() and not path.is_symlink() and _digest(path) == written.get(name)
+        return path.is_file() and not path.is_symlink() and _stamp(path) == written.get(name)
 
     names = sorted(
         path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()
@@ -100,8 +99,8 @@ def _publish(stage: Path, folder: Path, ledger: Path, moved: list[Path]) -> None
         elif os.path.lexists(target) and not ours(name):
             moved.append(_set_aside(target))
         target.parent.mkdir(exist_ok=True)
-        written[name] = _digest(stage / name)
         shutil.move(stage / name, target)
+        written[name] = _stamp(target)
     ledger.write_text(json.dumps(written))
 
 
@@ -110,6 +109,6 @@ def _set_aside(path: Path) -> Path:
     return path.rename(next(name for name in spare if not os.path.lexists(name)))
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return file_digest(file, "sha256").hexdigest()
+def _stamp(path: Path) -> str:
+    status = path.stat()
+    return f"{status.st_size} {status.st_mtime_ns}"

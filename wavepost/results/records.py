@@ -12,8 +12,7 @@ from wavepost.deembed.line import Line
 from wavepost.deembed.uncertainty import Uncertainty
 from wavepost.errors import InputError
 from wavepost.geometry.models import Study
-from wavepost.simulate.openems.fields import FieldMap
-from wavepost.simulate.solution import Solution
+from wavepost.simulate.solution import FieldMap, Solution
 
 Summary = dict[str, Any]
 

@@ -6,6 +6,7 @@ import numpy as np
 import skrf
 
 from wavepost.deembed.abcd import to_abcd, to_s
+from wavepost.deembed.align import select
 from wavepost.deembed.line import extract_line
 from wavepost.deembed.merit import resonance
 from wavepost.geometry.models import Study
@@ -129,6 +130,8 @@ def _synthesis_check(
     if len(lines) < 2:
         return None
     (length, short), *_, longest = sorted(lines, key=lambda line: line[0])
+    some = np.arange(0, len(short), 1 + len(short) // 2001)
+    short, longest = select(short, some), (longest[0], select(longest[1], some))
     alone = extract_line([longest], results.study.guide.a * MM, results.line.permittivity)
     difference = largest_entry(to_s(alone.abcd(length), short.z0) - short.s)
     return spread(short.f, difference) | {"from_mm": longest[0] / MM, "to_mm": length / MM}

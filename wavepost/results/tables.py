@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import skrf
+from pydantic_core import to_json
 
 from wavepost.geometry.units import GHZ
 from wavepost.results.records import Results, Sweep
@@ -21,9 +22,9 @@ def write_s2p(
     """Version 1, labelled R 50 as a waveguide VNA labels it."""
     notes = [*header, "Normalised to the guide's own wave impedance; R 50 is only a label."]
     s = np.ascontiguousarray(network.s.swapaxes(1, 2)).reshape(-1, 4).view(float)
-    with path.open("w", encoding="ascii", errors="replace") as file:
-        file.write(f"{_comments(notes)}# GHz S RI R 50\n")
-        file.writelines(_rows([network.f / GHZ, *s.T], " "))
+    with path.open("wb") as file:
+        file.write(_comments(notes) + b"# GHz S RI R 50\n")
+        file.writelines(_rows([(network.f / GHZ).round(12), *s.T], b" "))
         file.write(_comments(footer))
 
 
@@ -83,18 +84,24 @@ def write_sweep_csv(path: Path, sweep: Sweep) -> None:
 
 
 def _write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
-    with path.open("w") as file:
-        file.write(",".join(columns) + "\n")
-        file.writelines(_rows(list(columns.values()), ","))
+    with path.open("wb") as file:
+        file.write(",".join(columns).encode() + b"\n")
+        file.writelines(_rows([column * 1 for column in columns.values()], b","))  # flags as 0 or 1
 
 
-def _rows(columns: list[np.ndarray], separator: str) -> Iterable[str]:
-    """Formatted in blocks, which is several times quicker than row by row."""
-    table, row = np.column_stack(columns), separator.join(["%.12g"] * len(columns)) + "\n"
-    for start in range(0, len(table), 5000):
-        block = table[start : start + 5000]
-        yield (row * len(block)) % tuple(block.ravel().tolist())
+def _rows(columns: list[np.ndarray], separator: bytes) -> Iterable[bytes]:
+    """Every digit of each number. A JSON writer does this five times as fast as `format`."""
+    width = len(columns)
+    for start in range(0, len(columns[0]), 5000):
+        cells = [0] * (width * len(columns[0][start : start + 5000]))
+        for index, column in enumerate(columns):
+            cells[index::width] = column[start : start + 5000].tolist()
+        text = np.frombuffer(bytearray(to_json(cells)[1:-1] + b","), np.uint8)
+        commas = np.flatnonzero(text == ord(","))
+        text[commas] = ord(separator)
+        text[commas[width - 1 :: width]] = ord("\n")
+        yield text.tobytes()
 
 
-def _comments(lines: Iterable[str]) -> str:
-    return "".join(f"! {' '.join(line.split())}\n" for line in lines)
+def _comments(lines: Iterable[str]) -> bytes:
+    return "".join(f"! {' '.join(line.split())}\n" for line in lines).encode("ascii", "replace")

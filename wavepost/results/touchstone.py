@@ -5,6 +5,7 @@ misreads unordered rows, version 1 Y data and some version 2 orders.
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -92,6 +93,10 @@ def _scan(path: StrPath) -> _File:
     file, section, bare_options = _File(path), "", False
     lines = read_text(path, MAX_BYTES).split("\n")
     for number, line in enumerate(lines, 1):
+        if line[:1].isdigit() and section in ("", "network data") and "!" not in line:
+            file.rows.append(line)  # nearly every line is such, so it is worth a short cut
+            file.numbers.append(number)
+            continue
         body, mark, comment = line.partition("!")
         body = body.strip()
         if mark and not body:
@@ -156,6 +161,25 @@ def _options(file: _File, line: int, words: list[str]) -> tuple[float, str, str,
 
 def _table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The numbers [frequency, column], and the line on which each frequency starts."""
+    table, lines = _regular_table(file, width) or _irregular_table(file, width)
+    line, stated = file.keywords.get("number of frequencies", (0, str(len(table))))
+    if stated.lstrip("0") != str(len(table)):
+        file.fail(
+            line, f"{stated} frequencies are announced but {len(table)} follow; export it again"
+        )
+    return table, lines
+
+
+def _regular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """The quick way, for plain numbers with one frequency a line."""
+    with suppress(ValueError):
+        table = np.loadtxt(file.rows, comments=None, ndmin=2)
+        if table.shape[1] == width:
+            return table, np.array(file.numbers)
+    return None
+
+
+def _irregular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
     text = "\n".join(file.rows).replace(";", " ").replace('"', " ")
     if "," in text:
         separates = "." in text or re.search(r",[-+\d]*,|,[ \t]", text)
@@ -189,11 +213,6 @@ def _table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
         cause = "this is one-port data" if count == 3 else "it is cut short, or not two-port data"
         message = f"{count} numbers where a two-port has {width}: {cause}; export it again"
         file.fail((lines or file.numbers)[-1], message)
-    line, stated = file.keywords.get("number of frequencies", (0, str(len(records))))
-    if stated.lstrip("0") != str(len(records)):
-        file.fail(
-            line, f"{stated} frequencies are announced but {len(records)} follow; export it again"
-        )
     return np.array(records), np.array(lines)
 
 

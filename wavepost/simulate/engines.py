@@ -14,9 +14,9 @@ from wavepost.geometry.models import Layout, scene_of
 from wavepost.simulate.cache import Cache, cache_key
 from wavepost.simulate.child import cores
 from wavepost.simulate.modal import solve as modal
-from wavepost.simulate.openems import solve as openems
 from wavepost.simulate.openems.backend import Backend
-from wavepost.simulate.solution import Solution
+from wavepost.simulate.openems.budget import require_affordable
+from wavepost.simulate.solution import FieldMap, Solution
 
 Progress = Callable[[int, int, str], None]  # done, total, and what is going on
 CacheChoice = bool | str | os.PathLike[str]
@@ -37,7 +37,7 @@ def require_solvable(layout: Layout) -> None:
     """Refuse at once what the layout's engine could not even start on."""
     scene = scene_of(layout)
     if layout.solver.engine == "openems":
-        openems.require_affordable(scene, layout.solver)
+        require_affordable(scene, layout.solver)
     elif reason := modal.uncovered(scene):
         raise InputError(f'{reason}; use solver.engine = "openems"')
 
@@ -72,9 +72,16 @@ class Engines:
         if layout.solver.engine == "modal":
             solution = modal.solve(scene_of(layout), layout.solver)
         else:
-            solution = openems.solve(scene_of(layout), layout.solver, self.backend, note)
+            from wavepost.simulate.openems.solve import solve  # a cached sweep need not load it
+
+            solution = solve(scene_of(layout), layout.solver, self.backend, note)
         self._cache.put(key, solution)
         return solution
+
+    def field(self, layout: Layout, frequency: float) -> FieldMap:
+        from wavepost.simulate.openems.fields import field_map
+
+        return field_map(scene_of(layout), frequency, self.backend)
 
     def solve_all(self, layouts: Mapping[str, Layout], progress: Progress) -> dict[str, Solution]:
         """Side by side. The first failure ends them all."""

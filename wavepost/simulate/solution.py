@@ -42,6 +42,18 @@ class Solution:
         return skrf.Network(f=self.frequency, f_unit="Hz", s=self.s.copy(), z0=z0)
 
 
+@dataclass(frozen=True, eq=False)
+class FieldMap:
+    """|E|[z, x] on a plane across the posts, over the peak of the wave that enters port 1."""
+
+    frequency: float = field(metadata={"unit": "Hz"})
+    x: np.ndarray = field(metadata={"unit": "m"})
+    y: float = field(metadata={"unit": "m"})
+    z: np.ndarray = field(metadata={"unit": "m"})
+    magnitude: np.ndarray
+    ringing: float  # what was left of the probes' peak voltage when the run ended
+
+
 # The arrays of a solution, with their type and shape on the wire.
 _ARRAYS = {
     "frequency": ("<f8", (-1,)),

@@ -1,6 +1,5 @@
 """|E| in the guide at one frequency, from openEMS's own field dump."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -9,24 +8,14 @@ from wavepost.errors import SolverError
 from wavepost.geometry.mesh import Mesh, build_mesh, unfolded
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.openems.backend import Backend
-from wavepost.simulate.openems.level import build_model, first_duration, seconds
+from wavepost.simulate.openems.budget import first_duration, seconds
+from wavepost.simulate.openems.level import build_model
 from wavepost.simulate.openems.ports import Ports
+from wavepost.simulate.solution import FieldMap
 
 # A dump cannot be extrapolated, so the run goes on until the probes have fallen to this.
 RUNG_DOWN = 0.01
 DOUBLINGS = 5
-
-
-@dataclass(frozen=True, eq=False)
-class FieldMap:
-    """|E|[z, x] on a plane across the posts, over the peak of the wave that enters port 1."""
-
-    frequency: float = field(metadata={"unit": "Hz"})
-    x: np.ndarray = field(metadata={"unit": "m"})
-    y: float = field(metadata={"unit": "m"})
-    z: np.ndarray = field(metadata={"unit": "m"})
-    magnitude: np.ndarray
-    ringing: float  # what was left of the probes' peak voltage when the run ended
 
 
 def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
@@ -43,7 +32,7 @@ def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
         duration = 5 * 2**doubling * first_duration(scene, mesh)
         fields, spectra, ringing = [], [], 0.0
         for job in model.jobs(duration):
-            with backend.run(job | {"dump": dump}, seconds(mesh, job["steps"])) as (record, folder):
+            with backend.run(job | {"dump": dump}, seconds(mesh, duration)) as (record, folder):
                 fields.append(_read_dump(folder / "field.h5", mesh))
             voltages = ports.channels(record)
             spectra.append(2 * record[0, 1] * np.exp(-1j * omega * record[0]) @ voltages)

@@ -13,13 +13,13 @@ from wavepost.deembed.defect import Sign
 from wavepost.deembed.merit import health
 from wavepost.deembed.uncertainty import estimate_noise, propagate
 from wavepost.errors import InputError
-from wavepost.fit import explaining_post
 from wavepost.geometry.models import Study
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results import summary
 from wavepost.results.records import Results, Summary, defect_networks
 from wavepost.results.touchstone import read_touchstone
 from wavepost.textfile import StrPath
+from wavepost.workflows.family import explaining_sign
 
 # Below this confidence, the sign rule's choice is tried against computed posts.
 DOUBT = 0.85
@@ -83,7 +83,7 @@ def deembed_files(
             defect = extract_single(whole, line, *inside)
         else:
             defect = _pair(whole, line, study, scatter, sign)
-        structure = whole, scatter, inside, defect
+        structure = whole, scatter, inside
         named |= {"full": whole} | defect_networks(line, defect, inside)
         abcd = {"T": line.abcd(inside[0]), "T2" if single else "Ts": line.abcd(inside[1])}
         abcd |= {"X": defect.abcd, "M": to_abcd(whole.s, whole.z0)}
@@ -207,7 +207,7 @@ def _pair(full: skrf.Network, line: Line, study: Study, noise: float, sign: Sign
     trusted, wanted = ~defect.flagged, 1 if sign == "rule" else -1
     if abs(defect.confidence) > DOUBT or line.permittivity != 1:
         return defect
-    verdict = explaining_post(line.frequency[trusted], defect.s[trusted], study)
+    verdict = explaining_sign(line.frequency[trusted], defect.s[trusted], study)
     if verdict == -wanted:
         other = two_port(line.frequency, -defect.s, line.impedance)
         defect = extract_pair(*arguments, noise=noise, sign=other)

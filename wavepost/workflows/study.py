@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import skrf
 
-from wavepost.crosscheck import cross_check
 from wavepost.deembed import Line, cascade, extract_line, extract_pair, to_abcd
 from wavepost.deembed.defect import Sign
 from wavepost.errors import InputError
@@ -16,8 +15,8 @@ from wavepost.geometry.units import GHZ, MM
 from wavepost.results import summary
 from wavepost.results.records import Results, defect_networks
 from wavepost.simulate.engines import CacheChoice, Engines, Progress, quiet
-from wavepost.simulate.openems.fields import field_map
 from wavepost.simulate.solution import Solution
+from wavepost.workflows.crosscheck import cross_check
 
 # The lines calibrate everything else, and the post's error is magnified in the predicted cascade.
 # Both are cheap, so they are solved at least this well, whatever the study's tolerance.
@@ -49,7 +48,7 @@ def run_study(
         results = extract(study, solutions, simulated_line(study, solutions), sign)
         progress(len(layouts), len(layouts), "checking against the modal engine")
         checks, findings, warnings = cross_check(study, layouts, solutions, engines)
-        field = None if fields is None else field_map(scene, fields * GHZ, engines.backend)
+        field = None if fields is None else engines.field(layouts["full"], fields * GHZ)
 
     mesh = {}
     if study.solver.engine == "openems":

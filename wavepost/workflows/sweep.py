@@ -12,13 +12,13 @@ from wavepost.errors import InputError
 from wavepost.geometry.models import Layout, Study
 from wavepost.geometry.settings import build
 from wavepost.geometry.units import GHZ, MM
-from wavepost.grid import MAX_VALUES, Vary, parse_axes, points
 from wavepost.results.records import Sweep
 from wavepost.simulate.cache import Cache, cache_key
 from wavepost.simulate.engines import CacheChoice, Progress, job_count, quiet, require_solvable
 from wavepost.simulate.solution import Solution, decode
 from wavepost.simulate.tasks import Pool, Reply, cluster_pool, local_pool
-from wavepost.study import extract, shortfalls, simulated_line, structures
+from wavepost.workflows.grid import MAX_VALUES, Vary, parse_axes, points
+from wavepost.workflows.study import extract, shortfalls, simulated_line, structures
 
 HEADLINE = [
     "mid_band_ghz", "post_s11_db", "post_s11_deg", "post_s21_db", "post_s21_deg", "full_s11_db",

@@ -1,0 +1,72 @@
+"""What a mesh costs, in seconds of a nominal core.
+
+Costs are counted in cell updates and not by the clock, so a machine's load never changes a result.
+"""
+
+from math import ceil
+
+import numpy as np
+
+from wavepost.errors import InputError
+from wavepost.geometry.mesh import Mesh, build_mesh
+from wavepost.geometry.models import MAX_CELLS, Solver
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.units import C0
+from wavepost.simulate.openems.jobs import Pulse
+
+# Cells across a post's radius. No 5 or 10: some of their nodes fall exactly on the circle
+# (3, 4, 5), which puts their errors out of line with the others.
+LEVELS = 2, 3, 4, 6, 8, 12, 16, 24, 32
+# The nominal core's cell updates a second, and the updates that setting up a cell is worth.
+UPDATES_PER_SECOND = 1.2e8
+SETUP_UPDATES = 2000
+
+
+def seconds(mesh: Mesh, duration: float, time_step: float | None = None) -> float:
+    """Of a mesh's two runs. Without a time step, Courant's limit on the smallest cells is used."""
+    courant = 0.9 / (C0 * float(np.linalg.norm([1 / np.diff(v).min() for v in mesh.lines])))
+    return 2 * mesh.cells * (duration / (time_step or courant) + SETUP_UPDATES) / UPDATES_PER_SECOND
+
+
+def shortest_duration(scene: Scene, mesh: Mesh) -> float:
+    """The pulse, then a round trip; any less and the ring-down could miss an echo altogether."""
+    return Pulse.covering(scene).duration + 2 * np.ptp(mesh.z) / C0 + 1.5 / scene.centre
+
+
+def first_duration(scene: Scene, mesh: Mesh) -> float:
+    return 1.5 * shortest_duration(scene, mesh) + np.ptp(mesh.z) / C0
+
+
+def require_affordable(scene: Scene, solver: Solver) -> None:
+    """An answer with an error bar takes three meshes; refuse a budget that cannot hold them."""
+    wavelengths = (scene.span[1] - scene.span[0]) * scene.stop / C0
+    cells, cost = 300 * wavelengths, 0.0  # too few, but had without building a vast mesh
+    if cells <= solver.max_cells:
+        meshes = [build_mesh(scene, level) for level in LEVELS[:3]]
+        cells = meshes[-1].cells
+        cost = sum(seconds(mesh, first_duration(scene, mesh)) for mesh in meshes)
+    if cells > solver.max_cells:
+        need = f"{cells:,.0f} cells or more, over solver.max_cells = {solver.max_cells:,}"
+    elif cost > solver.max_seconds:
+        need = f"about {_rough(cost)} s, over solver.max_seconds = {solver.max_seconds:g}"
+    else:
+        return
+    raise InputError(
+        f"a first result needs {need}; raise that limit, or use shorter lines (lines.long, "
+        "lines.short), thicker posts (post.radius) or wider gaps (post.height), or "
+        'solver.engine = "modal"'
+    )
+
+
+def over_budget(mesh: Mesh, cost: float, solver: Solver) -> str | None:
+    """What going on to this mesh would take, if the budget does not allow it."""
+    needs = [f"solver.max_cells = {mesh.cells}"] * (mesh.cells > solver.max_cells)
+    needs += [f"solver.max_seconds = {ceil(cost)}"] * (cost > solver.max_seconds)
+    if not needs:
+        return None
+    cure = f"it needs {' and '.join(needs)}" if mesh.cells <= MAX_CELLS else "that is too many"
+    return f"the next mesh has {mesh.cells:,} cells, and the cost would be {_rough(cost)} s; {cure}"
+
+
+def _rough(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,g}"

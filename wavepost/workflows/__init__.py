@@ -1,0 +1,1 @@
+"""What each command does: the other packages joined into one call."""
