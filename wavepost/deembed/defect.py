@@ -100,24 +100,29 @@ def extract_pair(
     resonant = (resonance > MOST_GAIN) | (coupling_gain > MOST_COUPLING_GAIN)
     weak = np.abs(p21) < LEAST_SIGNAL * noise
     ruined = spikes(np.column_stack([s11, s22, s21**2])) & ~resonant
-    trusted = _first_useful(~(resonant | weak | ruined), ~(resonant | ruined))
+    used = _most_of(~(resonant | ruined))
+    beta = np.sqrt(line.frequency**2 - line.cutoff**2)  # to a factor; S is smoother in it than in f
+    coupling = COUPLING * coupling_gain
+    if weak.any():  # the root of noise has a bias, so S21 is averaged as its square first
+        weights = used / np.hypot(noise * loop, 2 * np.abs(s21) * coupling + LEAST_NOISE)
+        square = smooth_curve(beta, s21[:, None] ** 2, weights[:, None], 0)[:, 0]
+        s21 = np.where(weak, np.sqrt(square), s21)
+    s21 = s21 * follow(line.frequency, s21, used)
 
-    turn = follow(line.frequency, s21, trusted)
-    likeness = post_likeness(line.gamma.imag[trusted], _signed(s, turn)[trusted])
+    likeness = post_likeness(line.gamma.imag[used], (s11 + s22)[used] / 2, s21[used])
     if isinstance(sign, str):
         choice = np.copysign(1, likeness) * (1 if sign == "rule" else -1)
     else:
         require_grid(sign, line.frequency)
-        choice = np.copysign(1, np.vdot(sign.s[trusted, 1, 0], (turn * s21)[trusted]).real)
-    x, s = (choice * turn)[:, None, None] * x, _signed(s, choice * turn)
+        choice = np.copysign(1, np.vdot(sign.s[used, 1, 0], s21[used]).real)
+    turn = np.where((choice * s21 * s[:, 1, 0].conj()).real < 0, -1, 1)[:, None, None]
+    x, s = turn * x, np.where(np.eye(2, dtype=bool), s, turn * s)
 
     gains = np.column_stack([reflection_gain, root_gain, reflection_gain])
-    error = np.hypot((noise + LEAST_NOISE) * gains, COUPLING * coupling_gain[:, None])
-    weights = _first_useful(~(resonant | ruined))[:, None] / error
-    beta = np.sqrt(line.frequency**2 - line.cutoff**2)  # to a factor; S is smoother in it than in f
-    curve = smooth_curve(beta, np.column_stack([s11, s[:, 1, 0], s22]), weights, GOOD_ENOUGH)
+    weights = used[:, None] / np.hypot((noise + LEAST_NOISE) * gains, coupling[:, None])
+    curve = smooth_curve(beta, np.column_stack([s11, choice * s21, s22]), weights, GOOD_ENOUGH)
     smooth = curve[:, [0, 1, 1, 2]].reshape(-1, 2, 2)
-    far = trusted & (np.abs(smooth - s).max(axis=(1, 2)) > FAR + 4 * noise * gains.max(axis=1))
+    far = used & ~weak & (np.abs(smooth - s).max(axis=(1, 2)) > FAR + 4 * noise * gains.max(axis=1))
     smooth[far] = s[far]
     how = sign if isinstance(sign, str) else "nearest"
     flags = resonant, weak & ~resonant, ruined
@@ -135,10 +140,6 @@ def solve(
     return pair_root(inner, line_abcd(gamma, zc, *middle)) if middle else inner
 
 
-def _signed(s: np.ndarray, sign: np.ndarray) -> np.ndarray:
-    return np.where(np.eye(2, dtype=bool), s, sign[:, None, None] * s)
-
-
-def _first_useful(*masks: np.ndarray) -> np.ndarray:
-    """The first selection that leaves a tenth of the band, or else all of it."""
-    return next((mask for mask in masks if mask.mean() > 0.1), np.ones_like(masks[0]))
+def _most_of(selection: np.ndarray) -> np.ndarray:
+    """The selection, unless it leaves under a tenth of the band; then all of it."""
+    return selection | (selection.mean() < 0.1)

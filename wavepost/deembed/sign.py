@@ -28,18 +28,15 @@ def follow(frequency: np.ndarray, s21: np.ndarray, trusted: np.ndarray) -> np.nd
     return np.where((s21 * np.interp(frequency, at, track).conj()).real < 0, -1, 1)
 
 
-def post_likeness(beta: np.ndarray, s: np.ndarray) -> float:
+def post_likeness(beta: np.ndarray, s11: np.ndarray, s21: np.ndarray) -> float:
     """From -1 to 1: how much more S looks like a post than it does with S21 negated.
 
     Driven oddly, the field vanishes on a post's mid-plane, so a post of any kind reflects like a
     short at a fixed depth. Driven evenly, it reaches further in, by a depth that varies.
     Negating S21 swaps the two.
     """
-    step = max(1, len(beta) // 500)
-    beta, s = beta[::step], s[::step]
-    reflection, transmission = (s[:, 0, 0] + s[:, 1, 1]) / 2, (s[:, 1, 0] + s[:, 0, 1]) / 2
-    odd = _unlike_a_short(beta, reflection - transmission)
-    even = _unlike_a_short(beta, reflection + transmission)
+    some = slice(None, None, 1 + len(beta) // 300)
+    odd, even = (_unlike_a_short(beta[some], (s11 + way * s21)[some]) for way in (-1, 1))
     return (even - odd) / (even + odd + 1e-12)
 
 

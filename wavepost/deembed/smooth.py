@@ -5,8 +5,10 @@ from numpy.polynomial import chebyshev
 
 # (numerator, denominator) degrees, simplest first; resonant defects need the poles.
 DEGREES = [(2, 0), (3, 0), (4, 0), (3, 1), (3, 2), (4, 2), (5, 3), (6, 4), (8, 6), (11, 8)]
-# A more flexible curve must cut the misfit by this factor to be worth its risk in a gap.
-WORTH = 1.05
+# The simplest few curves whose misfit is within this ratio of the least are combined by their
+# median: they agree on the data, and in a gap a wild one is outvoted.
+AS_GOOD = 1.1
+VOTES = 3
 # Fits use at most this many block means.
 BLOCKS = 140
 
@@ -39,7 +41,7 @@ def smooth_curve(
     good_enough: float,
     degrees: list[tuple[int, int]] = DEGREES,
 ) -> np.ndarray:
-    """The simplest rational function of x that fits values[frequency, series], at every x.
+    """Simple rational functions of x, fitted to values[frequency, series], at every x.
 
     The series share their poles. A point of zero weight is in a gap, where no pole may lie.
     """
@@ -48,21 +50,22 @@ def smooth_curve(
     if not used.any():
         return values
     xs, means, trust = _condense(x[used], values[used], weights[used])
-    best, least = (np.average(means, axis=0, weights=trust**2)[None], np.ones(1)), np.inf
+    fits = [(np.inf, np.average(means, axis=0, weights=trust**2)[None], np.ones(1))]
     for top, bottom in [(1, 0), *degrees]:
-        if len(xs) < top + bottom + 2 or least < good_enough:
+        if len(xs) < top + bottom + 2 or fits[-1][0] < good_enough:
             break
         numerator, denominator = _rational(xs, means, trust, top, bottom)
         poles = chebyshev.chebroots(denominator)
         # The data must see a pole from no further off than it is from the real axis.
-        unseen = np.abs(np.clip(poles.real, -1, 1)[:, None] - xs).min(axis=1, initial=2)
-        if (np.abs(poles - np.clip(poles.real, -1, 1)) < np.maximum(unseen, 0.01)).any():
-            continue
-        residual = trust * (_evaluate(xs, numerator, denominator) - means)
-        misfit = np.sqrt((np.abs(residual) ** 2).sum() / (trust**2).sum())
-        if WORTH * misfit < least:
-            best, least = (numerator, denominator), misfit
-    return _evaluate(x, *best)
+        nearest = np.clip(poles.real, -1, 1)
+        unseen = np.abs(nearest[:, None] - xs).min(axis=1, initial=2)
+        if (np.abs(poles - nearest) > np.maximum(unseen, 0.01)).all():
+            residual = trust * (_evaluate(xs, numerator, denominator) - means)
+            misfit = np.sqrt((np.abs(residual) ** 2).sum() / (trust**2).sum())
+            fits.append((misfit, numerator, denominator))
+    least = min(fit[0] for fit in fits)
+    curves = np.array([_evaluate(x, *fit[1:]) for fit in fits if fit[0] <= AS_GOOD * least][:VOTES])
+    return np.median(curves.real, axis=0) + 1j * np.median(curves.imag, axis=0)
 
 
 def _condense(x: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -18,8 +18,15 @@ MAX_CELLS = 20_000_000
 # At a cutoff the wave impedance, or the reach of an evanescent mode, is infinite.
 CUTOFF_MARGIN = 0.005
 
+
+def _size(value: object) -> float:
+    if (size := millimetres(value)) < 1e-6:
+        raise ValueError("must be greater than 0" + ", and at least a nanometre" * (size > 0))
+    return size
+
+
 Position = Annotated[float, BeforeValidator(millimetres), Field(ge=-1e6, le=1e6)]
-Size = Annotated[float, BeforeValidator(millimetres), Field(gt=0, le=1e6)]
+Size = Annotated[float, BeforeValidator(_size), Field(le=1e5)]
 Frequency = Annotated[float, BeforeValidator(gigahertz), Field(gt=0)]
 Number = Annotated[float, BeforeValidator(number)]
 Count = Annotated[int, BeforeValidator(number)]
@@ -142,7 +149,7 @@ class _Setup(Spec):
 class Layout(_Setup):
     """A length of guide with any posts in it."""
 
-    length: Size = Field(description="mm between the ports")
+    length: Annotated[float, BeforeValidator(_size)] = Field(le=1e6, description="mm, port to port")
     posts: tuple[PlacedPost, ...] = Field(default=(), max_length=MAX_POSTS)
 
     @model_validator(mode="after")

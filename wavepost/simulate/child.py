@@ -64,6 +64,8 @@ class Child:
             process.stdin.flush()
             return json.loads(process.stdout.readline())
         except (OSError, ValueError):
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(2)  # for its own exit status
             self.kill()
             if late.is_set():
                 raise ChildError(f"did not finish within {timeout:.0f} s") from None

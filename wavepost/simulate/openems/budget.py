@@ -61,7 +61,7 @@ def require_affordable(scene: Scene, solver: Solver) -> None:
 def over_budget(mesh: Mesh, cost: float, solver: Solver) -> str | None:
     """What going on to this mesh would take, if the budget does not allow it."""
     needs = [f"solver.max_cells = {mesh.cells}"] * (mesh.cells > solver.max_cells)
-    needs += [f"solver.max_seconds = {ceil(cost)}"] * (cost > solver.max_seconds)
+    needs += [f"solver.max_seconds = {ceil(cost)}"] * bool(cost > solver.max_seconds)
     if not needs:
         return None
     cure = f"it needs {' and '.join(needs)}" if mesh.cells <= MAX_CELLS else "that is too many"

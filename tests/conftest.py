@@ -1,0 +1,35 @@
+import os
+
+import hypothesis
+import pytest
+
+import wavepost
+from wavepost.simulate.engines import Engines
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["WAVEPOST_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def backend():
+    with Engines() as engines:
+        yield engines.backend
+
+
+@pytest.fixture(scope="session")
+def default_run(private_cache):
+    return wavepost.run_study(wavepost.Study(), fields=11.64)
+
+
+@pytest.fixture(scope="session")
+def default_folder(default_run, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("default")
+    wavepost.save_results(default_run, folder)
+    return folder

@@ -1,0 +1,132 @@
+import os
+import subprocess
+import sys
+import time
+from dataclasses import fields, is_dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import psutil
+import skrf
+
+import wavepost
+from wavepost.deembed import line_abcd, to_s
+from wavepost.deembed.abcd import two_port
+from wavepost.geometry.scene import phase_constant, wave_impedance
+from wavepost.results.tables import write_s2p
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests/data"
+A = 22.86e-3
+BAND = np.linspace(7e9, 12.4e9, 271)
+REFERENCES = {
+    "full_pec_r2_fullheight": ("full", {}),
+    "full_pec_r1.5_x4_fullheight": ("full", {"radius": 1.5, "offset": 4}),
+    "full_pec_r2_depth5": ("full", {"height": 5.2}),
+    "single_pec_r2_fullheight": ("post", {}),
+    "single_pec_r0.5_fullheight": ("post", {"radius": 0.5}),
+    "single_pec_r1.5_x4_fullheight": ("post", {"radius": 1.5, "offset": 4}),
+    "single_eps9.8_r2_fullheight": ("post", {"permittivity": 9.8}),
+    "single_pec_r2_depth5": ("post", {"height": 5.2}),
+}
+
+
+def reference(name):
+    return wavepost.read_touchstone(DATA / f"{name}.s2p").s
+
+
+def layout(structure, post=None, **tables):
+    return wavepost.Study(post=post or {}, **tables).layouts()[structure]
+
+
+def modal(layout, tolerance=1e-4):
+    solver = wavepost.Solver(engine="modal", tolerance=tolerance)
+    return wavepost.simulate_layout(layout.model_copy(update={"solver": solver}))
+
+
+@cache
+def exact_networks(points=271, **post):
+    """The four structures of a study, by the modal engine."""
+    study = wavepost.Study(post=post, band={"points": points})
+    return {name: modal(each, 1e-3).network for name, each in study.layouts().items()}
+
+
+def ideal_line(length, frequency=BAND, permittivity=1.0, z0=None, a=A):
+    """A length in m of filled guide, between air-filled ports unless z0 says otherwise."""
+    z0 = wave_impedance(frequency, a) if z0 is None else np.broadcast_to(z0, frequency.shape)
+    gamma = 1j * phase_constant(frequency, a, permittivity)
+    abcd = line_abcd(gamma, wave_impedance(frequency, a, permittivity), length)
+    return two_port(frequency, to_s(abcd, z0), z0)
+
+
+def noisy(network, rms, rng):
+    noise = rng.normal(0, rms / np.sqrt(2), (*network.s.shape, 2)) @ [1, 1j]
+    return two_port(network.f, network.s + noise, network.z0)
+
+
+def saved(path, network):
+    write_s2p(path, network, [])
+    return path
+
+
+def distance(one, two):
+    return np.abs(one - two).max()
+
+
+def assert_same(one, two):
+    """Records are equal, field by field, in type and in every bit."""
+    if isinstance(one, np.generic):
+        one = one.item()
+    assert type(one) is type(two)
+    if is_dataclass(one):
+        for each in fields(one):
+            assert_same(getattr(one, each.name), getattr(two, each.name))
+    elif isinstance(one, skrf.Network):
+        assert_same((one.f, one.s, one.z0, one.s_def), (two.f, two.s, two.z0, two.s_def))
+    elif isinstance(one, dict):
+        assert list(one) == list(two)
+        assert_same(list(one.values()), list(two.values()))
+    elif isinstance(one, list | tuple):
+        for pair in zip(one, two, strict=True):
+            assert_same(*pair)
+    else:
+        np.testing.assert_equal(one, two)
+
+
+def start(*arguments, cwd=None, **environment):
+    return psutil.Popen(
+        [sys.executable, "-m", "wavepost", *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | {key: str(value) for key, value in environment.items()},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def cli(*arguments, status=0, **options):
+    """Run the real command, and return what it printed: output if it succeeds, else all."""
+    process = start(*arguments, **options)
+    output, errors = process.communicate(timeout=300)
+    assert "Traceback" not in errors, errors
+    assert process.returncode == status, output + errors
+    return errors + output if status else output
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def all_dead(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(alive, processes))

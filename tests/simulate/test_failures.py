@@ -1,0 +1,94 @@
+"""A solver that misbehaves gives an error and keeps its log. These wrap the real worker."""
+
+import re
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import all_dead, cli, layout, start, wait_until
+
+import wavepost
+from wavepost.simulate.openems import backend as backend_module
+
+FAULTS = {
+    "stopped with status": "os.abort()",
+    "stopped with status 0": "os._exit(0)",
+    "did not finish": "time.sleep(60)",
+    "diverged": "job['time_step'] *= 1.3",
+    "before its last time step": "job['steps'] //= 2",
+    "excited no field": "job['source']['profile'] = '0*x'",
+}
+
+
+def faulty_python(folder, python, fault):
+    script = folder / "python"
+    script.write_text(
+        f"#!{python}\n"
+        "import os, sys, time\n"
+        "sys.path.insert(0, os.path.dirname(sys.argv[1]))\n"
+        "import worker\n"
+        "structure, simulate = worker._structure, worker._simulate\n"
+        "def faulty(job):\n"
+        "    open(job['folder'] + '/openems.log', 'w').close()\n"
+        f"    {fault}\n"
+        "    return simulate(job)\n"
+        "worker._simulate = faulty\n"
+        "worker.serve(worker._answer)\n"
+    )
+    script.chmod(0o755)
+    return str(script)
+
+
+@pytest.mark.parametrize("words", FAULTS)
+def test_a_bad_run_is_an_error_with_its_log(backend, tmp_path, monkeypatch, words):
+    monkeypatch.setenv(
+        "WAVEPOST_OPENEMS_PYTHON", faulty_python(tmp_path, backend.python, FAULTS[words])
+    )
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    if words == "did not finish":
+        monkeypatch.setattr(backend_module, "PATIENCE", 4)
+    with pytest.raises(wavepost.SolverError, match=words) as error:
+        wavepost.simulate_layout(layout("post"), cache=False)
+    assert Path(re.search(r"kept in (\S+);", str(error.value))[1]).is_file()
+
+
+def test_a_failed_run_leaves_earlier_results(backend, tmp_path):
+    cli("run", "--set", "solver.engine=modal", "--no-report", "-o", tmp_path / "out")
+    before = (tmp_path / "out/results.h5").read_bytes()
+    python = faulty_python(tmp_path, backend.python, "os.abort()")
+    options = {"WAVEPOST_OPENEMS_PYTHON": python, "TMPDIR": tmp_path}
+    assert "openems.log" in cli("run", "--no-cache", "-o", tmp_path / "out", status=1, **options)
+    assert (tmp_path / "out/results.h5").read_bytes() == before
+
+
+def test_without_openems_the_error_offers_the_modal_engine(tmp_path):
+    without = {"WAVEPOST_OPENEMS_PYTHON": sys.executable}
+    assert "solver.engine=modal" in cli("run", "-o", tmp_path, status=1, **without)
+    assert "python3-openems" in cli("doctor", status=1, **without)
+    assert "modal" in cli(
+        "run", "--set", "solver.engine=modal", "--no-report", "-o", tmp_path, **without
+    )
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("command", [["run"], ["sweep", "--vary", "lines.short=11,12"]], ids=str)
+def test_no_solver_outlives_its_parent(tmp_path, command, how):
+    # So thin a post that one run takes a minute: only a kill can end it within the wait below.
+    slow = [
+        "--set",
+        "post.radius=0.003",
+        "--set",
+        "post.height=5",
+        "--set",
+        "solver.max_seconds=1e6",
+    ]
+    process = start(*command, *slow, "--no-cache", "-o", tmp_path / "out", TMPDIR=tmp_path)
+    wait_until(lambda: list(tmp_path.glob("wavepost-*/v0")))
+    solvers = process.children(recursive=True)
+    process.send_signal(how)
+    errors = process.communicate(timeout=20)[1]
+    assert solvers
+    wait_until(lambda: all_dead(solvers), 5)
+    assert "Traceback" not in errors
+    assert not (tmp_path / "out/results.h5").exists()

@@ -1,0 +1,72 @@
+import json
+
+import numpy as np
+import pytest
+from helpers import BAND, cli, ideal_line, layout, modal, noisy
+
+import wavepost
+from wavepost.workflows.fit import KEYS
+
+
+def measured(post, seed=0, **tables):
+    return noisy(modal(layout("post", post, **tables)).network, 0.002, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize(
+    "post",
+    [
+        {"radius": 0.6, "height": 7.3},
+        {"radius": 3.4, "height": 3.1},
+        {"radius": 1.2, "height": 10.1},
+        {"radius": 1.1, "offset": 6.5},
+        {"radius": 2.7, "permittivity": 21},
+    ],
+    ids=str,
+)
+def test_a_post_is_found_with_no_starting_guess(post):
+    fit = wavepost.fit_post(measured(post), list(post))
+    for name, true in post.items():
+        error, sigma = abs(fit.values[KEYS[name]] - true), fit.sigmas[KEYS[name]]
+        assert error < 4 * sigma < (0.1 if name == "permittivity" else 0.01)
+    assert fit.explained
+    assert fit.residual_rms == pytest.approx(0.002, rel=0.1)
+    assert any("sign of an offset" in warning for warning in fit.warnings) == ("offset" in post)
+
+
+def test_the_deviations_are_those_of_repeated_fits():
+    fits = [
+        wavepost.fit_post(measured({}, seed, band={"points": 41}), ["radius"]) for seed in range(25)
+    ]
+    scatter = np.std([fit.values["radius_mm"] for fit in fits])
+    assert np.mean([fit.sigmas["radius_mm"] for fit in fits]) == pytest.approx(scatter, rel=0.4)
+
+
+def test_what_cannot_be_told_apart_is_said():
+    faint = wavepost.fit_post(
+        measured({"radius": 0.5, "permittivity": 2}), ["radius", "permittivity"]
+    )
+    assert any("told apart" in warning for warning in faint.warnings)
+    through = wavepost.fit_post(measured({}), ["radius", "height"])
+    assert through.sigmas["height_mm"] is None
+    assert "meets the top wall" in through.warnings[0]
+
+
+def test_no_post_explains_a_slab():
+    fit = wavepost.fit_post(ideal_line(0.002, BAND, 4.7), ["radius", "permittivity"])
+    assert not fit.explained
+    assert "no post explains" in fit.warnings[0]
+
+
+@pytest.mark.parametrize("free", [["size"], ["height", "permittivity"], []])
+def test_what_cannot_be_freed_is_refused(free):
+    with pytest.raises(wavepost.InputError):
+        wavepost.fit_post(measured({}), free)
+
+
+def test_the_loop_closes_across_engines(tmp_path):
+    cli("run", "--set", "post.radius=1.63", "--no-report", "-o", "run", cwd=tmp_path)
+    lines = "--line", "20mm=run/line_long.s2p", "--line", "12mm=run/line_short.s2p"
+    cli("deembed", *lines, "--full", "run/full.s2p", "--no-report", "-o", "cut", cwd=tmp_path)
+    fit = json.loads(cli("fit", "cut/defect.s2p", "--free", "radius", "--json", cwd=tmp_path))
+    assert fit["radius_mm"] == pytest.approx(1.63, abs=0.02)
+    assert fit["points_left_out"] > 5 and fit["radius_mm_sigma"] > 0
