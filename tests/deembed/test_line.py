@@ -71,7 +71,7 @@ def test_gamma_agrees_with_multiline_trl():
     lines = [noisy(media.line(length, "m"), 1e-4, rng) for length in lengths]
     standards = [media.thru(), media.short(nports=2), *lines]
     labelled = [skrf.Network(frequency=media.frequency, s=each.s) for each in standards]
-    trl = skrf.calibration.NISTMultilineTRL(labelled, [-1], [0, *lengths], er_est=0.5)
+    trl = skrf.calibration.NISTMultilineTRL(labelled, [-1], [0, *lengths], er_est=0.33)
     trl.run()
     gamma = extract_line(list(zip(lengths, lines, strict=True)), A).gamma
     assert gamma == pytest.approx(trl.gamma, abs=0.01)

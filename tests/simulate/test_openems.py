@@ -114,6 +114,16 @@ def test_s_is_smooth_enough_to_differentiate(key, values):
     assert distance(slopes, exact) < 0.03 * np.abs(exact).max()
 
 
+def test_s_takes_no_step_where_a_sweep_starts_to_need_a_finer_mesh():
+    layouts = [layout("full", {"radius": radius}) for radius in np.linspace(1.4, 1.7, 16)]
+    solutions = [wavepost.simulate_layout(each) for each in layouts]
+    errors = np.array(
+        [found.s - modal(each).s for found, each in zip(solutions, layouts, strict=True)]
+    )
+    assert len({len(found.refinements) for found in solutions}) == 2
+    assert np.abs(np.diff(errors, axis=0)).max() < 0.4 * np.abs(errors).max()
+
+
 def test_the_same_input_gives_the_same_bits():
     one, two = (wavepost.simulate_layout(layout("full"), jobs=n, cache=False) for n in (1, 2))
     assert np.array_equal(one.s, two.s)

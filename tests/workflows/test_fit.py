@@ -42,10 +42,9 @@ def test_the_deviations_are_those_of_repeated_fits():
 
 
 def test_what_cannot_be_told_apart_is_said():
-    faint = wavepost.fit_post(
-        measured({"radius": 0.5, "permittivity": 2}), ["radius", "permittivity"]
-    )
-    assert any("told apart" in warning for warning in faint.warnings)
+    narrow = measured({"radius": 0.5, "offset": 3}, band={"start": 9.99, "stop": 10, "points": 9})
+    twins = wavepost.fit_post(narrow, ["radius", "height", "offset"])
+    assert any("told apart" in warning for warning in twins.warnings)
     through = wavepost.fit_post(measured({}), ["radius", "height"])
     assert through.sigmas["height_mm"] is None
     assert "meets the top wall" in through.warnings[0]

@@ -217,11 +217,12 @@ def _pair(full: skrf.Network, line: Line, study: Study, noise: float, sign: Sign
 def _doubts(figures: Summary, study: Study, line: Line) -> list[str]:
     doubts = []
     for each in figures["inputs"]:
-        if each["largest_gain"] > MOST_GAIN + 6 * each["noise"]:
+        allowance = min(6 * each["noise"], MOST_SKEW)  # a fault inflates the estimate of noise too
+        if each["largest_gain"] > MOST_GAIN + allowance:
             doubts.append(
                 f"{each['file']} is not passive, with a gain of {each['largest_gain']:.3g}; check the calibration"
             )
-        if each["non_reciprocity"] > MOST_SKEW + 6 * each["noise"]:
+        if each["non_reciprocity"] > MOST_SKEW + allowance:
             doubts.append(f"{each['file']} is not reciprocal; check the calibration")
     sign = figures.get("sign", {})
     if sign.get("chosen_by") == "rule" and sign["confidence"] < summary.SURE:

@@ -12,7 +12,8 @@ from wavepost.geometry.scene import Scene, wave_impedance
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import LEVELS, first_duration, over_budget, seconds
 from wavepost.simulate.openems.extrapolate import Rung, extrapolate
-from wavepost.simulate.openems.level import build_model, run_level
+from wavepost.simulate.openems.jobs import Model
+from wavepost.simulate.openems.level import Level, build_model, run_level
 from wavepost.simulate.solution import Refinement, Solution, shortfall
 
 # The share of the tolerance that a ring-down may use, and how much extrapolation magnifies it.
@@ -25,57 +26,84 @@ MAX_REPEATS = 6
 FLOOR = 2e-5
 # The leads' echo, times level³; it may cancel the mesh's error by chance, and so is added.
 ECHO = 0.008
+# An answer whose estimate is above this share of the tolerance is blended with the next mesh's, by
+# more as it nears the tolerance. So S takes no step where a sweep starts to need that mesh.
+BLEND_FROM = 0.75
+
+Answer = tuple[np.ndarray, np.ndarray]  # S and its error
 
 
 def solve(scene: Scene, solver: Solver, backend: Backend, note: Callable[[str], None]) -> Solution:
-    frequency = scene.frequency
-    sparse = slice(None, None, 1 + scene.points // 300)
+    frequency, goal = scene.frequency, max(solver.tolerance, 4 * FLOOR)
     allowed = max(TAIL_SHARE * solver.tolerance, FLOOR)
     rungs: list[Rung] = []
-    facts, reason = [], "no finer mesh is offered"
-    spent, duration, tail = 0.0, 0.0, np.zeros(scene.points)
+    answers: list[Answer] = []
+    facts, reason = [], "that is the limit of openEMS's precision; the modal engine has none"
+    spent, duration, step, tail = 0.0, 0.0, 0.0, np.zeros(scene.points)
 
     for n in LEVELS:
         mesh = build_mesh(scene, n)
         duration = duration or first_duration(scene, mesh)
-        price = over_budget(mesh, spent + seconds(mesh, duration), solver)
-        if price and len(rungs) >= 3:
+        if answers and (
+            price := over_budget(mesh, spent + seconds(mesh, duration, step / n), solver)
+        ):
             reason = price
             break
         note(f"{mesh.cells:,} cells")
-        model, earlier_tail, last = build_model(scene, mesh, scene.centre), tail, np.inf
-        for _ in range(MAX_REPEATS):
-            level = run_level(backend, model, duration)
-            cost = seconds(mesh, duration, model.time_step)
-            spent += cost
-            s = level.scattering(frequency)
-            tail = level.tail_error(frequency, s)
-            # Once it is small, a tail that stops falling is rounding, which no time will cure.
-            stalled = 20 * allowed > tail.max() > last / 2
-            if tail.max() <= allowed or stalled or spent + LONGER * cost > solver.max_seconds:
-                break
-            duration, last = LONGER * duration, tail.max()
-        _require_physical(s, tail)
+        model, earlier_tail = build_model(scene, mesh, scene.centre), tail
+        level, s, tail, cost = _settled(
+            backend, model, duration, allowed, solver.max_seconds - spent
+        )
+        spent, step = spent + cost, n * model.time_step
         rungs.append((n, s))
         facts.append((mesh.cells, ceil(level.duration / model.time_step), model.time_step))
         if len(rungs) >= 3:
             best, error = extrapolate(rungs, _distrust(scene, len(rungs)))
             error += TAIL_GAIN * tail + (TAIL_GAIN - 1) * earlier_tail + ECHO / n**3 + FLOOR
-            if error.max() <= max(solver.tolerance, 4 * FLOOR):
-                reason = (
-                    "that is the floor of openEMS's single precision; the modal engine has none"
-                )
+            answers.append((best, error))
+            if error.max() <= BLEND_FROM * goal:
                 break
-        duration = level.enough(frequency[sparse], s[sparse], allowed)
+        some = slice(None, None, 1 + scene.points // 300)
+        duration = level.enough(frequency[some], s[some], allowed)
 
+    best, error = _blended(answers, goal)
     history = tuple(
-        Refinement(n, cells, float(np.abs(s - best).max()), steps, step)
-        for (n, s), (cells, steps, step) in zip(rungs, facts, strict=True)
+        Refinement(n, cells, float(np.abs(s - best).max()), steps, time_step)
+        for (n, s), (cells, steps, time_step) in zip(rungs, facts, strict=True)
     )
     missed = error.max() > solver.tolerance
     warnings = (shortfall(error.max(), solver.tolerance, reason),) if missed else ()
     impedance = wave_impedance(frequency, scene.a)
     return Solution(frequency, best, impedance, error, backend.name, history, warnings)
+
+
+def _settled(
+    backend: Backend, model: Model, duration: float, allowed: float, budget: float
+) -> tuple[Level, np.ndarray, np.ndarray, float]:
+    """Run until the ring-down passes its check: the records, S, that check's error, the cost."""
+    frequency, spent, last = model.scene.frequency, 0.0, np.inf
+    for _ in range(MAX_REPEATS):
+        level = run_level(backend, model, duration)
+        spent += (cost := seconds(model.mesh, duration, model.time_step))
+        s = level.scattering(frequency)
+        tail = level.tail_error(frequency, s)
+        if not np.isfinite(tail).all():
+            raise SolverError("openEMS's records gave no finite S; `wavepost doctor` tests it")
+        # Once it is small, an error that stops falling is rounding, which no time will cure.
+        stalled = 4 * allowed > tail.max() > last / 2
+        if tail.max() <= allowed or stalled or spent + LONGER * cost > budget:
+            break
+        duration, last = LONGER * duration, tail.max()
+    return level, s, tail, spent
+
+
+def _blended(answers: list[Answer], goal: float) -> Answer:
+    s, error = answers[-1]
+    for earlier, its_error in reversed(answers[:-1]):
+        kept = np.clip((1 - its_error.max() / goal) / (1 - BLEND_FROM), 0, 1)
+        kept = 1.0 if its_error.max() <= goal < error.max() else np.sin(kept * np.pi / 2) ** 2
+        s, error = s + kept * (earlier - s), error + kept * (its_error - error)
+    return s, error
 
 
 def _distrust(scene: Scene, meshes: int) -> float:
@@ -88,8 +116,3 @@ def _distrust(scene: Scene, meshes: int) -> float:
     if any(rod.permittivity for rod in partial):
         return 0.6
     return (0.12 if partial else 0.06) * (3 if meshes == 3 else 1)
-
-
-def _require_physical(s: np.ndarray, tail: np.ndarray) -> None:
-    if not np.isfinite(s + tail[:, None, None]).all():
-        raise SolverError("openEMS's records gave no finite S; `wavepost doctor` tests it")
