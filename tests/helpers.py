@@ -62,7 +62,9 @@ def ideal_line(length, frequency=BAND, permittivity=1.0, z0=None, a=A):
 
 def noisy(network, rms, rng):
     noise = rng.normal(0, rms / np.sqrt(2), (*network.s.shape, 2)) @ [1, 1j]
-    return two_port(network.f, network.s + noise, network.z0)
+    network = network.copy()
+    network.s = network.s + noise
+    return network
 
 
 def saved(path, network):

@@ -1,7 +1,7 @@
 """S-parameters of posts in rectangular waveguide, with an error bar, and their de-embedding.
 
-These names, `wavepost.deembed` and `wavepost.results.figures` are the public interface. Each is loaded on
-first use, so that the command line starts quickly.
+These names, `wavepost.deembed` and `wavepost.results.figures` are the public interface. Each is
+loaded on first use, so that the command line starts quickly.
 """
 
 from importlib import import_module

@@ -12,11 +12,8 @@ from wavepost.textfile import StrPath, read_text
 
 MAX_BYTES = 1_000_000
 # `radius = 1.5 mm` or `standard = WR-90`: not TOML, but plain enough in meaning.
-_UNQUOTED = re.compile(
-    r"^([ \t]*[\w.]+[ \t]*=[ \t]*)([-+.\d][-+.,\de]*[ \t]*[a-zµμ]+|[a-z][\w-]*|\d+,\d+|[-+]?\.\d+|\d+\.)"
-    r"([ \t]*(?:#.*)?)$",
-    re.IGNORECASE | re.MULTILINE,
-)
+_BARE = r"[-+.\d][-+.,\de]*[ \t]*[a-zµμ]+|[a-z][\w-]*|\d+,\d+|[-+]?\.\d+|\d+\."
+_UNQUOTED = re.compile(rf"(?im)^([ \t]*[\w.]+[ \t]*=[ \t]*)({_BARE})([ \t]*(?:#.*)?)$")
 
 
 def load_study(

@@ -97,7 +97,7 @@ def test_a_failed_point_is_recorded(backend, tmp_path, monkeypatch):
     script.write_text(
         f"#!{backend.python}\nimport os, sys\nsys.path.insert(0, os.path.dirname(sys.argv[1]))\n"
         "import worker\n"
-        "worker.serve(lambda job: os.abort() if job.get('steps', 0) > 5000 else worker._answer(job))"
+        "worker.serve(lambda j: os.abort() if j.get('steps', 0) > 5000 else worker._answer(j))"
     )
     script.chmod(0o755)
     monkeypatch.setenv("WAVEPOST_OPENEMS_PYTHON", str(script))

@@ -39,7 +39,7 @@ def two_port(frequency: np.ndarray, s: np.ndarray, z0: np.ndarray) -> Network:
 
 def line_abcd(gamma: ArrayLike, zc: ArrayLike, length: float) -> np.ndarray:
     """[[cosh γl, Zc sinh γl], [sinh γl / Zc, cosh γl]]."""
-    growth = np.exp(np.multiply(gamma, length))
+    zc, growth = np.asarray(zc), np.exp(np.multiply(gamma, length))
     cosh, sinh = (growth + 1 / growth) / 2, (growth - 1 / growth) / 2
     return _matrix(cosh, zc * sinh, sinh / zc, cosh)
 

@@ -8,42 +8,60 @@ import skrf
 from scipy.constants import c, mu_0
 
 from wavepost.deembed.abcd import entries, line_abcd, to_abcd, to_s, two_port
-from wavepost.deembed.line import Line
+from wavepost.deembed.line import Line, extract_line
 
 Reference = Literal["auto", "wave", "file"]
 
 # A guide has hundreds of ohms, so on a true 50 ohm its Zc is several times the reference. With a
 # mere label it is at most the reference.
 RENORMALISED = 1.5
+# Between air-filled ports, a line of this permittivity would be further from matched than this.
+FILLED = 1.2
+MATCHED = 0.97
+# Frequencies enough to judge those by.
+SAMPLES = 1000
 # Frequencies that differ by less than this fraction are one frequency, printed to other digits.
 SAME_FREQUENCY = 1e-7
 
 
 def with_true_reference(
-    networks: Sequence[skrf.Network], lines: int, width: float, reference: Reference
+    given: Sequence[tuple[float, skrf.Network]],
+    width: float,
+    reference: Reference,
+    hint: float | None,
 ) -> tuple[list[skrf.Network], str]:
-    """The networks with z0 in true ohms, and what was assumed. The first `lines` are lines."""
+    """The networks with z0 in true ohms, and what was assumed. Lines come with their lengths."""
+    networks = [network for _, network in given]
     from_ports = [bool(np.ptp(np.abs(network.z0), axis=0).any()) for network in networks]
-    mismatch = np.median([impedance_ratio(network) for network in networks[:lines]])
-    # Port impedances mixed with labels are all normalised to the mode, so count as labels.
-    found = all(from_ports) or mismatch > RENORMALISED
+    mismatch = np.median([impedance_ratio(network) for length, network in given if length])
     why = " (--reference overrules this)" if reference == "auto" else ", as asked"
-    if reference == "wave" or (reference == "auto" and not found):
-        assumed = "the files' R is taken as a label for the wave impedance, as on a VNA"
-        return [relabel(network, width) for network in networks], assumed + why
-    if all(from_ports):
-        return list(networks), "the files' own port impedances are used, as HFSS defines them" + why
-    ohms = abs(networks[from_ports.index(False)].z0[0, 0])
-    return list(networks), f"the files are taken as truly renormalised to {ohms:g} Ω" + why
+    # Port impedances mixed with labels are all normalised to the mode, so count as labels.
+    if reference == "file" or (
+        reference == "auto" and (all(from_ports) or mismatch > RENORMALISED)
+    ):
+        if all(from_ports):
+            return networks, f"the files' own port impedances are used, as HFSS defines them{why}"
+        ohms = abs(networks[from_ports.index(False)].z0[0, 0])
+        return networks, f"the files are taken as truly renormalised to {ohms:g} Ω{why}"
+
+    assumed = f"the files' R is taken as a label for the wave impedance, as on a VNA{why}"
+    length, longest = max(given, key=lambda pair: pair[0])
+    some = np.arange(0, len(longest), 1 + len(longest) // SAMPLES)
+    filling = extract_line([(length, select(longest, some))], width, hint).permittivity
+    if filling > FILLED and mismatch > MATCHED:
+        assumed += "; the lines are filled and yet matched, so their ports are filled too"
+    else:
+        filling = 1.0
+    return [relabel(network, width, filling) for network in networks], assumed
 
 
 def impedance_ratio(line: skrf.Network) -> float:
     """A line's typical |Zc| over its reference impedance."""
-    _, b, c, _ = entries(to_abcd(line.s[:: 1 + len(line) // 1000], 1.0))
+    _, b, c, _ = entries(to_abcd(line.s[:: 1 + len(line) // SAMPLES], 1.0))
     return float(np.sqrt(np.median(np.abs(b) / (np.abs(c) + 1e-30))))
 
 
-def relabel(network: skrf.Network, width: float, permittivity: float = 1.0) -> skrf.Network:
+def relabel(network: skrf.Network, width: float, permittivity: float) -> skrf.Network:
     """The same S, taken as normalised to the TE10 wave impedance."""
     omega = 2 * np.pi * network.f
     impedance = omega * mu_0 / np.sqrt(permittivity * (omega / c) ** 2 - (np.pi / width) ** 2)

@@ -7,7 +7,7 @@ import numpy as np
 import skrf
 
 from wavepost.deembed.abcd import cascade, entries, line_abcd, pair_root, to_abcd, to_s
-from wavepost.deembed.line import Line, require_grid
+from wavepost.deembed.line import Line, checked
 from wavepost.deembed.sign import follow, post_likeness
 from wavepost.deembed.smooth import smooth_curve, spikes
 from wavepost.errors import InputError
@@ -55,7 +55,7 @@ class Defect:
 
 def extract_single(full: skrf.Network, line: Line, before: float, after: float) -> Defect:
     """X from M = T X T', with the lengths of T and T' in m. There is no root to choose."""
-    require_grid(full, line.frequency)
+    full = checked(full, line.frequency)
     x = solve(full.s, full.z0, line.gamma, line.impedance, (before, after))
     s, none = to_s(x, line.impedance), np.zeros(len(x), bool)
     ruined = spikes(s.reshape(-1, 4))
@@ -81,7 +81,7 @@ def extract_pair(
     `noise` is the rms error of S. `sign` is "rule" for the root that behaves like a post,
     "opposite" for the other, or a network to take the nearer root to.
     """
-    require_grid(full, line.frequency)
+    full = checked(full, line.frequency)
     if isinstance(sign, str) and sign not in ("rule", "opposite"):
         raise InputError(f"sign = {sign!r} must be 'rule' or 'opposite'")
     x = solve(full.s, full.z0, line.gamma, line.impedance, (long, short, long))
@@ -113,7 +113,7 @@ def extract_pair(
     if isinstance(sign, str):
         choice = np.copysign(1, likeness) * (1 if sign == "rule" else -1)
     else:
-        require_grid(sign, line.frequency)
+        sign = checked(sign, line.frequency)
         choice = np.copysign(1, np.vdot(sign.s[used, 1, 0], s21[used]).real)
     turn = np.where((choice * s21 * s[:, 1, 0].conj()).real < 0, -1, 1)[:, None, None]
     x, s = turn * x, np.where(np.eye(2, dtype=bool), s, turn * s)

@@ -51,12 +51,11 @@ def extract_line(
     if not lines or not all(0 < length < np.inf for length, _ in lines):
         raise InputError("give at least one line, each with a positive length")
     frequency, cutoff = lines[0][1].f, np.pi / width
-    for _, network in lines:
-        require_grid(network, frequency)
+    networks = [checked(network, frequency) for _, network in lines]
     k, lengths = 2 * np.pi * frequency / c, np.array([length for length, _ in lines])
     if k.min() <= cutoff:
         raise InputError(f"leave out the frequencies below the cutoff, {c / width / 2e9:.3f} GHz")
-    matrices = np.array([to_abcd(network.s, network.z0) for _, network in lines])
+    matrices = np.array([to_abcd(network.s, network.z0) for network in networks])
 
     # Each line alone is enough for the phase, though not for Zc where it is half a wave long.
     alone = np.array([_exponent(m, np.sqrt(_ratio(m[:, 0, 1], m[:, 1, 0]))) for m in matrices])
@@ -92,11 +91,15 @@ def combined_gamma(
     return lengths @ exponents / (lengths @ lengths)
 
 
-def require_grid(network: skrf.Network, frequency: np.ndarray) -> None:
+def checked(network: skrf.Network, frequency: np.ndarray) -> skrf.Network:
+    """A caller's network, on this grid and in travelling waves."""
     if network.nports != 2 or not np.isfinite(network.s).all():
         raise InputError("every network must be a two-port with finite S-parameters")
     if network.f.shape != frequency.shape or not np.allclose(network.f, frequency, rtol=1e-9):
         raise InputError("the networks are on different frequency grids; interpolate them first")
+    if network.s_def == "traveling" or not network.z0.imag.any():
+        return network
+    return two_port(frequency, network.s_traveling, network.z0)
 
 
 def _exponent(abcd: np.ndarray, impedance: np.ndarray) -> np.ndarray:

@@ -27,11 +27,10 @@ def spikes(values: np.ndarray) -> np.ndarray:
     steps, count = np.abs(np.diff(values, axis=0)), len(values)
     steps = np.concatenate([steps[[4, 3, 2, 0]], steps, steps[[-1, -3, -4, -5]]])
     own = np.minimum(steps[3 : 3 + count], steps[4 : 4 + count])
-    around = (
-        np.minimum(*(sum(steps[i : i + count] for i in side) for side in [(0, 1, 2), (5, 6, 7)]))
-        / 3
+    before, after = (
+        np.mean([steps[i + n : i + n + count] for n in range(3)], axis=0) for i in (0, 5)
     )
-    return (own > 10 * around + 0.005).any(axis=1)
+    return np.asarray((own > 10 * np.minimum(before, after) + 0.005).any(axis=1))
 
 
 def smooth_curve(

@@ -76,14 +76,14 @@ def propagate(
     stretch = line.gamma * slip / np.linalg.norm(line.lengths)
     gamma, zc = (np.abs(noise) ** 2).sum(axis=0) / 2
     variances = gamma + stretch.real**2, gamma + stretch.imag**2, zc, zc
-    alpha, beta, zc_real, zc_imag = REAL_95 * np.sqrt(variances)
-    bands = [np.interp(every, line.frequency, band) for band in (alpha, beta, zc_real, zc_imag)]
+    widths = REAL_95 * np.sqrt(variances)
+    alpha, beta, real, imag = (np.interp(every, line.frequency, width) for width in widths)
     if not structure:
-        return Uncertainty(*bands, defect=None)
+        return Uncertainty(alpha, beta, real, imag, None)
     full, scatter, lengths = structure
     discs = _defect_discs(line, noise, stretch, slip, select(full, some), scatter, lengths)
     entries = [np.interp(every, line.frequency, entry) for entry in discs.reshape(-1, 4).T]
-    return Uncertainty(*bands, defect=np.stack(entries, axis=1).reshape(-1, 2, 2))
+    return Uncertainty(alpha, beta, real, imag, np.stack(entries, axis=1).reshape(-1, 2, 2))
 
 
 def _thinned(line: Line, some: np.ndarray) -> Line:

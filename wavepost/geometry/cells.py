@@ -12,7 +12,7 @@ from wavepost.geometry.units import EPS0
 
 # How much stiffer than a whole cell a sliver may be, for an edge and for a face. The field on such
 # an edge is nearly zero, so extra capacitance there costs no accuracy and saves the time step.
-EDGE_STIFFNESS = 1.3
+EDGE_STIFFNESS = 1.5
 FACE_STIFFNESS = 2.0
 
 
@@ -97,7 +97,7 @@ def _dielectric(scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndar
 
 
 def _soften_slivers(mesh: Mesh, cells: Cells) -> None:
-    """Raise ε_y beside thin vertical faces, and μ_y of thin horizontal ones."""
+    """Raise ε_y beside thin vertical faces, and move area into thin horizontal ones."""
     eps, mu, solid = cells.eps, cells.mu, metal_edges(cells.metal)
     stiffness, plain = np.zeros((2, 2, *mesh.shape))
     for axis in 0, 2:
@@ -112,7 +112,26 @@ def _soften_slivers(mesh: Mesh, cells: Cells) -> None:
         plain[1] += 2 / width**2
     ratio = stiffness / np.maximum(plain, 1e-99)
     np.maximum(eps[1], ratio[0] / EDGE_STIFFNESS, out=eps[1])
-    np.maximum(mu[1], ratio[1] / FACE_STIFFNESS, out=mu[1])
+    added = np.maximum(ratio[1] / FACE_STIFFNESS - mu[1], 0)
+    mu[1] -= _lent_by_neighbours(mesh, added, ~solid / eps, mu[1])
+    mu[1] += added
+
+
+def _lent_by_neighbours(
+    mesh: Mesh, added: np.ndarray, opening: np.ndarray, free: np.ndarray
+) -> np.ndarray:
+    """What each face gives up so that the slivers beside it grow at no change in total area."""
+    area = np.outer(*(np.diff(v, append=2 * v[-1] - v[-2]) for v in (mesh.x, mesh.z)))[:, None]
+    shares = {}
+    for axis in 0, 2:
+        edge = opening[2 - axis]
+        shares[axis, -1], shares[axis, 1] = (
+            edge * np.roll(free, 1, axis),
+            _next(edge, axis) * _next(free, axis),
+        )
+    per_share = added * area / (sum(shares.values()) + 1e-12)
+    lent = sum(np.roll(per_share * share, way, axis) for (axis, way), share in shares.items())
+    return np.minimum(lent / area, free / 3)
 
 
 def _next(values: np.ndarray, axis: int) -> np.ndarray:

@@ -3,7 +3,8 @@
 Left alone, the mesh converges as h^(4/3) there, and worse when the gap is thinner than a cell. So
 each edge near the rim is given the ratio of flux to voltage that the static field has on
 it. That field is the one of a right-angled step facing a plane, known by conformal mapping and
-wrapped around the post. H is singular too, but too weakly to show. Coordinates x and z start at the post's axis.
+wrapped around the post. H is singular too, but too weakly to be worth correcting.
+Coordinates x and z start at the post's axis.
 """
 
 from dataclasses import dataclass
@@ -68,7 +69,7 @@ class Rim:
             plain += weight * (np.clip(static, plain / LIMIT, plain * LIMIT) - plain)
 
     def _in_gap(self, rho: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return (rho < 1) & (y >= self.depth)
+        return (rho < 1) & (y > self.depth)
 
     def _field(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Potential, zero on the post, + j·stream function."""

@@ -50,7 +50,7 @@ def with_defaults_to_scale(
     return merged
 
 
-def known_keys(model: type[Model]) -> list[str]:
+def known_keys(model: type[Study | Layout]) -> list[str]:
     keys = []
     for name in model.model_fields:
         prefix = "posts.0" if name == "posts" else name
@@ -66,7 +66,7 @@ def unit_of(key: str) -> str:
     return "mm" if key.startswith(lengths) else ""
 
 
-def unknown_key(model: type[Model], key: str) -> str:
+def unknown_key(model: type[Study | Layout], key: str) -> str:
     keys = known_keys(model)
     if index := re.match(r"posts\.\d+", key):
         keys = [known.replace("posts.0", index[0]) for known in keys]

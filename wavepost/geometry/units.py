@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Real
 
 MM = 1e-3
@@ -39,7 +40,8 @@ def tidy(value: float) -> float:
 def _quantity(value: object, units: Mapping[str, float], expected: str) -> float:
     result = math.nan
     if isinstance(value, Real) and not isinstance(value, bool):
-        result = float(value) if abs(value) < 1e300 else math.nan
+        with suppress(OverflowError):
+            result = float(value)
     elif isinstance(value, str):
         scales = {"": 1.0} | {unit.casefold(): scale for unit, scale in units.items()}
         match = _QUANTITY.fullmatch(value.strip().casefold().replace("\N{MINUS SIGN}", "-"))

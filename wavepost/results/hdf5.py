@@ -106,7 +106,7 @@ def _read(node: Any, kind: Any) -> Any:
     if kind is skrf.Network:
         f, s, z0 = (node[part][()] for part in ("frequency", "s", "z0"))
         return skrf.Network(f=f, f_unit="Hz", s=s, z0=z0, s_def=node.attrs["s_def"])
-    if is_dataclass(kind):
+    if isinstance(kind, type) and is_dataclass(kind):
         hints, values = get_type_hints(kind), {}
         for each in fields(kind):
             if each.name in node:

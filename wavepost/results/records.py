@@ -37,7 +37,7 @@ class Results:
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Studies on a grid. Arrays are [*axes, frequency, ...], and NaN where a point has no result."""
+    """Studies on a grid. Arrays are [*axes, frequency, ...], NaN where there is no result."""
 
     study: Study
     axes: dict[str, np.ndarray]  # each varied key and its values, in mm or GHz
@@ -66,7 +66,7 @@ class Sweep:
                 raise InputError(f"{key} = {value} is not on the grid: {self.axes[key].tolist()}")
             index[list(self.axes).index(key)] = int(match[0])
         at = (*index, ...)
-        arrays = {
+        arrays: dict[str, Any] = {
             each.name: array[at]
             for each in fields(self)
             if isinstance(array := getattr(self, each.name), np.ndarray)

@@ -79,7 +79,7 @@ def write_sweep_csv(path: Path, sweep: Sweep) -> None:
             figures = [column[at] for column in sweep.headline.values()]
             cells = ["" if np.isnan(figure) else f"{figure:.8g}" for figure in figures]
             # A spreadsheet would run a cell that starts like a formula.
-            reason = re.sub(r"^(?=[-=+@])", "'", " ".join(sweep.reason[at].split()))
+            reason = re.sub(r"^(?=[-=+@])", "'", " ".join(str(sweep.reason[at]).split()))
             writer.writerow([*values, sweep.status[at], *cells, reason])
 
 

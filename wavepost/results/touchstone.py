@@ -86,7 +86,9 @@ def read_touchstone(path: StrPath) -> skrf.Network:
         cause = "S12 and S22 are all zero, so only one path was measured; measure all four"
         file.fail(lines[0], cause)
     frequency, s, z0 = _in_order(file, lines, frequency, s, z0)
-    return skrf.Network(f=frequency, f_unit="Hz", s=s, z0=z0, comments="\n".join(file.comments))
+    return skrf.Network(
+        f=frequency, f_unit="Hz", s=s, z0=z0, s_def="traveling", comments="\n".join(file.comments)
+    )
 
 
 def _scan(path: StrPath) -> _File:
@@ -153,7 +155,7 @@ def _options(file: _File, line: int, words: list[str]) -> tuple[float, str, str,
         elif word in _FORMATS:
             form = word
         elif word not in ("r", "ohm", "ohms"):
-            if "r" not in words and not word.startswith("r") or not _is_number(word.lstrip("r")):
+            if not (("r" in words or word.startswith("r")) and _is_number(word.lstrip("r"))):
                 file.fail(line, f"{word!r} is not an option; write one such as '# GHz S RI R 50'")
             ohms.append(float(word.lstrip("r").replace(",", ".")))
     return unit, parameter, form, ohms or [50.0]
@@ -187,11 +189,11 @@ def _irregular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
     if "D" in text or "d" in text:
         text = re.sub(r"(?<=[\d.])[dD](?=[-+\d])", "e", text)
     rows = []
-    for row, line in zip(text.split("\n"), file.numbers, strict=True):
+    for written, line in zip(text.split("\n"), file.numbers, strict=True):
         try:
-            rows.append(np.array(row.split(), float))
+            rows.append(np.array(written.split(), float))
         except ValueError:
-            word = next((word for word in row.split() if not _is_number(word)), row)
+            word = next((word for word in written.split() if not _is_number(word)), written)
             file.fail(line, f"{word[:30]!r} is not a number; start a comment with '!'")
 
     records: list[np.ndarray] = []

@@ -32,7 +32,7 @@ def describe(record: Results | Sweep) -> list[Row]:
     rows = _simulated(s, band) if record.command == "run" else _measured(s, band)
     rows += _line(s["line"])
     if "resonance" in s:
-        rows.append(("Resonance", _resonance(s["resonance"])))
+        rows.append(("Resonance", resonance(s["resonance"])))
     for name, figures in s["comparisons"].items():
         label = _COMPARISONS.get(name) or (
             "{to_mm:g} mm line against its synthesis from the {from_mm:g} mm one".format(**figures)
@@ -42,7 +42,7 @@ def describe(record: Results | Sweep) -> list[Row]:
         rows.append(("Coupling", _coupling(s)))
     if s.get("sign", {}).get("chosen_by") in _SIGN:
         rows.append(("Sign of X", _sign(s["sign"])))
-    rows += [("Flagged", _band(band)) for band in s["flagged"][:MOST_BANDS]]
+    rows += [("Flagged", flagged(band)) for band in s["flagged"][:MOST_BANDS]]
     if len(s["flagged"]) > MOST_BANDS:
         rows.append(("Flagged", f"{len(s['flagged']) - MOST_BANDS} more bands; see summary.json"))
     rows += [("Notice", notice) for notice in s.get("notices", ())]
@@ -79,51 +79,6 @@ def describe_fit(figures: Summary) -> list[Row]:
     return rows + [("Warning", warning) for warning in figures["warnings"]]
 
 
-def findings(record: Results | Sweep) -> list[str]:
-    """A few plain sentences: what came out, and how far to trust it."""
-    if isinstance(record, Sweep):
-        return _sweep_findings(record)
-    s, sentences = record.summary, []
-    comparisons, line = s["comparisons"], s["line"]
-    if s.get("resonance", {}).get("frequency_ghz"):
-        sentences.append(f"The pair of posts resonates at {_resonance(s['resonance'])}.")
-    if record.command == "run":
-        error, tolerance = max(s["error_estimate"].values()), s["tolerance"]
-        verdict = "within" if error <= tolerance else "which misses"
-        sentences.append(
-            f"Every simulated S-parameter is good to an estimated {error:.2g}, {verdict} the "
-            f"tolerance of {tolerance:g}."
-        )
-        if "full" in s.get("cross_check", {}):
-            worst = max(s["cross_check"].values())
-            sentences.append(f"An independent modal solution differs by at most {worst:.2g}.")
-        sentences.append(
-            "Cascading the post as simulated alone predicts the full structure to "
-            f"{comparisons['predicted_vs_full']['largest']:.2g}"
-            + (
-                f"; evanescent coupling between the posts makes {s['coupling']['evanescent']['largest']:.2g} of that."
-                if "coupling" in s
-                else "."
-            )
-        )
-        sentences.append(
-            "The post cut out of the full structure, smoothed, is within "
-            f"{comparisons['smooth_vs_post']['largest']:.2g} of the one simulated alone."
-        )
-    else:
-        sentences.append(
-            f"At {line['at_ghz']:.4g} GHz the guide has β = {line['beta_rad_per_m']:.2f} rad/m and "
-            f"Zc = {line['zc_real_ohm']:.1f} Ω; over the band, β is typically "
-            f"{_percent(line['beta_against_theory']['median'])} from theory."
-        )
-        sentences.append(f"With 95 % confidence, {_uncertainty(s['uncertainty'])}.")
-    if s["flagged"]:
-        widest = max(s["flagged"], key=lambda band: band["stop_ghz"] - band["start_ghz"])
-        others = " Other flagged bands are listed below." * (len(s["flagged"]) > 1)
-        sentences.append(f"Do not rely on the point-by-point defect at {_band(widest)}.{others}")
-    return sentences
-
-
 def _simulated(s: Summary, band: str) -> list[Row]:
     g = s["geometry"]
     material = "metal"
@@ -131,22 +86,13 @@ def _simulated(s: Summary, band: str) -> list[Row]:
         material = f"permittivity {g['permittivity']:g}"
     if g["loss_tangent"]:
         material += f", loss tangent {g['loss_tangent']:g} at mid-band and falling as 1/f"
-    gap = f"gap {g['gap_mm']:g} mm" + (
-        " to the top wall" if g["gap_mm"] else " (it meets the top wall)"
-    )
+    gap = f"gap {g['gap_mm']:g} mm to the top wall"
+    post = "radius {radius_mm:g} mm, height {height_mm:g} mm, offset {offset_mm:g} mm".format(**g)
+    lines = "{long_mm:g} + {short_mm:g} + {long_mm:g} mm; {length_mm:g} mm in all".format(**g)
     rows = [
         ("Guide", f"{g['a_mm']:g} × {g['b_mm']:g} mm; {band}"),
-        (
-            "Posts",
-            "radius {radius_mm:g} mm, height {height_mm:g} mm, offset {offset_mm:g} mm, ".format(
-                **g
-            )
-            + f"{material}; {gap}",
-        ),
-        (
-            "Lines",
-            "{long_mm:g} + {short_mm:g} + {long_mm:g} mm; {length_mm:g} mm in all".format(**g),
-        ),
+        ("Posts", f"{post}, {material}; {gap}"),
+        ("Lines", lines),
         ("Solver", f"{s['solver']}, tolerance {s['tolerance']:g}"),
         ("Error estimate", _listed(s["error_estimate"])),
     ]
@@ -167,24 +113,20 @@ def _measured(s: Summary, band: str) -> list[Row]:
         )
     if "defect" in s:
         rows.append(("Defect", _health(s["defect"])))
-    return [*rows, ("95 % bands", _uncertainty(s["uncertainty"]))]
+    return [*rows, ("95 % bands", uncertainty(s["uncertainty"]))]
 
 
 def _line(line: Summary) -> list[Row]:
     filling = "" if line["permittivity"] == 1 else f" for permittivity {line['permittivity']:.3f}"
     bridged = f"; {line['bridged_points']} points bridged" if line["bridged_points"] else ""
     beta, zc = (
-        f"within {_percent(line[key]['largest'])} of theory{filling}"
+        f"within {percent(line[key]['largest'])} of theory{filling}"
         for key in ("beta_against_theory", "zc_against_theory")
     )
     at = f"at {line['at_ghz']:.4g} GHz"
-    return [
-        (
-            "γ",
-            "{alpha_np_per_m:z.3f} + j{beta_rad_per_m:.3f} /m".format(**line) + f" {at}; β {beta}",
-        ),
-        ("Zc", "{zc_real_ohm:.2f} {zc_imag_ohm:+z.2f}j Ω".format(**line) + f" {at}; {zc}{bridged}"),
-    ]
+    gamma = "{alpha_np_per_m:z.3f} + j{beta_rad_per_m:.3f} /m".format(**line)
+    ohms = "{zc_real_ohm:.2f} {zc_imag_ohm:+z.2f}j Ω".format(**line)
+    return [("γ", f"{gamma} {at}; β {beta}"), ("Zc", f"{ohms} {at}; {zc}{bridged}")]
 
 
 def _coupling(s: Summary) -> str:
@@ -202,8 +144,8 @@ def _sign(sign: Summary) -> str:
     confidence = sign["confidence"]
     verdict = "sure" if confidence > SURE else "unsure" if confidence > -SURE else "against it"
     return (
-        f"{_SIGN[sign['chosen_by']]}; the odd-mode rule is {verdict} (confidence {confidence:.2f}); "
-        "--sign overrules it"
+        f"{_SIGN[sign['chosen_by']]}; the odd-mode rule is {verdict} "
+        f"(confidence {confidence:.2f}); --sign overrules it"
     )
 
 
@@ -227,36 +169,21 @@ def _sweep(sweep: Sweep) -> list[Row]:
     return rows
 
 
-def _sweep_findings(sweep: Sweep) -> list[str]:
-    done, columns = int((sweep.status == "ok").sum()), sweep.headline
-    sentences = [
-        f"{done} of {sweep.status.size} points were solved, over {' and '.join(sweep.axes)}."
-    ]
-    for name, text in {
-        "post_s21_db": "At mid-band, one post's |S21| runs from {:.1f} to {:.1f} dB.",
-        "resonance_ghz": "Where the pair resonates in the band, it does so from {:.3f} to {:.3f} GHz.",
-        "error_estimate": "The estimated error of S runs from {:.2g} to {:.2g}.",
-    }.items():
-        if np.isfinite(columns[name]).any():
-            sentences.append(text.format(np.nanmin(columns[name]), np.nanmax(columns[name])))
-    return sentences
-
-
 def _axis(key: str, values: np.ndarray) -> str:
-    return f"{key}: {len(values)} values from {values.min():g} to {values.max():g} {unit_of(key)}".strip()
+    span = f"from {values.min():g} to {values.max():g} {unit_of(key)}"
+    return f"{key}: {len(values)} values {span}".strip()
 
 
-def _resonance(resonance: Summary) -> str:
-    if resonance["frequency_ghz"] is None:
+def resonance(figures: Summary) -> str:
+    if figures["frequency_ghz"] is None:
         return "none in the band"
-    quality = f"with Q = {resonance['q']:.3g}" if resonance["q"] else "too broadly for a Q"
-    return f"{resonance['frequency_ghz']:.3f} GHz, {quality}"
+    quality = f"with Q = {figures['q']:.3g}" if figures["q"] else "too broadly for a Q"
+    return f"{figures['frequency_ghz']:.3f} GHz, {quality}"
 
 
-def _uncertainty(bands: Summary) -> str:
-    text = "β is typically known to ±{beta_rad_per_m:.2g} rad/m and Zc to ±{zc_ohm:.2g} Ω".format(
-        **bands
-    )
+def uncertainty(bands: Summary) -> str:
+    beta, zc = bands["beta_rad_per_m"], bands["zc_ohm"]
+    text = f"β is typically known to ±{beta:.2g} rad/m and Zc to ±{zc:.2g} Ω"
     return text + (f", and the defect's S to ±{bands['defect']:.2g}" if "defect" in bands else "")
 
 
@@ -267,7 +194,7 @@ def _health(figures: Summary) -> str:
     ).format(**figures)
 
 
-def _band(band: Summary) -> str:
+def flagged(band: Summary) -> str:
     start, stop = f"{band['start_ghz']:.3f}", f"{band['stop_ghz']:.3f}"
     return f"{start if start == stop else f'{start} to {stop}'} GHz: {band['reason']}"
 
@@ -280,5 +207,5 @@ def _listed(figures: Summary) -> str:
     return ", ".join(f"{name} {value:.2g}" for name, value in figures.items())
 
 
-def _percent(fraction: float) -> str:
+def percent(fraction: float) -> str:
     return f"{100 * fraction:.2g} %" if fraction < 0.5 else f"{100 * fraction:.0f} %"

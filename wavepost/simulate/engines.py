@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 from threadpoolctl import threadpool_limits
@@ -33,6 +33,7 @@ def job_count(jobs: int | None) -> int:
     return min(jobs or cores(), cores())
 
 
+@lru_cache(maxsize=64)  # a sweep asks about the same lines at every point
 def require_solvable(layout: Layout) -> None:
     """Refuse at once what the layout's engine could not even start on."""
     scene = scene_of(layout)

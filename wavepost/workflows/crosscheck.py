@@ -33,7 +33,8 @@ def cross_check(
     tolerance, pair = study.solver.tolerance, scene_of(layouts["full"])
     if reason := uncovered(pair):
         return {}, {"cross_check": {"skipped": reason}}, []
-    checks, figures, warnings = {}, {}, []
+    figures: Summary = {}
+    checks, warnings = {}, []
     if study.solver.engine != "modal":
         solver = Solver(engine="modal", tolerance=FINER * tolerance, max_seconds=SECONDS)
         try:

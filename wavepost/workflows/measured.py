@@ -5,21 +5,20 @@ from dataclasses import replace
 from math import isfinite
 
 import numpy as np
-import skrf
 
 from wavepost.deembed import Defect, Line, align, extract_line, extract_pair, extract_single
 from wavepost.deembed.abcd import to_abcd, two_port
 from wavepost.deembed.defect import Sign
 from wavepost.deembed.merit import health
-from wavepost.deembed.uncertainty import estimate_noise, propagate
+from wavepost.deembed.uncertainty import propagate
 from wavepost.errors import InputError
 from wavepost.geometry.models import Study
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results import summary
 from wavepost.results.records import Results, Summary, defect_networks
-from wavepost.results.touchstone import read_touchstone
 from wavepost.textfile import StrPath
 from wavepost.workflows.family import explaining_sign
+from wavepost.workflows.inputs import Input, on_one_grid, read_input
 
 # Below this confidence, the sign rule's choice is tried against computed posts.
 DOUBT = 0.85
@@ -48,64 +47,40 @@ def deembed_files(
     """
     study = study or Study()
     _check_arguments(lines, full, single, reference, permittivity, noise, length_tolerance)
-    paths = [*(path for _, path in lines), *([full] if full else [])]
-    lengths, width, count = [length * MM for length, _ in lines], study.guide.a * MM, len(lines)
+    files = [*((path, length * MM) for length, path in lines), *([(full, 0.0)] if full else [])]
+    width, count = study.guide.a * MM, len(lines)
     notices: list[str] = []
-    networks = [_above_cutoff(path, study, notices) for path in paths]
-    inputs: list[Summary] = [
-        {
-            "file": str(path),
-            "noise": estimate_noise(each.s, symmetric=index < count) if noise is None else noise,
-            **health(each.s),
-        }
-        for index, (path, each) in enumerate(zip(paths, networks, strict=True))
-    ]
-    networks, assumed = align.with_true_reference(networks, count, width, reference)
-    networks, bridged = _on_one_grid(networks, paths, lengths, width, permittivity, notices)
+    inputs = [read_input(path, length, study.guide, noise, notices) for path, length in files]
+    given = [(each.length, each.network) for each in inputs]
+    networks, assumed = align.with_true_reference(given, width, reference, permittivity)
+    inputs = [replace(each, network=one) for each, one in zip(inputs, networks, strict=True)]
+    inputs, bridged = on_one_grid(inputs, width, permittivity, notices)
 
-    line = extract_line(list(zip(lengths, networks, strict=False)), width, permittivity)
-    if "label" in assumed and line.permittivity > 1.2 and align.impedance_ratio(networks[0]) > 0.97:
-        assumed += "; the lines are filled and yet matched, so their ports are filled too"
-        networks = [align.relabel(each, width, line.permittivity) for each in networks]
-        line = extract_line(list(zip(lengths, networks, strict=False)), width, permittivity)
+    line = extract_line(
+        [(each.length, each.network) for each in inputs[:count]], width, permittivity
+    )
     line = replace(line, bridged=line.bridged | bridged)
-    for each, length, fitted in zip(inputs, lengths, line.fitted_lengths, strict=False):
-        each.update(length_mm=length / MM, fitted_length_mm=fitted / MM)
-
-    named = {f"line_{number}": each for number, each in enumerate(networks[:count], 1)}
-    abcd, defect, structure = {"T": line.abcd(max(lengths))}, None, None
+    named = {f"line_{number}": each.network for number, each in enumerate(inputs[:count], 1)}
+    abcd, defect, structure = {"T": line.abcd(line.lengths.max())}, None, None
     if full:
-        inside = tuple(
-            each * MM for each in single or (study.lines.long, study.lines.short, study.lines.long)
-        )
-        whole, scatter = networks[-1], inputs[-1]["noise"]
+        whole, spaced = inputs[-1], study.lines
+        inside = tuple(each * MM for each in single or (spaced.long, spaced.short, spaced.long))
         if single:
-            defect = extract_single(whole, line, *inside)
+            defect = extract_single(whole.network, line, *inside)
         else:
-            defect = _pair(whole, line, study, scatter, sign)
-        structure = whole, scatter, inside
-        named |= {"full": whole} | defect_networks(line, defect, inside)
+            defect = _pair(whole, line, study, sign)
+        structure = whole.network, whole.noise, inside
+        named |= {"full": whole.network} | defect_networks(line, defect, inside)
         abcd = {"T": line.abcd(inside[0]), "T2" if single else "Ts": line.abcd(inside[1])}
-        abcd |= {"X": defect.abcd, "M": to_abcd(whole.s, whole.z0)}
-    noisy_lines = [
-        (each, facts["noise"]) for each, facts in zip(networks[:count], inputs, strict=False)
-    ]
+        abcd |= {"X": defect.abcd, "M": to_abcd(whole.network.s, whole.network.z0)}
+    noisy_lines = [(each.network, each.noise) for each in inputs[:count]]
     bands = propagate(noisy_lines, line, length_tolerance * MM, structure)
 
     results = Results("deembed", study, {}, named, abcd, line, defect, bands)
-    figures: Summary = {"reference": assumed, "inputs": inputs}
-    figures |= summary.extraction(results, list(zip(lengths, networks, strict=False)))
-    figures["uncertainty"] = {
-        "length_tolerance_mm": length_tolerance,
-        "beta_rad_per_m": float(np.median(bands.beta)),
-        "zc_ohm": float(np.median(bands.zc_real)),
-    }
-    if defect and bands.defect is not None:
-        figures["defect"] = health(
-            defect.s[~defect.flagged] if not defect.flagged.all() else defect.s
-        )
+    figures: Summary = {"reference": assumed, **_figures(results, inputs)}
+    figures["uncertainty"]["length_tolerance_mm"] = length_tolerance
+    if structure:
         figures["defect"]["lines_mm"] = [length / MM for length in inside]
-        figures["uncertainty"]["defect"] = float(np.median(bands.defect.max(axis=(1, 2))))
     ratio = figures["line"]["zc_over_wave_impedance"]
     if "label" not in assumed and abs(ratio - 1) > 0.05:
         notices.append(
@@ -140,77 +115,36 @@ def _check_arguments(
             raise InputError(f"{flag} {value:g} must be from {low:g} to {high:g}")
 
 
-def _above_cutoff(path: StrPath, study: Study, notices: list[str]) -> skrf.Network:
-    network, cutoff = read_touchstone(path), study.guide.cutoffs[0]
-    kept = (network.f > 1.001 * cutoff * GHZ) & (network.z0.real > 0).all(axis=1)
-    if not kept.any():
-        raise InputError(
-            f"{path}: every frequency is below the guide's cutoff, {cutoff:.3f} GHz; check the "
-            "file's unit, or name its guide with --set guide.standard=... or guide.a=..."
-        )
-    if not kept.all():
-        notices.append(
-            f"{path}: {(~kept).sum()} rows below the cutoff, {cutoff:.3f} GHz, are left out"
-        )
-    return align.select(network, kept)
-
-
-def _on_one_grid(
-    networks: list[skrf.Network],
-    paths: Sequence[StrPath],
-    lengths: Sequence[float],
-    width: float,
-    hint: float | None,
-    notices: list[str],
-) -> tuple[list[skrf.Network], np.ndarray]:
-    """On the last file's grid, since a structure cannot be interpolated safely but a line can.
-
-    Also where every line had to be bridged on its own grid.
-    """
-    low, high = max(each.f[0] for each in networks), min(each.f[-1] for each in networks)
-    frequency = networks[-1].f
-    frequency = frequency[
-        (frequency >= low * (1 - align.SAME_FREQUENCY))
-        & (frequency <= high * (1 + align.SAME_FREQUENCY))
+def _figures(results: Results, inputs: list[Input]) -> Summary:
+    files: list[Summary] = [
+        {"file": each.path, "noise": each.noise, **each.health} for each in inputs
     ]
-    if not len(frequency):
-        spans = (
-            f"{p} has {n.f[0] / GHZ:g} to {n.f[-1] / GHZ:g} GHz"
-            for p, n in zip(paths, networks, strict=True)
-        )
-        raise InputError(
-            f"the files' frequencies do not overlap: {'; '.join(spans)}; measure one band"
-        )
-    aligned, bridged, differ = [], np.ones(len(frequency), bool), False
-    for index, network in enumerate(networks):
-        moved = align.rows_at(network, frequency)
-        differ |= moved is None or len(moved) != len(network)
-        if moved is None:
-            alone = extract_line([(lengths[index], network)], width, hint)
-            moved = align.resampled(network, alone, frequency)
-            bridged &= np.interp(frequency, network.f, alone.bridged) > 0
-        elif index < len(lengths):
-            bridged[:] = False
-        aligned.append(moved)
-    if differ:
-        notices.append(
-            f"the files have different frequency grids; their overlap, {frequency[0] / GHZ:g} to "
-            f"{frequency[-1] / GHZ:g} GHz, is used at the points of {paths[-1]}"
-        )
-    return aligned, bridged
+    lines = [(each.length, each.network) for each in inputs if each.length]
+    for file, (length, _), fitted in zip(files, lines, results.line.fitted_lengths, strict=False):
+        file.update(length_mm=length / MM, fitted_length_mm=fitted / MM)
+    figures: Summary = {"inputs": files, **summary.extraction(results, lines)}
+
+    bands, defect = results.uncertainty, results.defect
+    assert bands
+    widths = {"beta_rad_per_m": bands.beta, "zc_ohm": bands.zc_real}
+    if defect and bands.defect is not None:
+        figures["defect"] = health(defect.s[~defect.flagged | defect.flagged.all()])
+        widths["defect"] = bands.defect.max(axis=(1, 2))
+    figures["uncertainty"] = {name: float(np.median(width)) for name, width in widths.items()}
+    return figures
 
 
-def _pair(full: skrf.Network, line: Line, study: Study, noise: float, sign: Sign) -> Defect:
+def _pair(full: Input, line: Line, study: Study, sign: Sign) -> Defect:
     """The rule takes a large dielectric post's resonating odd mode for its even one."""
-    arguments = full, line, study.lines.long * MM, study.lines.short * MM
-    defect = extract_pair(*arguments, noise=noise, sign=sign)
+    arguments = full.network, line, study.lines.long * MM, study.lines.short * MM
+    defect = extract_pair(*arguments, noise=full.noise, sign=sign)
     trusted, wanted = ~defect.flagged, 1 if sign == "rule" else -1
     if abs(defect.confidence) > DOUBT or line.permittivity != 1:
         return defect
     verdict = explaining_sign(line.frequency[trusted], defect.s[trusted], study)
     if verdict == -wanted:
         other = two_port(line.frequency, -defect.s, line.impedance)
-        defect = extract_pair(*arguments, noise=noise, sign=other)
+        defect = extract_pair(*arguments, noise=full.noise, sign=other)
     return replace(defect, sign=sign if sign != "rule" or not verdict else "nearest")
 
 
@@ -219,9 +153,8 @@ def _doubts(figures: Summary, study: Study, line: Line) -> list[str]:
     for each in figures["inputs"]:
         allowance = min(6 * each["noise"], MOST_SKEW)  # a fault inflates the estimate of noise too
         if each["largest_gain"] > MOST_GAIN + allowance:
-            doubts.append(
-                f"{each['file']} is not passive, with a gain of {each['largest_gain']:.3g}; check the calibration"
-            )
+            gain = f"with a gain of {each['largest_gain']:.3g}"
+            doubts.append(f"{each['file']} is not passive, {gain}; check the calibration")
         if each["non_reciprocity"] > MOST_SKEW + allowance:
             doubts.append(f"{each['file']} is not reciprocal; check the calibration")
     sign = figures.get("sign", {})

@@ -1,6 +1,6 @@
 """A study at every point of a grid. What points share is simulated once."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from wavepost.deembed.merit import resonance, tee_circuit
 from wavepost.errors import InputError
-from wavepost.geometry.models import Layout, Study
+from wavepost.geometry.models import Study
 from wavepost.geometry.settings import build
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results.records import Sweep
@@ -20,6 +20,8 @@ from wavepost.simulate.tasks import Pool, Reply, cluster_pool, local_pool
 from wavepost.workflows.grid import MAX_VALUES, Vary, parse_axes, points
 from wavepost.workflows.study import extract, shortfalls, simulated_line, structures
 
+MATRICES = "full", "post", "defect", "defect_smooth"
+CURVES = "full_error", "post_error", "xa", "xb"
 HEADLINE = [
     "mid_band_ghz", "post_s11_db", "post_s11_deg", "post_s21_db", "post_s21_deg", "full_s11_db",
     "full_s21_db", "xa_over_zc", "xb_over_zc", "resonance_ghz", "resonance_q", "cascade_mismatch",
@@ -56,14 +58,13 @@ def sweep_study(
         )
 
     def study_at(at: Index) -> Study:
-        return build(
-            Study, base, {key: axis[i] for (key, axis), i in zip(axes.items(), at, strict=True)}
-        )
+        return build(Study, base, {key: axes[key][i] for key, i in zip(axes, at, strict=True)})
 
     invalid = {}
     for at, settings in zip(np.ndindex(shape), points(axes), strict=True):
         try:
-            require_solvable(study_at(at).layouts()["full"])
+            for layout in study_at(at).layouts().values():
+                require_solvable(layout)
         except InputError as error:
             invalid[at] = str(error)
             notify(f"{', '.join(f'{k} = {v:g}' for k, v in settings.items())} is invalid: {error}")
@@ -77,35 +78,26 @@ def sweep_study(
         for at, reason in invalid.items():
             sweep.status[at], sweep.reason[at] = "invalid", reason
         progress(0, len(valid), "points")
-        solved = _solve_points(
-            valid, lambda at: structures(study_at(at)), solver, pool, Cache.of(cache)
-        )
+        solved = _solve_points(valid, study_at, solver, pool, Cache.of(cache))
         for done, (at, outcomes) in enumerate(solved, 1):
-            solutions = {
-                name: each for name, each in outcomes.items() if isinstance(each, Solution)
-            }
-            if failed := [
-                f"{name}: {each}" for name, each in outcomes.items() if name not in solutions
-            ]:
-                sweep.status[at], sweep.reason[at] = "failed", failed[0]
-            else:
-                _record(sweep, at, study_at(at), solutions)
+            _record(sweep, at, study_at(at), outcomes)
             progress(done, len(valid), "points")
     return sweep
 
 
 def _solve_points(
     valid: Iterable[Index],
-    layouts_at: Callable[[Index], dict[str, Layout]],
+    study_at: Callable[[Index], Study],
     solver: str,
     pool: Pool,
     cache: Cache,
 ) -> Iterator[tuple[Index, dict[str, Outcome]]]:
     """Yield each point as it completes, holding only what unfinished points still need."""
-    keys = {at: {n: cache_key(each, solver) for n, each in layouts_at(at).items()} for at in valid}
-    users: dict[str, int] = defaultdict(int)
-    for key in (key for point in keys.values() for key in point.values()):
-        users[key] += 1
+    keys = {
+        at: {name: cache_key(each, solver) for name, each in structures(study_at(at)).items()}
+        for at in valid
+    }
+    users = Counter(key for point in keys.values() for key in point.values())
     known: dict[str, Outcome] = {}
     running: dict[Future[Reply], str] = {}
     upcoming, started = iter(keys), []
@@ -116,7 +108,8 @@ def _solve_points(
                 if solution := cache.get(key):
                     known[key] = solution
                 else:
-                    running[pool.submit({"layout": layouts_at(at)[name].model_dump_json()})] = key
+                    layout = structures(study_at(at))[name]
+                    running[pool.submit({"layout": layout.model_dump_json()})] = key
         started.append(at)
 
     while True:
@@ -153,31 +146,32 @@ def _empty(study: Study, axes: dict[str, np.ndarray], frequencies: int, solver: 
     shape = tuple(map(len, axes.values()))
     band_varies = any(key.startswith("band.") for key in axes)
     frequency = np.full((*shape, frequencies) if band_varies else frequencies, np.nan)
-    matrices = (np.full((*shape, frequencies, 2, 2), np.nan, complex) for _ in range(4))
-    curves = (np.full((*shape, frequencies), np.nan) for _ in range(4))
+    size = *shape, frequencies
+    arrays = {name: np.full((*size, 2, 2), np.nan, complex) for name in MATRICES}
+    arrays |= {name: np.full(size, np.nan) for name in CURVES}
     status, reason = np.full(shape, "ok", object), np.full(shape, "", object)
     headline = {name: np.full(shape, np.nan) for name in HEADLINE}
     if not band_varies:
         frequency[:] = np.linspace(study.band.start * GHZ, study.band.stop * GHZ, frequencies)
-    return Sweep(
-        study, axes, status, reason, headline, frequency, *matrices, *curves, solver=solver
-    )  # type: ignore[misc]
+    return Sweep(study, axes, status, reason, headline, frequency, solver=solver, **arrays)
 
 
-def _record(sweep: Sweep, at: Index, study: Study, solutions: dict[str, Solution]) -> None:
+def _record(sweep: Sweep, at: Index, study: Study, outcomes: dict[str, Outcome]) -> None:
+    solutions = {}
+    for name, outcome in outcomes.items():
+        if isinstance(outcome, str):
+            sweep.status[at], sweep.reason[at] = "failed", f"{name}: {outcome}"
+            return
+        solutions[name] = outcome
     line, full, post = simulated_line(study, solutions), solutions["full"], solutions["post"]
     results = extract(study, solutions, line)
     assert results.defect
     xa, xb = tee_circuit(post.s, line.gamma.imag, study.post.radius * MM)
-    arrays = {
-        "full": full.s, "post": post.s, "defect": results.defect.s,
-        "defect_smooth": results.defect.smooth, "full_error": full.error, "post_error": post.error,
-        "xa": xa, "xb": xb,
-    }  # fmt: skip
-    for name, values in (
-        arrays | ({"frequency": full.frequency} if sweep.frequency.ndim > 1 else {})
-    ).items():
+    arrays = full.s, post.s, results.defect.s, results.defect.smooth, full.error, post.error, xa, xb
+    for name, values in zip(MATRICES + CURVES, arrays, strict=True):
         getattr(sweep, name)[at][: len(values)] = values
+    if sweep.frequency.ndim > 1:
+        sweep.frequency[at][: len(xa)] = full.frequency
 
     mid, (centre, q) = (len(xa) - 1) // 2, resonance(full.frequency, full.s)
     one, two = post.s[mid, :, 0], full.s[mid, :, 0]

@@ -123,7 +123,7 @@ def defect_smith(results: Results, ax: Axes) -> None:
     for name, look in _defects(results).items():
         s11 = results.networks[name].s[:, 0, 0]
         s11 = np.where(defect.flagged & (name == "defect"), np.nan, s11)[::step]
-        ax.plot(s11.real, s11.imag, **{"linewidth": 1.3} | look)
+        ax.plot(s11.real, s11.imag, **look)
     for index, marker in (0, "o"), (-1, "s"):
         end, label = defect.smooth[index, 0, 0], f"{results.line.frequency[index] / GHZ:.4g} GHz"
         ax.plot(end.real, end.imag, marker, color=INK, markersize=4, label=label)
@@ -153,7 +153,7 @@ def defect_circuit(results: Results, ax: Axes) -> None:
     style.band(ax, line.frequency, xb, odd, color=BLUE)
     style.shade(ax, line.frequency, defect.flagged, "flagged")
     ax.set_ylim(*style.robust_limits(np.concatenate(shown)))
-    finish(ax, "Reactance / Zc", columns=4)
+    finish(ax, "X / Zc at the " + ("post's axis" if radius else "defect's planes"), columns=4)
 
 
 def _cascades(results: Results) -> Styles:

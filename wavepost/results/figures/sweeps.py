@@ -1,6 +1,7 @@
 """Families of curves, and maps. Axes that a plot does not show are held at one value."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -114,7 +115,7 @@ def _grid(
 
 def _family(
     ax: Axes, key: str, values: np.ndarray, curves: np.ndarray
-) -> list[tuple[int, dict[str, object]]]:
+) -> list[tuple[int, dict[str, Any]]]:
     """Which curves to draw, and how."""
     order = [i for i in np.argsort(values).tolist() if np.isfinite(curves[i]).any()]
     if len(order) <= NAMED_CURVES:

@@ -27,7 +27,7 @@ def cell_materials(mesh: Mesh, cells: Cells) -> list[Material]:
     """
     values = np.concatenate([cells.eps, cells.mu, cells.conductivity], dtype=np.float32)
     values = values.transpose(1, 3, 2, 0)  # [x, z, y, value]
-    vacuum = (values == np.repeat(np.float32([1, 1, 0]), 3)).all(axis=-1)
+    vacuum = (values == np.repeat([1, 1, 0], 3)).all(axis=-1)
     change = np.ones((*vacuum.shape[:2], vacuum.shape[2] + 1), bool)
     change[..., 1:-1] = (values[:, :, 1:] != values[:, :, :-1]).any(axis=-1)
     starts = np.argwhere(change[..., :-1] & ~vacuum)
@@ -58,7 +58,7 @@ def metal_plates(cells: Cells) -> Iterator[tuple[Node, Node]]:
     for top in np.unique(height[height > 0]):
         for i, start, stop in _runs(height >= top):
             yield (i, 0, start), (i, top - 1, stop - 1)
-        for k, start, stop in _runs(height.T >= top):
+        for k, start, stop in _runs(top <= height.T):
             yield (start, 0, k), (stop - 1, top - 1, k)
 
 

@@ -51,9 +51,9 @@ def solve(scene: Scene, solver: Solver, backend: Backend, note: Callable[[str], 
             break
         note(f"{mesh.cells:,} cells")
         model, earlier_tail = build_model(scene, mesh, scene.centre), tail
-        level, s, tail, cost = _settled(
-            backend, model, duration, allowed, solver.max_seconds - spent
-        )
+        # Longer runs here mean longer ones on the meshes that must still follow.
+        budget = (solver.max_seconds - spent) * min(1, n / LEVELS[2]) ** 4
+        level, s, tail, cost = _settled(backend, model, duration, allowed, budget)
         spent, step = spent + cost, n * model.time_step
         rungs.append((n, s))
         facts.append((mesh.cells, ceil(level.duration / model.time_step), model.time_step))

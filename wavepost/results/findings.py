@@ -1,0 +1,64 @@
+"""The few plain sentences that open a report: what came out, and how far to trust it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavepost.results import wording
+from wavepost.results.records import Results, Summary, Sweep
+
+_RANGES = {
+    "post_s21_db": "At mid-band, one post's |S21| runs from {:.1f} to {:.1f} dB.",
+    "resonance_ghz": "Resonances of the pair within the band run from {:.3f} to {:.3f} GHz.",
+    "error_estimate": "The estimated error of S runs from {:.2g} to {:.2g}.",
+}
+
+
+def findings(record: Results | Sweep) -> Iterator[str]:
+    if isinstance(record, Sweep):
+        yield from _swept(record)
+        return
+    s = record.summary
+    if s.get("resonance", {}).get("frequency_ghz"):
+        yield f"The pair of posts resonates at {wording.resonance(s['resonance'])}."
+    yield from _simulated(s) if record.command == "run" else _measured(s)
+    if s["flagged"]:
+        widest = max(s["flagged"], key=lambda band: band["stop_ghz"] - band["start_ghz"])
+        yield f"Do not rely on the point-by-point defect at {wording.flagged(widest)}."
+    if len(s["flagged"]) > 1:
+        yield "Other flagged bands are listed below."
+
+
+def _simulated(s: Summary) -> Iterator[str]:
+    error, tolerance = max(s["error_estimate"].values()), s["tolerance"]
+    verdict = f"{'within' if error <= tolerance else 'which misses'} the tolerance of {tolerance:g}"
+    yield f"Every simulated S-parameter is good to an estimated {error:.2g}, {verdict}."
+    if "full" in s.get("cross_check", {}):
+        difference = max(s["cross_check"].values())
+        yield f"An independent modal solution differs by at most {difference:.2g}."
+    predicted, smooth = (
+        s["comparisons"][key]["largest"] for key in ("predicted_vs_full", "smooth_vs_post")
+    )
+    yield f"Cascading the post as simulated alone predicts the full structure to {predicted:.2g}."
+    if "coupling" in s:
+        coupling = s["coupling"]["evanescent"]["largest"]
+        yield f"Evanescent coupling between the posts accounts for {coupling:.2g} of that."
+    yield f"The de-embedded post, smoothed, is within {smooth:.2g} of the one simulated alone."
+
+
+def _measured(s: Summary) -> Iterator[str]:
+    line = s["line"]
+    yield (
+        f"At {line['at_ghz']:.4g} GHz the guide has β = {line['beta_rad_per_m']:.2f} rad/m and "
+        f"Zc = {line['zc_real_ohm']:.1f} Ω; over the band, β is typically "
+        f"{wording.percent(line['beta_against_theory']['median'])} from theory."
+    )
+    yield f"With 95 % confidence, {wording.uncertainty(s['uncertainty'])}."
+
+
+def _swept(sweep: Sweep) -> Iterator[str]:
+    solved = (sweep.status == "ok").sum()
+    yield f"{solved} of {sweep.status.size} points were solved, over {' and '.join(sweep.axes)}."
+    for name, text in _RANGES.items():
+        if np.isfinite(column := sweep.headline[name]).any():
+            yield text.format(np.nanmin(column), np.nanmax(column))
