@@ -34,6 +34,7 @@ def test_height_counts_from_outside_the_wall(height, gap):
 def test_units_and_standards():
     study = load_study(settings={"guide.a": "0.9in", "band.start": "9500 MHz"})
     assert (study.guide.a, study.band.start) == (22.86, 9.5)
+    assert load_study(settings={"solver.engine": "openEMS"}) == Study()
     small = load_study(ROOT / "examples/study.toml", {"guide.standard": "wr90"})
     assert small.guide == Study().guide
     ka = load_study(settings={"guide.standard": "WR-28", "post.radius": 0.5})

@@ -25,6 +25,10 @@ def _size(value: object) -> float:
     return size
 
 
+def _name(value: object) -> str:
+    return str(value).strip().lower()
+
+
 Position = Annotated[float, BeforeValidator(millimetres), Field(ge=-1e6, le=1e6)]
 Size = Annotated[float, BeforeValidator(_size), Field(le=1e5)]
 Frequency = Annotated[float, BeforeValidator(gigahertz), Field(gt=0)]
@@ -102,7 +106,7 @@ class Band(Spec):
 class Solver(Spec):
     """How well to solve, and what that may cost for each structure."""
 
-    engine: Literal["openems", "modal"] = "openems"
+    engine: Annotated[Literal["openems", "modal"], BeforeValidator(_name)] = "openems"
     tolerance: Number = Field(default=0.01, gt=0, lt=1, description="largest |error| of any S")
     max_cells: Count = Field(default=1_000_000, ge=1, le=MAX_CELLS, description="in one mesh")
     max_seconds: Number = Field(default=600.0, gt=0, description="of one nominal core")

@@ -121,4 +121,4 @@ def _explain(model: type[Model], problem: Mapping[str, Any]) -> str:
     text = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if kind == "value_error" and (not key or text.startswith(f"{key}.")):
         return str(text)
-    return f"{key} = {problem['input']} {text}"
+    return f"{key} = {str(problem['input'])[:60] or 'nothing'} {text}"

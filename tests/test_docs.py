@@ -1,0 +1,55 @@
+"""The documented examples run, and the links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, cli
+
+import wavepost
+import wavepost.deembed
+from wavepost.results import figures
+
+
+def blocks(page, language):
+    found = re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert found
+    return found
+
+
+def test_the_tutorial(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
+        assert cli(*shlex.split(line)[1:], cwd=tmp_path)
+
+
+def test_the_python_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for code in blocks("docs/python.md", "python"):
+        exec(code, {})
+    assert (tmp_path / "cascade.pdf").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [("worked_example.py", "Zc = 434.165-195.738j"), ("radius_by_height.py", "at 11.64 GHz")],
+)
+def test_the_example_scripts(tmp_path, script, words):
+    command = [sys.executable, ROOT / "examples" / script]
+    assert words in subprocess.check_output(command, cwd=tmp_path, text=True)
+
+
+@pytest.mark.parametrize("module", [wavepost, wavepost.deembed, figures])
+def test_every_public_name_is_documented(module):
+    page = (ROOT / "docs/python.md").read_text()
+    for name in module.__all__:
+        assert f"`{name}`" in page
+        assert getattr(module, name).__doc__
+
+
+def test_links():
+    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
