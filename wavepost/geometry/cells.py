@@ -12,8 +12,9 @@ from wavepost.geometry.units import EPS0
 
 # How much stiffer than a whole cell a sliver may be, for an edge and for a face. The field on such
 # an edge is nearly zero, so extra capacitance there costs no accuracy and saves the time step.
+# A face's field is not, so it is softened less.
 EDGE_STIFFNESS = 1.5
-FACE_STIFFNESS = 2.0
+FACE_STIFFNESS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def _metal(
     if rod.depth < scene.b:
         j = _window(y, rod.depth, reach)
         rim = Rim(rod.radius, rod.depth, scene.b - rod.depth, reach)
-        rim.correct(x, y[j], z, eps[:, :, j])
+        rim.correct(x, y[j], z, eps[:, :, j], mu[:, :, j])
     return eps, mu
 
 

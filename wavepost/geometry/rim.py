@@ -1,12 +1,12 @@
 """The singular field at the rim of a metal post that stops short of the top wall.
 
 Left alone, the mesh converges as h^(4/3) there, and worse when the gap is thinner than a cell. So
-each edge near the rim is given the ratio of flux to voltage that the static field has on
-it. That field is the one of a right-angled step facing a plane, known by conformal mapping and
-wrapped around the post. H is singular too, but too weakly to be worth correcting.
-Coordinates x and z start at the post's axis.
+each edge near the rim is given the ratio of flux to voltage that the static field has on it. That
+field is the one of a right-angled step facing a plane, known by conformal mapping and wrapped
+around the post. Coordinates x and z start at the post's axis.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,9 @@ from wavepost.geometry.section import inside, taper
 
 # No value moves by more than this factor; larger ratios arise only where the field is nil.
 LIMIT = 3.0
+
+Lines = tuple[np.ndarray, np.ndarray, np.ndarray]
+Part = Callable[[np.ndarray], np.ndarray]
 
 
 def step_potential(u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -47,26 +50,41 @@ class Rim:
     gap: float
     reach: float
 
-    def correct(self, x: np.ndarray, y: np.ndarray, z: np.ndarray, eps: np.ndarray) -> None:
-        """Change eps[axis, x, y, z] on these lines, in place."""
+    def correct(
+        self, x: np.ndarray, y: np.ndarray, z: np.ndarray, eps: np.ndarray, mu: np.ndarray
+    ) -> None:
+        """Change eps and mu, [axis, x, y, z] on these lines, in place.
+
+        E is the gradient of the potential, and its flux the curl of the stream function. H, of a
+        current along the rim, is the same with the two exchanged. Only its y component is changed,
+        as the others are mostly the smooth field of the post's own current.
+        """
         nodes = x, y, z
         duals = midpoints(x), np.minimum(midpoints(y), self.depth + self.gap), midpoints(z)
         metal = inside(x, z, self.radius)[:, None] & (y <= self.depth)[:, None]
         potential = np.where(metal, 0, self._field(*np.ix_(*nodes)).real)
-        for axis, fluxes in enumerate(self._fluxes(*duals)):
+        for axis, fluxes in enumerate(self._fluxes(*duals, np.imag)):
+            at = [duals[n][1:-1] if n == axis else nodes[n] for n in range(3)]
             flux, voltage = np.delete(fluxes, [0, -1], axis), np.diff(potential, axis=axis)
-            sides = np.ix_(*(np.diff(nodes[n] if n == axis else duals[n]) for n in range(3)))
-            xs, ys, zs = np.ix_(*(duals[n][1:-1] if n == axis else nodes[n] for n in range(3)))
-            rho = np.hypot(xs, zs) / self.radius
-            usable = flux * voltage > 1e-12 * self.radius
-            static = flux / np.where(usable, voltage, 1) * sides[axis]
-            static /= sides[axis - 1] * sides[axis - 2]
-            # The wrapping is exact for vertical flux inside the gap and radial flux outside it.
-            static *= np.where(self._in_gap(rho, ys) == (axis == 1), 1, rho**2)
-            distance = np.hypot((rho - 1) * self.radius, ys - self.depth)
-            weight = usable * taper(distance / self.reach) * taper((1 - rho) / 0.8)
-            plain = eps[axis][tuple(map(slice, flux.shape))]
-            plain += weight * (np.clip(static, plain / LIMIT, plain * LIMIT) - plain)
+            self._blend(eps[axis], axis, at, _ratio(flux, voltage, axis, nodes, duals))
+
+        at = [duals[0][1:-1], y, duals[2][1:-1]]
+        drop = np.diff(self._field(*np.ix_(at[0], duals[1], at[2])).imag, axis=1)
+        flux = -self._fluxes(*nodes, np.real)[1]
+        self._blend(mu[1], 1, at, _ratio(flux, drop, 1, duals, nodes))
+
+    def _blend(
+        self, values: np.ndarray, axis: int, at: list[np.ndarray], static: np.ndarray
+    ) -> None:
+        x, y, z = np.ix_(*at)
+        rho = np.hypot(x, z) / self.radius
+        rho = np.where(y > self.depth, rho, np.maximum(rho, 1))  # the field is outside the metal
+        # The wrapping is exact for vertical flux inside the gap and for radial flux outside it.
+        static = static * np.where(self._in_gap(rho, y) == (axis == 1), 1, rho**2)
+        distance = np.hypot((rho - 1) * self.radius, y - self.depth)
+        weight = (static > 0) * taper(distance / self.reach) * taper((1 - rho) / 0.8)
+        plain = values[tuple(map(slice, static.shape))]
+        plain += weight * (np.clip(static, plain / LIMIT, plain * LIMIT) - plain)
 
     def _in_gap(self, rho: np.ndarray, y: np.ndarray) -> np.ndarray:
         return (rho < 1) & (y > self.depth)
@@ -78,21 +96,32 @@ class Rim:
         v = 1 + (self.depth - y) / self.gap
         return np.pi + 1j * step_potential(*np.broadcast_arrays(u / self.gap, np.maximum(v, 1e-9)))
 
-    def _fluxes(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
+    def _fluxes(self, x: np.ndarray, y: np.ndarray, z: np.ndarray, part: Part) -> list[np.ndarray]:
         """Through the faces between these lines, by Stokes's theorem, so that none is lost."""
-        along_x, along_z = self._integrals(x, y, z), -self._integrals(z, y, x).T
+        along_x, along_z = self._integrals(x, y, z, part), -self._integrals(z, y, x, part).T
         return [
             np.diff(along_z, axis=1),
             np.diff(along_x, axis=2) - np.diff(along_z, axis=0),
             -np.diff(along_x, axis=1),
         ]
 
-    def _integrals(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """∫ (stream function) r dθ along each x-directed edge."""
-        angles = np.arctan2(x[:, None, None], np.abs(z))
-        middle, half = (angles[1:] + angles[:-1]) / 2, np.diff(angles, axis=0) / 2
+    def _integrals(self, x: np.ndarray, y: np.ndarray, z: np.ndarray, part: Part) -> np.ndarray:
+        """∫ part(field) r dθ along each x-directed edge; the potential, only outside the metal."""
+        ends = np.array([x[:-1], x[1:]])[:, :, None, None]
+        if part is np.real:
+            chord = np.sqrt(np.maximum(self.radius**2 - z**2, 0)) * (y <= self.depth)[:, None]
+            ends = np.where(ends.sum(axis=0) > 0, np.maximum(ends, chord), np.minimum(ends, -chord))
+        first, last = np.arctan2(ends, np.abs(z))
+        middle, half = (first + last) / 2, (last - first) / 2
         total = sum(
-            weight * self._field(np.abs(z) * np.tan(middle + node * half), y[:, None], z).imag
+            weight * part(self._field(np.abs(z) * np.tan(middle + node * half), y[:, None], z))
             for node, weight in zip(*np.polynomial.legendre.leggauss(3), strict=True)
         )
         return total * half * self.radius * np.sign(z)
+
+
+def _ratio(flux: np.ndarray, drop: np.ndarray, axis: int, ends: Lines, sides: Lines) -> np.ndarray:
+    """Flux over drop, relative to free space, for edges between `ends`; 0 where there is none."""
+    size = np.ix_(*(np.diff(ends[n] if n == axis else sides[n]) for n in range(3)))
+    conductance = np.divide(flux, drop, out=np.zeros(flux.shape), where=np.abs(drop) > 1e-9)
+    return conductance * size[axis] / (size[axis - 1] * size[axis - 2])

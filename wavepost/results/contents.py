@@ -29,7 +29,7 @@ _PLOTS = {
     "Cascade": [
         ("cascade_magnitude", "defect", "Magnitude of the full structure and of its cascades."),
         ("cascade_phase", "defect", "Their phase."),
-        ("cascade_difference", "defect", "Their differences. Reconstructed is full by design."),
+        ("cascade_difference", "defect", "Their differences; reconstructed only checks algebra."),
     ],
     "Line": [
         ("attenuation", "line", "Attenuation; theory has perfect walls and no loss."),

@@ -69,7 +69,7 @@ def _matrices(results: Results, at: float | None) -> dict[str, Any]:
     frequency = results.line.frequency / GHZ
     require_in_band("--at", at, frequency[0], frequency[-1])
     index = 0 if at is None else int(np.argmin(np.abs(frequency - at)))
-    units = ["", " Ω"], [" S", ""]
+    units, scales = (["", " Ω"], [" mS", ""]), np.array([[1, 1], [1e3, 1]])
 
     def cell(value: complex, unit: str) -> str:
         digits = int(np.clip(4 - np.floor(np.log10(abs(value) + 1e-30)), 0, 12))
@@ -81,7 +81,10 @@ def _matrices(results: Results, at: float | None) -> dict[str, Any]:
         "frequency": f"{frequency[index]:.6g}",
         "flagged": bool(results.defect and results.defect.flagged[index]),
         "tables": {
-            name: [[cell(abcd[index, i, j], units[i][j]) for j in (0, 1)] for i in (0, 1)]
+            name: [
+                [cell(scales[i, j] * abcd[index, i, j], units[i][j]) for j in (0, 1)]
+                for i in (0, 1)
+            ]
             for name, abcd in results.abcd.items()
         },
     }

@@ -57,7 +57,7 @@ def finish(ax: Axes, ylabel: str, xlabel: str = "Frequency (GHz)", columns: int 
     ax.grid(color="#DDDDDD", linewidth=0.5)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_yscale() == "linear":
-        ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-2, 5))
+        ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 5))
     ax.yaxis.get_offset_text().set_horizontalalignment("right")
     legend(ax, columns)
 
