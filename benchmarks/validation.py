@@ -12,7 +12,7 @@ from wavepost.geometry.models import scene_of
 from wavepost.simulate.modal.solve import uncovered
 
 TOLERANCES = 0.01, 0.003
-PEER = {"order": 5, "levels": 3, "maxh": 6e-3, "h_post": 0.7, "gap": 18e-3, "blocks": 12}
+PEER = {"levels": 3, "maxh": 6e-3, "gap": 22e-3, "blocks": 10}
 
 
 def study(structure: str, guide: str | None = None, **post: float) -> tuple[str, wavepost.Layout]:
@@ -79,7 +79,10 @@ def main() -> None:
             exact = common.changed(layout, "solver", engine="modal", tolerance=2e-5)
             truth = wavepost.simulate_layout(exact).s
         if peer and scene.mirrored_in_z and not any(rod.loss_tangent for rod in scene.rods):
-            modal, truth = truth, peer(layout, flatten=True, **PEER)
+            # Short posts cost far more, and need small elements at a wide rim.
+            size = min(0.7, scene.a / 18 / max(rod.radius for rod in scene.rods))
+            order = 5 if scene.uniform_in_y else 4
+            modal, truth = truth, peer(layout, flatten=True, order=order, h_post=size, **PEER)
             source = "FE" if modal is None else f"FE (modal: {np.abs(modal - truth).max():.0e})"
         if truth is None:
             continue

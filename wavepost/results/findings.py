@@ -8,7 +8,7 @@ from wavepost.results import wording
 from wavepost.results.records import Results, Summary, Sweep
 
 _RANGES = {
-    "post_s21_db": "At mid-band, one post's |S21| runs from {:.1f} to {:.1f} dB.",
+    "post_s21_db": "At mid-band, one post's |S21| runs from {:z.1f} to {:z.1f} dB.",
     "resonance_ghz": "Resonances of the pair within the band run from {:.3f} to {:.3f} GHz.",
     "error_estimate": "The estimated error of S runs from {:.2g} to {:.2g}.",
 }

@@ -75,7 +75,9 @@ def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
                 color=colour,
                 fontsize="x-small",
             )
-    ax.figure.colorbar(image, ax=ax, label=LABELS.get(column, column))
+    beyond = (norm(values) < 0).any() + 2 * (norm(values) > 1).any()
+    extend = ("neither", "min", "max", "both")[beyond]
+    ax.figure.colorbar(image, ax=ax, label=LABELS.get(column, column), extend=extend)
 
 
 def _holding_others(sweep: Sweep, ax: Axes, keys: Sequence[str]) -> Sweep:

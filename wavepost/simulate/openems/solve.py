@@ -115,4 +115,4 @@ def _distrust(scene: Scene, meshes: int) -> float:
     partial = [rod for rod in scene.rods if rod.depth < scene.b]
     if any(rod.permittivity for rod in partial):
         return 0.6
-    return (0.12 if partial else 0.06) * (3 if meshes == 3 else 1)
+    return (0.18 if partial else 0.06) * (3 if meshes == 3 else 1)
