@@ -36,6 +36,12 @@ def test_conversions_agree_with_scikit_rf_and_invert(s, one, two):
     assert to_s(abcd, z0) == pytest.approx(s, abs=1e-9)
 
 
+def test_an_almost_opaque_cascade_stays_reciprocal():
+    x = to_abcd([[-0.6 + 0.8j, 1e-6], [1e-6, -0.6 + 0.8j]], 1)
+    s = to_s(cascade(x, line_abcd(150j, 1, 0.012), x), 1)
+    assert s[0, 1] == s[1, 0] == pytest.approx(0, abs=1e-10)
+
+
 @given(st.floats(0, 5), st.floats(1, 3000), st.floats(50, 900), st.floats(-40, 40))
 def test_a_line_gives_back_its_constants(alpha, beta, resistance, reactance):
     gamma, zc = complex(alpha + 0.1, beta), complex(resistance, reactance)

@@ -39,6 +39,7 @@ def unequal(*posts, length=30):
 
 
 CASES = {
+    "long line": layout("line_long", lines={"long": 300}),
     "thin": layout("post", {"radius": 0.1}),
     "fat": layout("full", {"radius": 5}),
     "transmission zero": layout("post", {"radius": 1.5, "height": 7.4}),

@@ -12,6 +12,8 @@ from skrf.network import Network
 
 # A two-port that transmits nothing has no ABCD matrix; this much is below any instrument's floor.
 LEAST_TRANSMISSION = 1e-13
+# The relative rounding that a cascade's entries may have gathered.
+ROUNDING = 1e-12
 
 
 def to_abcd(s: ArrayLike, z0: ArrayLike) -> np.ndarray:
@@ -28,7 +30,10 @@ def to_s(abcd: ArrayLike, z0: ArrayLike) -> np.ndarray:
     """The inverse of `to_abcd`."""
     a, b, c, d = (x / ohms for x, ohms in zip(entries(np.asarray(abcd)), _ohms(z0), strict=True))
     s21 = 2 / (a + b + c + d)
-    return _matrix((a + b) * s21 - 1, (a * d - b * c) * s21, s21, (b + d) * s21 - 1)
+    # Where little is transmitted, AD − BC is mostly rounding; if it may be 1, it is taken to be.
+    determinant = a * d - b * c
+    determinant = np.where(np.abs(determinant - 1) < ROUNDING * np.abs(a * d), 1, determinant)
+    return _matrix((a + b) * s21 - 1, determinant * s21, s21, (b + d) * s21 - 1)
 
 
 def two_port(frequency: np.ndarray, s: np.ndarray, z0: np.ndarray) -> Network:

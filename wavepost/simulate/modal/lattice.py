@@ -1,10 +1,16 @@
 """Sums of cylindrical waves over a row of images."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.special import hankel2
 
 # Trapezoidal step on the steepest-descent path. Poles lie π/4 off it, so the error is e^(-33).
 STEP = 0.15
+# So many frequencies give the sums over a standard band to this relative error.
+NODES = 64
+EXACT = 1e-11
 
 
 def hankels(order: int, argument: np.ndarray) -> np.ndarray:
@@ -19,6 +25,21 @@ def with_negative_orders(values: np.ndarray) -> np.ndarray:
     """Extend orders 0..M on the last axis to -M..M, by Z_-m = (-1)^m Z_m."""
     orders = np.arange(1 - values.shape[-1], values.shape[-1])
     return values[..., np.abs(orders)] * (-1.0) ** np.minimum(orders, 0)
+
+
+def over_band(function: Callable[[np.ndarray], np.ndarray], k: np.ndarray) -> np.ndarray:
+    """function(k)[k, ...], by Chebyshev interpolation where that is both quicker and exact."""
+    if len(k) > 2 * NODES:
+        nodes, middle, half = chebyshev.chebpts1(NODES), (k[-1] + k[0]) / 2, (k[-1] - k[0]) / 2
+        values = function(middle + half * nodes)
+        series = np.linalg.solve(chebyshev.chebvander(nodes, NODES - 1), values.reshape(NODES, -1))
+        # Sums that vanish by symmetry are judged against their neighbours in order.
+        size = np.abs(values).min(axis=0)
+        size = np.maximum(size, np.maximum(np.roll(size, 1, -1), np.roll(size, -1, -1))).ravel()
+        if (np.abs(series[-3:]) <= EXACT * size).all():
+            found = chebyshev.chebvander((k - middle) / half, NODES - 1) @ series
+            return found.reshape(len(k), *values.shape[1:])
+    return function(k)
 
 
 def row_sum(k: np.ndarray, period: float, x: float, z: float, order: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from wavepost.geometry.scene import Rod, Scene, phase_constant, wavenumber
 from wavepost.simulate.modal import scatterer
-from wavepost.simulate.modal.lattice import hankels, row_sum, with_negative_orders
+from wavepost.simulate.modal.lattice import hankels, over_band, row_sum, with_negative_orders
 
 # Frequencies are solved in batches of about this many array entries, to bound the memory.
 BATCH = 1_500_000
@@ -55,8 +55,11 @@ def _solve(scene: Scene, frequency: np.ndarray, truncation: Truncation) -> np.nd
 
     @cache
     def row(x: float, z: float) -> np.ndarray:
-        sums = row_sum(kn.ravel(), 2 * scene.a, x, z, 2 * order)
-        return sums.reshape(*kn.shape, -1)[:, layer]
+        def sums(at: np.ndarray) -> np.ndarray:
+            kn = scatterer.layer_wavenumbers(at, scene.b, layers)
+            return row_sum(kn.ravel(), 2 * scene.a, x, z, 2 * order).reshape(*kn.shape, -1)
+
+        return over_band(sums, k)[:, layer]
 
     t = [response(r.radius, r.depth, r.permittivity, r.loss_tangent) for r in scene.rods]
     scale = [with_negative_orders(hankels(order, kn * r.radius))[:, layer] for r in scene.rods]

@@ -15,17 +15,20 @@ SHARE_OF_WORST = 0.2
 Rung = tuple[int, np.ndarray]  # a level, and S on its mesh
 
 
-def extrapolate(rungs: Sequence[Rung], distrust: float) -> tuple[np.ndarray, np.ndarray]:
+def extrapolate(
+    rungs: Sequence[Rung], distrust: float, empty: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """S and its error at each frequency, from the last three meshes.
 
     The error of a mesh goes as 1/level². Removing that from the finer pair gives the answer, and
     its distance from the coarser pair's answer gives the error, plus `distrust` times the
     correction itself. S is smooth through a transmission zero and S/S21 through a resonance, so
-    both are extrapolated, and each counts where it agrees better with itself.
+    both are extrapolated, and each counts where it agrees better with itself. An `empty`
+    line's error is a delay, however long, so its phase is extrapolated instead.
     """
     coarse, middle, fine = rungs[-3:]
     answers, errors = [], []
-    for form in _direct, _over_transmission:
+    for form in [_delayed] if empty else [_direct, _over_transmission]:
         best = form(middle, fine)
         error = largest_entry(best - form(coarse, middle)) + distrust * largest_entry(
             best - fine[1]
@@ -41,6 +44,13 @@ def extrapolate(rungs: Sequence[Rung], distrust: float) -> tuple[np.ndarray, np.
 def _direct(coarse: Rung, fine: Rung) -> np.ndarray:
     (m, one), (n, two) = coarse, fine
     return (n**2 * two - m**2 * one) / (n**2 - m**2)
+
+
+def _delayed(coarse: Rung, fine: Rung) -> np.ndarray:
+    (m, one), (n, two) = coarse, fine
+    turn = np.angle(two[:, 1:, :1] * one[:, 1:, :1].conj())
+    aligned = _direct((m, one * np.exp(1j * turn)), fine)
+    return aligned * np.exp(1j * turn * m**2 / (n**2 - m**2))
 
 
 def _over_transmission(coarse: Rung, fine: Rung) -> np.ndarray:

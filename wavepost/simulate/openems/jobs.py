@@ -19,6 +19,8 @@ GHOST = 1e-6
 PULSE_SHAPE = 7 * np.pi / 18
 # Between a port's rows of probes, in wavelengths; closer rows magnify the solver's rounding.
 PROBE_SPACING = 0.12
+# Besides one by each post, there is a single probe every wavelength, up to this many.
+MOST_SPREAD = 30
 
 
 @dataclass(frozen=True)
@@ -90,15 +92,14 @@ class Model:
 
     @cached_property
     def _probes(self) -> list[tuple[int, int]]:
-        """Two rows across each port, then one probe by each post to tell resonances apart."""
+        """Two rows across each port, then single probes that help to tell resonances apart."""
         rows = [k + way * row for k, way in self.ports for row in self.rows(k, way)]
-        probes = [(i, k) for k in rows for i in self.columns]
-        for rod in self.scene.rods:
-            k = int(np.searchsorted(self.mesh.z, rod.z - 2 * rod.radius))
-            i = int(np.searchsorted(self.mesh.x, self.scene.a / 8))
-            if rod.z > self.mesh.z[0]:
-                probes.append((i, max(k, 1)))
-        return probes
+        z, count = self.mesh.z, int(np.ptp(self.mesh.z) * self.scene.stop / C0)
+        places = [rod.z - 2 * rod.radius for rod in self.scene.rods if rod.z > z[0]]
+        places += [*np.linspace(z[0], z[-1], min(count, MOST_SPREAD) + 2)[1:-1]]
+        i = int(np.searchsorted(self.mesh.x, self.scene.a / 8))
+        singles = np.searchsorted(z, places).clip(1, len(z) - 2).tolist()
+        return [(i, k) for k in rows for i in self.columns] + [(i, k) for k in singles]
 
     def _walls(self, first_z: str) -> dict[str, Any]:
         walls = [["PMC" if self.mesh.half_x else "PEC", "PEC"], ["PEC", "PEC"], [first_z, "PMC"]]

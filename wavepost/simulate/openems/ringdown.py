@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 # openEMS computes in single precision; weaker components than this are its rounding.
 NOISE = 3e-7
-# Longest delay in the Hankel matrix, in samples, which bounds the cost of a long record.
-MAX_DELAYS = 60
+# Most columns in the Hankel matrix, which bounds the cost of a long record.
+MAX_COLUMNS = 900
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Ringdown:
 def fit_ringdown(samples: np.ndarray, interval: float, quiet_from: float) -> Ringdown:
     """Matrix pencil on all channels at once, over the time after the source has stopped."""
     tail = samples[int(quiet_from / interval) + 1 :]
-    delays = min(max(len(tail) // 3, 2), MAX_DELAYS)
+    delays = max(min(len(tail) // 3, MAX_COLUMNS // tail.shape[1]), 2)
     hankel = sliding_window_view(tail, delays, axis=0).reshape(len(tail) - delays + 1, -1)
     basis, strength, _ = np.linalg.svd(hankel, full_matrices=False)
     floor = NOISE * np.abs(samples).max() * np.sqrt(max(hankel.shape))

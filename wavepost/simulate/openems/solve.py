@@ -58,7 +58,7 @@ def solve(scene: Scene, solver: Solver, backend: Backend, note: Callable[[str], 
         rungs.append((n, s))
         facts.append((mesh.cells, ceil(level.duration / model.time_step), model.time_step))
         if len(rungs) >= 3:
-            best, error = extrapolate(rungs, _distrust(scene, len(rungs)))
+            best, error = extrapolate(rungs, _distrust(scene, len(rungs)), not scene.rods)
             error += TAIL_GAIN * tail + (TAIL_GAIN - 1) * earlier_tail + ECHO / n**3 + FLOOR
             answers.append((best, error))
             if error.max() <= BLEND_FROM * goal:
@@ -109,10 +109,10 @@ def _blended(answers: list[Answer], goal: float) -> Answer:
 def _distrust(scene: Scene, meshes: int) -> float:
     """The share of the extrapolation's correction that may itself be wrong.
 
-    Rims converge less evenly than shafts, and a dielectric's keeps a first-order remainder. The
-    first three meshes are coarse enough to agree by chance.
+    A line has no cut cells. Rims converge less evenly than shafts, and a dielectric's keeps a
+    first-order remainder. The first three meshes are coarse enough to agree by chance.
     """
     partial = [rod for rod in scene.rods if rod.depth < scene.b]
     if any(rod.permittivity for rod in partial):
         return 0.6
-    return (0.18 if partial else 0.06) * (3 if meshes == 3 else 1)
+    return (0.18 if partial else 0.06 if scene.rods else 0.01) * (3 if meshes == 3 else 1)
