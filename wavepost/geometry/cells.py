@@ -72,8 +72,9 @@ def _metal(
     along_z = section.edge_factor(z, x, rod.radius, reach).T[:, None]
     eps[0, :-1, : top + 1], mu[2, :-1, :top] = along_x, 1 / along_x
     eps[2, :, : top + 1, :-1], mu[0, :, :top, :-1] = along_z, 1 / along_z
-    free = 1 - section.covered_area(x, z, rod.radius)
-    mu[1, :-1, : top + 1, :-1] = np.where(free > 0, free, 1)[:, None]
+    if not scene.uniform_in_y:  # or there is no H_y, and its slivers would only slow the run
+        free = 1 - section.covered_area(x, z, rod.radius)
+        mu[1, :-1, : top + 1, :-1] = np.where(free > 0, free, 1)[:, None]
     if rod.depth < scene.b:
         j = _window(y, rod.depth, reach)
         rim = Rim(rod.radius, rod.depth, scene.b - rod.depth, reach)
