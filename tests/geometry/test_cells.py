@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from wavepost.geometry import section
 from wavepost.geometry.cells import fill_cells
-from wavepost.geometry.mesh import build_mesh
+from wavepost.geometry.mesh import Mesh, build_mesh
 from wavepost.geometry.models import scene_of
 from wavepost.geometry.rim import step_potential
 from wavepost.geometry.timestep import stable_step
@@ -45,4 +45,10 @@ def test_slivers_cost_little_of_the_time_step(level):
     scene = scene_of(layout("post"))
     mesh = build_mesh(scene, level)
     courant = scene.rods[0].radius / level / (C0 * np.sqrt(2))
-    assert 0.8 < stable_step(mesh, fill_cells(scene, mesh)) / courant < 1.05
+    assert stable_step(mesh, fill_cells(scene, mesh)) > 0.95 * courant
+
+
+def test_a_uniform_mesh_gets_just_under_courants_step():
+    scene, lines = scene_of(layout("line_long")), np.arange(25) * 1e-3
+    mesh = Mesh(lines, lines, lines, half_x=False, half_z=False, level=1, reach=0)
+    assert 0.97 < stable_step(mesh, fill_cells(scene, mesh)) * C0 * np.sqrt(3) / 1e-3 < 1

@@ -93,7 +93,8 @@ def extract(
     long, short = study.lines.long * MM, study.lines.short * MM
     defect = extract_pair(full, line, long, short, sign=sign)
     # The post was also simulated alone, which is better evidence than the rule.
-    agrees = np.vdot(post.s[~defect.flagged, 1, 0], defect.s[~defect.flagged, 1, 0]).real >= 0
+    used = ~defect.flagged | defect.flagged.all()
+    agrees = np.vdot(post.s[used, 1, 0], defect.s[used, 1, 0]).real >= 0
     if agrees != (sign == "rule"):
         guide = post.copy()
         guide.s = post.s * (1 if sign == "rule" else -1)
