@@ -19,8 +19,8 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         app(prog_name="wavepost")
-    except WavepostError as error:
-        note(f"Error: {error}")
+    except (WavepostError, OSError, MemoryError) as error:
+        note(f"Error: {str(error) or 'out of memory; lower solver.max_cells or band.points'}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as stop:
         if stop.code == INTERRUPTED:

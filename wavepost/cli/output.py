@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -37,18 +38,23 @@ def progress_display(remaining: bool = False) -> Iterator[Callable[[int, int, st
     """A callback for the library's `progress`; it can estimate the time `remaining`."""
     start, shown = time.monotonic(), (-QUIET_SECONDS, -1)
 
+    # The latest points set the pace, since cached ones at the start take no time.
+    recent: deque[tuple[float, int]] = deque(maxlen=20)
+
     def label(done: int, total: int, text: str) -> str:
-        if not remaining or not 0 < done < total:
+        recent.append((time.monotonic(), done))
+        (then, before), (now, _) = recent[0], recent[-1]
+        if not remaining or not before < done < total:
             return text
-        left = (time.monotonic() - start) * (total - done) / done
+        left = (now - then) * (total - done) / (done - before)
         return f"{text}, about {int(left // 60)}:{int(left % 60):02} remaining"
 
     def plain(done: int, total: int, text: str) -> None:
         nonlocal shown
-        now = time.monotonic() - start
+        now, text = time.monotonic() - start, label(done, total, text)
         if now - shown[0] >= QUIET_SECONDS or (done != shown[1] and (total < 50 or done == total)):
             shown = now, done
-            note(f"[{done}/{total}] {label(done, total, text)}")
+            note(f"[{done}/{total}] {text}")
 
     if not sys.stderr.isatty():
         yield plain

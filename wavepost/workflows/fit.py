@@ -30,6 +30,8 @@ FITTED = 300
 # be told apart.
 TWINS = 0.999
 RIVALS = 1.15
+# More scatter than this is a fault in the data, and no excuse for a poor fit.
+MOST_NOISE = 0.05
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def fit_post(network: skrf.Network, free: Sequence[str], study: Study | None = N
 
     noise = estimate_noise(network.s[used])
     rms = float(np.hypot(best.rms, noise * np.sqrt(1 - len(s) / used.sum())))  # as before averaging
-    explained = bool(rms < np.hypot(UNEXPLAINED, 1.5 * noise))
+    explained = bool(rms < np.hypot(UNEXPLAINED, 1.5 * min(noise, MOST_NOISE)))
     values, (sigmas, warnings) = (
         _values(best.family, best.point, free, study),
         _spread(best, free, study),
