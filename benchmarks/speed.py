@@ -68,10 +68,10 @@ def main() -> None:
     targets.at_most(
         "default full to 0.001, over plain", times["default", "openems", 0.001] / plain, 1
     )
-    dense = common.changed(wavepost.Study().layouts()["full"], "band", points=2710)
-    targets.at_most(
-        "ten times the points, over once", solved(dense)[0] / times["default", "openems", 0.01], 1.5
-    )
+    sparse = wavepost.Study().layouts()["full"]
+    dense = common.changed(sparse, "band", points=2710)
+    ratios = [solved(dense, 1)[0] / solved(sparse, 1)[0] for _ in range(5)]
+    targets.at_most("ten times the points, over once", float(np.median(ratios)), 1.5)
     for name, least in [("default", 3), ("height 5.2 mm", 10)] if peer else []:
         ratio = times[name, "peer", 0.001] / times[name, "modal", 0.001]
         targets.at_least(f"NGSolve over modal at 0.001, {name}", ratio, least)

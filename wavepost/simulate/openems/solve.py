@@ -29,6 +29,8 @@ ECHO = 0.008
 # An answer whose estimate is above this share of the tolerance is blended with the next mesh's, by
 # more as it nears the tolerance. So S takes no step where a sweep starts to need that mesh.
 BLEND_FROM = 0.75
+# A mesh that is wanted only for that is not worth more than this many nominal seconds.
+BLEND_SECONDS = 15.0
 
 Answer = tuple[np.ndarray, np.ndarray]  # S and its error
 
@@ -44,11 +46,13 @@ def solve(scene: Scene, solver: Solver, backend: Backend, note: Callable[[str], 
     for n in LEVELS:
         mesh = build_mesh(scene, n)
         duration = duration or first_duration(scene, mesh)
-        if answers and (
-            price := over_budget(mesh, spent + seconds(mesh, duration, step / n), solver)
-        ):
-            reason = price
-            break
+        if answers:
+            cost = seconds(mesh, duration, step / n)
+            if cost > BLEND_SECONDS and answers[-1][1].max() <= goal:
+                break
+            if price := over_budget(mesh, spent + cost, solver):
+                reason = price
+                break
         note(f"{mesh.cells:,} cells")
         model, earlier_tail = build_model(scene, mesh, scene.centre), tail
         # Longer runs here mean longer ones on the meshes that must still follow.
