@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 import wavepost
 from wavepost.deembed.abcd import two_port
-from wavepost.results.tables import write_s2p
+from wavepost.results.files.tables import write_s2p
 
 
 def sweeps(folder: Path, targets: common.Targets) -> None:

@@ -14,7 +14,7 @@ import wavepost
 from wavepost.deembed import line_abcd, to_s
 from wavepost.deembed.abcd import two_port
 from wavepost.geometry.scene import phase_constant, wave_impedance
-from wavepost.results.tables import write_s2p
+from wavepost.results.files.tables import write_s2p
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"

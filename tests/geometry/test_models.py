@@ -7,7 +7,7 @@ from pydantic import ValidationError
 import wavepost
 from wavepost import InputError, Study, load_layout, load_study
 from wavepost.geometry.models import scene_of
-from wavepost.geometry.settings import known_keys
+from wavepost.reading.settings import known_keys
 
 
 def test_the_default_study_is_sixty_millimetres_with_no_gap():

@@ -3,8 +3,8 @@ import pytest
 from helpers import REFERENCES, ROOT, distance, layout, modal, reference
 
 import wavepost
-from wavepost.geometry.mesh import Mesh, build_mesh, whole_lines
 from wavepost.geometry.models import scene_of
+from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh, whole_lines
 from wavepost.simulate.openems.level import build_model, run_level
 from wavepost.simulate.openems.ringdown import fit_ringdown
 

@@ -63,7 +63,7 @@ def run(
     Example: wavepost run --set post.radius=1.5 -o out
     """
     from wavepost.geometry.models import require_in_band
-    from wavepost.results.folder import require_writable
+    from wavepost.results.files.folder import require_writable
 
     study = wavepost.load_study(study_file, opt.settings(settings))
     shown, mapped = opt.gigahertz("--at", at), opt.gigahertz("--fields", fields)
@@ -97,7 +97,7 @@ def simulate(
         )
     wavepost.save_solution(solution, output)
 
-    from wavepost.results.wording import describe_solution
+    from wavepost.results.report.details import describe_solution
 
     print_rows([*describe_solution(layout, solution), ("Wrote", str(output))])
 
@@ -121,7 +121,7 @@ def sweep(
     \b
     Example: wavepost sweep --vary post.radius=1:3:5 --vary post.height=4,6,10.56 -o out
     """
-    from wavepost.results.folder import PRIVATE, require_writable
+    from wavepost.results.files.folder import PRIVATE, require_writable
 
     given = opt.pairs("--vary", vary, "post.radius=1:3:5")
     if len(dict(given)) < len(given):
@@ -186,7 +186,7 @@ def deembed(
     Example: wavepost deembed --line 20mm=long.s2p --line 12mm=short.s2p --full full.s2p -o out
     """
     from wavepost.geometry.units import millimetres
-    from wavepost.results.folder import require_writable
+    from wavepost.results.files.folder import require_writable
 
     given = opt.pairs("--line", line, "20mm=long.s2p")
     study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
@@ -225,7 +225,7 @@ def fit(
     \b
     Example: wavepost fit out/defect.s2p --free radius,height
     """
-    from wavepost.results.wording import describe_fit
+    from wavepost.results.report.details import describe_fit
 
     study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
     names = [name.strip() for name in free.split(",")]
@@ -270,7 +270,7 @@ def export(
     \b
     Example: wavepost export --structure post -o post.xml
     """
-    from wavepost.loading import read_toml
+    from wavepost.reading.studies import read_toml
 
     if source and {"length", "posts"} & set(read_toml(source)):
         layout = wavepost.load_layout(source, opt.settings(settings))
@@ -306,7 +306,7 @@ def doctor() -> None:
 
 def _sweep_base(file: Path | None, settings: dict[str, str], vary: dict[str, str]) -> "Study":
     """The study at the first valid point; it need not be valid without what is varied."""
-    from wavepost.workflows.grid import parse_axes, points
+    from wavepost.reading.axes import parse_axes, points
 
     errors = []
     for point in points(parse_axes(vary)):
@@ -319,7 +319,7 @@ def _sweep_base(file: Path | None, settings: dict[str, str], vary: dict[str, str
 
 
 def _require_output_file(output: Path, source: Path | None) -> None:
-    from wavepost.results.folder import require_writable_file
+    from wavepost.results.files.folder import require_writable_file
 
     require_writable_file(output)
     if source and output.exists() and output.samefile(source):
@@ -329,7 +329,7 @@ def _require_output_file(output: Path, source: Path | None) -> None:
 def _finish(
     record: "Results | Sweep", folder: Path, no_report: bool, at: float | None = None
 ) -> None:
-    from wavepost.results.wording import describe
+    from wavepost.results.report.details import describe
 
     moved = wavepost.save_results(record, folder, report=not no_report, at=at)
     wrote = f"{folder}" if no_report else f"{folder}; open {folder / 'report.html'}"

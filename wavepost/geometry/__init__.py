@@ -1,1 +1,1 @@
-"""What is simulated: the user's models, their SI form, the mesh and its cells. No I/O."""
+"""What is there: models in mm and GHz, standard guides, units, and `Scene`. Knows no solver."""

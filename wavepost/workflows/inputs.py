@@ -11,8 +11,8 @@ from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
 from wavepost.geometry.models import Guide
 from wavepost.geometry.units import GHZ
-from wavepost.results.touchstone import read_touchstone
-from wavepost.textfile import StrPath
+from wavepost.reading.text import StrPath
+from wavepost.reading.touchstone import read_touchstone
 
 # Closer to the cutoff than this ratio, the wave impedance is too uncertain to use.
 ABOVE_CUTOFF = 1.001

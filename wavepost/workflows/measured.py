@@ -12,12 +12,12 @@ from wavepost.deembed.defect import Sign
 from wavepost.deembed.merit import health
 from wavepost.deembed.uncertainty import propagate
 from wavepost.errors import InputError
+from wavepost.fitting.family import explaining_sign
 from wavepost.geometry.models import Study
 from wavepost.geometry.units import GHZ, MM
+from wavepost.reading.text import StrPath
 from wavepost.results import summary
 from wavepost.results.records import Results, Summary, defect_networks
-from wavepost.textfile import StrPath
-from wavepost.workflows.family import explaining_sign
 from wavepost.workflows.inputs import Input, on_one_grid, read_input
 
 # Below this confidence, the sign rule's choice is tried against computed posts.

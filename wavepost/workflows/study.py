@@ -9,12 +9,12 @@ import skrf
 from wavepost.deembed import Line, cascade, extract_line, extract_pair, to_abcd
 from wavepost.deembed.defect import Sign
 from wavepost.errors import InputError
-from wavepost.geometry.mesh import build_mesh, whole_lines
 from wavepost.geometry.models import Layout, Study, require_in_band, scene_of
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results import summary
 from wavepost.results.records import Results, defect_networks
 from wavepost.simulate.engines import CacheChoice, Engines, Progress, quiet
+from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
 from wavepost.simulate.solution import Solution
 from wavepost.workflows.crosscheck import cross_check
 

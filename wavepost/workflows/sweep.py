@@ -10,14 +10,14 @@ from threadpoolctl import threadpool_limits
 from wavepost.deembed.merit import resonance, tee_circuit
 from wavepost.errors import InputError
 from wavepost.geometry.models import Study
-from wavepost.geometry.settings import build
 from wavepost.geometry.units import GHZ, MM
+from wavepost.reading.axes import MAX_VALUES, Vary, parse_axes, points
+from wavepost.reading.settings import build
 from wavepost.results.records import Sweep
 from wavepost.simulate.cache import Cache, cache_key
 from wavepost.simulate.engines import CacheChoice, Progress, job_count, quiet, require_solvable
 from wavepost.simulate.solution import Solution, decode
 from wavepost.simulate.tasks import Pool, Reply, cluster_pool, local_pool
-from wavepost.workflows.grid import MAX_VALUES, Vary, parse_axes, points
 from wavepost.workflows.study import extract, shortfalls, simulated_line, structures
 
 MATRICES = "full", "post", "defect", "defect_smooth"

@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from wavepost.errors import InputError
-from wavepost.geometry.settings import unit_of
+from wavepost.reading.settings import unit_of
 from wavepost.results.figures import style
 from wavepost.results.records import Sweep
 

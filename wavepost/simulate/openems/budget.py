@@ -8,10 +8,10 @@ from math import ceil
 import numpy as np
 
 from wavepost.errors import InputError
-from wavepost.geometry.mesh import Mesh, build_mesh
 from wavepost.geometry.models import MAX_CELLS, Solver
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import C0
+from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh
 from wavepost.simulate.openems.jobs import Pulse
 
 # Cells across a post's radius. No 5 or 10: some of their nodes fall exactly on the circle

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from wavepost.geometry.mesh import build_mesh, whole_lines
 from wavepost.geometry.models import Layout, PlacedPost, scene_of
 from wavepost.geometry.units import EPS0, MM
 from wavepost.simulate.openems.backend import PATIENCE, Backend
+from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
 from wavepost.simulate.openems.materials import Material
 
 # The mesh that goes with the model; a starting point, as plain cylinders are staircased on it.

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from wavepost.errors import SolverError
-from wavepost.geometry.mesh import Mesh, build_mesh, unfolded
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import first_duration, seconds
+from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh, unfolded
 from wavepost.simulate.openems.level import build_model
 from wavepost.simulate.openems.ports import Ports
 from wavepost.simulate.solution import FieldMap

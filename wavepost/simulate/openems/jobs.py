@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wavepost.geometry.cells import Cells
-from wavepost.geometry.mesh import Mesh
 from wavepost.geometry.scene import Scene, wave_impedance
 from wavepost.geometry.units import C0
+from wavepost.simulate.openems.grid.cells import Cells
+from wavepost.simulate.openems.grid.mesh import Mesh
 from wavepost.simulate.openems.materials import Box, Material, cell_materials, metal_plates
 
 # openEMS puts a magnetic wall in the middle of the last cell; one this thin puts it on the line.

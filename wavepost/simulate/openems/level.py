@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from wavepost.geometry.cells import fill_cells
-from wavepost.geometry.mesh import Mesh
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.timestep import stable_step
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import seconds, shortest_duration
+from wavepost.simulate.openems.grid.cells import fill_cells
+from wavepost.simulate.openems.grid.mesh import Mesh
+from wavepost.simulate.openems.grid.timestep import stable_step
 from wavepost.simulate.openems.jobs import Model
 from wavepost.simulate.openems.ports import Ports
 from wavepost.simulate.solution import largest_entry

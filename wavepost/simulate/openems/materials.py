@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from wavepost.geometry.cells import Cells
-from wavepost.geometry.mesh import Mesh
+from wavepost.simulate.openems.grid.cells import Cells
+from wavepost.simulate.openems.grid.mesh import Mesh
 
 Box = list[list[float]]
 Material = dict[str, Any]

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from wavepost.geometry.mesh import midpoints
 from wavepost.geometry.scene import phase_constant, wavenumber
 from wavepost.geometry.units import C0
+from wavepost.simulate.openems.grid.mesh import midpoints
 from wavepost.simulate.openems.jobs import Model, Pulse
 from wavepost.simulate.openems.ringdown import fit_ringdown
 

@@ -6,12 +6,12 @@ from math import ceil
 import numpy as np
 
 from wavepost.errors import SolverError
-from wavepost.geometry.mesh import build_mesh
 from wavepost.geometry.models import Solver
 from wavepost.geometry.scene import Scene, wave_impedance
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import LEVELS, first_duration, over_budget, seconds
 from wavepost.simulate.openems.extrapolate import Rung, extrapolate
+from wavepost.simulate.openems.grid.mesh import build_mesh
 from wavepost.simulate.openems.jobs import Model
 from wavepost.simulate.openems.level import Level, build_model, run_level
 from wavepost.simulate.solution import Refinement, Solution, shortfall

@@ -11,7 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from wavepost.errors import InputError, SolverError
-from wavepost.textfile import StrPath
+from wavepost.reading.text import StrPath
 
 PRIVATE = ".wavepost"  # holds the lock, the staged files, and the list of what we wrote
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wavepost.geometry.mesh import midpoints
+from wavepost.simulate.openems.grid.mesh import midpoints
 
 # A node this close to the surface, in radii, is in the metal.
 SKIN = 1e-5

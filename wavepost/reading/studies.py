@@ -7,8 +7,8 @@ from typing import Any
 
 from wavepost.errors import InputError
 from wavepost.geometry.models import Layout, Study
-from wavepost.geometry.settings import build, with_defaults_to_scale
-from wavepost.textfile import StrPath, read_text
+from wavepost.reading.settings import build, with_defaults_to_scale
+from wavepost.reading.text import StrPath, read_text
 
 MAX_BYTES = 1_000_000
 # `radius = 1.5 mm` or `standard = WR-90`: not TOML, but plain enough in meaning.

@@ -15,7 +15,7 @@ from skrf.network import g2s, h2s, y2s, z2s
 
 from wavepost.errors import InputError
 from wavepost.geometry.units import FREQUENCIES, GHZ
-from wavepost.textfile import StrPath, read_text
+from wavepost.reading.text import StrPath, read_text
 
 MAX_BYTES = 64_000_000
 # Rows at one frequency are averaged if they agree this well, as at the joins of a segmented sweep.

@@ -15,9 +15,9 @@ import skrf
 from pydantic import BaseModel
 
 from wavepost.errors import InputError
-from wavepost.geometry.settings import unit_of
+from wavepost.reading.settings import unit_of
+from wavepost.reading.text import StrPath
 from wavepost.results.records import Results, Summary, Sweep
-from wavepost.textfile import StrPath
 
 FORMAT_VERSION = 1
 _KINDS: dict[str, type[Results] | type[Sweep]] = {"results": Results, "sweep": Sweep}

@@ -8,8 +8,8 @@ import numpy as np
 
 from wavepost.errors import InputError
 from wavepost.geometry.models import Study
-from wavepost.geometry.settings import known_keys, unit_of, unknown_key
 from wavepost.geometry.units import gigahertz, millimetres, number, tidy
+from wavepost.reading.settings import known_keys, unit_of, unknown_key
 
 MAX_POINTS = 10_000
 # Points times frequencies; each holds 300 bytes of results.

@@ -6,13 +6,13 @@ from pathlib import Path
 from wavepost import __version__
 from wavepost.geometry.models import Layout
 from wavepost.geometry.units import GHZ
-from wavepost.results import tables
-from wavepost.results.folder import publishing, replacing
-from wavepost.results.hdf5 import write_hdf5
+from wavepost.reading.text import StrPath
+from wavepost.results.files import tables
+from wavepost.results.files.folder import publishing, replacing
+from wavepost.results.files.hdf5 import write_hdf5
 from wavepost.results.records import Results, Sweep
 from wavepost.simulate.openems.export import csxcad_xml
 from wavepost.simulate.solution import Solution
-from wavepost.textfile import StrPath
 
 _CONTENTS = {
     "line_long": "the long line",
@@ -92,6 +92,6 @@ def _provenance(solution: Solution) -> list[str]:
 
 
 def _write_report(record: Results | Sweep, stage: Path, at: float | None) -> None:
-    from wavepost.results.report import write_report  # loads matplotlib
+    from wavepost.results.report.page import write_report  # loads matplotlib
 
     write_report(record, stage, at)

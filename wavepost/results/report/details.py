@@ -3,7 +3,7 @@
 import numpy as np
 
 from wavepost.geometry.models import Layout
-from wavepost.geometry.settings import unit_of
+from wavepost.reading.settings import unit_of
 from wavepost.results.records import Results, Summary, Sweep
 from wavepost.results.summary import SURE, spread
 from wavepost.simulate.solution import Solution

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from wavepost import __version__
 from wavepost.geometry.models import require_in_band
 from wavepost.geometry.units import GHZ
-from wavepost.results.contents import Plot, plots_of
-from wavepost.results.findings import findings
 from wavepost.results.records import Results, Sweep
-from wavepost.results.wording import describe
+from wavepost.results.report.details import describe
+from wavepost.results.report.findings import findings
+from wavepost.results.report.plots import Plot, plots_of
 
 # Fixed margins: an automatic layout would draw everything twice.
 SIZE = 5.6, 3.7
@@ -38,8 +38,8 @@ def write_report(record: Results | Sweep, folder: Path, at: float | None) -> Non
         for plot in plots_of(record):
             sections[plot.section].append((plot.caption, _draw(plot, record, folder / "figures")))
     rows = describe(record)
-    templates = Environment(loader=PackageLoader("wavepost", "results"), autoescape=True)
-    page = templates.get_template("report.html").render(
+    templates = Environment(loader=PackageLoader("wavepost.results.report", "."), autoescape=True)
+    page = templates.get_template("page.html").render(
         title=_title(record),
         findings=findings(record),
         warnings=[text for heading, text in rows if heading == "Warning"],

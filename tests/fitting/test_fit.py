@@ -5,7 +5,7 @@ import pytest
 from helpers import BAND, cli, ideal_line, layout, modal, noisy
 
 import wavepost
-from wavepost.workflows.fit import KEYS
+from wavepost.fitting.post import KEYS
 
 
 def measured(post, seed=0, **tables):

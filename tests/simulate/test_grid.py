@@ -4,13 +4,13 @@ from helpers import layout
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wavepost.geometry import section
-from wavepost.geometry.cells import fill_cells
-from wavepost.geometry.mesh import Mesh, build_mesh
 from wavepost.geometry.models import scene_of
-from wavepost.geometry.rim import step_potential
-from wavepost.geometry.timestep import stable_step
 from wavepost.geometry.units import C0
+from wavepost.simulate.openems.grid import section
+from wavepost.simulate.openems.grid.cells import fill_cells
+from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh
+from wavepost.simulate.openems.grid.rim import step_potential
+from wavepost.simulate.openems.grid.timestep import stable_step
 
 
 @given(st.floats(0.05, 0.9), st.floats(-0.1, 0.1), st.integers(8, 30))

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavepost.geometry.mesh import midpoints
-from wavepost.geometry.section import inside, taper
+from wavepost.simulate.openems.grid.mesh import midpoints
+from wavepost.simulate.openems.grid.section import inside, taper
 
 # No value moves by more than this factor; larger ratios arise only where the field is nil.
 LIMIT = 3.0

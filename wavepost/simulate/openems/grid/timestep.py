@@ -6,9 +6,9 @@ openEMS's own bound is local, and for cut cells it is both slower and not certai
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from wavepost.geometry.cells import Cells, metal_edges
-from wavepost.geometry.mesh import Mesh, midpoints
 from wavepost.geometry.units import C0
+from wavepost.simulate.openems.grid.cells import Cells, metal_edges
+from wavepost.simulate.openems.grid.mesh import Mesh, midpoints
 
 # Lanczos finds the highest resonance from below, to a few parts in a thousand.
 SAFETY = 0.98

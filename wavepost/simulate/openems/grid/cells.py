@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavepost.geometry import section
-from wavepost.geometry.mesh import REACH, Mesh, cell_size, midpoints
-from wavepost.geometry.rim import Rim
 from wavepost.geometry.scene import Rod, Scene
 from wavepost.geometry.units import EPS0
+from wavepost.simulate.openems.grid import section
+from wavepost.simulate.openems.grid.mesh import REACH, Mesh, cell_size, midpoints
+from wavepost.simulate.openems.grid.rim import Rim
 
 # How much stiffer than a whole cell a sliver may be, for an edge and for a face. The field on such
 # an edge is nearly zero, so extra capacitance there costs no accuracy and saves the time step.

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wavepost.results import wording
 from wavepost.results.records import Results, Summary, Sweep
+from wavepost.results.report import details as wording
 
 _RANGES = {
     "post_s21_db": "At mid-band, one post's |S21| runs from {:z.1f} to {:z.1f} dB.",

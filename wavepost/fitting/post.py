@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 from wavepost.deembed.smooth import block_means
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
+from wavepost.fitting.family import UNEXPLAINED, Family, Minimum, single_mode
 from wavepost.geometry.models import Study
 from wavepost.geometry.units import MM
-from wavepost.results.tables import flagged_in
+from wavepost.results.files.tables import flagged_in
 from wavepost.simulate.modal.solve import uncovered
-from wavepost.workflows.family import UNEXPLAINED, Family, Minimum, single_mode
 
 KEYS = {
     "radius": "radius_mm",

@@ -1,0 +1,1 @@
+"""From S-parameters back to geometry, with the modal engine as the model."""

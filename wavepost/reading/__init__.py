@@ -1,0 +1,1 @@
+"""What users bring: text in any encoding, study files, settings, Touchstone and arguments."""

@@ -1,0 +1,1 @@
+"""The files that users keep: HDF5, Touchstone and CSV, and the folder that holds them."""
