@@ -9,7 +9,7 @@ import numpy as np
 
 import wavepost
 from wavepost.geometry.models import scene_of
-from wavepost.simulate.modal.solve import uncovered
+from wavepost.simulate.modal import uncovered
 
 TOLERANCES = 0.01, 0.003
 PEER = {"levels": 3, "maxh": 6e-3, "gap": 22e-3, "blocks": 10}

@@ -20,7 +20,7 @@ def private_cache(tmp_path_factory):
 @pytest.fixture(scope="session")
 def backend():
     with Engines() as engines:
-        yield engines.backend
+        yield engines["openems"].backend
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,10 @@
 """The errors that wavepost raises on purpose. Each message names the cause and the cure."""
 
+from wavepost.spelling import argument
+
 
 class WavepostError(Exception):
-    """Base of both errors below."""
+    """Base of `InputError` and `SolverError`."""
 
 
 class InputError(WavepostError, ValueError):
@@ -11,3 +13,11 @@ class InputError(WavepostError, ValueError):
 
 class SolverError(WavepostError, RuntimeError):
     """The input is fine, but no result could be had. Exit status 1."""
+
+
+def wrong_type(name: str, value: object, expected: str) -> InputError:
+    """For an argument that is the wrong kind of thing."""
+    given = repr(value)
+    if len(given) > 40:
+        given = f"a {type(value).__name__}"
+    return InputError(f"{argument(name)} must be {expected}, not {given}")

@@ -6,8 +6,20 @@ import pytest
 from helpers import ROOT, cli, distance, reference
 
 import wavepost
+from wavepost.reading.settings import known_keys, unit_of
 
-COMMANDS = "run", "simulate", "sweep", "deembed", "fit", "report", "export", "cache", "doctor"
+COMMANDS = (
+    "run",
+    "simulate",
+    "sweep",
+    "deembed",
+    "fit",
+    "report",
+    "export",
+    "keys",
+    "cache",
+    "doctor",
+)
 
 
 def test_help_loads_no_numerics():
@@ -19,7 +31,7 @@ def test_help_loads_no_numerics():
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_help_has_an_example(name):
-    assert f"Example: wavepost {name}" in cli(name, "--help")
+    assert f"Example: wavepost {name}" in cli(name, "-h")
 
 
 @pytest.mark.parametrize(
@@ -66,17 +78,30 @@ def test_relative_symlinked_and_spaced_paths(tmp_path):
     assert written.read_text().count("estimated error at") == 271
 
 
-def test_the_summary_tells_an_engineer_what_they_got(tmp_path):
-    printed = cli("run", "--no-report", "-o", tmp_path)
-    for words in (
-        "gap 0 mm",
-        "of theory",
-        "11.64",
-        "predicted against full",
-        "simulated post",
-        "Flagged",
-    ):
-        assert words in printed
+def test_the_summary_leads_with_the_answer_and_is_short(tmp_path):
+    lines = cli("run", "--no-report", "--at", "10GHz", "-o", tmp_path).splitlines()
+    assert lines[0].startswith("At 10 GHz") and "j158.2" in lines[0]
+    assert "Zc = 49" in lines[1] and "X  = | A =" in lines[2]
+    assert lines[4].startswith("Trust")
+    for words in "gap 0 mm", "of theory", "11.64", "against full", "defect_abcd.csv":
+        assert words in "\n".join(lines)
+    assert len(lines) <= 14 and max(map(len, lines[:-1])) <= 100
+
+
+def test_the_layout_in_the_help_can_be_simulated_and_run_points_there(tmp_path):
+    help_text = cli("simulate", "-h")
+    (tmp_path / "layout.toml").write_text(help_text[help_text.index("length =") :].split("\n\n")[0])
+    assert "Posts           1" in cli("simulate", "layout.toml", "-o", "layout.s2p", cwd=tmp_path)
+    assert "wavepost simulate" in cli("run", "layout.toml", "-o", "out", status=2, cwd=tmp_path)
+    study = ROOT / "examples/study.toml"
+    assert "wavepost run" in cli("simulate", study, "-o", "x.s2p", status=2, cwd=tmp_path)
+
+
+def test_the_help_of_set_leads_to_every_key():
+    assert "wavepost keys" in " ".join(cli("run", "-h").split())
+    listed = dict(line.split(None, 1) for line in cli("keys").splitlines())
+    for key in known_keys(wavepost.Study):
+        assert unit_of(key) in listed[key]
 
 
 def test_measured_data_in_any_guide_need_no_post(tmp_path):
@@ -100,5 +125,6 @@ def test_a_wheel_holds_everything(tmp_path):
     install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
     subprocess.run([*install, "--target", tmp_path / "site", source], check=True)
     installed = {path.relative_to(tmp_path / "site") for path in (tmp_path / "site").rglob("*")}
-    wanted = [path for path in (ROOT / "wavepost").rglob("*") if path.suffix in (".py", ".html")]
+    kinds = ".py", ".html", ".typed"
+    wanted = [path for path in (ROOT / "wavepost").rglob("*") if path.suffix in kinds]
     assert {path.relative_to(ROOT) for path in wanted} <= installed

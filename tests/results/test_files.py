@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import h5py
 import numpy as np
+import pandas
 import pytest
 from helpers import DATA, assert_same, layout
 
@@ -21,6 +22,16 @@ def test_a_run_writes_every_file(default_run, default_folder):
     summary = json.loads((default_folder / "summary.json").read_text())
     assert set(summary["error_estimate"]) == {"line_long", "line_short", "full", "post"}
     assert summary["warnings"] == []
+
+
+def test_the_matrix_is_written_with_its_units(default_run, default_folder):
+    table = pandas.read_csv(default_folder / "defect_abcd.csv")
+    abcd = default_run.defect.abcd
+    assert table["frequency_hz"].to_numpy() == pytest.approx(default_run.line.frequency)
+    assert table["a_real"].to_numpy() == pytest.approx(abcd[:, 0, 0].real)
+    assert table["b_imag_ohm"].to_numpy() == pytest.approx(abcd[:, 0, 1].imag)
+    assert table["c_imag_siemens"].to_numpy() == pytest.approx(abcd[:, 1, 0].imag)
+    assert table["flagged"].tolist() == default_run.defect.flagged.tolist()
 
 
 def test_hdf5_loads_back_whole_and_has_units(default_run, default_folder):
@@ -71,7 +82,7 @@ def test_the_users_files_survive_even_under_our_names(default_run, tmp_path):
 def test_a_failure_while_writing_changes_nothing(default_run, tmp_path):
     wavepost.save_results(default_run, tmp_path, report=False)
     before = {path: path.stat().st_mtime_ns for path in tmp_path.glob("[!.]*")}
-    with pytest.raises(wavepost.InputError, match="--at"):
+    with pytest.raises(wavepost.InputError, match="at=99"):
         wavepost.save_results(default_run, tmp_path, at=99)
     assert {path: path.stat().st_mtime_ns for path in tmp_path.glob("[!.]*")} == before
 

@@ -3,12 +3,14 @@
 import re
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from helpers import all_dead, cli, layout, start, wait_until
 
 import wavepost
+from wavepost.simulate.child import Children
 from wavepost.simulate.openems import backend as backend_module
 
 FAULTS = {
@@ -92,3 +94,16 @@ def test_no_solver_outlives_its_parent(tmp_path, command, how):
     wait_until(lambda: all_dead(solvers), 5)
     assert "Traceback" not in errors
     assert not (tmp_path / "out/results.h5").exists()
+
+
+def test_a_request_never_passes_for_the_parents_end():
+    """Large requests arrive in pieces, long after the child has begun to read them."""
+    echo = "from wavepost.simulate.serving import serve; serve(len)"
+    with Children([sys.executable, "-c", echo], 3) as children, ThreadPoolExecutor(3) as threads:
+
+        def ask(size):
+            with children.borrow() as child:
+                return child.ask("x" * size)
+
+        sizes = [3000 * (1 + index % 100) for index in range(1500)]
+        assert list(threads.map(ask, sizes)) == sizes

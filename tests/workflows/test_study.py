@@ -7,7 +7,7 @@ from helpers import BAND, A, distance, layout, modal, reference
 import wavepost
 from wavepost.geometry.scene import phase_constant, wave_impedance
 from wavepost.simulate.engines import Engines
-from wavepost.workflows.crosscheck import cross_check
+from wavepost.simulate.referee import cross_check
 
 POST = reference("single_pec_r2_fullheight")
 
@@ -49,7 +49,7 @@ def test_a_difference_from_the_modal_engine_is_a_warning_and_changes_nothing(def
     study, solutions = default_run.study, dict(default_run.solutions)
     wrong = solutions["post"] = replace(solutions["post"], s=solutions["post"].s + 0.02)
     with Engines() as engines:
-        _, _, (warning,) = cross_check(study, study.layouts(), solutions, engines)
+        (warning,) = cross_check(study, engines).disagreements(solutions, 0.01)
     assert warning.startswith("post differs from the modal engine by 0.02")
     assert solutions["post"] is wrong
 

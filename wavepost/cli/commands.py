@@ -13,11 +13,11 @@ from wavepost.cli.output import note, print_rows, progress_display
 from wavepost.errors import InputError
 
 if TYPE_CHECKING:
-    from wavepost.geometry.models import Study
     from wavepost.results.records import Results, Sweep
 
 app = Typer(
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -62,18 +62,17 @@ def run(
     \b
     Example: wavepost run --set post.radius=1.5 -o out
     """
-    from wavepost.geometry.models import require_in_band
+    from wavepost.reading.arguments import frequency_in_band
     from wavepost.results.files.folder import require_writable
 
     study = wavepost.load_study(study_file, opt.settings(settings))
-    shown, mapped = opt.gigahertz("--at", at), opt.gigahertz("--fields", fields)
-    require_in_band("--at", shown, study.band.start, study.band.stop)
+    frequency_in_band("at", at, study.band.start, study.band.stop)  # now, not after the solve
     require_writable(output)
     with progress_display() as progress:
         results = wavepost.run_study(
-            study, sign=sign.value, fields=mapped, jobs=jobs, cache=not no_cache, progress=progress
+            study, sign=sign.value, fields=fields, jobs=jobs, cache=not no_cache, progress=progress
         )
-    _finish(results, output, no_report, shown)
+    _finish(results, output, no_report, at)
 
 
 @app.command()
@@ -87,7 +86,12 @@ def simulate(
     """Give the S-parameters of any layout of posts.
 
     \b
-    Example: wavepost simulate examples/filter.toml -o filter.s2p
+    Example: wavepost simulate layout.toml -o layout.s2p
+    where layout.toml has a length, and a table for each post, in mm:
+        length = 30
+        [[posts]]
+        z = 15
+        radius = 1.5
     """
     layout = wavepost.load_layout(layout_file, opt.settings(settings))
     _require_output_file(output, layout_file)
@@ -97,7 +101,7 @@ def simulate(
         )
     wavepost.save_solution(solution, output)
 
-    from wavepost.results.report.details import describe_solution
+    from wavepost.results.report.terminal import describe_solution
 
     print_rows([*describe_solution(layout, solution), ("Wrote", str(output))])
 
@@ -121,6 +125,7 @@ def sweep(
     \b
     Example: wavepost sweep --vary post.radius=1:3:5 --vary post.height=4,6,10.56 -o out
     """
+    from wavepost.reading.axes import load_varied_study
     from wavepost.results.files.folder import PRIVATE, require_writable
 
     given = opt.pairs("--vary", vary, "post.radius=1:3:5")
@@ -128,7 +133,7 @@ def sweep(
         raise InputError(
             f"--vary names a key twice among {', '.join(dict(given))}; join its values"
         )
-    study = _sweep_base(study_file, opt.settings(settings), dict(given))
+    study = load_varied_study(study_file, opt.settings(settings), dict(given))
     require_writable(output)
     # Without the user's cache, one in the output folder still lets a stopped sweep go on.
     resume = output / PRIVATE / "resume"
@@ -144,7 +149,8 @@ def sweep(
         )
     _finish(results, output, no_report)
     shutil.rmtree(resume, ignore_errors=True)
-    raise Exit(int((results.status != "ok").any()))
+    if (results.status != "ok").any():
+        raise Exit(1)
 
 
 @app.command()
@@ -185,29 +191,23 @@ def deembed(
     \b
     Example: wavepost deembed --line 20mm=long.s2p --line 12mm=short.s2p --full full.s2p -o out
     """
-    from wavepost.geometry.units import millimetres
     from wavepost.results.files.folder import require_writable
 
     given = opt.pairs("--line", line, "20mm=long.s2p")
     study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
-    shown = opt.gigahertz("--at", at)
     require_writable(output)
     results = wavepost.deembed_files(
-        [
-            (opt.quantity("--line", length, millimetres), Path(file).expanduser())
-            for length, file in given
-        ],
+        given,
         full,
         study,
-        single=single
-        and [opt.quantity("--single", each, millimetres) for each in single.split(",")],
+        single=single,
         reference=reference.value,
         permittivity=permittivity,
         noise=noise,
-        length_tolerance=opt.quantity("--length-tolerance", length_tolerance, millimetres),
+        length_tolerance=length_tolerance,
         sign=sign.value,
     )
-    _finish(results, output, no_report, shown)
+    _finish(results, output, no_report, at)
 
 
 @app.command()
@@ -225,17 +225,16 @@ def fit(
     \b
     Example: wavepost fit out/defect.s2p --free radius,height
     """
-    from wavepost.results.report.details import describe_fit
+    from wavepost.results.report.terminal import describe_fit
 
     study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
-    names = [name.strip() for name in free.split(",")]
-    figures = wavepost.fit_post(wavepost.read_touchstone(post_file), names, study).as_dict()
+    found = wavepost.fit_post(post_file, free, study)
     if as_json:
-        print(json.dumps(figures, indent=2))
-        for warning in figures["warnings"]:
+        print(json.dumps(found.as_dict(), indent=2))
+        for warning in found.warnings:
             note(f"Warning: {warning}")
     else:
-        print_rows(describe_fit(figures))
+        print_rows(describe_fit(found))
 
 
 @app.command()
@@ -248,11 +247,9 @@ def report(
     \b
     Example: wavepost report out/results.h5 --at 10
     """
-    path = results_file / "results.h5" if results_file.is_dir() else results_file
-    moved = wavepost.save_report(
-        wavepost.load_results(path), path.parent, at=opt.gigahertz("--at", at)
-    )
-    print_rows([*_kept(moved), ("Wrote", str(path.with_name("report.html")))])
+    folder = results_file if results_file.is_dir() else results_file.parent
+    moved = wavepost.save_report(wavepost.load_results(results_file), folder, at=at)
+    print_rows([*_kept(moved), ("Wrote", str(folder / "report.html"))])
 
 
 @app.command()
@@ -270,15 +267,29 @@ def export(
     \b
     Example: wavepost export --structure post -o post.xml
     """
-    from wavepost.reading.studies import read_toml
+    from wavepost.reading.studies import is_layout, read_toml
 
-    if source and {"length", "posts"} & set(read_toml(source)):
+    if source and is_layout(read_toml(source)):
         layout = wavepost.load_layout(source, opt.settings(settings))
     else:
         layout = wavepost.load_study(source, opt.settings(settings)).layouts()[structure.value]
     _require_output_file(output, source)
     wavepost.export_csxcad(layout, output)
     print_rows([("Wrote", str(output))])
+
+
+@app.command()
+def keys() -> None:
+    """List the keys of study and layout files, which --set and --vary take.
+
+    \b
+    Example: wavepost keys
+    """
+    from wavepost.reading.settings import describe_keys
+
+    for key, meaning in describe_keys():
+        print(f"{key:<20}{meaning}")
+    print("A value may carry its own unit: 0.1in, 500um, 9500MHz.")
 
 
 @app.command()
@@ -304,20 +315,6 @@ def doctor() -> None:
     print(wavepost.check_installation())
 
 
-def _sweep_base(file: Path | None, settings: dict[str, str], vary: dict[str, str]) -> "Study":
-    """The study at the first valid point; it need not be valid without what is varied."""
-    from wavepost.reading.axes import parse_axes, points
-
-    errors = []
-    for point in points(parse_axes(vary)):
-        try:
-            study: Study = wavepost.load_study(file, settings | point)
-            return study
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
-
-
 def _require_output_file(output: Path, source: Path | None) -> None:
     from wavepost.results.files.folder import require_writable_file
 
@@ -327,13 +324,15 @@ def _require_output_file(output: Path, source: Path | None) -> None:
 
 
 def _finish(
-    record: "Results | Sweep", folder: Path, no_report: bool, at: float | None = None
+    record: "Results | Sweep", folder: Path, no_report: bool, at: str | None = None
 ) -> None:
-    from wavepost.results.report.details import describe
+    from wavepost.results.records import shown_frequency
+    from wavepost.results.report.terminal import describe
 
-    moved = wavepost.save_results(record, folder, report=not no_report, at=at)
-    wrote = f"{folder}" if no_report else f"{folder}; open {folder / 'report.html'}"
-    print_rows([*describe(record), *_kept(moved), ("Wrote", wrote)])
+    shown = shown_frequency(record, at)
+    moved = wavepost.save_results(record, folder, report=not no_report, at=shown)
+    wrote = f"{folder}" if no_report else f"{folder}; the details are in {folder / 'report.html'}"
+    print_rows([*describe(record, shown), *_kept(moved), ("Wrote", wrote)])
 
 
 def _kept(moved: list[Path]) -> list[tuple[str, str]]:

@@ -7,6 +7,7 @@ import sys
 from wavepost.cli.commands import app
 from wavepost.cli.output import note
 from wavepost.errors import InputError, WavepostError
+from wavepost.spelling import use_flags
 
 INTERRUPTED = 130
 
@@ -14,6 +15,7 @@ INTERRUPTED = 130
 def main() -> None:
     # Before numpy loads: its threads only compete with the solvers for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    use_flags()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in sys.stdout, sys.stderr:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -1,15 +1,12 @@
 """Options that commands share, and the parsing of their text."""
 
-from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from typer import Argument, Option
 
 from wavepost.errors import InputError
-
-Value = TypeVar("Value")
 
 
 class Sign(StrEnum):
@@ -35,14 +32,20 @@ StudyFile = Annotated[
 ]
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder for the results.")]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change one key; may be repeated.")
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change one key, such as post.radius=1.5 (mm) or band.stop=12 (GHz); may be repeated. "
+        "`wavepost keys` lists them all, with their units.",
+    ),
 ]
 Jobs = Annotated[int | None, Option(metavar="N", help="Cores to use; by default all.")]
 NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor write the cache.")]
 NoReport = Annotated[bool, Option("--no-report", help="Draw no report and no figures.")]
 At = Annotated[
     str | None,
-    Option(metavar="GHZ", help="Where the report shows ABCD; by default the band's first."),
+    Option(metavar="GHZ", help="The frequency at which the matrices are shown."),
 ]
 SignOption = Annotated[Sign, Option(help="'opposite' takes the other root for the defect.")]
 
@@ -64,18 +67,6 @@ def settings(items: list[str] | None) -> dict[str, str]:
     }
 
 
-def quantity(flag: str, text: str, parse: Callable[[str], Value]) -> Value:
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise InputError(f"{flag} {text}: {error}") from None
-
-
-def gigahertz(flag: str, text: str | None) -> float | None:
-    from wavepost.geometry import units
-
-    return None if text is None else quantity(flag, text, units.gigahertz)
-
-
 def _unquoted(value: str) -> str:
-    return value[1:-1] if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'" else value
+    quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
+    return value[1:-1] if quoted else value

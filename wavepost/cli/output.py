@@ -4,7 +4,8 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from math import inf
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -13,6 +14,10 @@ from rich.text import Text
 
 # Off a terminal, at most one line in this many seconds, besides the first and last.
 QUIET_SECONDS = 2.0
+# Of fewer steps than this, each gets its line.
+FEW = 50
+
+Callback = Callable[[int, int, str], None]
 
 
 def note(text: str) -> None:
@@ -20,49 +25,68 @@ def note(text: str) -> None:
 
 
 def print_rows(rows: Iterable[tuple[str, str]]) -> None:
+    """Headings and their texts. A heading is not repeated, unless it is a warning's."""
     table, previous = Table.grid(padding=(0, 2)), None
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
     for heading, text in rows:
-        shown, previous = heading if heading != previous or heading == "Warning" else "", heading
+        is_warning = heading == "Warning"
+        shown = heading if is_warning or heading != previous else ""
+        previous = heading
         if sys.stdout.isatty():
-            table.add_row(shown, Text(text), style="yellow" if heading == "Warning" else None)
+            table.add_row(shown, Text(text), style="yellow" if is_warning else None)
         else:
-            print(f"{shown:<16}{text}")
+            print(f"{shown:<15} {text}")
     if table.rows:
         Console().print(table)
 
 
-@contextmanager
-def progress_display(remaining: bool = False) -> Iterator[Callable[[int, int, str], None]]:
-    """A callback for the library's `progress`; it can estimate the time `remaining`."""
-    start, shown = time.monotonic(), (-QUIET_SECONDS, -1)
+class _Pace:
+    """The time remaining. The latest points set it, since cached ones at the start take none."""
 
-    # The latest points set the pace, since cached ones at the start take no time.
-    recent: deque[tuple[float, int]] = deque(maxlen=20)
+    def __init__(self) -> None:
+        self._recent: deque[tuple[float, int]] = deque(maxlen=20)
 
-    def label(done: int, total: int, text: str) -> str:
-        recent.append((time.monotonic(), done))
-        (then, before), (now, _) = recent[0], recent[-1]
-        if not remaining or not before < done < total:
+    def label(self, done: int, total: int, text: str) -> str:
+        self._recent.append((time.monotonic(), done))
+        (then, done_then), (now, _) = self._recent[0], self._recent[-1]
+        if not done_then < done < total:
             return text
-        left = (now - then) * (total - done) / (done - before)
+        left = (now - then) * (total - done) / (done - done_then)
         return f"{text}, about {int(left // 60)}:{int(left % 60):02} remaining"
 
-    def plain(done: int, total: int, text: str) -> None:
-        nonlocal shown
-        now, text = time.monotonic() - start, label(done, total, text)
-        if now - shown[0] >= QUIET_SECONDS or (done != shown[1] and (total < 50 or done == total)):
-            shown = now, done
+
+@contextmanager
+def progress_display(remaining: bool = False) -> Iterator[Callback]:
+    """A callback for the library's `progress`; it can estimate the time `remaining`."""
+    pace = _Pace()
+    with _live_bar() if sys.stderr.isatty() else nullcontext(_plain_lines()) as show:
+
+        def progress(done: int, total: int, text: str) -> None:
+            show(done, total, pace.label(done, total, text) if remaining else text)
+
+        yield progress
+
+
+def _plain_lines() -> Callback:
+    last_time, last_done = -inf, -1
+
+    def show(done: int, total: int, text: str) -> None:
+        nonlocal last_time, last_done
+        milestone = done != last_done and (total < FEW or done == total)
+        if milestone or time.monotonic() - last_time >= QUIET_SECONDS:
+            last_time, last_done = time.monotonic(), done
             note(f"[{done}/{total}] {text}")
 
-    if not sys.stderr.isatty():
-        yield plain
-        return
+    return show
+
+
+@contextmanager
+def _live_bar() -> Iterator[Callback]:
     text = TextColumn("{task.description}", markup=False)
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), text
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda done, total, text: bar.update(
-            task, completed=done, total=total, description=label(done, total, text)
+            task, completed=done, total=total, description=text
         )

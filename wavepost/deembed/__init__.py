@@ -1,12 +1,13 @@
-"""De-embedding: networks in, networks out. SI units, no I/O, and no need of openEMS.
+"""De-embedding: networks in, networks out, in SI units, with no need of openEMS.
 
-`extract_line` and `extract_pair` or `extract_single` take `skrf.Network`s and handle the branches,
-roots and ill-conditioned frequencies. The rest is the bare algebra on ABCD arrays [..., 2, 2].
+`extract_line` and `extract_pair` or `extract_single` handle the branches, roots and ill-conditioned
+frequencies. The rest is the bare algebra on ABCD arrays [..., 2, 2]. docs/method.md derives it.
 """
 
 from wavepost.deembed.abcd import cascade, defect_roots, line_abcd, line_constants, to_abcd, to_s
-from wavepost.deembed.defect import Defect, extract_pair, extract_single
-from wavepost.deembed.line import Line, extract_line
+from wavepost.deembed.defect import Defect
+from wavepost.deembed.extract import extract_line, extract_pair, extract_single
+from wavepost.deembed.line import Line
 
 __all__ = [
     "Defect",

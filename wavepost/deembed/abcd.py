@@ -4,11 +4,14 @@ S is in travelling waves, so that a line is matched to its own Zc even where tha
 scikit-rf's conversions are for power waves, which agree with these for a real z0.
 """
 
+from contextlib import suppress
 from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 from skrf.network import Network
+
+from wavepost.errors import wrong_type
 
 # A two-port that transmits nothing has no ABCD matrix; this much is below any instrument's floor.
 LEAST_TRANSMISSION = 1e-13
@@ -17,18 +20,43 @@ ROUNDING = 1e-12
 
 
 def to_abcd(s: ArrayLike, z0: ArrayLike) -> np.ndarray:
-    """ABCD from S, normalised to z0: one value, one a frequency, or [frequency, port]."""
-    s11, s12, s21, s22 = entries(np.asarray(s, complex))
+    """ABCD matrices from S-parameters.
+
+    Args:
+        s: [..., 2, 2], in travelling waves.
+        z0: the reference in ohms: one value, one a frequency, or [frequency, port].
+
+    Returns:
+        [..., 2, 2], with B in ohms and C in siemens.
+
+    Example:
+        >>> thru = wavepost.deembed.to_abcd([[0, 1], [1, 0]], 50)
+    """
+    s11, s12, s21, s22 = entries(np.asarray(_matrices("s", s), complex))
     half = 0.5 / np.where(np.abs(s21) < LEAST_TRANSMISSION, LEAST_TRANSMISSION, s21)
     through = s12 * s21
-    a, b = (1 + s11) * (1 - s22) + through, (1 + s11) * (1 + s22) - through
-    c, d = (1 - s11) * (1 - s22) - through, (1 - s11) * (1 + s22) + through
+    a = (1 + s11) * (1 - s22) + through
+    b = (1 + s11) * (1 + s22) - through
+    c = (1 - s11) * (1 - s22) - through
+    d = (1 - s11) * (1 + s22) + through
     return _matrix(*(x * half * ohms for x, ohms in zip((a, b, c, d), _ohms(z0), strict=True)))
 
 
 def to_s(abcd: ArrayLike, z0: ArrayLike) -> np.ndarray:
-    """The inverse of `to_abcd`."""
-    a, b, c, d = (x / ohms for x, ohms in zip(entries(np.asarray(abcd)), _ohms(z0), strict=True))
+    """S-parameters from ABCD matrices; the inverse of `to_abcd`.
+
+    Args:
+        abcd: [..., 2, 2], with B in ohms and C in siemens.
+        z0: the reference in ohms: one value, one a frequency, or [frequency, port].
+
+    Returns:
+        S[..., 2, 2], in travelling waves.
+
+    Example:
+        >>> series_25_ohm = wavepost.deembed.to_s([[1, 25], [0, 1]], 50)
+    """
+    in_ohms = entries(_matrices("abcd", abcd))
+    a, b, c, d = (x / ohms for x, ohms in zip(in_ohms, _ohms(z0), strict=True))
     s21 = 2 / (a + b + c + d)
     # Where little is transmitted, AD − BC is mostly rounding; if it may be 1, it is taken to be.
     determinant = a * d - b * c
@@ -43,8 +71,21 @@ def two_port(frequency: np.ndarray, s: np.ndarray, z0: np.ndarray) -> Network:
 
 
 def line_abcd(gamma: ArrayLike, zc: ArrayLike, length: float) -> np.ndarray:
-    """[[cosh γl, Zc sinh γl], [sinh γl / Zc, cosh γl]]."""
-    zc, growth = np.asarray(zc), np.exp(np.multiply(gamma, length))
+    """A uniform line: [[cosh γl, Zc sinh γl], [sinh γl / Zc, cosh γl]].
+
+    Args:
+        gamma: α + jβ in 1/m, one value or one a frequency.
+        zc: the characteristic impedance in ohms, likewise.
+        length: in m; a negative one gives the inverse.
+
+    Returns:
+        ABCD[..., 2, 2].
+
+    Example:
+        >>> t = wavepost.deembed.line_abcd(150j, 500, 0.02)
+    """
+    zc = _numbers("zc", zc)
+    growth = np.exp(_numbers("gamma", gamma) * _numbers("length", length))
     cosh, sinh = (growth + 1 / growth) / 2, (growth - 1 / growth) / 2
     return _matrix(cosh, zc * sinh, sinh / zc, cosh)
 
@@ -52,17 +93,27 @@ def line_abcd(gamma: ArrayLike, zc: ArrayLike, length: float) -> np.ndarray:
 def line_constants(
     abcd: ArrayLike, length: float, beta: ArrayLike | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """γ and Zc of one line, from A = cosh γl and Zc = B / sinh γl.
+    """γ and Zc of one line, from A = cosh γl and Zc = B / sinh γl, with Re Zc > 0.
 
-    The branch is the one with Re Zc > 0 that lies nearest `beta`, or else the principal one,
-    which is wrong once βl > π.
+    Args:
+        abcd: [..., 2, 2] of the line.
+        length: in m.
+        beta: roughly, in rad/m, to choose the branch. Without it the principal one is taken,
+            which is wrong once βl > π.
+
+    Returns:
+        γ in 1/m, and Zc in ohms.
+
+    Example:
+        >>> t = wavepost.deembed.line_abcd(250j, 500, 0.02)
+        >>> gamma, zc = wavepost.deembed.line_constants(t, 0.02, beta=240)
     """
-    abcd = np.asarray(abcd, complex)
+    abcd, metres = _matrices("abcd", abcd).astype(complex), _numbers("length", length)
     exponent = np.arccosh(abcd[..., 0, 0])
     exponent = np.where((abcd[..., 0, 1] / np.sinh(exponent)).real < 0, -exponent, exponent)
     if beta is not None:
-        exponent = nearest_branch(exponent, np.multiply(beta, length))
-    return exponent / length, abcd[..., 0, 1] / np.sinh(exponent)
+        exponent = nearest_branch(exponent, _numbers("beta", beta) * metres)
+    return exponent / metres, abcd[..., 0, 1] / np.sinh(exponent)
 
 
 def nearest_branch(exponent: np.ndarray, phase: np.ndarray) -> np.ndarray:
@@ -70,8 +121,18 @@ def nearest_branch(exponent: np.ndarray, phase: np.ndarray) -> np.ndarray:
 
 
 def cascade(*matrices: ArrayLike) -> np.ndarray:
-    """The two-ports one after another, from port 1."""
-    return reduce(_product, map(np.asarray, matrices))
+    """Two-ports one after another.
+
+    Args:
+        matrices: ABCD[..., 2, 2] of each, from port 1.
+
+    Returns:
+        Their product, ABCD[..., 2, 2].
+
+    Example:
+        >>> m = wavepost.deembed.cascade([[1, 25], [0, 1]], [[1, 0], [0.01j, 1]])
+    """
+    return reduce(_product, (_matrices("matrices", each) for each in matrices))
 
 
 def inverse(abcd: np.ndarray) -> np.ndarray:
@@ -82,11 +143,24 @@ def inverse(abcd: np.ndarray) -> np.ndarray:
 def defect_roots(
     full: ArrayLike, long: ArrayLike, short: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Both X with M = T X Ts X T, the principal root first: X = ±Ts⁻¹ (Ts T⁻¹ M T⁻¹)^½."""
-    lead = inverse(np.asarray(long, complex))
-    inner = cascade(lead, full, lead)
-    determinant = np.linalg.det(cascade(short, inner))
-    root = pair_root(inner, np.asarray(short, complex), np.sqrt(determinant))
+    """Both X with M = T X Ts X T: X = ±Ts⁻¹ (Ts T⁻¹ M T⁻¹)^½.
+
+    Args:
+        full: M, as ABCD[..., 2, 2].
+        long: T, likewise.
+        short: Ts, likewise.
+
+    Returns:
+        The principal root and its negative. Either may be the true one.
+
+    Example:
+        >>> abcd = wavepost.load_results("out/results.h5").abcd
+        >>> x, minus_x = wavepost.deembed.defect_roots(abcd["M"], abcd["T"], abcd["Ts"])
+    """
+    lead = inverse(_matrices("long", long).astype(complex))
+    between = _matrices("short", short).astype(complex)
+    inner = cascade(lead, _matrices("full", full), lead)
+    root = pair_root(inner, between, np.sqrt(np.linalg.det(cascade(between, inner))))
     return root, -root
 
 
@@ -119,7 +193,21 @@ def _matrix(*values: np.ndarray) -> np.ndarray:
 
 def _ohms(z0: ArrayLike) -> tuple[np.ndarray, ...]:
     """Factors that turn an ABCD matrix normalised to z0 into one in ohms and siemens."""
-    z0 = np.asarray(z0, complex)
+    z0 = _numbers("z0", z0).astype(complex)
     one, two = z0.T if z0.ndim == 2 else (z0, z0)
     ratio = np.ones(()) if np.array_equal(one, two) else np.sqrt(one / two)
     return ratio, two * ratio, ratio / one, 1 / ratio
+
+
+def _numbers(name: str, given: ArrayLike) -> np.ndarray:
+    if not isinstance(given, Network | str):
+        with suppress(TypeError, ValueError):
+            if (array := np.asarray(given)).dtype.kind in "iufc":
+                return array
+    raise wrong_type(name, given, "a number, or an array of numbers")
+
+
+def _matrices(name: str, given: ArrayLike) -> np.ndarray:
+    if (array := _numbers(name, given)).shape[-2:] != (2, 2):
+        raise wrong_type(name, given, "an array [..., 2, 2]")
+    return array

@@ -8,7 +8,8 @@ import skrf
 from scipy.constants import c, mu_0
 
 from wavepost.deembed.abcd import entries, line_abcd, to_abcd, to_s, two_port
-from wavepost.deembed.line import Line, extract_line
+from wavepost.deembed.line import Line, combined_line
+from wavepost.spelling import argument
 
 Reference = Literal["auto", "wave", "file"]
 
@@ -32,13 +33,12 @@ def with_true_reference(
 ) -> tuple[list[skrf.Network], str]:
     """The networks with z0 in true ohms, and what was assumed. Lines come with their lengths."""
     networks = [network for _, network in given]
-    from_ports = [bool(np.ptp(np.abs(network.z0), axis=0).any()) for network in networks]
+    from_ports = [has_port_impedances(network) for network in networks]
     mismatch = np.median([impedance_ratio(network) for length, network in given if length])
-    why = " (--reference overrules this)" if reference == "auto" else ", as asked"
+    why = f" ({argument('reference')} overrules this)" if reference == "auto" else ", as asked"
     # Port impedances mixed with labels are all normalised to the mode, so count as labels.
-    if reference == "file" or (
-        reference == "auto" and (all(from_ports) or mismatch > RENORMALISED)
-    ):
+    looks_true = all(from_ports) or mismatch > RENORMALISED
+    if reference == "file" or (reference == "auto" and looks_true):
         if all(from_ports):
             return networks, f"the files' own port impedances are used, as HFSS defines them{why}"
         ohms = abs(networks[from_ports.index(False)].z0[0, 0])
@@ -46,13 +46,17 @@ def with_true_reference(
 
     assumed = f"the files' R is taken as a label for the wave impedance, as on a VNA{why}"
     length, longest = max(given, key=lambda pair: pair[0])
-    some = np.arange(0, len(longest), 1 + len(longest) // SAMPLES)
-    filling = extract_line([(length, select(longest, some))], width, hint).permittivity
+    filling = combined_line([(length, thinned(longest, SAMPLES))], width, hint).permittivity
     if filling > FILLED and mismatch > MATCHED:
         assumed += "; the lines are filled and yet matched, so their ports are filled too"
     else:
         filling = 1.0
     return [relabel(network, width, filling) for network in networks], assumed
+
+
+def has_port_impedances(network: skrf.Network) -> bool:
+    """A z0 that varies with frequency is a guide's own, and no mere label."""
+    return bool(np.ptp(np.abs(network.z0), axis=0).any())
 
 
 def impedance_ratio(line: skrf.Network) -> float:
@@ -72,6 +76,18 @@ def select(network: skrf.Network, kept: np.ndarray) -> skrf.Network:
     return two_port(network.f[kept], network.s[kept], network.z0[kept])
 
 
+def thinned(network: skrf.Network, most: int) -> skrf.Network:
+    """Evenly spread rows, no more than `most` of them."""
+    return select(network, np.arange(0, len(network), 1 + len(network) // most))
+
+
+def same_reference(network: skrf.Network, other: skrf.Network) -> np.ndarray:
+    """The S of `network`, normalised as `other` is."""
+    if np.array_equal(network.z0, other.z0):
+        return np.asarray(network.s)
+    return to_s(to_abcd(network.s, network.z0), other.z0)
+
+
 def rows_at(network: skrf.Network, frequency: np.ndarray) -> skrf.Network | None:
     """The network's own rows at these frequencies, if it has them all."""
     index = np.searchsorted(network.f, frequency * (1 - SAME_FREQUENCY)).clip(0, len(network) - 1)
@@ -88,10 +104,10 @@ def resampled(network: skrf.Network, line: Line, frequency: np.ndarray) -> skrf.
     Its S may turn many times between two rows, but γ² is linear in f² and Zc γ in f.
     """
     own, (length,) = network.f, line.lengths
-    root = np.sqrt(-np.interp(frequency**2, own**2, line.gamma**2))
-    impedance = np.interp(frequency, own, line.impedance * line.gamma) / (1j * root)
+    gamma = 1j * np.sqrt(-np.interp(frequency**2, own**2, line.gamma**2))
+    impedance = np.interp(frequency, own, line.impedance * line.gamma) / gamma
     # 1/Z² of a TE mode is linear in 1/f².
     z0 = np.column_stack(
         [np.interp(-(frequency**-2), -(own**-2), port**-2) ** -0.5 for port in network.z0.T]
     )
-    return two_port(frequency, to_s(line_abcd(1j * root, impedance, length), z0), z0)
+    return two_port(frequency, to_s(line_abcd(gamma, impedance, length), z0), z0)

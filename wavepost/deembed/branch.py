@@ -5,10 +5,12 @@ frequency suggests a P and a Q, and the pair that fits the whole band wins. Noth
 from point to point, so the grid may be coarse and a bad point spoils no other.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+
+from wavepost.spelling import argument
 
 # Fillings that are tried without a hint, and how far a hint may be out.
 PERMITTIVITIES = (0.9, 40.0)
@@ -23,6 +25,15 @@ CLEARLY = 3.0
 FLOOR = 0.004
 # A stated length is plainly wrong when it is out by this fraction, and by this much in m.
 WRONG_LENGTH = (0.02, 0.2e-3)
+# A permittivity this close to 1 is air; a misfit of this many rad is no uniform guide at all.
+AIR = 0.03
+NO_GUIDE = 0.3
+
+
+class _Guess(NamedTuple):
+    p: float
+    q: float
+    misfit: float
 
 
 @dataclass(frozen=True)
@@ -41,18 +52,19 @@ def expected_phases(
     some = np.unique(np.linspace(0, len(k) - 1, SAMPLES).astype(int))
     ks, seen = k[some], phases[:, some]
     permittivity, misfit, doubts = _filling(ks, seen, lengths, cutoff, hint)
-    best = np.outer(lengths**2, [permittivity, cutoff**2])
+    best = np.outer(lengths**2, [permittivity, cutoff**2])  # [line, P or Q]
     # If the stated sizes do not fit, perhaps a length is wrong, or else the guide's width too.
-    for search, needed in (_any_length, 4), (_any_guide, 8):
-        if len(ks) >= needed and misfit > 2 * CLEARLY * FLOOR:
+    for search, fewest_frequencies in (_any_length, 4), (_any_guide, 8):
+        if len(ks) >= fewest_frequencies and misfit > 2 * CLEARLY * FLOOR:
             found = [
                 search(ks, phase, length, cutoff, hint or 1.0)
                 for phase, length in zip(seen, lengths, strict=True)
             ]
-            worst = max(each[2] for each in found)
+            worst = max(guess.misfit for guess in found)
             if CLEARLY * worst < misfit:
-                best, misfit, doubts = np.array(found)[:, :2], worst, []
-    if misfit > 0.3:
+                best = np.array([[guess.p, guess.q] for guess in found])
+                misfit, doubts = worst, []
+    if misfit > NO_GUIDE:
         doubts = [
             f"the lines' phase is {misfit:.1f} rad from that of any uniform guide, so the branch "
             "of β is a guess; check that the files are plain lines, and their lengths"
@@ -69,13 +81,15 @@ def fit_line(k: np.ndarray, phase: np.ndarray, length: float, cutoff: float) -> 
     half = len(k) // 2
     if half < 2:
         return Fit(length, permittivity, None)
+    # P and Q of any guide, from the slopes between the two halves of the band.
     p = np.median((phase[-half:] ** 2 - phase[:half] ** 2) / (k[-half:] ** 2 - k[:half] ** 2))
     q = np.median(p * k**2 - phase**2)
-    ps, qs = [air_length**2, permittivity * length**2, p], [air_length**2, length**2, q / cutoff**2]
-    air, filled, free = _misfit(k, phase, np.array(ps), np.array(qs) * cutoff**2)
+    air = _misfit(k, phase, air_length**2, air_length**2 * cutoff**2)
+    filled = _misfit(k, phase, permittivity * length**2, length**2 * cutoff**2)
+    free = _misfit(k, phase, p, q)
 
     stated = f"the {length * 1e3:g} mm line"
-    is_air = air < filled or abs(permittivity - 1) < 0.03 or permittivity < 1
+    is_air = air < filled or abs(permittivity - 1) < AIR or permittivity < 1
     if (air if is_air else filled) > CLEARLY * (free + FLOOR) and p > 0 and q > 0:
         warning = (
             f"{stated} contradicts the stated guide or length: its phase is that of "
@@ -95,6 +109,7 @@ def _filling(
     k: np.ndarray, phases: np.ndarray, lengths: np.ndarray, cutoff: float, hint: float | None
 ) -> tuple[float, float, list[str]]:
     """The one permittivity that fits all lines at their stated lengths, and its misfit."""
+    # Every filling that the longest line's phase allows is tried on all the lines.
     longest, prior = np.argmax(lengths), hint or 1.0
     length = lengths[longest]
     low, high = (prior / HINT_RANGE, prior * HINT_RANGE) if hint else PERMITTIVITIES
@@ -109,32 +124,33 @@ def _filling(
         ],
         axis=0,
     )
+    # Of those that fit about as well as the best, take the branch nearest the prior.
     rivals = np.flatnonzero(misfits < CLEARLY * misfits.min() + FLOOR)
     turns = length * _phase(k[[len(k) // 2]], values[rivals], cutoff**2)[:, 0] / (2 * np.pi)
     same = np.abs(turns - turns[np.argmin(np.abs(values[rivals] - prior))]) < 0.5
     best = rivals[same][np.argmin(misfits[rivals[same]])]
     doubts = []
-    if not same.all():
-        other = values[rivals[~same]][np.argmin(np.abs(values[rivals[~same]] - values[best]))]
-        if not hint:
-            doubts.append(
-                "the data cannot settle the branch of β: a filling of permittivity "
-                f"{values[best]:.2f} was assumed, but {other:.2f} fits too; give a hint with "
-                "--permittivity, or add a shorter line or more frequencies"
-            )
+    if not same.all() and not hint:
+        others = values[rivals[~same]]
+        other = others[np.argmin(np.abs(others - values[best]))]
+        doubts.append(
+            "the data cannot settle the branch of β: a filling of permittivity "
+            f"{values[best]:.2f} was assumed, but {other:.2f} fits too; give a hint with "
+            f"{argument('permittivity')}, or add a shorter line or more frequencies"
+        )
     return values[best], misfits.min(), doubts
 
 
 def _any_length(
     k: np.ndarray, seen: np.ndarray, length: float, cutoff: float, permittivity: float
-) -> Sequence[float]:
+) -> _Guess:
     beta = _phase(k, permittivity, cutoff**2)
     at, phase = _suggestions(seen, np.outer([0, 30 * length], beta))
     lengths = phase / np.maximum(beta[at], 1e-9)
     return _best(k, seen, permittivity * lengths**2, (cutoff * lengths) ** 2)
 
 
-def _any_guide(k: np.ndarray, seen: np.ndarray, *_: float) -> Sequence[float]:
+def _any_guide(k: np.ndarray, seen: np.ndarray, *_: float) -> _Guess:
     """Needs a grid fine enough to give the phase's slope."""
     slopes = np.angle(np.exp(1j * np.diff(seen))) / np.diff(k)
     at, phase = _suggestions(seen, np.outer([0, 1.1 * np.median(slopes)], k))
@@ -155,17 +171,20 @@ def _suggestions(seen: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.n
     return np.array(at), np.array(phases)
 
 
-def _best(k: np.ndarray, seen: np.ndarray, p: np.ndarray, q: np.ndarray) -> Sequence[float]:
+def _best(k: np.ndarray, seen: np.ndarray, p: np.ndarray, q: np.ndarray) -> _Guess:
     misfits = _misfit(k, seen, p, q)
     best = np.argmin(misfits)
-    return p[best], q[best], misfits[best]
+    return _Guess(p[best], q[best], misfits[best])
 
 
-def _misfit(k: np.ndarray, seen: np.ndarray, p: np.ndarray, q: np.ndarray | float) -> np.ndarray:
+def _misfit(
+    k: np.ndarray, seen: np.ndarray, p: np.ndarray | float, q: np.ndarray | float
+) -> np.ndarray:
     """The upper quartile of the wrapped difference, which a few bad points do not move."""
     difference = np.abs((seen - _phase(k, p, q) + np.pi) % (2 * np.pi) - np.pi)
     return np.quantile(difference, 0.75, axis=-1, method="nearest")
 
 
 def _phase(k: np.ndarray, p: np.ndarray | float, q: np.ndarray | float) -> np.ndarray:
+    """βl = √(P k² − Q), as [guess, frequency]."""
     return np.sqrt(np.maximum(np.multiply.outer(p, k**2) - np.asarray(q)[..., None], 0))

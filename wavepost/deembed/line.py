@@ -1,4 +1,12 @@
-"""γ and Zc of a guide, from one or more lengths of it."""
+"""γ and Zc of a guide, from one or more lengths of it.
+
+A line of length l has A = D = cosh γl, B = Zc sinh γl and C = sinh γl / Zc. So
+
+    Zc² = B / C,    e^γl = (A + D + B/Zc + C Zc) / 2.
+
+B and C both vanish where the line is half a wave long, so there Zc comes from the other lines, or
+is bridged. Arrays are [line, frequency], and [line, frequency, 2, 2] for the matrices.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,71 +18,104 @@ from scipy.constants import c, mu_0
 from wavepost.deembed.abcd import entries, line_abcd, nearest_branch, to_abcd, to_s, two_port
 from wavepost.deembed.branch import expected_phases, fit_line
 from wavepost.deembed.smooth import smooth_curve
-from wavepost.errors import InputError
+from wavepost.geometry.units import GHZ, band_text, metres
+from wavepost.reading.arguments import quantity
 
 # Errors in S reach Zc divided by |sinh γl|. Zc is bridged where that is below the first figure,
 # or where the data's own scatter could then move Zc by the second.
 LEAST_SINH = 0.1
 MOST_ERROR = 0.04
+# Lines whose permittivities differ by more than this fraction are not of one guide.
+SAME_FILLING = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A uniform guide, at each frequency."""
+    """A uniform guide, at each frequency.
+
+    Attributes:
+        frequency: [F], in Hz.
+        gamma: [F], α + jβ in 1/m.
+        impedance: [F], Zc in ohms.
+        bridged: [F], where the lines cannot give Zc, which is then a smooth fit.
+        cutoff: of the empty guide, in Hz.
+        lengths: of the lines as stated, in m.
+        fitted_lengths: those that their phase fits best, in m.
+        permittivity: of the filling, as the phase shows it; exactly 1 for air.
+        warnings: what speaks against the stated guide or lengths.
+        reference: [F, 2], the true z0 of the longest line's data, in ohms.
+
+    Example:
+        >>> line = wavepost.load_results("out/results.h5").line
+        >>> fifty_mm = line.network(line.abcd("50 mm"))
+    """
 
     frequency: np.ndarray = field(metadata={"unit": "Hz"})
     gamma: np.ndarray = field(metadata={"unit": "1/m"})
     impedance: np.ndarray = field(metadata={"unit": "ohm"})
-    bridged: np.ndarray  # where the lines cannot give Zc, which is then a smooth fit
-    cutoff: float = field(metadata={"unit": "Hz"})  # of the empty guide
+    bridged: np.ndarray
+    cutoff: float = field(metadata={"unit": "Hz"})
     lengths: np.ndarray = field(metadata={"unit": "m"})
     fitted_lengths: np.ndarray = field(metadata={"unit": "m"})
-    permittivity: float  # of the filling, as the phase shows it; exactly 1 for air
+    permittivity: float
     warnings: tuple[str, ...]
+    reference: np.ndarray | None = field(default=None, metadata={"unit": "ohm"})
 
-    def abcd(self, length: float) -> np.ndarray:
-        """Any length of this guide, in m."""
+    def __repr__(self) -> str:
+        mid = len(self.frequency) // 2
+        values = f"γ = {self.gamma[mid]:z.3f} /m and Zc = {self.impedance[mid]:z.1f} Ω"
+        return f"<Line, {band_text(self.frequency)}: {values} at {self.frequency[mid] / GHZ:g} GHz>"
+
+    def abcd(self, length: float | str) -> np.ndarray:
+        """ABCD[F, 2, 2] of any length of this guide, in m or as text such as "50 mm"."""
+        if not isinstance(length, float | np.ndarray):
+            length = quantity("length", length, metres)
         return line_abcd(self.gamma, self.impedance, length)
 
     def network(self, abcd: np.ndarray) -> skrf.Network:
-        """ABCD matrices as a network that is normalised to this guide's Zc."""
+        """ABCD[F, 2, 2] as a network that is normalised to this guide's Zc."""
         return two_port(self.frequency, to_s(abcd, self.impedance), self.impedance)
 
 
-def extract_line(
-    lines: Sequence[tuple[float, skrf.Network]], width: float, permittivity: float | None = None
+def combined_line(
+    lines: Sequence[tuple[float, skrf.Network]], width: float, hint: float | None = None
 ) -> Line:
-    """Combine (length in m, network) pairs on one frequency grid, each by its conditioning.
-
-    The guide's `width` in m, and `permittivity` as a hint, only choose the branch of β.
-    """
-    if not lines or not all(0 < length < np.inf for length, _ in lines):
-        raise InputError("give at least one line, each with a positive length")
-    frequency, cutoff = lines[0][1].f, np.pi / width
-    networks = [checked(network, frequency) for _, network in lines]
-    k, lengths = 2 * np.pi * frequency / c, np.array([length for length, _ in lines])
-    if k.min() <= cutoff:
-        raise InputError(f"leave out the frequencies below the cutoff, {c / width / 2e9:.3f} GHz")
-    matrices = np.array([to_abcd(network.s, network.z0) for network in networks])
+    """From (length in m, network) pairs on one grid. `width` and `hint` only choose the branch."""
+    frequency, lengths = lines[0][1].f, np.array([length for length, _ in lines])
+    k, cutoff = 2 * np.pi * frequency / c, np.pi / width
+    matrices = np.array([to_abcd(network.s, network.z0) for _, network in lines])
 
     # Each line alone is enough for the phase, though not for Zc where it is half a wave long.
     alone = np.array([_exponent(m, np.sqrt(_ratio(m[:, 0, 1], m[:, 1, 0]))) for m in matrices])
-    phases, warnings = expected_phases(k, alone.imag, lengths, cutoff, permittivity)
+    phases, branch_doubts = expected_phases(k, alone.imag, lengths, cutoff, hint)
     exponents = nearest_branch(alone, phases)
-    gamma = lengths @ exponents / (lengths @ lengths)
-    sinh = np.sinh(exponents)
-    conditioning = np.sqrt((np.abs(sinh) ** 2).sum(axis=0))
-    impedance, bridged = _bridge(frequency, gamma, combined_impedance(matrices, sinh), conditioning)
-    gamma = combined_gamma(matrices, lengths, impedance, phases)
+    impedance, bridged = _impedance(frequency, matrices, lengths, exponents)
+    fitted_lengths, filling, doubts = _against_statement(k, exponents.imag, lengths, cutoff)
+    return Line(
+        frequency=frequency,
+        gamma=combined_gamma(matrices, lengths, impedance, phases),
+        impedance=impedance,
+        bridged=bridged,
+        cutoff=c / (2 * width),
+        lengths=lengths,
+        fitted_lengths=fitted_lengths,
+        permittivity=filling,
+        warnings=(*branch_doubts, *doubts),
+        reference=lines[lengths.argmax()][1].z0,
+    )
 
-    fits = [fit_line(k, e.imag, each, cutoff) for e, each in zip(exponents, lengths, strict=True)]
-    warnings += [fit.warning for fit in fits if fit.warning]
-    fitted, filling = np.array([fit.length for fit in fits]), fits[lengths.argmax()].permittivity
-    if max(abs(fit.permittivity / filling - 1) for fit in fits) > 0.05:
+
+def _against_statement(
+    k: np.ndarray, phases: np.ndarray, lengths: np.ndarray, cutoff: float
+) -> tuple[np.ndarray, float, list[str]]:
+    """The lengths and the filling that the phases show, and where they contradict the user."""
+    fits = [fit_line(k, phase, each, cutoff) for phase, each in zip(phases, lengths, strict=True)]
+    doubts = [fit.warning for fit in fits if fit.warning]
+    filling = fits[lengths.argmax()].permittivity
+    if max(abs(fit.permittivity / filling - 1) for fit in fits) > SAME_FILLING:
         listed = ", ".join(f"{fit.permittivity:.2f}" for fit in fits)
-        warnings.append(f"the lines contradict each other: their permittivities are {listed}")
-    facts = c / (2 * width), lengths, fitted, filling, tuple(warnings)
-    return Line(frequency, gamma, impedance, bridged, *facts)
+        doubts.append(f"the lines contradict each other: their permittivities are {listed}")
+    return np.array([fit.length for fit in fits]), filling, doubts
 
 
 def combined_impedance(matrices: np.ndarray, sinh: np.ndarray) -> np.ndarray:
@@ -89,17 +130,6 @@ def combined_gamma(
     """Least squares over the lines, so each counts as its length squared."""
     exponents = nearest_branch(_exponent(matrices, impedance), phases)
     return lengths @ exponents / (lengths @ lengths)
-
-
-def checked(network: skrf.Network, frequency: np.ndarray) -> skrf.Network:
-    """A caller's network, on this grid and in travelling waves."""
-    if network.nports != 2 or not np.isfinite(network.s).all():
-        raise InputError("every network must be a two-port with finite S-parameters")
-    if network.f.shape != frequency.shape or not np.allclose(network.f, frequency, rtol=1e-9):
-        raise InputError("the networks are on different frequency grids; interpolate them first")
-    if network.s_def == "traveling" or not network.z0.imag.any():
-        return network
-    return two_port(frequency, network.s_traveling, network.z0)
 
 
 def _exponent(abcd: np.ndarray, impedance: np.ndarray) -> np.ndarray:
@@ -119,20 +149,34 @@ def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return np.where(top == 0, 1e-30, top) / np.where(bottom == 0, 1e-30, bottom)
 
 
-def _bridge(
-    frequency: np.ndarray, gamma: np.ndarray, impedance: np.ndarray, conditioning: np.ndarray
+def _impedance(
+    frequency: np.ndarray, matrices: np.ndarray, lengths: np.ndarray, exponents: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Zc γ / jωμ is constant for a TE mode, so a slow curve through it crosses any gap."""
-    te = _ratio(2j * np.pi * frequency * mu_0, gamma)
+    """Zc, and where it is bridged.
+
+    Zc γ / jωμ is constant for a TE mode, so a slow curve through that shape crosses any gap.
+    """
+    sinh = np.sinh(exponents)
+    impedance = combined_impedance(matrices, sinh)
+    te_impedance = _ratio(2j * np.pi * frequency * mu_0, lengths @ exponents / (lengths @ lengths))
+    conditioning = np.sqrt((np.abs(sinh) ** 2).sum(axis=0))
+    curve, bridged = _bridge(frequency, impedance / te_impedance, conditioning)
+    return np.where(bridged, curve * te_impedance, impedance), bridged
+
+
+def _bridge(
+    frequency: np.ndarray, shape: np.ndarray, conditioning: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A parabola through the points of `shape` that can be trusted, and those that cannot."""
     usual = np.quantile(conditioning, 0.75)
     conditioning = np.minimum(conditioning, 2 * usual)
-    shape, bridged = impedance / te, conditioning < min(LEAST_SINH, usual / 2)
-    curve = np.median(shape[~bridged].real) + 1j * np.median(shape[~bridged].imag)
-    for _ in range(2):
-        scatter = np.abs(shape / curve - 1) * conditioning
+    half_wave = conditioning < min(LEAST_SINH, usual / 2)
+    curve = np.median(shape[~half_wave].real) + 1j * np.median(shape[~half_wave].imag)
+    for _ in range(2):  # the second pass judges the points against a curve, not a constant
+        scatter = np.abs(shape / curve - 1) * conditioning  # as an error in S
         ruined = scatter > 10 * np.quantile(scatter, 0.75) + MOST_ERROR * usual
-        weights = conditioning * ~(bridged | ruined)
+        weights = np.where(half_wave | ruined, 0, conditioning)
         curve = smooth_curve(frequency, shape[:, None], weights[:, None], 1e-6, [(2, 0)])[:, 0]
     worst = np.quantile(scatter[~ruined], 0.95)
-    bridged |= ruined | (conditioning < min(worst / MOST_ERROR, 0.8 * usual))
-    return np.where(bridged, curve * te, impedance), bridged
+    noisy = conditioning < min(worst / MOST_ERROR, 0.8 * usual)
+    return curve, half_wave | ruined | noisy

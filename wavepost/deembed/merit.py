@@ -1,5 +1,7 @@
 """Figures that an engineer reads off a two-port."""
 
+from typing import TypedDict
+
 import numpy as np
 
 from wavepost.deembed.abcd import entries
@@ -9,6 +11,14 @@ from wavepost.deembed.smooth import block_means
 LEAST_Q = 2.0
 # A denser grid is averaged down to this many points, so that noise makes no false peaks.
 SAMPLES = 400
+
+
+class Health(TypedDict):
+    """The worst of each over frequency."""
+
+    largest_gain: float  # of any wave; passive is at most 1
+    non_reciprocity: float  # |S21 − S12|
+    asymmetry: float  # |S11 − S22|
 
 
 def tee_circuit(s: np.ndarray, beta: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
@@ -31,29 +41,40 @@ def resonance(frequency: np.ndarray, s: np.ndarray) -> tuple[float | None, float
     """
     frequency, s = block_means(frequency, SAMPLES), block_means(s, SAMPLES)
     k = s[:, 0, 0] / (s[:, 1, 0] + 1e-30)
-    size, found = np.abs(k), []
-    for i in 1 + np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:])):
-        j = i + 1 if size[i + 1] < size[i - 1] else i - 1
-        slope = (k[j] - k[i]) / (frequency[j] - frequency[i])
-        wider = (k[2 * i - j] - k[j]) / (frequency[2 * i - j] - frequency[j])
-        if abs(wider - slope) < abs(slope) / 2:  # a line, and not noise or a pole
-            shift = -(k[i] / slope).real
-            centre, closest = frequency[i] + shift, abs(k[i] + slope * shift)
-            if closest < 1 + 0.1 * size[j] and abs(shift) < abs(frequency[j] - frequency[i]):
-                found.append((centre * abs(slope) / (2 * np.hypot(1, closest)), centre))
-    if not found:
+    size = np.abs(k)
+    dips = 1 + np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]))
+    peaks = [peak for i in dips.tolist() if (peak := _peak(frequency, k, i))]
+    if not peaks:
         return None, None
-    q, centre = max(found)
-    return float(centre), float(q) if q >= LEAST_Q else None
+    q, centre = max(peaks)
+    return centre, q if q >= LEAST_Q else None
 
 
-def health(s: np.ndarray) -> dict[str, float]:
-    """Worst gain (passive is at most 1), |S21 − S12| and |S11 − S22| over frequency."""
+def _peak(frequency: np.ndarray, k: np.ndarray, i: int) -> tuple[float, float] | None:
+    """Q and centre, if the dip in |K| at the point i is a resonance."""
+    near, far = (i + 1, i - 1) if abs(k[i + 1]) < abs(k[i - 1]) else (i - 1, i + 1)
+    slope = (k[near] - k[i]) / (frequency[near] - frequency[i])
+    wider_slope = (k[far] - k[near]) / (frequency[far] - frequency[near])
+    if not abs(wider_slope - slope) < abs(slope) / 2:  # no line, but noise or a pole
+        return None
+    shift = -(k[i] / slope).real
+    centre, closest = frequency[i] + shift, abs(k[i] + slope * shift)
+    if closest < 1 + 0.1 * abs(k[near]) and abs(shift) < abs(frequency[near] - frequency[i]):
+        return float(centre * abs(slope) / (2 * np.hypot(1, closest))), float(centre)
+    return None
+
+
+def largest_gain(s: np.ndarray) -> np.ndarray:
+    """The larger singular value of S at each frequency."""
     s11, s12, s21, s22 = entries(s)
     power, determinant = (np.abs(s) ** 2).sum(axis=(1, 2)), np.abs(s11 * s22 - s12 * s21)
-    largest = (power + np.sqrt(np.maximum(power**2 - 4 * determinant**2, 0))) / 2
+    return np.sqrt((power + np.sqrt(np.maximum(power**2 - 4 * determinant**2, 0))) / 2)
+
+
+def health(s: np.ndarray) -> Health:
+    s11, s12, s21, s22 = entries(s)
     return {
-        "largest_gain": float(np.sqrt(largest.max())),
+        "largest_gain": float(largest_gain(s).max()),
         "non_reciprocity": float(np.abs(s21 - s12).max()),
         "asymmetry": float(np.abs(s11 - s22).max()),
     }

@@ -1,5 +1,7 @@
 """Choosing between X and −X, which differ only in the sign of S21."""
 
+from math import ceil
+
 import numpy as np
 
 # The transmission is followed through at most this many block medians.
@@ -7,25 +9,32 @@ NODES = 140
 # Of two modes that both look like a short, the shallower is the odd one; this weighs its phase
 # lag in rad against the misfit.
 DEPTH_WEIGHT = 0.03
+# The rule is called sure from this confidence up.
+SURE = 0.4
 
 
 def follow(frequency: np.ndarray, s21: np.ndarray, trusted: np.ndarray) -> np.ndarray:
     """±1 at each frequency, so that S21 is smooth, through gaps and through its own zeros."""
-    f, squares = frequency[trusted], s21[trusted] ** 2
-    # The middle values of equal blocks of points; a block across a gap takes the larger side.
-    size = -(-len(f) // NODES) | 1
-    at, real, imag = (
-        np.median(np.pad(series, (0, -len(f) % size), mode="edge").reshape(-1, size), axis=1)
-        for series in (f, squares.real, squares.imag)
-    )
-    track = np.sqrt(real + 1j * imag)
+    squares = s21[trusted] ** 2
+    at = _block_medians(frequency[trusted])
+    track = np.sqrt(_block_medians(squares.real) + 1j * _block_medians(squares.imag))
     for i in range(1, len(at)):
         # Extend a straight line through as much of the past as the step ahead is long.
         first = max(0, min(i - 3, int(at.searchsorted(2 * at[i - 1] - at[i]))))
         slope = (track[i - 1] - track[first]) / (at[i - 1] - at[first]) if i > 1 else 0
-        if (track[i] * np.conj(track[i - 1] + slope * (at[i] - at[i - 1]))).real < 0:
+        expected = track[i - 1] + slope * (at[i] - at[i - 1])
+        if (track[i] * np.conj(expected)).real < 0:
             track[i] *= -1
     return np.where((s21 * np.interp(frequency, at, track).conj()).real < 0, -1, 1)
+
+
+def _block_medians(values: np.ndarray) -> np.ndarray:
+    """Blocks have an odd size, so that one across a gap takes a value from its larger side."""
+    size = ceil(len(values) / NODES)
+    if size % 2 == 0:
+        size += 1
+    padded = np.pad(values, (0, -len(values) % size), mode="edge")
+    return np.median(padded.reshape(-1, size), axis=1)
 
 
 def post_likeness(beta: np.ndarray, s11: np.ndarray, s21: np.ndarray) -> float:
@@ -43,7 +52,7 @@ def post_likeness(beta: np.ndarray, s11: np.ndarray, s21: np.ndarray) -> float:
 def _unlike_a_short(beta: np.ndarray, reflection: np.ndarray) -> float:
     """Distance from −e^(−2jβd) at the best d, plus a little for that depth."""
     slope = beta / beta.mean()
-    lags = np.arange(-0.3, 2 * np.pi, 0.1)
+    lags = np.arange(-0.3, 2 * np.pi, 0.1)  # 2βd at the mean β, each then moved to its best
     turned = -reflection * np.exp(1j * lags[:, None] * slope)
     lags = lags - np.clip(np.angle(turned.mean(axis=1)), -0.1, 0.1)
     residual = reflection + np.exp(-1j * lags[:, None] * slope)

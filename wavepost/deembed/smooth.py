@@ -1,4 +1,11 @@
-"""Smooth curves through data with noise, gaps and ruined points."""
+"""Smooth curves through data with noise, gaps and ruined points.
+
+Each series is fitted by a rational function N(x) / D(x) in Chebyshev polynomials, with one D for
+all. Least squares on (N − value · D) / |D of the pass before| is linear, and soon settles.
+"""
+
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -11,26 +18,35 @@ AS_GOOD = 1.1
 VOTES = 3
 # Fits use at most this many block means.
 BLOCKS = 140
+# A spike stands out by this many times the usual step between its neighbours, and by this much.
+SPIKE_RATIO = 10
+LEAST_SPIKE = 0.005
+
+
+class _Fit(NamedTuple):
+    misfit: float
+    numerator: np.ndarray  # [coefficient, series]
+    denominator: np.ndarray
 
 
 def block_means(values: np.ndarray, most: int) -> np.ndarray:
     """Neighbours along the first axis averaged, so that at most `most` rows are left."""
-    starts = np.arange(0, len(values), -(-len(values) // most))
+    starts = np.arange(0, len(values), ceil(len(values) / most))
     return (np.add.reduceat(values, starts).T / np.diff(starts, append=len(values))).T
 
 
 def spikes(values: np.ndarray) -> np.ndarray:
     """Single points of values[frequency, series] that stand far out from both neighbours."""
-    if len(values) < 9:
-        return np.zeros(len(values), bool)
-    # The ends have one neighbour each, which is then counted twice.
-    steps, count = np.abs(np.diff(values, axis=0)), len(values)
+    count = len(values)
+    if count < 9:
+        return np.zeros(count, bool)
+    steps = np.abs(np.diff(values, axis=0))
+    # Padded with four of the steps nearby. An end has one neighbour, which is then counted twice.
     steps = np.concatenate([steps[[4, 3, 2, 0]], steps, steps[[-1, -3, -4, -5]]])
-    own = np.minimum(steps[3 : 3 + count], steps[4 : 4 + count])
-    before, after = (
-        np.mean([steps[i + n : i + n + count] for n in range(3)], axis=0) for i in (0, 5)
-    )
-    return np.asarray((own > 10 * np.minimum(before, after) + 0.005).any(axis=1))
+    around = [steps[n : n + count] for n in range(8)]  # the four steps on each side of a point
+    own = np.minimum(around[3], around[4])
+    usual = np.minimum(np.mean(around[:3], axis=0), np.mean(around[5:], axis=0))
+    return np.asarray((own > SPIKE_RATIO * usual + LEAST_SPIKE).any(axis=1))
 
 
 def smooth_curve(
@@ -49,25 +65,31 @@ def smooth_curve(
     if not used.any():
         return values
     xs, means, trust = _condense(x[used], values[used], weights[used])
-    fits = [(np.inf, np.average(means, axis=0, weights=trust**2)[None], np.ones(1))]
+    fits = [_Fit(np.inf, np.average(means, axis=0, weights=trust**2)[None], np.ones(1))]
     for top, bottom in [(1, 0), *degrees]:
-        if len(xs) < top + bottom + 2 or fits[-1][0] < good_enough:
+        if len(xs) < top + bottom + 2 or fits[-1].misfit < good_enough:
             break
         numerator, denominator = _rational(xs, means, trust, top, bottom)
-        poles = chebyshev.chebroots(denominator)
-        # The data must see a pole from no further off than it is from the real axis.
-        nearest = np.clip(poles.real, -1, 1)
-        unseen = np.abs(nearest[:, None] - xs).min(axis=1, initial=2)
-        if (np.abs(poles - nearest) > np.maximum(unseen, 0.01)).all():
+        if _poles_are_seen(denominator, xs):
             residual = trust * (_evaluate(xs, numerator, denominator) - means)
             misfit = np.sqrt((np.abs(residual) ** 2).sum() / (trust**2).sum())
-            fits.append((misfit, numerator, denominator))
-    least = min(fit[0] for fit in fits)
-    curves = np.array([_evaluate(x, *fit[1:]) for fit in fits if fit[0] <= AS_GOOD * least][:VOTES])
+            fits.append(_Fit(misfit, numerator, denominator))
+    least = min(fit.misfit for fit in fits)
+    voters = [fit for fit in fits if fit.misfit <= AS_GOOD * least][:VOTES]
+    curves = np.array([_evaluate(x, fit.numerator, fit.denominator) for fit in voters])
     return np.median(curves.real, axis=0) + 1j * np.median(curves.imag, axis=0)
 
 
+def _poles_are_seen(denominator: np.ndarray, x: np.ndarray) -> bool:
+    """The data must see each pole from no further off than it is from the real axis."""
+    poles = chebyshev.chebroots(denominator)
+    nearest = np.clip(poles.real, -1, 1)
+    to_data = np.abs(nearest[:, None] - x).min(axis=1, initial=2)
+    return bool((np.abs(poles - nearest) > np.maximum(to_data, 0.01)).all())
+
+
 def _condense(x: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The centres, weighted means and weights of equal blocks of x."""
     blocks = np.floor((x + 1) * BLOCKS / 2) if len(x) > BLOCKS else np.arange(len(x))
     starts = np.flatnonzero(np.diff(blocks, prepend=-1))
     total = np.add.reduceat(weights**2, starts)

@@ -1,17 +1,20 @@
-"""Noise in S and tolerances on length, carried to γ, Zc and X to first order."""
+"""Noise in S and tolerances on length, carried to γ, Zc and X to first order.
+
+Each source of error is moved by a small step, and the whole extraction is done again. Noise is
+complex and the same in every direction; a length moves a result along a line. The two are scaled
+to 95 % separately, and add in squares.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import comb, log, sqrt
-from typing import Any
 
 import numpy as np
 import skrf
-from numpy.typing import ArrayLike
 
 from wavepost.deembed.abcd import to_abcd, to_s
 from wavepost.deembed.align import select
-from wavepost.deembed.defect import solve
+from wavepost.deembed.defect import OTHER_ROOT, solve
 from wavepost.deembed.line import Line, combined_gamma, combined_impedance
 
 # 95 % of a real Gaussian lies within this many deviations; of a complex one, within this many rms.
@@ -36,6 +39,12 @@ class Uncertainty:
     zc_imag: np.ndarray = field(metadata={"unit": "ohm"})
     defect: np.ndarray | None  # radius of the disc about each S entry of X
 
+    def __repr__(self) -> str:
+        text = f"β ±{np.median(self.beta):.2g} rad/m, Zc ±{np.median(self.zc_real):.2g} Ω"
+        if self.defect is not None:
+            text += f", defect ±{np.median(self.defect):.2g}"
+        return f"<Uncertainty, typically {text}>"
+
 
 def estimate_noise(s: np.ndarray, symmetric: bool = False) -> float:
     """The rms complex error of an entry of S, from how far entries that should be equal differ.
@@ -43,7 +52,9 @@ def estimate_noise(s: np.ndarray, symmetric: bool = False) -> float:
     That sees white noise and part of a calibration's ripple, on any grid. Data that were made
     reciprocal show their noise only as roughness, which is sought in the power, free of phase.
     """
-    pairs = [s[:, 1, 0] - s[:, 0, 1], *[s[:, 0, 0] - s[:, 1, 1]] * symmetric]
+    pairs = [s[:, 1, 0] - s[:, 0, 1]]
+    if symmetric:
+        pairs.append(s[:, 0, 0] - s[:, 1, 1])
     unequal = sqrt(np.mean(np.median(np.abs(pairs), axis=1) ** 2) / (2 * log(2)))
     if len(s) < 4 * DIFFERENCE:
         return unequal
@@ -63,27 +74,39 @@ def propagate(
 
     `length_tolerance`, in m, is the 95 % bound on each stated length, independently.
     """
-    some = np.unique(np.linspace(0, len(line.frequency) - 1, MOST_POINTS).astype(int))
-    every, line = line.frequency, _thinned(line, some)
-    lines = [(select(network, some), noise) for network, noise in lines]
+    every = line.frequency
+    some = np.unique(np.linspace(0, len(every) - 1, MOST_POINTS).astype(int))
+    line = _thinned(line, some)
     slip = length_tolerance / REAL_95
-    noise = np.array(list(_line_responses(lines, line)))  # [source, γ or Zc, frequency]
-    # Bridged values are no worse than those at the edge of the gap.
+    line_noise = _line_noise([(select(network, some), noise) for network, noise in lines], line)
+    stretch = line.gamma * slip / np.linalg.norm(line.lengths)  # of γ, by the lines' lengths
+
+    def everywhere(values: np.ndarray) -> np.ndarray:
+        return np.interp(every, line.frequency, values)
+
+    discs = None
+    if structure:
+        full, noise, lengths = structure
+        radii = _defect_discs(line, line_noise, stretch, slip, select(full, some), noise, lengths)
+        discs = np.apply_along_axis(everywhere, 0, radii)
+    gamma_variance, zc_variance = (np.abs(line_noise) ** 2).sum(axis=0) / 2  # of either part
+    return Uncertainty(
+        alpha=everywhere(REAL_95 * np.sqrt(gamma_variance + stretch.real**2)),
+        beta=everywhere(REAL_95 * np.sqrt(gamma_variance + stretch.imag**2)),
+        zc_real=everywhere(REAL_95 * np.sqrt(zc_variance)),
+        zc_imag=everywhere(REAL_95 * np.sqrt(zc_variance)),
+        defect=discs,
+    )
+
+
+def _line_noise(lines: Sequence[tuple[skrf.Network, float]], line: Line) -> np.ndarray:
+    """[source, γ or Zc, frequency]. A bridged Zc is no worse than that at the edge of its gap."""
+    noise = np.array(list(_line_responses(lines, line)))
     if line.bridged.any() and not line.bridged.all():
         kept = np.flatnonzero(~line.bridged)
         nearest = np.interp(np.arange(len(line.bridged)), kept, np.arange(len(kept))).round()
         noise[:, 1] = noise[:, 1, kept[nearest.astype(int)]]
-    stretch = line.gamma * slip / np.linalg.norm(line.lengths)
-    gamma, zc = (np.abs(noise) ** 2).sum(axis=0) / 2
-    variances = gamma + stretch.real**2, gamma + stretch.imag**2, zc, zc
-    widths = REAL_95 * np.sqrt(variances)
-    alpha, beta, real, imag = (np.interp(every, line.frequency, width) for width in widths)
-    if not structure:
-        return Uncertainty(alpha, beta, real, imag, None)
-    full, scatter, lengths = structure
-    discs = _defect_discs(line, noise, stretch, slip, select(full, some), scatter, lengths)
-    entries = [np.interp(every, line.frequency, entry) for entry in discs.reshape(-1, 4).T]
-    return Uncertainty(alpha, beta, real, imag, np.stack(entries, axis=1).reshape(-1, 2, 2))
+    return noise
 
 
 def _thinned(line: Line, some: np.ndarray) -> Line:
@@ -120,26 +143,26 @@ def _defect_discs(
     noise: float,
     lengths: tuple[float, ...],
 ) -> np.ndarray:
-    def x(s: np.ndarray, gamma: np.ndarray, zc: np.ndarray, sizes: ArrayLike) -> np.ndarray:
-        return to_s(solve(s, full.z0, gamma, zc, tuple(np.array(sizes))), zc)
+    """The 95 % radius about each entry of X's S, [frequency, 2, 2]."""
 
-    nominal = full.s, line.gamma, line.impedance, lengths
-    before = x(*nominal)
+    def x(s: np.ndarray, gamma: np.ndarray, zc: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        return to_s(solve(s, full.z0, gamma, zc, tuple(sizes)), zc)
 
-    def slope(argument: int, direction: np.ndarray | float) -> np.ndarray:
-        moved: list[Any] = list(nominal)
-        moved[argument] = np.add(moved[argument], STEP * direction)
-        after = x(*moved)
+    nominal = {"s": full.s, "gamma": line.gamma, "zc": line.impedance, "sizes": np.array(lengths)}
+    before = x(**nominal)
+
+    def slope(name: str, direction: np.ndarray | float) -> np.ndarray:
+        after = x(**nominal | {name: nominal[name] + STEP * direction})
         other_root = (after[:, 1, 0] * before[:, 1, 0].conj()).real < 0
-        after[other_root] *= [[1, -1], [-1, 1]]
+        after[other_root] *= OTHER_ROOT
         return (after - before) / STEP
 
     # The steps in γ and Zc are of their own size, some hundreds; those in length, of a centimetre.
-    by_gamma, by_zc = slope(1, 100) / 100, slope(2, 100) / 100
-    circular = sum(np.abs(noise * slope(0, entry)) ** 2 for entry in np.eye(4).reshape(4, 2, 2))
+    by_gamma, by_zc = slope("gamma", 100) / 100, slope("zc", 100) / 100
+    circular = sum(np.abs(noise * slope("s", entry)) ** 2 for entry in np.eye(4).reshape(4, 2, 2))
     for gamma, zc in line_noise[..., None, None]:
         circular += np.abs(by_gamma * gamma + by_zc * zc) ** 2
     linear = np.abs(by_gamma * stretch[:, None, None]) ** 2
     for length in np.eye(len(lengths)):
-        linear += np.abs(slip * 100 * slope(3, length / 100)) ** 2
+        linear += np.abs(slip * 100 * slope("sizes", length / 100)) ** 2
     return np.sqrt(COMPLEX_95**2 * circular + REAL_95**2 * linear)

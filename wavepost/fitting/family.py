@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from wavepost.geometry.models import CUTOFF_MARGIN, Study, scene_of
+from wavepost.deembed.defect import OTHER_ROOT
+from wavepost.geometry.models import Study, scene_of
 from wavepost.geometry.scene import Rod, Scene
-from wavepost.geometry.units import GHZ
-from wavepost.simulate.modal.solve import truncation, uncovered
-from wavepost.simulate.modal.system import Truncation, scattering
+from wavepost.simulate.modal import fixed_series
 
 # The global search: its frequencies, its grid's size by dimension, and the starts it refines.
 SEARCHED = 7
@@ -26,6 +24,8 @@ WIDTH = 0.96
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
+    """Where a search came to rest."""
+
     family: "Family"
     point: np.ndarray
     residual: np.ndarray  # real and imaginary parts in turn
@@ -64,9 +64,8 @@ class Family:
         if "offset" in at:  # S is even in the offset, so it is linear in its square
             rod = replace(rod, x=WIDTH * (self.scene.a / 2 - rod.radius) * at["offset"] ** 0.5)
         if "height" in at:  # from 2 % of the guide's height to a gap of 0.4 %
-            rod = replace(
-                rod, depth=self.scene.b * (0.02 + 0.976 * np.sin(at["height"] * np.pi / 2))
-            )
+            share = 0.02 + 0.976 * np.sin(at["height"] * np.pi / 2)
+            rod = replace(rod, depth=self.scene.b * share)
         if "permittivity" in at:
             rod = replace(rod, permittivity=PERMITTIVITY ** at["permittivity"])
         return replace(rod, z=rod.radius)
@@ -83,12 +82,11 @@ class Family:
         some = np.unique(np.linspace(0, len(frequency) - 1, SEARCHED).astype(int))
         frequency, count = frequency[some], GRID[len(self.free)]
         grid = np.array(list(product((np.arange(count) + 0.5) / count, repeat=len(self.free))))
-        models = np.array(
-            [scattering(self.alone(at), frequency, self._cut(at, None)) for at in grid]
-        )
+        scenes = [self.alone(point) for point in grid]
+        models = np.array([fixed_series(scene, None)(scene, frequency) for scene in scenes])
         found = []
         for sign in signs:
-            data = s[some] * np.array([[1, sign], [sign, 1]])
+            data = s[some] if sign > 0 else s[some] * OTHER_ROOT
             starts = grid[np.argsort((np.abs(models - data) ** 2).sum(axis=(1, 2, 3)))[:STARTS]]
             found.append([self.refine(start, frequency, data, None) for start in starts])
         return found
@@ -97,11 +95,11 @@ class Family:
         self, start: np.ndarray, frequency: np.ndarray, s: np.ndarray, level: int | None
     ) -> Minimum:
         """Least squares with the series held at one length; `level` None is the roughest."""
-        cut = self._cut(start, level)
+        model = fixed_series(self.alone(start), level)
 
         # Coordinates are shifted by one, so that the relative step is about the same everywhere.
         def residual(shifted: np.ndarray) -> np.ndarray:
-            return (scattering(self.alone(shifted - 1), frequency, cut) - s).ravel().view(float)
+            return (model(self.alone(shifted - 1), frequency) - s).ravel().view(float)
 
         if not self.free:
             return Minimum(self, start, residual(start), np.empty((8 * len(s), 0)))
@@ -111,32 +109,3 @@ class Family:
         options = {"diff_step": 1e-4, "xtol": precision / 10, "ftol": precision, "max_nfev": 25}
         result = least_squares(residual, start + 1, bounds=(1, 2), **options)
         return Minimum(self, result.x - 1, result.fun, result.jac)
-
-    def _cut(self, point: np.ndarray, level: int | None) -> Truncation:
-        cut = truncation(self.alone(point), level or 0)
-        return replace(cut, layers=0) if level is None else cut
-
-
-def single_mode(frequency: np.ndarray, study: Study) -> np.ndarray:
-    low, high = np.array(study.guide.cutoffs) * GHZ
-    return (frequency > low * (1 + CUTOFF_MARGIN)) & (frequency < high * (1 - CUTOFF_MARGIN))
-
-
-def explaining_sign(frequency: np.ndarray, s: np.ndarray, study: Study) -> int:
-    """1 if some post has this S, -1 if one has it with S21 negated, 0 if neither or both."""
-    kept = single_mode(frequency, study)
-    if kept.sum() < 2:
-        return 0
-    stated = Family.of(study, frequency[kept], ())
-    families = [stated] * (uncovered(stated.scene) is None) + [
-        stated.with_rod(("radius", *more), depth=stated.scene.b, permittivity=None)
-        for more in [(), ("permittivity",), ("height",)]
-    ]
-    with threadpool_limits(1):
-        for family in families:
-            found = family.search(frequency[kept], s[kept], (1, -1))
-            same, negated = (min(each.rms for each in minima) for minima in found)
-            if min(same, negated) < UNEXPLAINED:
-                clear = max(same, negated) > 1.5 * min(same, negated)
-                return int(np.sign(negated - same)) * clear
-    return 0

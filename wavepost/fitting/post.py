@@ -11,11 +11,13 @@ from threadpoolctl import threadpool_limits
 from wavepost.deembed.smooth import block_means
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
-from wavepost.fitting.family import UNEXPLAINED, Family, Minimum, single_mode
+from wavepost.fitting.deviations import covariance, deviations, twins
+from wavepost.fitting.family import UNEXPLAINED, Family, Minimum
 from wavepost.geometry.models import Study
-from wavepost.geometry.units import MM
-from wavepost.results.files.tables import flagged_in
-from wavepost.simulate.modal.solve import uncovered
+from wavepost.geometry.units import GHZ, MM
+from wavepost.reading.touchstone import flagged_in
+from wavepost.simulate.modal import uncovered
+from wavepost.spelling import setting
 
 KEYS = {
     "radius": "radius_mm",
@@ -26,20 +28,32 @@ KEYS = {
 # Frequencies at which rival minima are compared, and at which the best is fitted.
 COMPARED = 40
 FITTED = 300
-# Parameters that correlate more than this, or minima whose residuals are within this ratio, cannot
-# be told apart.
-TWINS = 0.999
+# Minima whose residuals are within this ratio cannot be told apart.
 RIVALS = 1.15
+# Minima that are this close in every coordinate of the search are one.
+SAME_MINIMUM = 0.03
 # More scatter than this is a fault in the data, and no excuse for a poor fit.
 MOST_NOISE = 0.05
 
 
 @dataclass(frozen=True)
 class PostFit:
-    """The freed parameters, under the keys radius_mm, height_mm, offset_mm and permittivity."""
+    """What a fit found.
+
+    Attributes:
+        values: the freed parameters, as radius_mm, height_mm, offset_mm and permittivity.
+        sigmas: their standard deviations; None for a height that meets the top wall.
+        residual_rms: of the complex S entries.
+        explained: False if no post comes near the data, so that the values mean nothing.
+        points_used, points_left_out: counts of frequencies.
+        warnings: what the data cannot settle.
+
+    Example:
+        >>> radius = wavepost.fit_post("out/post.s2p", "radius").values["radius_mm"]
+    """
 
     values: dict[str, float]
-    sigmas: dict[str, float | None]  # standard deviations; None for a height that meets the wall
+    sigmas: dict[str, float | None]
     residual_rms: float
     explained: bool
     points_used: int
@@ -54,23 +68,9 @@ class PostFit:
         return figures | {k: v for k, v in vars(self).items() if k not in ("values", "sigmas")}
 
 
-def fit_post(network: skrf.Network, free: Sequence[str], study: Study | None = None) -> PostFit:
-    """The post whose S, between its tangent planes, is closest to `network`'s.
-
-    `free` names any of radius, height, offset and permittivity; `study` gives the guide and the
-    rest of the post. No starting guess is used. Frequencies that a de-embedding flagged in the
-    file, or where the guide is not single-mode, are left out.
-    """
-    study, free = study or Study(), tuple(dict.fromkeys(free))
-    if not free or not set(free) <= set(KEYS):
-        raise InputError(f"--free {','.join(free)} must name some of {', '.join(KEYS)}")
-    used = single_mode(network.f, study) & ~flagged_in(network)
-    if used.sum() < 2:
-        low, high = study.guide.cutoffs
-        raise InputError(
-            f"fewer than two frequencies are unflagged and between the cutoffs, {low:.3f} and "
-            f"{high:.3f} GHz; name the file's guide with --set guide.standard=..."
-        )
+def fitted_post(network: skrf.Network, free: tuple[str, ...], study: Study) -> PostFit:
+    """The post whose S, between its tangent planes, is closest to the network's."""
+    used = _usable(network, study)
     frequency, s = (block_means(each[used], FITTED) for each in (network.f, network.s))
     family = Family.of(study, frequency, free)
     if reason := uncovered(family.alone(np.full(len(free), 0.5))):
@@ -84,10 +84,7 @@ def fit_post(network: skrf.Network, free: Sequence[str], study: Study | None = N
     noise = estimate_noise(network.s[used])
     rms = float(np.hypot(best.rms, noise * np.sqrt(1 - len(s) / used.sum())))  # as before averaging
     explained = bool(rms < np.hypot(UNEXPLAINED, 1.5 * min(noise, MOST_NOISE)))
-    values, (sigmas, warnings) = (
-        _values(best.family, best.point, free, study),
-        _spread(best, free, study),
-    )
+    sigmas, warnings = _spread(best, free, study)
     if not explained:
         warnings = [
             f"no post explains these data: the residual is {rms:.2g} where the noise is "
@@ -100,8 +97,25 @@ def fit_post(network: skrf.Network, free: Sequence[str], study: Study | None = N
     if "offset" in free:
         warnings.append("the sign of an offset cannot be told from S; its size is given")
     return PostFit(
-        values, sigmas, rms, explained, int(used.sum()), int((~used).sum()), tuple(warnings)
+        values=_values(best.family, best.point, free, study),
+        sigmas=sigmas,
+        residual_rms=rms,
+        explained=explained,
+        points_used=int(used.sum()),
+        points_left_out=int((~used).sum()),
+        warnings=tuple(warnings),
     )
+
+
+def _usable(network: skrf.Network, study: Study) -> np.ndarray:
+    used = study.guide.single_mode(network.f / GHZ) & ~flagged_in(network)
+    if used.sum() < 2:
+        low, high = study.guide.cutoffs
+        raise InputError(
+            f"fewer than two frequencies are unflagged and between the cutoffs, {low:.3f} and "
+            f"{high:.3f} GHz; name the data's guide, as in {setting('guide.standard', 'WR-62')}"
+        )
+    return np.asarray(used)
 
 
 def _rivals(family: Family, frequency: np.ndarray, s: np.ndarray) -> list[Minimum]:
@@ -123,7 +137,7 @@ def _distinct(minima: Iterable[Minimum]) -> list[Minimum]:
     kept: list[Minimum] = []
     for each in sorted(minima, key=lambda minimum: minimum.rms):
         kin = [other.point for other in kept if other.family == each.family]
-        if all(np.abs(each.point - point).max(initial=0) > 0.03 for point in kin):
+        if all(np.abs(each.point - point).max(initial=0) > SAME_MINIMUM for point in kin):
             kept.append(each)
     return kept
 
@@ -132,43 +146,28 @@ def _values(
     family: Family, point: np.ndarray, free: Sequence[str], study: Study
 ) -> dict[str, float]:
     rod = family.rod(np.clip(point, 0, 1))
-    values = rod.radius / MM, rod.depth / MM + study.guide.wall, rod.x / MM, rod.permittivity or 0
-    named = dict(zip(KEYS, values, strict=True))
-    return {KEYS[name]: float(named[name]) for name in free}
+    values = {
+        "radius": rod.radius / MM,
+        "height": rod.depth / MM + study.guide.wall,
+        "offset": rod.x / MM,
+        "permittivity": rod.permittivity or 0,
+    }
+    return {KEYS[name]: float(values[name]) for name in free}
 
 
 def _spread(
     best: Minimum, free: Sequence[str], study: Study
 ) -> tuple[dict[str, float | None], list[str]]:
     """Standard deviations, and what the data cannot settle."""
-    family, residual = best.family, best.residual.reshape(-1, 8)
-    # Entries that repeat one another, and errors that drift slowly with frequency, count as fewer.
-    energy = (residual**2).sum() + 1e-30
-    drift = np.clip((residual[1:] * residual[:-1]).sum() / energy, 0, 1 - 4 / (len(residual) + 4))
-    repeats = 1 + max(0, 2 * (residual[:, :4] * residual[:, [6, 7, 4, 5]]).sum() / energy)
-    variance = energy / (residual.size - len(free)) * repeats * (1 + drift) / (1 - drift)
-    inverse = np.linalg.inv(best.jacobian.T @ best.jacobian + 1e-12 * np.eye(len(best.point)))
-
-    # One deviation each way along each principal axis, which also holds where offset² is linear.
-    spreads, axes = np.linalg.eigh(variance * inverse)
-    centre = _values(family, best.point, free, study)
-    squares = dict.fromkeys(centre, 0.0)
-    for step in (axes * np.sqrt(np.abs(spreads))).T:
-        ends = [_values(family, best.point + way * step, free, study) for way in (1, -1)]
-        for key in squares:
-            squares[key] += max((end[key] - centre[key]) ** 2 for end in ends)
-    sigmas: dict[str, float | None] = {key: square**0.5 for key, square in squares.items()}
-
+    family, spread = best.family, covariance(best.residual, best.jacobian, len(free))
+    sigmas: dict[str, float | None] = dict(
+        deviations(lambda point: _values(family, point, free, study), best.point, spread)
+    )
     warnings = []
-    if len(family.free) < len(free):
+    if "height" in free and "height" not in family.free:
         sigmas["height_mm"] = None
         warnings.append("the post meets the top wall, so no greater height can be told from this")
-    correlation = inverse / np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))
-    for i, j in np.argwhere(np.triu(np.abs(correlation), 1) > TWINS):
-        warnings.append(
-            f"{family.free[i]} and {family.free[j]} can hardly be told apart (correlation "
-            f"{correlation[i, j]:.4f}); fix one of them with --set"
-        )
+    warnings += twins(family.free, spread)
     for name, coordinate in zip(family.free, best.point, strict=True):
         if coordinate > 0.999 or (coordinate < 0.001 and name != "offset"):
             warnings.append(f"{name} is at the end of the range that is searched")

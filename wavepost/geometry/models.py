@@ -1,13 +1,16 @@
-"""Studies and layouts: frozen, validated, and in the user's units, mm and GHz."""
+"""Studies and layouts: frozen, validated, and in the user's units, mm and GHz.
 
-from collections.abc import Mapping
+Each model takes more than it holds: text with a unit for a number, and a dict for a part. Its
+`__init__` is there only to tell type checkers so.
+"""
+
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from math import hypot
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from wavepost.errors import InputError
 from wavepost.geometry.scene import Rod, Scene
 from wavepost.geometry.standards import standard_size
 from wavepost.geometry.units import C0, GHZ, MM, gigahertz, millimetres, number, tidy
@@ -20,8 +23,11 @@ CUTOFF_MARGIN = 0.005
 
 
 def _size(value: object) -> float:
-    if (size := millimetres(value)) < 1e-6:
-        raise ValueError("must be greater than 0" + ", and at least a nanometre" * (size > 0))
+    size = millimetres(value)
+    if size <= 0:
+        raise ValueError("must be greater than 0")
+    if size < 1e-6:
+        raise ValueError("must be greater than 0, and at least a nanometre")
     return size
 
 
@@ -35,17 +41,36 @@ Frequency = Annotated[float, BeforeValidator(gigahertz), Field(gt=0)]
 Number = Annotated[float, BeforeValidator(number)]
 Count = Annotated[int, BeforeValidator(number)]
 
+Quantity = float | str  # a number, or text such as "0.9 in"
+Table = Mapping[str, object]
+
 
 class Spec(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 class Guide(Spec):
-    """An air-filled rectangular guide with perfectly conducting walls."""
+    """An air-filled rectangular guide with perfectly conducting walls.
+
+    Args:
+        a: inside width, mm.
+        b: inside height, mm.
+        wall: wall thickness, mm.
+        standard: an EIA size in place of `a` and `b`.
+
+    Example:
+        >>> guide = wavepost.Guide(standard="WR-62")
+    """
 
     a: Size = Field(default=22.86, description="inside width, mm")
     b: Size = Field(default=10.16, description="inside height, mm")
     wall: Size = Field(default=0.2, description="wall thickness, mm")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, a: Quantity = ..., b: Quantity = ..., wall: Quantity = ..., standard: str = ...
+        ) -> None: ...
 
     @model_validator(mode="before")
     @classmethod
@@ -63,17 +88,46 @@ class Guide(Spec):
         per_half_wave = C0 / (2 * MM * GHZ)
         return per_half_wave / self.a, per_half_wave / max(self.a / 2, self.b)
 
+    def single_mode(self, frequency: Any) -> Any:
+        """Whether each frequency, in GHz, is safely between the two cutoffs."""
+        low, high = self.cutoffs
+        return (frequency >= low * (1 + CUTOFF_MARGIN)) & (frequency <= high * (1 - CUTOFF_MARGIN))
+
 
 class Post(Spec):
-    """A cylinder that stands on the bottom wall: metal, unless it has a permittivity."""
+    """A cylinder that stands on the bottom wall: metal, unless it has a permittivity.
+
+    Args:
+        radius: mm.
+        height: mm from the outside of the bottom wall; None passes through both walls.
+        offset: mm from the centre line.
+        permittivity: relative; makes the post a dielectric.
+        loss_tangent: of that dielectric, at the middle of the band.
+
+    Example:
+        >>> screw = wavepost.Post(radius=1.5, height="0.25 in")
+    """
 
     radius: Size = Field(default=2.0, description="mm")
     height: Size | None = Field(
-        default=None, description="mm from the outside of the bottom wall; None passes through"
+        default=None, description="mm from the outside of the bottom wall; left out, through both"
     )
     offset: Position = Field(default=0.0, description="mm from the centre line")
-    permittivity: Annotated[Number, Field(ge=1, le=1000)] | None = None
+    permittivity: Annotated[Number, Field(ge=1, le=1000)] | None = Field(
+        default=None, description="relative; left out, the post is metal"
+    )
     loss_tangent: Number = Field(default=0.0, ge=0, le=10, description="at mid-band")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, radius: Quantity = ..., height: Quantity | None = ..., offset: Quantity = ...,
+            permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
+        ) -> None: ...  # fmt: skip
+
+    def height_in(self, guide: Guide) -> float:
+        """mm from the outside of the bottom wall; through both walls if none was given."""
+        return self.height or round(guide.b + 2 * guide.wall, 9)
 
     def gap(self, guide: Guide) -> float:
         """mm between the post and the top wall."""
@@ -83,33 +137,94 @@ class Post(Spec):
 
 
 class PlacedPost(Post):
-    """A post in a layout."""
+    """A post in a layout. It takes the arguments of `Post` too.
+
+    Args:
+        z: mm from port 1 to the axis.
+
+    Example:
+        >>> post = wavepost.PlacedPost(z=12, radius=1)
+    """
 
     z: Position = Field(description="mm from port 1 to the axis")
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, z: Quantity, radius: Quantity = ..., height: Quantity | None = ...,
+            offset: Quantity = ..., permittivity: Quantity | None = ...,
+            loss_tangent: Quantity = ...,
+        ) -> None: ...  # fmt: skip
+
 
 class Lines(Spec):
-    """The empty guide before and after the pair of posts (long), and between them (short)."""
+    """The empty guide around a pair of posts, measured to their tangent planes.
 
-    long: Size = Field(default=20.0, description="mm")
-    short: Size = Field(default=12.0, description="mm")
+    Args:
+        long: mm before the first post, and after the second.
+        short: mm between the two.
+
+    Example:
+        >>> lines = wavepost.Lines(long=25, short=8)
+    """
+
+    long: Size = Field(default=20.0, description="mm before and after the posts")
+    short: Size = Field(default=12.0, description="mm between the posts")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, long: Quantity = ..., short: Quantity = ...) -> None: ...
 
 
 class Band(Spec):
-    """Evenly spaced frequencies."""
+    """Evenly spaced frequencies.
+
+    Args:
+        start: the first, GHz.
+        stop: the last, GHz.
+        points: how many.
+
+    Example:
+        >>> band = wavepost.Band(start="8200 MHz", stop=12.4, points=201)
+    """
 
     start: Frequency = Field(default=7.0, description="GHz")
     stop: Frequency = Field(default=12.4, description="GHz")
-    points: Count = Field(default=271, ge=2, le=MAX_POINTS)
+    points: Count = Field(default=271, ge=2, le=MAX_POINTS, description="number of frequencies")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, start: Quantity = ..., stop: Quantity = ..., points: int | str = ...
+        ) -> None: ...
 
 
 class Solver(Spec):
-    """How well to solve, and what that may cost for each structure."""
+    """How well to solve, and what that may cost for each structure.
 
-    engine: Annotated[Literal["openems", "modal"], BeforeValidator(_name)] = "openems"
+    Args:
+        engine: "openems", or "modal" for the semi-analytic engine.
+        tolerance: the largest |error| of any S entry at any frequency.
+        max_cells: in one mesh.
+        max_seconds: of one nominal core.
+
+    Example:
+        >>> solver = wavepost.Solver(engine="modal", tolerance=1e-4)
+    """
+
+    engine: Annotated[Literal["openems", "modal"], BeforeValidator(_name)] = Field(
+        default="openems", description="openems or modal"
+    )
     tolerance: Number = Field(default=0.01, gt=0, lt=1, description="largest |error| of any S")
     max_cells: Count = Field(default=1_000_000, ge=1, le=MAX_CELLS, description="in one mesh")
     max_seconds: Number = Field(default=600.0, gt=0, description="of one nominal core")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, engine: str = ..., tolerance: Quantity = ..., max_cells: int | str = ...,
+            max_seconds: Quantity = ...,
+        ) -> None: ...  # fmt: skip
 
 
 class _Setup(Spec):
@@ -138,9 +253,8 @@ class _Setup(Spec):
             raise ValueError(
                 f"band.start = {band.start:g} GHz must be below band.stop = {band.stop:g} GHz"
             )
-        first, last = low * (1 + CUTOFF_MARGIN), high * (1 - CUTOFF_MARGIN)
         for key, value in ("start", band.start), ("stop", band.stop):
-            if not first <= value <= last:
+            if not self.guide.single_mode(value):
                 mode = "TE20" if self.guide.a >= 2 * self.guide.b else "TE01"
                 raise ValueError(
                     f"band.{key} = {value:g} GHz is outside the single-mode band: the cutoffs are "
@@ -151,10 +265,26 @@ class _Setup(Spec):
 
 
 class Layout(_Setup):
-    """A length of guide with any posts in it."""
+    """A length of guide with any posts in it.
+
+    Args:
+        length: mm from port to port.
+        posts: each a `PlacedPost`, or a dict of its arguments.
+        guide, band, solver: each the model of that name, or a dict of its arguments.
+
+    Example:
+        >>> layout = wavepost.Layout(length=30, posts=[{"z": 8}, {"z": 22, "radius": 1}])
+    """
 
     length: Annotated[float, BeforeValidator(_size)] = Field(le=1e6, description="mm, port to port")
     posts: tuple[PlacedPost, ...] = Field(default=(), max_length=MAX_POSTS)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, length: Quantity, posts: Sequence[PlacedPost | Table] = ...,
+            guide: Guide | Table = ..., band: Band | Table = ..., solver: Solver | Table = ...,
+        ) -> None: ...  # fmt: skip
 
     @model_validator(mode="after")
     def _posts_fit(self) -> Self:
@@ -172,10 +302,25 @@ class Layout(_Setup):
 
 
 class Study(_Setup):
-    """Two equal posts between three lines: M = T X Ts X T."""
+    """Two equal posts between three lines: M = T X Ts X T. The default is in WR-90.
+
+    Args:
+        post, lines, guide, band, solver: each the model of that name, or a dict of its arguments,
+            in mm and GHz.
+
+    Example:
+        >>> study = wavepost.Study(guide={"standard": "WR-62"}, post={"radius": 1.2})
+    """
 
     post: Post = Post()
     lines: Lines = Lines()
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, post: Post | Table = ..., lines: Lines | Table = ...,
+            guide: Guide | Table = ..., band: Band | Table = ..., solver: Solver | Table = ...,
+        ) -> None: ...  # fmt: skip
 
     @model_validator(mode="after")
     def _post_fits(self) -> Self:
@@ -216,11 +361,6 @@ def scene_of(layout: Layout) -> Scene:
     )
     sizes = guide.a * MM, guide.b * MM, layout.length * MM
     return Scene(*sizes, rods, band.start * GHZ, band.stop * GHZ, band.points)
-
-
-def require_in_band(flag: str, frequency: float | None, start: float, stop: float) -> None:
-    if frequency is not None and not start * (1 - 1e-9) <= frequency <= stop * (1 + 1e-9):
-        raise InputError(f"{flag} {frequency:g} must be in the band, {start:g} to {stop:g} GHz")
 
 
 def _check_post(post: Post, guide: Guide, key: str) -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Real
+from typing import Any
 
 MM = 1e-3
 GHZ = 1e9
@@ -24,6 +25,12 @@ def millimetres(value: object) -> float:
     return _quantity(value, _LENGTHS, "a length, such as 2.5, '2.5 mm' or '0.1 in'")
 
 
+def metres(value: object) -> float:
+    """A number is in m, as is text without a unit."""
+    units = {unit: size * MM for unit, size in _LENGTHS.items()}
+    return _quantity(value, units, "a length in m, such as 0.02, or text such as '20 mm'")
+
+
 def gigahertz(value: object) -> float:
     return _quantity(value, FREQUENCIES, "a frequency, such as 9.5, '9.5 GHz' or '9500 MHz'")
 
@@ -35,6 +42,11 @@ def number(value: object) -> float:
 def tidy(value: float) -> float:
     """Drop the last bits of rounding, so that 0.9 in and 22.86 mm are one number."""
     return float(f"{value:.13g}") + 0.0
+
+
+def band_text(frequency: Any) -> str:
+    """Ascending frequencies in Hz, in a few words."""
+    return f"{frequency[0] / GHZ:g} to {frequency[-1] / GHZ:g} GHz, {len(frequency)} points"
 
 
 def _quantity(value: object, units: Mapping[str, float], expected: str) -> float:

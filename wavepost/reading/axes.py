@@ -1,28 +1,70 @@
 """The axes of a sweep, and the study at each point."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 
-from wavepost.errors import InputError
+from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.models import Study
-from wavepost.geometry.units import gigahertz, millimetres, number, tidy
-from wavepost.reading.settings import known_keys, unit_of, unknown_key
+from wavepost.geometry.units import tidy
+from wavepost.reading.settings import build, known_keys, unknown_key, value_of
+from wavepost.reading.studies import load_study
+from wavepost.reading.text import StrPath
+from wavepost.spelling import either
 
 MAX_POINTS = 10_000
 # Points times frequencies; each holds 300 bytes of results.
 MAX_VALUES = 5_000_000
 
-Vary = Mapping[str, str | Iterable[float | str]]
-_PARSERS = {"mm": millimetres, "GHz": gigahertz, "": number}
+Vary = Mapping[str, float | str | Iterable[float | str]]
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A study and the values, in mm or GHz, that some of its keys take."""
+
+    study: Study
+    axes: dict[str, np.ndarray]
+
+    def __post_init__(self) -> None:
+        if prod(self.shape) * self.most_frequencies > MAX_VALUES:
+            raise InputError(
+                f"the grid's points times band.points is over the limit of {MAX_VALUES:,}; "
+                "use fewer of either"
+            )
+
+    @property
+    def shape(self) -> Index:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def most_frequencies(self) -> int:
+        if "band.points" in self.axes:
+            return max(int(self.axes["band.points"].max()), 2)
+        return self.study.band.points
+
+    def study_at(self, at: Index) -> Study:
+        """Raises `InputError` for a point that is no valid study."""
+        return build(Study, self._base, settings_at(self.axes, at))
+
+    @cached_property
+    def _base(self) -> dict[str, Any]:
+        return self.study.model_dump()
 
 
 def parse_axes(vary: Vary) -> dict[str, np.ndarray]:
     """Values as given, or from text: "4,6,10.56", or "1:3:5" for five from 1 to 3."""
+    example = _spelt("post.radius", "1:3:5")
+    if not isinstance(vary, Mapping):
+        raise wrong_type("vary", vary, f"a dict of keys and their values, such as {example}")
     if not vary:
-        raise InputError("a sweep needs something to vary, such as --vary post.radius=1:3:5")
+        raise InputError(f"a sweep needs something to vary, such as {example}")
     axes = {key: _values(key, values) for key, values in vary.items()}
     if (size := prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(
@@ -31,32 +73,60 @@ def parse_axes(vary: Vary) -> dict[str, np.ndarray]:
     return axes
 
 
-def points(axes: Mapping[str, np.ndarray]) -> Iterator[dict[str, float]]:
-    """The settings of each point; the last axis changes fastest."""
+def settings_at(axes: Mapping[str, np.ndarray], at: Index) -> dict[str, float]:
+    return {key: float(values[i]) for (key, values), i in zip(axes.items(), at, strict=True)}
+
+
+def name_of_point(axes: Mapping[str, np.ndarray], at: Index) -> str:
+    return ", ".join(f"{key} = {value:g}" for key, value in settings_at(axes, at).items())
+
+
+def load_varied_study(path: StrPath | None, settings: Mapping[str, object], vary: Vary) -> Study:
+    """The study at the first valid point; it need not be valid without what is varied."""
+    errors = []
+    for point in _points(parse_axes(vary)):
+        try:
+            return load_study(path, {**settings, **point})
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _points(axes: Mapping[str, np.ndarray]) -> Iterator[dict[str, float]]:
     for values in product(*(axis.tolist() for axis in axes.values())):
         yield dict(zip(axes, values, strict=True))
 
 
-def _values(key: str, given: str | Iterable[float | str]) -> np.ndarray:
+def _values(key: str, given: object) -> np.ndarray:
     if key in ("guide.standard", "solver.engine"):
-        raise InputError(f"{key} is not a number, so it cannot be varied; use --set")
+        cure = either(python="set it in the study", command_line="use --set")
+        raise InputError(f"{key} is not a number, so it cannot be varied; {cure}")
     if key not in known_keys(Study):
-        raise InputError(unknown_key(Study, key))
-    parse = _PARSERS[unit_of(key)]
+        raise InputError(unknown_key(Study, str(key)))
     try:
         if isinstance(given, str) and ":" in given:
-            if given.count(":") != 2:
-                raise ValueError("must be START:STOP:COUNT, such as 1:3:5")
-            start, stop, count = given.split(":")
-            if not (count.strip().isdecimal() and 1 <= int(count) <= MAX_POINTS):
-                raise ValueError(f"must end in a count from 1 to the limit, {MAX_POINTS:,}")
-            values = [tidy(value) for value in np.linspace(parse(start), parse(stop), int(count))]
+            values = _range(key, given)
+        elif isinstance(given, str):
+            values = [value_of(key, each) for each in given.split(",")]
+        elif isinstance(given, Iterable):
+            values = [value_of(key, each) for each in given]
         else:
-            values = [
-                parse(each) for each in (given.split(",") if isinstance(given, str) else given)
-            ]
+            values = [value_of(key, given)]
         if not values:
             raise ValueError("must have at least one value")
     except ValueError as error:
-        raise InputError(f"--vary {key}={given}: {error}") from None
+        raise InputError(f"{_spelt(key, given)}: {error}") from None
     return np.array(list(dict.fromkeys(values)))
+
+
+def _range(key: str, text: str) -> list[float]:
+    if text.count(":") != 2:
+        raise ValueError("must be START:STOP:COUNT, such as 1:3:5")
+    start, stop, count = text.split(":")
+    if not (count.strip().isdecimal() and 1 <= int(count) <= MAX_POINTS):
+        raise ValueError(f"must end in a count from 1 to the limit, {MAX_POINTS:,}")
+    return [tidy(x) for x in np.linspace(value_of(key, start), value_of(key, stop), int(count))]
+
+
+def _spelt(key: str, values: object) -> str:
+    return either(python=f"vary={{{key!r}: {values!r}}}", command_line=f"--vary {key}={values}")

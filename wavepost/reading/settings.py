@@ -10,18 +10,27 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from wavepost.errors import InputError
-from wavepost.geometry.models import Band, Guide, Layout, Lines, PlacedPost, Post, Solver, Study
+from wavepost.geometry.models import (
+    Band,
+    Guide,
+    Layout,
+    Lines,
+    PlacedPost,
+    Post,
+    Solver,
+    Spec,
+    Study,
+)
+from wavepost.geometry.units import gigahertz, millimetres, number
 
 Model = TypeVar("Model", Study, Layout)
 
-_TABLES: dict[str, list[str]] = {
-    "guide": [*Guide.model_fields, "standard"],
-    "post": [*Post.model_fields],
-    "posts": [*PlacedPost.model_fields],
-    "lines": [*Lines.model_fields],
-    "band": [*Band.model_fields],
-    "solver": [*Solver.model_fields],
-}
+_MODELS: dict[str, type[Spec]] = {
+    "guide": Guide, "post": Post, "lines": Lines, "band": Band, "solver": Solver,
+}  # fmt: skip
+_TABLES = {table: [*model.model_fields] for table, model in _MODELS.items()}
+_TABLES["guide"].append("standard")
+_TABLES["posts"] = [*PlacedPost.model_fields]
 
 
 def build(model: type[Model], data: Mapping[str, Any], settings: Mapping[str, object]) -> Model:
@@ -58,12 +67,34 @@ def known_keys(model: type[Study | Layout]) -> list[str]:
     return keys
 
 
+def describe_keys() -> list[tuple[str, str]]:
+    """Every key of a study and of a layout, with its meaning, unit and default."""
+    rows = []
+    for table, model in _MODELS.items():
+        for name, field in model.model_fields.items():
+            default = f"; default {field.default}" if field.default is not None else ""
+            rows.append((f"{table}.{name}", f"{field.description}{default}"))
+        if model is Guide:
+            rows.append(("guide.standard", "an EIA size such as WR-62, for a, b and the band"))
+    return [
+        *rows,
+        ("length", f"of a layout: {Layout.model_fields['length'].description}"),
+        ("posts.N.z", f"of a layout, N from 0: {PlacedPost.model_fields['z'].description}"),
+        ("posts.N.radius", "and so on: a layout's posts have the keys of post"),
+    ]
+
+
 def unit_of(key: str) -> str:
     """The unit of a study's dotted key: "mm", "GHz", or nothing for a plain number."""
     if key in ("band.start", "band.stop"):
         return "GHz"
-    lengths = "guide.", "lines.", "post.radius", "post.height", "post.offset"
-    return "mm" if key.startswith(lengths) else ""
+    lengths = "a", "b", "wall", "long", "short", "radius", "height", "offset", "z", "length"
+    return "mm" if key.rpartition(".")[2] in lengths else ""
+
+
+def value_of(key: str, value: object) -> float:
+    """A number or text such as "0.1 in", in the key's own unit. Raises `ValueError`."""
+    return {"mm": millimetres, "GHz": gigahertz, "": number}[unit_of(key)](value)
 
 
 def unknown_key(model: type[Study | Layout], key: str) -> str:

@@ -5,10 +5,11 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from wavepost.errors import InputError
+from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.models import Layout, Study
 from wavepost.reading.settings import build, with_defaults_to_scale
-from wavepost.reading.text import StrPath, read_text
+from wavepost.reading.text import StrPath, as_path, read_text
+from wavepost.spelling import either
 
 MAX_BYTES = 1_000_000
 # `radius = 1.5 mm` or `standard = WR-90`: not TOML, but plain enough in meaning.
@@ -22,28 +23,74 @@ def load_study(
     *,
     simulated: bool = True,
 ) -> Study:
-    """A study file, or the default study, changed by settings such as {"post.radius": "1.5mm"}.
+    """A study from a file, from settings, or both.
 
-    A study that only describes measured data is not `simulated`: the band and post radius that it
-    leaves out are then scaled to its guide, so that any guide will do.
+    Args:
+        path: a TOML file in mm and GHz; left out, the default study.
+        settings: dotted keys and their values, which override the file.
+        simulated: False for a study that only describes measured data. The band and post radius
+            that it leaves out are then scaled to its guide, so that any guide will do.
+
+    Returns:
+        The study, validated.
+
+    Example:
+        >>> study = wavepost.load_study(settings={"post.radius": "1.5mm"})
     """
-    data, settings = {} if path is None else read_toml(path), settings or {}
+    data = {} if path is None else read_toml(path)
+    if is_layout(data):
+        command = either(python="simulate_layout", command_line="`wavepost simulate`")
+        raise InputError(f"{path} is a layout, not a study; solve it with {command}")
+    settings = _as_settings(settings)
     return build(Study, data if simulated else with_defaults_to_scale(data, settings), settings)
 
 
 def load_layout(path: StrPath, settings: Mapping[str, object] | None = None) -> Layout:
-    """A layout file, changed by settings such as {"posts.0.radius": 1.5}."""
-    return build(Layout, read_toml(path), settings or {})
+    """A layout from a file.
+
+    Args:
+        path: a TOML file in mm and GHz.
+        settings: dotted keys and their values, which override the file. Posts count from 0.
+
+    Returns:
+        The layout, validated.
+
+    Example:
+        >>> _ = pathlib.Path("one.toml").write_text("length = 20\\n[[posts]]\\nz = 10")
+        >>> layout = wavepost.load_layout("one.toml", {"posts.0.radius": 1.5})
+    """
+    data = read_toml(path)
+    if "length" not in data and ("post" in data or "lines" in data):
+        command = either(python="run_study", command_line="`wavepost run`")
+        raise InputError(f"{path} is a study, not a layout; solve it with {command}")
+    return build(Layout, data, _as_settings(settings))
+
+
+def is_layout(data: Mapping[str, Any]) -> bool:
+    """Whether a file's tables are a layout's. `[posts]` alone is a slip for a study's `[post]`."""
+    if "post" in data or "lines" in data:
+        return False
+    return "length" in data or isinstance(data.get("posts"), list)
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:
-    text = _UNQUOTED.sub(r'\1"\2"\3', read_text(path, MAX_BYTES))
+    text = _UNQUOTED.sub(r'\1"\2"\3', read_text(as_path("path", path), MAX_BYTES))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        line = re.search(r"line (\d+)", str(error))
-        shown = f" in {text.split(chr(10))[int(line[1]) - 1].strip()[:60]!r}" if line else ""
+        shown = ""
+        if number := re.search(r"line (\d+)", str(error)):
+            line = text.split("\n")[int(number[1]) - 1]
+            shown = f" in {line.strip()[:60]!r}"
         raise InputError(
             f"{path} is not valid TOML: {error}{shown}; write each key once, as key = value "
             "under its [table]"
         ) from None
+
+
+def _as_settings(settings: object) -> Mapping[str, object]:
+    if settings is None:
+        return {}
+    if not isinstance(settings, Mapping) or not all(isinstance(key, str) for key in settings):
+        raise wrong_type("settings", settings, "a dict such as {'post.radius': 1.5}")
+    return settings

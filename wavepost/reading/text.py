@@ -4,7 +4,7 @@ import codecs
 import os
 import stat
 
-from wavepost.errors import InputError
+from wavepost.errors import InputError, wrong_type
 
 StrPath = str | os.PathLike[str]
 
@@ -19,6 +19,14 @@ _PLAIN = {
     "\r\n": "\n", "\r": "\n", "\x1a": "", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ",
     "\u2212": "-", "\u201c": '"', "\u201d": '"', "\u2018": "'", "\u2019": "'",
 }  # fmt: skip
+
+
+def as_path(name: str, value: object) -> str:
+    """The argument `name` as a path, with ~ expanded."""
+    path = os.fspath(value) if isinstance(value, str | os.PathLike) else None
+    if not isinstance(path, str) or "\0" in path:
+        raise wrong_type(name, value, "a path")
+    return os.path.expanduser(path)
 
 
 def read_text(path: StrPath, limit: int) -> str:

@@ -15,7 +15,7 @@ from skrf.network import g2s, h2s, y2s, z2s
 
 from wavepost.errors import InputError
 from wavepost.geometry.units import FREQUENCIES, GHZ
-from wavepost.reading.text import StrPath, read_text
+from wavepost.reading.text import StrPath, as_path, read_text
 
 MAX_BYTES = 64_000_000
 # Rows at one frequency are averaged if they agree this well, as at the joins of a segmented sweep.
@@ -25,6 +25,21 @@ _UNITS = {unit.lower(): scale * GHZ for unit, scale in FREQUENCIES.items()}
 _TO_S = {"y": y2s, "z": z2s, "h": h2s, "g": g2s}
 _FORMATS = "ri", "ma", "db"
 _OPTIONS = {*_UNITS, *_TO_S, *_FORMATS, "s", "r"}
+# The values that version 2's keywords may have in a plain two-port.
+_ALLOWED = {
+    "number of ports": ["2"],
+    "two-port data order": ["12_21", "21_12"],
+    "matrix format": ["full", "upper", "lower"],
+    "mixed-mode order": [],
+}
+
+
+@dataclass(frozen=True)
+class _Options:
+    unit: float  # of frequency, in Hz
+    parameter: str
+    form: str
+    ohms: list[float]
 
 
 @dataclass
@@ -32,7 +47,8 @@ class _File:
     """What one pass over the text finds."""
 
     path: StrPath
-    options: tuple[float, str, str, list[float]] | None = None  # unit, parameter, format, ohms
+    options: _Options | None = None
+    has_bare_option_line: bool = False  # a lone #, which asks for the defaults
     keywords: dict[str, tuple[int, str]] = field(default_factory=dict)
     rows: list[str] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)  # the line that each row is on
@@ -42,46 +58,40 @@ class _File:
     def fail(self, line: int, cause: str) -> NoReturn:
         raise InputError(f"{self.path}, line {line}: {cause}")
 
+    def add_row(self, line: int, text: str) -> None:
+        self.rows.append(text)
+        self.numbers.append(line)
+
     def keyword(self, name: str, default: str = "") -> str:
         return self.keywords.get(name, (0, default))[1]
 
 
 def read_touchstone(path: StrPath) -> skrf.Network:
-    """The network in a file, as written, sorted by frequency.
+    """Read a two-port Touchstone file. Unlike `skrf.Network(path)`, this never runs its content.
 
-    Its z0 is HFSS's port impedance where the file has that, and otherwise the stated resistance.
+    Args:
+        path: a file of version 1 or 2, with S, Y, Z, H or G data.
+
+    Returns:
+        The network as written, sorted by frequency. Its z0 is HFSS's port impedance where the
+        file has that, and otherwise the stated resistance.
+
+    Example:
+        >>> network = wavepost.read_touchstone("out/full.s2p")
     """
-    file = _scan(path)
+    file = _scan(as_path("path", path))
     assert file.options
-    unit, parameter, form, ohms = file.options
     triangle = file.keyword("matrix format", "full") != "full"
     table, lines = _table(file, 7 if triangle else 9)
-    first, second = table[:, 1::2], table[:, 2::2]
-    if form == "ma" and (first < 0).any():
-        cause = "a magnitude is negative; the option line says MA, so check that it is right"
-        file.fail(lines[(first < 0).any(axis=1)][0], cause)
-    with np.errstate(all="ignore"):
-        magnitude = 10 ** (first / 20) if form == "db" else first
-        values = (
-            first + 1j * second if form == "ri" else magnitude * np.exp(1j * np.radians(second))
-        )
-        frequency = table[:, 0] * unit
-        bad = ~((np.abs(values) < 1e30).all(axis=1) & (frequency >= 0) & (frequency < 1e30))
-    if bad.any():
-        file.fail(
-            lines[bad][0], "a value is NaN or infinite, or the frequency negative; delete the row"
-        )
-    by_rows = file.keyword("two-port data order") == "12_21"
-    order = [0, 1, 1, 2] if triangle else [0, 1, 2, 3] if by_rows else [0, 2, 1, 3]
-    s = values[:, order].reshape(-1, 2, 2)
-
-    z0 = _reference(file, ohms, len(s))
-    if parameter != "s":
-        try:  # version 1 normalises its Y, Z, H and G data to the reference
-            with np.errstate(divide="raise", invalid="raise"):
-                s = _TO_S[parameter](s, z0 if "version" in file.keywords else np.ones_like(z0))
-        except (np.linalg.LinAlgError, FloatingPointError):
-            file.fail(lines[0], f"these {parameter.upper()} data are singular; export S instead")
+    frequency, values = _complex_values(file, file.options, table, lines)
+    if triangle:
+        order = [0, 1, 1, 2]
+    elif file.keyword("two-port data order") == "12_21":
+        order = [0, 1, 2, 3]
+    else:
+        order = [0, 2, 1, 3]
+    z0 = _reference(file, file.options.ohms, len(values))
+    s = _as_s(file, file.options.parameter, values[:, order].reshape(-1, 2, 2), z0)
     if not s[:, :, 1].any():
         cause = "S12 and S22 are all zero, so only one path was measured; measure all four"
         file.fail(lines[0], cause)
@@ -91,21 +101,52 @@ def read_touchstone(path: StrPath) -> skrf.Network:
     )
 
 
+def _complex_values(
+    file: _File, options: _Options, table: np.ndarray, lines: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The frequencies in Hz, and the values [frequency, entry] in the file's own order."""
+    first, second = table[:, 1::2], table[:, 2::2]
+    if options.form == "ma" and (first < 0).any():
+        cause = "a magnitude is negative; the option line says MA, so check that it is right"
+        file.fail(lines[(first < 0).any(axis=1)][0], cause)
+    with np.errstate(all="ignore"):
+        if options.form == "ri":
+            values = first + 1j * second
+        else:
+            magnitude = 10 ** (first / 20) if options.form == "db" else first
+            values = magnitude * np.exp(1j * np.radians(second))
+        frequency = table[:, 0] * options.unit
+        good = (np.abs(values) < 1e30).all(axis=1) & (frequency >= 0) & (frequency < 1e30)
+    if not good.all():
+        cause = "a value is NaN or infinite, or the frequency negative; delete the row"
+        file.fail(lines[~good][0], cause)
+    return frequency, values
+
+
+def _as_s(file: _File, parameter: str, matrices: np.ndarray, z0: np.ndarray) -> np.ndarray:
+    if parameter == "s":
+        return matrices
+    if "version" not in file.keywords:  # version 1 normalises Y, Z, H and G to the reference
+        z0 = np.ones_like(z0)
+    try:
+        with np.errstate(divide="raise", invalid="raise"):
+            return np.asarray(_TO_S[parameter](matrices, z0))
+    except (np.linalg.LinAlgError, FloatingPointError):
+        file.fail(file.numbers[0], f"these {parameter.upper()} data are singular; export S instead")
+
+
 def _scan(path: StrPath) -> _File:
-    file, section, bare_options = _File(path), "", False
-    lines = read_text(path, MAX_BYTES).split("\n")
+    """Sort the lines into comments, keywords, the option line and rows of data."""
+    file, section = _File(path), ""
+    lines = read_text(path, MAX_BYTES).removesuffix("\n").split("\n")
     for number, line in enumerate(lines, 1):
         if line[:1].isdigit() and section in ("", "network data") and "!" not in line:
-            file.rows.append(line)  # nearly every line is such, so it is worth a short cut
-            file.numbers.append(number)
+            file.add_row(number, line)  # nearly every line is such, so it is worth a short cut
             continue
         body, mark, comment = line.partition("!")
         body = body.strip()
         if mark and not body:
-            if found := re.match(r"\s*port impedance\s*([-+.\d].*)", comment, re.IGNORECASE):
-                file.port_impedances.append(found[1])
-            elif not file.rows:
-                file.comments.append(comment.strip())
+            _take_comment(file, comment)
         elif body.startswith("["):
             name, _, value = body[1:].lower().partition("]")
             name = " ".join(name.split())
@@ -114,38 +155,43 @@ def _scan(path: StrPath) -> _File:
         elif not body or section in ("begin information", "noise data", "end"):
             continue
         elif body.startswith("#"):
-            words = body.lstrip("#").lower().split()
-            bare_options |= not words
-            if words and (words[0] in _OPTIONS or len(_OPTIONS.intersection(words)) > 2):
-                options = _options(file, number, words)
-                if file.options not in (None, options):
-                    file.fail(number, "a second option line contradicts the first; keep one")
-                file.options = options
+            _take_options(file, number, body.lstrip("#").lower().split())
         elif section == "reference" and len(file.keyword(section).split()) < 2:
             file.keywords[section] = number, f"{file.keyword(section)} {body}"
         else:
-            file.rows.append(body)
-            file.numbers.append(number)
+            file.add_row(number, body)
 
     if not file.rows:
-        file.fail(len(lines) - (len(lines) > 1 and not lines[-1]), "no data rows; export it again")
-    if file.options is None and not bare_options:
+        file.fail(len(lines), "no data rows; export it again")
+    if file.options is None and not file.has_bare_option_line:
         cause = "no option line says what these numbers are; add one, such as '# GHz S RI R 50'"
         file.fail(file.numbers[0], cause)
     file.options = file.options or _options(file, 0, [])
-    allowed = {
-        "number of ports": ["2"],
-        "two-port data order": ["12_21", "21_12"],
-        "matrix format": ["full", "upper", "lower"],
-        "mixed-mode order": [],
-    }
     for name, (number, value) in file.keywords.items():
-        if value not in allowed.get(name, [value]):
+        if name in _ALLOWED and value not in _ALLOWED[name]:
             file.fail(number, f"[{name}] {value} is not read; export a plain two-port")
     return file
 
 
-def _options(file: _File, line: int, words: list[str]) -> tuple[float, str, str, list[float]]:
+def _take_comment(file: _File, comment: str) -> None:
+    if found := re.match(r"\s*port impedance\s*([-+.\d].*)", comment, re.IGNORECASE):
+        file.port_impedances.append(found[1])
+    elif not file.rows:
+        file.comments.append(comment.strip())
+
+
+def _take_options(file: _File, line: int, words: list[str]) -> None:
+    """People also start remarks with #; those are passed over."""
+    if not words:
+        file.has_bare_option_line = True
+    elif words[0] in _OPTIONS or len(_OPTIONS.intersection(words)) > 2:
+        options = _options(file, line, words)
+        if file.options not in (None, options):
+            file.fail(line, "a second option line contradicts the first; keep one")
+        file.options = options
+
+
+def _options(file: _File, line: int, words: list[str]) -> _Options:
     unit, parameter, form, ohms = GHZ, "s", "ma", []
     for word in words:
         if word in _UNITS:
@@ -158,7 +204,7 @@ def _options(file: _File, line: int, words: list[str]) -> tuple[float, str, str,
             if not (("r" in words or word.startswith("r")) and _is_number(word.lstrip("r"))):
                 file.fail(line, f"{word!r} is not an option; write one such as '# GHz S RI R 50'")
             ohms.append(float(word.lstrip("r").replace(",", ".")))
-    return unit, parameter, form, ohms or [50.0]
+    return _Options(unit, parameter, form, ohms or [50.0])
 
 
 def _table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -182,20 +228,8 @@ def _regular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray] | N
 
 
 def _irregular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
-    text = "\n".join(file.rows).replace(";", " ").replace('"', " ")
-    if "," in text:
-        separates = "." in text or re.search(r",[-+\d]*,|,[ \t]", text)
-        text = text.replace(",", " " if separates else ".")
-    if "D" in text or "d" in text:
-        text = re.sub(r"(?<=[\d.])[dD](?=[-+\d])", "e", text)
-    rows = []
-    for written, line in zip(text.split("\n"), file.numbers, strict=True):
-        try:
-            rows.append(np.array(written.split(), float))
-        except ValueError:
-            word = next((word for word in written.split() if not _is_number(word)), written)
-            file.fail(line, f"{word[:30]!r} is not a number; start a comment with '!'")
-
+    """A frequency may take several lines, and an amplifier's noise data may follow unannounced."""
+    rows = _numbers(file)
     records: list[np.ndarray] = []
     lines: list[int] = []
     for index, (row, line) in enumerate(zip(rows, file.numbers, strict=True)):
@@ -218,6 +252,24 @@ def _irregular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array(records), np.array(lines)
 
 
+def _numbers(file: _File) -> list[np.ndarray]:
+    """Of each row, with any separator, decimal commas, and Fortran's D for an exponent."""
+    text = "\n".join(file.rows).replace(";", " ").replace('"', " ")
+    if "," in text:
+        separates = "." in text or re.search(r",[-+\d]*,|,[ \t]", text)
+        text = text.replace(",", " " if separates else ".")
+    if "D" in text or "d" in text:
+        text = re.sub(r"(?<=[\d.])[dD](?=[-+\d])", "e", text)
+    rows = []
+    for written, line in zip(text.split("\n"), file.numbers, strict=True):
+        try:
+            rows.append(np.array(written.split(), float))
+        except ValueError:
+            word = next((word for word in written.split() if not _is_number(word)), written)
+            file.fail(line, f"{word[:30]!r} is not a number; start a comment with '!'")
+    return rows
+
+
 def _all_noise(rows: list[np.ndarray]) -> bool:
     return all(len(row) == 5 for row in rows)
 
@@ -234,13 +286,20 @@ def _reference(file: _File, ohms: list[float], count: int) -> np.ndarray:
     renormalised = re.search(r"(is|are) renormali[sz]ed", " ".join(file.comments), re.IGNORECASE)
     ports = [row.replace(",", ".").split() for row in file.port_impedances]
     if len(ports) > 1 or len(ports) == count:
-        if len(ports) != count or not all(
-            len(p) in (4, 8) and all(map(_is_number, p)) for p in ports
-        ):
+        whole = all(len(words) in (4, 8) and all(map(_is_number, words)) for words in ports)
+        if len(ports) != count or not whole:
             file.fail(line, "the Port Impedance comments do not match the rows; export it again")
         if not renormalised:
             return np.array([p[:2] + p[-2:] for p in ports], float).view(complex)
     return np.full((count, 2), ohms, complex)
+
+
+def flagged_in(network: skrf.Network) -> np.ndarray:
+    """The frequencies that a de-embedding's own comments call flagged."""
+    flagged = np.zeros(len(network), bool)
+    for start, stop in re.findall(r"flagged: (\d+\.\d+) to (\d+\.\d+) GHz", network.comments or ""):
+        flagged |= (network.f > float(start) * GHZ - 1) & (network.f < float(stop) * GHZ + 1)
+    return flagged
 
 
 def _in_order(

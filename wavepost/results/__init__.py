@@ -1,1 +1,1 @@
-"""Results as objects, and as the files that users keep: HDF5, Touchstone, CSV and the report."""
+"""Results as records, and as the files, figures and report that users keep."""

@@ -1,50 +1,98 @@
-"""What a study, a de-embedding or a sweep gives, and what `results.h5` holds."""
+"""What a study, a de-embedding or a sweep gives. These fields are what `results.h5` holds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import skrf
 
-from wavepost.deembed.abcd import cascade, two_port
 from wavepost.deembed.defect import Defect
 from wavepost.deembed.line import Line
 from wavepost.deembed.uncertainty import Uncertainty
-from wavepost.errors import InputError
+from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.models import Study
+from wavepost.geometry.units import GHZ, band_text
+from wavepost.reading.arguments import frequency_in_band, quantity
+from wavepost.reading.settings import value_of
+from wavepost.results.summary import Summary
 from wavepost.simulate.solution import FieldMap, Solution
 
-Summary = dict[str, Any]
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """One study, simulated (`command` is "run") or measured ("deembed")."""
+    """One study, simulated or measured. All but `study` and `summary` are in SI units.
+
+    Attributes:
+        command: "run" if it was simulated, "deembed" if measured.
+        study: the geometry, in mm and GHz.
+        summary: the figures of summary.json.
+        networks: scikit-rf networks with their true z0, by the names of their .s2p files.
+        abcd: T, Ts, X and M of the plain recipe, each [F, 2, 2] with B in ohms and C in siemens.
+        line: γ and Zc.
+        defect: X by the plain recipe, if there was a structure.
+        uncertainty: the 95 % bands of measured data.
+        solutions: each simulated structure, with its error estimate.
+        checks: the same structures by the modal engine.
+        mesh: the x, y and z lines of the full structure's finest mesh.
+        field_map: |E|, if it was asked for.
+
+    Example:
+        >>> results = wavepost.load_results("out/results.h5")
+        >>> gamma, q = results.line.gamma, results.summary["resonance"]["q"]
+    """
 
     command: str
     study: Study
-    summary: Summary  # as in summary.json
-    networks: dict[str, skrf.Network]  # by the names of their .s2p files
-    abcd: dict[str, np.ndarray] = field(metadata={"unit": "ABCD: 1, ohm; S, 1"})  # T, Ts, X, M
+    summary: Summary
+    networks: dict[str, skrf.Network]
+    abcd: dict[str, np.ndarray] = field(metadata={"unit": "ABCD: 1, ohm; S, 1"})
     line: Line
     defect: Defect | None = None
     uncertainty: Uncertainty | None = None
     solutions: dict[str, Solution] = field(default_factory=dict)
-    checks: dict[str, Solution] = field(default_factory=dict)  # the same, by the modal engine
-    mesh: dict[str, np.ndarray] = field(default_factory=dict, metadata={"unit": "m"})  # x, y, z
+    checks: dict[str, Solution] = field(default_factory=dict)
+    mesh: dict[str, np.ndarray] = field(default_factory=dict, metadata={"unit": "m"})
     field_map: FieldMap | None = None
+
+    def __repr__(self) -> str:
+        parts = [band_text(self.line.frequency), f"networks {', '.join(self.networks)}"]
+        if warnings := self.summary["warnings"]:
+            parts.append(f"{len(warnings)} in summary['warnings']")
+        return f"<Results of {self.command}: {'; '.join(parts)}>"
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Studies on a grid. Arrays are [*axes, frequency, ...], NaN where there is no result."""
+    """Studies on a grid. Arrays start with the varied axes, and are NaN where there is no result.
+
+    Attributes:
+        study: the one that was varied.
+        axes: each varied key and its values, in mm or GHz.
+        status: [*axes], "ok", "invalid" or "failed".
+        reason: [*axes], why a point is not "ok", or its warnings.
+        headline: [*axes] each, the columns of sweep.csv.
+        frequency: [F] in Hz, or [*axes, F] if the band varies.
+        full, post, defect, defect_smooth: S[*axes, F, 2, 2].
+        full_error, post_error: [*axes, F], the error estimates.
+        xa, xb: [*axes, F], the post's T circuit at its axis, over Zc.
+        solver: the engine and its version.
+
+    Example:
+        >>> study = wavepost.Study(solver={"engine": "modal"})
+        >>> sweep = wavepost.sweep_study(study, {"post.radius": [1, 2]})
+        >>> table, one = sweep.to_dataframe(), sweep.select({"post.radius": 2})
+    """
 
     study: Study
-    axes: dict[str, np.ndarray]  # each varied key and its values, in mm or GHz
-    status: np.ndarray  # [*axes]: "ok", "invalid" or "failed"
-    reason: np.ndarray  # [*axes]: why not "ok", or a warning
-    headline: dict[str, np.ndarray]  # [*axes]: the columns of sweep.csv
-    frequency: np.ndarray = field(metadata={"unit": "Hz"})  # has the axes too if the band varies
+    axes: dict[str, np.ndarray]
+    status: np.ndarray
+    reason: np.ndarray
+    headline: dict[str, np.ndarray]
+    frequency: np.ndarray = field(metadata={"unit": "Hz"})
     full: np.ndarray
     post: np.ndarray
     defect: np.ndarray
@@ -55,23 +103,29 @@ class Sweep:
     xb: np.ndarray
     solver: str
 
-    def select(self, values: dict[str, float]) -> "Sweep":
-        """The part of the grid where these keys have these values; their axes are dropped."""
-        index: list[int | slice] = [slice(None)] * len(self.axes)
-        for key, value in values.items():
-            if key not in self.axes:
-                raise InputError(f"{key} was not varied; the axes are {', '.join(self.axes)}")
-            match = np.flatnonzero(np.isclose(self.axes[key], value, rtol=1e-6, atol=1e-12))
-            if not len(match):
-                raise InputError(f"{key} = {value} is not on the grid: {self.axes[key].tolist()}")
-            index[list(self.axes).index(key)] = int(match[0])
-        at = (*index, ...)
-        arrays: dict[str, Any] = {
-            each.name: array[at]
-            for each in fields(self)
-            if isinstance(array := getattr(self, each.name), np.ndarray)
-            and (each.name != "frequency" or array.ndim > 1)
-        }
+    def __repr__(self) -> str:
+        axes = " × ".join(f"{len(values)} {key}" for key, values in self.axes.items())
+        solved = f"{(self.status == 'ok').sum()} of {self.status.size} ok"
+        return f"<Sweep of {axes or 'one point'}: {solved}, by {self.solver}>"
+
+    def select(self, values: Mapping[str, float | str]) -> "Sweep":
+        """The part of the grid where some keys have given values.
+
+        Args:
+            values: by varied key, in mm or GHz, or as text with a unit.
+
+        Returns:
+            A sweep without those axes.
+        """
+        if not isinstance(values, Mapping):
+            raise wrong_type("values", values, "a dict such as {'post.radius': 2}")
+        places = {key: self._place(key, value) for key, value in values.items()}
+        at = (*(places.get(key, slice(None)) for key in self.axes), ...)
+        arrays: dict[str, Any] = {}
+        for each in fields(self):
+            array = getattr(self, each.name)
+            if isinstance(array, np.ndarray) and (each.name != "frequency" or array.ndim > 1):
+                arrays[each.name] = array[at]
         return replace(
             self,
             axes={key: axis for key, axis in self.axes.items() if key not in values},
@@ -79,14 +133,33 @@ class Sweep:
             **arrays,
         )
 
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The rows of sweep.csv, one for each point."""
+        import pandas
 
-def defect_networks(
-    line: Line, defect: Defect, lengths: tuple[float, ...]
-) -> dict[str, skrf.Network]:
-    """X, its smooth form, and X put back between lines of these lengths."""
-    parts = [part for length in lengths for part in (line.abcd(length), defect.abcd)]
-    return {
-        "defect": two_port(line.frequency, defect.s, line.impedance),
-        "defect_smooth": two_port(line.frequency, defect.smooth, line.impedance),
-        "reconstructed": line.network(cascade(*parts[:-1])),
-    }
+        return pandas.DataFrame(sweep_columns(self))
+
+    def _place(self, key: str, given: float | str) -> int:
+        if key not in self.axes:
+            raise InputError(f"{key} was not varied; the axes are {', '.join(self.axes)}")
+        if isinstance(given, np.ndarray) and given.size == 1:
+            given = given.item()
+        value = quantity("values", given, lambda each: value_of(key, each))
+        match = np.flatnonzero(np.isclose(self.axes[key], value, rtol=1e-6, atol=1e-12))
+        if not len(match):
+            raise InputError(f"{key} = {given} is not on the grid: {self.axes[key].tolist()}")
+        return int(match[0])
+
+
+def sweep_columns(sweep: Sweep) -> dict[str, np.ndarray]:
+    """The sweep as a flat table, in which the last axis changes fastest."""
+    settings = dict(zip(sweep.axes, np.meshgrid(*sweep.axes.values(), indexing="ij"), strict=True))
+    columns = {**settings, "status": sweep.status, **sweep.headline, "reason": sweep.reason}
+    return {name: column.ravel() for name, column in columns.items()}
+
+
+def shown_frequency(record: Results | Sweep, at: object) -> float | None:
+    """The argument `at` in GHz, which must be in the record's band. A sweep shows no matrices."""
+    if isinstance(record, Sweep):
+        return None
+    return frequency_in_band("at", at, *record.line.frequency[[0, -1]] / GHZ)

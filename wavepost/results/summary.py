@@ -1,137 +1,144 @@
-"""The figures of summary.json."""
+"""The shape of `Results.summary` and of summary.json: plain dicts, with keys that mypy checks."""
 
-from collections.abc import Sequence
+from typing import NotRequired, TypedDict
 
-import numpy as np
-import skrf
-
-from wavepost.deembed.abcd import to_abcd, to_s
-from wavepost.deembed.align import select
-from wavepost.deembed.line import extract_line
-from wavepost.deembed.merit import resonance
-from wavepost.geometry.models import Study
-from wavepost.geometry.scene import phase_constant, wave_impedance
-from wavepost.geometry.units import GHZ, MM
-from wavepost.results.records import Results, Summary
-from wavepost.simulate.solution import largest_entry
-
-# Flagged stretches with less than this share of the band between them are named as one.
-JOIN = 0.005
-# The sign rule is called sure from this confidence up.
-SURE = 0.4
-REASONS = {
-    "resonant": "the pair resonates, so it hardly determines X",
-    "weak": "the pair transmits little more than the noise",
-    "ruined": "a bad point in the data",
-}
+from wavepost.deembed.merit import Health
 
 
-def geometry(study: Study) -> Summary:
-    guide, post, lines = study.guide, study.post, study.lines
-    return {
-        "a_mm": guide.a,
-        "b_mm": guide.b,
-        "radius_mm": post.radius,
-        "height_mm": post.height or round(guide.b + 2 * guide.wall, 9),
-        "gap_mm": post.gap(guide),
-        "offset_mm": post.offset,
-        "permittivity": post.permittivity,
-        "loss_tangent": post.loss_tangent,
-        "long_mm": lines.long,
-        "short_mm": lines.short,
-        "length_mm": study.layouts()["full"].length,
-    }
+class Spread(TypedDict):
+    """A quantity over the band."""
+
+    largest: float
+    at_ghz: float
+    median: float
 
 
-def theory(results: Results) -> tuple[np.ndarray, np.ndarray]:
-    """β and the wave impedance of the study's guide, filled as the lines show it to be."""
-    line = results.line
-    guide = results.study.guide.a * MM, max(line.permittivity, 1.0)
-    return phase_constant(line.frequency, *guide), wave_impedance(line.frequency, *guide)
+class Synthesis(Spread):
+    """One line against its synthesis from another."""
+
+    from_mm: float
+    to_mm: float
 
 
-def extraction(results: Results, lines: Sequence[tuple[float, skrf.Network]]) -> Summary:
-    """What `run` and `deembed` have in common."""
-    line, defect, networks = results.line, results.defect, results.networks
-    frequency, (beta, impedance) = line.frequency, theory(results)
-    mid = int(np.argmin(np.abs(frequency - (frequency[0] + frequency[-1]) / 2)))
-    figures: Summary = {
-        "band": {
-            "start_ghz": frequency[0] / GHZ,
-            "stop_ghz": frequency[-1] / GHZ,
-            "points": len(beta),
-        },
-        "line": {
-            "at_ghz": frequency[mid] / GHZ,
-            "alpha_np_per_m": float(line.gamma[mid].real),
-            "beta_rad_per_m": float(line.gamma[mid].imag),
-            "zc_real_ohm": float(line.impedance[mid].real),
-            "zc_imag_ohm": float(line.impedance[mid].imag),
-            "permittivity": line.permittivity,
-            "beta_against_theory": spread(frequency, np.abs(line.gamma.imag / beta - 1)),
-            "zc_against_theory": spread(frequency, np.abs(line.impedance / impedance - 1)),
-            "zc_over_wave_impedance": float(np.median(line.impedance.real / impedance)),
-            "bridged_points": int(line.bridged.sum()),
-        },
-    }
-
-    def compare(one: str, two: str, where: np.ndarray | None = None) -> Summary | None:
-        if one not in networks or two not in networks or (where is not None and not where.any()):
-            return None
-        difference = largest_entry(same_reference(networks[one], networks[two]) - networks[two].s)
-        return spread(frequency[where].ravel(), difference[where].ravel())
-
-    comparisons = {
-        "short_line": _synthesis_check(results, lines),
-        "predicted_vs_full": compare("predicted", "full"),
-        "defect_vs_post": compare("defect", "post", ~defect.flagged if defect else None),
-        "smooth_vs_post": compare("defect_smooth", "post"),
-        "reconstructed_vs_full": compare("reconstructed", "full"),
-    }
-    figures["comparisons"] = {name: each for name, each in comparisons.items() if each}
-    figures["flagged"] = []
-    if defect:
-        figures["sign"] = {"chosen_by": defect.sign, "confidence": float(defect.confidence)}
-        figures["flagged"] = [
-            {"start_ghz": start / GHZ, "stop_ghz": stop / GHZ, "reason": reason}
-            for flag, reason in REASONS.items()
-            for start, stop in stretches(frequency, getattr(defect, flag))
-        ]
-        if len(defect.roots) > 1:
-            centre, q = resonance(frequency, same_reference(networks["full"], networks["defect"]))
-            figures["resonance"] = {"frequency_ghz": centre and centre / GHZ, "q": q}
-    return figures
+class BandFigures(TypedDict):
+    start_ghz: float
+    stop_ghz: float
+    points: int
 
 
-def same_reference(network: skrf.Network, other: skrf.Network) -> np.ndarray:
-    """The S of `network`, normalised as `other` is."""
-    if np.array_equal(network.z0, other.z0):
-        return np.asarray(network.s)
-    return to_s(to_abcd(network.s, network.z0), other.z0)
+class LineFigures(TypedDict):
+    at_ghz: float
+    alpha_np_per_m: float
+    beta_rad_per_m: float
+    zc_real_ohm: float
+    zc_imag_ohm: float
+    permittivity: float
+    beta_against_theory: Spread  # relative
+    zc_against_theory: Spread
+    zc_over_wave_impedance: float
+    bridged_points: int
 
 
-def spread(frequency: np.ndarray, values: np.ndarray) -> Summary:
-    at = frequency[values.argmax()] / GHZ
-    return {"largest": float(values.max()), "at_ghz": at, "median": float(np.median(values))}
+class Comparisons(TypedDict, total=False):
+    """The largest |ΔS| between two networks."""
+
+    short_line: Synthesis
+    predicted_vs_full: Spread
+    defect_vs_post: Spread  # outside the flagged bands
+    smooth_vs_post: Spread
+    reconstructed_vs_full: Spread
 
 
-def stretches(frequency: np.ndarray, flags: np.ndarray) -> list[tuple[float, float]]:
-    """First and last frequency of each run of flagged points."""
-    index = np.flatnonzero(flags)
-    apart = (np.diff(index) > 1) & (np.diff(frequency[index]) > JOIN * np.ptp(frequency))
-    runs = np.split(frequency[index], np.flatnonzero(apart) + 1)
-    return [(float(run[0]), float(run[-1])) for run in runs if len(run)]
+class FlaggedBand(TypedDict):
+    start_ghz: float
+    stop_ghz: float
+    reason: str
 
 
-def _synthesis_check(
-    results: Results, lines: Sequence[tuple[float, skrf.Network]]
-) -> Summary | None:
-    """The shortest line, synthesised from the longest alone, against its own data."""
-    if len(lines) < 2:
-        return None
-    (length, short), *_, longest = sorted(lines, key=lambda line: line[0])
-    some = np.arange(0, len(short), 1 + len(short) // 2001)
-    short, longest = select(short, some), (longest[0], select(longest[1], some))
-    alone = extract_line([longest], results.study.guide.a * MM, results.line.permittivity)
-    difference = largest_entry(to_s(alone.abcd(length), short.z0) - short.s)
-    return spread(short.f, difference) | {"from_mm": longest[0] / MM, "to_mm": length / MM}
+class SignFigures(TypedDict):
+    chosen_by: str
+    confidence: float
+
+
+class Resonance(TypedDict):
+    frequency_ghz: float | None
+    q: float | None
+
+
+class Geometry(TypedDict):
+    a_mm: float
+    b_mm: float
+    radius_mm: float
+    height_mm: float
+    gap_mm: float
+    offset_mm: float
+    permittivity: float | None
+    loss_tangent: float
+    long_mm: float
+    short_mm: float
+    length_mm: float
+
+
+class CrossCheckFigures(TypedDict, total=False):
+    """Each structure's distance from the modal engine, or why there was no check."""
+
+    full: float
+    post: float
+    line_long: float
+    line_short: float
+    skipped: str
+
+
+class CouplingFigures(TypedDict):
+    """The two parts of the plain cascade's distance from the full structure."""
+
+    evanescent: Spread
+    solver_error: float
+    spacing_for_tolerance_mm: float | None
+
+
+class InputFigures(Health):
+    file: str
+    noise: float
+    length_mm: NotRequired[float]  # of a line
+    fitted_length_mm: NotRequired[float]
+
+
+class DefectFigures(Health):
+    lines_mm: list[float]  # the lengths that were assumed inside the structure
+
+
+class UncertaintyFigures(TypedDict):
+    """Median half-widths of the 95 % bands."""
+
+    beta_rad_per_m: float
+    zc_ohm: float
+    defect: NotRequired[float]
+    length_tolerance_mm: float
+
+
+class Summary(TypedDict):
+    band: BandFigures
+    line: LineFigures
+    comparisons: Comparisons
+    flagged: list[FlaggedBand]
+    warnings: list[str]
+
+    # With a defect, and with a pair of them.
+    sign: NotRequired[SignFigures]
+    resonance: NotRequired[Resonance]
+
+    # From `run`.
+    solver: NotRequired[str]
+    tolerance: NotRequired[float]
+    geometry: NotRequired[Geometry]
+    error_estimate: NotRequired[dict[str, float]]
+    cross_check: NotRequired[CrossCheckFigures]
+    coupling: NotRequired[CouplingFigures]
+
+    # From `deembed`.
+    reference: NotRequired[str]
+    inputs: NotRequired[list[InputFigures]]
+    defect: NotRequired[DefectFigures]
+    uncertainty: NotRequired[UncertaintyFigures]
+    notices: NotRequired[list[str]]

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from wavepost.errors import InputError
 from wavepost.geometry.models import Layout, scene_of
 from wavepost.simulate.solution import Solution, decode, encode
 
@@ -41,6 +42,8 @@ class Cache:
     @classmethod
     def of(cls, choice: bool | str | os.PathLike[str]) -> "Cache":
         """True for the user's cache, False for none, or a folder."""
+        if not isinstance(choice, bool | str | os.PathLike):
+            raise InputError(f"cache must be True, False or a folder, not {choice!r}")
         if choice is True:
             choice = os.environ.get("WAVEPOST_CACHE") or user_cache_path("wavepost")
         return cls(None if choice is False else Path(choice).expanduser())
@@ -74,7 +77,14 @@ def _checksum(key: str, text: str) -> str:
 
 
 def cache_usage() -> tuple[Path, int, int]:
-    """The user's cache folder, its number of entries, and their size in bytes."""
+    """Where the user's cache is, and how full.
+
+    Returns:
+        Its folder, its number of entries, and their size in bytes.
+
+    Example:
+        >>> folder, entries, size = wavepost.cache_usage()
+    """
     store, sizes = Cache.of(True), []
     for file in store.files():
         with suppress(FileNotFoundError):
@@ -84,6 +94,10 @@ def cache_usage() -> tuple[Path, int, int]:
 
 
 def clear_cache() -> None:
-    """Delete every entry of the user's cache."""
+    """Delete every entry of the user's cache, and nothing else in its folder.
+
+    Example:
+        >>> wavepost.clear_cache()
+    """
     for file in Cache.of(True).files():
         file.unlink(missing_ok=True)

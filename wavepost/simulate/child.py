@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from wavepost.errors import SolverError
+from wavepost.simulate.serving import LIFELINE
 
 # A decimal-comma locale breaks openEMS's parser, and more threads would oversubscribe the cores.
 ENVIRONMENT = {
@@ -31,18 +33,26 @@ class ChildError(SolverError):
 
 
 class Child:
+    """One process that runs `serving.serve`."""
+
     def __init__(self, command: Sequence[str]) -> None:
-        with tempfile.TemporaryFile() as errors:
-            # In its own session, so that Ctrl-C reaches only the parent, which then cleans up.
-            self._process = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                env=os.environ | ENVIRONMENT,
-                start_new_session=True,
-            )
-            self._errors = os.fdopen(os.dup(errors.fileno()), "rb")
+        watched, held = os.pipe()
+        self._lifeline = os.fdopen(held, "wb")
+        try:
+            with tempfile.TemporaryFile() as errors:
+                # In its own session, so that Ctrl-C reaches only the parent, which then cleans up.
+                self._process = subprocess.Popen(
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=errors,
+                    env=os.environ | ENVIRONMENT | {LIFELINE: str(watched)},
+                    pass_fds=[watched] if sys.platform == "linux" else [],
+                    start_new_session=True,
+                )
+                self._errors = os.fdopen(os.dup(errors.fileno()), "rb")
+        finally:
+            os.close(watched)
 
     @property
     def alive(self) -> bool:
@@ -81,7 +91,7 @@ class Child:
 
     def close(self) -> None:
         self.kill()
-        for stream in self._process.stdin, self._process.stdout, self._errors:
+        for stream in self._process.stdin, self._process.stdout, self._errors, self._lifeline:
             with suppress(OSError):
                 assert stream
                 stream.close()

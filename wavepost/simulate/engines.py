@@ -1,95 +1,94 @@
-"""Either engine behind one interface, with the cache in front."""
+"""The engines by name, with the cache in front."""
 
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from numbers import Integral
 from typing import Self
 
 from threadpoolctl import threadpool_limits
 
 from wavepost.errors import InputError
-from wavepost.geometry.models import Layout, scene_of
+from wavepost.geometry.models import Layout, Solver, scene_of
 from wavepost.simulate.cache import Cache, cache_key
 from wavepost.simulate.child import cores
-from wavepost.simulate.modal import solve as modal
-from wavepost.simulate.openems.backend import Backend
-from wavepost.simulate.openems.budget import require_affordable
-from wavepost.simulate.solution import FieldMap, Solution
+from wavepost.simulate.engine import Engine, Note
+from wavepost.simulate.modal import Modal
+from wavepost.simulate.openems import OpenEMS
+from wavepost.simulate.solution import Solution
+from wavepost.spelling import argument
 
 Progress = Callable[[int, int, str], None]  # done, total, and what is going on
 CacheChoice = bool | str | os.PathLike[str]
 
+_ENGINES: dict[str, type[Engine]] = {"openems": OpenEMS, "modal": Modal}
+
 
 def quiet(*_: object) -> None:
-    """The progress callback that shows nothing."""
+    """The callback that shows nothing."""
 
 
 def job_count(jobs: int | None) -> int:
     """All the cores by default, and never more."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs = {jobs} must be at least 1")
-    return min(jobs or cores(), cores())
+    if jobs is None:
+        return cores()
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise InputError(f"{argument('jobs', jobs)} must be a whole number, at least 1")
+    return min(jobs, cores())
 
 
 @lru_cache(maxsize=64)  # a sweep asks about the same lines at every point
 def require_solvable(layout: Layout) -> None:
     """Refuse at once what the layout's engine could not even start on."""
-    scene = scene_of(layout)
-    if layout.solver.engine == "openems":
-        require_affordable(scene, layout.solver)
-    elif reason := modal.uncovered(scene):
-        raise InputError(f'{reason}; use solver.engine = "openems"')
+    _ENGINES[layout.solver.engine](jobs=1).require_solvable(scene_of(layout), layout.solver)
+
+
+def for_referee(layout: Layout, tolerance: float, seconds: float) -> Layout:
+    """The same structure, for the engine that the others are checked against."""
+    solver = Solver(engine="modal", tolerance=tolerance, max_seconds=seconds)
+    return layout.model_copy(update={"solver": solver})
 
 
 class Engines:
-    """Solves layouts on up to `jobs` cores. openEMS is started only when it is needed."""
+    """Solves layouts on up to `jobs` cores. A solver is started only when it is needed."""
 
     def __init__(self, jobs: int | None = None, cache: CacheChoice = False) -> None:
-        self._jobs, self._cache, self._cleanup = job_count(jobs), Cache.of(cache), ExitStack()
+        self._jobs = job_count(jobs)
+        self._cache = Cache.of(cache)
+        self._engines = {name: kind(self._jobs) for name, kind in _ENGINES.items()}
+        self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
         # Our matrices are too small to gain from threads, which would also vary the rounding.
         self._cleanup.enter_context(threadpool_limits(1))
+        for engine in self._engines.values():
+            self._cleanup.callback(engine.close)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    @cached_property
-    def backend(self) -> Backend:
-        backend = Backend(self._jobs)
-        self._cleanup.callback(backend.close)
-        return backend
+    def __getitem__(self, name: str) -> Engine:
+        """The engine that `solver.engine` names."""
+        return self._engines[name]
 
-    def name(self, engine: str) -> str:
-        return modal.NAME if engine == "modal" else self.backend.name
-
-    def solve(self, layout: Layout, note: Callable[[str], None] = quiet) -> Solution:
-        key = cache_key(layout, self.name(layout.solver.engine))
+    def solve(self, layout: Layout, note: Note = quiet) -> Solution:
+        engine = self[layout.solver.engine]
+        key = cache_key(layout, engine.name)
         if solution := self._cache.get(key):
             return solution
-        if layout.solver.engine == "modal":
-            solution = modal.solve(scene_of(layout), layout.solver)
-        else:
-            from wavepost.simulate.openems.solve import solve  # a cached sweep need not load it
-
-            solution = solve(scene_of(layout), layout.solver, self.backend, note)
+        solution = engine.solve(scene_of(layout), layout.solver, note)
         self._cache.put(key, solution)
         return solution
-
-    def field(self, layout: Layout, frequency: float) -> FieldMap:
-        from wavepost.simulate.openems.fields import field_map
-
-        return field_map(scene_of(layout), frequency, self.backend)
 
     def solve_all(self, layouts: Mapping[str, Layout], progress: Progress) -> dict[str, Solution]:
         """Side by side. The first failure ends them all."""
         for layout in layouts.values():
             require_solvable(layout)
         for layout in layouts.values():
-            self.name(layout.solver.engine)
+            self[layout.solver.engine].describe()  # finds the solver once, before any thread does
         done: dict[str, Solution] = {}
 
         def solve(name: str) -> Solution:
@@ -106,18 +105,3 @@ class Engines:
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
         return {name: done[name] for name in layouts}
-
-
-def simulate_layout(
-    layout: Layout,
-    *,
-    jobs: int | None = None,
-    cache: CacheChoice = True,
-    progress: Progress = quiet,
-) -> Solution:
-    """S-parameters of a layout, to its `solver.tolerance`.
-
-    `cache` is True for the user's cache, False for none, or a folder.
-    """
-    with Engines(jobs, cache) as engines:
-        return engines.solve_all({"layout": layout}, progress)["layout"]

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wavepost.geometry.units import GHZ, band_text
+
 if TYPE_CHECKING:
     import skrf
 
@@ -24,18 +26,37 @@ class Refinement:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """S[frequency, port, port] of one structure, and how far to trust it."""
+    """The S-parameters of one structure, and how far to trust them.
+
+    Attributes:
+        frequency: [F], in Hz.
+        s: [F, 2, 2], normalised to `impedance`.
+        impedance: [F], the TE10 wave impedance in ohms.
+        error: [F], an estimate of the largest |error| of any entry.
+        solver: the engine and its version.
+        refinements: each mesh, or each length of the modal series, that led to the answer.
+        warnings: why the tolerance was missed, if it was.
+
+    Example:
+        >>> solution = wavepost.simulate_layout(wavepost.Layout(length=20, posts=[{"z": 10}]))
+        >>> s21_db, error = solution.network.s_db[:, 1, 0], solution.error.max()
+    """
 
     frequency: np.ndarray = field(metadata={"unit": "Hz"})
     s: np.ndarray
-    impedance: np.ndarray = field(metadata={"unit": "ohm"})  # TE10, to which S is normalised
-    error: np.ndarray  # estimate of the largest |error| of an entry, at each frequency
+    impedance: np.ndarray = field(metadata={"unit": "ohm"})
+    error: np.ndarray
     solver: str
     refinements: tuple[Refinement, ...]
     warnings: tuple[str, ...] = ()
 
+    def __repr__(self) -> str:
+        accuracy = f"estimated error {self.error.max():.2g}"
+        return f"<Solution by {self.solver}: {band_text(self.frequency)}, {accuracy}>"
+
     @property
     def network(self) -> "skrf.Network":
+        """The same S as a scikit-rf network, with its true z0."""
         import skrf  # slow to load, and a sweep's child processes never need it
 
         z0 = np.column_stack([self.impedance] * 2)
@@ -52,6 +73,9 @@ class FieldMap:
     z: np.ndarray = field(metadata={"unit": "m"})
     magnitude: np.ndarray
     ringing: float  # what was left of the probes' peak voltage when the run ended
+
+    def __repr__(self) -> str:
+        return f"<FieldMap at {self.frequency / GHZ:g} GHz: magnitude {self.magnitude.shape}>"
 
 
 # The arrays of a solution, with their type and shape on the wire.
@@ -88,5 +112,9 @@ def largest_entry(difference: np.ndarray) -> np.ndarray:
     return np.abs(difference).max(axis=(-2, -1))
 
 
-def shortfall(error: float, tolerance: float, reason: str) -> str:
-    return f"reached an estimated error of {error:.2g}, not the tolerance {tolerance:g}: {reason}"
+def shortfall(error: np.ndarray, tolerance: float, reason: str) -> tuple[str, ...]:
+    """A solution's warnings: none, or why its error is still over the tolerance."""
+    if error.max() <= tolerance:
+        return ()
+    reached = f"reached an estimated error of {error.max():.2g}"
+    return (f"{reached}, not the tolerance {tolerance:g}: {reason}",)

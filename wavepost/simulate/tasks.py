@@ -18,6 +18,7 @@ from wavepost.simulate.cache import cache_key
 from wavepost.simulate.child import ChildError, Children
 from wavepost.simulate.engines import Engines
 from wavepost.simulate.solution import encode
+from wavepost.spelling import argument
 
 CONNECT_SECONDS = 10
 _thread = threading.local()
@@ -38,7 +39,7 @@ def answer(request: dict[str, str]) -> Reply:
         _thread.engines = Engines(jobs=1).__enter__()
     try:
         if "engine" in request:
-            return {"name": _thread.engines.name(request["engine"])}
+            return {"name": _thread.engines[request["engine"]].name}
         layout = Layout.model_validate_json(request["layout"])
         solution = _thread.engines.solve(layout)
         return {"solution": encode(solution), "key": cache_key(layout, solution.solver)}
@@ -50,7 +51,7 @@ def answer(request: dict[str, str]) -> Reply:
 def local_pool(jobs: int) -> Iterator[Pool]:
     start = (
         "import sys; sys.path.append(sys.argv[1]); from wavepost.simulate import tasks; "
-        "from wavepost.simulate.openems.worker import serve; serve(tasks.answer)"
+        "from wavepost.simulate.serving import serve; serve(tasks.answer)"
     )
     command = [sys.executable, "-P", "-c", start, str(Path(__file__).parents[2])]
 
@@ -63,7 +64,7 @@ def local_pool(jobs: int) -> Iterator[Pool]:
 
     def solver_name(engine: str) -> str:
         with Engines(jobs=1) as engines:
-            return engines.name(engine)
+            return engines[engine].name
 
     with ThreadPoolExecutor(jobs) as threads, Children(command, jobs) as children:
         yield Pool(lambda request: threads.submit(ask, request), solver_name, jobs)
@@ -71,16 +72,20 @@ def local_pool(jobs: int) -> Iterator[Pool]:
 
 @contextmanager
 def cluster_pool(address: str) -> Iterator[Pool]:
+    if not isinstance(address, str):
+        raise InputError(f"{argument('scheduler')} must be an address, such as 'tcp://HOST:PORT'")
     try:
         from distributed import Client
     except ImportError:
         raise SolverError(
-            "--scheduler needs dask.distributed: install wavepost with its [cluster] extra"
+            f"{argument('scheduler')} needs dask.distributed: install wavepost with its "
+            "[cluster] extra"
         ) from None
     try:
         client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
-        raise InputError(f"--scheduler {address}: {error}; write it as tcp://HOST:PORT") from None
+        given = argument("scheduler", address)
+        raise InputError(f"{given}: {error}; write it as tcp://HOST:PORT") from None
     except OSError:
         raise SolverError(f"no Dask scheduler answers at {address}; start it first") from None
 

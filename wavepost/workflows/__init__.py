@@ -1,1 +1,1 @@
-"""What each command does: the other packages joined into one call."""
+"""One short function for each command: check the arguments, then call the other packages."""

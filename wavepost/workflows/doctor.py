@@ -1,21 +1,29 @@
-"""Is openEMS there, and does it give right answers?"""
+"""`wavepost doctor`: is openEMS there, and does it give right answers?"""
 
 import numpy as np
 
 from wavepost.errors import SolverError
-from wavepost.geometry.models import Solver, Study
-from wavepost.simulate.engines import Engines
+from wavepost.geometry.models import Study
+from wavepost.simulate.engines import Engines, for_referee
 
 
 def check_installation() -> str:
-    """Say which openEMS was found and how it did on one post, or raise `SolverError`."""
+    """Find openEMS and try it on one post.
+
+    Returns:
+        Which openEMS was found, and how it did. If it is missing or wrong, `SolverError` is raised.
+
+    Example:
+        >>> verdict = wavepost.check_installation()
+    """
     layout = Study().layouts()["post"]
+    solver = layout.solver
     with Engines() as engines:
-        found = f"Found {engines.backend.name}, run by {engines.backend.python}."
+        found = f"Found {engines[solver.engine].describe()}."
         simulated = engines.solve(layout)
-        exact = engines.solve(layout.model_copy(update={"solver": Solver(engine="modal")}))
+        exact = engines.solve(for_referee(layout, solver.tolerance, solver.max_seconds))
     difference = np.abs(simulated.s - exact.s).max()
-    if difference > layout.solver.tolerance:
+    if difference > solver.tolerance:
         raise SolverError(
             f"{found} Its trial post is {difference:.2g} from the modal solution, so do not trust "
             "it; wavepost is tested with openEMS 0.0.35."

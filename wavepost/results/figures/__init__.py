@@ -1,4 +1,10 @@
-"""The report's plots. Each takes the results and a matplotlib axis, and draws on that axis."""
+"""The report's plots. Each takes the results and a matplotlib axis, and draws on that axis.
+
+Example:
+    >>> from matplotlib.figure import Figure
+    >>> from wavepost.results import figures
+    >>> figures.defect_smith(wavepost.load_results("out"), Figure().subplots())
+"""
 
 from wavepost.results.figures.accuracy import convergence, error_estimate
 from wavepost.results.figures.networks import (

@@ -15,6 +15,7 @@ _LOOKS = {
 }
 
 
+@style.plot
 def convergence(results: Results, ax: Axes) -> None:
     """The distance of each mesh, or each modal series, from the final answer."""
     for name, solution in required(results.solutions, "simulations").items():
@@ -23,7 +24,7 @@ def convergence(results: Results, ax: Axes) -> None:
         ax.plot(levels, changes, color=_LOOKS[name][0], marker=_LOOKS[name][1], label=name)
     _tolerance(results, ax)
     levels = sorted({r.level for each in results.solutions.values() for r in each.refinements})
-    meshed = results.study.solver.engine == "openems"
+    meshed = bool(results.mesh)
     if meshed:
         ax.set_xscale("log")
     ax.set_xticks(levels, map(str, levels))
@@ -32,6 +33,7 @@ def convergence(results: Results, ax: Axes) -> None:
     finish(ax, "Largest |ΔS| from the final answer", xlabel)
 
 
+@style.plot
 def error_estimate(results: Results, ax: Axes) -> None:
     """The error estimate at each frequency, and the true distance from the modal engine."""
     for name in "full", "post":

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from wavepost.deembed.align import same_reference
 from wavepost.deembed.merit import tee_circuit
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results.figures import style
 from wavepost.results.figures.style import BLUE, INK, RED, REFERENCE, curve, finish, required
 from wavepost.results.records import Results
-from wavepost.results.summary import same_reference, theory
+from wavepost.results.summarise import theory
 from wavepost.simulate.solution import largest_entry
 
 Styles = dict[str, dict[str, Any]]
 
 
+@style.plot
 def attenuation(results: Results, ax: Axes) -> None:
     """α against the theory of perfect walls."""
     alpha = results.line.gamma.real
@@ -24,16 +26,22 @@ def attenuation(results: Results, ax: Axes) -> None:
     finish(ax, "α (Np/m)")
 
 
+@style.plot
 def phase_constant(results: Results, ax: Axes) -> None:
     """β against theory."""
-    _against_theory(results, ax, results.line.gamma.imag, theory(results)[0], "beta")
+    _against_theory(
+        results, ax, results.line.gamma.imag, theory(results.line, results.study.guide)[0], "beta"
+    )
     finish(ax, "β (rad/m)")
 
 
+@style.plot
 def impedance(results: Results, ax: Axes) -> None:
     """Zc against the wave impedance."""
     line = results.line
-    _against_theory(results, ax, line.impedance.real, theory(results)[1], "zc_real")
+    _against_theory(
+        results, ax, line.impedance.real, theory(results.line, results.study.guide)[1], "zc_real"
+    )
     curve(
         ax, line.frequency, line.impedance.imag, color=RED, linestyle="--", label="imaginary part"
     )
@@ -41,12 +49,14 @@ def impedance(results: Results, ax: Axes) -> None:
     finish(ax, "Zc (Ω)")
 
 
+@style.plot
 def cascade_magnitude(results: Results, ax: Axes) -> None:
     """The full structure, and the cascades that should match it."""
     _entries(results, ax, _cascades(results), style.decibels)
     finish(ax, "|S| (dB)")
 
 
+@style.plot
 def cascade_phase(results: Results, ax: Axes) -> None:
     """The same in phase."""
     _entries(results, ax, _cascades(results), _degrees)
@@ -54,41 +64,31 @@ def cascade_phase(results: Results, ax: Axes) -> None:
     finish(ax, "Phase of S (degrees)")
 
 
+@style.plot
 def cascade_difference(results: Results, ax: Axes) -> None:
     """How far each cascade is from the full structure."""
     _differences(results, ax, _cascades(results), "full")
     if results.checks:
-        curve(
-            ax,
-            results.line.frequency,
-            results.solutions["full"].error,
-            color=INK,
-            linestyle=":",
-            label="error estimate",
-        )
+        full = results.solutions["full"]
+        curve(ax, full.frequency, full.error, color=INK, linestyle=":", label="error estimate")
     style.logarithmic(ax)
     finish(ax, "Largest |ΔS| from the full structure")
 
 
+@style.plot
 def defect_magnitude(results: Results, ax: Axes) -> None:
     """The de-embedded defect, with its uncertainty, against the post simulated alone."""
     defect, frequency = required(results.defect, "defect"), results.line.frequency
     _entries(results, ax, _defects(results), np.abs)
     label, width = _uncertainty(results)
-    for row in 0, 1:
-        style.band(
-            ax,
-            frequency,
-            np.abs(defect.s[:, row, 0]),
-            width,
-            color=BLUE,
-            label=label if row else None,
-        )
+    style.band(ax, frequency, np.abs(defect.s[:, 0, 0]), width, color=BLUE)
+    style.band(ax, frequency, np.abs(defect.s[:, 1, 0]), width, color=BLUE, label=label)
     style.shade(ax, frequency, defect.flagged, "flagged")
     ax.set_ylim(0, 1.05)
     finish(ax, "|S| of the defect", columns=4)
 
 
+@style.plot
 def defect_difference(results: Results, ax: Axes) -> None:
     """How far the de-embedded defect is from the post simulated alone."""
     required(results.networks.get("post"), "simulated post")
@@ -98,32 +98,17 @@ def defect_difference(results: Results, ax: Axes) -> None:
     finish(ax, "Largest |ΔS| from the simulated post")
 
 
+@style.plot
 def defect_smith(results: Results, ax: Axes) -> None:
     """S11 of the defect on a Smith chart, without the flagged frequencies."""
-    defect, turn = required(results.defect, "defect"), np.linspace(-np.pi / 2, np.pi / 2, 121)
-    values = 0.2, 0.5, 1, 2, 5
-    circles = [r + 1j * np.tan(turn) * (1 + r) for r in (0, *values)]
-    arcs = [np.tan(turn[60:]) * (1 + abs(x)) + 1j * x for x in (0, *values, *np.negative(values))]
-    grid = np.concatenate([np.r_[(z - 1) / (z + 1), np.nan] for z in circles + arcs])
-    ax.plot(grid.real, grid.imag, color="#CCCCCC", linewidth=0.5)
-    for z, text in (
-        (1, "1"),
-        (0.5j, "j0.5"),
-        (1j, "j"),
-        (2j, "j2"),
-        (-0.5j, "−j0.5"),
-        (-1j, "−j"),
-        (-2j, "−j2"),
-    ):
-        at = 1.11 * (z - 1) / (z + 1)
-        ax.text(
-            at.real, at.imag, text, ha="center", va="center", fontsize="x-small", color="#555555"
-        )
+    defect = required(results.defect, "defect")
+    _smith_grid(ax)
     step = 1 + len(defect.s) // style.MOST_POINTS
     for name, look in _defects(results).items():
         s11 = results.networks[name].s[:, 0, 0]
-        s11 = np.where(defect.flagged & (name == "defect"), np.nan, s11)[::step]
-        ax.plot(s11.real, s11.imag, **look)
+        if name == "defect":
+            s11 = np.where(defect.flagged, np.nan, s11)
+        ax.plot(s11.real[::step], s11.imag[::step], **look)
     for index, marker in (0, "o"), (-1, "s"):
         end, label = defect.smooth[index, 0, 0], f"{results.line.frequency[index] / GHZ:.4g} GHz"
         ax.plot(end.real, end.imag, marker, color=INK, markersize=4, label=label)
@@ -134,6 +119,7 @@ def defect_smith(results: Results, ax: Axes) -> None:
     )
 
 
+@style.plot
 def defect_circuit(results: Results, ax: Axes) -> None:
     """The T circuit at the post's axis; for measured data, at the defect's own planes."""
     defect, line = required(results.defect, "defect"), results.line
@@ -154,6 +140,21 @@ def defect_circuit(results: Results, ax: Axes) -> None:
     style.shade(ax, line.frequency, defect.flagged, "flagged")
     ax.set_ylim(*style.robust_limits(np.concatenate(shown)))
     finish(ax, "X / Zc at the " + ("post's axis" if radius else "defect's planes"), columns=4)
+
+
+def _smith_grid(ax: Axes) -> None:
+    """Circles of resistance and arcs of reactance. scikit-rf's chart would load pyplot."""
+    turn, values = np.linspace(-np.pi / 2, np.pi / 2, 121), (0.2, 0.5, 1, 2, 5)
+    circles = [r + 1j * np.tan(turn) * (1 + r) for r in (0, *values)]
+    arcs = [np.tan(turn[60:]) * (1 + abs(x)) + 1j * x for x in (0, *values, *np.negative(values))]
+    grid = np.concatenate([np.r_[(z - 1) / (z + 1), np.nan] for z in circles + arcs])
+    ax.plot(grid.real, grid.imag, color="#CCCCCC", linewidth=0.5)
+    labels = {1: "1", 0.5j: "j0.5", 1j: "j", 2j: "j2", -0.5j: "−j0.5", -1j: "−j", -2j: "−j2"}
+    for z, text in labels.items():
+        at = 1.11 * (z - 1) / (z + 1)
+        ax.text(
+            at.real, at.imag, text, ha="center", va="center", fontsize="x-small", color="#555555"
+        )
 
 
 def _cascades(results: Results) -> Styles:
@@ -201,16 +202,9 @@ def _entries(
     for name, look in styles.items():
         s = same_reference(results.networks[name], first)
         curve(ax, first.f, part(s[:, 1, 0]), **look)
-        curve(
-            ax,
-            first.f,
-            part(s[:, 0, 0]),
-            **look
-            | {
-                "linestyle": (0, (5 / look.get("linewidth", 1.3), 3 / look.get("linewidth", 1.3))),
-                "label": None,
-            },
-        )
+        width = look.get("linewidth", 1.3)  # matplotlib scales dashes by it, and they must line up
+        dashed = look | {"linestyle": (0, (5 / width, 3 / width)), "label": None}
+        curve(ax, first.f, part(s[:, 0, 0]), **dashed)
     _line_styles(ax, "S21", "S11")
 
 
@@ -232,10 +226,11 @@ def _line_styles(ax: Axes, solid: str, dashed: str) -> None:
 
 
 def _degrees(values: np.ndarray) -> np.ndarray:
+    """The phase, with a break where it wraps, unless there are too few points to lose one."""
     phase = np.angle(values, deg=True)
-    return np.where(
-        (np.abs(np.diff(phase, prepend=phase[0])) > 270) & (len(phase) > 50), np.nan, phase
-    )
+    if len(phase) <= 50:
+        return phase
+    return np.where(np.abs(np.diff(phase, prepend=phase[0])) > 270, np.nan, phase)
 
 
 def _broken_at_poles(values: np.ndarray) -> np.ndarray:

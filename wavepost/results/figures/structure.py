@@ -1,6 +1,7 @@
 """The structure to scale, its mesh and its field. Lengths are in mm."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,10 +9,13 @@ from matplotlib.patches import Circle, Rectangle
 
 from wavepost.geometry.models import Layout
 from wavepost.geometry.units import GHZ, MM
+from wavepost.results.figures import style
 from wavepost.results.figures.style import BLUE, GREY, INK, ORANGE, SKY, legend, required
 from wavepost.results.records import Results
+from wavepost.spelling import argument
 
 
+@style.plot
 def top_view(results: Results, ax: Axes) -> None:
     """From above, with the lengths of the lines and the reference planes."""
     layout = _layout(results)
@@ -30,27 +34,20 @@ def top_view(results: Results, ax: Axes) -> None:
     legend(ax)
 
 
+@style.plot
 def side_view(results: Results, ax: Axes) -> None:
     """From the side, with the post's height and its gap."""
     layout = _layout(results)
     b, wall, post = layout.guide.b, layout.guide.wall, layout.posts[0]
     _guide(layout, ax, 0, b)
-    height = min(post.height or b + 2 * wall, 1.2 * b)
+    true_height = post.height_in(layout.guide)
+    height = min(true_height, 1.2 * b)
+    look: dict[str, Any] = {"facecolor": _colour(layout), "edgecolor": INK, "linewidth": 0.6}
     for each in layout.posts:
         corner = each.z - each.radius, -wall
-        ax.add_patch(
-            Rectangle(
-                corner,
-                2 * each.radius,
-                height,
-                facecolor=_colour(layout),
-                edgecolor=INK,
-                linewidth=0.6,
-                zorder=3,
-            )
-        )
+        ax.add_patch(Rectangle(corner, 2 * each.radius, height, zorder=3, **look))
     before = (post.z - post.radius) * 0.55
-    _dimension(ax, (before, -wall), (before, height - wall), f"h = {post.height or height:g}")
+    _dimension(ax, (before, -wall), (before, height - wall), f"h = {true_height:g}")
     _dimension(ax, (1.04 * layout.length, 0), (1.04 * layout.length, b), f"b = {b:g}")
     ax.text(
         layout.length / 2, 1.3 * b, f"gap {post.gap(layout.guide):g}", ha="center", fontsize="small"
@@ -58,6 +55,7 @@ def side_view(results: Results, ax: Axes) -> None:
     ax.set(ylim=(-0.4 * b, 1.7 * b), ylabel="y (mm)")
 
 
+@style.plot
 def mesh(results: Results, ax: Axes) -> None:
     """The finest mesh near the first post, from above."""
     lines, layout = required(results.mesh, "mesh"), _layout(results)
@@ -71,9 +69,11 @@ def mesh(results: Results, ax: Axes) -> None:
     ax.set_ylim(post.offset - reach, post.offset + reach)
 
 
+@style.plot
 def field(results: Results, ax: Axes) -> None:
     """|E| from above, for a wave that enters at the left."""
-    found, layout = required(results.field_map, "field; run with --fields"), _layout(results)
+    found = required(results.field_map, f"field map (see {argument('fields')})")
+    layout = _layout(results)
     z, x = found.z / MM, found.x / MM
     image = ax.pcolormesh(
         z, x, found.magnitude.T, shading="gouraud", cmap="viridis", vmin=0, rasterized=True
@@ -102,16 +102,16 @@ def _guide(layout: Layout, ax: Axes, low: float, high: float) -> None:
     wall, length, beyond = layout.guide.wall, layout.length, 0.16 * (high - low)
     for level in low - wall, high:
         ax.add_patch(Rectangle((0, level), length, wall, color=INK, linewidth=0.8))
-    style = {"color": BLUE, "linewidth": 0.7, "linestyle": "--", "label": "reference planes"}
-    ax.vlines(_planes(layout), low - beyond, high + beyond, **style)  # type: ignore[arg-type]
+    look = {"color": BLUE, "linewidth": 0.7, "linestyle": "--", "label": "reference planes"}
+    ax.vlines(_planes(layout), low - beyond, high + beyond, **look)  # type: ignore[arg-type]
     ax.set(aspect="equal", xlim=(-0.03 * length, 1.08 * length), xlabel="z (mm)")
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
 
 
-def _circles(layout: Layout, ax: Axes, **style: object) -> None:
+def _circles(layout: Layout, ax: Axes, **look: object) -> None:
     for post in layout.posts:
-        ax.add_patch(Circle((post.z, post.offset), post.radius, linewidth=0.8, zorder=3, **style))
+        ax.add_patch(Circle((post.z, post.offset), post.radius, linewidth=0.8, zorder=3, **look))
 
 
 def _dimension(
@@ -125,7 +125,7 @@ def _dimension(
         ends.mean(axis=1),
         xytext=(7, 0) if upright else (0, -8 if below else 7),
         textcoords="offset points",
-        rotation=90 * upright,
+        rotation=90 if upright else 0,
         ha="center",
         va="center",
         fontsize="small",

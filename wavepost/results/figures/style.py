@@ -1,6 +1,9 @@
 """What the plots share."""
 
-from typing import Any, TypeVar
+from collections.abc import Callable
+from functools import wraps
+from inspect import signature
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,9 +11,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from wavepost.errors import InputError
 from wavepost.geometry.units import GHZ
-from wavepost.results.summary import stretches
+from wavepost.reading.arguments import instance
+from wavepost.results.summarise import stretches
 
 Value = TypeVar("Value")
+Arguments = ParamSpec("Arguments")
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9"
@@ -20,6 +25,20 @@ REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 4}
 # More points than this cannot be seen, and only make the files large.
 MOST_POINTS = 2000
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def plot(draw: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """Make a public plot refuse, by name, a record or an axis of the wrong type."""
+    (record_name, record_type), *_ = draw.__annotations__.items()
+
+    @wraps(draw)
+    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+        given = signature(draw).bind(*args, **kwargs).arguments
+        instance(record_name, given[record_name], record_type, f"a {record_type.__name__}")
+        instance("ax", given["ax"], Axes, "a matplotlib axis")
+        draw(*args, **kwargs)
+
+    return checked
 
 
 def required(value: Value | None, what: str) -> Value:
@@ -97,7 +116,9 @@ def robust_limits(values: np.ndarray, margin: float = 0.05) -> tuple[float, floa
         return 0.0, 1.0
     low, high = np.quantile(finite, [0.1, 0.9])
     low, high = max(finite.min(), 2 * low - high), min(finite.max(), 2 * high - low)
-    room = margin * (high - low) if high > low else 0.05 * abs(high) or 1.0
+    room = margin * (high - low)
+    if high == low:
+        room = 0.05 * abs(high) if high else 1.0
     return float(low - room), float(high + room)
 
 

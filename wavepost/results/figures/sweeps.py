@@ -10,9 +10,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from wavepost.errors import InputError
+from wavepost.reading.arguments import require_choice
 from wavepost.reading.settings import unit_of
 from wavepost.results.figures import style
 from wavepost.results.records import Sweep
+from wavepost.results.swept import MATRICES
 
 LABELS = {
     "post_s21_db": "One post's |S21| at mid-band (dB)",
@@ -30,9 +32,17 @@ MOST_CURVES = 25
 _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.82, 128)))
 
 
+@style.plot
 def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> None:
-    """|S21| of "post", "full", "defect" or "defect_smooth", a curve for each value of `key`."""
+    """|S21| over frequency, a curve for each value of a key.
+
+    Args:
+        sweep, ax: what to draw, and where.
+        key: a varied key, such as "post.radius".
+        structure: the name of one of the sweep's S arrays, such as "post" or "full".
+    """
     part = _holding_others(sweep, ax, [key])
+    require_choice("structure", structure, *MATRICES)
     s21 = getattr(part, structure)[..., 1, 0]
     frequency = np.broadcast_to(part.frequency, s21.shape)
     for index, look in _family(ax, key, part.axes[key], s21):
@@ -40,8 +50,16 @@ def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> N
     style.finish(ax, f"|S21| of {'the pair' if structure == 'full' else 'one post'} (dB)")
 
 
+@style.plot
 def sweep_trend(sweep: Sweep, ax: Axes, column: str, key: str, by: str | None = None) -> None:
-    """A column of sweep.csv against `key`, a curve for each value of `by`."""
+    """A figure of each point against a key.
+
+    Args:
+        sweep, ax: what to draw, and where.
+        column: of sweep.csv, such as "resonance_ghz".
+        key: the varied key along x.
+        by: another varied key, which gets a curve for each value.
+    """
     values, (x, *others) = _grid(sweep, ax, column, [key, by] if by else [key])
     marker = "o" if len(x) <= 30 else None
     if by:
@@ -53,8 +71,15 @@ def sweep_trend(sweep: Sweep, ax: Axes, column: str, key: str, by: str | None = 
     style.finish(ax, LABELS.get(column, column), _label(key))
 
 
+@style.plot
 def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
-    """A column of sweep.csv over two keys. A grey cell has no value."""
+    """A figure of each point over two keys. A grey cell has no value.
+
+    Args:
+        sweep, ax: what to draw, and where.
+        column: of sweep.csv, such as "post_s21_db".
+        x, y: the varied keys along the two axes.
+    """
     values, axes = _grid(sweep, ax, column, [x, y])
     norm = Normalize(*style.robust_limits(values, margin=0))
     ax.set_facecolor(style.PALE)
@@ -66,17 +91,12 @@ def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
     if values.shape[0] <= 6 and values.shape[1] <= 10:
         for i, j in np.argwhere(np.isfinite(values)):
             colour = "black" if norm(values[i, j]) > 0.55 else "white"
-            ax.text(
-                i,
-                j,
-                f"{values[i, j]:.3g}",
-                ha="center",
-                va="center",
-                color=colour,
-                fontsize="x-small",
-            )
-    beyond = (norm(values) < 0).any() + 2 * (norm(values) > 1).any()
-    extend = ("neither", "min", "max", "both")[beyond]
+            text = f"{values[i, j]:.3g}"
+            ax.text(i, j, text, ha="center", va="center", color=colour, fontsize="x-small")
+    below, above = (norm(values) < 0).any(), (norm(values) > 1).any()
+    extend = "max" if above else "neither"
+    if below:
+        extend = "both" if above else "min"
     ax.figure.colorbar(image, ax=ax, label=LABELS.get(column, column), extend=extend)
 
 
@@ -91,16 +111,12 @@ def _holding_others(sweep: Sweep, ax: Axes, keys: Sequence[str]) -> Sweep:
         score = solved.reshape(len(values), -1).sum(axis=1)
         value = values[np.argmax(score - np.abs(np.linspace(-0.4, 0.4, len(values))))]
         sweep = sweep.select({key: value})
-        held += [f"{key} = {value:g} {unit_of(key)}".strip()] * (len(values) > 1)
+        if len(values) > 1:
+            held.append(f"{key} = {value:g} {unit_of(key)}".strip())
     if held:
+        text, under_the_axis = f"at {', '.join(held)}", ((1, 0), (0, -42))
         ax.annotate(
-            f"at {', '.join(held)}",
-            (1, 0),
-            (0, -42),
-            "axes fraction",
-            "offset points",
-            ha="right",
-            fontsize="small",
+            text, *under_the_axis, "axes fraction", "offset points", ha="right", fontsize="small"
         )
     return sweep
 
@@ -109,6 +125,7 @@ def _grid(
     sweep: Sweep, ax: Axes, column: str, keys: Sequence[str]
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The column with its axes in the order of `keys`, each sorted."""
+    require_choice("column", column, *sweep.headline)
     part = _holding_others(sweep, ax, keys)
     values = part.headline[column].transpose([list(part.axes).index(key) for key in keys])
     order = np.ix_(*(np.argsort(part.axes[key]) for key in keys))

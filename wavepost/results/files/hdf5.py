@@ -7,7 +7,7 @@ from dataclasses import MISSING, fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints, is_typeddict
 
 import h5py
 import numpy as np
@@ -16,8 +16,8 @@ from pydantic import BaseModel
 
 from wavepost.errors import InputError
 from wavepost.reading.settings import unit_of
-from wavepost.reading.text import StrPath
-from wavepost.results.records import Results, Summary, Sweep
+from wavepost.reading.text import StrPath, as_path
+from wavepost.results.records import Results, Sweep
 
 FORMAT_VERSION = 1
 _KINDS: dict[str, type[Results] | type[Sweep]] = {"results": Results, "sweep": Sweep}
@@ -39,7 +39,20 @@ def write_hdf5(record: Results | Sweep, path: Path) -> None:
 
 
 def load_results(path: StrPath) -> Results | Sweep:
-    """Everything in a `results.h5`, as the object that wrote it."""
+    """Open a results.h5 of this or any earlier release.
+
+    Args:
+        path: the file, or the folder that holds it.
+
+    Returns:
+        The `Results` or `Sweep` that was saved, whole.
+
+    Example:
+        >>> results = wavepost.load_results("out/results.h5")
+    """
+    path = as_path("path", path)
+    if Path(path).is_dir():
+        path = Path(path, "results.h5")
     if not Path(path).is_file():
         raise InputError(f"cannot read {path}: there is no such file; name a results.h5")
     try:
@@ -61,7 +74,7 @@ def _write_fields(group: h5py.Group, record: Any) -> None:
     hints = get_type_hints(type(record))
     for each in fields(record):
         value = getattr(record, each.name)
-        if hints[each.name] == Summary:
+        if is_typeddict(hints[each.name]):
             value = json.dumps(value)
         _write(group, each.name, value, each.metadata.get("unit", "1"))
 
@@ -76,12 +89,9 @@ def _write(group: h5py.Group, name: str, value: Any, unit: str) -> None:
     elif isinstance(value, skrf.Network):
         network = group.create_group(name)
         network.attrs["s_def"] = value.s_def
-        for part, array, own in (
-            ("frequency", value.f, "Hz"),
-            ("s", value.s, "1"),
-            ("z0", value.z0, "ohm"),
-        ):
-            _write(network, part, array, own)
+        _write(network, "frequency", value.f, "Hz")
+        _write(network, "s", value.s, "1")
+        _write(network, "z0", value.z0, "ohm")
     elif isinstance(value, Mapping | tuple):
         inner = group.create_group(name, track_order=True)
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
@@ -95,7 +105,7 @@ def _write(group: h5py.Group, name: str, value: Any, unit: str) -> None:
 def _read(node: Any, kind: Any) -> Any:
     if isinstance(kind, UnionType):
         (kind,) = set(get_args(kind)) - {NoneType}
-    if kind == Summary:
+    if is_typeddict(kind):
         return json.loads(node[()])
     if get_origin(kind) is dict:
         return {key: _read(item, get_args(kind)[1]) for key, item in node.items()}
@@ -107,19 +117,22 @@ def _read(node: Any, kind: Any) -> Any:
         f, s, z0 = (node[part][()] for part in ("frequency", "s", "z0"))
         return skrf.Network(f=f, f_unit="Hz", s=s, z0=z0, s_def=node.attrs["s_def"])
     if isinstance(kind, type) and is_dataclass(kind):
-        hints, values = get_type_hints(kind), {}
-        for each in fields(kind):
-            if each.name in node:
-                values[each.name] = _read(node[each.name], hints[each.name])
-            elif each.default is MISSING and NoneType in get_args(hints[each.name]):
-                values[each.name] = None
-        return kind(**values)
+        return _read_fields(node, kind)
     value = node.asstr()[()] if h5py.check_string_dtype(node.dtype) else node[()]
-    return (
-        np.asarray(value, object if isinstance(value, str) else None)
-        if kind is np.ndarray
-        else kind(value)
-    )
+    if kind is np.ndarray:
+        return np.asarray(value, object if isinstance(value, str) else None)
+    return kind(value)
+
+
+def _read_fields(group: h5py.Group, kind: Any) -> Any:
+    """A field that is absent was None, or is newer than the file and takes its default."""
+    hints, values = get_type_hints(kind), {}
+    for each in fields(kind):
+        if each.name in group:
+            values[each.name] = _read(group[each.name], hints[each.name])
+        elif each.default is MISSING and NoneType in get_args(hints[each.name]):
+            values[each.name] = None
+    return kind(**values)
 
 
 def _label_dimensions(file: h5py.File, sweep: Sweep) -> None:

@@ -4,14 +4,14 @@ import json
 from pathlib import Path
 
 from wavepost import __version__
-from wavepost.geometry.models import Layout
+from wavepost.errors import wrong_type
 from wavepost.geometry.units import GHZ
-from wavepost.reading.text import StrPath
+from wavepost.reading.arguments import instance
+from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files import tables
 from wavepost.results.files.folder import publishing, replacing
 from wavepost.results.files.hdf5 import write_hdf5
-from wavepost.results.records import Results, Sweep
-from wavepost.simulate.openems.export import csxcad_xml
+from wavepost.results.records import Results, Sweep, shown_frequency
 from wavepost.simulate.solution import Solution
 
 _CONTENTS = {
@@ -27,15 +27,25 @@ _CONTENTS = {
 
 
 def save_results(
-    record: Results | Sweep, folder: StrPath, *, report: bool = True, at: float | None = None
+    record: Results | Sweep, folder: StrPath, *, report: bool = True, at: float | str | None = None
 ) -> list[Path]:
-    """Write results.h5, the tables and the report, which shows the matrices `at` GHz.
+    """Write results.h5, the tables and the report. Nothing changes until all of them are ready.
 
-    Nothing in the folder changes until all of them are ready. Returns the new names of any of the
-    user's own files that stood in the way.
+    Args:
+        record: from `run_study`, `deembed_files`, `sweep_study` or `load_results`.
+        folder: made if need be.
+        report: False leaves out report.html and figures/.
+        at: the frequency, in GHz or as text, at which the report shows the matrices.
+
+    Returns:
+        The new names of any of the user's own files that stood in the way.
+
+    Example:
+        >>> moved = wavepost.save_results(wavepost.load_results("out"), "copy", report=False)
     """
+    _require_record(record)
     moved: list[Path] = []
-    with publishing(folder, moved) as stage:
+    with publishing(as_path("folder", folder), moved) as stage:
         write_hdf5(record, stage / "results.h5")
         if isinstance(record, Sweep):
             tables.write_sweep_csv(stage / "sweep.csv", record)
@@ -46,28 +56,48 @@ def save_results(
     return moved
 
 
-def save_report(record: Results | Sweep, folder: StrPath, *, at: float | None = None) -> list[Path]:
-    """Write only report.html and figures/, in the same way."""
+def save_report(
+    record: Results | Sweep, folder: StrPath, *, at: float | str | None = None
+) -> list[Path]:
+    """Write only report.html and figures/.
+
+    Args:
+        record, folder, at: as for `save_results`; `at` is in GHz.
+
+    Returns:
+        The new names of any of the user's own files that stood in the way.
+
+    Example:
+        >>> moved = wavepost.save_report(wavepost.load_results("out"), "copy", at=10)
+    """
+    _require_record(record)
     moved: list[Path] = []
-    with publishing(folder, moved) as stage:
+    with publishing(as_path("folder", folder), moved) as stage:
         _write_report(record, stage, at)
     return moved
 
 
 def save_solution(solution: Solution, path: StrPath) -> None:
-    """One structure as Touchstone, with the error estimate at each frequency in its comments."""
-    errors = zip(solution.frequency / GHZ, solution.error, strict=True)
+    """Write one structure as Touchstone, with its error estimate in the comments.
+
+    Args:
+        solution: from `simulate_layout`.
+        path: the .s2p file.
+
+    Example:
+        >>> wavepost.save_solution(wavepost.load_results("out").solutions["post"], "post.s2p")
+    """
+    instance("solution", solution, Solution, "a Solution, from simulate_layout")
     header = [f"wavepost {__version__}", *_provenance(solution)]
-    with replacing(path) as part:
-        footer = [f"estimated error at {f:.9g} GHz: {error:.2e}" for f, error in errors]
+    errors = zip(solution.frequency / GHZ, solution.error, strict=True)
+    footer = [f"estimated error at {f:.9g} GHz: {error:.2e}" for f, error in errors]
+    with replacing(as_path("path", path)) as part:
         tables.write_s2p(part, solution.network, header, footer)
 
 
-def export_csxcad(layout: Layout, path: StrPath) -> None:
-    """The layout as CSXCAD XML, in mm, with plain cylinders. Needs openEMS's bindings."""
-    xml = csxcad_xml(layout)
-    with replacing(path) as part:
-        part.write_text(xml)
+def _require_record(record: object) -> None:
+    if not isinstance(record, Results | Sweep):
+        raise wrong_type("record", record, "a Results or a Sweep")
 
 
 def _write_tables(results: Results, stage: Path) -> None:
@@ -81,6 +111,9 @@ def _write_tables(results: Results, stage: Path) -> None:
                 header += tables.flag_comments(results.summary["flagged"])
             tables.write_s2p(stage / f"{name}.s2p", network, header)
     tables.write_line_csv(stage / "line.csv", results)
+    if defect := results.defect:
+        path = stage / "defect_abcd.csv"
+        tables.write_abcd_csv(path, results.line.frequency, defect.abcd, defect.flagged)
     if results.uncertainty:
         tables.write_uncertainty_csv(stage / "uncertainty.csv", results)
     (stage / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n")
@@ -91,7 +124,7 @@ def _provenance(solution: Solution) -> list[str]:
     return [estimate, *(f"Warning: {warning}" for warning in solution.warnings)]
 
 
-def _write_report(record: Results | Sweep, stage: Path, at: float | None) -> None:
+def _write_report(record: Results | Sweep, stage: Path, at: float | str | None) -> None:
     from wavepost.results.report.page import write_report  # loads matplotlib
 
-    write_report(record, stage, at)
+    write_report(record, stage, shown_frequency(record, at))

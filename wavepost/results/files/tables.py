@@ -10,10 +10,11 @@ import skrf
 from pydantic_core import to_json
 
 from wavepost.geometry.units import GHZ
-from wavepost.results.records import Results, Sweep
+from wavepost.results.records import Results, Sweep, sweep_columns
+from wavepost.results.summary import FlaggedBand
 
-_FLAG = "flagged: {:.9f} to {:.9f} GHz, {}"
-_FLAG_PATTERN = re.compile(r"flagged: (\d+\.\d+) to (\d+\.\d+) GHz")
+# Numbers are turned into text this many rows at a time, to bound the memory.
+BATCH = 5000
 
 
 def write_s2p(
@@ -28,16 +29,12 @@ def write_s2p(
         file.write(_comments(footer))
 
 
-def flag_comments(bands: Iterable[Mapping[str, object]]) -> list[str]:
-    return [_FLAG.format(band["start_ghz"], band["stop_ghz"], band["reason"]) for band in bands]
-
-
-def flagged_in(network: skrf.Network) -> np.ndarray:
-    """The frequencies that a file's own `flag_comments` name."""
-    flagged = np.zeros(len(network), bool)
-    for start, stop in _FLAG_PATTERN.findall(network.comments or ""):
-        flagged |= (network.f > float(start) * GHZ - 1) & (network.f < float(stop) * GHZ + 1)
-    return flagged
+def flag_comments(bands: Iterable[FlaggedBand]) -> list[str]:
+    """`reading.touchstone.flagged_in` reads these back."""
+    return [
+        f"flagged: {band['start_ghz']:.9f} to {band['stop_ghz']:.9f} GHz, {band['reason']}"
+        for band in bands
+    ]
 
 
 def write_line_csv(path: Path, results: Results) -> None:
@@ -49,9 +46,19 @@ def write_line_csv(path: Path, results: Results) -> None:
         "zc_real_ohm": line.impedance.real,
         "zc_imag_ohm": line.impedance.imag,
     }
-    _write_columns(
-        path, columns | ({"bridged": line.bridged} if results.command == "deembed" else {})
-    )
+    if results.command == "deembed":
+        columns["bridged"] = line.bridged
+    _write_columns(path, columns)
+
+
+def write_abcd_csv(
+    path: Path, frequency: np.ndarray, abcd: np.ndarray, flagged: np.ndarray
+) -> None:
+    columns = {"frequency_hz": frequency}
+    units = {"a": "", "b": "_ohm", "c": "_siemens", "d": ""}
+    for (name, unit), values in zip(units.items(), abcd.reshape(-1, 4).T, strict=True):
+        columns |= {f"{name}_real{unit}": values.real, f"{name}_imag{unit}": values.imag}
+    _write_columns(path, columns | {"flagged": flagged})
 
 
 def write_uncertainty_csv(path: Path, results: Results) -> None:
@@ -71,31 +78,37 @@ def write_uncertainty_csv(path: Path, results: Results) -> None:
 
 
 def write_sweep_csv(path: Path, sweep: Sweep) -> None:
+    def cell(name: str, value: float | str) -> str:
+        if isinstance(value, str):  # a spreadsheet would run a cell that starts like a formula
+            return re.sub(r"^(?=[-=+@])", "'", " ".join(value.split()))
+        if name in sweep.axes:
+            return f"{value:.12g}"
+        return "" if np.isnan(value) else f"{value:.8g}"
+
+    columns = sweep_columns(sweep)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*sweep.axes, "status", *sweep.headline, "reason"])
-        for at in np.ndindex(sweep.status.shape):
-            values = [f"{axis[i]:.12g}" for axis, i in zip(sweep.axes.values(), at, strict=True)]
-            figures = [column[at] for column in sweep.headline.values()]
-            cells = ["" if np.isnan(figure) else f"{figure:.8g}" for figure in figures]
-            # A spreadsheet would run a cell that starts like a formula.
-            reason = re.sub(r"^(?=[-=+@])", "'", " ".join(str(sweep.reason[at]).split()))
-            writer.writerow([*values, sweep.status[at], *cells, reason])
+        writer.writerow(columns)
+        for row in zip(*columns.values(), strict=True):
+            writer.writerow(map(cell, columns, row))
 
 
 def _write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
+    numbers = [each.astype(int) if each.dtype == bool else each for each in columns.values()]
     with path.open("wb") as file:
         file.write(",".join(columns).encode() + b"\n")
-        file.writelines(_rows([column * 1 for column in columns.values()], b","))  # flags as 0 or 1
+        file.writelines(_rows(numbers, b","))
 
 
 def _rows(columns: list[np.ndarray], separator: bytes) -> Iterable[bytes]:
     """Every digit of each number. A JSON writer does this five times as fast as `format`."""
     width = len(columns)
-    for start in range(0, len(columns[0]), 5000):
-        cells = [0] * (width * len(columns[0][start : start + 5000]))
-        for index, column in enumerate(columns):
-            cells[index::width] = column[start : start + 5000].tolist()
+    for start in range(0, len(columns[0]), BATCH):
+        parts = [column[start : start + BATCH].tolist() for column in columns]
+        cells = [0] * (width * len(parts[0]))
+        for index, part in enumerate(parts):
+            cells[index::width] = part
+        # One long list of numbers, whose commas then become the separators and the line ends.
         text = np.frombuffer(bytearray(to_json(cells)[1:-1] + b","), np.uint8)
         commas = np.flatnonzero(text == ord(","))
         text[commas] = ord(separator)

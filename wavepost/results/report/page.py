@@ -11,11 +11,11 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from wavepost import __version__
-from wavepost.geometry.models import require_in_band
 from wavepost.geometry.units import GHZ
 from wavepost.results.records import Results, Sweep
-from wavepost.results.report.details import describe
-from wavepost.results.report.findings import findings
+from wavepost.results.report.details import details, warnings_of
+from wavepost.results.report.opening import opening
+from wavepost.results.report.phrases import abcd_cells
 from wavepost.results.report.plots import Plot, plots_of
 
 # Fixed margins: an automatic layout would draw everything twice.
@@ -37,13 +37,12 @@ def write_report(record: Results | Sweep, folder: Path, at: float | None) -> Non
     with rc_context(STYLE):
         for plot in plots_of(record):
             sections[plot.section].append((plot.caption, _draw(plot, record, folder / "figures")))
-    rows = describe(record)
     templates = Environment(loader=PackageLoader("wavepost.results.report", "."), autoescape=True)
     page = templates.get_template("page.html").render(
         title=_title(record),
-        findings=findings(record),
-        warnings=[text for heading, text in rows if heading == "Warning"],
-        rows=[row for row in rows if row[0] != "Warning"],
+        findings=opening(record),
+        warnings=warnings_of(record),
+        rows=details(record),
         sections=sections.items(),
         matrices=matrices,
         version=__version__,
@@ -66,25 +65,11 @@ def _draw(each: Plot, record: Results | Sweep, folder: Path) -> str:
 
 
 def _matrices(results: Results, at: float | None) -> dict[str, Any]:
+    """The template's tables of ABCD, at the frequency nearest `at` GHz, or else the first."""
     frequency = results.line.frequency / GHZ
-    require_in_band("--at", at, frequency[0], frequency[-1])
     index = 0 if at is None else int(np.argmin(np.abs(frequency - at)))
-    units, scales = (["", " Ω"], [" mS", ""]), np.array([[1, 1], [1e3, 1]])
-
-    def cell(value: complex, unit: str) -> str:
-        digits = int(np.clip(4 - np.floor(np.log10(abs(value) + 1e-30)), 0, 12))
-        real, imag = (round(part, digits) + 0.0 for part in (value.real, value.imag))
-        text = f"{real:.{digits}f} {'-' if imag < 0 else '+'} j{abs(imag):.{digits}f}{unit}"
-        return text.replace("-", "−")
-
     return {
         "frequency": f"{frequency[index]:.6g}",
         "flagged": bool(results.defect and results.defect.flagged[index]),
-        "tables": {
-            name: [
-                [cell(scales[i, j] * abcd[index, i, j], units[i][j]) for j in (0, 1)]
-                for i in (0, 1)
-            ]
-            for name, abcd in results.abcd.items()
-        },
+        "tables": {name: abcd_cells(abcd[index]) for name, abcd in results.abcd.items()},
     }

@@ -8,3 +8,8 @@ Around a post of radius r, outgoing waves are H_m(k_n ρ) e^{jmφ} / H_m(k_n r) 
 J_m(k_n ρ) e^{jmφ} H_m(k_n r), with H the Hankel function of the second kind. This scaling keeps
 the linear system well conditioned at any order.
 """
+
+from wavepost.simulate.modal.engine import Modal
+from wavepost.simulate.modal.truncation import fixed_series, uncovered
+
+__all__ = ["Modal", "fixed_series", "uncovered"]

@@ -1,4 +1,9 @@
-"""Sums of cylindrical waves over a row of images."""
+"""Sums of cylindrical waves over a row of images.
+
+The side walls mirror each post into a row of copies and a row of mirror images, each with the
+period 2a. The wave that such a row sends to a point is a sum of Hankel functions that converges far
+too slowly to add up, so all but its nearest terms are turned into an integral.
+"""
 
 from collections.abc import Callable
 
@@ -43,22 +48,31 @@ def over_band(function: Callable[[np.ndarray], np.ndarray], k: np.ndarray) -> np
 
 
 def row_sum(k: np.ndarray, period: float, x: float, z: float, order: int) -> np.ndarray:
-    """Σ_i H_l(kρ_i) e^{jlφ_i} for l = -order..order, over the points (x + i·period, z) ≠ 0.
-
-    The nearest points are added one by one. For the others, Sommerfeld's integral
-    H_l e^{jlφ} = (1/π) ∫ e^{-j(kx x + kz z)} ((j kx - kz)/k)^l dkz/kx makes the sum geometric.
-    """
-    orders = np.arange(-order, order + 1)
-    # From this far out, the integrand hardly grows or oscillates along the path.
+    """Σ_i H_l(kρ_i) e^{jlφ_i} over the points (x + i·period, z) ≠ 0, as [k, l = -order..order]."""
+    # From this far out, the integrand of the far points hardly grows or oscillates along its path.
     distance = max(2 * abs(z), k.real.max() * z**2 / 8)
     near = 1 + int(distance / period)
     x = (x + period / 2) % period - period / 2
-    xs = x + period * np.arange(-near, near + 1)
+    nearest = _near_sum(k, x + period * np.arange(-near, near + 1), z, period, order)
+    return nearest + _far_sum(k, period, x, z, (near + 1) * period, order)
+
+
+def _near_sum(k: np.ndarray, xs: np.ndarray, z: float, period: float, order: int) -> np.ndarray:
     xs = xs[np.hypot(xs, z) > 1e-9 * period]
     waves = with_negative_orders(hankels(order, k[:, None] * np.hypot(xs, z)))
-    total = (waves * np.exp(1j * orders * np.arctan2(z, xs)[:, None])).sum(axis=1)
+    orders = np.arange(-order, order + 1)
+    return (waves * np.exp(1j * orders * np.arctan2(z, xs)[:, None])).sum(axis=1)
 
-    first = (near + 1) * period
+
+def _far_sum(
+    k: np.ndarray, period: float, x: float, z: float, first: float, order: int
+) -> np.ndarray:
+    """The points from x ± `first` outwards. In Sommerfeld's integral,
+
+        H_l e^{jlφ} = (1/π) ∫ e^{-j(kx x + kz z)} ((j kx - kz)/k)^l dkz/kx,
+
+    each further point is one more factor e^{-j kx period}, so their sum is geometric.
+    """
     # The path is kx = k - ju², sampled closely near u = 0, where a cutoff brings a pole near.
     scale = np.sqrt(0.01 / first)
     reach = np.arcsinh(np.sqrt((40 + 3 * order) / (first - period / 2)) / scale)
@@ -66,13 +80,14 @@ def row_sum(k: np.ndarray, period: float, x: float, z: float, order: int) -> np.
     v = step * np.arange(-int(reach / step) - 1, int(reach / step) + 2)
     u, du = scale * np.sinh(v), scale * np.cosh(v) * step
     root = np.sqrt(u**2 + 2j * k[:, None])
-    kx, kz = k[:, None] - 1j * u**2, u * root
+    kx, kz = k[:, None] - 1j * u**2, u * root  # [k, node]
+
     weight = 2j / np.pi * du / root / (1 - np.exp(-1j * kx * period))
     right = weight * np.exp(-1j * (kx * (first + x) + kz * z))
     left = weight * np.exp(-1j * (kx * (first - x) - kz * z))
     turn = (1j * kx - kz) / k[:, None]
-    power = turn**-order
-    for index, m in enumerate(orders):
-        total[:, index] += (power * (right + (-1.0) ** m * left)).sum(axis=1)
+    power, sums = turn**-order, []
+    for degree in range(-order, order + 1):
+        sums.append((power * (right + (-1.0) ** degree * left)).sum(axis=1))
         power *= turn
-    return total
+    return np.stack(sums, axis=1)

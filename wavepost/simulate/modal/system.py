@@ -1,6 +1,16 @@
-"""S-parameters of all the posts together, at one truncation of the series."""
+"""S-parameters of all the posts together, at one truncation of the series.
 
-from dataclasses import dataclass
+The unknowns b are the outgoing waves of every post, [post, order, channel]. A post answers what
+reaches it with its T matrix, and what reaches it is the guide's wave a plus the waves G b of the
+other posts and of every post's images in the side walls:
+
+    b = T (a + G b).
+
+Far down the guide, b adds up to the TE10 wave 4/(aβ) Σ_m (−1)^m b_m a_(−m), where a_m is the
+expansion of the wave that would enter from that port, and a the guide's width.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
@@ -8,6 +18,7 @@ import numpy as np
 
 from wavepost.geometry.scene import Rod, Scene, phase_constant, wavenumber
 from wavepost.simulate.modal import scatterer
+from wavepost.simulate.modal.aperture import gap_modes, partial_metal
 from wavepost.simulate.modal.lattice import hankels, over_band, row_sum, with_negative_orders
 
 # Frequencies are solved in batches of about this many array entries, to bound the memory.
@@ -20,69 +31,99 @@ class Truncation:
     layers: int  # evanescent layers that reach a wall or a neighbour
     terms: int  # functions across a gap
 
+    @property
+    def orders(self) -> np.ndarray:
+        return np.arange(-self.order, self.order + 1)
+
+    @property
+    def layer(self) -> np.ndarray:
+        """Of each channel."""
+        return scatterer.channel_layers(self.layers)
+
+    @property
+    def parity(self) -> np.ndarray:
+        """Of each channel: a side wall, or m → −m, treats E_y and H_y with opposite signs."""
+        return np.where(np.arange(2 * self.layers + 1) <= self.layers, 1, -1)
+
     def unknowns(self, scene: Scene) -> int:
         return len(scene.rods) * (2 * self.order + 1) * (2 * self.layers + 1)
 
     def series(self, scene: Scene) -> int:
         """Length of the longest sum over layers."""
         gaps = [scene.b - rod.depth for rod in scene.rods if rod.depth < scene.b]
-        return int(scatterer.gap_modes(self.terms) * scene.b / min(gaps, default=np.inf))
+        return int(gap_modes(self.terms) * scene.b / min(gaps, default=np.inf))
 
 
-def scattering(scene: Scene, frequency: np.ndarray, truncation: Truncation) -> np.ndarray:
-    entries = truncation.unknowns(scene) ** 2 + truncation.series(scene) * (truncation.order + 1)
-    batches = min(len(frequency), 1 + len(frequency) * (entries + 500) // BATCH)
-    parts = np.array_split(frequency, batches)
-    return np.concatenate([_solve(scene, part, truncation) for part in parts])
+@dataclass(frozen=True, eq=False)
+class System:
+    """The posts of a scene at some frequencies. The lists have an entry for each post."""
+
+    t: list[np.ndarray]  # [frequency, order, channel out, channel in]
+    scale: list[np.ndarray]  # H_m(k_n r), [frequency, channel, order]
+    matrix: np.ndarray  # 1 − T G, [frequency, unknown, unknown]
 
 
-def _solve(scene: Scene, frequency: np.ndarray, truncation: Truncation) -> np.ndarray:
-    """Solve b = T (a + G b) for the outgoing waves b, then project them on TE10."""
-    k, beta = wavenumber(frequency), phase_constant(frequency, scene.a)
-    s = np.exp(-1j * beta * scene.length)[:, None, None] * np.array([[0, 1], [1, 0]])
-    if not scene.rods:
-        return s
-    order, layers = truncation.order, truncation.layers
-    m, layer = np.arange(-order, order + 1), scatterer.channel_layers(layers)
-    # Reflection in a side wall, or m -> -m, treats E_y and H_y with opposite signs.
-    parity = np.where(np.arange(len(layer)) <= layers, 1, -1)
-    kn = scatterer.layer_wavenumbers(k, scene.b, layers)
+def scattering(scene: Scene, frequency: np.ndarray, cut: Truncation) -> np.ndarray:
+    """S[frequency, 2, 2] between the scene's ports."""
+    return np.concatenate([_solve(scene, part, cut) for part in batches(scene, frequency, cut)])
 
-    @cache
-    def response(radius: float, depth: float, permittivity: float, loss: float) -> np.ndarray:
-        t = _t_matrix(scene, Rod(0, 0, radius, depth, permittivity, loss), frequency, truncation)
-        return np.concatenate([t[:, :0:-1] * np.outer(parity, parity), t], axis=1)
+
+def batches(scene: Scene, frequency: np.ndarray, cut: Truncation) -> list[np.ndarray]:
+    entries = cut.unknowns(scene) ** 2 + cut.series(scene) * (cut.order + 1) + 500
+    return np.array_split(frequency, min(len(frequency), 1 + len(frequency) * entries // BATCH))
+
+
+def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
+    k, m, layer = wavenumber(frequency), cut.orders, cut.layer
+    kn = scatterer.layer_wavenumbers(k, scene.b, cut.layers)
+
+    @cache  # equal posts share one
+    def response(rod: Rod) -> np.ndarray:
+        t = _t_matrix(scene, rod, frequency, cut)
+        return np.concatenate([t[:, :0:-1] * np.outer(cut.parity, cut.parity), t], axis=1)
 
     @cache
     def row(x: float, z: float) -> np.ndarray:
+        """[frequency, channel, order] of a row of sources, 2a apart, seen from (x, z)."""
+
         def sums(at: np.ndarray) -> np.ndarray:
-            kn = scatterer.layer_wavenumbers(at, scene.b, layers)
-            return row_sum(kn.ravel(), 2 * scene.a, x, z, 2 * order).reshape(*kn.shape, -1)
+            kn = scatterer.layer_wavenumbers(at, scene.b, cut.layers)
+            return row_sum(kn.ravel(), 2 * scene.a, x, z, 2 * cut.order).reshape(*kn.shape, -1)
 
         return over_band(sums, k)[:, layer]
 
-    t = [response(r.radius, r.depth, r.permittivity, r.loss_tangent) for r in scene.rods]
-    scale = [with_negative_orders(hankels(order, kn * r.radius))[:, layer] for r in scene.rods]
-    shape = (len(k), len(scene.rods), len(m), len(layer))
-    system = np.empty(shape + shape[1:], complex)
+    t = [response(replace(rod, x=0, z=0)) for rod in scene.rods]
+    scale = [with_negative_orders(hankels(cut.order, kn * r.radius))[:, layer] for r in scene.rods]
+    unknowns = len(scene.rods), len(m), len(layer)
+    minus_tg = np.empty((len(k), *unknowns, *unknowns), complex)
     for (i, to), (j, source) in product(enumerate(scene.rods), repeat=2):
         # Graf's addition theorem, for the source's row of copies and its row of mirror images.
         z = round(to.z - source.z, 15)
-        copies = row(to.x - source.x, z)[..., 2 * order + m - m[:, None]]
-        mirrors = row(to.x + source.x - scene.a, z)[..., 2 * order - m - m[:, None]]
-        g = (copies - parity[:, None, None] * mirrors) / scale[i][..., None] / scale[j][:, :, None]
-        system[:, i, :, :, j] = -t[i][:, :, :, None] * g.transpose(0, 2, 3, 1)[:, :, None]
+        copies = row(to.x - source.x, z)[..., 2 * cut.order + m - m[:, None]]
+        mirrors = row(to.x + source.x - scene.a, z)[..., 2 * cut.order - m - m[:, None]]
+        g = copies - cut.parity[:, None, None] * mirrors  # [frequency, channel, m to, m from]
+        g = g / scale[i][..., None] / scale[j][:, :, None]
+        minus_tg[:, i, :, :, j] = -t[i][:, :, :, None] * g.transpose(0, 2, 3, 1)[:, :, None]
+    size = cut.unknowns(scene)
+    return System(t, scale, minus_tg.reshape(-1, size, size) + np.eye(size))
 
-    incident, received = np.zeros((2, *shape, 2), complex)
+
+def _solve(scene: Scene, frequency: np.ndarray, cut: Truncation) -> np.ndarray:
+    k, beta = wavenumber(frequency), phase_constant(frequency, scene.a)
+    empty_guide = np.exp(-1j * beta * scene.length)[:, None, None] * np.array([[0, 1], [1, 0]])
+    if not scene.rods:
+        return empty_guide
+    system, m = assemble(scene, frequency, cut), cut.orders
+
+    # Both are [frequency, post, order, channel, port]. TE10 is in channel 0.
+    driven, received = np.zeros((2, len(k), len(scene.rods), len(m), len(cut.layer), 2), complex)
     for i, rod in enumerate(scene.rods):
-        waves = _te10_waves(scene, rod, k, beta, m)
-        incident[:, i] = t[i][..., 0, None] * (waves / scale[i][:, 0, :, None])[:, :, None]
-        received[:, i, :, 0] = ((-1.0) ** m / scale[i][:, 0])[..., None] * waves[:, ::-1]
-    size = truncation.unknowns(scene)
-    matrix = system.reshape(-1, size, size) + np.eye(size)
-    outgoing = np.linalg.solve(matrix, incident.reshape(-1, size, 2))
-    projection = received.reshape(-1, size, 2).swapaxes(1, 2)
-    return s + 4 / (scene.a * beta[:, None, None]) * (projection @ outgoing)
+        waves, scale = _te10_waves(scene, rod, k, beta, m), system.scale[i][:, 0]
+        driven[:, i] = system.t[i][..., 0, None] * (waves / scale[..., None])[:, :, None]
+        received[:, i, :, 0] = ((-1.0) ** m / scale)[..., None] * waves[:, ::-1]
+    outgoing = np.linalg.solve(system.matrix, driven.reshape(len(k), -1, 2))
+    projection = received.reshape(len(k), -1, 2).swapaxes(1, 2)
+    return empty_guide + 4 / (scene.a * beta[:, None, None]) * (projection @ outgoing)
 
 
 def _t_matrix(scene: Scene, rod: Rod, frequency: np.ndarray, cut: Truncation) -> np.ndarray:
@@ -90,14 +131,17 @@ def _t_matrix(scene: Scene, rod: Rod, frequency: np.ndarray, cut: Truncation) ->
     if rod.permittivity is not None:
         return scatterer.full_dielectric(*common, scene.permittivity(rod, frequency))
     if rod.depth < scene.b:
-        return scatterer.partial_metal(*common, scene.b - rod.depth, cut.terms)
+        return partial_metal(*common, scene.b - rod.depth, cut.terms)
     return scatterer.full_metal(*common)
 
 
 def _te10_waves(
     scene: Scene, rod: Rod, k: np.ndarray, beta: np.ndarray, m: np.ndarray
 ) -> np.ndarray:
-    """Coefficients of J_m e^{jmφ} about the rod in a unit wave from each port: [f, m, port]."""
+    """Coefficients of J_m e^{jmφ} about the rod in a unit wave from each port: [f, m, port].
+
+    TE10 is two plane waves, and e^(−j(kx x + kz z)) has the coefficients ((−j kx − kz)/k)^m.
+    """
     kx, ports = np.pi / scene.a, []
     for kz, distance in (beta, rod.z), (-beta, scene.length - rod.z):
         plane_waves = sum(

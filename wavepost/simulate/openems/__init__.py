@@ -1,1 +1,6 @@
 """The openEMS engine. docs/method.md explains each step."""
+
+from wavepost.simulate.openems.engine import OpenEMS
+from wavepost.simulate.openems.export import csxcad_xml
+
+__all__ = ["OpenEMS", "csxcad_xml"]

@@ -14,11 +14,14 @@ import numpy as np
 
 from wavepost.errors import SolverError
 from wavepost.simulate.child import ChildError, Children
+from wavepost.spelling import setting
 
 WORKER = Path(__file__).with_name("worker.py")
 # A run counts as hung after this long plus this many times its nominal cost.
 PATIENCE = 30.0
 SLOWDOWN = 30.0
+# A passive structure rings down, so a record that ends this much higher than it began has diverged.
+MOST_GROWTH = 5
 
 
 class Backend:
@@ -39,7 +42,7 @@ class Backend:
                 raise
         raise SolverError(
             f"openEMS was not found. Tried:\n{''.join(failures)}{installation_advice()}\n"
-            "Or solve without it: --set solver.engine=modal"
+            f"Or solve without it: {setting('solver.engine', 'modal')}"
         )
 
     def ask(self, request: dict[str, Any], timeout: float) -> Any:
@@ -100,8 +103,8 @@ def _checked_record(folder: Path, duration: float) -> np.ndarray:
     time, voltage = record[0], np.abs(record[1:])
     if len(time) < 8 or time[-1] + 1.5 * time[1] < duration:
         raise ChildError("stopped before its last time step")
-    late = voltage[:, -len(time) // 8 :]
-    if not np.isfinite(record).all() or late.max() > 5 * voltage[:, : -len(time) // 3].max():
+    early, late = voltage[:, : -len(time) // 3], voltage[:, -len(time) // 8 :]
+    if not np.isfinite(record).all() or late.max() > MOST_GROWTH * early.max():
         raise ChildError("diverged")
     if not voltage.any():
         raise ChildError("excited no field")

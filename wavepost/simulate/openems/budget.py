@@ -20,6 +20,8 @@ LEVELS = 2, 3, 4, 6, 8, 12, 16, 24, 32
 # The nominal core's cell updates a second, and the updates that setting up a cell is worth.
 UPDATES_PER_SECOND = 1.2e8
 SETUP_UPDATES = 2000
+# No third mesh has fewer along the guide, so a vast one can be refused without building it.
+FEWEST_CELLS_A_WAVELENGTH = 300
 
 
 def seconds(mesh: Mesh, duration: float, time_step: float | None = None) -> float:
@@ -34,13 +36,14 @@ def shortest_duration(scene: Scene, mesh: Mesh) -> float:
 
 
 def first_duration(scene: Scene, mesh: Mesh) -> float:
+    """What the coarsest mesh tries first: comfortably over the shortest."""
     return 1.5 * shortest_duration(scene, mesh) + np.ptp(mesh.z) / C0
 
 
 def require_affordable(scene: Scene, solver: Solver) -> None:
     """An answer with an error bar takes three meshes; refuse a budget that cannot hold them."""
     wavelengths = (scene.span[1] - scene.span[0]) * scene.stop / C0
-    cells, cost = 300 * wavelengths, 0.0  # too few, but had without building a vast mesh
+    cells, cost = FEWEST_CELLS_A_WAVELENGTH * wavelengths, 0.0
     if cells <= solver.max_cells:
         meshes = [build_mesh(scene, level) for level in LEVELS[:3]]
         cells = meshes[-1].cells
@@ -60,8 +63,11 @@ def require_affordable(scene: Scene, solver: Solver) -> None:
 
 def over_budget(mesh: Mesh, cost: float, solver: Solver) -> str | None:
     """What going on to this mesh would take, if the budget does not allow it."""
-    needs = [f"solver.max_cells = {mesh.cells}"] * (mesh.cells > solver.max_cells)
-    needs += [f"solver.max_seconds = {ceil(cost)}"] * bool(cost > solver.max_seconds)
+    needs = []
+    if mesh.cells > solver.max_cells:
+        needs.append(f"solver.max_cells = {mesh.cells}")
+    if cost > solver.max_seconds:
+        needs.append(f"solver.max_seconds = {ceil(cost)}")
     if not needs:
         return None
     cure = f"it needs {' and '.join(needs)}" if mesh.cells <= MAX_CELLS else "that is too many"

@@ -31,7 +31,7 @@ def csxcad_xml(layout: Layout) -> str:
     ]
 
     def solid(index: int, post: PlacedPost) -> Material:
-        ends = [[post.offset, level, post.z] for level in (-t, (post.height or top + 2 * t) - t)]
+        ends = [[post.offset, level, post.z] for level in (-t, post.height_in(guide) - t)]
         values = None
         if post.permittivity:
             kappa = 2 * np.pi * scene.centre * EPS0 * post.permittivity * post.loss_tangent

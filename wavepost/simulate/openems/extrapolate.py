@@ -1,4 +1,11 @@
-"""Richardson extrapolation to a mesh of no size, and its error."""
+"""Richardson extrapolation to a mesh of no size, and its error.
+
+At level n a quantity is Q_n = Q + c/n², so two levels m < n give
+
+    Q = (n² Q_n − m² Q_m) / (n² − m²).
+
+That is applied to S, to S/S21, or to a line's phase. Every S here is [frequency, 2, 2].
+"""
 
 from collections.abc import Sequence
 
@@ -20,24 +27,23 @@ def extrapolate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """S and its error at each frequency, from the last three meshes.
 
-    The error of a mesh goes as 1/level². Removing that from the finer pair gives the answer, and
-    its distance from the coarser pair's answer gives the error, plus `distrust` times the
-    correction itself. S is smooth through a transmission zero and S/S21 through a resonance, so
-    both are extrapolated, and each counts where it agrees better with itself. An `empty`
-    line's error is a delay, however long, so its phase is extrapolated instead.
+    The finer pair gives the answer. The error is its distance from the coarser pair's answer, plus
+    `distrust` times the correction itself. S is smooth through a transmission zero and S/S21
+    through a resonance, so both are extrapolated, and each counts where it agrees better with
+    itself. An `empty` line's error is a delay, however long, so its phase is extrapolated instead.
     """
     coarse, middle, fine = rungs[-3:]
     answers, errors = [], []
     for form in [_delayed] if empty else [_direct, _over_transmission]:
         best = form(middle, fine)
-        error = largest_entry(best - form(coarse, middle)) + distrust * largest_entry(
-            best - fine[1]
-        )
+        disagreement = largest_entry(best - form(coarse, middle))
+        correction = largest_entry(best - fine[1])
         answers.append(best)
-        errors.append(maximum_filter1d(error, NEIGHBOURS) + 1e-15)
-    weights = np.array(errors) ** -4.0
+        errors.append(maximum_filter1d(disagreement + distrust * correction, NEIGHBOURS) + 1e-15)
+    weights = np.array(errors) ** -4.0  # [form, frequency]
     weights /= weights.sum(axis=0)
-    s, error = np.einsum("kf,kfij->fij", weights, answers), (weights * errors).sum(axis=0)
+    s = np.einsum("kf,kfij->fij", weights, answers)
+    error = (weights * errors).sum(axis=0)
     return s, np.maximum(error, SHARE_OF_WORST * error.max())
 
 
@@ -47,6 +53,7 @@ def _direct(coarse: Rung, fine: Rung) -> np.ndarray:
 
 
 def _delayed(coarse: Rung, fine: Rung) -> np.ndarray:
+    """Turn the coarse S to the fine one's phase, extrapolate, and then extrapolate that turn."""
     (m, one), (n, two) = coarse, fine
     turn = np.angle(two[:, 1:, :1] * one[:, 1:, :1].conj())
     aligned = _direct((m, one * np.exp(1j * turn)), fine)

@@ -25,6 +25,8 @@ MOST_SPREAD = 30
 
 @dataclass(frozen=True)
 class Pulse:
+    """openEMS's Gaussian excitation, in Hz."""
+
     carrier: float
     half_bandwidth: float
 
@@ -102,13 +104,17 @@ class Model:
         return [(i, k) for k in rows for i in self.columns] + [(i, k) for k in singles]
 
     def _walls(self, first_z: str) -> dict[str, Any]:
+        """The six boundaries, and the mesh lines with a ghost cell behind each magnetic one."""
         walls = [["PMC" if self.mesh.half_x else "PEC", "PEC"], ["PEC", "PEC"], [first_z, "PMC"]]
-        lines = []
+        axes = []
         for axis, (low, high) in zip(self.mesh.lines, walls, strict=True):
-            v = axis.tolist()
-            before = [v[0] - GHOST * (v[1] - v[0])] * (low == "PMC")
-            lines.append(before + v + [v[-1] + GHOST * (v[-1] - v[-2])] * (high == "PMC"))
-        return {"lines": lines, "boundaries": [wall for pair in walls for wall in pair]}
+            lines = axis.tolist()
+            if low == "PMC":
+                lines.insert(0, lines[0] - GHOST * (lines[1] - lines[0]))
+            if high == "PMC":
+                lines.append(lines[-1] + GHOST * (lines[-1] - lines[-2]))
+            axes.append(lines)
+        return {"lines": axes, "boundaries": [wall for pair in walls for wall in pair]}
 
     def _source(self, k: int) -> dict[str, Any]:
         source = {
@@ -123,6 +129,7 @@ class Model:
 
     @cached_property
     def _materials(self) -> list[Material]:
+        """The cut cells, a sheet of the wave impedance across each open end, and the metal."""
         impedance = float(wave_impedance(self.matched_at, self.scene.a))
         z, sheets = self.mesh.z, []
         for _, way in self.ports:

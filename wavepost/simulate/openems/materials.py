@@ -28,15 +28,13 @@ def cell_materials(mesh: Mesh, cells: Cells) -> list[Material]:
     values = np.concatenate([cells.eps, cells.mu, cells.conductivity], dtype=np.float32)
     values = values.transpose(1, 3, 2, 0)  # [x, z, y, value]
     vacuum = (values == np.repeat([1, 1, 0], 3)).all(axis=-1)
-    change = np.ones((*vacuum.shape[:2], vacuum.shape[2] + 1), bool)
-    change[..., 1:-1] = (values[:, :, 1:] != values[:, :, :-1]).any(axis=-1)
-    starts = np.argwhere(change[..., :-1] & ~vacuum)
-    runs = np.column_stack([starts, np.argwhere(change[..., 1:] & ~vacuum)[:, 2] + 1])
 
     x, y, z = (_fences(lines) for lines in mesh.lines)
     boxes = defaultdict(list)
-    for i, k, j, stop in sorted(runs.tolist(), key=lambda run: run[3] - run[2]):
+    for i, k, j, stop in _equal_runs(values, vacuum):
         boxes[*values[i, k, j].tolist()].append([[x[i], y[j], z[k]], [x[i + 1], y[stop], z[k + 1]]])
+    if not boxes:
+        return []
     materials: list[Material] = [
         {"values": {"epsilon": key[:3], "mue": key[3:6], "kappa": key[6:]}, "boxes": group}
         for key, group in boxes.items()
@@ -49,7 +47,16 @@ def cell_materials(mesh: Mesh, cells: Cells) -> list[Material]:
     if len(mesh.y) == 3:  # only E_y, H_x and H_z exist, and all are sampled in mid-layer
         margin = 0.45 * mesh.y[1]
         slabs += [[[x[0], at - margin, z[0]], [x[-1], at + margin, z[-1]]] for at in mesh.y]
-    return [*materials, {"values": {"epsilon": 1.0}, "boxes": slabs}] if materials else []
+    return [*materials, {"values": {"epsilon": 1.0}, "boxes": slabs}]
+
+
+def _equal_runs(values: np.ndarray, vacuum: np.ndarray) -> list[list[int]]:
+    """[i, k, first j, stop j] of each run along y that is not vacuum, the shortest first."""
+    change = np.ones((*vacuum.shape[:2], vacuum.shape[2] + 1), bool)
+    change[..., 1:-1] = (values[:, :, 1:] != values[:, :, :-1]).any(axis=-1)
+    starts = np.argwhere(change[..., :-1] & ~vacuum)
+    stops = np.argwhere(change[..., 1:] & ~vacuum)[:, 2] + 1
+    return sorted(np.column_stack([starts, stops]).tolist(), key=lambda run: run[3] - run[2])
 
 
 def metal_plates(cells: Cells) -> Iterator[tuple[Node, Node]]:

@@ -1,4 +1,13 @@
-"""From probe voltages to waves and S-parameters."""
+"""From probe voltages to waves and S-parameters.
+
+Each port has two rows of probes in plain guide. Projected on TE10, a row gives one voltage. In the
+lead that voltage is V(z) = V cos βz + jI sin βz, with z outward from the posts and I the inward
+current times the wave impedance, so the two rows give V and I at the posts. The waves there are
+
+    a = (V + I) / 2,    b = (V − I) / 2.
+
+With a column for each of the two runs, S = B A⁻¹, whatever the ends of the mesh reflect.
+"""
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -14,16 +23,17 @@ class Ports:
     """The TE10 mode as this mesh carries it."""
 
     def __init__(self, model: Model) -> None:
+        """The lowest eigenvector of the mesh's −d²/dx², in symmetric form."""
         self.model = model
         x, columns = model.mesh.x, model.columns
-        link = np.r_[0, 1 / np.diff(x), 0]
-        root = np.sqrt(np.diff(np.clip(midpoints(x), x[0], x[-1])))[columns]
-        diagonal = (link[:-1] + link[1:])[columns] / root**2
-        beside = -link[1:][columns][:-1] / (root[:-1] * root[1:])
+        per_cell = np.r_[0, 1 / np.diff(x), 0]
+        root_width = np.sqrt(np.diff(np.clip(midpoints(x), x[0], x[-1])))[columns]
+        diagonal = (per_cell[:-1] + per_cell[1:])[columns] / root_width**2
+        beside = -per_cell[1:][columns][:-1] / (root_width[:-1] * root_width[1:])
         values, vectors = eigh_tridiagonal(diagonal, beside, select="i", select_range=(0, 0))
         self.cutoff_squared = values[0]
         # Projection on the mesh's own eigenvector rejects every other mode exactly.
-        weights = np.abs(vectors[:, 0]) * root
+        weights = np.abs(vectors[:, 0]) * root_width
         self.weights = weights / weights.sum()
 
     def channels(self, record: np.ndarray) -> np.ndarray:
@@ -44,32 +54,41 @@ class Ports:
             for r in records
         ]
         incoming, outgoing = self.waves(np.array(spectra), frequency)
-        # S = B A⁻¹ holds whatever the ends reflect.
         return outgoing @ np.linalg.inv(incoming)
 
     def waves(self, spectra: np.ndarray, frequency: np.ndarray) -> np.ndarray:
         """Incoming and outgoing waves [frequency, port, run] from spectra [run, row, frequency]."""
-        scene, z = self.model.scene, self.model.mesh.z
-        beta = phase_constant(frequency, scene.a)
-        beta_squared = self._mesh_wavenumber(frequency) ** 2 - self.cutoff_squared
-        waves = []
-        for port, (k, way) in enumerate(self.model.ports):
-            near, far = self.model.rows(k, way)
-            cells = np.abs(np.diff(z[k::way][: far + 1]))
-            cosine, sine = _standing_waves(cells, beta_squared).swapaxes(0, 1)
-            v_near, v_far = spectra[:, 2 * port], spectra[:, 2 * port + 1]
-            determinant = cosine[near] * sine[far] - cosine[far] * sine[near]
-            voltage = (v_near * sine[far] - v_far * sine[near]) / determinant
-            current = (v_far * cosine[near] - v_near * cosine[far]) / determinant / (1j * beta)
-            if scene.rods:  # the mesh's own wave impedance; a line's is left to be measured
-                current = current / np.sqrt(1 - (beta * cells[0] / 2) ** 2)
+        scene = self.model.scene
+        waves = []  # [port, in or out, run, frequency]
+        for port in range(len(self.model.ports)):
+            voltage, current = self._at_the_posts(port, spectra, frequency)
             waves.append([voltage + current, voltage - current])
-        if self.model.mesh.half_z:
+        if self.model.mesh.half_z:  # port 1 mirrors port 2: evenly in one run, oddly in the other
             waves.insert(0, [wave * np.array([[1], [-1]]) for wave in waves[0]])
         leads = np.array([scene.span[0], scene.length - scene.span[1]])
-        delay = np.exp(-1j * beta[:, None] * leads)[:, :, None]
+        delay = np.exp(-1j * phase_constant(frequency, scene.a)[:, None] * leads)[:, :, None]
         incoming, outgoing = np.transpose(waves, (1, 3, 0, 2)) / 2
         return np.array([incoming / delay, outgoing * delay])
+
+    def _at_the_posts(
+        self, port: int, spectra: np.ndarray, frequency: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """V and I [run, frequency] where the port's lead begins, by Cramer's rule."""
+        scene, z = self.model.scene, self.model.mesh.z
+        k, way = self.model.ports[port]
+        near, far = self.model.rows(k, way)
+        cells = np.abs(np.diff(z[k::way][: far + 1]))
+        beta = phase_constant(frequency, scene.a)
+        mesh_beta_squared = self._mesh_wavenumber(frequency) ** 2 - self.cutoff_squared
+        cosine, sine = _standing_waves(cells, mesh_beta_squared).swapaxes(0, 1)
+
+        v_near, v_far = spectra[:, 2 * port], spectra[:, 2 * port + 1]
+        determinant = cosine[near] * sine[far] - cosine[far] * sine[near]
+        voltage = (v_near * sine[far] - v_far * sine[near]) / determinant
+        current = (v_far * cosine[near] - v_near * cosine[far]) / determinant / (1j * beta)
+        if scene.rods:  # the mesh's own wave impedance; a line's is left to be measured
+            current = current / np.sqrt(1 - (beta * cells[0] / 2) ** 2)
+        return voltage, current
 
     def solver_omega(self, frequency: np.ndarray) -> np.ndarray:
         """Where to read the spectrum: leapfrog at ω solves the mesh at (2/Δt) sin(ωΔt/2)."""

@@ -1,4 +1,11 @@
-"""The spectrum of a record that was stopped while it still rang."""
+"""The spectrum of a record that was stopped while it still rang.
+
+Once the source is quiet, every probe sees the same damped oscillations: v[n] = Σ_i a_i p_i^n. The
+poles p_i and each probe's amplitudes a_i are fitted to the tail. With z = e^(−jωΔt) and N samples,
+the part of the spectrum that was never simulated is then a geometric series:
+
+    V(ω) = Σ_{n<N} v[n] z^n + z^N Σ_i a_i / (1 − p_i z),    with n counted from N in a_i.
+"""
 
 from dataclasses import dataclass
 
@@ -29,17 +36,27 @@ class Ringdown:
 
 
 def fit_ringdown(samples: np.ndarray, interval: float, quiet_from: float) -> Ringdown:
-    """Matrix pencil on all channels at once, over the time after the source has stopped."""
+    """Fit samples[time, channel], `interval` s apart, from the time `quiet_from` on."""
     tail = samples[int(quiet_from / interval) + 1 :]
-    delays = max(min(len(tail) // 3, MAX_COLUMNS // tail.shape[1]), 2)
-    hankel = sliding_window_view(tail, delays, axis=0).reshape(len(tail) - delays + 1, -1)
-    basis, strength, _ = np.linalg.svd(hankel, full_matrices=False)
-    floor = NOISE * np.abs(samples).max() * np.sqrt(max(hankel.shape))
-    basis = basis[:, : min(int((strength > floor).sum()), len(basis) - 2)]
-    poles = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]) + 0j
-    poles = poles[np.abs(poles) > 1e-6]
+    poles = _poles(tail, NOISE * np.abs(samples).max())
     # Count time from the end for a pole that grows, so that no column of powers overflows.
     origin = np.where(np.abs(poles) > 1, len(tail), 0)
     powers = poles ** (np.arange(len(tail) + 1)[:, None] - origin)
     amplitudes = np.linalg.lstsq(powers[:-1], tail, rcond=None)[0]
     return Ringdown(samples, interval, poles, amplitudes * powers[-1][:, None])
+
+
+def _poles(tail: np.ndarray, noise: float) -> np.ndarray:
+    """The matrix pencil, on all channels at once.
+
+    Delayed copies of the tail span the same space as the sequences p_i^n. One step in time maps
+    that space onto itself, and the eigenvalues of the map are the p_i.
+    """
+    delays = max(min(len(tail) // 3, MAX_COLUMNS // tail.shape[1]), 2)
+    hankel = sliding_window_view(tail, delays, axis=0).reshape(len(tail) - delays + 1, -1)
+    basis, strength, _ = np.linalg.svd(hankel, full_matrices=False)
+    above_noise = int((strength > noise * np.sqrt(max(hankel.shape))).sum())
+    basis = basis[:, : min(above_noise, len(basis) - 2)]
+    one_step = np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]
+    poles = np.linalg.eigvals(one_step) + 0j
+    return poles[np.abs(poles) > 1e-6]

@@ -1,6 +1,6 @@
 """Refine the mesh and lengthen the runs until the error estimate is under the tolerance."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from wavepost.errors import SolverError
 from wavepost.geometry.models import Solver
 from wavepost.geometry.scene import Scene, wave_impedance
+from wavepost.simulate.engine import Note
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import LEVELS, first_duration, over_budget, seconds
-from wavepost.simulate.openems.extrapolate import Rung, extrapolate
+from wavepost.simulate.openems.extrapolate import extrapolate
 from wavepost.simulate.openems.grid.mesh import build_mesh
 from wavepost.simulate.openems.jobs import Model
 from wavepost.simulate.openems.level import Level, build_model, run_level
@@ -31,92 +32,129 @@ ECHO = 0.008
 BLEND_FROM = 0.75
 # A mesh that is wanted only for that is not worth more than this many nominal seconds.
 BLEND_SECONDS = 15.0
+# The share of the extrapolation's correction that may itself be wrong. A line has no cut cells.
+# A rim converges less evenly than a shaft, and a dielectric's keeps a first-order remainder.
+DISTRUST_LINE = 0.01
+DISTRUST_SHAFT = 0.06
+DISTRUST_METAL_RIM = 0.18
+DISTRUST_DIELECTRIC_RIM = 0.6
+# The first three meshes are coarse enough to agree by chance, so they get this many times more.
+DISTRUST_OF_FIRST = 3
+# The next mesh's duration is chosen on about this many frequencies.
+SAMPLES = 300
 
-Answer = tuple[np.ndarray, np.ndarray]  # S and its error
+Answer = tuple[np.ndarray, np.ndarray]  # S[frequency, 2, 2] and its error[frequency]
 
 
-def solve(scene: Scene, solver: Solver, backend: Backend, note: Callable[[str], None]) -> Solution:
-    frequency, goal = scene.frequency, max(solver.tolerance, 4 * FLOOR)
-    allowed = max(TAIL_SHARE * solver.tolerance, FLOOR)
-    rungs: list[Rung] = []
-    answers: list[Answer] = []
-    facts, reason = [], "that is the limit of openEMS's precision; the modal engine has none"
-    spent, duration, step, tail = 0.0, 0.0, 0.0, np.zeros(scene.points)
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """What one mesh gave."""
+
+    level: int
+    cells: int
+    time_step: float
+    duration: float
+    s: np.ndarray
+    tail: np.ndarray  # the ring-down's error at each frequency
+    cost: float  # nominal seconds, repeats included
+
+    def against(self, answer: np.ndarray) -> Refinement:
+        change, steps = float(np.abs(self.s - answer).max()), ceil(self.duration / self.time_step)
+        return Refinement(self.level, self.cells, change, steps, self.time_step)
+
+
+def solve(scene: Scene, solver: Solver, backend: Backend, note: Note) -> Solution:
+    goal = max(solver.tolerance, 4 * FLOOR)
+    allowed_tail = max(TAIL_SHARE * solver.tolerance, FLOOR)
+    steps: list[_Step] = []
+    answers: list[Answer] = []  # one for each mesh from the third on
+    reason = "that is the limit of openEMS's precision; the modal engine has none"
+    spent, duration = 0.0, 0.0
 
     for n in LEVELS:
         mesh = build_mesh(scene, n)
         duration = duration or first_duration(scene, mesh)
         if answers:
-            cost = seconds(mesh, duration, step / n)
+            cost = seconds(mesh, duration, steps[-1].level * steps[-1].time_step / n)
             if cost > BLEND_SECONDS and answers[-1][1].max() <= goal:
                 break
             if price := over_budget(mesh, spent + cost, solver):
                 reason = price
                 break
         note(f"{mesh.cells:,} cells")
-        model, earlier_tail = build_model(scene, mesh, scene.centre), tail
         # Longer runs here mean longer ones on the meshes that must still follow.
         budget = (solver.max_seconds - spent) * min(1, n / LEVELS[2]) ** 4
-        level, s, tail, cost = _settled(backend, model, duration, allowed, budget)
-        spent, step = spent + cost, n * model.time_step
-        rungs.append((n, s))
-        facts.append((mesh.cells, ceil(level.duration / model.time_step), model.time_step))
-        if len(rungs) >= 3:
-            best, error = extrapolate(rungs, _distrust(scene, len(rungs)), not scene.rods)
-            error += TAIL_GAIN * tail + (TAIL_GAIN - 1) * earlier_tail + ECHO / n**3 + FLOOR
-            answers.append((best, error))
-            if error.max() <= BLEND_FROM * goal:
+        model = build_model(scene, mesh, scene.centre)
+        step, records = _settled(backend, model, duration, allowed_tail, budget)
+        steps.append(step)
+        spent += step.cost
+        if len(steps) >= 3:
+            answers.append(_extrapolated(scene, steps))
+            if answers[-1][1].max() <= BLEND_FROM * goal:
                 break
-        some = slice(None, None, 1 + scene.points // 300)
-        duration = level.enough(frequency[some], s[some], allowed)
+        some = slice(None, None, 1 + scene.points // SAMPLES)
+        duration = records.enough(scene.frequency[some], step.s[some], allowed_tail)
 
-    best, error = _blended(answers, goal)
-    history = tuple(
-        Refinement(n, cells, float(np.abs(s - best).max()), steps, time_step)
-        for (n, s), (cells, steps, time_step) in zip(rungs, facts, strict=True)
-    )
-    missed = error.max() > solver.tolerance
-    warnings = (shortfall(error.max(), solver.tolerance, reason),) if missed else ()
-    impedance = wave_impedance(frequency, scene.a)
-    return Solution(frequency, best, impedance, error, backend.name, history, warnings)
+    s, error = _blended(answers, goal)
+    history = tuple(step.against(s) for step in steps)
+    impedance = wave_impedance(scene.frequency, scene.a)
+    warnings = shortfall(error, solver.tolerance, reason)
+    return Solution(scene.frequency, s, impedance, error, backend.name, history, warnings)
 
 
 def _settled(
     backend: Backend, model: Model, duration: float, allowed: float, budget: float
-) -> tuple[Level, np.ndarray, np.ndarray, float]:
-    """Run until the ring-down passes its check: the records, S, that check's error, the cost."""
-    frequency, spent, last = model.scene.frequency, 0.0, np.inf
+) -> tuple[_Step, Level]:
+    """Run one mesh, longer each time, until its ring-down passes the check."""
+    mesh, frequency = model.mesh, model.scene.frequency
+    spent, earlier_tail = 0.0, np.inf
     for _ in range(MAX_REPEATS):
-        level = run_level(backend, model, duration)
-        spent += (cost := seconds(model.mesh, duration, model.time_step))
-        s = level.scattering(frequency)
-        tail = level.tail_error(frequency, s)
+        records = run_level(backend, model, duration)
+        cost = seconds(mesh, duration, model.time_step)
+        spent += cost
+        s = records.scattering(frequency)
+        tail = records.tail_error(frequency, s)
         if not np.isfinite(tail).all():
             raise SolverError("openEMS's records gave no finite S; `wavepost doctor` tests it")
         # Once it is small, an error that stops falling is rounding, which no time will cure.
-        stalled = 4 * allowed > tail.max() > last / 2
+        stalled = 4 * allowed > tail.max() > earlier_tail / 2
         if tail.max() <= allowed or stalled or spent + LONGER * cost > budget:
             break
-        duration, last = LONGER * duration, tail.max()
-    return level, s, tail, spent
+        duration, earlier_tail = LONGER * duration, tail.max()
+    step = _Step(mesh.level, mesh.cells, model.time_step, records.duration, s, tail, spent)
+    return step, records
+
+
+def _extrapolated(scene: Scene, steps: list[_Step]) -> Answer:
+    """The answer of the last three meshes. Its error holds the ring-downs and the echo too."""
+    rungs = [(step.level, step.s) for step in steps]
+    s, error = extrapolate(rungs, _distrust(scene, len(steps)), empty=not scene.rods)
+    before, last = steps[-2:]
+    tails = TAIL_GAIN * last.tail + (TAIL_GAIN - 1) * before.tail
+    return s, error + (tails + ECHO / last.level**3 + FLOOR)
 
 
 def _blended(answers: list[Answer], goal: float) -> Answer:
+    """The last answer, mixed with each earlier one that had already met the goal."""
     s, error = answers[-1]
     for earlier, its_error in reversed(answers[:-1]):
-        kept = np.clip((1 - its_error.max() / goal) / (1 - BLEND_FROM), 0, 1)
-        kept = 1.0 if its_error.max() <= goal < error.max() else np.sin(kept * np.pi / 2) ** 2
+        if its_error.max() <= goal < error.max():
+            kept = 1.0
+        else:
+            margin = np.clip((1 - its_error.max() / goal) / (1 - BLEND_FROM), 0, 1)
+            kept = np.sin(margin * np.pi / 2) ** 2
         s, error = s + kept * (earlier - s), error + kept * (its_error - error)
     return s, error
 
 
 def _distrust(scene: Scene, meshes: int) -> float:
-    """The share of the extrapolation's correction that may itself be wrong.
-
-    A line has no cut cells. Rims converge less evenly than shafts, and a dielectric's keeps a
-    first-order remainder. The first three meshes are coarse enough to agree by chance.
-    """
-    partial = [rod for rod in scene.rods if rod.depth < scene.b]
-    if any(rod.permittivity for rod in partial):
-        return 0.6
-    return (0.18 if partial else 0.06 if scene.rods else 0.01) * (3 if meshes == 3 else 1)
+    short = [rod for rod in scene.rods if rod.depth < scene.b]
+    if any(rod.permittivity for rod in short):
+        return DISTRUST_DIELECTRIC_RIM
+    if short:
+        share = DISTRUST_METAL_RIM
+    elif scene.rods:
+        share = DISTRUST_SHAFT
+    else:
+        share = DISTRUST_LINE
+    return share * DISTRUST_OF_FIRST if meshes == 3 else share

@@ -1,49 +1,26 @@
 """Builds one run in CSXCAD and solves it with openEMS, in a child process.
 
 This file runs as a script under whichever Python has the bindings, so it imports nothing but
-them, numpy and the standard library.
+them, numpy, the standard library and `serving.py`.
 """
 
 from __future__ import annotations
 
-import json
 import os
 import re
 import sys
 import tempfile
 import types
-from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-
-def serve(answer: Callable[[Any], Any]) -> None:
-    """Answer lines of JSON until the parent closes the pipe."""
-    replies = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
-    for line in sys.stdin:
-        _die_with_parent(True)
-        reply = answer(json.loads(line))
-        _die_with_parent(False)
-        print(json.dumps(reply), file=replies, flush=True)
-
-
-def _die_with_parent(armed: bool) -> None:
-    """On Linux, have the kernel end this process (SIGIO) the moment its input pipe closes.
-
-    openEMS holds the interpreter while it runs, so no thread could watch for that.
-    """
-    if sys.platform == "linux":
-        import fcntl
-        import select
-
-        fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
-        fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC if armed else 0)
-        if armed and select.select([0], [], [], 0)[0]:
-            os._exit(0)
+# By its path, since wavepost itself may not be installed for this Python.
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+serve = import_module("serving").serve
 
 
 def _load_bindings() -> tuple[Any, Any]:

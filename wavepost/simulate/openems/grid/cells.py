@@ -1,4 +1,9 @@
-"""Round posts on a rectangular mesh, as a permittivity per edge and a permeability per face."""
+"""Round posts on a rectangular mesh, as a permittivity per edge and a permeability per face.
+
+FDTD is a circuit: an edge is a capacitor C = ε A / l, and a face an inductor L = μ A / l. Where
+metal leaves only the fraction f of an edge's length or of a face's area, the true C and L are had
+with ε = 1/f and μ = f. A dielectric gives each edge the mean ε that its field sees.
+"""
 
 from dataclasses import dataclass
 
@@ -32,10 +37,8 @@ def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
     metal = np.zeros(mesh.shape, bool)
     for rod in scene.rods:
         reach = REACH * cell_size(scene, rod)
-        i, k = (
-            _window(mesh.x, rod.x, rod.radius + reach),
-            _window(mesh.z, rod.z, rod.radius + reach),
-        )
+        i = _window(mesh.x, rod.x, rod.radius + reach)
+        k = _window(mesh.z, rod.z, rod.radius + reach)
         x, z = mesh.x[i] - rod.x, mesh.z[k] - rod.z
         if min(len(x), len(z)) < 2:
             continue
@@ -58,6 +61,7 @@ def metal_edges(metal: np.ndarray) -> np.ndarray:
 
 
 def _window(lines: np.ndarray, centre: float, radius: float) -> slice:
+    """The lines within `radius` of `centre`, and two more on each side."""
     low, high = np.searchsorted(lines, [centre - radius, centre + radius])
     return slice(max(low - 2, 0), high + 2 if high else 0)
 
@@ -99,41 +103,66 @@ def _dielectric(scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndar
 
 
 def _soften_slivers(mesh: Mesh, cells: Cells) -> None:
-    """Raise ε_y beside thin vertical faces, and move area into thin horizontal ones."""
+    """Raise ε_y beside thin vertical faces, and move area into thin horizontal ones.
+
+    A sliver's small L resonates with the C around it far above any other cell, and would set the
+    time step. Its stiffness is that 1/LC over a whole cell's.
+    """
     eps, mu, solid = cells.eps, cells.mu, metal_edges(cells.metal)
-    stiffness, plain = np.zeros((2, 2, *mesh.shape))
-    for axis in 0, 2:
-        dual = midpoints(mesh.lines[axis])
-        shape = (-1, 1, 1) if axis == 0 else (-1,)
-        width = np.diff(mesh.lines[axis], append=np.inf).reshape(shape)
-        weight = np.broadcast_to(1 / width, mesh.shape)
-        for total, values in (stiffness[0], weight / mu[2 - axis]), (plain[0], weight):
-            total += (values + np.roll(values, 1, axis)) / np.diff(dual).reshape(shape)
-        edge = ~solid[2 - axis] / eps[2 - axis]
-        stiffness[1] += (edge + _next(edge, axis)) / width**2
-        plain[1] += 2 / width**2
-    ratio = stiffness / np.maximum(plain, 1e-99)
-    np.maximum(eps[1], ratio[0] / EDGE_STIFFNESS, out=eps[1])
-    added = np.maximum(ratio[1] / FACE_STIFFNESS - mu[1], 0)
-    mu[1] -= _lent_by_neighbours(mesh, added, ~solid / eps, mu[1])
+    np.maximum(eps[1], _edge_stiffness(mesh, mu) / EDGE_STIFFNESS, out=eps[1])
+    opening = ~solid / eps
+    added = np.maximum(_face_stiffness(mesh, opening) / FACE_STIFFNESS - mu[1], 0)
+    mu[1] -= _lent_by_neighbours(mesh, added, opening, mu[1])
     mu[1] += added
+
+
+def _edge_stiffness(mesh: Mesh, mu: np.ndarray) -> np.ndarray:
+    """[x, y, z]: the mean 1/μ of the four vertical faces around each y edge."""
+    actual, plain = np.zeros((2, *mesh.shape))
+    for axis in 0, 2:
+        dual_width = _along(axis, np.diff(midpoints(mesh.lines[axis])))
+        weight = np.broadcast_to(1 / _widths(mesh, axis), mesh.shape)
+        for total, values in (actual, weight / mu[2 - axis]), (plain, weight):
+            total += (values + np.roll(values, 1, axis)) / dual_width
+    return actual / np.maximum(plain, 1e-99)
+
+
+def _face_stiffness(mesh: Mesh, opening: np.ndarray) -> np.ndarray:
+    """[x, y, z]: the mean `opening`, 1/ε or 0 in metal, of the edges around each y face."""
+    actual, plain = np.zeros((2, *mesh.shape))
+    for axis in 0, 2:
+        edge, width = opening[2 - axis], _widths(mesh, axis)
+        actual += (edge + _next(edge, axis)) / width**2
+        plain += 2 / width**2
+    return actual / np.maximum(plain, 1e-99)
 
 
 def _lent_by_neighbours(
     mesh: Mesh, added: np.ndarray, opening: np.ndarray, free: np.ndarray
 ) -> np.ndarray:
-    """What each face gives up so that the slivers beside it grow at no change in total area."""
+    """What each face gives up so that the slivers beside it grow at no change in total area.
+
+    A neighbour lends in proportion to its own `free` area and to the `opening` between the two.
+    """
     area = np.outer(*(np.diff(v, append=2 * v[-1] - v[-2]) for v in (mesh.x, mesh.z)))[:, None]
-    shares = {}
+    shares = {}  # by the axis and the way to the neighbour
     for axis in 0, 2:
         edge = opening[2 - axis]
-        shares[axis, -1], shares[axis, 1] = (
-            edge * np.roll(free, 1, axis),
-            _next(edge, axis) * _next(free, axis),
-        )
+        shares[axis, -1] = edge * np.roll(free, 1, axis)
+        shares[axis, 1] = _next(edge, axis) * _next(free, axis)
     per_share = added * area / (sum(shares.values()) + 1e-12)
     lent = sum(np.roll(per_share * share, way, axis) for (axis, way), share in shares.items())
     return np.minimum(lent / area, free / 3)
+
+
+def _widths(mesh: Mesh, axis: int) -> np.ndarray:
+    """Of the cell after each line; the last has none, so it counts as endless."""
+    return _along(axis, np.diff(mesh.lines[axis], append=np.inf))
+
+
+def _along(axis: int, values: np.ndarray) -> np.ndarray:
+    """Shaped to broadcast along that axis of an [x, y, z] array."""
+    return values.reshape([-1 if n == axis else 1 for n in range(3)])
 
 
 def _next(values: np.ndarray, axis: int) -> np.ndarray:

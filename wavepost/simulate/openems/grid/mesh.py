@@ -7,6 +7,7 @@ not change with the radius, and the error is a smooth function of 1/n that can b
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -64,6 +65,7 @@ def midpoints(lines: np.ndarray) -> np.ndarray:
 
 
 def unfolded(lines: np.ndarray) -> np.ndarray:
+    """A half mesh's lines with their mirror images in the first."""
     return np.r_[2 * lines[0] - lines[:0:-1], lines]
 
 
@@ -72,50 +74,70 @@ def whole_lines(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return unfolded(x) if mesh.half_x else x, y, unfolded(z) if mesh.half_z else z
 
 
+@lru_cache(maxsize=32)  # the budget looks at the first meshes before they are run
 def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
     """The mesh of the smallest part that the scene's symmetry allows; leads are at least `lead`."""
-    rods, wavelength = scene.rods, C0 / scene.stop
-    largest = LARGEST * wavelength
-    sizes = [cell_size(scene, rod) for rod in rods]
+    sizes = {rod: cell_size(scene, rod) for rod in scene.rods}
+    reach = REACH * max(sizes.values(), default=0)
+    return Mesh(
+        x=_x_lines(scene, sizes, level),
+        y=_y_lines(scene, sizes, level),
+        z=_with_leads(scene, _z_lines(scene, sizes, level), level, lead, reach),
+        half_x=scene.mirrored_in_x,
+        half_z=scene.mirrored_in_z,
+        level=level,
+        reach=reach,
+    )
 
-    across = [(r.x - r.radius, r.x + r.radius, size) for r, size in zip(rods, sizes, strict=True)]
-    left = 0.0 if scene.mirrored_in_x else -scene.a / 2
-    x = _axis(_anchors(left, scene.a / 2, across, largest), across, largest, level)
 
-    along = [(r.z - r.radius, r.z + r.radius, size) for r, size in zip(rods, sizes, strict=True)]
-    first, last = scene.span
-    start = (first + last) / 2 if scene.mirrored_in_z else first
-    z = _axis(_anchors(start, last, along, largest), along, largest, level)
-    lead = max(lead, wavelength / 4)
-    if rods:
-        lead = max(lead, (LEAD_DECAY + 3 * np.log(level)) / (2 * scene.slowest_decay))
-    reach = REACH * max(sizes, default=0)
-    z = np.r_[z, z[-1] + _lead(z[-1] - z[-2], lead, reach, wavelength, level)]
-    if not scene.mirrored_in_z:
-        z = np.r_[z[0] - _lead(z[1] - z[0], lead, reach, wavelength, level)[::-1], z]
+def _largest_cell(scene: Scene) -> float:
+    return LARGEST * (C0 / scene.stop)
 
+
+def _x_lines(scene: Scene, sizes: dict[Rod, float], level: int) -> np.ndarray:
+    posts = [(rod.x - rod.radius, rod.x + rod.radius, size) for rod, size in sizes.items()]
+    left, largest = 0.0 if scene.mirrored_in_x else -scene.a / 2, _largest_cell(scene)
+    return _axis(_anchors(left, scene.a / 2, posts, largest), posts, largest, level)
+
+
+def _y_lines(scene: Scene, sizes: dict[Rod, float], level: int) -> np.ndarray:
     if scene.uniform_in_y:
-        y = np.linspace(0, scene.b, 3)
-    else:
-        tops = [
-            (r.depth, r.depth, s) for r, s in zip(rods, sizes, strict=True) if r.depth < scene.b
-        ]
-        y = _axis(sorted({0.0, scene.b, *(top[0] for top in tops)}), tops, largest, level)
-    return Mesh(x, y, z, scene.mirrored_in_x, scene.mirrored_in_z, level, reach)
+        return np.linspace(0, scene.b, 3)  # the fewest that openEMS takes
+    tops = [(rod.depth, rod.depth, size) for rod, size in sizes.items() if rod.depth < scene.b]
+    anchors = sorted({0.0, scene.b, *(depth for depth, _, _ in tops)})
+    return _axis(anchors, tops, _largest_cell(scene), level)
+
+
+def _z_lines(scene: Scene, sizes: dict[Rod, float], level: int) -> np.ndarray:
+    """Of the stretch that holds the posts."""
+    posts = [(rod.z - rod.radius, rod.z + rod.radius, size) for rod, size in sizes.items()]
+    first, last = scene.span
+    start, largest = (first + last) / 2 if scene.mirrored_in_z else first, _largest_cell(scene)
+    return _axis(_anchors(start, last, posts, largest), posts, largest, level)
+
+
+def _with_leads(scene: Scene, z: np.ndarray, level: int, lead: float, reach: float) -> np.ndarray:
+    wavelength = C0 / scene.stop
+    lead = max(lead, wavelength / 4)
+    if scene.rods:
+        lead = max(lead, (LEAD_DECAY + 3 * np.log(level)) / (2 * scene.slowest_decay))
+    z = np.r_[z, z[-1] + _lead(z[-1] - z[-2], lead, reach, wavelength, level)]
+    if scene.mirrored_in_z:
+        return z
+    return np.r_[z[0] - _lead(z[1] - z[0], lead, reach, wavelength, level)[::-1], z]
 
 
 def cell_size(scene: Scene, rod: Rod) -> float:
     """At level 1: the radius, or a whole fraction of it for a short wave or a close neighbour."""
-    largest = LARGEST * C0 / scene.stop
-    clearances = [2 * (scene.a / 2 - abs(rod.x) - rod.radius)] + [
+    to_own_image = 2 * (scene.a / 2 - abs(rod.x) - rod.radius)
+    to_others = [
         np.hypot(rod.x - other.x, rod.z - other.z) - rod.radius - other.radius
         for other in scene.rods
         if other is not rod
     ]
-    wanted = min(
-        1.5 * largest / (rod.permittivity or 1) ** 0.5, max(2 * min(clearances), rod.radius / 3)
-    )
-    return float(rod.radius / np.ceil(rod.radius / wanted))
+    for_clearance = max(2 * min([to_own_image, *to_others]), rod.radius / 3)
+    for_wavelength = 1.5 * _largest_cell(scene) / (rod.permittivity or 1) ** 0.5
+    return float(rod.radius / np.ceil(rod.radius / min(for_wavelength, for_clearance)))
 
 
 def _wanted(position: np.ndarray, features: Iterable[Feature], largest: float) -> np.ndarray:
@@ -140,9 +162,8 @@ def _anchors(start: float, stop: float, features: Sequence[Feature], largest: fl
     kept = [start, stop]
     for position in candidates:
         room = min(abs(position - other) for other in kept)
-        if start < position < stop and room > CROWDED * _wanted(
-            np.array(position), features, largest
-        ):
+        needed = CROWDED * _wanted(np.array(position), features, largest)
+        if start < position < stop and room > needed:
             kept.append(position)
     return sorted(kept)
 
@@ -150,6 +171,7 @@ def _anchors(start: float, stop: float, features: Sequence[Feature], largest: fl
 def _axis(
     anchors: Sequence[float], features: Sequence[Feature], largest: float, level: int
 ) -> np.ndarray:
+    """Lines through the anchors, evenly spaced in the count of cells, ∫ ds / (wanted size)."""
     lines = [anchors[0]]
     for low, high in pairwise(anchors):
         # Samples crowd towards the anchors, where the cells can be very small.

@@ -16,6 +16,8 @@ from wavepost.simulate.openems.grid.section import inside, taper
 
 # No value moves by more than this factor; larger ratios arise only where the field is nil.
 LIMIT = 3.0
+# Enough to reach rounding from the first guess, anywhere.
+NEWTON_STEPS = 9
 
 Lines = tuple[np.ndarray, np.ndarray, np.ndarray]
 Part = Callable[[np.ndarray], np.ndarray]
@@ -24,27 +26,36 @@ Part = Callable[[np.ndarray], np.ndarray]
 def step_potential(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """W = stream function + j·potential, at u beyond the rim and v below the wall, in gaps.
 
-    The potential is 0 on the wall and π on the post. Schwarz-Christoffel gives
-    π(u + jv) = 2s + ln((s − 1)/(s + 1)) and W = ln(s² − 1); Newton's method finds w = ln(s − 1).
+    The potential is 0 on the wall and π on the post. With p = π(u + jv), Schwarz-Christoffel gives
+    p = 2s + ln((s − 1)/(s + 1)) and W = ln(s² − 1). Newton's method finds w = ln(s − 1).
     """
     p = np.pi * (u + 1j * v)
-    from_rim = p - 1j * np.pi
-    angle = np.where(v >= 1, np.angle(from_rim) % (2 * np.pi), np.angle(from_rim))
-    size = np.maximum(np.abs(from_rim), 1e-9)
-    near_rim = np.cbrt(1.5 * size) * np.exp(1j * (angle + np.pi) / 3)
-    far = p / 2 + 2 / (p + 0.5j) * (np.abs(p) > 2)
-    s = np.where((size < 4) & (v > 0.3) | (np.abs(p) < 2), near_rim, far)
-    in_gap = (v < 1) & (p.real < 2 - 3 * v)
-    w = np.where(in_gap, p - 2 + np.log(2), np.log(s.real - 1 + 1j * np.abs(s.imag)))
-    for _ in range(9):
+    w = _first_guess(p, v)
+    for _ in range(NEWTON_STEPS):
         s = 1 + np.exp(w)
         step = (2 * s + w - np.log(s + 1) - p) * (s + 1) / (2 * s**2)
         w -= step / np.maximum(1, np.abs(step))
-    return np.where(size > 1e-9, w + np.log(2 + np.exp(w)), 1j * np.pi)
+    on_rim = np.abs(p - 1j * np.pi) <= 1e-9
+    return np.where(on_rim, 1j * np.pi, w + np.log(2 + np.exp(w)))
+
+
+def _first_guess(p: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """w from whichever limit of the map is nearest: at the rim, far outside, or deep in the gap."""
+    from_rim = p - 1j * np.pi
+    angle = np.where(v >= 1, np.angle(from_rim) % (2 * np.pi), np.angle(from_rim))
+    distance = np.maximum(np.abs(from_rim), 1e-9)
+    s_near_rim = np.cbrt(1.5 * distance) * np.exp(1j * (angle + np.pi) / 3)
+    s_far = p / 2 + np.where(np.abs(p) > 2, 2 / (p + 0.5j), 0)
+    near_rim = ((distance < 4) & (v > 0.3)) | (np.abs(p) < 2)
+    s = np.where(near_rim, s_near_rim, s_far)
+    in_gap = (v < 1) & (p.real < 2 - 3 * v)
+    return np.where(in_gap, p - 2 + np.log(2), np.log(s.real - 1 + 1j * np.abs(s.imag)))
 
 
 @dataclass(frozen=True)
 class Rim:
+    """A post's top edge, in m. Cells are corrected within `reach` of it."""
+
     radius: float
     depth: float
     gap: float
@@ -76,13 +87,15 @@ class Rim:
     def _blend(
         self, values: np.ndarray, axis: int, at: list[np.ndarray], static: np.ndarray
     ) -> None:
+        """Move `values` towards the `static` ones at the points `at`, fading with distance."""
         x, y, z = np.ix_(*at)
         rho = np.hypot(x, z) / self.radius
         rho = np.where(y > self.depth, rho, np.maximum(rho, 1))  # the field is outside the metal
         # The wrapping is exact for vertical flux inside the gap and for radial flux outside it.
         static = static * np.where(self._in_gap(rho, y) == (axis == 1), 1, rho**2)
         distance = np.hypot((rho - 1) * self.radius, y - self.depth)
-        weight = (static > 0) * taper(distance / self.reach) * taper((1 - rho) / 0.8)
+        fade = taper(distance / self.reach) * taper((1 - rho) / 0.8)  # and towards the axis
+        weight = np.where(static > 0, fade, 0)
         plain = values[tuple(map(slice, static.shape))]
         plain += weight * (np.clip(static, plain / LIMIT, plain * LIMIT) - plain)
 
@@ -109,7 +122,8 @@ class Rim:
         """∫ part(field) r dθ along each x-directed edge; the potential, only outside the metal."""
         ends = np.array([x[:-1], x[1:]])[:, :, None, None]
         if part is np.real:
-            chord = np.sqrt(np.maximum(self.radius**2 - z**2, 0)) * (y <= self.depth)[:, None]
+            half_chord = np.sqrt(np.maximum(self.radius**2 - z**2, 0))
+            chord = np.where((y <= self.depth)[:, None], half_chord, 0)
             ends = np.where(ends.sum(axis=0) > 0, np.maximum(ends, chord), np.minimum(ends, -chord))
         first, last = np.arctan2(ends, np.abs(z))
         middle, half = (first + last) / 2, (last - first) / 2

@@ -13,7 +13,11 @@ def inside(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
 
 
 def covered_area(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
-    """The fraction of each rectangle between the lines that the circle covers."""
+    """The fraction [x, z] of each rectangle between the lines that the circle covers.
+
+    The covered area between the centre and a node has a closed form. A rectangle's is the mixed
+    difference of that over its four corners.
+    """
     u, v = (np.minimum(np.abs(lines) / radius, 1) for lines in (x[:, None], z))
     corner = np.minimum(u, np.sqrt(1 - v**2))
 
@@ -65,12 +69,13 @@ def edge_factor(x: np.ndarray, z: np.ndarray, radius: float, reach: float) -> np
     cut = metal[:-1] != metal[1:]
     plain = np.where(cut, 1 / np.maximum(1 - covered_length(x, z, radius), SKIN), 1)
 
+    # For the potential ln ρ, the flux through an edge's dual face is the angle that it subtends.
     middle, dual = midpoints(x)[1:-1, None], midpoints(z)
     voltage = np.diff(np.where(metal, 0, np.log(np.hypot(x[:, None], z) / radius + 1e-99)), axis=0)
     flux = np.arctan2(middle * np.diff(dual), middle**2 + dual[:-1] * dual[1:])
     usable = np.abs(voltage) > SKIN / 10
     static = flux / np.where(usable, voltage, 1) * np.diff(x)[:, None] / np.diff(dual)
-    weight = usable * taper((np.hypot(middle, z) - radius) / reach)
+    weight = np.where(usable, taper((np.hypot(middle, z) - radius) / reach), 0)
     return plain + weight * (np.clip(static, plain / 3, 3 * plain) - plain)
 
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wavepost.results.records import Results, Summary, Sweep
-from wavepost.results.report import details as wording
+from wavepost.results.records import Results, Sweep
+from wavepost.results.report import phrases
+from wavepost.results.summary import Summary
 
 _RANGES = {
     "post_s21_db": "At mid-band, one post's |S21| runs from {:z.1f} to {:z.1f} dB.",
@@ -14,46 +15,45 @@ _RANGES = {
 }
 
 
-def findings(record: Results | Sweep) -> Iterator[str]:
+def opening(record: Results | Sweep) -> Iterator[str]:
     if isinstance(record, Sweep):
         yield from _swept(record)
         return
-    s = record.summary
-    if s.get("resonance", {}).get("frequency_ghz"):
-        yield f"The pair of posts resonates at {wording.resonance(s['resonance'])}."
-    yield from _simulated(s) if record.command == "run" else _measured(s)
-    if s["flagged"]:
-        widest = max(s["flagged"], key=lambda band: band["stop_ghz"] - band["start_ghz"])
-        yield f"Do not rely on the point-by-point defect at {wording.flagged(widest)}."
-    if len(s["flagged"]) > 1:
+    summary = record.summary
+    if "resonance" in summary and summary["resonance"]["frequency_ghz"]:
+        yield f"The pair of posts resonates at {phrases.resonance(summary['resonance'])}."
+    yield from _simulated(summary) if record.command == "run" else _measured(summary)
+    if summary["flagged"]:
+        widest = max(summary["flagged"], key=lambda band: band["stop_ghz"] - band["start_ghz"])
+        yield f"Do not rely on the point-by-point defect at {phrases.flagged(widest)}."
+    if len(summary["flagged"]) > 1:
         yield "Other flagged bands are listed below."
 
 
-def _simulated(s: Summary) -> Iterator[str]:
-    error, tolerance = max(s["error_estimate"].values()), s["tolerance"]
+def _simulated(summary: Summary) -> Iterator[str]:
+    error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
     verdict = f"{'within' if error <= tolerance else 'which misses'} the tolerance of {tolerance:g}"
     yield f"Every simulated S-parameter is good to an estimated {error:.2g}, {verdict}."
-    if "full" in s.get("cross_check", {}):
-        difference = max(s["cross_check"].values())
-        yield f"An independent modal solution differs by at most {difference:.2g}."
-    predicted, smooth = (
-        s["comparisons"][key]["largest"] for key in ("predicted_vs_full", "smooth_vs_post")
-    )
+    check = summary.get("cross_check", {})
+    if differences := [each for each in check.values() if isinstance(each, float)]:
+        yield f"An independent modal solution differs by at most {max(differences):.2g}."
+    predicted = summary["comparisons"]["predicted_vs_full"]["largest"]
     yield f"Cascading the post as simulated alone predicts the full structure to {predicted:.2g}."
-    if "coupling" in s:
-        coupling = s["coupling"]["evanescent"]["largest"]
+    if "coupling" in summary:
+        coupling = summary["coupling"]["evanescent"]["largest"]
         yield f"Evanescent coupling between the posts accounts for {coupling:.2g} of that."
+    smooth = summary["comparisons"]["smooth_vs_post"]["largest"]
     yield f"The de-embedded post, smoothed, is within {smooth:.2g} of the one simulated alone."
 
 
-def _measured(s: Summary) -> Iterator[str]:
-    line = s["line"]
+def _measured(summary: Summary) -> Iterator[str]:
+    line = summary["line"]
     yield (
         f"At {line['at_ghz']:.4g} GHz the guide has β = {line['beta_rad_per_m']:.2f} rad/m and "
         f"Zc = {line['zc_real_ohm']:.1f} Ω; over the band, β is typically "
-        f"{wording.percent(line['beta_against_theory']['median'])} from theory."
+        f"{phrases.percent(line['beta_against_theory']['median'])} from theory."
     )
-    yield f"With 95 % confidence, {wording.uncertainty(s['uncertainty'])}."
+    yield f"With 95 % confidence, {phrases.uncertainty(summary['uncertainty'])}."
 
 
 def _swept(sweep: Sweep) -> Iterator[str]:

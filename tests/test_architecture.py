@@ -1,0 +1,36 @@
+"""Imports run one way, and nothing reaches into an engine."""
+
+import ast
+import re
+
+import pytest
+from helpers import ROOT
+
+ORDER = ["geometry", "reading", "simulate", "deembed", "fitting", "results", "workflows", "cli"]
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text()
+    for path in sorted((ROOT / "wavepost").glob("*/**/*.py"))
+}
+
+
+def imports(source):
+    nodes = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.ImportFrom)]
+    return [node.module for node in nodes if node.module.startswith("wavepost.")]
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_a_package_imports_none_that_comes_after_it(package):
+    later = ORDER[ORDER.index(package) + 1 :]
+    modules = [name for name in SOURCES if name.split(".")[1] == package]
+    assert modules
+    for name in modules:
+        assert not [each for each in imports(SOURCES[name]) if each.split(".")[1] in later], name
+
+
+@pytest.mark.parametrize("engine", ["modal", "openems"])
+def test_an_engines_insides_and_name_stay_inside(engine):
+    inside = f"wavepost.simulate.{engine}."
+    for name, source in SOURCES.items():
+        if not name.startswith(inside):
+            assert not [each for each in imports(source) if each.startswith(inside)], name
+            assert not re.search(f'[=!]= "{engine}"', source), name

@@ -1,0 +1,50 @@
+"""What an ABCD cascade leaves out of a pair of posts, and a spacing at which that is small."""
+
+from dataclasses import replace
+from math import ceil, floor, log, log10
+
+import numpy as np
+
+from wavepost.deembed.abcd import cascade, line_abcd, to_abcd, to_s
+from wavepost.geometry.scene import Scene, phase_constant
+from wavepost.geometry.units import MM
+from wavepost.simulate.modal import fixed_series
+
+# The search tries at most this many spacings, each at no more frequencies than this.
+TRIES = 12
+FREQUENCIES = 400
+
+
+def cascade_mismatch(pair: Scene, full: np.ndarray, post: np.ndarray) -> np.ndarray:
+    """The S of `post` cascaded with exact lines, less that of the `full` structure."""
+    first, gamma = pair.rods[0], 1j * phase_constant(pair.frequency, pair.a)
+    t, ts = line_abcd(gamma, 1.0, first.z - first.radius), line_abcd(gamma, 1.0, _spacing(pair))
+    x = to_abcd(post, 1.0)
+    return to_s(cascade(t, x, ts, x, t), 1.0) - full
+
+
+def safe_spacing(pair: Scene, coupling: float, tolerance: float) -> float | None:
+    """A short line, in mm, at which the pair's `coupling` has fallen below the tolerance."""
+    pair = replace(pair, points=min(pair.points, FREQUENCIES))
+    (one, two), spacing = pair.rods, _spacing(pair)
+    if coupling <= tolerance:
+        return round(spacing / MM, 6)
+    model = fixed_series(pair, 0)
+    alone = replace(pair, length=2 * one.radius, rods=(replace(one, z=one.radius),))
+    post = model(alone, pair.frequency)
+    step = 10 ** floor(log10(pair.a / 10)) / 2  # a round number for this size of guide
+    for _ in range(TRIES):
+        # Coupling falls as the slowest evanescent mode, but a resonance moves with the spacing.
+        further = 0.6 * log(coupling / tolerance) / pair.slowest_decay
+        spacing = step * ceil((spacing + max(further, step / 2)) / step)
+        moved = replace(two, z=one.z + 2 * one.radius + spacing)
+        wider = replace(pair, length=moved.z + one.z, rods=(one, moved))
+        coupling = np.abs(cascade_mismatch(wider, model(wider, pair.frequency), post)).max()
+        if coupling < tolerance:
+            return round(spacing / MM, 6)
+    return None
+
+
+def _spacing(pair: Scene) -> float:
+    one, two = pair.rods
+    return two.z - one.z - 2 * one.radius

@@ -1,0 +1,139 @@
+"""What callers pass to the public functions, turned into one form or refused by name."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from math import inf
+from typing import Any, TypeVar
+
+import numpy as np
+import skrf
+
+from wavepost.errors import InputError, wrong_type
+from wavepost.geometry.models import Layout, Study
+from wavepost.geometry.units import gigahertz
+from wavepost.reading.studies import load_layout, load_study
+from wavepost.reading.text import StrPath, as_path
+from wavepost.reading.touchstone import read_touchstone
+from wavepost.spelling import argument, either
+
+Value = TypeVar("Value")
+NetworkLike = StrPath | skrf.Network
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def as_study(study: object) -> Study:
+    if isinstance(study, Layout):
+        raise InputError("study is a layout, not a study; solve it with simulate_layout")
+    if isinstance(study, str | os.PathLike):
+        return load_study(study)
+    return instance("study", study, Study, "a Study, or the path of a study file")
+
+
+def as_measured_study(study: object) -> Study:
+    """A study that only describes measured data, and so may be left out."""
+    if isinstance(study, str | os.PathLike):
+        return load_study(study, simulated=False)
+    return Study() if study is None else as_study(study)
+
+
+def as_layout(layout: object) -> Layout:
+    if isinstance(layout, Study):
+        raise InputError("layout is a study; use run_study, or give one of its layouts()")
+    if isinstance(layout, str | os.PathLike):
+        return load_layout(layout)
+    return instance("layout", layout, Layout, "a Layout, or the path of a layout file")
+
+
+def as_network(name: str, given: Any) -> skrf.Network:
+    """A two-port in travelling waves, from a file or the caller's own network."""
+    if is_path(given):
+        return read_touchstone(as_path(name, given))
+    network = instance(name, given, skrf.Network, "a scikit-rf Network, or the path of a file")
+    if not len(network) or network.nports != 2 or not np.isfinite(network.s).all():
+        raise InputError(f"{argument(name)} must be a two-port with finite S-parameters")
+    if (np.diff(network.f) <= 0).any():
+        raise InputError(f"the frequencies of {argument(name)} must rise; sort them")
+    if network.s_def == "traveling" or not network.z0.imag.any():
+        return network
+    return skrf.Network(
+        frequency=network.frequency,
+        s=network.s_traveling,
+        z0=network.z0,
+        s_def="traveling",
+        comments=network.comments,
+    )
+
+
+def label_of(given: Any, unnamed: str) -> str:
+    """What messages call a file or a network."""
+    return os.fspath(given) if is_path(given) else str(given.name or unnamed)
+
+
+def as_lines(lines: Any) -> list[tuple[Any, Any]]:
+    """(length, file or network) pairs, from a list of them, a dict, or just one."""
+    example = either(python="[('20 mm', 'long.s2p')]", command_line="--line 20mm=long.s2p")
+    expected = f"a list of (length, file or Network) pairs, such as {example}"
+    if isinstance(lines, Mapping):
+        lines = lines.items()
+    if isinstance(lines, str | skrf.Network) or not isinstance(lines, Iterable):
+        raise wrong_type("lines", lines, expected)
+    pairs = list(lines)
+    if len(pairs) == 2 and isinstance(pairs[0], str | int | float):
+        pairs = [pairs]
+    if not pairs:
+        raise InputError(f"give at least one line, such as {example}")
+    for pair in pairs:
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise wrong_type("lines", pair, expected)
+    return [(length, data) for length, data in pairs]
+
+
+def as_list(name: str, given: object, expected: str) -> list[Any]:
+    """The items of a list, or of text with commas between them."""
+    if isinstance(given, str):
+        return [item.strip() for item in given.split(",")]
+    if not isinstance(given, Iterable):
+        raise wrong_type(name, given, expected)
+    return list(given)
+
+
+def quantity(
+    name: str, given: object, parse: Callable[[object], float], low: float = -inf, high: float = inf
+) -> float:
+    """A number, or text with a unit, that must lie from `low` to `high`."""
+    try:
+        value = parse(given)
+    except ValueError as error:
+        raise InputError(f"{argument(name, given)} {error}") from None
+    if not low <= value <= high:
+        raise InputError(f"{argument(name, given)} must be from {low:g} to {high:g}")
+    return value
+
+
+def frequency_in_band(name: str, given: object, start: float, stop: float) -> float | None:
+    """In GHz, as are the band's ends. None stays None."""
+    if given is None:
+        return None
+    frequency = quantity(name, given, gigahertz)
+    if not start * (1 - 1e-9) <= frequency <= stop * (1 + 1e-9):
+        raise InputError(f"{argument(name, given)} must be in the band, {start:g} to {stop:g} GHz")
+    return frequency
+
+
+def require_choice(name: str, given: object, *choices: str) -> None:
+    if not isinstance(given, str) or given not in choices:
+        raise wrong_type(name, given, " or ".join(map(repr, choices)))
+
+
+def require_callable(name: str, given: object) -> None:
+    if not callable(given):
+        raise wrong_type(name, given, "a function")
+
+
+def instance(name: str, given: object, kind: type[Value], expected: str) -> Value:
+    if not isinstance(given, kind):
+        raise wrong_type(name, given, expected)
+    return given

@@ -1,0 +1,100 @@
+"""Figures in words, as the terminal and the report both put them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from wavepost.deembed.merit import Health
+from wavepost.results.summary import (
+    BandFigures,
+    FlaggedBand,
+    Geometry,
+    Resonance,
+    Spread,
+    UncertaintyFigures,
+)
+
+Row = tuple[str, str]  # a heading and its text
+
+
+def band(figures: BandFigures) -> str:
+    return f"{figures['start_ghz']:g} to {figures['stop_ghz']:g} GHz, {figures['points']} points"
+
+
+def post(geometry: Geometry) -> str:
+    parts = [f"radius {geometry['radius_mm']:g} mm", f"height {geometry['height_mm']:g} mm"]
+    if geometry["offset_mm"]:
+        parts.append(f"offset {geometry['offset_mm']:g} mm")
+    parts.append(
+        f"permittivity {geometry['permittivity']:g}" if geometry["permittivity"] else "metal"
+    )
+    if geometry["loss_tangent"]:
+        parts.append(f"loss tangent {geometry['loss_tangent']:g} at mid-band and falling as 1/f")
+    return f"{', '.join(parts)}; gap {geometry['gap_mm']:g} mm to the top wall"
+
+
+def resonance(figures: Resonance) -> str:
+    if figures["frequency_ghz"] is None:
+        return "none in the band"
+    quality = f"with Q = {figures['q']:.3g}" if figures["q"] else "too broadly for a Q"
+    return f"{figures['frequency_ghz']:.3f} GHz, {quality}"
+
+
+def uncertainty(bands: UncertaintyFigures) -> str:
+    beta, zc = bands["beta_rad_per_m"], bands["zc_ohm"]
+    text = f"β is typically known to ±{beta:.2g} rad/m and Zc to ±{zc:.2g} Ω"
+    if "defect" in bands:
+        text += f", and the defect's S to ±{bands['defect']:.2g}"
+    return text
+
+
+def health(figures: Health) -> str:
+    return (
+        f"largest gain {figures['largest_gain']:.4f}, "
+        f"|S21 − S12| ≤ {figures['non_reciprocity']:.2g}, |S11 − S22| ≤ {figures['asymmetry']:.2g}"
+    )
+
+
+def flagged(figures: FlaggedBand) -> str:
+    start, stop = f"{figures['start_ghz']:.3f}", f"{figures['stop_ghz']:.3f}"
+    span = start if start == stop else f"{start} to {stop}"
+    return f"{span} GHz: {figures['reason']}"
+
+
+def flagged_rows(bands: list[FlaggedBand], most: int) -> list[Row]:
+    """The widest bands, in order of frequency."""
+    widest = sorted(bands, key=lambda each: each["start_ghz"] - each["stop_ghz"])[:most]
+    rows = [("Flagged", flagged(each)) for each in sorted(widest, key=lambda x: x["start_ghz"])]
+    if len(bands) > most:
+        rows.append(("Flagged", f"and {len(bands) - most} more; see summary.json"))
+    return rows
+
+
+def spread(figures: Spread) -> str:
+    return (
+        f"{figures['largest']:.2g} at {figures['at_ghz']:.4g} GHz (median {figures['median']:.2g})"
+    )
+
+
+def listed(figures: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} {value:.2g}" for name, value in figures.items())
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.2g} %" if fraction < 0.5 else f"{100 * fraction:.0f} %"
+
+
+def complex_number(value: complex, decimals: int) -> str:
+    real, imag = (round(part, decimals) + 0.0 for part in (value.real, value.imag))
+    return f"{real:.{decimals}f} {'-' if imag < 0 else '+'} j{abs(imag):.{decimals}f}"
+
+
+def abcd_cells(abcd: np.ndarray) -> list[list[str]]:
+    """One matrix to five digits, with B in Ω and C in mS."""
+
+    def cell(value: complex, unit: str = "") -> str:
+        decimals = int(np.clip(4 - np.floor(np.log10(abs(value) + 1e-30)), 0, 12))
+        return complex_number(value, decimals) + unit
+
+    (a, b), (c, d) = abcd
+    return [[cell(a), cell(b, " Ω")], [cell(1e3 * c, " mS"), cell(d)]]

@@ -1,0 +1,133 @@
+"""What each command prints: the answer, how far to trust it, and where it is."""
+
+import numpy as np
+
+from wavepost.fitting.post import PostFit
+from wavepost.geometry.models import Layout
+from wavepost.geometry.units import GHZ, band_text
+from wavepost.results.records import Results, Sweep
+from wavepost.results.report import phrases
+from wavepost.results.report.details import details, input_text, warnings_of
+from wavepost.results.report.phrases import Row
+from wavepost.results.summarise import spread
+from wavepost.results.summary import Summary
+from wavepost.simulate.solution import Solution
+
+MOST_FLAGGED = 2
+
+
+def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
+    """`at` is a frequency in GHz; by default, the unflagged one nearest the middle of the band."""
+    rows = [("Warning", warning) for warning in warnings_of(record)]
+    if isinstance(record, Sweep):
+        return [*rows, *details(record), ("Use", "sweep.csv has a row for each point")]
+    summary, simulated = record.summary, record.command == "run"
+    rows += _answer(record, at)
+    rows += [("Trust", text) for text in (_run_trust if simulated else _measured_trust)(summary)]
+    rows += phrases.flagged_rows(summary["flagged"], MOST_FLAGGED)
+    rows += [("Use", text) for text in _files(record)]
+    rows += _run_context(summary) if simulated else _measured_context(summary)
+    return rows + [("Notice", notice) for notice in summary.get("notices", [])]
+
+
+def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
+    guide = layout.guide
+    gaps = ", ".join(f"{post.gap(guide):g}" for post in layout.posts)
+    rows = [("Warning", warning) for warning in solution.warnings]
+    rows += [
+        ("Guide", f"{guide.a:g} × {guide.b:g} mm, {layout.length:g} mm long"),
+        ("Band", band_text(solution.frequency)),
+        ("Posts", f"{len(layout.posts)}; gap to the top wall {gaps} mm" if gaps else "none"),
+    ]
+    if any(post.loss_tangent for post in layout.posts):
+        rows.append(("Loss", "loss tangents hold at mid-band, and fall as 1/f"))
+    return [
+        *rows,
+        ("Solver", f"{solution.solver}, tolerance {layout.solver.tolerance:g}"),
+        ("Error estimate", phrases.spread(spread(solution.frequency, solution.error))),
+    ]
+
+
+def describe_fit(fit: PostFit) -> list[Row]:
+    rows = [("Warning", warning) for warning in fit.warnings]
+    for key, value in fit.values.items():
+        (name, _, unit), sigma = key.partition("_"), fit.sigmas[key]
+        text = f"{value:g} {unit} or more" if sigma is None else f"{value:.4f} ± {sigma:.2g} {unit}"
+        rows.append((name.capitalize(), text.strip()))
+    points = f"{fit.points_used} frequencies; {fit.points_left_out} left out"
+    return [*rows, ("Residual", f"{fit.residual_rms:.2g} rms over {points}")]
+
+
+def _answer(results: Results, at: float | None) -> list[Row]:
+    line, defect, i = results.line, results.defect, _shown(results, at)
+    lines = [
+        f"γ  = {phrases.complex_number(line.gamma[i], 3)} /m",
+        f"Zc = {phrases.complex_number(line.impedance[i], 2)} Ω",
+    ]
+    if defect:
+        (a, b), (c, d) = phrases.abcd_cells(defect.abcd[i])
+        left, right = max(len(a), len(c)), max(len(b), len(d))
+        lines.append(f"X  = | A = {a:<{left}}   B = {b:<{right}} |")
+        lines.append(f"     | C = {c:<{left}}   D = {d:<{right}} |")
+        if defect.flagged[i]:
+            lines.append("X is flagged at this frequency")
+    return [(f"At {line.frequency[i] / GHZ:.5g} GHz", text) for text in lines]
+
+
+def _shown(results: Results, at: float | None) -> int:
+    frequency = results.line.frequency / GHZ
+    if at is not None:
+        return int(np.argmin(np.abs(frequency - at)))
+    distance = np.abs(frequency - results.summary["line"]["at_ghz"])
+    if results.defect:
+        distance[~results.defect.trusted] = np.inf
+    return int(np.argmin(distance))
+
+
+def _run_trust(summary: Summary) -> list[str]:
+    error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
+    verdict = "within" if error <= tolerance else "which misses"
+    texts = [
+        f"S by {summary['solver']} is good to {error:.2g}, {verdict} the tolerance {tolerance:g}",
+        _against_theory(summary),
+    ]
+    if compared := summary["comparisons"].get("defect_vs_post"):
+        texts.append(f"X is within {compared['largest']:.2g} of the simulated post, unless flagged")
+    return texts
+
+
+def _measured_trust(summary: Summary) -> list[str]:
+    return [f"{phrases.uncertainty(summary['uncertainty'])} (95 %)", _against_theory(summary)]
+
+
+def _against_theory(summary: Summary) -> str:
+    line = summary["line"]
+    beta = phrases.percent(line["beta_against_theory"]["largest"])
+    zc = phrases.percent(line["zc_against_theory"]["largest"])
+    text = f"β is within {beta} of theory, and Zc within {zc}"
+    if line["permittivity"] != 1:
+        text += f", for permittivity {line['permittivity']:.3f}"
+    if line["bridged_points"]:
+        text += f"; Zc is bridged at {line['bridged_points']} points"
+    return text
+
+
+def _files(results: Results) -> list[str]:
+    if not results.defect:
+        return ["line.csv for γ and Zc"]
+    best = "defect_smooth.s2p" if results.defect.flagged.any() else "defect.s2p"
+    return [f"{best} or defect_abcd.csv for X; line.csv for γ and Zc"]
+
+
+def _run_context(summary: Summary) -> list[Row]:
+    mismatch = summary["comparisons"]["predicted_vs_full"]["largest"]
+    return [
+        ("Posts", phrases.post(summary["geometry"])),
+        ("Resonance", phrases.resonance(summary["resonance"])),
+        ("Cascade", f"predicted against full: {mismatch:.2g}"),
+    ]
+
+
+def _measured_context(summary: Summary) -> list[Row]:
+    rows = [("Input", input_text(each)) for each in summary["inputs"]]
+    return [*rows, ("Assumed", summary["reference"])]

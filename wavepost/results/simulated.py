@@ -1,0 +1,143 @@
+"""The record of a simulated study, from the solutions of its four structures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import skrf
+
+from wavepost.deembed.abcd import cascade, to_abcd
+from wavepost.deembed.defect import Defect, Sign, held_to_post, pair_defect
+from wavepost.deembed.line import Line, combined_line
+from wavepost.fitting.spacing import cascade_mismatch, safe_spacing
+from wavepost.geometry.models import Study, scene_of
+from wavepost.geometry.units import MM
+from wavepost.results.records import Results
+from wavepost.results.summarise import Lines, defect_networks, spread, summarise
+from wavepost.results.summary import CouplingFigures, CrossCheckFigures, Geometry, Summary
+from wavepost.simulate.referee import CrossCheck
+from wavepost.simulate.solution import FieldMap, Solution, largest_entry
+
+# A field map is called rough if more than this share was still ringing when its run ended.
+MOST_RINGING = 0.05
+
+Solutions = Mapping[str, Solution]
+
+
+@dataclass(frozen=True, eq=False)
+class Extraction:
+    """What follows from the four simulations."""
+
+    line: Line
+    defect: Defect
+    networks: dict[str, skrf.Network]
+    abcd: dict[str, np.ndarray]
+
+
+def simulated_line(study: Study, solutions: Solutions) -> Line:
+    return combined_line(_lines(study, solutions), study.guide.a * MM, hint=1.0)
+
+
+def extract(study: Study, solutions: Solutions, line: Line, sign: Sign = "rule") -> Extraction:
+    networks = {name: solution.network for name, solution in solutions.items()}
+    full, post = networks["full"], networks["post"]
+    long, short = study.lines.long * MM, study.lines.short * MM
+    defect = held_to_post(pair_defect(full, line, long, short, sign=sign), post.s, sign)
+    t, ts, x = line.abcd(long), line.abcd(short), to_abcd(post.s, post.z0)
+    networks |= defect_networks(line, defect, (long, short, long))
+    networks["predicted"] = line.network(cascade(t, x, ts, x, t))
+    abcd = {"T": t, "Ts": ts, "X": defect.abcd, "M": to_abcd(full.s, full.z0)}
+    return Extraction(line, defect, networks, abcd)
+
+
+def simulated_results(
+    study: Study,
+    solutions: dict[str, Solution],
+    check: CrossCheck,
+    sign: Sign,
+    mesh: dict[str, np.ndarray],
+    field: FieldMap | None,
+) -> Results:
+    found = extract(study, solutions, simulated_line(study, solutions), sign)
+    summary = _summary(study, solutions, found, check)
+    if field and field.ringing > MOST_RINGING:
+        rough = f"the field map is rough: {field.ringing:.0%} was still ringing at its end"
+        summary["warnings"].append(rough)
+    return Results(
+        command="run",
+        study=study,
+        summary=summary,
+        networks=found.networks,
+        abcd=found.abcd,
+        line=found.line,
+        defect=found.defect,
+        solutions=solutions,
+        checks=check.solutions,
+        mesh=mesh,
+        field_map=field,
+    )
+
+
+def shortfalls(study: Study, solutions: Solutions) -> list[str]:
+    """The warnings of the structures that missed the study's own tolerance."""
+    return [
+        f"{name} {warning}"
+        for name, solution in solutions.items()
+        if solution.error.max() > study.solver.tolerance
+        for warning in solution.warnings
+    ]
+
+
+def _summary(study: Study, solutions: Solutions, found: Extraction, check: CrossCheck) -> Summary:
+    tolerance, lines = study.solver.tolerance, _lines(study, solutions)
+    summary = summarise(study.guide, lines, found.line, found.defect, found.networks)
+    summary["solver"] = solutions["full"].solver
+    summary["tolerance"] = tolerance
+    summary["geometry"] = _geometry(study)
+    summary["error_estimate"] = {name: float(each.error.max()) for name, each in solutions.items()}
+    summary["warnings"] += [*shortfalls(study, solutions), *found.line.warnings]
+    if check.skipped:
+        summary["cross_check"] = {"skipped": check.skipped}
+        return summary
+    if check.solutions:
+        summary["cross_check"] = cast(CrossCheckFigures, check.differences(solutions))
+        summary["warnings"] += check.disagreements(solutions, tolerance)
+    summary["coupling"] = _coupling(study, solutions, check.solutions or solutions)
+    return summary
+
+
+def _coupling(study: Study, simulated: Solutions, exact: Solutions) -> CouplingFigures:
+    pair = scene_of(study.layouts()["full"])
+    omitted = cascade_mismatch(pair, exact["full"].s, exact["post"].s)
+    seen = cascade_mismatch(pair, simulated["full"].s, simulated["post"].s)
+    size = largest_entry(omitted)
+    return {
+        "evanescent": spread(pair.frequency, size),
+        "solver_error": float(np.abs(seen - omitted).max()),
+        "spacing_for_tolerance_mm": safe_spacing(pair, size.max(), study.solver.tolerance),
+    }
+
+
+def _geometry(study: Study) -> Geometry:
+    guide, post, lines = study.guide, study.post, study.lines
+    return {
+        "a_mm": guide.a,
+        "b_mm": guide.b,
+        "radius_mm": post.radius,
+        "height_mm": post.height_in(guide),
+        "gap_mm": post.gap(guide),
+        "offset_mm": post.offset,
+        "permittivity": post.permittivity,
+        "loss_tangent": post.loss_tangent,
+        "long_mm": lines.long,
+        "short_mm": lines.short,
+        "length_mm": study.layouts()["full"].length,
+    }
+
+
+def _lines(study: Study, solutions: Solutions) -> Lines:
+    return [
+        (study.lines.long * MM, solutions["line_long"].network),
+        (study.lines.short * MM, solutions["line_short"].network),
+    ]

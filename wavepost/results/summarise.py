@@ -1,0 +1,142 @@
+"""The figures that simulated and measured results have in common."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import skrf
+
+from wavepost.deembed.abcd import cascade, to_s, two_port
+from wavepost.deembed.align import same_reference, thinned
+from wavepost.deembed.defect import Defect
+from wavepost.deembed.line import Line, combined_line
+from wavepost.deembed.merit import resonance
+from wavepost.geometry.models import Guide
+from wavepost.geometry.scene import phase_constant, wave_impedance
+from wavepost.geometry.units import GHZ, MM
+from wavepost.results.summary import (
+    Comparisons,
+    FlaggedBand,
+    LineFigures,
+    Spread,
+    Summary,
+    Synthesis,
+)
+from wavepost.simulate.solution import largest_entry
+
+# Flagged stretches with less than this share of the band between them are named as one.
+JOIN = 0.005
+# One line is checked against another at no more frequencies than this.
+MOST_POINTS = 2001
+
+Networks = Mapping[str, skrf.Network]
+Lines = Sequence[tuple[float, skrf.Network]]  # each with its length in m
+
+
+def defect_networks(
+    line: Line, defect: Defect, lengths: tuple[float, ...]
+) -> dict[str, skrf.Network]:
+    """X, its smooth form, and X put back between lines of these lengths."""
+    parts = [part for length in lengths for part in (line.abcd(length), defect.abcd)]
+    return {
+        "defect": two_port(line.frequency, defect.s, line.impedance),
+        "defect_smooth": two_port(line.frequency, defect.smooth, line.impedance),
+        "reconstructed": line.network(cascade(*parts[:-1])),
+    }
+
+
+def summarise(
+    guide: Guide, lines: Lines, line: Line, defect: Defect | None, networks: Networks
+) -> Summary:
+    frequency = line.frequency
+    summary: Summary = {
+        "band": {
+            "start_ghz": frequency[0] / GHZ,
+            "stop_ghz": frequency[-1] / GHZ,
+            "points": len(frequency),
+        },
+        "line": _line_figures(line, guide),
+        "comparisons": _comparisons(networks, defect) if defect else {},
+        "flagged": _flagged_bands(frequency, defect) if defect else [],
+        "warnings": [],
+    }
+    if len(lines) > 1:
+        summary["comparisons"]["short_line"] = _synthesis(lines, guide, line.permittivity)
+    if defect:
+        summary["sign"] = {"chosen_by": defect.sign, "confidence": float(defect.confidence)}
+    if defect and len(defect.roots) > 1:
+        centre, q = resonance(frequency, same_reference(networks["full"], networks["defect"]))
+        summary["resonance"] = {"frequency_ghz": centre / GHZ if centre else None, "q": q}
+    return summary
+
+
+def theory(line: Line, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
+    """β and the wave impedance of the guide, filled as the lines show it to be."""
+    filled = guide.a * MM, max(line.permittivity, 1.0)
+    return phase_constant(line.frequency, *filled), wave_impedance(line.frequency, *filled)
+
+
+def spread(frequency: np.ndarray, values: np.ndarray) -> Spread:
+    at = frequency[values.argmax()] / GHZ
+    return {"largest": float(values.max()), "at_ghz": at, "median": float(np.median(values))}
+
+
+def stretches(frequency: np.ndarray, flags: np.ndarray) -> list[tuple[float, float]]:
+    """First and last frequency of each run of flagged points."""
+    index = np.flatnonzero(flags)
+    apart = (np.diff(index) > 1) & (np.diff(frequency[index]) > JOIN * np.ptp(frequency))
+    runs = np.split(frequency[index], np.flatnonzero(apart) + 1)
+    return [(float(run[0]), float(run[-1])) for run in runs if len(run)]
+
+
+def _line_figures(line: Line, guide: Guide) -> LineFigures:
+    frequency, (beta, impedance) = line.frequency, theory(line, guide)
+    mid = int(np.argmin(np.abs(frequency - (frequency[0] + frequency[-1]) / 2)))
+    return {
+        "at_ghz": frequency[mid] / GHZ,
+        "alpha_np_per_m": float(line.gamma[mid].real),
+        "beta_rad_per_m": float(line.gamma[mid].imag),
+        "zc_real_ohm": float(line.impedance[mid].real),
+        "zc_imag_ohm": float(line.impedance[mid].imag),
+        "permittivity": line.permittivity,
+        "beta_against_theory": spread(frequency, np.abs(line.gamma.imag / beta - 1)),
+        "zc_against_theory": spread(frequency, np.abs(line.impedance / impedance - 1)),
+        "zc_over_wave_impedance": float(np.median(line.impedance.real / impedance)),
+        "bridged_points": int(line.bridged.sum()),
+    }
+
+
+def _comparisons(networks: Networks, defect: Defect) -> Comparisons:
+    def compare(one: str, two: str, where: np.ndarray | slice = slice(None)) -> Spread:
+        difference = largest_entry(same_reference(networks[one], networks[two]) - networks[two].s)
+        return spread(networks[two].f[where], difference[where])
+
+    found: Comparisons = {}
+    if "post" in networks:
+        found["predicted_vs_full"] = compare("predicted", "full")
+        if not defect.flagged.all():
+            found["defect_vs_post"] = compare("defect", "post", ~defect.flagged)
+        found["smooth_vs_post"] = compare("defect_smooth", "post")
+    found["reconstructed_vs_full"] = compare("reconstructed", "full")
+    return found
+
+
+def _flagged_bands(frequency: np.ndarray, defect: Defect) -> list[FlaggedBand]:
+    reasons = {
+        "the pair resonates, so it hardly determines X": defect.resonant,
+        "the pair transmits little more than the noise": defect.weak,
+        "a bad point in the data": defect.ruined,
+    }
+    return [
+        {"start_ghz": start / GHZ, "stop_ghz": stop / GHZ, "reason": reason}
+        for reason, flags in reasons.items()
+        for start, stop in stretches(frequency, flags)
+    ]
+
+
+def _synthesis(lines: Lines, guide: Guide, permittivity: float) -> Synthesis:
+    """The shortest line, synthesised from the longest alone, against its own data."""
+    (short_length, short), *_, (long_length, long) = sorted(lines, key=lambda line: line[0])
+    short, long = thinned(short, MOST_POINTS), thinned(long, MOST_POINTS)
+    alone = combined_line([(long_length, long)], guide.a * MM, permittivity)
+    difference = largest_entry(to_s(alone.abcd(short_length), short.z0) - short.s)
+    return {**spread(short.f, difference), "from_mm": long_length / MM, "to_mm": short_length / MM}

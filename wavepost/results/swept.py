@@ -1,0 +1,117 @@
+"""The record of a sweep, filled in point by point."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from wavepost.deembed.line import Line
+from wavepost.deembed.merit import resonance, tee_circuit
+from wavepost.geometry.models import Study
+from wavepost.geometry.units import GHZ, MM
+from wavepost.reading.axes import Grid, Index
+from wavepost.results.records import Sweep
+from wavepost.results.simulated import Extraction, Solutions, extract, shortfalls, simulated_line
+from wavepost.simulate.batch import Outcome
+from wavepost.simulate.solution import Solution
+
+MATRICES = "full", "post", "defect", "defect_smooth"
+CURVES = "full_error", "post_error", "xa", "xb"
+HEADLINE = [
+    "mid_band_ghz", "post_s11_db", "post_s11_deg", "post_s21_db", "post_s21_deg", "full_s11_db",
+    "full_s21_db", "xa_over_zc", "xb_over_zc", "resonance_ghz", "resonance_q", "cascade_mismatch",
+    "error_estimate",
+]  # fmt: skip
+
+
+class SweepRecorder:
+    def __init__(self, grid: Grid, solver: str) -> None:
+        self.grid, self.sweep = grid, _empty(grid, solver)
+        self._latest_line: tuple[tuple[Solution, Solution], Line] | None = None
+
+    def reject(self, at: Index, status: str, reason: str) -> None:
+        self.sweep.status[at], self.sweep.reason[at] = status, reason
+
+    def record(self, at: Index, outcomes: Mapping[str, Outcome]) -> None:
+        solutions = {}
+        for name, outcome in outcomes.items():
+            if isinstance(outcome, str):
+                self.reject(at, "failed", f"{name}: {outcome}")
+                return
+            solutions[name] = outcome
+        study = self.grid.study_at(at)
+        found = extract(study, solutions, self._line(study, solutions))
+        arrays, frequency = _arrays(study, solutions, found), found.line.frequency
+        for name, values in arrays.items():
+            getattr(self.sweep, name)[at][: len(values)] = values
+        if self.sweep.frequency.ndim > 1:
+            self.sweep.frequency[at][: len(frequency)] = frequency
+        for name, figure in _headline(solutions, found, arrays).items():
+            self.sweep.headline[name][at] = figure
+        self.sweep.reason[at] = "; ".join(shortfalls(study, solutions))
+
+    def _line(self, study: Study, solutions: Solutions) -> Line:
+        """Most points have the same two lines as the one before."""
+        pair = solutions["line_long"], solutions["line_short"]
+        if self._latest_line is None or self._latest_line[0] != pair:
+            self._latest_line = pair, simulated_line(study, solutions)
+        return self._latest_line[1]
+
+
+def _empty(grid: Grid, solver: str) -> Sweep:
+    band, size = grid.study.band, (*grid.shape, grid.most_frequencies)
+    if any(key.startswith("band.") for key in grid.axes):
+        frequency = np.full(size, np.nan)
+    else:
+        frequency = np.linspace(band.start * GHZ, band.stop * GHZ, band.points)
+    return Sweep(
+        study=grid.study,
+        axes=grid.axes,
+        status=np.full(grid.shape, "ok", object),
+        reason=np.full(grid.shape, "", object),
+        headline={name: np.full(grid.shape, np.nan) for name in HEADLINE},
+        frequency=frequency,
+        solver=solver,
+        **{name: np.full((*size, 2, 2), np.nan, complex) for name in MATRICES},
+        **{name: np.full(size, np.nan) for name in CURVES},
+    )
+
+
+def _arrays(study: Study, solutions: Solutions, found: Extraction) -> dict[str, np.ndarray]:
+    full, post = solutions["full"], solutions["post"]
+    xa, xb = tee_circuit(post.s, found.line.gamma.imag, study.post.radius * MM)
+    return {
+        "full": full.s,
+        "post": post.s,
+        "defect": found.defect.s,
+        "defect_smooth": found.defect.smooth,
+        "full_error": full.error,
+        "post_error": post.error,
+        "xa": xa,
+        "xb": xb,
+    }
+
+
+def _headline(
+    solutions: Solutions, found: Extraction, arrays: dict[str, np.ndarray]
+) -> dict[str, float]:
+    frequency, full, post = found.line.frequency, arrays["full"], arrays["post"]
+    mid, (centre, q) = (len(frequency) - 1) // 2, resonance(frequency, full)
+    return {
+        "mid_band_ghz": frequency[mid] / GHZ,
+        "post_s11_db": _decibels(post[mid, 0, 0]),
+        "post_s11_deg": np.angle(post[mid, 0, 0], deg=True),
+        "post_s21_db": _decibels(post[mid, 1, 0]),
+        "post_s21_deg": np.angle(post[mid, 1, 0], deg=True),
+        "full_s11_db": _decibels(full[mid, 0, 0]),
+        "full_s21_db": _decibels(full[mid, 1, 0]),
+        "xa_over_zc": arrays["xa"][mid],
+        "xb_over_zc": arrays["xb"][mid],
+        "resonance_ghz": centre / GHZ if centre else np.nan,
+        "resonance_q": q or np.nan,
+        "cascade_mismatch": np.abs(found.networks["predicted"].s - full).max(),
+        "error_estimate": max(each.error.max() for each in solutions.values()),
+    }
+
+
+def _decibels(value: complex) -> float:
+    return float(20 * np.log10(np.abs(value) + 1e-300))

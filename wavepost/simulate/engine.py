@@ -1,0 +1,58 @@
+"""What every engine offers. Callers know no more of an engine than this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from wavepost.errors import InputError
+from wavepost.geometry.models import Solver
+from wavepost.geometry.scene import Scene
+from wavepost.simulate.solution import FieldMap, Solution
+from wavepost.spelling import argument, setting
+
+Note = Callable[[str], None]  # hears what the engine is working on
+
+
+class Engine(ABC):
+    """A way from a scene to its S-parameters. Making one starts nothing."""
+
+    is_referee = False  # whether the other engines are checked against this one
+    maps_fields = False
+
+    def __init__(self, jobs: int) -> None:
+        self.jobs = jobs
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """With its version. Raises `SolverError` if the solver cannot be found."""
+
+    @abstractmethod
+    def require_solvable(self, scene: Scene, solver: Solver) -> None:
+        """Raise `InputError` at once for what this engine could not even start on."""
+
+    @abstractmethod
+    def solve(self, scene: Scene, solver: Solver, note: Note) -> Solution:
+        """S to the solver's tolerance, or as near as its budget allows."""
+
+    def describe(self) -> str:
+        return self.name
+
+    def mesh(self, scene: Scene, solution: Solution) -> dict[str, np.ndarray]:
+        """The x, y and z lines of the solution's finest mesh, if there was one."""
+        return {}
+
+    def require_fields(self) -> None:
+        if not self.maps_fields:
+            raise InputError(
+                f"{argument('fields')} shows openEMS's own field; it needs "
+                f"{setting('solver.engine', 'openems')}"
+            )
+
+    def field(self, scene: Scene, frequency: float) -> FieldMap:
+        """|E| at a frequency in Hz, from an engine that `maps_fields`."""
+        raise NotImplementedError
+
+    def close(self) -> None:  # noqa: B027 (an engine without processes has nothing to end)
+        """End whatever the engine has started."""

@@ -1,0 +1,138 @@
+"""The T matrix of a metal post that stops short of the top wall, by Galerkin's method.
+
+The cylinder ρ = r is metal except for an aperture, the side of the gap. The unknowns c are E_y and
+E_φ on that aperture, in `terms` Gegenbauer functions each, with y running down from the top wall.
+Either side of the cylinder turns them into a tangential H through its admittance matrix Y. H is
+continuous, so with h the field that the incoming wave would leave on a closed cylinder,
+
+    (Y_outside − Y_gap) c = h.
+
+The outgoing wave is the closed cylinder's plus what c radiates. Each order m is separate.
+"""
+
+import numpy as np
+from scipy.special import gamma, ive, jv, k0e, k1e
+
+from wavepost.simulate.modal.scatterer import (
+    bessels,
+    channel_layers,
+    full_metal,
+    layer_wavenumbers,
+)
+
+# E across the gap goes as (distance from the rim)^(-1/3), which Gegenbauer index 1/6 builds in.
+RIM = 1 / 6
+
+
+def partial_metal(
+    k: np.ndarray, radius: float, b: float, order: int, layers: int, gap: float, terms: int
+) -> np.ndarray:
+    """T[frequency, m, channel out, channel in] for m = 0..order."""
+    count = gap_modes(terms)
+    count_outside = int(count * b / gap) + 2 * layers
+    y_outside = _admittance(k, radius, order, b, count_outside, gap, terms, outside=True)
+    y_gap = _admittance(k, radius, order, gap, count, gap, terms, outside=False)
+
+    # From here on, arrays are [frequency, m, aperture function, layer or channel].
+    q = np.arange(layers + 1) * np.pi / b
+    kn = layer_wavenumbers(k, b, layers)
+    _, _, h, dh = bessels(kn, radius, order)
+    k0, kn_squared = k[:, None, None, None], kn[:, None, None] ** 2
+    slope = (dh / h)[:, :, None]
+    mixing = np.arange(order + 1)[:, None, None] * q / radius
+    cos, sin = _transforms(q * gap, terms)
+    along, around = np.vstack([cos, 0 * sin]), np.vstack([0 * cos, sin])
+    # E_y and H_y that each aperture function leaves on the cylinder, layer by layer.
+    h_y = (mixing * along + kn_squared * around) / (k0 * slope)
+    e_y = np.broadcast_to(along, h_y.shape)
+    fields, layer = np.concatenate([e_y, h_y[..., 1:]], axis=-1), channel_layers(layers)
+
+    closed_h = -2j / (np.pi * radius) * (k0 / kn_squared)[..., layer] * fields
+    radiated = (np.where(q == 0, 1, 2) / b)[layer] * fields
+    aperture = np.linalg.solve(y_outside - y_gap, closed_h)
+    return full_metal(k, radius, b, order, layers) + radiated.swapaxes(-1, -2) @ aperture
+
+
+def gap_modes(terms: int) -> int:
+    """Enough of the gap's own modes for the aperture functions to reach their asymptote."""
+    return 8 + 2 * terms**2
+
+
+def _admittance(
+    k: np.ndarray,
+    radius: float,
+    order: int,
+    height: float,
+    count: int,
+    gap: float,
+    terms: int,
+    outside: bool,
+) -> np.ndarray:
+    """Y[frequency, m, function, function] of one side of the cylinder, summed over its modes.
+
+    Mode n of a side `height` high has q = nπ/height and κ² = k² − q². With L the logarithmic slope
+    of its radial function and w = mq/r, it adds to Y's blocks, times the functions' transforms,
+
+        yy: (kL − w²/kL) / κ²,    yφ: −w / kL,    φφ: −κ² / kL.
+    """
+    q = np.arange(count + 1) * np.pi / height
+    cos, sin = _transforms(q * gap, terms)
+    weight = np.where(q == 0, 1, 2) / height * _tail_weights(count)
+    k0 = k[:, None, None]
+    kappa_squared = k0**2 - q**2
+    mixing = np.arange(order + 1)[:, None] * q / radius
+    slope = np.ones((len(k), order + 1, count + 1))
+    decay = np.sqrt(-kappa_squared[:, 0, 1:])
+    slope[..., 1:] = _evanescent_slopes(decay * radius, order, outside) / radius
+    k_slope = k0 * slope
+
+    def summed(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        products = (weight * rows[:, None] * columns).reshape(terms**2, -1)
+        return (values @ products.T).reshape(len(k), order + 1, terms, terms)
+
+    yy = summed(np.where(q > 0, (k_slope - mixing**2 / k_slope) / kappa_squared, 0), cos, cos)
+    y_phi = summed(-mixing / k_slope, cos, sin)
+    phi_phi = summed(-kappa_squared / k_slope, sin, sin)
+
+    # Mode 0 has only E_y. It propagates, and is the one term that is not real.
+    j, dj, h, dh = bessels(k[:, None] + 0j, radius, order)
+    lowest = (dh / h if outside else dj / j) / k0
+    yy = yy + lowest[..., None] * np.outer(cos[:, 0], cos[:, 0]) * weight[0]
+    return np.block([[yy, y_phi], [y_phi.swapaxes(-1, -2), phi_phi]])
+
+
+def _tail_weights(count: int) -> np.ndarray:
+    """Weights that sum a series whose terms fall as n^(-7/3) to infinity.
+
+    Two smooth cut-offs, one twice as far as the other, are extrapolated in their length.
+    """
+    position = np.arange(count + 1) / count
+    far, near = (np.sin(np.pi * np.clip(1 - s * position, 0, 0.5)) ** 2 for s in (1, 2))
+    return far + (far - near) / (2 ** (4 / 3) - 1)
+
+
+def _transforms(x: np.ndarray, terms: int) -> tuple[np.ndarray, np.ndarray]:
+    """Cosine transforms of the E_y functions and sine transforms of the E_φ ones, to a factor.
+
+    Both are [function, x], at x = q · gap.
+    """
+    degree, safe = 2 * np.arange(terms)[:, None], np.where(x == 0, 1, x)
+    at_zero = np.where(degree == 0, 1 / (2**RIM * gamma(1 + RIM)), 0)
+    cos = np.where(x == 0, at_zero, jv(degree + RIM, safe) / safe**RIM)
+    return cos, jv(degree + 2 + RIM, x) / safe ** (1 + RIM)
+
+
+def _evanescent_slopes(x: np.ndarray, order: int, outside: bool) -> np.ndarray:
+    """x K_m'(x) / K_m(x), or the same of I_m, each by its stable recurrence; m is axis 1."""
+    slopes = np.empty((len(x), order + 1, x.shape[1]))
+    if outside:
+        ratio = k1e(x) / k0e(x)
+        for m in range(order + 1):
+            slopes[:, m] = m - x * ratio
+            ratio = 1 / ratio + 2 * (m + 1) / x
+    else:
+        ratio = ive(order + 1, x) / ive(order, x)
+        for m in range(order, -1, -1):
+            slopes[:, m] = m + x * ratio
+            ratio = 1 / (ratio + 2 * m / x)
+    return slopes

@@ -1,0 +1,52 @@
+"""`wavepost simulate` and `wavepost export`: one layout of any posts."""
+
+from wavepost.geometry.models import Layout
+from wavepost.reading import arguments
+from wavepost.reading.text import StrPath, as_path
+from wavepost.results.files.folder import replacing
+from wavepost.simulate.engines import CacheChoice, Engines, Progress, quiet
+from wavepost.simulate.openems import csxcad_xml
+from wavepost.simulate.solution import Solution
+
+
+def simulate_layout(
+    layout: Layout | StrPath,
+    *,
+    jobs: int | None = None,
+    cache: CacheChoice = True,
+    progress: Progress = quiet,
+) -> Solution:
+    """S-parameters of a layout, to its `solver.tolerance`.
+
+    Args:
+        layout: a `Layout`, or the path of a layout file.
+        jobs: cores to use; by default all.
+        cache: True for the user's cache, False for none, or a folder.
+        progress: called with the structures done, their number, and what is going on.
+
+    Returns:
+        S and its error estimate at each frequency.
+
+    Example:
+        >>> solution = wavepost.simulate_layout(wavepost.Layout(length=20, posts=[{"z": 10}]))
+    """
+    layout = arguments.as_layout(layout)
+    arguments.require_callable("progress", progress)
+    with Engines(jobs, cache) as engines:
+        return engines.solve_all({"layout": layout}, progress)["layout"]
+
+
+def export_csxcad(layout: Layout | StrPath, path: StrPath) -> None:
+    """Write a layout as CSXCAD XML, in mm, with plain cylinders. Needs openEMS's bindings.
+
+    Args:
+        layout: a `Layout`, or the path of a layout file.
+        path: the .xml file.
+
+    Example:
+        >>> wavepost.export_csxcad(wavepost.Study().layouts()["full"], "full.xml")
+    """
+    path = as_path("path", path)
+    xml = csxcad_xml(arguments.as_layout(layout))
+    with replacing(path) as part:
+        part.write_text(xml)
