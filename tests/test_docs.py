@@ -19,10 +19,18 @@ def blocks(page, language):
     return found
 
 
-def test_the_tutorial(tmp_path):
+def test_the_tutorial_runs_and_shows_what_is_printed(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
+    printed = ""
     for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        assert cli(*shlex.split(line)[1:], cwd=tmp_path)
+        printed += cli(*shlex.split(line)[1:], cwd=tmp_path)
+
+    def wording(text):
+        """The last digits differ from one machine to the next."""
+        return " ".join(re.sub(r"[-+] ?j?|\d[-\d.e]*", "", text).split())
+
+    for shown in "".join(blocks("docs/tutorial.md", "text")).splitlines():
+        assert wording(shown) in wording(printed)
 
 
 def test_the_python_page(tmp_path, monkeypatch):

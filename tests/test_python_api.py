@@ -2,7 +2,6 @@
 
 import doctest
 import inspect
-import pathlib
 import subprocess
 import sys
 from dataclasses import fields, is_dataclass
@@ -72,7 +71,7 @@ def test_every_docstring_names_its_arguments_and_its_example_runs(
             continue
         if inspect.isfunction(each):
             assert all(name in each.__doc__ for name in inspect.signature(each).parameters), each
-        names = {"wavepost": wavepost, "pathlib": pathlib}
+        names = {"wavepost": wavepost}
         example = parser.get_doctest(each.__doc__, names, each.__name__, None, 0)
         assert example.examples, each
         with monkeypatch.context() as patch:

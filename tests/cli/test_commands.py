@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -29,9 +30,11 @@ def test_help_loads_no_numerics():
     assert not any(name in done.stderr for name in ("numpy", "scipy", "skrf", "matplotlib"))
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_each_help_has_an_example(name):
-    assert f"Example: wavepost {name}" in cli(name, "-h")
+def test_each_help_has_an_example_that_works_without_the_checkout(tmp_path):
+    for name in COMMANDS:
+        (example,) = re.findall(f"Example: wavepost ({name}.*)", cli(name, "-h"))
+        quick = ["--set", "solver.engine=modal"] if name in ("run", "sweep") else []
+        assert cli(*example.split(), *quick, cwd=tmp_path, WAVEPOST_CACHE=tmp_path / "cache")
 
 
 @pytest.mark.parametrize(

@@ -77,8 +77,11 @@ def run(
 
 @app.command()
 def simulate(
-    layout_file: Annotated[Path, Argument(metavar="LAYOUT.toml", help="A guide with any posts.")],
     output: Annotated[Path, Option("--output", "-o", metavar="OUT.s2p", help="File to write.")],
+    layout_file: Annotated[
+        Path | None,
+        Argument(metavar="[LAYOUT.toml]", help="A guide with any posts; left out, --set gives it."),
+    ] = None,
     settings: opt.Settings = None,
     jobs: opt.Jobs = None,
     no_cache: opt.NoCache = False,
@@ -86,12 +89,11 @@ def simulate(
     """Give the S-parameters of any layout of posts.
 
     \b
-    Example: wavepost simulate layout.toml -o layout.s2p
-    where layout.toml has a length, and a table for each post, in mm:
+    Example: wavepost simulate --set length=30 --set posts.0.z=15 -o post.s2p
+    The same as a layout file, in mm, with a table for each post:
         length = 30
         [[posts]]
         z = 15
-        radius = 1.5
     """
     layout = wavepost.load_layout(layout_file, opt.settings(settings))
     _require_output_file(output, layout_file)
@@ -123,7 +125,7 @@ def sweep(
     """Run a study at every point of a grid.
 
     \b
-    Example: wavepost sweep --vary post.radius=1:3:5 --vary post.height=4,6,10.56 -o out
+    Example: wavepost sweep --vary post.radius=1.5:2.5:3 --vary post.height=4,10.56 -o sweep
     """
     from wavepost.reading.axes import load_varied_study
     from wavepost.results.files.folder import PRIVATE, require_writable
@@ -189,7 +191,8 @@ def deembed(
     """De-embed measured or exported Touchstone files.
 
     \b
-    Example: wavepost deembed --line 20mm=long.s2p --line 12mm=short.s2p --full full.s2p -o out
+    Example: wavepost deembed --line 20mm=out/line_long.s2p --full out/full.s2p -o measured
+    (with the files of `wavepost run -o out` in place of your own)
     """
     from wavepost.results.files.folder import require_writable
 
@@ -223,7 +226,7 @@ def fit(
     """Find the post that made a defect's S-parameters.
 
     \b
-    Example: wavepost fit out/defect.s2p --free radius,height
+    Example: wavepost fit out/defect.s2p --free radius
     """
     from wavepost.results.report.terminal import describe_fit
 

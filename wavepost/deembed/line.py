@@ -101,7 +101,7 @@ def combined_line(
         fitted_lengths=fitted_lengths,
         permittivity=filling,
         warnings=(*branch_doubts, *doubts),
-        reference=lines[lengths.argmax()][1].z0,
+        reference=lines[int(lengths.argmax())][1].z0,
     )
 
 

@@ -45,25 +45,28 @@ def load_study(
     return build(Study, data if simulated else with_defaults_to_scale(data, settings), settings)
 
 
-def load_layout(path: StrPath, settings: Mapping[str, object] | None = None) -> Layout:
-    """A layout from a file.
+def load_layout(path: StrPath | None, settings: Mapping[str, object] | None = None) -> Layout:
+    """A layout from a file, from settings, or both.
 
     Args:
-        path: a TOML file in mm and GHz.
+        path: a TOML file in mm and GHz; None if the settings give the whole layout.
         settings: dotted keys and their values, which override the file. Posts count from 0.
 
     Returns:
         The layout, validated.
 
     Example:
-        >>> _ = pathlib.Path("one.toml").write_text("length = 20\\n[[posts]]\\nz = 10")
-        >>> layout = wavepost.load_layout("one.toml", {"posts.0.radius": 1.5})
+        >>> layout = wavepost.load_layout(None, {"length": 20, "posts.0.z": 10})
     """
+    settings = _as_settings(settings)
+    if path is None:
+        posts = {found[1] for key in settings if (found := re.match(r"posts[.\[](\d+)", key))}
+        return build(Layout, {"posts": [{} for _ in posts]}, settings)
     data = read_toml(path)
     if "length" not in data and ("post" in data or "lines" in data):
         command = either(python="run_study", command_line="`wavepost run`")
         raise InputError(f"{path} is a study, not a layout; solve it with {command}")
-    return build(Layout, data, _as_settings(settings))
+    return build(Layout, data, settings)
 
 
 def is_layout(data: Mapping[str, Any]) -> bool:
