@@ -21,7 +21,8 @@ def main() -> None:
     run = wavepost.run_study(wavepost.Study(), fields=11.64)
     side_by_side("default_study", run, figures.field, figures.cascade_magnitude)
     side_by_side("regenerate", run, figures.top_view, figures.defect_magnitude)
-    side_by_side("compare", run, figures.cascade_difference, figures.defect_difference)
+    plots = figures.cascade_difference, figures.cascade_modes, figures.defect_difference
+    side_by_side("compare", run, *plots)
     grid = {"post.radius": "1.5:2.5:3", "post.height": "3,4,10.56"}
     side_by_side(
         "sweep",

@@ -13,6 +13,7 @@ import wavepost
 
 def test_a_run_writes_every_file(default_run, default_folder):
     names = "line_long line_short full post defect defect_smooth reconstructed predicted"
+    names += " predicted_multimode defect_corrected"
     for name in names.split():
         path = default_folder / f"{name}.s2p"
         assert np.array_equal(wavepost.read_touchstone(path).s, default_run.networks[name].s)
@@ -26,12 +27,12 @@ def test_a_run_writes_every_file(default_run, default_folder):
 
 def test_the_matrix_is_written_with_its_units(default_run, default_folder):
     table = pandas.read_csv(default_folder / "defect_abcd.csv")
-    abcd = default_run.defect.abcd
+    abcd = default_run.networks["defect_corrected"].a
     assert table["frequency_hz"].to_numpy() == pytest.approx(default_run.line.frequency)
-    assert table["a_real"].to_numpy() == pytest.approx(abcd[:, 0, 0].real)
-    assert table["b_imag_ohm"].to_numpy() == pytest.approx(abcd[:, 0, 1].imag)
-    assert table["c_imag_siemens"].to_numpy() == pytest.approx(abcd[:, 1, 0].imag)
-    assert table["flagged"].tolist() == default_run.defect.flagged.tolist()
+    assert table["a_real"].to_numpy() == pytest.approx(abcd[:, 0, 0].real, rel=1e-4)
+    assert table["b_imag_ohm"].to_numpy() == pytest.approx(abcd[:, 0, 1].imag, rel=1e-4)
+    assert table["c_imag_siemens"].to_numpy() == pytest.approx(abcd[:, 1, 0].imag, rel=1e-4)
+    assert table["flagged"].tolist() == default_run.corrected.bridged.tolist()
 
 
 def test_hdf5_loads_back_whole_and_has_units(default_run, default_folder):

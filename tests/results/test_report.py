@@ -44,6 +44,6 @@ def test_the_page_works_offline_in_a_browser_wide_and_narrow(default_folder, tmp
             page.set_viewport_size({"width": width, "height": 800})
             page.goto(alone.as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 16
+            assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 17
         assert "resonates at 11.64" in page.inner_text("#findings")
     assert {url for url in requests if not url.startswith("data:")} == {alone.as_uri()}

@@ -5,6 +5,7 @@ from helpers import assert_same, layout
 
 import wavepost
 from wavepost.simulate.cache import Cache, cache_key
+from wavepost.simulate.wire import encode
 
 POST = layout("post", solver={"engine": "modal"})
 
@@ -41,7 +42,7 @@ def test_a_damaged_entry_is_recomputed(tmp_path, damage):
 
 
 def test_readers_never_see_half_an_entry(tmp_path):
-    cache, key, solution = Cache(tmp_path), "0" * 64, wavepost.simulate_layout(POST)
+    cache, key, solution = Cache(tmp_path), "0" * 64, encode(wavepost.simulate_layout(POST))
 
     def write_then_read(_):
         cache.put(key, solution)

@@ -147,6 +147,11 @@ def pair_defect(
     )
 
 
+def coupling_gain(defect: Defect, line: Line, short: float) -> np.ndarray:
+    """How much a pair magnifies its coupling on the way to X, at each frequency."""
+    return _gains(defect.abcd, defect.s, line, short).coupling
+
+
 def negated(defect: Defect) -> Defect:
     """The pair's other root."""
     return replace(
@@ -158,12 +163,15 @@ def negated(defect: Defect) -> Defect:
     )
 
 
-def held_to_post(defect: Defect, post: np.ndarray, sign: Sign) -> Defect:
-    """The root nearer the S of a post that was simulated alone, or with "opposite" the further.
+def held_to_post(
+    defect: Defect, post: np.ndarray, sign: Sign, rows: np.ndarray | slice = slice(None)
+) -> Defect:
+    """The root nearer a computed post's S, known at these `rows`; with "opposite", the further.
 
     That is better evidence than the rule, by which `defect` was chosen.
     """
-    agrees = np.vdot(post[defect.trusted, 1, 0], defect.s[defect.trusted, 1, 0]).real >= 0
+    used = defect.trusted[rows]
+    agrees = np.vdot(post[used, 1, 0], defect.s[rows][used, 1, 0]).real >= 0
     if agrees == (sign == "rule"):
         return defect
     return replace(negated(defect), sign="nearest" if sign == "rule" else sign)

@@ -1,6 +1,6 @@
 """Sizing a post from its S-parameters."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +12,13 @@ from wavepost.deembed.smooth import block_means
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
 from wavepost.fitting.deviations import covariance, deviations, twins
-from wavepost.fitting.family import UNEXPLAINED, Family, Minimum
+from wavepost.fitting.family import Family
+from wavepost.fitting.search import UNEXPLAINED, Minimum, refine, search
 from wavepost.geometry.models import Study
+from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import GHZ, MM
 from wavepost.reading.touchstone import flagged_in
-from wavepost.simulate.modal import uncovered
+from wavepost.simulate.modal import fixed_series, uncovered
 from wavepost.spelling import setting
 
 KEYS = {
@@ -68,6 +70,21 @@ class PostFit:
         return figures | {k: v for k, v in vars(self).items() if k not in ("values", "sigmas")}
 
 
+@dataclass(frozen=True, eq=False)
+class _OnePost:
+    """The search's target: S between a post's tangent planes."""
+
+    frequency: np.ndarray
+    s: np.ndarray
+
+    def at(self, rows: np.ndarray | slice) -> "_OnePost":
+        return _OnePost(self.frequency[rows], self.s[rows])
+
+    def misfit(self, like: Scene, level: int | None) -> Callable[[Scene], np.ndarray]:
+        model = fixed_series(like, level)
+        return lambda scene: model(scene, self.frequency) - self.s
+
+
 def fitted_post(network: skrf.Network, free: tuple[str, ...], study: Study) -> PostFit:
     """The post whose S, between its tangent planes, is closest to the network's."""
     used = _usable(network, study)
@@ -78,8 +95,8 @@ def fitted_post(network: skrf.Network, free: tuple[str, ...], study: Study) -> P
             f"{reason}; free the height only of metal, and the permittivity only at full height"
         )
     with threadpool_limits(1):
-        rivals = _rivals(family, frequency, s)
-        best = rivals[0].family.refine(rivals[0].point, frequency, s, 1)
+        rivals = _rivals(family, _OnePost(frequency, s))
+        best = refine(rivals[0].family, rivals[0].point, _OnePost(frequency, s), 1)
 
     noise = estimate_noise(network.s[used])
     rms = float(np.hypot(best.rms, noise * np.sqrt(1 - len(s) / used.sum())))  # as before averaging
@@ -118,16 +135,16 @@ def _usable(network: skrf.Network, study: Study) -> np.ndarray:
     return np.asarray(used)
 
 
-def _rivals(family: Family, frequency: np.ndarray, s: np.ndarray) -> list[Minimum]:
+def _rivals(family: Family, target: _OnePost) -> list[Minimum]:
     """The distinct minima that come near the best, the best first."""
     families = [family]
     if "height" in family.free:  # a post that meets the wall is not the limit of any small gap
         others = tuple(name for name in family.free if name != "height")
         families.append(family.with_rod(others, depth=family.scene.b))
-    rough = _distinct(minimum for each in families for minimum in each.search(frequency, s)[0])
-    some = slice(None, None, 1 + len(frequency) // COMPARED)
+    rough = _distinct(minimum for each in families for minimum in search(each, target))
+    fewer = target.at(slice(None, None, 1 + len(target.frequency) // COMPARED))
     return _distinct(
-        each.family.refine(each.point, frequency[some], s[some], 0)
+        refine(each.family, each.point, fewer, 0)
         for each in rough
         if each.rms < 2 * rough[0].rms + UNEXPLAINED / 5
     )

@@ -18,7 +18,7 @@ FREQUENCIES = 400
 def cascade_mismatch(pair: Scene, full: np.ndarray, post: np.ndarray) -> np.ndarray:
     """The S of `post` cascaded with exact lines, less that of the `full` structure."""
     first, gamma = pair.rods[0], 1j * phase_constant(pair.frequency, pair.a)
-    t, ts = line_abcd(gamma, 1.0, first.z - first.radius), line_abcd(gamma, 1.0, _spacing(pair))
+    t, ts = line_abcd(gamma, 1.0, first.z - first.radius), line_abcd(gamma, 1.0, pair.spacing)
     x = to_abcd(post, 1.0)
     return to_s(cascade(t, x, ts, x, t), 1.0) - full
 
@@ -26,7 +26,7 @@ def cascade_mismatch(pair: Scene, full: np.ndarray, post: np.ndarray) -> np.ndar
 def safe_spacing(pair: Scene, coupling: float, tolerance: float) -> float | None:
     """A short line, in mm, at which the pair's `coupling` has fallen below the tolerance."""
     pair = replace(pair, points=min(pair.points, FREQUENCIES))
-    (one, two), spacing = pair.rods, _spacing(pair)
+    (one, two), spacing = pair.rods, pair.spacing
     if coupling <= tolerance:
         return round(spacing / MM, 6)
     model = fixed_series(pair, 0)
@@ -43,8 +43,3 @@ def safe_spacing(pair: Scene, coupling: float, tolerance: float) -> float | None
         if coupling < tolerance:
             return round(spacing / MM, 6)
     return None
-
-
-def _spacing(pair: Scene) -> float:
-    one, two = pair.rods
-    return two.z - one.z - 2 * one.radius

@@ -85,6 +85,25 @@ class Scene:
         )
 
     @property
+    def spacing(self) -> float:
+        """Of a pair of posts, between their tangent planes."""
+        one, two = self.rods
+        return two.z - one.z - one.radius - two.radius
+
+    def alone(self, rod: Rod) -> "Scene":
+        """One post in this guide, between its tangent planes."""
+        return replace(self, length=2 * rod.radius, rods=(replace(rod, z=rod.radius),))
+
+    def pair(self, rod: Rod, spacing: float) -> "Scene":
+        """Two of a post, so far apart, between their outer tangent planes."""
+        rods = replace(rod, z=rod.radius), replace(rod, z=3 * rod.radius + spacing)
+        return replace(self, length=4 * rod.radius + spacing, rods=rods)
+
+    def gamma(self, frequency: np.ndarray) -> np.ndarray:
+        """α + jβ of TE10."""
+        return 1j * phase_constant(frequency, self.a)
+
+    @property
     def slowest_decay(self) -> float:
         """Attenuation, at the top of the band, of the lowest evanescent mode that is excited."""
         modes = [(3, 0), (1, 1)] if self.mirrored_in_x else [(2, 0), (0, 1)]

@@ -1,18 +1,21 @@
 """The record of a de-embedding of the user's own data."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from wavepost.deembed.abcd import to_abcd
+from wavepost.deembed.abcd import to_abcd, two_port
 from wavepost.deembed.checks import doubts
 from wavepost.deembed.defect import Defect
 from wavepost.deembed.inputs import Inputs
 from wavepost.deembed.line import Line
 from wavepost.deembed.merit import health
+from wavepost.deembed.multimode import FittedPair, Measurement, correct_measured
 from wavepost.deembed.uncertainty import Uncertainty, propagate
 from wavepost.geometry.models import Study
 from wavepost.geometry.units import MM
 from wavepost.results.records import Results
-from wavepost.results.summarise import defect_networks, summarise
+from wavepost.results.summarise import corrected_figures, defect_networks, summarise
 from wavepost.results.summary import InputFigures, UncertaintyFigures
 
 # A Zc further than this fraction from the wave impedance is in another definition.
@@ -24,6 +27,7 @@ def measured_results(
     inputs: Inputs,
     line: Line,
     defect: Defect | None,
+    fitted: FittedPair | None,
     inside: tuple[float, ...],
     tolerance_mm: float,
 ) -> Results:
@@ -42,19 +46,29 @@ def measured_results(
         }
     noisy_lines = [(each.network, each.noise) for each in inputs.lines]
     bands = propagate(noisy_lines, line, tolerance_mm * MM, structure)
+    corrected = None
+    if defect and inputs.full and len(inside) == 3:
+        data = Measurement(study, full, inputs.full.noise, tolerance_mm * MM, line, defect, bands)
+        corrected, plain_bands = correct_measured(data, fitted)
+        bands = replace(bands, defect=plain_bands)
+        networks["defect_corrected"] = two_port(line.frequency, corrected.s, line.impedance)
 
     summary = summarise(study.guide, inputs.line_pairs, line, defect, networks)
     summary["reference"] = inputs.reference
     summary["inputs"] = _inputs(inputs, line)
     summary["uncertainty"] = _typical(bands, tolerance_mm)
-    summary["notices"] = inputs.notices + _definition(
+    summary["notices"] += inputs.notices + _definition(
         inputs, summary["line"]["zc_over_wave_impedance"]
     )
     summary["warnings"] = doubts(inputs, line, defect, study.guide)
     if defect:
         lengths = [length / MM for length in inside]
         summary["defect"] = {**health(defect.s[defect.trusted]), "lines_mm": lengths}
-    return Results("deembed", study, summary, networks, abcd, line, defect, bands)
+    if corrected:
+        summary["corrected"] = corrected_figures(corrected, line.frequency, study.guide)
+    return Results(
+        "deembed", study, summary, networks, abcd, line, defect, bands, corrected=corrected
+    )
 
 
 def _inputs(inputs: Inputs, line: Line) -> list[InputFigures]:

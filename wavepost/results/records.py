@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import skrf
 
+from wavepost.deembed.abcd import to_abcd
 from wavepost.deembed.defect import Defect
 from wavepost.deembed.line import Line
+from wavepost.deembed.multimode import Corrected, Prediction
 from wavepost.deembed.uncertainty import Uncertainty
 from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.models import Study
@@ -39,6 +41,8 @@ class Results:
         checks: the same structures by the modal engine.
         mesh: the x, y and z lines of the full structure's finest mesh.
         field_map: |E|, if it was asked for.
+        corrected: X without the coupling of a pair's posts, and its error at each frequency.
+        multimode: the error of the multi-mode cascade, and how it falls as modes are added.
 
     Example:
         >>> results = wavepost.load_results("out/results.h5")
@@ -57,9 +61,11 @@ class Results:
     checks: dict[str, Solution] = field(default_factory=dict)
     mesh: dict[str, np.ndarray] = field(default_factory=dict, metadata={"unit": "m"})
     field_map: FieldMap | None = None
+    corrected: Corrected | None = None
+    multimode: Prediction | None = None
 
     def __repr__(self) -> str:
-        parts = [band_text(self.line.frequency), f"networks {', '.join(self.networks)}"]
+        parts = [band_text(self.line.frequency), f"networks {' '.join(self.networks)}"]
         if warnings := self.summary["warnings"]:
             parts.append(f"{len(warnings)} in summary['warnings']")
         return f"<Results of {self.command}: {'; '.join(parts)}>"
@@ -80,6 +86,8 @@ class Sweep:
         full_error, post_error: [*axes, F], the error estimates.
         xa, xb: [*axes, F], the post's T circuit at its axis, over Zc.
         solver: the engine and its version.
+        predicted_multimode, defect_corrected: S[*axes, F, 2, 2], with the posts' coupling.
+        predicted_multimode_error, defect_corrected_error: [*axes, F], their error estimates.
 
     Example:
         >>> study = wavepost.Study(solver={"engine": "modal"})
@@ -102,6 +110,10 @@ class Sweep:
     xa: np.ndarray
     xb: np.ndarray
     solver: str
+    predicted_multimode: np.ndarray | None = None
+    defect_corrected: np.ndarray | None = None
+    predicted_multimode_error: np.ndarray | None = None
+    defect_corrected_error: np.ndarray | None = None
 
     def __repr__(self) -> str:
         axes = " × ".join(f"{len(values)} {key}" for key, values in self.axes.items())
@@ -163,3 +175,10 @@ def shown_frequency(record: Results | Sweep, at: object) -> float | None:
     if isinstance(record, Sweep):
         return None
     return frequency_in_band("at", at, *record.line.frequency[[0, -1]] / GHZ)
+
+
+def best_defect(results: Results) -> tuple[np.ndarray, np.ndarray] | None:
+    """X's ABCD[F, 2, 2] as well as it is known, and where it is flagged or bridged."""
+    if results.corrected:
+        return to_abcd(results.corrected.s, results.line.impedance), results.corrected.bridged
+    return (results.defect.abcd, results.defect.flagged) if results.defect else None

@@ -7,15 +7,24 @@ from typing import cast
 import numpy as np
 import skrf
 
-from wavepost.deembed.abcd import cascade, to_abcd
+from wavepost.deembed.abcd import cascade, to_abcd, two_port
 from wavepost.deembed.defect import Defect, Sign, held_to_post, pair_defect
 from wavepost.deembed.line import Line, combined_line
+from wavepost.deembed.multimode import Corrected, Prediction, correct_simulated, predict
 from wavepost.fitting.spacing import cascade_mismatch, safe_spacing
 from wavepost.geometry.models import Study, scene_of
 from wavepost.geometry.units import MM
 from wavepost.results.records import Results
-from wavepost.results.summarise import Lines, defect_networks, spread, summarise
+from wavepost.results.summarise import (
+    Lines,
+    corrected_figures,
+    defect_networks,
+    post_figures,
+    spread,
+    summarise,
+)
 from wavepost.results.summary import CouplingFigures, CrossCheckFigures, Geometry, Summary
+from wavepost.simulate.coupling import Coupling
 from wavepost.simulate.referee import CrossCheck
 from wavepost.simulate.solution import FieldMap, Solution, largest_entry
 
@@ -33,13 +42,17 @@ class Extraction:
     defect: Defect
     networks: dict[str, skrf.Network]
     abcd: dict[str, np.ndarray]
+    corrected: Corrected | None = None  # these two need the coupling
+    multimode: Prediction | None = None
 
 
 def simulated_line(study: Study, solutions: Solutions) -> Line:
     return combined_line(_lines(study, solutions), study.guide.a * MM, hint=1.0)
 
 
-def extract(study: Study, solutions: Solutions, line: Line, sign: Sign = "rule") -> Extraction:
+def extract(
+    study: Study, solutions: Solutions, line: Line, coupling: Coupling | None, sign: Sign = "rule"
+) -> Extraction:
     networks = {name: solution.network for name, solution in solutions.items()}
     full, post = networks["full"], networks["post"]
     long, short = study.lines.long * MM, study.lines.short * MM
@@ -48,18 +61,26 @@ def extract(study: Study, solutions: Solutions, line: Line, sign: Sign = "rule")
     networks |= defect_networks(line, defect, (long, short, long))
     networks["predicted"] = line.network(cascade(t, x, ts, x, t))
     abcd = {"T": t, "Ts": ts, "X": defect.abcd, "M": to_abcd(full.s, full.z0)}
-    return Extraction(line, defect, networks, abcd)
+    if coupling is None:
+        return Extraction(line, defect, networks, abcd)
+
+    s, multimode = predict(study, solutions["post"], solutions["full"], line, coupling)
+    corrected = correct_simulated(study, solutions["full"], line, coupling, sign == "opposite")
+    networks["predicted_multimode"] = two_port(line.frequency, s, line.impedance)
+    networks["defect_corrected"] = two_port(line.frequency, corrected.s, line.impedance)
+    return Extraction(line, defect, networks, abcd, corrected, multimode)
 
 
 def simulated_results(
     study: Study,
     solutions: dict[str, Solution],
+    coupling: Coupling | None,
     check: CrossCheck,
     sign: Sign,
     mesh: dict[str, np.ndarray],
     field: FieldMap | None,
 ) -> Results:
-    found = extract(study, solutions, simulated_line(study, solutions), sign)
+    found = extract(study, solutions, simulated_line(study, solutions), coupling, sign)
     summary = _summary(study, solutions, found, check)
     if field and field.ringing > MOST_RINGING:
         rough = f"the field map is rough: {field.ringing:.0%} was still ringing at its end"
@@ -76,17 +97,27 @@ def simulated_results(
         checks=check.solutions,
         mesh=mesh,
         field_map=field,
+        corrected=found.corrected,
+        multimode=found.multimode,
     )
 
 
-def shortfalls(study: Study, solutions: Solutions) -> list[str]:
-    """The warnings of the structures that missed the study's own tolerance."""
-    return [
+def shortfalls(study: Study, solutions: Solutions, found: Extraction) -> list[str]:
+    """What missed the study's own tolerance, and why."""
+    tolerance = study.solver.tolerance
+    missed = [
         f"{name} {warning}"
         for name, solution in solutions.items()
-        if solution.error.max() > study.solver.tolerance
+        if solution.error.max() > tolerance
         for warning in solution.warnings
     ]
+    if found.multimode and (error := found.multimode.error.max()) > tolerance:
+        missed.append(
+            f"predicted_multimode is good only to {error:.2g}: the pair's resonance magnifies the "
+            "error of its parts, which could not be solved more finely; raise solver.max_seconds, "
+            "or use full.s2p"
+        )
+    return missed
 
 
 def _summary(study: Study, solutions: Solutions, found: Extraction, check: CrossCheck) -> Summary:
@@ -96,7 +127,19 @@ def _summary(study: Study, solutions: Solutions, found: Extraction, check: Cross
     summary["tolerance"] = tolerance
     summary["geometry"] = _geometry(study)
     summary["error_estimate"] = {name: float(each.error.max()) for name, each in solutions.items()}
-    summary["warnings"] += [*shortfalls(study, solutions), *found.line.warnings]
+    summary["warnings"] += [*shortfalls(study, solutions, found), *found.line.warnings]
+    if found.corrected and found.multimode:
+        frequency = found.line.frequency
+        summary["corrected"] = corrected_figures(found.corrected, frequency, study.guide)
+        summary["multimode"] = {
+            "evanescent_modes": int(found.multimode.modes[-1]),
+            "error": spread(frequency, found.multimode.error),
+        }
+    else:
+        summary["warnings"].append(
+            "the modal engine cannot give these posts' coupling, so it remains in the defect, and "
+            "there is no multi-mode cascade; post.s2p is the post without it"
+        )
     if check.skipped:
         summary["cross_check"] = {"skipped": check.skipped}
         return summary
@@ -124,12 +167,7 @@ def _geometry(study: Study) -> Geometry:
     return {
         "a_mm": guide.a,
         "b_mm": guide.b,
-        "radius_mm": post.radius,
-        "height_mm": post.height_in(guide),
-        "gap_mm": post.gap(guide),
-        "offset_mm": post.offset,
-        "permittivity": post.permittivity,
-        "loss_tangent": post.loss_tangent,
+        **post_figures(post, guide),
         "long_mm": lines.long,
         "short_mm": lines.short,
         "length_mm": study.layouts()["full"].length,

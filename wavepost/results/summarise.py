@@ -10,13 +10,17 @@ from wavepost.deembed.align import same_reference, thinned
 from wavepost.deembed.defect import Defect
 from wavepost.deembed.line import Line, combined_line
 from wavepost.deembed.merit import resonance
-from wavepost.geometry.models import Guide
+from wavepost.deembed.multimode import Corrected
+from wavepost.geometry.models import Guide, Post
 from wavepost.geometry.scene import phase_constant, wave_impedance
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results.summary import (
     Comparisons,
+    CorrectedFigures,
     FlaggedBand,
     LineFigures,
+    PostFigures,
+    Resonance,
     Spread,
     Summary,
     Synthesis,
@@ -58,6 +62,7 @@ def summarise(
         "comparisons": _comparisons(networks, defect) if defect else {},
         "flagged": _flagged_bands(frequency, defect) if defect else [],
         "warnings": [],
+        "notices": [],
     }
     if len(lines) > 1:
         summary["comparisons"]["short_line"] = _synthesis(lines, guide, line.permittivity)
@@ -66,7 +71,45 @@ def summarise(
     if defect and len(defect.roots) > 1:
         centre, q = resonance(frequency, same_reference(networks["full"], networks["defect"]))
         summary["resonance"] = {"frequency_ghz": centre / GHZ if centre else None, "q": q}
+        summary["notices"] = _narrow_resonance(summary["resonance"], frequency)
     return summary
+
+
+def corrected_figures(
+    corrected: Corrected, frequency: np.ndarray, guide: Guide
+) -> CorrectedFigures:
+    reason = "the pair hardly determines X, which is bridged"
+    return {
+        "post": post_figures(corrected.post, guide) if corrected.post else None,
+        "misfit_rms": corrected.misfit,
+        "error": spread(frequency, largest_entry(corrected.error)),
+        "bridged": _bands(frequency, corrected.bridged, reason),
+    }
+
+
+def post_figures(post: Post, guide: Guide) -> PostFigures:
+    return {
+        "radius_mm": post.radius,
+        "height_mm": post.height_in(guide),
+        "gap_mm": post.gap(guide),
+        "offset_mm": post.offset,
+        "permittivity": post.permittivity,
+        "loss_tangent": post.loss_tangent,
+    }
+
+
+def _narrow_resonance(found: Resonance, frequency: np.ndarray) -> list[str]:
+    if not found["frequency_ghz"] or not found["q"]:
+        return []
+    centre, width = found["frequency_ghz"], found["frequency_ghz"] / found["q"]
+    step = np.interp(centre * GHZ, frequency[1:], np.diff(frequency)) / GHZ
+    if width >= step:
+        return []
+    return [
+        f"the resonance is {width * 1e3:.2g} MHz wide, narrower than the frequency step of "
+        f"{step * 1e3:.3g} MHz, so the plots miss it; look from {centre - step:.4f} to "
+        f"{centre + step:.4f} GHz to see it"
+    ]
 
 
 def theory(line: Line, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
@@ -116,6 +159,9 @@ def _comparisons(networks: Networks, defect: Defect) -> Comparisons:
         if not defect.flagged.all():
             found["defect_vs_post"] = compare("defect", "post", ~defect.flagged)
         found["smooth_vs_post"] = compare("defect_smooth", "post")
+    if "predicted_multimode" in networks:
+        found["multimode_vs_full"] = compare("predicted_multimode", "full")
+        found["corrected_vs_post"] = compare("defect_corrected", "post")
     found["reconstructed_vs_full"] = compare("reconstructed", "full")
     return found
 
@@ -126,9 +172,12 @@ def _flagged_bands(frequency: np.ndarray, defect: Defect) -> list[FlaggedBand]:
         "the pair transmits little more than the noise": defect.weak,
         "a bad point in the data": defect.ruined,
     }
+    return [band for reason, flags in reasons.items() for band in _bands(frequency, flags, reason)]
+
+
+def _bands(frequency: np.ndarray, flags: np.ndarray, reason: str) -> list[FlaggedBand]:
     return [
         {"start_ghz": start / GHZ, "stop_ghz": stop / GHZ, "reason": reason}
-        for reason, flags in reasons.items()
         for start, stop in stretches(frequency, flags)
     ]
 

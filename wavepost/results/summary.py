@@ -47,6 +47,8 @@ class Comparisons(TypedDict, total=False):
     defect_vs_post: Spread  # outside the flagged bands
     smooth_vs_post: Spread
     reconstructed_vs_full: Spread
+    multimode_vs_full: Spread
+    corrected_vs_post: Spread
 
 
 class FlaggedBand(TypedDict):
@@ -65,20 +67,6 @@ class Resonance(TypedDict):
     q: float | None
 
 
-class Geometry(TypedDict):
-    a_mm: float
-    b_mm: float
-    radius_mm: float
-    height_mm: float
-    gap_mm: float
-    offset_mm: float
-    permittivity: float | None
-    loss_tangent: float
-    long_mm: float
-    short_mm: float
-    length_mm: float
-
-
 class CrossCheckFigures(TypedDict, total=False):
     """Each structure's distance from the modal engine, or why there was no check."""
 
@@ -95,6 +83,35 @@ class CouplingFigures(TypedDict):
     evanescent: Spread
     solver_error: float
     spacing_for_tolerance_mm: float | None
+
+
+class MultimodeFigures(TypedDict):
+    evanescent_modes: int
+    error: Spread
+
+
+class PostFigures(TypedDict):
+    radius_mm: float
+    height_mm: float
+    gap_mm: float
+    offset_mm: float
+    permittivity: float | None
+    loss_tangent: float
+
+
+class CorrectedFigures(TypedDict):
+    post: PostFigures | None  # whose coupling was taken out; None if nothing was corrected
+    misfit_rms: float  # of that post to measured data, beyond their noise
+    error: Spread  # an estimate if simulated, and a 95 % radius if measured
+    bridged: list[FlaggedBand]
+
+
+class Geometry(PostFigures):
+    a_mm: float
+    b_mm: float
+    long_mm: float
+    short_mm: float
+    length_mm: float
 
 
 class InputFigures(Health):
@@ -127,6 +144,8 @@ class Summary(TypedDict):
     # With a defect, and with a pair of them.
     sign: NotRequired[SignFigures]
     resonance: NotRequired[Resonance]
+    corrected: NotRequired[CorrectedFigures]
+    notices: NotRequired[list[str]]
 
     # From `run`.
     solver: NotRequired[str]
@@ -135,10 +154,10 @@ class Summary(TypedDict):
     error_estimate: NotRequired[dict[str, float]]
     cross_check: NotRequired[CrossCheckFigures]
     coupling: NotRequired[CouplingFigures]
+    multimode: NotRequired[MultimodeFigures]
 
     # From `deembed`.
     reference: NotRequired[str]
     inputs: NotRequired[list[InputFigures]]
     defect: NotRequired[DefectFigures]
     uncertainty: NotRequired[UncertaintyFigures]
-    notices: NotRequired[list[str]]

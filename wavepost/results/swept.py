@@ -1,7 +1,5 @@
 """The record of a sweep, filled in point by point."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from wavepost.deembed.line import Line
@@ -12,14 +10,17 @@ from wavepost.reading.axes import Grid, Index
 from wavepost.results.records import Sweep
 from wavepost.results.simulated import Extraction, Solutions, extract, shortfalls, simulated_line
 from wavepost.simulate.batch import Outcome
-from wavepost.simulate.solution import Solution
+from wavepost.simulate.solution import Solution, largest_entry
 
-MATRICES = "full", "post", "defect", "defect_smooth"
-CURVES = "full_error", "post_error", "xa", "xb"
+MATRICES = "full", "post", "defect", "defect_smooth", "predicted_multimode", "defect_corrected"
+CURVES = (
+    "full_error", "post_error", "xa", "xb", "predicted_multimode_error", "defect_corrected_error",
+)  # fmt: skip
 HEADLINE = [
     "mid_band_ghz", "post_s11_db", "post_s11_deg", "post_s21_db", "post_s21_deg", "full_s11_db",
     "full_s21_db", "xa_over_zc", "xb_over_zc", "resonance_ghz", "resonance_q", "cascade_mismatch",
-    "error_estimate",
+    "error_estimate", "predicted_multimode_mismatch", "predicted_multimode_error",
+    "defect_corrected_mismatch", "defect_corrected_error",
 ]  # fmt: skip
 
 
@@ -31,15 +32,12 @@ class SweepRecorder:
     def reject(self, at: Index, status: str, reason: str) -> None:
         self.sweep.status[at], self.sweep.reason[at] = status, reason
 
-    def record(self, at: Index, outcomes: Mapping[str, Outcome]) -> None:
-        solutions = {}
-        for name, outcome in outcomes.items():
-            if isinstance(outcome, str):
-                self.reject(at, "failed", f"{name}: {outcome}")
-                return
-            solutions[name] = outcome
-        study = self.grid.study_at(at)
-        found = extract(study, solutions, self._line(study, solutions))
+    def record(self, at: Index, outcome: Outcome) -> None:
+        if outcome.failure:
+            self.reject(at, "failed", outcome.failure)
+            return
+        study, solutions = self.grid.study_at(at), outcome.solutions
+        found = extract(study, solutions, self._line(study, solutions), outcome.coupling)
         arrays, frequency = _arrays(study, solutions, found), found.line.frequency
         for name, values in arrays.items():
             getattr(self.sweep, name)[at][: len(values)] = values
@@ -47,7 +45,7 @@ class SweepRecorder:
             self.sweep.frequency[at][: len(frequency)] = frequency
         for name, figure in _headline(solutions, found, arrays).items():
             self.sweep.headline[name][at] = figure
-        self.sweep.reason[at] = "; ".join(shortfalls(study, solutions))
+        self.sweep.reason[at] = "; ".join(shortfalls(study, solutions, found))
 
     def _line(self, study: Study, solutions: Solutions) -> Line:
         """Most points have the same two lines as the one before."""
@@ -79,7 +77,7 @@ def _empty(grid: Grid, solver: str) -> Sweep:
 def _arrays(study: Study, solutions: Solutions, found: Extraction) -> dict[str, np.ndarray]:
     full, post = solutions["full"], solutions["post"]
     xa, xb = tee_circuit(post.s, found.line.gamma.imag, study.post.radius * MM)
-    return {
+    arrays = {
         "full": full.s,
         "post": post.s,
         "defect": found.defect.s,
@@ -89,6 +87,12 @@ def _arrays(study: Study, solutions: Solutions, found: Extraction) -> dict[str, 
         "xa": xa,
         "xb": xb,
     }
+    if found.corrected and found.multimode:
+        arrays["predicted_multimode"] = found.networks["predicted_multimode"].s
+        arrays["predicted_multimode_error"] = found.multimode.error
+        arrays["defect_corrected"] = found.corrected.s
+        arrays["defect_corrected_error"] = largest_entry(found.corrected.error)
+    return arrays
 
 
 def _headline(
@@ -96,7 +100,7 @@ def _headline(
 ) -> dict[str, float]:
     frequency, full, post = found.line.frequency, arrays["full"], arrays["post"]
     mid, (centre, q) = (len(frequency) - 1) // 2, resonance(frequency, full)
-    return {
+    figures = {
         "mid_band_ghz": frequency[mid] / GHZ,
         "post_s11_db": _decibels(post[mid, 0, 0]),
         "post_s11_deg": np.angle(post[mid, 0, 0], deg=True),
@@ -111,6 +115,11 @@ def _headline(
         "cascade_mismatch": np.abs(found.networks["predicted"].s - full).max(),
         "error_estimate": max(each.error.max() for each in solutions.values()),
     }
+    for name, simulated in ("predicted_multimode", full), ("defect_corrected", post):
+        if name in arrays:
+            figures[f"{name}_mismatch"] = np.abs(arrays[name] - simulated).max()
+            figures[f"{name}_error"] = arrays[f"{name}_error"].max()
+    return figures
 
 
 def _decibels(value: complex) -> float:

@@ -3,87 +3,129 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from wavepost.geometry.models import Study
+from wavepost.geometry.models import Layout, Study
 from wavepost.simulate.cache import Cache, cache_key
-from wavepost.simulate.plan import structures
-from wavepost.simulate.solution import Solution, decode
+from wavepost.simulate.coupling import Coupling
+from wavepost.simulate.plan import finer, structures
+from wavepost.simulate.solution import Solution
 from wavepost.simulate.tasks import Pool, Reply
+from wavepost.simulate.wire import Answer, decode
 
 # Tasks that wait for each of the pool's slots, so that none stands idle.
 QUEUED = 3
 
 Point = TypeVar("Point", bound=Hashable)
-Outcome = Solution | str  # the reason, if it failed
+
+
+@dataclass(eq=False)
+class Outcome:
+    """What one study gave."""
+
+    solutions: dict[str, Solution] = field(default_factory=dict)
+    coupling: Coupling | None = None
+    failure: str | None = None
+
+
+@dataclass(eq=False)
+class _Started:
+    study: Study
+    layouts: dict[str, Layout]  # by name, each with its latest tolerance
+    keys: dict[str, str]  # the cache key of each, and of the coupling
 
 
 class Batch(Generic[Point]):
-    """Holds only the solutions that unfinished points still need, so any size fits in memory."""
+    """Holds only the answers that unfinished points still need, so any size fits in memory."""
 
     def __init__(
         self, study_at: Callable[[Point], Study], solver: str, pool: Pool, cache: Cache
     ) -> None:
         """`solver` is the name and version of the pool's engine."""
         self._study_at, self._solver, self._pool, self._cache = study_at, solver, pool, cache
-        self._keys: dict[Point, dict[str, str]] = {}  # the cache key of each structure
         self._users: Counter[str] = Counter()  # how many unfinished points need each key
-        self._known: dict[str, Outcome] = {}
+        self._known: dict[str, Answer | str] = {}  # text is the reason for a failure
         self._running: dict[Future[Reply], str] = {}
 
-    def solve(self, points: Iterable[Point]) -> Iterator[tuple[Point, dict[str, Outcome]]]:
-        """Yield each point, with its structures by name, as it completes."""
-        for point in points:
-            layouts = structures(self._study_at(point))
-            self._keys[point] = {name: cache_key(x, self._solver) for name, x in layouts.items()}
-            self._users.update(self._keys[point].values())
-        upcoming = list(reversed(self._keys))
-        started: list[Point] = []
+    def solve(self, points: Iterable[Point]) -> Iterator[tuple[Point, Outcome]]:
+        """Yield each point as it completes."""
+        keys = {point: self._keys(structures(self._study_at(point))) for point in points}
+        self._users.update(key for each in keys.values() for key in each.values())
+        upcoming = list(reversed(keys))
+        started: dict[Point, _Started] = {}
         while upcoming or started:
             if upcoming and len(self._running) < QUEUED * self._pool.slots:
-                started.append(upcoming.pop())
-                self._start(started[-1])
+                point = upcoming.pop()
+                study = self._study_at(point)
+                started[point] = _Started(study, structures(study), keys.pop(point))
+                self._start(started[point])
             else:
                 self._wait_for_one()
-            for point in [point for point in started if self._is_complete(point)]:
-                started.remove(point)
-                yield point, self._release(point)
+            for point, each in list(started.items()):
+                if outcome := self._outcome(each):
+                    self._release(started.pop(point).keys.values())
+                    yield point, outcome
 
-    def _start(self, point: Point) -> None:
-        for name, key in self._keys[point].items():
+    def _keys(self, layouts: dict[str, Layout]) -> dict[str, str]:
+        keys = {name: cache_key(layout, self._solver) for name, layout in layouts.items()}
+        return keys | {"coupling": cache_key(layouts["full"], self._solver, "coupling")}
+
+    def _start(self, point: _Started) -> None:
+        for name, key in point.keys.items():
             if key in self._known or key in self._running.values():
                 continue
-            if solution := self._cache.get(key):
-                self._known[key] = solution
-            else:
-                layout = structures(self._study_at(point))[name]
-                self._running[self._pool.submit({"layout": layout.model_dump_json()})] = key
+            if text := self._cache.get(key):
+                self._known[key] = decode(text)
+                continue
+            layout = point.layouts["full" if name == "coupling" else name]
+            request = {"kind": key.partition(".")[2], "layout": layout.model_dump_json()}
+            self._running[self._pool.submit(request)] = key
 
     def _wait_for_one(self) -> None:
         for future in wait(self._running, return_when=FIRST_COMPLETED).done:
             key = self._running.pop(future)
-            outcome = self._known[key] = _outcome(future, key)
-            if isinstance(outcome, Solution):
-                self._cache.put(key, outcome)
+            reply = _reply(future, key)
+            if "answer" in reply:
+                self._cache.put(key, reply["answer"])
+            self._known[key] = decode(reply["answer"]) if "answer" in reply else reply["error"]
 
-    def _is_complete(self, point: Point) -> bool:
-        return all(key in self._known for key in self._keys[point].values())
+    def _outcome(self, point: _Started) -> Outcome | None:
+        """None while the point waits, be it for its first answers or for finer ones."""
+        if not all(key in self._known for key in point.keys.values()):
+            return None
+        outcome = Outcome()
+        for name, key in point.keys.items():
+            answer = self._known[key]
+            if isinstance(answer, str):
+                return Outcome(failure=f"{name}: {answer}")
+            if isinstance(answer, Solution):
+                outcome.solutions[name] = answer
+            else:
+                outcome.coupling = answer
+        again = finer(point.study, point.layouts, outcome.solutions, outcome.coupling)
+        if not again:
+            return outcome
+        point.layouts |= again
+        earlier, point.keys = point.keys, self._keys(point.layouts)
+        self._users.update(point.keys.values())
+        self._release(earlier.values())
+        self._start(point)
+        return None
 
-    def _release(self, point: Point) -> dict[str, Outcome]:
-        keys = self._keys.pop(point)
-        outcomes = {name: self._known[key] for name, key in keys.items()}
-        for key in keys.values():
+    def _release(self, keys: Iterable[str]) -> None:
+        for key in keys:
             self._users[key] -= 1
             if not self._users[key]:
-                del self._known[key]
-        return outcomes
+                del self._users[key], self._known[key]
 
 
-def _outcome(future: Future[Reply], key: str) -> Outcome:
+def _reply(future: Future[Reply], key: str) -> Reply:
     try:
         reply = future.result()
     except Exception as error:  # whatever a cluster throws, the other points go on
-        return f"the task was lost: {error!r}"
+        return {"error": f"the task was lost: {error!r}"}
     if reply.get("key", key) != key:
-        return "a worker has another release of wavepost or openEMS; install the same on all"
-    return decode(reply["solution"]) if "solution" in reply else reply["error"]
+        cause = "a worker has another release of wavepost or openEMS; install the same on all"
+        return {"error": cause}
+    return reply

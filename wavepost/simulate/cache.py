@@ -1,4 +1,4 @@
-"""Solutions on disk, each under a hash of everything that decides its numbers."""
+"""Solutions and couplings on disk, each under a hash of everything that decides its numbers."""
 
 import os
 import re
@@ -13,16 +13,15 @@ from platformdirs import user_cache_path
 
 from wavepost.errors import InputError
 from wavepost.geometry.models import Layout, scene_of
-from wavepost.simulate.solution import Solution, decode, encode
 
 # Entries, and what a killed writer leaves. Nothing else in the folder is ever touched.
-_OURS = re.compile(r"[0-9a-f]{64}\.solution(\..*\.part)?")
+_OURS = re.compile(r"[0-9a-f]{64}\.(solution|coupling)(\..*\.part)?")
 
 
-def cache_key(layout: Layout, solver: str) -> str:
-    """`solver` names the engine and its version."""
+def cache_key(layout: Layout, solver: str, kind: str = "solution") -> str:
+    """The entry's file name. `solver` names the engine and its version."""
     facts = scene_of(layout), layout.solver.model_dump(), solver, _method()
-    return sha256(repr(facts).encode()).hexdigest()
+    return f"{sha256(repr(facts).encode()).hexdigest()}.{kind}"
 
 
 @cache
@@ -48,27 +47,26 @@ class Cache:
             choice = os.environ.get("WAVEPOST_CACHE") or user_cache_path("wavepost")
         return cls(None if choice is False else Path(choice).expanduser())
 
-    def get(self, key: str) -> Solution | None:
+    def get(self, key: str) -> str | None:
         with suppress(OSError, ValueError):
             if self.folder:
-                checksum, text = (self.folder / f"{key}.solution").read_text().split("\n")
+                checksum, text = (self.folder / key).read_text().split("\n")
                 if checksum == _checksum(key, text):
-                    return decode(text)
+                    return text
         return None
 
-    def put(self, key: str, solution: Solution) -> None:
+    def put(self, key: str, text: str) -> None:
         """A cache that cannot be written only costs time."""
         with suppress(OSError):
             if self.folder:
                 self.folder.mkdir(parents=True, exist_ok=True)
-                text, name = encode(solution), f"{key}.solution"
-                handle, part = tempfile.mkstemp(".part", f"{name}.", self.folder)
+                handle, part = tempfile.mkstemp(".part", f"{key}.", self.folder)
                 with os.fdopen(handle, "w") as file:
                     file.write(f"{_checksum(key, text)}\n{text}")
-                os.replace(part, self.folder / name)
+                os.replace(part, self.folder / key)
 
     def files(self) -> list[Path]:
-        found = self.folder.glob("*.solution*") if self.folder else ()
+        found = self.folder.glob("*") if self.folder else ()
         return [file for file in found if _OURS.fullmatch(file.name)]
 
 

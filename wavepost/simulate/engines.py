@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from functools import lru_cache
 from numbers import Integral
-from typing import Self
+from typing import Self, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -18,6 +18,7 @@ from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.modal import Modal
 from wavepost.simulate.openems import OpenEMS
 from wavepost.simulate.solution import Solution
+from wavepost.simulate.wire import decode, encode
 from wavepost.spelling import argument
 
 Progress = Callable[[int, int, str], None]  # done, total, and what is going on
@@ -77,10 +78,10 @@ class Engines:
     def solve(self, layout: Layout, note: Note = quiet) -> Solution:
         engine = self[layout.solver.engine]
         key = cache_key(layout, engine.name)
-        if solution := self._cache.get(key):
-            return solution
+        if text := self._cache.get(key):
+            return cast(Solution, decode(text))
         solution = engine.solve(scene_of(layout), layout.solver, note)
-        self._cache.put(key, solution)
+        self._cache.put(key, encode(solution))
         return solution
 
     def solve_all(self, layouts: Mapping[str, Layout], progress: Progress) -> dict[str, Solution]:

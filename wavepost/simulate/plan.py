@@ -1,10 +1,19 @@
 """Which structures a study needs, and how well each is solved."""
 
-from wavepost.geometry.models import Layout, Study
+from collections.abc import Mapping
+
+import numpy as np
+
+from wavepost.geometry.models import Layout, Study, scene_of
+from wavepost.simulate.coupling import Coupling, coupled_pair
+from wavepost.simulate.solution import Solution, largest_entry
 
 # The lines calibrate everything else, and the post's error is magnified in the predicted cascade.
 # Both are cheap, so they are solved at least this well, whatever the study's tolerance.
 TOLERANCES = {"line_long": 1e-3, "line_short": 1e-3, "post": 3e-3}
+# The shares of the tolerance that the post and the lines may use up in the multi-mode cascade.
+POST_SHARE = 0.75
+LINE_SHARE = 0.25
 
 
 def structures(study: Study) -> dict[str, Layout]:
@@ -13,6 +22,36 @@ def structures(study: Study) -> dict[str, Layout]:
         name: with_tolerance(layout, min(study.solver.tolerance, TOLERANCES.get(name, 1)))
         for name, layout in study.layouts().items()
     }
+
+
+def finer(
+    study: Study,
+    layouts: Mapping[str, Layout],
+    solutions: Mapping[str, Solution],
+    coupling: Coupling | None,
+) -> dict[str, Layout]:
+    """The parts to solve again, since the pair's resonance magnifies their error too much.
+
+    A part that has missed its last tolerance is at the end of its budget, and is left as it is.
+    """
+    if coupling is None:
+        return {}
+    pair = scene_of(layouts["full"])
+    exact_delay = np.exp(-pair.gamma(pair.frequency) * pair.spacing)
+    simulated_delay = solutions["line_short"].s[:, 1, 0]
+    by_post = coupled_pair(solutions["post"].s, coupling.terms, exact_delay)
+    by_line = coupled_pair(coupling.post, coupling.terms, simulated_delay)
+    parts = [("post", by_post, POST_SHARE)]
+    parts += [(name, by_line, LINE_SHARE) for name in ("line_long", "line_short")]
+
+    again = {}
+    for name, cascade, share in parts:
+        miss = (largest_entry(cascade - coupling.pair) - coupling.pair_error).max()
+        allowed, solution = share * study.solver.tolerance, solutions[name]
+        if miss > allowed and not solution.warnings:
+            reached = min(solution.error.max(), layouts[name].solver.tolerance)
+            again[name] = with_tolerance(layouts[name], float(reached * min(0.5, allowed / miss)))
+    return again
 
 
 def with_tolerance(layout: Layout, tolerance: float) -> Layout:

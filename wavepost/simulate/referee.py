@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wavepost.errors import WavepostError
-from wavepost.geometry.models import Study, scene_of
+from wavepost.geometry.models import Layout, Study, scene_of
+from wavepost.simulate.coupling import Coupling
 from wavepost.simulate.engines import Engines, for_referee
-from wavepost.simulate.modal import uncovered
+from wavepost.simulate.modal import pair_coupling, uncovered
 from wavepost.simulate.solution import Solution
 
 # The check aims this much below the study's tolerance, within so many nominal seconds.
@@ -52,3 +53,9 @@ def cross_check(study: Study, engines: Engines) -> CrossCheck:
     except WavepostError:
         return CrossCheck(skipped="the modal engine would take too long")
     return CrossCheck(solutions)
+
+
+def coupling_of(pair: Layout, with_fewer: bool = False) -> Coupling | None:
+    """Of a study's full structure, so finely that the number of modes adds little to its error."""
+    tolerance, seconds = FINER * pair.solver.tolerance, min(pair.solver.max_seconds, SECONDS)
+    return pair_coupling(scene_of(pair), tolerance, seconds, with_fewer=with_fewer)

@@ -1,8 +1,6 @@
 """What an engine returns."""
 
-import json
-from base64 import b64decode, b64encode
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -76,35 +74,6 @@ class FieldMap:
 
     def __repr__(self) -> str:
         return f"<FieldMap at {self.frequency / GHZ:g} GHz: magnitude {self.magnitude.shape}>"
-
-
-# The arrays of a solution, with their type and shape on the wire.
-_ARRAYS = {
-    "frequency": ("<f8", (-1,)),
-    "s": ("<c16", (-1, 2, 2)),
-    "impedance": ("<f8", (-1,)),
-    "error": ("<f8", (-1,)),
-}
-
-
-def encode(solution: Solution) -> str:
-    """One exact line of text, for the cache and for other processes."""
-    arrays = {
-        name: b64encode(getattr(solution, name).astype(kind).tobytes()).decode()
-        for name, (kind, _) in _ARRAYS.items()
-    }
-    refinements = [astuple(refinement) for refinement in solution.refinements]
-    return json.dumps([arrays, solution.solver, refinements, solution.warnings])
-
-
-def decode(text: str) -> Solution:
-    arrays, solver, refinements, warnings = json.loads(text)
-    frequency, s, impedance, error = (
-        np.frombuffer(b64decode(arrays[name]), kind).reshape(shape).copy()
-        for name, (kind, shape) in _ARRAYS.items()
-    )
-    rungs = tuple(Refinement(*refinement) for refinement in refinements)
-    return Solution(frequency, s, impedance, error, solver, rungs, tuple(warnings))
 
 
 def largest_entry(difference: np.ndarray) -> np.ndarray:

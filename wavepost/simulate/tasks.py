@@ -17,13 +17,14 @@ from wavepost.geometry.models import Layout
 from wavepost.simulate.cache import cache_key
 from wavepost.simulate.child import ChildError, Children
 from wavepost.simulate.engines import Engines
-from wavepost.simulate.solution import encode
+from wavepost.simulate.referee import coupling_of
+from wavepost.simulate.wire import encode
 from wavepost.spelling import argument
 
 CONNECT_SECONDS = 10
 _thread = threading.local()
 
-Reply = dict[str, str]  # "solution" and its cache "key", or "name", or "error"
+Reply = dict[str, str]  # an "answer" and its cache "key", or "name", or "error"
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,9 @@ def answer(request: dict[str, str]) -> Reply:
         if "engine" in request:
             return {"name": _thread.engines[request["engine"]].name}
         layout = Layout.model_validate_json(request["layout"])
-        solution = _thread.engines.solve(layout)
-        return {"solution": encode(solution), "key": cache_key(layout, solution.solver)}
+        kind, solver = request["kind"], _thread.engines[layout.solver.engine].name
+        found = coupling_of(layout) if kind == "coupling" else _thread.engines.solve(layout)
+        return {"answer": encode(found), "key": cache_key(layout, solver, kind)}
     except WavepostError as error:
         return {"error": str(error)}
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from wavepost.deembed.align import Reference
-from wavepost.deembed.defect import Sign, pair_defect, single_defect
+from wavepost.deembed.defect import Sign, single_defect
 from wavepost.deembed.inputs import prepare
 from wavepost.deembed.line import combined_line
 from wavepost.errors import InputError
-from wavepost.fitting.sign import held_to_computed_posts
+from wavepost.fitting.pair import defect_and_post
 from wavepost.geometry.models import Quantity, Study
 from wavepost.geometry.units import MM, millimetres, number
 from wavepost.reading import arguments
@@ -64,14 +64,12 @@ def deembed_files(
     inputs = prepare(_read(lines, full), study.guide, reference, hint, noise)
     line = combined_line(inputs.line_pairs, study.guide.a * MM, hint)
     line = replace(line, bridged=line.bridged | inputs.bridged)
-    defect = None
+    defect, fitted = None, None
     if inputs.full and single is not None:
         defect = single_defect(inputs.full.network, line, *inside)
     elif inputs.full:
-        long, short, _ = inside
-        defect = pair_defect(inputs.full.network, line, long, short, inputs.full.noise, sign)
-        defect = held_to_computed_posts(defect, line, study, sign)
-    return measured_results(study, inputs, line, defect, inside, tolerance)
+        defect, fitted = defect_and_post(inputs.full, line, study, sign, tolerance * MM)
+    return measured_results(study, inputs, line, defect, fitted, inside, tolerance)
 
 
 def _lengths_inside(study: Study, single: object, full: object) -> tuple[float, ...]:

@@ -8,8 +8,8 @@ from wavepost.reading.text import StrPath
 from wavepost.results.records import Results
 from wavepost.results.simulated import simulated_results
 from wavepost.simulate.engines import CacheChoice, Engines, Progress, quiet
-from wavepost.simulate.plan import structures
-from wavepost.simulate.referee import cross_check
+from wavepost.simulate.plan import finer, structures
+from wavepost.simulate.referee import coupling_of, cross_check
 
 
 def run_study(
@@ -36,7 +36,7 @@ def run_study(
 
     Example:
         >>> results = wavepost.run_study(wavepost.Study())
-        >>> s21_db = results.networks["defect"].s_db[:, 1, 0]
+        >>> s21_db = results.networks["defect_corrected"].s_db[:, 1, 0]
     """
     study = arguments.as_study(study)
     arguments.require_choice("sign", sign, "rule", "opposite")
@@ -51,7 +51,11 @@ def run_study(
             engine.require_fields()
         solutions = engines.solve_all(layouts, progress)
         progress(len(layouts), len(layouts), "checking against the modal engine")
+        coupling = coupling_of(layouts["full"], with_fewer=True)
+        while again := finer(study, layouts, solutions, coupling):
+            layouts |= again
+            solutions |= engines.solve_all(again, progress)
         check = cross_check(study, engines)
         field = engine.field(full, mapped * GHZ) if mapped else None
         mesh = engine.mesh(full, solutions["full"])
-        return simulated_results(study, solutions, check, sign, mesh, field)
+        return simulated_results(study, solutions, coupling, check, sign, mesh, field)

@@ -63,8 +63,8 @@ def sweep_study(
             recorder.reject(at, "invalid", reason)
         progress(0, len(valid), "points")
         solved = Batch(grid.study_at, solver, pool, store).solve(valid)
-        for done, (at, outcomes) in enumerate(solved, 1):
-            recorder.record(at, outcomes)
+        for done, (at, outcome) in enumerate(solved, 1):
+            recorder.record(at, outcome)
             progress(done, len(valid), "points")
     return recorder.sweep
 

@@ -10,7 +10,17 @@ from wavepost.deembed.align import same_reference
 from wavepost.deembed.merit import tee_circuit
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results.figures import style
-from wavepost.results.figures.style import BLUE, INK, RED, REFERENCE, curve, finish, required
+from wavepost.results.figures.style import (
+    BLUE,
+    GREEN,
+    INK,
+    ORANGE,
+    RED,
+    REFERENCE,
+    curve,
+    finish,
+    required,
+)
 from wavepost.results.records import Results
 from wavepost.results.summarise import theory
 from wavepost.simulate.solution import largest_entry
@@ -68,22 +78,39 @@ def cascade_phase(results: Results, ax: Axes) -> None:
 def cascade_difference(results: Results, ax: Axes) -> None:
     """How far each cascade is from the full structure."""
     _differences(results, ax, _cascades(results), "full")
+    if results.multimode:
+        look = {"color": GREEN, "linestyle": ":", "label": "its error estimate"}
+        curve(ax, results.line.frequency, results.multimode.error, **look)
     if results.checks:
         full = results.solutions["full"]
-        curve(ax, full.frequency, full.error, color=INK, linestyle=":", label="error estimate")
+        curve(ax, full.frequency, full.error, color=INK, linestyle=":", label="full's estimate")
     style.logarithmic(ax)
     finish(ax, "Largest |ΔS| from the full structure")
 
 
 @style.plot
+def cascade_modes(results: Results, ax: Axes) -> None:
+    """How the cascade's distance from the full structure falls as evanescent modes are added."""
+    multimode = required(results.multimode, "multi-mode cascade")
+    steps = np.arange(len(multimode.modes))
+    ax.plot(steps, multimode.differences + 1e-17, color=GREEN, marker="o", label="multi-mode")
+    tolerance = results.study.solver.tolerance
+    ax.axhline(tolerance, color=INK, linestyle=":", linewidth=1, label="tolerance")
+    ax.update_datalim([(0, 1.1 * tolerance)], updatex=False)
+    ax.set_xticks(steps, map(str, multimode.modes))
+    style.logarithmic(ax)
+    finish(ax, "Largest |ΔS| from the full structure", "Evanescent modes in the cascade")
+
+
+@style.plot
 def defect_magnitude(results: Results, ax: Axes) -> None:
     """The de-embedded defect, with its uncertainty, against the post simulated alone."""
-    defect, frequency = required(results.defect, "defect"), results.line.frequency
+    s, width, band = _best(results)
     _entries(results, ax, _defects(results), np.abs)
-    label, width = _uncertainty(results)
-    style.band(ax, frequency, np.abs(defect.s[:, 0, 0]), width, color=BLUE)
-    style.band(ax, frequency, np.abs(defect.s[:, 1, 0]), width, color=BLUE, label=label)
-    style.shade(ax, frequency, defect.flagged, "flagged")
+    frequency = results.line.frequency
+    style.band(ax, frequency, np.abs(s[:, 0, 0]), width, color=band["color"])
+    style.band(ax, frequency, np.abs(s[:, 1, 0]), width, **band)
+    style.shade(ax, frequency, required(results.defect, "defect").flagged, "flagged")
     ax.set_ylim(0, 1.05)
     finish(ax, "|S| of the defect", columns=4)
 
@@ -93,6 +120,9 @@ def defect_difference(results: Results, ax: Axes) -> None:
     """How far the de-embedded defect is from the post simulated alone."""
     required(results.networks.get("post"), "simulated post")
     _differences(results, ax, _defects(results), "post")
+    if results.corrected:
+        look = {"color": GREEN, "linestyle": ":", "label": "its error estimate"}
+        curve(ax, results.line.frequency, largest_entry(results.corrected.error), **look)
     style.logarithmic(ax)
     style.shade(ax, results.line.frequency, required(results.defect, "defect").flagged, "flagged")
     finish(ax, "Largest |ΔS| from the simulated post")
@@ -132,11 +162,11 @@ def defect_circuit(results: Results, ax: Axes) -> None:
         shown += [xa, xb]
     _line_styles(ax, "Xa (shunt)", "Xb (series)")
     # X = Im (1 + Γ)/(1 − Γ) moves by up to 2 |δΓ| / |1 − Γ|², for the even and the odd Γ.
-    label, width = _uncertainty(results)
-    xa, xb = tee_circuit(defect.s, line.gamma.imag, radius)
+    s, width, band = _best(results)
+    xa, xb = tee_circuit(s, line.gamma.imag, radius)
     even, odd = (width * (1 + x**2) / np.sqrt(2) for x in (2 * xa - xb, xb))
-    style.band(ax, line.frequency, xa, np.hypot(even, odd) / 2, color=BLUE, label=label)
-    style.band(ax, line.frequency, xb, odd, color=BLUE)
+    style.band(ax, line.frequency, xa, np.hypot(even, odd) / 2, **band)
+    style.band(ax, line.frequency, xb, odd, color=band["color"])
     style.shade(ax, line.frequency, defect.flagged, "flagged")
     ax.set_ylim(*style.robust_limits(np.concatenate(shown)))
     finish(ax, "X / Zc at the " + ("post's axis" if radius else "defect's planes"), columns=4)
@@ -162,26 +192,35 @@ def _cascades(results: Results) -> Styles:
     styles: Styles = {
         "full": REFERENCE | {"label": "simulated" if results.command == "run" else "measured"},
         "reconstructed": {"color": BLUE, "linewidth": 2.2, "label": "reconstructed"},
-        "predicted": {"color": RED, "linewidth": 1.0, "label": "predicted"},
+        "predicted": {"color": RED, "linewidth": 1.0, "label": "plain cascade"},
+        "predicted_multimode": {"color": GREEN, "linewidth": 1.0, "label": "multi-mode"},
     }
     return {name: look for name, look in styles.items() if name in results.networks}
 
 
 def _defects(results: Results) -> Styles:
+    defect = required(results.defect, "defect")
     styles: Styles = {
         "post": REFERENCE | {"label": "simulated"},
-        "defect": {"color": BLUE, "label": "de-embedded"},
-        "defect_smooth": {"color": RED, "label": "smoothed"},
+        "defect": {"color": BLUE, "label": "plain recipe"},
     }
-    if np.array_equal(results.networks["defect"].s, results.networks["defect_smooth"].s):
-        del styles["defect_smooth"]
+    if not np.array_equal(defect.s, defect.smooth):
+        styles["defect_smooth"] = {"color": ORANGE, "linewidth": 1.0, "label": "smoothed"}
+    if results.corrected and results.corrected.post:
+        styles["defect_corrected"] = {"color": GREEN, "label": "corrected"}
     return {name: look for name, look in styles.items() if name in results.networks}
 
 
-def _uncertainty(results: Results) -> tuple[str, np.ndarray]:
+def _best(results: Results) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+    """The defect's S that gets an error band, that band's half-width, and how it is drawn."""
+    defect, corrected = required(results.defect, "defect"), results.corrected
+    label = "error estimate" if results.command == "run" else "95 % band"
+    if corrected and corrected.post:
+        return corrected.s, largest_entry(corrected.error), {"color": GREEN, "label": label}
     if results.uncertainty and results.uncertainty.defect is not None:
-        return "95 % band", largest_entry(results.uncertainty.defect)
-    return "solver error", results.solutions["full"].error * required(results.defect, "defect").gain
+        return defect.s, largest_entry(results.uncertainty.defect), {"color": BLUE, "label": label}
+    width = results.solutions["full"].error * defect.gain
+    return defect.s, width, {"color": BLUE, "label": "solver error"}
 
 
 def _against_theory(

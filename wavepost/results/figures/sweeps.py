@@ -23,7 +23,9 @@ LABELS = {
     "resonance_ghz": "Resonance of the pair (GHz)",
     "resonance_q": "Q of the pair",
     "cascade_mismatch": "Predicted against full, largest |ΔS|",
+    "predicted_multimode_mismatch": "Multi-mode against full, largest |ΔS|",
     "error_estimate": "Error estimate, largest |ΔS|",
+    "defect_corrected_error": "Error of the corrected defect, largest |ΔS|",
 }
 # Up to this many curves get a legend, and no more than the second number are drawn.
 NAMED_CURVES = 6
@@ -43,11 +45,14 @@ def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> N
     """
     part = _holding_others(sweep, ax, [key])
     require_choice("structure", structure, *MATRICES)
+    if getattr(part, structure) is None:
+        raise InputError(f"this sweep holds no {structure}; run it again")
     s21 = getattr(part, structure)[..., 1, 0]
     frequency = np.broadcast_to(part.frequency, s21.shape)
     for index, look in _family(ax, key, part.axes[key], s21):
         style.curve(ax, frequency[index], style.decibels(s21[index]), **look)
-    style.finish(ax, f"|S21| of {'the pair' if structure == 'full' else 'one post'} (dB)")
+    is_pair = structure in ("full", "predicted_multimode")
+    style.finish(ax, f"|S21| of {'the pair' if is_pair else 'one post'} (dB)")
 
 
 @style.plot

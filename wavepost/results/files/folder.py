@@ -88,7 +88,10 @@ def _publish(stage: Path, folder: Path, ledger: Path, moved: list[Path]) -> None
     names = sorted(
         path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()
     )
-    for path in folder / "report.html", *folder.glob("figures/*"):
+    outdated = [folder / "report.html", *folder.glob("figures/*")]
+    if "results.h5" in names:
+        outdated += [folder / "defect_corrected.s2p", folder / "predicted_multimode.s2p"]
+    for path in outdated:
         name = path.relative_to(folder).as_posix()
         if name not in names and name in written and ours(name):
             path.unlink()

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import numpy as np
+
 from wavepost import __version__
 from wavepost.errors import wrong_type
 from wavepost.geometry.units import GHZ
@@ -11,8 +13,9 @@ from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files import tables
 from wavepost.results.files.folder import publishing, replacing
 from wavepost.results.files.hdf5 import write_hdf5
-from wavepost.results.records import Results, Sweep, shown_frequency
-from wavepost.simulate.solution import Solution
+from wavepost.results.records import Results, Sweep, best_defect, shown_frequency
+from wavepost.results.report.phrases import MULTIMODE_SOURCE, correction
+from wavepost.simulate.solution import Solution, largest_entry
 
 _CONTENTS = {
     "line_long": "the long line",
@@ -23,6 +26,8 @@ _CONTENTS = {
     "defect_smooth": "X, with the flagged frequencies bridged",
     "reconstructed": "the cascade with the de-embedded X",
     "predicted": "the cascade with the post simulated alone",
+    "predicted_multimode": "the cascade with the post simulated alone, and its evanescent modes",
+    "defect_corrected": "X, the best that the data give",
 }
 
 
@@ -89,8 +94,7 @@ def save_solution(solution: Solution, path: StrPath) -> None:
     """
     instance("solution", solution, Solution, "a Solution, from simulate_layout")
     header = [f"wavepost {__version__}", *_provenance(solution)]
-    errors = zip(solution.frequency / GHZ, solution.error, strict=True)
-    footer = [f"estimated error at {f:.9g} GHz: {error:.2e}" for f, error in errors]
+    footer = _error_comments(solution.frequency, solution.error)
     with replacing(as_path("path", path)) as part:
         tables.write_s2p(part, solution.network, header, footer)
 
@@ -104,19 +108,41 @@ def _write_tables(results: Results, stage: Path) -> None:
     for name, network in results.networks.items():
         # The user has the inputs to a de-embedding already.
         if results.command == "run" or name.startswith(("defect", "reconstructed")):
-            header = [f"wavepost {__version__}: {_CONTENTS[name]}"]
-            if name in results.solutions:
-                header += _provenance(results.solutions[name])
-            if name.startswith("defect"):
-                header += tables.flag_comments(results.summary["flagged"])
-            tables.write_s2p(stage / f"{name}.s2p", network, header)
+            header = [f"wavepost {__version__}: {_CONTENTS[name]}", *_header(results, name)]
+            tables.write_s2p(stage / f"{name}.s2p", network, header, _footer(results, name))
     tables.write_line_csv(stage / "line.csv", results)
-    if defect := results.defect:
-        path = stage / "defect_abcd.csv"
-        tables.write_abcd_csv(path, results.line.frequency, defect.abcd, defect.flagged)
+    if best := best_defect(results):
+        tables.write_abcd_csv(stage / "defect_abcd.csv", results.line.frequency, *best)
     if results.uncertainty:
         tables.write_uncertainty_csv(stage / "uncertainty.csv", results)
     (stage / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n")
+
+
+def _header(results: Results, name: str) -> list[str]:
+    """Where a network's numbers come from, and where they are weak."""
+    summary = results.summary
+    if name in results.solutions:
+        return _provenance(results.solutions[name])
+    if name == "predicted_multimode":
+        return [MULTIMODE_SOURCE]
+    if name == "defect_corrected":
+        bridged = tables.band_comments("bridged", summary["corrected"]["bridged"])
+        return [correction(summary), *bridged]
+    return tables.band_comments("flagged", summary["flagged"]) if name.startswith("defect") else []
+
+
+def _footer(results: Results, name: str) -> list[str]:
+    """A measurement's errors are in uncertainty.csv instead."""
+    if name == "predicted_multimode" and results.multimode:
+        return _error_comments(results.line.frequency, results.multimode.error)
+    if name == "defect_corrected" and results.corrected and results.command == "run":
+        return _error_comments(results.line.frequency, largest_entry(results.corrected.error))
+    return []
+
+
+def _error_comments(frequency: np.ndarray, error: np.ndarray) -> list[str]:
+    pairs = zip(frequency / GHZ, error, strict=True)
+    return [f"estimated error at {f:.9g} GHz: {each:.2e}" for f, each in pairs]
 
 
 def _provenance(solution: Solution) -> list[str]:

@@ -29,10 +29,10 @@ def write_s2p(
         file.write(_comments(footer))
 
 
-def flag_comments(bands: Iterable[FlaggedBand]) -> list[str]:
-    """`reading.touchstone.flagged_in` reads these back."""
+def band_comments(label: str, bands: Iterable[FlaggedBand]) -> list[str]:
+    """`reading.touchstone.flagged_in` reads back those that are labelled "flagged"."""
     return [
-        f"flagged: {band['start_ghz']:.9f} to {band['stop_ghz']:.9f} GHz, {band['reason']}"
+        f"{label}: {band['start_ghz']:.9f} to {band['stop_ghz']:.9f} GHz, {band['reason']}"
         for band in bands
     ]
 
@@ -74,6 +74,10 @@ def write_uncertainty_csv(path: Path, results: Results) -> None:
     if bands.defect is not None and results.defect:
         columns |= {f"s{i + 1}{j + 1}_95": bands.defect[:, i, j] for j, i in np.ndindex(2, 2)}
         columns["flagged"] = results.defect.flagged
+    if corrected := results.corrected:
+        for j, i in np.ndindex(2, 2):
+            columns[f"corrected_s{i + 1}{j + 1}_95"] = corrected.error[:, i, j]
+        columns["corrected_bridged"] = corrected.bridged
     _write_columns(path, columns)
 
 

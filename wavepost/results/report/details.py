@@ -51,6 +51,7 @@ def details(record: Results | Sweep) -> list[Row]:
     rows += [("Largest |ΔS|", text) for text in _comparisons(summary["comparisons"])]
     if "coupling" in summary:
         rows.append(("Coupling", _coupling(summary["coupling"])))
+    rows += _multimode(summary)
     if "sign" in summary and summary["sign"]["chosen_by"] in _ROOTS:
         rows.append(("Sign of X", _sign(summary["sign"])))
     rows += phrases.flagged_rows(summary["flagged"], MOST_LISTED)
@@ -81,7 +82,7 @@ def _measured(summary: Summary) -> list[Row]:
     rows += [("Input", f"{input_text(each)}; {phrases.health(each)}") for each in summary["inputs"]]
     if "defect" in summary:
         rows.append(("Defect", phrases.health(summary["defect"])))
-    return [*rows, ("95 % bands", phrases.uncertainty(summary["uncertainty"]))]
+    return [*rows, ("95 % bands", phrases.uncertainty(summary))]
 
 
 def input_text(figures: InputFigures) -> str:
@@ -112,6 +113,8 @@ def _line(line: LineFigures) -> list[Row]:
 def _comparisons(found: Comparisons) -> list[str]:
     labelled = {
         "predicted against full": found.get("predicted_vs_full"),
+        "multi-mode against full": found.get("multimode_vs_full"),
+        "corrected against simulated post, everywhere": found.get("corrected_vs_post"),
         "de-embedded against simulated post, outside flagged bands": found.get("defect_vs_post"),
         "smoothed against simulated post, everywhere": found.get("smooth_vs_post"),
         "reconstructed against full (only a consistency check)": found.get("reconstructed_vs_full"),
@@ -131,6 +134,21 @@ def _coupling(coupling: CouplingFigures) -> str:
     if spacing := coupling["spacing_for_tolerance_mm"]:
         return f"{text} The coupling is below the tolerance at lines.short = {spacing:g} mm."
     return f"{text} No spacing was found that brings the coupling below the tolerance."
+
+
+def _multimode(summary: Summary) -> list[Row]:
+    rows = []
+    if cascade := summary.get("multimode"):
+        modes, error = cascade["evanescent_modes"], phrases.spread(cascade["error"])
+        rows.append(("Multi-mode", f"With {modes} evanescent modes; estimated error {error}."))
+        rows.append(("Multi-mode", phrases.MULTIMODE_SOURCE))
+    if corrected := summary.get("corrected"):
+        kind = "95 % band" if "uncertainty" in summary else "Estimated error"
+        text = f"{kind} {phrases.spread(corrected['error'])}."
+        if corrected["misfit_rms"]:
+            text += f" The post misses the data by {corrected['misfit_rms']:.2g} beyond the noise."
+        rows += [("Corrected X", text), ("Corrected X", phrases.correction(summary))]
+    return rows
 
 
 def _sign(sign: SignFigures) -> str:
@@ -157,5 +175,8 @@ def _swept(sweep: Sweep) -> list[Row]:
     rows.append(("Solver", sweep.solver))
     if counts["ok"]:
         worst = np.nanmax(sweep.headline["error_estimate"])
-        rows.append(("Error estimate", f"at most {worst:.2g}"))
+        rows.append(("Error estimate", f"at most {worst:.2g} in the simulated structures"))
+    for name in "predicted_multimode", "defect_corrected":
+        if np.isfinite(errors := sweep.headline.get(f"{name}_error", np.nan)).any():
+            rows.append(("Error estimate", f"at most {np.nanmax(errors):.2g} in {name}"))
     return rows

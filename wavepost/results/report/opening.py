@@ -12,6 +12,7 @@ _RANGES = {
     "post_s21_db": "At mid-band, one post's |S21| runs from {:z.1f} to {:z.1f} dB.",
     "resonance_ghz": "Resonances of the pair within the band run from {:.3f} to {:.3f} GHz.",
     "error_estimate": "The estimated error of S runs from {:.2g} to {:.2g}.",
+    "defect_corrected_error": "That of the corrected defect runs from {:.2g} to {:.2g}.",
 }
 
 
@@ -25,7 +26,7 @@ def opening(record: Results | Sweep) -> Iterator[str]:
     yield from _simulated(summary) if record.command == "run" else _measured(summary)
     if summary["flagged"]:
         widest = max(summary["flagged"], key=lambda band: band["stop_ghz"] - band["start_ghz"])
-        yield f"Do not rely on the point-by-point defect at {phrases.flagged(widest)}."
+        yield f"Do not rely on the plain recipe's defect at {phrases.flagged(widest)}."
     if len(summary["flagged"]) > 1:
         yield "Other flagged bands are listed below."
 
@@ -38,12 +39,15 @@ def _simulated(summary: Summary) -> Iterator[str]:
     if differences := [each for each in check.values() if isinstance(each, float)]:
         yield f"An independent modal solution differs by at most {max(differences):.2g}."
     predicted = summary["comparisons"]["predicted_vs_full"]["largest"]
-    yield f"Cascading the post as simulated alone predicts the full structure to {predicted:.2g}."
-    if "coupling" in summary:
-        coupling = summary["coupling"]["evanescent"]["largest"]
-        yield f"Evanescent coupling between the posts accounts for {coupling:.2g} of that."
-    smooth = summary["comparisons"]["smooth_vs_post"]["largest"]
-    yield f"The de-embedded post, smoothed, is within {smooth:.2g} of the one simulated alone."
+    yield f"The plain cascade of the simulated post misses the full structure by {predicted:.2g}."
+    if "multimode" in summary:
+        cascade = summary["comparisons"]["multimode_vs_full"]["largest"]
+        corrected = summary["comparisons"]["corrected_vs_post"]["largest"]
+        yield f"With the posts' evanescent coupling, it misses by {cascade:.2g}."
+        yield f"The defect without that coupling is within {corrected:.2g} of the simulated post."
+    else:
+        smooth = summary["comparisons"]["smooth_vs_post"]["largest"]
+        yield f"The de-embedded post, smoothed, is within {smooth:.2g} of the one simulated alone."
 
 
 def _measured(summary: Summary) -> Iterator[str]:
@@ -53,12 +57,14 @@ def _measured(summary: Summary) -> Iterator[str]:
         f"Zc = {line['zc_real_ohm']:.1f} Ω; over the band, β is typically "
         f"{phrases.percent(line['beta_against_theory']['median'])} from theory."
     )
-    yield f"With 95 % confidence, {phrases.uncertainty(summary['uncertainty'])}."
+    yield f"With 95 % confidence, {phrases.uncertainty(summary)}."
+    if "corrected" in summary:
+        yield phrases.correction(summary)
 
 
 def _swept(sweep: Sweep) -> Iterator[str]:
     solved = (sweep.status == "ok").sum()
     yield f"{solved} of {sweep.status.size} points were solved, over {' and '.join(sweep.axes)}."
     for name, text in _RANGES.items():
-        if np.isfinite(column := sweep.headline[name]).any():
+        if np.isfinite(column := sweep.headline.get(name, np.nan)).any():
             yield text.format(np.nanmin(column), np.nanmax(column))

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from wavepost import __version__
 from wavepost.geometry.units import GHZ
-from wavepost.results.records import Results, Sweep
+from wavepost.results.records import Results, Sweep, best_defect
 from wavepost.results.report.details import details, warnings_of
 from wavepost.results.report.opening import opening
 from wavepost.results.report.phrases import abcd_cells
@@ -68,8 +68,11 @@ def _matrices(results: Results, at: float | None) -> dict[str, Any]:
     """The template's tables of ABCD, at the frequency nearest `at` GHz, or else the first."""
     frequency = results.line.frequency / GHZ
     index = 0 if at is None else int(np.argmin(np.abs(frequency - at)))
+    matrices = dict(results.abcd)
+    if results.corrected and (best := best_defect(results)):
+        matrices = {"X, corrected": best[0]} | matrices
     return {
         "frequency": f"{frequency[index]:.6g}",
         "flagged": bool(results.defect and results.defect.flagged[index]),
-        "tables": {name: abcd_cells(abcd[index]) for name, abcd in results.abcd.items()},
+        "tables": {name: abcd_cells(abcd[index]) for name, abcd in matrices.items()},
     }

@@ -8,21 +8,26 @@ from wavepost.deembed.merit import Health
 from wavepost.results.summary import (
     BandFigures,
     FlaggedBand,
-    Geometry,
+    PostFigures,
     Resonance,
     Spread,
-    UncertaintyFigures,
+    Summary,
 )
 
 Row = tuple[str, str]  # a heading and its text
+
+MULTIMODE_SOURCE = (
+    "The TE10 block and the lines are the simulated ones. Only the blocks that involve an "
+    "evanescent mode come from the modal engine."
+)
 
 
 def band(figures: BandFigures) -> str:
     return f"{figures['start_ghz']:g} to {figures['stop_ghz']:g} GHz, {figures['points']} points"
 
 
-def post(geometry: Geometry) -> str:
-    parts = [f"radius {geometry['radius_mm']:g} mm", f"height {geometry['height_mm']:g} mm"]
+def post(geometry: PostFigures) -> str:
+    parts = [f"radius {geometry['radius_mm']:.5g} mm", f"height {geometry['height_mm']:.5g} mm"]
     if geometry["offset_mm"]:
         parts.append(f"offset {geometry['offset_mm']:g} mm")
     parts.append(
@@ -33,6 +38,20 @@ def post(geometry: Geometry) -> str:
     return f"{', '.join(parts)}; gap {geometry['gap_mm']:g} mm to the top wall"
 
 
+def correction(summary: Summary) -> str:
+    """What was done to the corrected defect, and which part of it is computed."""
+    used = summary["corrected"]["post"]
+    if used is None:
+        return (
+            "No post explains these data, so nothing is corrected: the coupling remains in X, and "
+            "the bands hold what the spacing allows."
+        )
+    return (
+        f"The coupling of this post is taken out, as the modal engine gives it: {post(used)}. "
+        "X itself is from the data. A bridge has the computed post's shape, at the data's level."
+    )
+
+
 def resonance(figures: Resonance) -> str:
     if figures["frequency_ghz"] is None:
         return "none in the band"
@@ -40,12 +59,14 @@ def resonance(figures: Resonance) -> str:
     return f"{figures['frequency_ghz']:.3f} GHz, {quality}"
 
 
-def uncertainty(bands: UncertaintyFigures) -> str:
+def uncertainty(summary: Summary) -> str:
+    bands = summary["uncertainty"]
     beta, zc = bands["beta_rad_per_m"], bands["zc_ohm"]
     text = f"β is typically known to ±{beta:.2g} rad/m and Zc to ±{zc:.2g} Ω"
-    if "defect" in bands:
-        text += f", and the defect's S to ±{bands['defect']:.2g}"
-    return text
+    defect = (
+        summary["corrected"]["error"]["median"] if "corrected" in summary else bands.get("defect")
+    )
+    return text if defect is None else f"{text}, and X's S to ±{defect:.2g}"
 
 
 def health(figures: Health) -> str:

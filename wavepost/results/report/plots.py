@@ -9,6 +9,7 @@ import numpy as np
 from wavepost.results import figures
 from wavepost.results.figures.sweeps import LABELS
 from wavepost.results.records import Results, Sweep
+from wavepost.results.report.phrases import MULTIMODE_SOURCE
 
 
 class Plot(NamedTuple):
@@ -30,6 +31,7 @@ _PLOTS = {
         ("cascade_magnitude", "defect", "Magnitude of the full structure and of its cascades."),
         ("cascade_phase", "defect", "Their phase."),
         ("cascade_difference", "defect", "Their differences; reconstructed only checks algebra."),
+        ("cascade_modes", "multimode", f"The difference as modes are added. {MULTIMODE_SOURCE}"),
     ],
     "Line": [
         ("attenuation", "line", "Attenuation; theory has perfect walls and no loss."),
@@ -62,10 +64,15 @@ def plots_of(record: Results | Sweep) -> list[Plot]:
 
 def _sweep_plots(sweep: Sweep) -> list[Plot]:
     keys = [key for key, values in sweep.axes.items() if len(values) > 1] or list(sweep.axes)[:1]
-    columns = [column for column in LABELS if np.isfinite(sweep.headline[column]).any()]
+    columns = [column for column in LABELS if np.isfinite(sweep.headline.get(column, np.nan)).any()]
     plots, second = [], keys[1] if len(keys) > 1 else None
+    structures = {"post": "One post", "full": "The pair"}
+    if "defect_corrected_error" in columns:
+        structures["defect_corrected"] = (
+            "The corrected defect, with the modal engine's coupling out,"
+        )
     for key in keys:
-        for name, words in ("post", "One post"), ("full", "The pair"):
+        for name, words in structures.items():
             draw = partial(figures.sweep_curves, key=key, structure=name)
             plots.append(Plot("Transmission", f"{name}_by_{key}", draw, f"{words} by {key}."))
     for column in columns[:3] if second else columns:

@@ -5,7 +5,7 @@ import numpy as np
 from wavepost.fitting.post import PostFit
 from wavepost.geometry.models import Layout
 from wavepost.geometry.units import GHZ, band_text
-from wavepost.results.records import Results, Sweep
+from wavepost.results.records import Results, Sweep, best_defect
 from wavepost.results.report import phrases
 from wavepost.results.report.details import details, input_text, warnings_of
 from wavepost.results.report.phrases import Row
@@ -24,7 +24,8 @@ def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
     summary, simulated = record.summary, record.command == "run"
     rows += _answer(record, at)
     rows += [("Trust", text) for text in (_run_trust if simulated else _measured_trust)(summary)]
-    rows += phrases.flagged_rows(summary["flagged"], MOST_FLAGGED)
+    if not _is_corrected(summary):
+        rows += phrases.flagged_rows(summary["flagged"], MOST_FLAGGED)
     rows += [("Use", text) for text in _files(record)]
     rows += _run_context(summary) if simulated else _measured_context(summary)
     return rows + [("Notice", notice) for notice in summary.get("notices", [])]
@@ -59,29 +60,35 @@ def describe_fit(fit: PostFit) -> list[Row]:
 
 
 def _answer(results: Results, at: float | None) -> list[Row]:
-    line, defect, i = results.line, results.defect, _shown(results, at)
+    line, best = results.line, best_defect(results)
+    i = _shown(results, at, best[1] if best else line.bridged)
     lines = [
         f"γ  = {phrases.complex_number(line.gamma[i], 3)} /m",
         f"Zc = {phrases.complex_number(line.impedance[i], 2)} Ω",
     ]
-    if defect:
-        (a, b), (c, d) = phrases.abcd_cells(defect.abcd[i])
+    if best:
+        abcd, flagged = best
+        (a, b), (c, d) = phrases.abcd_cells(abcd[i])
         left, right = max(len(a), len(c)), max(len(b), len(d))
         lines.append(f"X  = | A = {a:<{left}}   B = {b:<{right}} |")
         lines.append(f"     | C = {c:<{left}}   D = {d:<{right}} |")
-        if defect.flagged[i]:
-            lines.append("X is flagged at this frequency")
+        if flagged[i]:
+            lines.append(f"X is {'bridged' if results.corrected else 'flagged'} at this frequency")
     return [(f"At {line.frequency[i] / GHZ:.5g} GHz", text) for text in lines]
 
 
-def _shown(results: Results, at: float | None) -> int:
+def _shown(results: Results, at: float | None, avoided: np.ndarray) -> int:
     frequency = results.line.frequency / GHZ
     if at is not None:
         return int(np.argmin(np.abs(frequency - at)))
     distance = np.abs(frequency - results.summary["line"]["at_ghz"])
-    if results.defect:
-        distance[~results.defect.trusted] = np.inf
+    if not avoided.all():
+        distance[avoided] = np.inf
     return int(np.argmin(distance))
+
+
+def _is_corrected(summary: Summary) -> bool:
+    return "corrected" in summary and summary["corrected"]["post"] is not None
 
 
 def _run_trust(summary: Summary) -> list[str]:
@@ -91,13 +98,48 @@ def _run_trust(summary: Summary) -> list[str]:
         f"S by {summary['solver']} is good to {error:.2g}, {verdict} the tolerance {tolerance:g}",
         _against_theory(summary),
     ]
-    if compared := summary["comparisons"].get("defect_vs_post"):
+    if "corrected" in summary:
+        error = summary["corrected"]["error"]["largest"]
+        texts.append(f"X's S is good to {error:.2g}, with the modal engine's coupling taken out")
+    elif compared := summary["comparisons"].get("defect_vs_post"):
         texts.append(f"X is within {compared['largest']:.2g} of the simulated post, unless flagged")
     return texts
 
 
 def _measured_trust(summary: Summary) -> list[str]:
-    return [f"{phrases.uncertainty(summary['uncertainty'])} (95 %)", _against_theory(summary)]
+    texts = [f"{phrases.uncertainty(summary)} (95 %)", _against_theory(summary)]
+    if "corrected" in summary and not _is_corrected(summary):
+        texts.append(phrases.correction(summary))
+    return texts
+
+
+def _files(results: Results) -> list[str]:
+    if not results.defect:
+        return ["line.csv for γ and Zc"]
+    best = "defect_corrected.s2p" if results.corrected else "defect.s2p"
+    if results.command == "run" and not results.corrected:
+        best = "post.s2p"
+    return [f"{best} or defect_abcd.csv for X; line.csv for γ and Zc"]
+
+
+def _run_context(summary: Summary) -> list[Row]:
+    compared = summary["comparisons"]
+    cascade = f"predicted against full: {compared['predicted_vs_full']['largest']:.2g}"
+    if "multimode" in summary:
+        modes, left = summary["multimode"]["evanescent_modes"], compared["multimode_vs_full"]
+        cascade += f"; with {modes} evanescent modes by the modal engine: {left['largest']:.2g}"
+    return [
+        ("Posts", phrases.post(summary["geometry"])),
+        ("Resonance", phrases.resonance(summary["resonance"])),
+        ("Cascade", cascade),
+    ]
+
+
+def _measured_context(summary: Summary) -> list[Row]:
+    rows = [("Input", input_text(each)) for each in summary["inputs"]]
+    if "corrected" in summary and (post := summary["corrected"]["post"]):
+        rows.insert(0, ("Coupling", f"taken out, of a fitted post: {phrases.post(post)}"))
+    return [*rows, ("Assumed", summary["reference"])]
 
 
 def _against_theory(summary: Summary) -> str:
@@ -110,24 +152,3 @@ def _against_theory(summary: Summary) -> str:
     if line["bridged_points"]:
         text += f"; Zc is bridged at {line['bridged_points']} points"
     return text
-
-
-def _files(results: Results) -> list[str]:
-    if not results.defect:
-        return ["line.csv for γ and Zc"]
-    best = "defect_smooth.s2p" if results.defect.flagged.any() else "defect.s2p"
-    return [f"{best} or defect_abcd.csv for X; line.csv for γ and Zc"]
-
-
-def _run_context(summary: Summary) -> list[Row]:
-    mismatch = summary["comparisons"]["predicted_vs_full"]["largest"]
-    return [
-        ("Posts", phrases.post(summary["geometry"])),
-        ("Resonance", phrases.resonance(summary["resonance"])),
-        ("Cascade", f"predicted against full: {mismatch:.2g}"),
-    ]
-
-
-def _measured_context(summary: Summary) -> list[Row]:
-    rows = [("Input", input_text(each)) for each in summary["inputs"]]
-    return [*rows, ("Assumed", summary["reference"])]

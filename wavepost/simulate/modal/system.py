@@ -68,8 +68,11 @@ def scattering(scene: Scene, frequency: np.ndarray, cut: Truncation) -> np.ndarr
     return np.concatenate([_solve(scene, part, cut) for part in batches(scene, frequency, cut)])
 
 
-def batches(scene: Scene, frequency: np.ndarray, cut: Truncation) -> list[np.ndarray]:
-    entries = cut.unknowns(scene) ** 2 + cut.series(scene) * (cut.order + 1) + 500
+def batches(
+    scene: Scene, frequency: np.ndarray, cut: Truncation, extra: int = 0
+) -> list[np.ndarray]:
+    """`extra` counts the caller's own array entries at one frequency."""
+    entries = cut.unknowns(scene) ** 2 + cut.series(scene) * (cut.order + 1) + 500 + extra
     return np.array_split(frequency, min(len(frequency), 1 + len(frequency) * entries // BATCH))
 
 

@@ -37,8 +37,12 @@ def fixed_series(like: Scene, level: int | None) -> Callable[[Scene, np.ndarray]
     Level 0 is good to about 0.01, and each further one to a tenth of that. None is rougher still:
     no evanescent layer reaches a wall.
     """
-    cut = replace(truncation(like, 0), layers=0) if level is None else truncation(like, level)
+    cut = rough_truncation(like) if level is None else truncation(like, level)
     return lambda scene, frequency: scattering(scene, frequency, cut)
+
+
+def rough_truncation(scene: Scene) -> Truncation:
+    return replace(truncation(scene, 0), layers=0)
 
 
 def truncation(scene: Scene, level: int) -> Truncation:

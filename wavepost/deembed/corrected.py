@@ -1,0 +1,205 @@
+"""The defect with the posts' evanescent coupling taken out.
+
+The coupling C of `simulate/coupling.py` comes from a computed post. The defect's own u = S11 = S22
+and v = S21 = S12 are the unknowns, and the pair's two reflections Γ_p are the data:
+
+    F_p = (Γ_p − C11 − u) (1 − pτ (u + C22)) − pτ (v + C12)² = 0,    p = ±1.
+
+The difference of the two is linear in u and v, so there are two roots, in closed form. The one
+nearer the computed post is taken. An error in the data moves it by J⁻¹ δΓ, where
+
+    δΓ_p = (1 + w_p²) δu + 2 w_p δv,    w_p = pτ (v + C12) / (1 − pτ (u + C22)).
+
+J is nearly singular at the pair's resonance, and where a post hardly transmits. There X is
+bridged: its difference from the computed post is fitted to the equations of the frequencies
+around, as few as will do. So the computed post gives the shape of a bridge, and the data its level.
+
+Arrays of (u, v) are [frequency, 2], and those of Γ or F are [p, frequency].
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from wavepost.simulate.coupling import PARITY, symmetric
+
+# A frequency is bridged where X's error would be this many times that of the data, unless that
+# is still negligible.
+MOST_GAIN = 4.0
+NEGLIGIBLE = 1e-3
+# A bridge takes at least this many frequencies, since those beside a bad one are seldom good.
+NARROWEST = 7
+# No datum counts as better than this, so that exact data still have finite weights.
+LEAST_ERROR = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    reflections: np.ndarray  # Γ[p, frequency]
+    terms: np.ndarray  # C[p, frequency, 2, 2]
+    delay: np.ndarray  # τ[frequency]
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        """F[p, frequency]. Unlike a difference of Γ, it has no pole at the pair's resonance."""
+        return self._echo(x) * self.loop(x) - PARITY * self.delay * self._through(x) ** 2
+
+    def loop(self, x: np.ndarray) -> np.ndarray:
+        """∂F/∂Γ."""
+        return 1 - PARITY * self.delay * (x[:, 0] + self.terms[..., 1, 1])
+
+    def inside(self, x: np.ndarray) -> np.ndarray:
+        """w[p, frequency]: the wave that returns to the post from between the two."""
+        return PARITY * self.delay * self._through(x) / _nonzero(self.loop(x))
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        """J[frequency, p, u or v], as −∂F over ∂F/∂Γ, which holds at a root and away from it."""
+        by_u = 1 + PARITY * self.delay * self._echo(x) / _nonzero(self.loop(x))
+        return np.stack([by_u.T, 2 * self.inside(x).T], axis=-1)
+
+    def nearest_root(self, near: np.ndarray) -> np.ndarray:
+        """With g = Γ − C11, h = p/τ − C22 and d = C12, each F is (g − u)(h − u) = (v + d)²."""
+        g = self._echo(near)  # all are counted from `near`
+        h = PARITY / self.delay - self.terms[..., 1, 1] - near[:, 0]
+        d = self._through(near)
+        # Each is u² − v² − (g + h) u − 2 d v + g h − d² = 0. Their difference is a line.
+        by_u, by_v, constant = -(g + h), -2 * d, g * h - d**2
+        a, b, c = (each[0] - each[1] for each in (by_u, by_v, constant))
+        foot = -c * np.conj([a, b]) / _nonzero(np.abs(a) ** 2 + np.abs(b) ** 2)
+        along = np.array([b, -a])
+        # On that line, foot + t · along, the first equation is a quadratic in t.
+        second = along[0] ** 2 - along[1] ** 2
+        first = (2 * foot[0] + by_u[0]) * along[0] + (by_v[0] - 2 * foot[1]) * along[1]
+        zeroth = (foot[0] + by_u[0]) * foot[0] + (by_v[0] - foot[1]) * foot[1] + constant[0]
+        root = np.sqrt(first**2 - 4 * second * zeroth)
+        root = np.where((root * first.conj()).real < 0, -root, root)
+        smaller_t = -2 * zeroth / _nonzero(first + root)
+        return near + (foot + smaller_t * along).T
+
+    def _echo(self, x: np.ndarray) -> np.ndarray:
+        return self.reflections - self.terms[..., 0, 0] - x[:, 0]
+
+    def _through(self, x: np.ndarray) -> np.ndarray:
+        return x[:, 1] + self.terms[..., 0, 1]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """X at each frequency: from that frequency alone, or from a window of those around it."""
+
+    equations: Equations
+    computed: np.ndarray  # (u, v) of the computed post
+    noise: np.ndarray  # the rms error of Γ[p, frequency]; infinite at a ruined point
+    is_solver_error: bool = False  # which, unlike noise, is small in S21 where S21 is small
+
+    @cached_property
+    def bridged(self) -> np.ndarray:
+        return self._windows > 1
+
+    @cached_property
+    def s(self) -> np.ndarray:
+        return symmetric(*self._x.T)
+
+    @cached_property
+    def scatter(self) -> np.ndarray:
+        """The rms error of (u, v) that the noise leaves."""
+        return _deviations(self._windowed(self._information, self._windows))
+
+    def response(self, change: np.ndarray) -> np.ndarray:
+        """How (u, v) move if the data move by δΓ[p, frequency]."""
+        return self._fitted(change, self._windows)
+
+    def misfit(self, least_window: int) -> np.ndarray:
+        """X less the computed post, with the noise averaged over at least so many points."""
+        as_change = (self._jacobian * (self._x - self.computed)[:, None]).sum(axis=2).T
+        return self._fitted(as_change, np.maximum(self._windows, least_window))
+
+    @cached_property
+    def _x(self) -> np.ndarray:
+        equations, computed = self.equations, self.computed
+        if not self.bridged.any():
+            return self._root
+        # F is linear in the difference from the computed post, but for pτ (δu² − δv²).
+        loop, residual = _nonzero(equations.loop(computed)), equations.residual(computed)
+        du, dv = self.response(residual / loop).T
+        difference = self.response((residual + PARITY * equations.delay * (du**2 - dv**2)) / loop)
+        return np.where(self.bridged[:, None], computed + difference, self._root)
+
+    @cached_property
+    def _jacobian(self) -> np.ndarray:
+        return self.equations.jacobian(self.computed)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return np.maximum(self.noise.T, LEAST_ERROR) ** -2.0
+
+    @cached_property
+    def _information(self) -> np.ndarray:
+        return _information(self._jacobian, self._weights)
+
+    @cached_property
+    def _windows(self) -> np.ndarray:
+        """For each frequency, the narrowest odd window that brings its error within the limit."""
+        # Near the resonance, J can be singular at the root and yet not at the computed post.
+        at_root = _information(self.equations.jacobian(self._root), self._weights)
+        wanting = self._too_uncertain(self._information) | self._too_uncertain(at_root)
+        windows, width = np.ones(len(wanting), int), NARROWEST
+        while wanting.any() and width < 4 * len(wanting) + NARROWEST:
+            windows[wanting] = width
+            wanting &= self._too_uncertain(_summed(self._information, width))
+            width = 2 * width + 1
+        return windows
+
+    def _too_uncertain(self, information: np.ndarray) -> np.ndarray:
+        du, dv = _deviations(information).T
+        if self.is_solver_error:  # a gain of 1/|v| is then harmless
+            dv = dv * np.minimum(1, MOST_GAIN * np.abs(self.computed[:, 1]))
+        return np.maximum(du, dv) > max(MOST_GAIN * np.median(self.noise), NEGLIGIBLE)
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        return self.equations.nearest_root(self.computed)
+
+    def _fitted(self, change: np.ndarray, windows: np.ndarray) -> np.ndarray:
+        """The one (δu, δv) that best gives δΓ[p, frequency] over each window."""
+        pull = (self._jacobian.conj() * (self._weights * change.T)[..., None]).sum(axis=1)
+        covariance = _covariance(self._windowed(self._information, windows))
+        return (covariance * self._windowed(pull, windows)[:, None]).sum(axis=2)
+
+    def _windowed(self, values: np.ndarray, windows: np.ndarray) -> np.ndarray:
+        total = values.copy()
+        for width in np.unique(windows[windows > 1]):
+            total[windows == width] = _summed(values, width)[windows == width]
+        return total
+
+
+def _information(jacobian: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """[frequency, 4]: the entries uu, uv and vv of Jᴴ W J, and the sum of W."""
+    by_u, by_v = jacobian[..., 0], jacobian[..., 1]
+    products = np.abs(by_u) ** 2, by_u.conj() * by_v, np.abs(by_v) ** 2, 1
+    return np.stack([(weights * each).sum(axis=1) for each in products], axis=1)
+
+
+def _covariance(information: np.ndarray) -> np.ndarray:
+    """(Jᴴ W J)⁻¹, [frequency, 2, 2], kept finite by what is known without J.
+
+    No entry of S is off by much more than 1. And where v is near 0 the data still hold v², so the
+    variance of v is no more than the error of Γ.
+    """
+    uu, uv, vv, weight = information.T
+    uu, vv = np.abs(uu) + 1, np.abs(vv) + 1 + np.sqrt(np.abs(weight)) / 2
+    determinant = np.maximum(uu * vv - np.abs(uv) ** 2, 1e-14 * uu * vv)
+    return (np.array([[vv, -uv], [-uv.conj(), uu]]) / determinant).transpose(2, 0, 1)
+
+
+def _summed(values: np.ndarray, width: int) -> np.ndarray:
+    return width * uniform_filter1d(values, width, axis=0, mode="constant")
+
+
+def _deviations(information: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.diagonal(_covariance(information), axis1=1, axis2=2).real)
+
+
+def _nonzero(values: np.ndarray) -> np.ndarray:
+    return np.where(values == 0, 1e-30, values)
