@@ -70,10 +70,8 @@ def main() -> None:
     targets.at_most("any, openEMS: X", worst[1], 0.02)
     targets.at_most("any, modal engine: either", worst[2:4].max(), 0.001)
 
-    noisy = np.array([
-        measured(run(random_post(rng, i % 3), rng.uniform(3, 15), engine="modal", tolerance=1e-3), rng)
-        for i in range(RANDOM_PAIRS)
-    ])  # fmt: skip
+    pairs = [(random_post(rng, index % 3), rng.uniform(3, 15)) for index in range(RANDOM_PAIRS)]
+    noisy = np.array([measured(run(*pair, engine="modal", tolerance=1e-3), rng) for pair in pairs])
     targets.at_most("noisy files, these and random ones: X", max(worst[4], noisy[:, 0].max()), 0.02)
     targets.at_least("least coverage of the corrected defect's bands", noisy[:, 1].min(), 0.9)
     targets.at_least("least coverage of the plain defect's bands", noisy[:, 2].min(), 0.9)
