@@ -60,6 +60,15 @@ def ideal_line(length, frequency=BAND, permittivity=1.0, z0=None, a=A):
     return two_port(frequency, to_s(abcd, z0), z0)
 
 
+def adapter(frequency, port):
+    """A coax adapter with a reflection of −16 dB, some loss and a cable; the two ports' differ."""
+    size, k = 10 ** (-16 / 20), 2 * np.pi * frequency / 299792458
+    outer, inner = np.exp(-1j * k * (0.03 + 0.02 * port)), np.exp(-1j * (0.004 * k + 2 * port))
+    through = 0.97 * np.sqrt(1 - size**2) * outer * inner
+    s = np.array([[size * outer**2, through], [through, -size * inner**2]]).transpose(2, 0, 1)
+    return two_port(frequency, s[:, ::-1, ::-1] if port else s, wave_impedance(frequency, A))
+
+
 def noisy(network, rms, rng):
     noise = rng.normal(0, rms / np.sqrt(2), (*network.s.shape, 2)) @ [1, 1j]
     network = network.copy()

@@ -23,7 +23,13 @@ def test_the_tutorial_runs_and_shows_what_is_printed(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     printed = ""
     for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        printed += cli(*shlex.split(line)[1:], cwd=tmp_path)
+        program, *arguments = shlex.split(line)
+        if program == "python":
+            printed += subprocess.check_output(
+                [sys.executable, *arguments], cwd=tmp_path, text=True
+            )
+        else:
+            printed += cli(*arguments, cwd=tmp_path)
 
     def wording(text):
         """The last digits differ from one machine to the next."""

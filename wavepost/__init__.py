@@ -15,19 +15,19 @@ _PUBLIC = {
         "Study", "Layout", "Guide", "Post", "PlacedPost", "Lines", "Band", "Solver",
     ],
     "reading.studies": ["load_study", "load_layout"],
-    "reading.touchstone": ["read_touchstone"],
+    "reading.networks": ["read_touchstone"],
     "workflows.study": ["run_study"],
     "workflows.layout": ["simulate_layout", "export_csxcad"],
     "workflows.sweep": ["sweep_study"],
     "workflows.measured": ["deembed_files"],
-    "workflows.fit": ["fit_post"],
+    "workflows.fit": ["fit_post", "fit_layout"],
     "workflows.doctor": ["check_installation"],
-    "fitting.post": ["PostFit"],
+    "fitting.found": ["PostFit"],
     "simulate.solution": ["Solution"],
     "simulate.cache": ["cache_usage", "clear_cache"],
     "results.records": ["Results", "Sweep"],
     "results.files.hdf5": ["load_results"],
-    "results.files.save": ["save_results", "save_report", "save_solution"],
+    "results.files.save": ["save_results", "save_report", "save_solution", "save_fit"],
 }  # fmt: skip
 
 if TYPE_CHECKING:  # the same names, as type checkers and editors see them
@@ -35,7 +35,7 @@ if TYPE_CHECKING:  # the same names, as type checkers and editors see them
     from wavepost.errors import InputError as InputError
     from wavepost.errors import SolverError as SolverError
     from wavepost.errors import WavepostError as WavepostError
-    from wavepost.fitting.post import PostFit as PostFit
+    from wavepost.fitting.found import PostFit as PostFit
     from wavepost.geometry.models import Band as Band
     from wavepost.geometry.models import Guide as Guide
     from wavepost.geometry.models import Layout as Layout
@@ -44,10 +44,11 @@ if TYPE_CHECKING:  # the same names, as type checkers and editors see them
     from wavepost.geometry.models import Post as Post
     from wavepost.geometry.models import Solver as Solver
     from wavepost.geometry.models import Study as Study
+    from wavepost.reading.networks import read_touchstone as read_touchstone
     from wavepost.reading.studies import load_layout as load_layout
     from wavepost.reading.studies import load_study as load_study
-    from wavepost.reading.touchstone import read_touchstone as read_touchstone
     from wavepost.results.files.hdf5 import load_results as load_results
+    from wavepost.results.files.save import save_fit as save_fit
     from wavepost.results.files.save import save_report as save_report
     from wavepost.results.files.save import save_results as save_results
     from wavepost.results.files.save import save_solution as save_solution
@@ -57,6 +58,7 @@ if TYPE_CHECKING:  # the same names, as type checkers and editors see them
     from wavepost.simulate.cache import clear_cache as clear_cache
     from wavepost.simulate.solution import Solution as Solution
     from wavepost.workflows.doctor import check_installation as check_installation
+    from wavepost.workflows.fit import fit_layout as fit_layout
     from wavepost.workflows.fit import fit_post as fit_post
     from wavepost.workflows.layout import export_csxcad as export_csxcad
     from wavepost.workflows.layout import simulate_layout as simulate_layout

@@ -50,7 +50,7 @@ def test_each_help_has_an_example_that_works_without_the_checkout(tmp_path):
         ("simulate file -o out.s2p", "length"),
         ("sweep --vary post.radius=1,2 --vary post.radius=3 -o out", "twice"),
         ("deembed --line file -o out", "20mm=long.s2p"),
-        ("deembed --line 0mm=file -o out", "--line"),
+        ("deembed --line -1mm=file -o out", "--line"),
         ("deembed --line 20mm=file --single 1mm -o out", "--single"),
         ("deembed --line 20mm=file -o out", "no data"),
         ("report file", "not a results.h5"),

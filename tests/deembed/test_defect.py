@@ -4,7 +4,7 @@ from helpers import BAND, A, distance, exact_networks, ideal_line, noisy
 
 from wavepost.deembed import cascade, extract_line, extract_pair, extract_single, to_abcd
 from wavepost.deembed.merit import resonance, tee_circuit
-from wavepost.deembed.uncertainty import estimate_noise, propagate
+from wavepost.deembed.uncertainty import Sources, estimate_noise, line_noise, propagate
 from wavepost.geometry.scene import phase_constant
 
 LINE = extract_line([(length, ideal_line(length)) for length in (0.02, 0.012)], A)
@@ -97,7 +97,11 @@ def test_the_95_percent_bands_cover_90_to_99_percent(tolerance):
         noise = estimate_noise(full.s)
         defect = extract_pair(full, line, 0.02, 0.012, noise=noise)
         estimated = [(each, estimate_noise(each.s, symmetric=True)) for each in lines]
-        bands = propagate(estimated, line, tolerance, (full, noise, (0.02, 0.012, 0.02)))
+        stretch = tolerance / np.linalg.norm(line.lengths)
+        sources = Sources(
+            line_noise(estimated, line), np.full(len(BAND), noise), tolerance, stretch
+        )
+        bands = propagate(line, sources, full, (0.02, 0.012, 0.02))
         gamma, zc = line.gamma - LINE.gamma, line.impedance - LINE.impedance
         pairs = [(gamma.real, bands.alpha), (gamma.imag, bands.beta), (zc.real, bands.zc_real)]
         pairs += [(zc.imag, bands.zc_imag), (defect.s - true.s, bands.defect)]

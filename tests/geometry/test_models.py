@@ -43,10 +43,11 @@ def test_units_and_standards():
 
 
 def test_every_standard_band_is_single_mode():
-    from wavepost.geometry.standards import _SIZES
+    from wavepost.geometry.standards import _METRIC, _SIZES
 
-    for size in _SIZES:
-        study = Study(guide={"standard": f"WR-{size}"}, post={"radius": 0.1})
+    assert wavepost.Guide(standard="WR-1.5").a == 0.381
+    for name in [*(f"WR-{size}" for size in _SIZES), *(f"WM-{size}" for size in _METRIC)]:
+        study = Study(guide={"standard": name}, post={"radius": 0.01})
         assert study.band.start > 1.1 * study.guide.cutoffs[0]
 
 

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -99,7 +100,7 @@ def test_port_impedances_in_comments(read):
         (HEAD + "Freq S11 S21\n" + ROWS, 2, "'Freq' is not a number"),
         ("# GHz S RJ R 50\n" + ROWS, 1, "not an option"),
         ("# GHz S MA R 50\n" + ROWS, 2, "negative"),
-        ("# GHz S RI R 0\n" + ROWS, 2, "positive resistance"),
+        ("# GHz S RI R -50\n" + ROWS, 2, "positive resistance"),
         (HEAD + "# MHz S RI R 50\n" + ROWS, 2, "contradicts"),
         (V2.replace("] 2\n", "] 4\n") + ROWS, 3, "two-port"),
         (V2 + "[Number of Frequencies] 3\n[Network Data]\n" + ROWS, 4, "announced"),
@@ -142,3 +143,33 @@ def test_our_files_read_back_exactly_here_and_in_scikit_rf(tmp_path):
     path = saved(tmp_path / "full.s2p", network)
     assert np.array_equal(read_touchstone(path).s, network.s)
     assert np.array_equal(skrf.Network(path).s, network.s)
+
+
+def test_r_0_means_not_renormalised(read):
+    found = read("# GHz S RI R 0\n" + ROWS)
+    assert found.s == pytest.approx(np.array([S, S])) and (found.z0 == 50).all()
+
+
+def test_port_impedances_over_several_lines(read):
+    row = "{} " + ROW + "\n! Gamma 0 96\n! 0 96\n! Port Impedance 580 1 0 0\n!   0 0 570 2\n"
+    assert read(HEAD + row.format(8) + row.format(9)).z0.tolist() == [[580 + 1j, 570 + 2j]] * 2
+
+
+@pytest.mark.parametrize("waves", ["power", "pseudo", "traveling"])
+def test_scikit_rfs_comment_on_the_waves_is_heeded(read, waves):
+    network = skrf.Network(f=[8, 9], f_unit="GHz", s=[S, S], z0=400 + 90j, s_def=waves)
+    rows = "".join(f"{f} {ROW}\n! Port Impedance 400 90 400 90\n" for f in (8, 9))
+    found = read(f"! S-parameter uses the {waves} definition\n# GHz S RI R\n{rows}")
+    assert found.z == pytest.approx(network.z)
+
+
+@pytest.mark.parametrize("form", ["{:.6f}", "{:.5e}"])
+def test_a_last_row_that_is_cut_off_is_warned_of(read, form):
+    values = np.random.default_rng(0).uniform(-0.5, 0.5, (5, 8))
+    text = HEAD + "\n".join(
+        " ".join(map(form.format, [8 + i, *row])) for i, row in enumerate(values)
+    )
+    with warnings.catch_warnings(action="error"):
+        assert len(read(text)) == 5
+    with pytest.warns(UserWarning, match="line 6: the last row looks cut off"):
+        read(text[:-4])

@@ -9,7 +9,9 @@ import wavepost
 from wavepost.results import figures
 
 
-@pytest.mark.parametrize("name", [name for name in figures.__all__ if "sweep" not in name])
+@pytest.mark.parametrize(
+    "name", [name for name in figures.__all__ if not name.startswith(("sweep", "fit"))]
+)
 def test_each_plot_draws_on_an_axis_and_is_saved(default_run, default_folder, name):
     ax = Figure().subplots()
     getattr(figures, name)(default_run, ax)

@@ -171,12 +171,7 @@ def deembed(
         Option(metavar="BEFORE,AFTER", help="It holds one defect, between these lengths."),
     ] = None,
     settings: opt.Settings = None,
-    reference: Annotated[
-        opt.Reference,
-        Option(
-            help="'wave': R is a label for the wave impedance. 'file': it is the true reference."
-        ),
-    ] = opt.Reference.auto,
+    reference: opt.ReferenceOption = opt.Reference.auto,
     permittivity: Annotated[
         float | None, Option(help="Roughly, of the lines' filling: a hint for the branch of beta.")
     ] = None,
@@ -184,11 +179,35 @@ def deembed(
     length_tolerance: Annotated[
         str, Option(metavar="LENGTH", help="95 % bound on each stated length.")
     ] = "0",
+    uncalibrated: Annotated[
+        bool,
+        Option(
+            "--uncalibrated",
+            help="Take adapters out by multiline TRL. A 0 mm line or --reflect does so too.",
+        ),
+    ] = False,
+    reflect: Annotated[
+        Path | None, Option(metavar="FILE", help="A short on both ports, for TRL to give X.")
+    ] = None,
+    switch_terms: Annotated[
+        str | None, Option(metavar="FORWARD,REVERSE", help="The analyser's, as two .s1p files.")
+    ] = None,
+    flip: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="Negate S21 and S12 in this input, or in all, lines or full."),
+    ] = None,
+    conjugate: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="This input has exp(-iwt); or all, lines or full."),
+    ] = None,
+    one_path: Annotated[
+        bool, Option("--one-path", help="Take an unmeasured S12 and S22 to equal S21 and S11.")
+    ] = False,
     sign: opt.SignOption = opt.Sign.rule,
     at: opt.At = None,
     no_report: opt.NoReport = False,
 ) -> None:
-    """De-embed measured or exported Touchstone files.
+    """De-embed measured or exported files: Touchstone, CITI or CSV.
 
     \b
     Example: wavepost deembed --line 20mm=out/line_long.s2p --full out/full.s2p -o measured
@@ -208,6 +227,12 @@ def deembed(
         permittivity=permittivity,
         noise=noise,
         length_tolerance=length_tolerance,
+        uncalibrated=uncalibrated,
+        reflect=reflect,
+        switch_terms=switch_terms,
+        flip=flip or (),
+        conjugate=conjugate or (),
+        one_path=one_path,
         sign=sign.value,
     )
     _finish(results, output, no_report, at)
@@ -215,29 +240,57 @@ def deembed(
 
 @app.command()
 def fit(
-    post_file: Annotated[
-        Path, Argument(metavar="POST.s2p", help="One post, between tangent planes.")
+    data_file: Annotated[
+        Path, Argument(metavar="FILE", help="One post between its tangent planes, or a layout.")
     ],
-    free: Annotated[str, Option(metavar="NAMES", help="Any of radius,height,offset,permittivity.")],
-    study_file: opt.StudyFile = None,
+    free: Annotated[
+        str,
+        Option(
+            metavar="NAMES",
+            help="Any of radius,height,offset,permittivity; or a layout's keys, as posts.0.z.",
+        ),
+    ],
+    source: Annotated[
+        Path | None,
+        Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default study."),
+    ] = None,
     settings: opt.Settings = None,
+    reference: opt.ReferenceOption = opt.Reference.auto,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="DIR", help="Write the fitted layout and a plot here."),
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Find the post that made a defect's S-parameters.
+    """Find the post, or the posts of a layout, that made these S-parameters.
 
     \b
-    Example: wavepost fit out/defect.s2p --free radius
+    Example: wavepost fit out/defect_corrected.s2p --free radius
+    With a layout: wavepost fit whole.s2p layout.toml --free posts.0.z,posts.0.radius
     """
+    from wavepost.reading.studies import is_layout, read_toml
+    from wavepost.results.files.folder import require_writable
     from wavepost.results.report.terminal import describe_fit
 
-    study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
-    found = wavepost.fit_post(post_file, free, study)
-    if as_json:
-        print(json.dumps(found.as_dict(), indent=2))
-        for warning in found.warnings:
-            note(f"Warning: {warning}")
+    if output:
+        require_writable(output)
+    changes = opt.settings(settings)
+    if is_layout(read_toml(source) if source else changes):
+        layout = wavepost.load_layout(source, changes)
+        found = wavepost.fit_layout(data_file, free, layout, reference=reference.value)
     else:
-        print_rows(describe_fit(found))
+        study = wavepost.load_study(source, changes, simulated=False)
+        found = wavepost.fit_post(data_file, free, study, reference=reference.value)
+    written = []
+    if output:
+        moved = wavepost.save_fit(found, output)
+        written = [*_kept(moved), ("Wrote", f"{output / 'fitted.toml'} and {output / 'fit.png'}")]
+    if not as_json:
+        print_rows([*describe_fit(found), *written])
+        return
+    print(json.dumps(found.as_dict(), indent=2))
+    for heading, text in [*(("Warning", warning) for warning in found.warnings), *written]:
+        note(f"{heading}: {text}")
 
 
 @app.command()

@@ -48,6 +48,10 @@ At = Annotated[
     Option(metavar="GHZ", help="The frequency at which the matrices are shown."),
 ]
 SignOption = Annotated[Sign, Option(help="'opposite' takes the other root for the defect.")]
+ReferenceOption = Annotated[
+    Reference,
+    Option(help="'wave': R is a label for the wave impedance. 'file': it is the true reference."),
+]
 
 
 def pairs(flag: str, items: list[str] | None, example: str) -> list[tuple[str, str]]:

@@ -1,7 +1,6 @@
 """Users' networks, brought to one reference impedance and one frequency grid."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 import skrf
@@ -9,9 +8,7 @@ from scipy.constants import c, mu_0
 
 from wavepost.deembed.abcd import entries, line_abcd, to_abcd, to_s, two_port
 from wavepost.deembed.line import Line, combined_line
-from wavepost.spelling import argument
-
-Reference = Literal["auto", "wave", "file"]
+from wavepost.reading.bench import Reference
 
 # A guide has hundreds of ohms, so on a true 50 ohm its Zc is several times the reference. With a
 # mere label it is at most the reference.
@@ -25,33 +22,43 @@ SAMPLES = 1000
 SAME_FREQUENCY = 1e-7
 
 
+def likeliest_reference(given: Sequence[tuple[float | None, skrf.Network]]) -> Reference:
+    """ "file" if the stated impedances look true, or else "wave". Lines come with their lengths."""
+    # Port impedances mixed with labels are all normalised to the mode, so count as labels.
+    from_ports = all(has_port_impedances(network) for _, network in given)
+    return "file" if from_ports or _mismatch(given) > RENORMALISED else "wave"
+
+
 def with_true_reference(
-    given: Sequence[tuple[float, skrf.Network]],
+    given: Sequence[tuple[float | None, skrf.Network]],
     width: float,
     reference: Reference,
     hint: float | None,
 ) -> tuple[list[skrf.Network], str]:
-    """The networks with z0 in true ohms, and what was assumed. Lines come with their lengths."""
+    """The networks with z0 in true ohms, and what was assumed."""
     networks = [network for _, network in given]
-    from_ports = [has_port_impedances(network) for network in networks]
-    mismatch = np.median([impedance_ratio(network) for length, network in given if length])
-    why = f" ({argument('reference')} overrules this)" if reference == "auto" else ", as asked"
-    # Port impedances mixed with labels are all normalised to the mode, so count as labels.
-    looks_true = all(from_ports) or mismatch > RENORMALISED
-    if reference == "file" or (reference == "auto" and looks_true):
-        if all(from_ports):
-            return networks, f"the files' own port impedances are used, as HFSS defines them{why}"
-        ohms = abs(networks[from_ports.index(False)].z0[0, 0])
-        return networks, f"the files are taken as truly renormalised to {ohms:g} Ω{why}"
+    if reference == "auto":
+        reference = likeliest_reference(given)
+    if reference == "file":
+        labelled = [network for network in networks if not has_port_impedances(network)]
+        if not labelled:
+            return networks, "the data's own port impedances are used, as their source defines them"
+        ohms = abs(labelled[0].z0[0, 0])
+        return networks, f"the files are taken as truly renormalised to {ohms:g} Ω"
 
-    assumed = f"the files' R is taken as a label for the wave impedance, as on a VNA{why}"
-    length, longest = max(given, key=lambda pair: pair[0])
+    assumed = "the files' R is taken as a label for the wave impedance, as on a VNA"
+    lines = [(length, network) for length, network in given if length]
+    length, longest = max(lines, key=lambda pair: pair[0])
     filling = combined_line([(length, thinned(longest, SAMPLES))], width, hint).permittivity
-    if filling > FILLED and mismatch > MATCHED:
+    if filling > FILLED and _mismatch(given) > MATCHED:
         assumed += "; the lines are filled and yet matched, so their ports are filled too"
     else:
         filling = 1.0
     return [relabel(network, width, filling) for network in networks], assumed
+
+
+def _mismatch(given: Sequence[tuple[float | None, skrf.Network]]) -> float:
+    return float(np.median([impedance_ratio(network) for length, network in given if length]))
 
 
 def has_port_impedances(network: skrf.Network) -> bool:
@@ -88,14 +95,17 @@ def same_reference(network: skrf.Network, other: skrf.Network) -> np.ndarray:
     return to_s(to_abcd(network.s, network.z0), other.z0)
 
 
-def rows_at(network: skrf.Network, frequency: np.ndarray) -> skrf.Network | None:
-    """The network's own rows at these frequencies, if it has them all."""
+def indices_at(network: skrf.Network, frequency: np.ndarray) -> np.ndarray | None:
+    """Of the network's own rows at these frequencies, if it has them all."""
     index = np.searchsorted(network.f, frequency * (1 - SAME_FREQUENCY)).clip(0, len(network) - 1)
     if len(network) == len(frequency):
         index = np.arange(len(frequency))
-    if not np.allclose(network.f[index], frequency, rtol=SAME_FREQUENCY, atol=0):
-        return None
-    return two_port(frequency, network.s[index], network.z0[index])
+    return index if np.allclose(network.f[index], frequency, rtol=SAME_FREQUENCY, atol=0) else None
+
+
+def rows_at(network: skrf.Network, frequency: np.ndarray) -> skrf.Network | None:
+    index = indices_at(network, frequency)
+    return None if index is None else two_port(frequency, network.s[index], network.z0[index])
 
 
 def resampled(network: skrf.Network, line: Line, frequency: np.ndarray) -> skrf.Network:

@@ -5,7 +5,7 @@ frequency suggests a P and a Q, and the pair that fits the whole band wins. Noth
 from point to point, so the grid may be coarse and a bad point spoils no other.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +23,12 @@ MAX_TURNS = 2000
 # misfit that a calibration can be trusted to.
 CLEARLY = 3.0
 FLOOR = 0.004
-# A stated length is plainly wrong when it is out by this fraction, and by this much in m.
-WRONG_LENGTH = (0.02, 0.2e-3)
+# With no tolerance stated, a length is plainly wrong when it is out by this share of itself, and
+# by this share of the guide's width.
+WRONG_LENGTH = 0.005
+WRONG_WIDTHS = 0.01
+# A real guide's width is off by enough to move the length that fits by this share.
+WIDTH_EFFECT = 0.0015
 # A permittivity this close to 1 is air; a misfit of this many rad is no uniform guide at all.
 AIR = 0.03
 NO_GUIDE = 0.3
@@ -43,6 +47,14 @@ class Fit:
     length: float
     permittivity: float
     warning: str | None
+    wall_loss: bool = False  # whether the loss is the walls', which add as much to β as to α
+
+
+def allowed_slip(length: float, width: float, tolerance: float) -> float:
+    """How far a length may be from the stated one, whose 95 % bound is `tolerance`, or 0."""
+    if tolerance:
+        return 2 * tolerance + WIDTH_EFFECT * length
+    return max(WRONG_LENGTH * length, WRONG_WIDTHS * width)
 
 
 def expected_phases(
@@ -72,10 +84,26 @@ def expected_phases(
     return _phase(k, best[:, 0], best[:, 1]), doubts
 
 
-def fit_line(k: np.ndarray, phase: np.ndarray, length: float, cutoff: float) -> Fit:
-    """Compare an unwrapped phase with air of any length, any filling, and any guide at all."""
+def fit_line(
+    k: np.ndarray, exponent: np.ndarray, length: float, cutoff: float, tolerance: float = 0.0
+) -> Fit:
+    """Compare an unwrapped γl with air of any length, any filling, and any guide at all."""
     step = max(1, len(k) // SAMPLES)
-    k, phase = k[::step], phase[::step]
+    k, exponent = k[::step], exponent[::step]
+    fit = _fit_phase(k, exponent.imag, length, cutoff, tolerance)
+    if np.median(exponent.real) > FLOOR:
+        # Lossy walls, and not a lossy filling, if air then fits better.
+        lossless = _fit_phase(k, exponent.imag - exponent.real, length, cutoff, tolerance)
+        was_air = abs(fit.permittivity - 1) < AIR
+        nearer = abs(lossless.length - length) < abs(fit.length - length)
+        if lossless.permittivity == 1 and (fit.warning or nearer or not was_air):
+            return replace(lossless, wall_loss=True)
+    return fit
+
+
+def _fit_phase(
+    k: np.ndarray, phase: np.ndarray, length: float, cutoff: float, tolerance: float
+) -> Fit:
     air_length = float(np.median(phase / np.sqrt(k**2 - cutoff**2)))
     permittivity = float(np.median(((phase / length) ** 2 + cutoff**2) / k**2))
     half = len(k) // 2
@@ -100,8 +128,9 @@ def fit_line(k: np.ndarray, phase: np.ndarray, length: float, cutoff: float) -> 
         return Fit(float(np.sqrt(q) / cutoff), float(p / q * cutoff**2), warning)
     if not is_air:
         return Fit(float(np.median(phase / _phase(k, permittivity, cutoff**2))), permittivity, None)
-    wrong = abs(air_length - length) > max(WRONG_LENGTH[0] * length, WRONG_LENGTH[1])
-    warning = f"{stated} contradicts its stated length: the data fit {air_length * 1e3:.1f} mm"
+    by_noise = 5 * air / np.sqrt(len(k)) / np.median(np.sqrt(k**2 - cutoff**2))
+    wrong = abs(air_length - length) > allowed_slip(length, np.pi / cutoff, tolerance) + by_noise
+    warning = f"{stated} contradicts its stated length: the data fit {air_length * 1e3:.4g} mm"
     return Fit(air_length, 1.0, warning if wrong else None)
 
 

@@ -9,7 +9,6 @@ So S11 is lost where 1 + τ P21 = 0, which is the pair's resonance, and S21 is a
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 import skrf
@@ -18,8 +17,7 @@ from wavepost.deembed.abcd import cascade, entries, line_abcd, pair_root, to_abc
 from wavepost.deembed.line import Line
 from wavepost.deembed.sign import follow, post_likeness
 from wavepost.deembed.smooth import smooth_curve, spikes
-
-Sign = Literal["rule", "opposite"]
+from wavepost.reading.bench import OTHER_ROOT, Sign
 
 # A frequency is flagged where the pair's resonance multiplies the noise in S, or the coupling
 # between the posts that ABCD leaves out, by more than this.
@@ -35,8 +33,6 @@ LEAST_NOISE = 1e-4
 GOOD_ENOUGH = 1e-4
 # Where well-conditioned data are further than this from the smooth curve, the data stand.
 FAR = 0.05
-# Multiplying S by this negates the ABCD matrix.
-OTHER_ROOT = np.array([[1, -1], [-1, 1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +49,7 @@ class Defect:
         ruined: [F], a flag: a single point far from its neighbours.
         sign: how the root was chosen: "rule", "nearest", "opposite" or "unique".
         confidence: of the rule in the chosen root, from -1 (surely wrong) to 1.
+        half_wave: [F], a flag after a calibration: its lines differ by about half a wave.
 
     Example:
         >>> defect = wavepost.load_results("out/results.h5").defect
@@ -68,6 +65,7 @@ class Defect:
     ruined: np.ndarray
     sign: str
     confidence: float
+    half_wave: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return f"<Defect: {len(self.s)} points, {self.flagged.sum()} flagged, sign {self.sign!r}>"
@@ -80,7 +78,8 @@ class Defect:
     @property
     def flagged(self) -> np.ndarray:
         """[F]: where any flag is set."""
-        return self.resonant | self.weak | self.ruined
+        flagged = self.resonant | self.weak | self.ruined
+        return flagged if self.half_wave is None else flagged | self.half_wave
 
     @property
     def trusted(self) -> np.ndarray:
@@ -101,17 +100,22 @@ class _Gains:
     coupling: np.ndarray  # of the evanescent coupling, which the pair itself first magnifies
 
 
-def single_defect(full: skrf.Network, line: Line, before: float, after: float) -> Defect:
+def single_defect(
+    full: skrf.Network, line: Line, before: float, after: float, half_wave: np.ndarray | None = None
+) -> Defect:
     """X from M = T X T', with lengths in m."""
     x = solve(full.s, full.z0, line.gamma, line.impedance, (before, after))
     s, none = to_s(x, line.impedance), np.zeros(len(x), bool)
     ruined = spikes(s.reshape(-1, 4))
-    smooth = s.copy()
+    defect = Defect(
+        x[None], s, s.copy(), np.ones(len(x)), none, none, ruined, "unique", 1.0, half_wave
+    )
+    gaps, kept = ~defect.trusted, defect.trusted
     for row, column in np.ndindex(2, 2):
-        smooth[ruined, row, column] = np.interp(
-            line.frequency[ruined], line.frequency[~ruined], s[~ruined, row, column]
+        defect.smooth[gaps, row, column] = np.interp(
+            line.frequency[gaps], line.frequency[kept], s[kept, row, column]
         )
-    return Defect(x[None], s, smooth, np.ones(len(x)), none, none, ruined, "unique", 1.0)
+    return defect
 
 
 def pair_defect(
@@ -121,13 +125,15 @@ def pair_defect(
     short: float,
     noise: float = 0.0,
     sign: Sign | skrf.Network = "rule",
+    half_wave: np.ndarray | None = None,
 ) -> Defect:
     """X from M = T X Ts X T, with lengths in m."""
     x = solve(full.s, full.z0, line.gamma, line.impedance, (long, short, long))
     s = to_s(x, line.impedance)
     gains = _gains(x, s, line, short)
     resonant, weak, ruined = _flags(s, gains, noise)
-    used = _most_of(~(resonant | ruined))
+    unusable = resonant | ruined if half_wave is None else resonant | ruined | half_wave
+    used = _most_of(~unusable)
     s21 = _followed(line, s, gains, noise, used, weak)
     choice, confidence = _chosen_sign(line, s, s21, used, sign)
 
@@ -144,6 +150,7 @@ def pair_defect(
         ruined=ruined,
         sign=sign if isinstance(sign, str) else "nearest",
         confidence=confidence,
+        half_wave=half_wave,
     )
 
 

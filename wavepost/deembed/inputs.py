@@ -11,7 +11,8 @@ from wavepost.deembed.merit import Health, health
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
 from wavepost.geometry.models import Guide
-from wavepost.geometry.units import GHZ, MM
+from wavepost.geometry.units import GHZ
+from wavepost.reading.bench import Bench, Given
 from wavepost.spelling import setting
 
 # Closer to the cutoff than this ratio, the wave impedance is too uncertain to use.
@@ -20,13 +21,13 @@ ABOVE_CUTOFF = 1.001
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """One file or network."""
+    """One file or network, with its true z0."""
 
     name: str
     network: skrf.Network
-    length: float  # of a line, in m; 0 for the structure
+    length: float | None  # of a line, in m
     noise: float
-    health: Health  # of the data as they were given
+    health: Health
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,6 @@ class Inputs:
     lines: list[Input]
     full: Input | None
     reference: str  # what was assumed of the reference impedance, in words
-    bridged: np.ndarray  # where every line had to be bridged on its own grid
     notices: list[str]
 
     @property
@@ -43,59 +43,50 @@ class Inputs:
 
     @property
     def line_pairs(self) -> list[tuple[float, skrf.Network]]:
-        return [(each.length, each.network) for each in self.lines]
+        return [(each.length, each.network) for each in self.lines if each.length]
 
 
-def prepare(
-    given: list[tuple[str, skrf.Network, float]],
-    guide: Guide,
-    reference: align.Reference,
-    hint: float | None,
-    noise: float | None,
-) -> Inputs:
-    """From each input's name, network and length; a structure comes last, with the length 0."""
-    width = guide.a * MM
+def prepare(bench: Bench) -> tuple[Inputs, np.ndarray]:
+    """Calibrated data, and where every line had to be bridged on its own grid."""
     notices: list[str] = []
-    inputs = [_above_cutoff(*each, guide, noise, notices) for each in given]
+    given = [*bench.lines, bench.full] if bench.full else bench.lines
+    inputs = [
+        as_input(above_cutoff(each, bench.study.guide, notices), bench.noise) for each in given
+    ]
     pairs = [(each.length, each.network) for each in inputs]
-    networks, assumed = align.with_true_reference(pairs, width, reference, hint)
+    networks, assumed = align.with_true_reference(pairs, bench.width, bench.reference, bench.hint)
     inputs = [replace(each, network=one) for each, one in zip(inputs, networks, strict=True)]
-    inputs, bridged = _on_one_grid(inputs, width, hint, notices)
-    full = None if inputs[-1].length else inputs.pop()
-    return Inputs(inputs, full, assumed, bridged, notices)
+    inputs, bridged = _on_one_grid(inputs, bench.width, bench.hint, notices)
+    full = inputs.pop() if bench.full else None
+    return Inputs(inputs, full, assumed, notices), bridged
 
 
-def _above_cutoff(
-    name: str,
-    network: skrf.Network,
-    length: float,
-    guide: Guide,
-    noise: float | None,
-    notices: list[str],
-) -> Input:
-    cutoff = guide.cutoffs[0]
+def as_input(given: Given, noise: float | None) -> Input:
+    s = given.network.s
+    if noise is None:
+        noise = estimate_noise(s, symmetric=given.length is not None)
+    return Input(given.name, given.network, given.length, noise, health(s))
+
+
+def above_cutoff(given: Given, guide: Guide, notices: list[str]) -> Given:
+    network, cutoff = given.network, guide.cutoffs[0]
     kept = (network.f > ABOVE_CUTOFF * cutoff * GHZ) & (network.z0.real > 0).all(axis=1)
     if not kept.any():
         raise InputError(
-            f"{name}: every frequency is below the guide's cutoff, {cutoff:.3f} GHz; check the "
-            f"file's unit, or name its guide, as in {setting('guide.standard', 'WR-284')}"
+            f"{given.name}: every frequency is below the guide's cutoff, {cutoff:.3f} GHz; check "
+            f"the file's unit, or name its guide, as in {setting('guide.standard', 'WR-284')}"
         )
-    if dropped := (~kept).sum():
-        rows = "1 row" if dropped == 1 else f"{dropped} rows"
-        notices.append(f"{name}: left out {rows} below the cutoff, {cutoff:.3f} GHz")
-        network = align.select(network, kept)
-    if noise is None:
-        noise = estimate_noise(network.s, symmetric=length > 0)
-    return Input(name, network, length, noise, health(network.s))
+    if kept.all():
+        return given
+    rows = "1 row" if (~kept).sum() == 1 else f"{(~kept).sum()} rows"
+    notices.append(f"{given.name}: left out {rows} below the cutoff, {cutoff:.3f} GHz")
+    return replace(given, network=align.select(network, kept))
 
 
 def _on_one_grid(
     inputs: list[Input], width: float, hint: float | None, notices: list[str]
 ) -> tuple[list[Input], np.ndarray]:
-    """On the last input's grid, since a structure cannot be interpolated safely but a line can.
-
-    Also returns where every line had to be bridged on its own grid.
-    """
+    """On the last input's grid, since a structure cannot be interpolated safely but a line can."""
     frequency = _overlap(inputs)
     aligned, bridged, grids_differ = [], np.ones(len(frequency), bool), False
     for each in inputs:
@@ -103,6 +94,7 @@ def _on_one_grid(
         if network is None or len(network) != len(each.network):
             grids_differ = True
         if network is None:
+            assert each.length
             alone = combined_line([(each.length, each.network)], width, hint)
             network = align.resampled(each.network, alone, frequency)
             bridged &= np.interp(frequency, each.network.f, alone.bridged) > 0

@@ -37,7 +37,8 @@ class Line:
         frequency: [F], in Hz.
         gamma: [F], α + jβ in 1/m.
         impedance: [F], Zc in ohms.
-        bridged: [F], where the lines cannot give Zc, which is then a smooth fit.
+        bridged: [F], where the lines cannot give Zc, which is then a smooth fit. After a
+            calibration, where they differ by about half a wave.
         cutoff: of the empty guide, in Hz.
         lengths: of the lines as stated, in m.
         fitted_lengths: those that their phase fits best, in m.
@@ -78,9 +79,15 @@ class Line:
 
 
 def combined_line(
-    lines: Sequence[tuple[float, skrf.Network]], width: float, hint: float | None = None
+    lines: Sequence[tuple[float, skrf.Network]],
+    width: float,
+    hint: float | None = None,
+    tolerance: float = 0.0,
 ) -> Line:
-    """From (length in m, network) pairs on one grid. `width` and `hint` only choose the branch."""
+    """From (length in m, network) pairs on one grid. `width` and `hint` only choose the branch.
+
+    The lengths' `tolerance` only says when to warn of them.
+    """
     frequency, lengths = lines[0][1].f, np.array([length for length, _ in lines])
     k, cutoff = 2 * np.pi * frequency / c, np.pi / width
     matrices = np.array([to_abcd(network.s, network.z0) for _, network in lines])
@@ -90,7 +97,7 @@ def combined_line(
     phases, branch_doubts = expected_phases(k, alone.imag, lengths, cutoff, hint)
     exponents = nearest_branch(alone, phases)
     impedance, bridged = _impedance(frequency, matrices, lengths, exponents)
-    fitted_lengths, filling, doubts = _against_statement(k, exponents.imag, lengths, cutoff)
+    fitted_lengths, filling, doubts = against_statement(k, exponents, lengths, cutoff, tolerance)
     return Line(
         frequency=frequency,
         gamma=combined_gamma(matrices, lengths, impedance, phases),
@@ -105,11 +112,12 @@ def combined_line(
     )
 
 
-def _against_statement(
-    k: np.ndarray, phases: np.ndarray, lengths: np.ndarray, cutoff: float
+def against_statement(
+    k: np.ndarray, exponents: np.ndarray, lengths: np.ndarray, cutoff: float, tolerance: float
 ) -> tuple[np.ndarray, float, list[str]]:
     """The lengths and the filling that the phases show, and where they contradict the user."""
-    fits = [fit_line(k, phase, each, cutoff) for phase, each in zip(phases, lengths, strict=True)]
+    pairs = zip(exponents, lengths, strict=True)
+    fits = [fit_line(k, exponent, length, cutoff, tolerance) for exponent, length in pairs]
     doubts = [fit.warning for fit in fits if fit.warning]
     filling = fits[lengths.argmax()].permittivity
     if max(abs(fit.permittivity / filling - 1) for fit in fits) > SAME_FILLING:

@@ -10,11 +10,12 @@ import numpy as np
 import skrf
 
 from wavepost.deembed.abcd import entries, to_abcd, to_s
+from wavepost.deembed.analysis import Analysis
 from wavepost.deembed.corrected import Equations, Estimate
 from wavepost.deembed.defect import OTHER_ROOT, Defect, coupling_gain
 from wavepost.deembed.line import Line
 from wavepost.deembed.sign import SURE
-from wavepost.deembed.uncertainty import COMPLEX_95, REAL_95, Uncertainty
+from wavepost.deembed.uncertainty import COMPLEX_95, REAL_95, Sources, Uncertainty
 from wavepost.geometry.models import Post, Study, scene_of
 from wavepost.geometry.units import C0, GHZ, MM
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
@@ -119,11 +120,16 @@ class Measurement:
 
     study: Study
     full: skrf.Network
-    noise: float
-    length_tolerance: float  # 95 %, in m
     line: Line
     defect: Defect
-    bands: Uncertainty  # of the noise and the lengths alone
+    sources: Sources
+    bands: Uncertainty  # of those sources alone
+
+    @classmethod
+    def of(cls, found: Analysis, sources: Sources, bands: Uncertainty) -> "Measurement":
+        assert found.inputs.full and found.defect
+        full = found.inputs.full.network
+        return cls(found.bench.study, full, found.line, found.defect, sources, bands)
 
 
 def correct_measured(data: Measurement, fitted: FittedPair | None) -> tuple[Corrected, np.ndarray]:
@@ -171,19 +177,22 @@ def _estimated(data: Measurement, fitted: FittedPair) -> tuple[Estimate, np.ndar
     inside = equations.inside(computed)
     by_spacing = PARITY * inside**2 / equations.delay
 
-    to_rms = np.sqrt(2) / REAL_95  # from the 95 % band of one part
-    gamma_noise = data.bands.alpha[rows] * to_rms
-    zc_noise = (data.bands.zc_real / np.abs(line.impedance))[rows] * to_rms
+    sources = data.sources
+    gamma_noise, zc_noise = np.linalg.norm(sources.line_noise[..., rows], axis=0)
+    zc_noise = zc_noise / np.abs(line.impedance[rows])
     by_gamma = 2 * long * reflected + short * by_spacing
-    variance = data.noise**2 + fitted.misfit**2 + np.abs(by_gamma * gamma_noise) ** 2
+    variance = sources.noise[rows] ** 2 + fitted.misfit**2 + np.abs(by_gamma * gamma_noise) ** 2
     variance += zc_noise**2 + (coupling.error * (1 + np.abs(inside)) ** 2) ** 2
     noise = np.where(data.defect.ruined[rows], 1e3, np.sqrt(variance))
     estimate = Estimate(equations, computed, noise)
 
-    slip = line.gamma[rows] * data.length_tolerance
-    of_lines = by_gamma / np.linalg.norm(line.lengths)
-    slips = [np.sqrt(2) * reflected, by_spacing, of_lines]  # both leads, the spacing, the lines
-    squares = sum(np.abs(estimate.response(each * slip)) ** 2 for each in slips)
+    by_leads = np.sqrt(2) * reflected
+    slips = [
+        by_leads * sources.tolerance,
+        by_spacing * sources.tolerance,
+        by_gamma * sources.stretch,
+    ]
+    squares = sum(np.abs(estimate.response(each * line.gamma[rows])) ** 2 for each in slips)
     half_window = int(MISFIT_WINDOW * rows.sum() / 2)
     squares += np.abs(REAL_95 * estimate.misfit(2 * half_window + 1)) ** 2
     radii = np.sqrt((COMPLEX_95 * estimate.scatter) ** 2 + squares)

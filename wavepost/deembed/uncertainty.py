@@ -64,49 +64,71 @@ def estimate_noise(s: np.ndarray, symmetric: bool = False) -> float:
     return float(unequal if 2 * unequal > rough else rough)
 
 
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """What is uncertain about a measurement."""
+
+    line_noise: np.ndarray  # [source, γ or Zc, frequency]: rms moves, each independent
+    noise: np.ndarray  # rms of the structure's entries, at each frequency
+    tolerance: float  # the 95 % bound on each length inside the structure, in m
+    stretch: float  # the 95 % bound on γ, as a share of it, from the lines' lengths
+
+
 def propagate(
-    lines: Sequence[tuple[skrf.Network, float]],
-    line: Line,
-    length_tolerance: float,
-    structure: tuple[skrf.Network, float, tuple[float, ...]] | None = None,
+    line: Line, sources: Sources, full: skrf.Network | None, lengths: tuple[float, ...]
 ) -> Uncertainty:
-    """`lines` pairs each line with its noise, and `structure` is (network, noise, its lengths).
-
-    `length_tolerance`, in m, is the 95 % bound on each stated length, independently.
-    """
-    every = line.frequency
-    some = np.unique(np.linspace(0, len(every) - 1, MOST_POINTS).astype(int))
-    line = _thinned(line, some)
-    slip = length_tolerance / REAL_95
-    line_noise = _line_noise([(select(network, some), noise) for network, noise in lines], line)
-    stretch = line.gamma * slip / np.linalg.norm(line.lengths)  # of γ, by the lines' lengths
-
-    def everywhere(values: np.ndarray) -> np.ndarray:
-        return np.interp(every, line.frequency, values)
-
+    """`lengths` are those inside the `full` structure, in m."""
+    stretch = line.gamma * sources.stretch / REAL_95
+    gamma_variance, zc_variance = (np.abs(sources.line_noise) ** 2).sum(axis=0) / 2  # of each part
     discs = None
-    if structure:
-        full, noise, lengths = structure
-        radii = _defect_discs(line, line_noise, stretch, slip, select(full, some), noise, lengths)
-        discs = np.apply_along_axis(everywhere, 0, radii)
-    gamma_variance, zc_variance = (np.abs(line_noise) ** 2).sum(axis=0) / 2  # of either part
+    if full is not None:
+        some = sampled(len(line.frequency))
+        fewer = replace(
+            sources, line_noise=sources.line_noise[..., some], noise=sources.noise[some]
+        )
+        radii = _defect_discs(_thinned(line, some), fewer, select(full, some), lengths)
+        discs = _everywhere(radii, some, 0)
     return Uncertainty(
-        alpha=everywhere(REAL_95 * np.sqrt(gamma_variance + stretch.real**2)),
-        beta=everywhere(REAL_95 * np.sqrt(gamma_variance + stretch.imag**2)),
-        zc_real=everywhere(REAL_95 * np.sqrt(zc_variance)),
-        zc_imag=everywhere(REAL_95 * np.sqrt(zc_variance)),
+        alpha=REAL_95 * np.sqrt(gamma_variance + stretch.real**2),
+        beta=REAL_95 * np.sqrt(gamma_variance + stretch.imag**2),
+        zc_real=REAL_95 * np.sqrt(zc_variance),
+        zc_imag=REAL_95 * np.sqrt(zc_variance),
         defect=discs,
     )
 
 
-def _line_noise(lines: Sequence[tuple[skrf.Network, float]], line: Line) -> np.ndarray:
-    """[source, γ or Zc, frequency]. A bridged Zc is no worse than that at the edge of its gap."""
-    noise = np.array(list(_line_responses(lines, line)))
+def sampled(count: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, MOST_POINTS).astype(int))
+
+
+def _everywhere(values: np.ndarray, some: np.ndarray, axis: int) -> np.ndarray:
+    """From the `sampled` points to all, each from its nearest."""
+    nearest = np.interp(np.arange(some[-1] + 1), some, np.arange(len(some))).round()
+    return values.take(nearest.astype(int), axis)
+
+
+def line_noise(lines: Sequence[tuple[skrf.Network, float]], line: Line) -> np.ndarray:
+    """[source, γ or Zc, frequency], from each calibrated line and its noise.
+
+    A bridged Zc is no worse than that at the edge of its gap.
+    """
+    some = sampled(len(line.frequency))
+    line = _thinned(line, some)
+    noise = np.array(list(_line_responses([(select(x, some), rms) for x, rms in lines], line)))
     if line.bridged.any() and not line.bridged.all():
         kept = np.flatnonzero(~line.bridged)
         nearest = np.interp(np.arange(len(line.bridged)), kept, np.arange(len(kept))).round()
         noise[:, 1] = noise[:, 1, kept[nearest.astype(int)]]
-    return noise
+    return _everywhere(_two_sources(noise), some, -1)
+
+
+def _two_sources(noise: np.ndarray) -> np.ndarray:
+    """The same variances and correlation from two sources, by Cholesky's factors."""
+    gamma, zc = noise[:, 0], noise[:, 1]
+    size = np.sqrt((np.abs(gamma) ** 2).sum(axis=0))
+    shared = (zc * gamma.conj()).sum(axis=0) / np.where(size > 0, size, 1)
+    own = np.sqrt(np.maximum((np.abs(zc) ** 2).sum(axis=0) - np.abs(shared) ** 2, 0))
+    return np.array([[size, shared], [0 * size, own]])
 
 
 def _thinned(line: Line, some: np.ndarray) -> Line:
@@ -135,13 +157,7 @@ def _line_responses(
 
 
 def _defect_discs(
-    line: Line,
-    line_noise: np.ndarray,
-    stretch: np.ndarray,
-    slip: float,
-    full: skrf.Network,
-    noise: float,
-    lengths: tuple[float, ...],
+    line: Line, sources: Sources, full: skrf.Network, lengths: tuple[float, ...]
 ) -> np.ndarray:
     """The 95 % radius about each entry of X's S, [frequency, 2, 2]."""
 
@@ -159,8 +175,10 @@ def _defect_discs(
 
     # The steps in γ and Zc are of their own size, some hundreds; those in length, of a centimetre.
     by_gamma, by_zc = slope("gamma", 100) / 100, slope("zc", 100) / 100
+    noise, slip = sources.noise[:, None, None], sources.tolerance / REAL_95
+    stretch = line.gamma * sources.stretch / REAL_95
     circular = sum(np.abs(noise * slope("s", entry)) ** 2 for entry in np.eye(4).reshape(4, 2, 2))
-    for gamma, zc in line_noise[..., None, None]:
+    for gamma, zc in sources.line_noise[..., None, None]:
         circular += np.abs(by_gamma * gamma + by_zc * zc) ** 2
     linear = np.abs(by_gamma * stretch[:, None, None]) ** 2
     for length in np.eye(len(lengths)):

@@ -5,14 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from wavepost.geometry.models import Study, scene_of
+from wavepost.geometry.models import Guide, Lines, Post, Study, scene_of
 from wavepost.geometry.scene import Rod, Scene
+from wavepost.geometry.units import MM
 
 # The largest permittivity and loss tangent searched, and the share of the guide's width that a
 # post may reach.
 PERMITTIVITY = 150.0
 LOSS_TANGENT = 0.5
 WIDTH = 0.96
+# The kinds of post that a search tries when it knows nothing, the simplest first.
+KINDS = [
+    ("radius", "offset"),
+    ("radius", "permittivity"),
+    ("radius", "height"),
+    ("radius", "permittivity", "offset"),
+    ("radius", "height", "offset"),
+]
 
 
 @dataclass(frozen=True)
@@ -27,11 +36,25 @@ class Family:
 
     @classmethod
     def of(cls, study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> "Family":
-        scene = scene_of(study.layouts()["post"])
+        scene = scene_of(study.model_copy(update={"lines": Lines()}).layouts()["post"])
         return cls(replace(scene, start=frequency[0], stop=frequency[-1]), free)
 
     def with_rod(self, free: tuple[str, ...], **changes: Any) -> "Family":
         return Family(self.scene.alone(replace(self.scene.rods[0], **changes)), free)
+
+    def of_kind(self, free: tuple[str, ...]) -> "Family":
+        """Centred metal posts of full height, but for what is free."""
+        return self.with_rod(free, x=0.0, depth=self.scene.b, permittivity=None, loss_tangent=0.0)
+
+    def of_its_kind(self) -> "Family":
+        """With the radius free, and all in which its own post differs from such a one."""
+        (rod,) = self.scene.rods
+        differs = {
+            "height": rod.depth < self.scene.b,
+            "permittivity": rod.permittivity,
+            "offset": rod.x,
+        }
+        return self.with_rod(("radius", *(name for name in differs if differs[name])))
 
     def rod(self, point: np.ndarray) -> Rod:
         at, rod = dict(zip(self.free, map(float, point), strict=True)), self.scene.rods[0]
@@ -71,3 +94,19 @@ class Family:
 
     def _largest_offset(self, rod: Rod) -> float:
         return WIDTH * (self.scene.a / 2 - rod.radius)
+
+
+def as_post(rod: Rod, guide: Guide) -> Post:
+    """To five digits, which is finer than any fit."""
+
+    def short(value: float) -> float:
+        return float(f"{value:.5g}")
+
+    meets_the_wall = np.isclose(rod.depth / MM, guide.b)
+    return Post(
+        radius=short(rod.radius / MM),
+        height=None if meets_the_wall else short(rod.depth / MM + guide.wall),
+        offset=short(rod.x / MM),
+        permittivity=short(rod.permittivity) if rod.permittivity else None,
+        loss_tangent=short(rod.loss_tangent),
+    )

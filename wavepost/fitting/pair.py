@@ -11,17 +11,15 @@ import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
+from wavepost.deembed.analysis import Analysis
 from wavepost.deembed.branch import AIR
 from wavepost.deembed.corrected import Equations
-from wavepost.deembed.defect import Defect, Sign, held_to_post, pair_defect
-from wavepost.deembed.inputs import Input
-from wavepost.deembed.line import Line
+from wavepost.deembed.defect import held_to_post
 from wavepost.deembed.multimode import FittedPair, own_s, reflections
-from wavepost.fitting.family import Family
-from wavepost.fitting.search import UNEXPLAINED, Minimum, evenly, refine, search
-from wavepost.geometry.models import Post, Study
+from wavepost.fitting.family import KINDS, Family, as_post
+from wavepost.fitting.search import UNEXPLAINED, Minimum, beyond, evenly, refine, search
 from wavepost.geometry.scene import Rod, Scene
-from wavepost.geometry.units import GHZ, MM
+from wavepost.geometry.units import GHZ
 from wavepost.simulate.coupling import Coupling
 from wavepost.simulate.modal import fixed_coupling, pair_coupling, uncovered
 
@@ -42,17 +40,9 @@ MOST_LOSS = 0.06
 TOLERANCE = 3e-4
 SECONDS = 30.0
 
-_KINDS = [
-    ("radius", "offset"),
-    ("radius", "permittivity"),
-    ("radius", "height"),
-    ("radius", "permittivity", "offset"),
-    ("radius", "height", "offset"),
-]
-
 
 @dataclass(frozen=True, eq=False)
-class _Pair:
+class PairTarget:
     """The search's target: two equal posts at a known spacing."""
 
     frequency: np.ndarray
@@ -60,8 +50,8 @@ class _Pair:
     delay: np.ndarray
     spacing: float
 
-    def at(self, rows: np.ndarray | slice) -> "_Pair":
-        return _Pair(
+    def at(self, rows: np.ndarray | slice) -> "PairTarget":
+        return PairTarget(
             self.frequency[rows], self.reflections[:, rows], self.delay[rows], self.spacing
         )
 
@@ -85,85 +75,86 @@ def _with_best_loss(equations: Equations, post: np.ndarray) -> np.ndarray:
     return equations.residual((1 - MOST_LOSS * np.clip(share, 0, 1)) * post) / scale
 
 
-def defect_and_post(
-    full: Input, line: Line, study: Study, sign: Sign, length_tolerance: float
-) -> tuple[Defect, FittedPair | None]:
-    """The plain defect, and any post that explains it, which then settles its sign too."""
-    long, short = study.lines.long * MM, study.lines.short * MM
-    defect = pair_defect(full.network, line, long, short, full.noise, sign)
-    slack = 2 * np.median(line.gamma.imag) * length_tolerance
-    fitted = _fitted_pair(full.network, line, study, full.noise, slack, ~defect.ruined)
-    if fitted is None:
-        return defect, None
-    defect = held_to_post(defect, fitted.coupling.post, sign, fitted.covered)
-    return replace(defect, sign="nearest" if sign == "rule" else sign), fitted
+def with_fitted_post(found: Analysis, any_kind: bool = True) -> tuple[Analysis, FittedPair | None]:
+    """Any post that explains a pair; it then settles the sign of the plain defect too.
 
-
-def _fitted_pair(
-    full: skrf.Network, line: Line, study: Study, noise: float, slack: float, sound: np.ndarray
-) -> FittedPair | None:
-    """The post, and its coupling at the line's frequencies; None if no post explains the data.
-
-    `slack` is the rms in S that the lengths' tolerance allows. `sound` marks the points to use.
+    Without `any_kind`, only a close fit of the study's kind of post counts.
     """
+    bench, defect = found.bench, found.defect
+    if not (bench.is_pair and found.inputs.full and defect):
+        return found, None
+    fitted = _fitted_pair(found, found.inputs.full.network, any_kind)
+    if fitted is None:
+        return found, None
+    defect = held_to_post(defect, fitted.coupling.post, bench.sign, fitted.covered)
+    defect = replace(defect, sign="nearest" if bench.sign == "rule" else bench.sign)
+    return replace(found, defect=defect), fitted
+
+
+def sound_rows(found: Analysis) -> np.ndarray:
+    """Where the structure's data are fit to be fitted."""
+    assert found.defect
+    return ~found.defect.ruined & (found.noise <= 2 * found.usual_noise)
+
+
+def _fitted_pair(found: Analysis, full: skrf.Network, any_kind: bool) -> FittedPair | None:
+    """The post, and its coupling at the line's frequencies; None if no post explains the data."""
+    line, study, noise = found.line, found.bench.study, found.noise_at_defects
     covered = study.guide.single_mode(line.frequency / GHZ)
-    spacing, rows = study.lines.short * MM, np.flatnonzero(covered & sound)
+    (long, spacing, _), rows = found.bench.inside, np.flatnonzero(covered & sound_rows(found))
     if abs(line.permittivity - 1) > AIR or len(rows) < 3 or spacing <= 0:
         return None
-    s = own_s(full, line, study.lines.long * MM)
-    target = _Pair(line.frequency, reflections(s), np.exp(-line.gamma * spacing), spacing).at(rows)
-    target = target.at(evenly(target, FITTED))
+    s = own_s(full, line, long)
+    target = PairTarget(line.frequency, reflections(s), np.exp(-line.gamma * spacing), spacing)
+    target = target.at(rows[evenly(target.at(rows), FITTED)])
     stated = Family.of(study, line.frequency[covered], ())
-    asymmetry = np.sqrt(np.mean(np.abs(s[rows, 0, 0] - s[rows, 1, 1]) ** 2)) / 2
-    limit = np.hypot(np.hypot(UNEXPLAINED, slack), noise / 2)
-    if _beyond(asymmetry, noise / 2**0.5) > limit:  # no two equal posts give that
+    by_lengths = 2 * np.median(line.gamma.imag) * found.bench.tolerance
+    limit = np.linalg.norm([UNEXPLAINED if any_kind else NEAR, by_lengths, noise / 2])
+    unequal = np.sqrt(np.mean(np.abs(s[rows, 0, 0] - s[rows, 1, 1]) ** 2)) / 2
+    asymmetry = beyond(unequal, noise / np.sqrt(2))
+    if asymmetry > limit:  # no two equal posts give that
         return None
 
     with threadpool_limits(1):
-        best = _best_post(stated, target, noise)
-        if best is None or _beyond(best.rms, noise) > limit:
+        best = _best_post(_starts(stated, target, any_kind), target, noise)
+        if best is None or beyond(best.rms, noise) > limit:
             return None
         rod = best.family.rod(best.point)
         coupling = _coupling(stated.scene.pair(rod, spacing), line.frequency[covered])
-    if coupling is None:
-        return None
-    misfit = np.hypot(_beyond(best.rms, noise), _beyond(asymmetry, noise / 2**0.5))
-    return FittedPair(_as_post(rod, study), float(misfit), covered, coupling)
+    misfit = float(np.hypot(beyond(best.rms, noise), asymmetry))
+    return coupling and FittedPair(as_post(rod, study.guide), misfit, covered, coupling)
 
 
-def _best_post(stated: Family, target: _Pair, noise: float) -> Minimum | None:
+def _best_post(
+    rounds: Iterator[list[tuple[Family, Rod]]], target: PairTarget, noise: float
+) -> Minimum | None:
     perfect, best = max(noise / 2, PERFECT), None
-    for starts in _starts(stated, target):
+    for starts in rounds:
         for family, rod in starts:
             found = refine(family, family.point(rod), target, 0 if family.free else 1)
-            if best is None or _beyond(found.rms, noise) < BETTER * _beyond(best.rms, noise):
+            if best is None or beyond(found.rms, noise) < BETTER * beyond(best.rms, noise):
                 best = found
-            if _beyond(best.rms, noise) < perfect:
+            if beyond(best.rms, noise) < perfect:
                 return _polished(best, target)
-        if best and _beyond(best.rms, noise) < NEAR:
+        if best and beyond(best.rms, noise) < max(NEAR, noise):
             break
-    return best and _polished(best, target)
+    return _polished(best, target) if best and best.rms < HOPELESS else best
 
 
-def _polished(found: Minimum, target: _Pair) -> Minimum:
+def _polished(found: Minimum, target: PairTarget) -> Minimum:
     """With longer series, now that the post is nearly right."""
     return refine(found.family, found.point, target, 1) if found.family.free else found
 
 
-def _starts(stated: Family, target: _Pair) -> Iterator[list[tuple[Family, Rod]]]:
+def _starts(
+    stated: Family, target: PairTarget, any_kind: bool
+) -> Iterator[list[tuple[Family, Rod]]]:
     """Rounds of families and where to start in each, the simplest and likeliest first."""
-    (rod,), b = stated.scene.rods, stated.scene.b
+    (rod,) = stated.scene.rods
     if not uncovered(stated.scene):
-        free = ["radius"]
-        if rod.depth < b:
-            free.append("height")
-        if rod.permittivity:
-            free.append("permittivity")
-        if rod.x:
-            free.append("offset")
-        yield [(stated, rod), *_ever_freer(stated.with_rod(tuple(free)), rod)]
-    for kind in _KINDS:
-        family = stated.with_rod(kind, x=0.0, depth=b, permittivity=None, loss_tangent=0.0)
+        yield [(stated, rod), *_ever_freer(stated.of_its_kind(), rod)]
+    for kind in KINDS if any_kind else []:
+        family = stated.of_kind(kind)
         nearest = min(search(family, target), key=lambda each: each.rms)
         if nearest.rms < HOPELESS:
             yield _ever_freer(family, family.rod(nearest.point))
@@ -191,19 +182,3 @@ def _coupling(pair: Scene, frequency: np.ndarray) -> Coupling | None:
         if isinstance(values, np.ndarray)
     }
     return replace(found, **arrays)
-
-
-def _beyond(rms: float, noise: float) -> float:
-    return float(np.sqrt(max(rms**2 - noise**2, 0)))
-
-
-def _as_post(rod: Rod, study: Study) -> Post:
-    """To a tenth of a micron, which is finer than any fit."""
-    full_height = np.isclose(rod.depth / MM, study.guide.b)
-    return Post(
-        radius=round(rod.radius / MM, 4),
-        height=None if full_height else round(rod.depth / MM + study.guide.wall, 4),
-        offset=round(rod.x / MM, 4),
-        permittivity=rod.permittivity and round(rod.permittivity, 4),
-        loss_tangent=round(rod.loss_tangent, 5),
-    )

@@ -2,24 +2,24 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
 
 import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
+from wavepost.deembed.abcd import two_port
 from wavepost.deembed.smooth import block_means
-from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
 from wavepost.fitting.deviations import covariance, deviations, twins
-from wavepost.fitting.family import Family
+from wavepost.fitting.family import Family, as_post
+from wavepost.fitting.found import Data, PostFit, likeliest_data
 from wavepost.fitting.search import UNEXPLAINED, Minimum, refine, search
-from wavepost.geometry.models import Study
+from wavepost.geometry.models import Band, Layout, PlacedPost, Study
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import GHZ, MM
-from wavepost.reading.touchstone import flagged_in
+from wavepost.reading.bench import Reference
 from wavepost.simulate.modal import fixed_series, uncovered
-from wavepost.spelling import setting
 
 KEYS = {
     "radius": "radius_mm",
@@ -34,40 +34,6 @@ FITTED = 300
 RIVALS = 1.15
 # Minima that are this close in every coordinate of the search are one.
 SAME_MINIMUM = 0.03
-# More scatter than this is a fault in the data, and no excuse for a poor fit.
-MOST_NOISE = 0.05
-
-
-@dataclass(frozen=True)
-class PostFit:
-    """What a fit found.
-
-    Attributes:
-        values: the freed parameters, as radius_mm, height_mm, offset_mm and permittivity.
-        sigmas: their standard deviations; None for a height that meets the top wall.
-        residual_rms: of the complex S entries.
-        explained: False if no post comes near the data, so that the values mean nothing.
-        points_used, points_left_out: counts of frequencies.
-        warnings: what the data cannot settle.
-
-    Example:
-        >>> radius = wavepost.fit_post("out/post.s2p", "radius").values["radius_mm"]
-    """
-
-    values: dict[str, float]
-    sigmas: dict[str, float | None]
-    residual_rms: float
-    explained: bool
-    points_used: int
-    points_left_out: int
-    warnings: tuple[str, ...]
-
-    def as_dict(self) -> dict[str, Any]:
-        """What `wavepost fit --json` prints."""
-        figures: dict[str, Any] = {}
-        for key, value in self.values.items():
-            figures |= {key: value, f"{key}_sigma": self.sigmas[key]}
-        return figures | {k: v for k, v in vars(self).items() if k not in ("values", "sigmas")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,63 +51,78 @@ class _OnePost:
         return lambda scene: model(scene, self.frequency) - self.s
 
 
-def fitted_post(network: skrf.Network, free: tuple[str, ...], study: Study) -> PostFit:
+def fitted_post(
+    network: skrf.Network, free: tuple[str, ...], study: Study, reference: Reference
+) -> PostFit:
     """The post whose S, between its tangent planes, is closest to the network's."""
-    used = _usable(network, study)
-    frequency, s = (block_means(each[used], FITTED) for each in (network.f, network.s))
-    family = Family.of(study, frequency, free)
-    if reason := uncovered(family.alone(np.full(len(free), 0.5))):
-        raise InputError(
-            f"{reason}; free the height only of metal, and the permittivity only at full height"
-        )
-    with threadpool_limits(1):
-        rivals = _rivals(family, _OnePost(frequency, s))
-        best = refine(rivals[0].family, rivals[0].point, _OnePost(frequency, s), 1)
 
-    noise = estimate_noise(network.s[used])
-    rms = float(np.hypot(best.rms, noise * np.sqrt(1 - len(s) / used.sum())))  # as before averaging
-    explained = bool(rms < np.hypot(UNEXPLAINED, 1.5 * min(noise, MOST_NOISE)))
+    @cache
+    def rough(data: Data) -> tuple[_OnePost, list[Minimum]]:
+        target = _OnePost(*(block_means(each, FITTED) for each in (data.network.f, data.network.s)))
+        return target, _rough_minima(_family(study, target.frequency, free), target)
+
+    with threadpool_limits(1):
+        data = likeliest_data(network, study.guide, reference, lambda each: rough(each)[1][0].rms)
+        target, minima = rough(data)
+        rivals = _rivals(minima, target)
+        best = refine(rivals[0].family, rivals[0].point, target, 1)
+
+    averaged_away = data.noise * np.sqrt(1 - len(target.frequency) / len(data.network))
+    rms = float(np.hypot(best.rms, averaged_away))
     sigmas, warnings = _spread(best, free, study)
-    if not explained:
-        warnings = [
-            f"no post explains these data: the residual is {rms:.2g} where the noise is "
-            f"{noise:.1g}, so the values mean nothing; free other parameters, or check the planes"
-        ]
+    if not data.is_explained(rms):
+        warnings = [data.unexplained("no post", rms, "free other parameters, or check the planes")]
     elif len(rivals) > 1 and rivals[1].rms < RIVALS * rivals[0].rms:
         other = _values(rivals[1].family, rivals[1].point, free, study)
         listed = ", ".join(f"{key} = {value:.3f}" for key, value in other.items())
         warnings.append(f"this post cannot be told apart from another with {listed}")
     if "offset" in free:
         warnings.append("the sign of an offset cannot be told from S; its size is given")
+    model = target.s + best.residual.view(complex).reshape(-1, 2, 2)
     return PostFit(
         values=_values(best.family, best.point, free, study),
         sigmas=sigmas,
         residual_rms=rms,
-        explained=explained,
-        points_used=int(used.sum()),
-        points_left_out=int((~used).sum()),
+        explained=data.is_explained(rms),
+        points_used=len(data.network),
+        points_left_out=data.left_out,
         warnings=tuple(warnings),
+        reference=data.reference,
+        layout=_layout(best, study, data.network.f),
+        data=data.network,
+        model=two_port(target.frequency, model, block_means(data.network.z0, FITTED)),
     )
 
 
-def _usable(network: skrf.Network, study: Study) -> np.ndarray:
-    used = study.guide.single_mode(network.f / GHZ) & ~flagged_in(network)
-    if used.sum() < 2:
-        low, high = study.guide.cutoffs
+def _family(study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> Family:
+    family = Family.of(study, frequency, free)
+    if reason := uncovered(family.alone(np.full(len(free), 0.5))):
         raise InputError(
-            f"fewer than two frequencies are unflagged and between the cutoffs, {low:.3f} and "
-            f"{high:.3f} GHz; name the data's guide, as in {setting('guide.standard', 'WR-62')}"
+            f"{reason}; free the height only of metal, and the permittivity only at full height"
         )
-    return np.asarray(used)
+    return family
 
 
-def _rivals(family: Family, target: _OnePost) -> list[Minimum]:
-    """The distinct minima that come near the best, the best first."""
+def _layout(best: Minimum, study: Study, frequency: np.ndarray) -> Layout:
+    post = as_post(best.family.rod(best.point), study.guide)
+    return Layout(
+        length=2 * post.radius,
+        posts=[PlacedPost(z=post.radius, **dict(post))],
+        guide=study.guide,
+        band=Band(start=frequency[0] / GHZ, stop=frequency[-1] / GHZ),
+    )
+
+
+def _rough_minima(family: Family, target: _OnePost) -> list[Minimum]:
     families = [family]
     if "height" in family.free:  # a post that meets the wall is not the limit of any small gap
         others = tuple(name for name in family.free if name != "height")
         families.append(family.with_rod(others, depth=family.scene.b))
-    rough = _distinct(minimum for each in families for minimum in search(each, target))
+    return _distinct(minimum for each in families for minimum in search(each, target))
+
+
+def _rivals(rough: list[Minimum], target: _OnePost) -> list[Minimum]:
+    """The distinct minima that come near the best, the best first."""
     fewer = target.at(slice(None, None, 1 + len(target.frequency) // COMPARED))
     return _distinct(
         refine(each.family, each.point, fewer, 0)

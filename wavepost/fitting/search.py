@@ -12,7 +12,7 @@ from wavepost.geometry.scene import Scene
 
 # The global search: its frequencies, its grid's size by dimension, and the starts it refines.
 SEARCHED = 7
-GRID = {0: 1, 1: 30, 2: 11, 3: 6}
+GRID = {0: 1, 1: 30, 2: 11, 3: 6, 4: 4, 5: 3}
 STARTS = 5
 # Calibrations and de-embedding leave errors of up to about this rms; with more, the data are not
 # a post's.
@@ -51,10 +51,14 @@ def evenly(target: Target, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, len(target.frequency) - 1, most).astype(int))
 
 
+def grid_of(family: Family) -> np.ndarray:
+    count = GRID[len(family.free)]
+    return np.array(list(product((np.arange(count) + 0.5) / count, repeat=len(family.free))))
+
+
 def search(family: Family, target: Target) -> list[Minimum]:
     """The rough minima near the best points of a grid. No starting guess is needed."""
-    target, count = target.at(evenly(target, SEARCHED)), GRID[len(family.free)]
-    grid = np.array(list(product((np.arange(count) + 0.5) / count, repeat=len(family.free))))
+    target, grid = target.at(evenly(target, SEARCHED)), grid_of(family)
     scenes = [family.alone(point) for point in grid]
     costs = [(np.abs(target.misfit(scene, None)(scene)) ** 2).sum() for scene in scenes]
     return [refine(family, start, target, None) for start in grid[np.argsort(costs)[:STARTS]]]
@@ -76,3 +80,8 @@ def refine(family: Family, start: np.ndarray, target: Target, level: int | None)
     options = {"diff_step": 1e-4, "xtol": precision / 10, "ftol": precision, "max_nfev": 25}
     result = least_squares(residual, start + 1, bounds=(1, 2), **options)
     return Minimum(family, result.x - 1, result.fun, result.jac)
+
+
+def beyond(rms: float, noise: float) -> float:
+    """What is left of a residual once the noise is taken out."""
+    return float(np.sqrt(max(rms**2 - noise**2, 0)))

@@ -30,8 +30,7 @@ def safe_spacing(pair: Scene, coupling: float, tolerance: float) -> float | None
     if coupling <= tolerance:
         return round(spacing / MM, 6)
     model = fixed_series(pair, 0)
-    alone = replace(pair, length=2 * one.radius, rods=(replace(one, z=one.radius),))
-    post = model(alone, pair.frequency)
+    post = model(pair.alone(one), pair.frequency)
     step = 10 ** floor(log10(pair.a / 10)) / 2  # a round number for this size of guide
     for _ in range(TRIES):
         # Coupling falls as the slowest evanescent mode, but a resonance moves with the spacing.

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from wavepost.errors import InputError
 from wavepost.geometry.scene import Rod, Scene
 from wavepost.geometry.standards import standard_size
 from wavepost.geometry.units import C0, GHZ, MM, gigahertz, millimetres, number, tidy
@@ -37,6 +38,7 @@ def _name(value: object) -> str:
 
 Position = Annotated[float, BeforeValidator(millimetres), Field(ge=-1e6, le=1e6)]
 Size = Annotated[float, BeforeValidator(_size), Field(le=1e5)]
+Extent = Annotated[float, BeforeValidator(millimetres), Field(ge=0, le=1e5)]  # may be none at all
 Frequency = Annotated[float, BeforeValidator(gigahertz), Field(gt=0)]
 Number = Annotated[float, BeforeValidator(number)]
 Count = Annotated[int, BeforeValidator(number)]
@@ -56,7 +58,7 @@ class Guide(Spec):
         a: inside width, mm.
         b: inside height, mm.
         wall: wall thickness, mm.
-        standard: an EIA size in place of `a` and `b`.
+        standard: a size such as "WR-90" or "WM-380", in place of `a` and `b`.
 
     Example:
         >>> guide = wavepost.Guide(standard="WR-62")
@@ -168,8 +170,8 @@ class Lines(Spec):
         >>> lines = wavepost.Lines(long=25, short=8)
     """
 
-    long: Size = Field(default=20.0, description="mm before and after the posts")
-    short: Size = Field(default=12.0, description="mm between the posts")
+    long: Extent = Field(default=20.0, description="mm before and after the posts")
+    short: Extent = Field(default=12.0, description="mm between the posts")
 
     if TYPE_CHECKING:
 
@@ -330,6 +332,12 @@ class Study(_Setup):
     def layouts(self) -> dict[str, Layout]:
         """The four structures of the study, the costliest first."""
         long, short, r = self.lines.long, self.lines.short, self.post.radius
+        for name, length in self.lines:
+            if length < 1e-6:
+                raise InputError(
+                    f"lines.{name} = {length:g} mm cannot be simulated: it must be greater than 0; "
+                    "only a measured structure may do without that line"
+                )
 
         def layout(length: float, *axes: float) -> Layout:
             posts = tuple(PlacedPost(z=z, **dict(self.post)) for z in axes)

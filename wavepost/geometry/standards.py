@@ -1,11 +1,11 @@
-"""The EIA rectangular waveguide sizes."""
+"""The standard rectangular guides: EIA's WR sizes, their smaller kin, and IEEE 1785's WM sizes."""
 
 import re
 
 from wavepost.geometry.units import tidy
 
 # WR number: inside width and height in inches, recommended band in GHz.
-_SIZES = {
+_SIZES: dict[float, tuple[float, float, float, float]] = {
     2300: (23.0, 11.5, 0.32, 0.49),
     2100: (21.0, 10.5, 0.35, 0.53),
     1800: (18.0, 9.0, 0.41, 0.625),
@@ -42,14 +42,40 @@ _SIZES = {
     5: (0.051, 0.0255, 140.0, 220.0),
     4: (0.043, 0.0215, 170.0, 260.0),
     3: (0.034, 0.017, 220.0, 325.0),
+    2.8: (0.028, 0.014, 260.0, 400.0),
+    2.2: (0.022, 0.011, 330.0, 500.0),
+    2: (0.02, 0.01, 325.0, 500.0),
+    1.9: (0.019, 0.0095, 400.0, 600.0),
+    1.5: (0.015, 0.0075, 500.0, 750.0),
+    1.2: (0.012, 0.006, 600.0, 900.0),
+    1: (0.01, 0.005, 750.0, 1100.0),
+    0.8: (0.008, 0.004, 900.0, 1400.0),
+    0.65: (0.0065, 0.00325, 1100.0, 1700.0),
 }
+_OTHER_NAMES = {6.5: 6, 5.1: 5, 4.3: 4, 3.4: 3}
+# WM number, which is the width in µm and twice the height: recommended band in GHz.
+_METRIC = {
+    2540: (75.0, 110.0), 2032: (90.0, 140.0), 1651: (110.0, 170.0), 1295: (140.0, 220.0),
+    1092: (170.0, 260.0), 864: (220.0, 330.0), 710: (260.0, 400.0), 570: (330.0, 500.0),
+    470: (400.0, 600.0), 380: (500.0, 750.0), 310: (600.0, 900.0), 250: (750.0, 1100.0),
+    200: (900.0, 1400.0), 164: (1100.0, 1700.0), 130: (1400.0, 2200.0), 106: (1700.0, 2600.0),
+    86: (2200.0, 3300.0),
+}  # fmt: skip
 
 
 def standard_size(name: object) -> tuple[dict[str, float], dict[str, float]]:
     """The [guide] and [band] keys that a name such as "WR-90" stands for."""
-    match = re.fullmatch(r"WR[-_ ]?(\d{1,4})", str(name).strip().upper())
-    if not match or int(match[1]) not in _SIZES:
-        known = ", ".join(f"WR-{size}" for size in _SIZES)
-        raise ValueError(f"guide.standard = {name!r} is not an EIA size; choose from {known}")
-    a, b, start, stop = _SIZES[int(match[1])]
-    return {"a": tidy(25.4 * a), "b": tidy(25.4 * b)}, {"start": start, "stop": stop}
+    match = re.fullmatch(r"(WR|WM)[-_ ]?(\d{1,4}(?:\.\d+)?)", str(name).strip().upper())
+    series, size = (match[1], float(match[2])) if match else ("", 0.0)
+    if series == "WR" and _OTHER_NAMES.get(size, size) in _SIZES:
+        a, b, start, stop = _SIZES[_OTHER_NAMES.get(size, size)]
+        a, b = 25.4 * a, 25.4 * b
+    elif series == "WM" and size in _METRIC:
+        (start, stop), a, b = _METRIC[int(size)], size / 1000, size / 2000
+    else:
+        known = ", ".join(f"WR-{size:g}" for size in _SIZES)
+        raise ValueError(
+            f"guide.standard = {name!r} is not a standard size; choose from {known}, "
+            "or WM-2540 to WM-86"
+        )
+    return {"a": tidy(a), "b": tidy(b)}, {"start": start, "stop": stop}

@@ -1,6 +1,7 @@
 """What callers pass to the public functions, turned into one form or refused by name."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from math import inf
 from typing import Any, TypeVar
@@ -11,9 +12,9 @@ import skrf
 from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.models import Layout, Study
 from wavepost.geometry.units import gigahertz
+from wavepost.reading.networks import read_network
 from wavepost.reading.studies import load_layout, load_study
 from wavepost.reading.text import StrPath, as_path
-from wavepost.reading.touchstone import read_touchstone
 from wavepost.spelling import argument, either
 
 Value = TypeVar("Value")
@@ -49,22 +50,34 @@ def as_layout(layout: object) -> Layout:
 
 def as_network(name: str, given: Any) -> skrf.Network:
     """A two-port in travelling waves, from a file or the caller's own network."""
+    network, doubts = network_and_doubts(name, given)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
+    return network
+
+
+def network_and_doubts(
+    name: str, given: Any, ports: int = 2, one_path: bool = False
+) -> tuple[skrf.Network, list[str]]:
+    """The same, for a caller that has a place of its own for doubts about the file."""
+    doubts: list[str] = []
     if is_path(given):
-        return read_touchstone(as_path(name, given))
+        given, doubts = read_network(as_path(name, given), ports, one_path)
     network = instance(name, given, skrf.Network, "a scikit-rf Network, or the path of a file")
-    if not len(network) or network.nports != 2 or not np.isfinite(network.s).all():
-        raise InputError(f"{argument(name)} must be a two-port with finite S-parameters")
+    if not len(network) or network.nports != ports or not np.isfinite(network.s).all():
+        kind = "two-port" if ports == 2 else "one-port"
+        raise InputError(f"{argument(name)} must be a {kind} with finite S-parameters")
     if (np.diff(network.f) <= 0).any():
         raise InputError(f"the frequencies of {argument(name)} must rise; sort them")
-    if network.s_def == "traveling" or not network.z0.imag.any():
-        return network
-    return skrf.Network(
-        frequency=network.frequency,
-        s=network.s_traveling,
-        z0=network.z0,
-        s_def="traveling",
-        comments=network.comments,
-    )
+    if network.s_def != "traveling" and network.z0.imag.any():
+        network = skrf.Network(
+            frequency=network.frequency,
+            s=network.s_traveling,
+            z0=network.z0,
+            s_def="traveling",
+            comments=network.comments,
+        )
+    return network, doubts
 
 
 def label_of(given: Any, unnamed: str) -> str:

@@ -42,7 +42,11 @@ def load_study(
         command = either(python="simulate_layout", command_line="`wavepost simulate`")
         raise InputError(f"{path} is a layout, not a study; solve it with {command}")
     settings = _as_settings(settings)
-    return build(Study, data if simulated else with_defaults_to_scale(data, settings), settings)
+    if not simulated:
+        return build(Study, with_defaults_to_scale(data, settings), settings)
+    study = build(Study, data, settings)
+    study.layouts()  # refuses lines of no length
+    return study
 
 
 def load_layout(path: StrPath | None, settings: Mapping[str, object] | None = None) -> Layout:

@@ -1,4 +1,4 @@
-"""Reading two-port Touchstone files, versions 1 and 2, as instruments and people save them.
+"""Touchstone files, versions 1 and 2, as instruments and people save them.
 
 scikit-rf's own reader is not used: given a path it first tries to unpickle it, and it silently
 misreads unordered rows, version 1 Y data and some version 2 orders.
@@ -10,24 +10,17 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 import numpy as np
-import skrf
 from skrf.network import g2s, h2s, y2s, z2s
 
-from wavepost.errors import InputError
-from wavepost.geometry.units import FREQUENCIES, GHZ
-from wavepost.reading.text import StrPath, as_path, read_text
+from wavepost.geometry.units import GHZ
+from wavepost.reading.rows import HERTZ, LABEL, Rows, complex_values, fail, require_finite
 
-MAX_BYTES = 64_000_000
-# Rows at one frequency are averaged if they agree this well, as at the joins of a segmented sweep.
-REPEATS_AGREE = 0.05
-
-_UNITS = {unit.lower(): scale * GHZ for unit, scale in FREQUENCIES.items()}
 _TO_S = {"y": y2s, "z": z2s, "h": h2s, "g": g2s}
 _FORMATS = "ri", "ma", "db"
-_OPTIONS = {*_UNITS, *_TO_S, *_FORMATS, "s", "r"}
-# The values that version 2's keywords may have in a plain two-port.
+_KINDS = {1: "one-port", 2: "two-port"}
+_OPTIONS = {*HERTZ, *_TO_S, *_FORMATS, "s", "r"}
+# The values that version 2's keywords may have.
 _ALLOWED = {
-    "number of ports": ["2"],
     "two-port data order": ["12_21", "21_12"],
     "matrix format": ["full", "upper", "lower"],
     "mixed-mode order": [],
@@ -46,17 +39,19 @@ class _Options:
 class _File:
     """What one pass over the text finds."""
 
-    path: StrPath
+    path: str
+    ports: int
     options: _Options | None = None
     has_bare_option_line: bool = False  # a lone #, which asks for the defaults
     keywords: dict[str, tuple[int, str]] = field(default_factory=dict)
     rows: list[str] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)  # the line that each row is on
     port_impedances: list[str] = field(default_factory=list)
+    impedance_line: int = 0  # of the latest, which the next comment may continue
     comments: list[str] = field(default_factory=list)
 
     def fail(self, line: int, cause: str) -> NoReturn:
-        raise InputError(f"{self.path}, line {line}: {cause}")
+        fail(self.path, line, cause)
 
     def add_row(self, line: int, text: str) -> None:
         self.rows.append(text)
@@ -66,79 +61,65 @@ class _File:
         return self.keywords.get(name, (0, default))[1]
 
 
-def read_touchstone(path: StrPath) -> skrf.Network:
-    """Read a two-port Touchstone file. Unlike `skrf.Network(path)`, this never runs its content.
+def has_options(lines: list[str]) -> bool:
+    """Whether an option line comes before the first row of numbers."""
+    for line in lines:
+        text = line.partition("!")[0].strip()
+        words = text.lstrip("#").lower().split()
+        if text.startswith("#") and words and _is_option_line(words) and len(words) < 9:
+            return True
+        if re.fullmatch(r"[-+.,;\d\seE]{15,}", text):
+            break
+    return False
 
-    Args:
-        path: a file of version 1 or 2, with S, Y, Z, H or G data.
 
-    Returns:
-        The network as written, sorted by frequency. Its z0 is HFSS's port impedance where the
-        file has that, and otherwise the stated resistance.
-
-    Example:
-        >>> network = wavepost.read_touchstone("out/full.s2p")
-    """
-    file = _scan(as_path("path", path))
+def read(path: str, text_lines: list[str], ports: int) -> Rows:
+    file = _scan(path, text_lines, ports)
     assert file.options
-    triangle = file.keyword("matrix format", "full") != "full"
-    table, lines = _table(file, 7 if triangle else 9)
-    frequency, values = _complex_values(file, file.options, table, lines)
-    if triangle:
+    if ports == 1:
+        order = [0]
+    elif file.keyword("matrix format", "full") != "full":
         order = [0, 1, 1, 2]
     elif file.keyword("two-port data order") == "12_21":
         order = [0, 1, 2, 3]
     else:
         order = [0, 2, 1, 3]
-    z0 = _reference(file, file.options.ohms, len(values))
-    s = _as_s(file, file.options.parameter, values[:, order].reshape(-1, 2, 2), z0)
-    if not s[:, :, 1].any():
-        cause = "S12 and S22 are all zero, so only one path was measured; measure all four"
-        file.fail(lines[0], cause)
-    frequency, s, z0 = _in_order(file, lines, frequency, s, z0)
-    return skrf.Network(
-        f=frequency, f_unit="Hz", s=s, z0=z0, s_def="traveling", comments="\n".join(file.comments)
-    )
-
-
-def _complex_values(
-    file: _File, options: _Options, table: np.ndarray, lines: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The frequencies in Hz, and the values [frequency, entry] in the file's own order."""
+    table, lines = _table(file, 3 + 2 * max(order))
     first, second = table[:, 1::2], table[:, 2::2]
-    if options.form == "ma" and (first < 0).any():
+    if file.options.form == "ma" and (first < 0).any():
         cause = "a magnitude is negative; the option line says MA, so check that it is right"
         file.fail(lines[(first < 0).any(axis=1)][0], cause)
     with np.errstate(all="ignore"):
-        if options.form == "ri":
-            values = first + 1j * second
-        else:
-            magnitude = 10 ** (first / 20) if options.form == "db" else first
-            values = magnitude * np.exp(1j * np.radians(second))
-        frequency = table[:, 0] * options.unit
-        good = (np.abs(values) < 1e30).all(axis=1) & (frequency >= 0) & (frequency < 1e30)
-    if not good.all():
-        cause = "a value is NaN or infinite, or the frequency negative; delete the row"
-        file.fail(lines[~good][0], cause)
-    return frequency, values
+        frequency = table[:, 0] * file.options.unit
+    values = complex_values(file.options.form, first, second)[:, order].reshape(-1, ports, ports)
+    require_finite(path, lines, frequency, values)
+
+    z0 = _reference(file, file.options.ohms, len(values))
+    waves = re.search(r"uses the (power|pseudo|traveling) definition", " ".join(file.comments))
+    s_def = waves[1] if waves else "traveling"
+    s = _as_s(file, file.options.parameter, values, z0, s_def)
+    return Rows(path, lines, frequency, s, z0, s_def, file.comments)
 
 
-def _as_s(file: _File, parameter: str, matrices: np.ndarray, z0: np.ndarray) -> np.ndarray:
+def _as_s(
+    file: _File, parameter: str, matrices: np.ndarray, z0: np.ndarray, s_def: str
+) -> np.ndarray:
     if parameter == "s":
         return matrices
     if "version" not in file.keywords:  # version 1 normalises Y, Z, H and G to the reference
         z0 = np.ones_like(z0)
     try:
         with np.errstate(divide="raise", invalid="raise"):
+            if parameter in "yz":
+                return np.asarray(_TO_S[parameter](matrices, z0, s_def))
             return np.asarray(_TO_S[parameter](matrices, z0))
     except (np.linalg.LinAlgError, FloatingPointError):
         file.fail(file.numbers[0], f"these {parameter.upper()} data are singular; export S instead")
 
 
-def _scan(path: StrPath) -> _File:
+def _scan(path: str, lines: list[str], ports: int) -> _File:
     """Sort the lines into comments, keywords, the option line and rows of data."""
-    file, section = _File(path), ""
-    lines = read_text(path, MAX_BYTES).removesuffix("\n").split("\n")
+    file, section = _File(path, ports), ""
     for number, line in enumerate(lines, 1):
         if line[:1].isdigit() and section in ("", "network data") and "!" not in line:
             file.add_row(number, line)  # nearly every line is such, so it is worth a short cut
@@ -146,7 +127,7 @@ def _scan(path: StrPath) -> _File:
         body, mark, comment = line.partition("!")
         body = body.strip()
         if mark and not body:
-            _take_comment(file, comment)
+            _take_comment(file, number, comment)
         elif body.startswith("["):
             name, _, value = body[1:].lower().partition("]")
             name = " ".join(name.split())
@@ -156,7 +137,7 @@ def _scan(path: StrPath) -> _File:
             continue
         elif body.startswith("#"):
             _take_options(file, number, body.lstrip("#").lower().split())
-        elif section == "reference" and len(file.keyword(section).split()) < 2:
+        elif section == "reference" and len(file.keyword(section).split()) < ports:
             file.keywords[section] = number, f"{file.keyword(section)} {body}"
         else:
             file.add_row(number, body)
@@ -164,27 +145,40 @@ def _scan(path: StrPath) -> _File:
     if not file.rows:
         file.fail(len(lines), "no data rows; export it again")
     if file.options is None and not file.has_bare_option_line:
-        cause = "no option line says what these numbers are; add one, such as '# GHz S RI R 50'"
+        cause = (
+            "no option line says what these numbers are; add one, such as '# GHz S RI R 50', or a "
+            "header that names each column, such as 'freq_GHz,S11_re,S11_im,...'"
+        )
         file.fail(file.numbers[0], cause)
     file.options = file.options or _options(file, 0, [])
+    allowed = _ALLOWED | {"number of ports": [str(ports)]}
     for name, (number, value) in file.keywords.items():
-        if name in _ALLOWED and value not in _ALLOWED[name]:
-            file.fail(number, f"[{name}] {value} is not read; export a plain two-port")
+        if name in allowed and value not in allowed[name]:
+            file.fail(number, f"[{name}] {value} is not read; export a plain {_KINDS[ports]}")
     return file
 
 
-def _take_comment(file: _File, comment: str) -> None:
+def _take_comment(file: _File, line: int, comment: str) -> None:
+    continues = line == file.impedance_line + 1 and file.port_impedances
     if found := re.match(r"\s*port impedance\s*([-+.\d].*)", comment, re.IGNORECASE):
         file.port_impedances.append(found[1])
+        file.impedance_line = line
+    elif continues and comment.split() and all(map(_is_number, comment.split())):
+        file.port_impedances[-1] += f" {comment}"
+        file.impedance_line = line
     elif not file.rows:
         file.comments.append(comment.strip())
+
+
+def _is_option_line(words: list[str]) -> bool:
+    return words[0] in _OPTIONS or len(_OPTIONS.intersection(words)) > 2
 
 
 def _take_options(file: _File, line: int, words: list[str]) -> None:
     """People also start remarks with #; those are passed over."""
     if not words:
         file.has_bare_option_line = True
-    elif words[0] in _OPTIONS or len(_OPTIONS.intersection(words)) > 2:
+    elif _is_option_line(words):
         options = _options(file, line, words)
         if file.options not in (None, options):
             file.fail(line, "a second option line contradicts the first; keep one")
@@ -194,8 +188,8 @@ def _take_options(file: _File, line: int, words: list[str]) -> None:
 def _options(file: _File, line: int, words: list[str]) -> _Options:
     unit, parameter, form, ohms = GHZ, "s", "ma", []
     for word in words:
-        if word in _UNITS:
-            unit = _UNITS[word]
+        if word in HERTZ:
+            unit = HERTZ[word]
         elif word == "s" or word in _TO_S:
             parameter = word
         elif word in _FORMATS:
@@ -204,7 +198,9 @@ def _options(file: _File, line: int, words: list[str]) -> _Options:
             if not (("r" in words or word.startswith("r")) and _is_number(word.lstrip("r"))):
                 file.fail(line, f"{word!r} is not an option; write one such as '# GHz S RI R 50'")
             ohms.append(float(word.lstrip("r").replace(",", ".")))
-    return _Options(unit, parameter, form, ohms or [50.0])
+    if parameter == "s" and not any(ohms):  # R 0 says that the data were not renormalised
+        ohms = []
+    return _Options(unit, parameter, form, ohms or [LABEL])
 
 
 def _table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -246,8 +242,9 @@ def _irregular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
             break
     if not records or len(records[-1]) != width:
         count = len(records[-1]) if records else 0
-        cause = "this is one-port data" if count == 3 else "it is cut short, or not two-port data"
-        message = f"{count} numbers where a two-port has {width}: {cause}; export it again"
+        kind = _KINDS[file.ports]
+        cause = "this is one-port data" if count == 3 else f"it is cut short, or not {kind} data"
+        message = f"{count} numbers where a {kind} has {width}: {cause}; export it again"
         file.fail((lines or file.numbers)[-1], message)
     return np.array(records), np.array(lines)
 
@@ -281,40 +278,18 @@ def _reference(file: _File, ohms: list[float], count: int) -> np.ndarray:
         ohms = [float(word.replace(",", ".")) for word in stated.split()]
     elif stated:
         ohms = []
-    if len(ohms) not in (1, 2) or not all(0 < value < np.inf for value in ohms):
+    if len(ohms) not in (1, file.ports) or not all(0 < value < np.inf for value in ohms):
         file.fail(line, "the reference must be a positive resistance, such as R 50")
     renormalised = re.search(r"(is|are) renormali[sz]ed", " ".join(file.comments), re.IGNORECASE)
     ports = [row.replace(",", ".").split() for row in file.port_impedances]
     if len(ports) > 1 or len(ports) == count:
-        whole = all(len(words) in (4, 8) and all(map(_is_number, words)) for words in ports)
+        sizes = 2 * file.ports, 2 * file.ports**2  # one for each port, or a whole matrix
+        whole = all(len(words) in sizes and all(map(_is_number, words)) for words in ports)
         if len(ports) != count or not whole:
             file.fail(line, "the Port Impedance comments do not match the rows; export it again")
         if not renormalised:
-            return np.array([p[:2] + p[-2:] for p in ports], float).view(complex)
-    return np.full((count, 2), ohms, complex)
-
-
-def flagged_in(network: skrf.Network) -> np.ndarray:
-    """The frequencies that a de-embedding's own comments call flagged."""
-    flagged = np.zeros(len(network), bool)
-    for start, stop in re.findall(r"flagged: (\d+\.\d+) to (\d+\.\d+) GHz", network.comments or ""):
-        flagged |= (network.f > float(start) * GHZ - 1) & (network.f < float(stop) * GHZ + 1)
-    return flagged
-
-
-def _in_order(
-    file: _File, lines: np.ndarray, frequency: np.ndarray, s: np.ndarray, z0: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    unique, first, which, counts = np.unique(frequency, True, True, True)
-    if len(unique) == len(frequency):
-        return unique, s[first], z0[first]
-    differs = np.abs(s - s[first][which]).max(axis=(1, 2)) > REPEATS_AGREE
-    if differs.any():
-        other = lines[first][which][differs][0]
-        file.fail(lines[differs][0], f"line {other} has other values at this frequency; keep one")
-    total = np.zeros((len(unique), 2, 2), complex)
-    np.add.at(total, which, s)
-    return unique, total / counts[:, None, None], z0[first]
+            return np.array([p[:2] + p[-2:] for p in ports], float).view(complex)[:, : file.ports]
+    return np.full((count, file.ports), ohms, complex)
 
 
 def _is_number(word: str) -> bool:

@@ -1,68 +1,61 @@
 """The record of a de-embedding of the user's own data."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from wavepost.deembed.abcd import to_abcd, two_port
-from wavepost.deembed.checks import doubts
-from wavepost.deembed.defect import Defect
 from wavepost.deembed.inputs import Inputs
 from wavepost.deembed.line import Line
 from wavepost.deembed.merit import health
-from wavepost.deembed.multimode import FittedPair, Measurement, correct_measured
-from wavepost.deembed.uncertainty import Uncertainty, propagate
-from wavepost.geometry.models import Study
-from wavepost.geometry.units import MM
+from wavepost.deembed.uncertainty import Uncertainty
+from wavepost.fitting.examined import Examined
+from wavepost.geometry.units import MM, tidy
+from wavepost.reading.bench import Reference
 from wavepost.results.records import Results
-from wavepost.results.summarise import corrected_figures, defect_networks, summarise
+from wavepost.results.summarise import corrected_figures, defect_networks, flagged_bands, summarise
 from wavepost.results.summary import InputFigures, UncertaintyFigures
+from wavepost.spelling import argument
 
 # A Zc further than this fraction from the wave impedance is in another definition.
 OTHER_DEFINITION = 0.05
+HALF_WAVE = "the lines differ by about half a wave, so the calibration is poor"
 
 
-def measured_results(
-    study: Study,
-    inputs: Inputs,
-    line: Line,
-    defect: Defect | None,
-    fitted: FittedPair | None,
-    inside: tuple[float, ...],
-    tolerance_mm: float,
-) -> Results:
-    """`inside` has the lengths in m of the structure's lines: three for a pair, else two."""
+def measured_results(examined: Examined, asked: Reference, doubts: list[str]) -> Results:
+    """`asked` is the reference as the user gave it, and `doubts` are those about the files."""
+    found, bands, corrected = examined.analysis, examined.bands, examined.corrected
+    bench, inputs, line, defect = found.bench, found.inputs, found.line, found.defect
+    study, inside = bench.study, bench.inside
     networks = {f"line_{number}": each.network for number, each in enumerate(inputs.lines, 1)}
-    abcd, structure = {"T": line.abcd(line.lengths.max())}, None
+    abcd = {"T": line.abcd(line.lengths.max())}
     if defect and inputs.full:
         full = inputs.full.network
-        structure = full, inputs.full.noise, inside
         networks |= {"full": full} | defect_networks(line, defect, inside)
         abcd = {
             "T": line.abcd(inside[0]),
-            "Ts" if len(inside) == 3 else "T2": line.abcd(inside[1]),
+            "Ts" if bench.is_pair else "T2": line.abcd(inside[1]),
             "X": defect.abcd,
             "M": to_abcd(full.s, full.z0),
         }
-    noisy_lines = [(each.network, each.noise) for each in inputs.lines]
-    bands = propagate(noisy_lines, line, tolerance_mm * MM, structure)
-    corrected = None
-    if defect and inputs.full and len(inside) == 3:
-        data = Measurement(study, full, inputs.full.noise, tolerance_mm * MM, line, defect, bands)
-        corrected, plain_bands = correct_measured(data, fitted)
-        bands = replace(bands, defect=plain_bands)
+    if corrected:
         networks["defect_corrected"] = two_port(line.frequency, corrected.s, line.impedance)
 
-    summary = summarise(study.guide, inputs.line_pairs, line, defect, networks)
+    lines = [] if found.calibration else inputs.line_pairs
+    summary = summarise(study.guide, lines, line, defect, networks)
     summary["reference"] = inputs.reference
     summary["inputs"] = _inputs(inputs, line)
-    summary["uncertainty"] = _typical(bands, tolerance_mm)
-    summary["notices"] += inputs.notices + _definition(
-        inputs, summary["line"]["zc_over_wave_impedance"]
-    )
-    summary["warnings"] = doubts(inputs, line, defect, study.guide)
+    summary["uncertainty"] = _typical(bands, tidy(bench.tolerance / MM))
+    summary["notices"] += [*examined.notices, *inputs.notices]
+    summary["warnings"] = [*doubts, *examined.warnings]
+    if found.calibration:
+        summary["calibration"] = "multiline TRL"
+        summary["flagged"] += flagged_bands(line.frequency, line.bridged, HALF_WAVE)
+    else:
+        overruled = f" ({argument('reference')} overrules this)"
+        summary["reference"] += overruled if asked == "auto" else ", as asked"
+        if bench.reference == "file":
+            summary["notices"] += _definition(summary["line"]["zc_over_wave_impedance"])
     if defect:
-        lengths = [length / MM for length in inside]
+        lengths = [tidy(length / MM) for length in inside]
         summary["defect"] = {**health(defect.s[defect.trusted]), "lines_mm": lengths}
     if corrected:
         summary["corrected"] = corrected_figures(corrected, line.frequency, study.guide)
@@ -92,9 +85,9 @@ def _typical(bands: Uncertainty, tolerance_mm: float) -> UncertaintyFigures:
     return figures
 
 
-def _definition(inputs: Inputs, ratio: float) -> list[str]:
+def _definition(ratio: float) -> list[str]:
     """A notice if Zc, which is `ratio` times the wave impedance, is defined in another way."""
-    if "label" in inputs.reference or abs(ratio - 1) <= OTHER_DEFINITION:
+    if abs(ratio - 1) <= OTHER_DEFINITION:
         return []
     return [
         f"Zc is {ratio:.3f} of the wave impedance; a guide's impedance is a matter of "

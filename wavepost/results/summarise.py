@@ -60,7 +60,7 @@ def summarise(
         },
         "line": _line_figures(line, guide),
         "comparisons": _comparisons(networks, defect) if defect else {},
-        "flagged": _flagged_bands(frequency, defect) if defect else [],
+        "flagged": _flags(frequency, defect) if defect else [],
         "warnings": [],
         "notices": [],
     }
@@ -83,7 +83,7 @@ def corrected_figures(
         "post": post_figures(corrected.post, guide) if corrected.post else None,
         "misfit_rms": corrected.misfit,
         "error": spread(frequency, largest_entry(corrected.error)),
-        "bridged": _bands(frequency, corrected.bridged, reason),
+        "bridged": flagged_bands(frequency, corrected.bridged, reason),
     }
 
 
@@ -166,16 +166,20 @@ def _comparisons(networks: Networks, defect: Defect) -> Comparisons:
     return found
 
 
-def _flagged_bands(frequency: np.ndarray, defect: Defect) -> list[FlaggedBand]:
+def _flags(frequency: np.ndarray, defect: Defect) -> list[FlaggedBand]:
     reasons = {
         "the pair resonates, so it hardly determines X": defect.resonant,
         "the pair transmits little more than the noise": defect.weak,
         "a bad point in the data": defect.ruined,
     }
-    return [band for reason, flags in reasons.items() for band in _bands(frequency, flags, reason)]
+    return [
+        band
+        for reason, flags in reasons.items()
+        for band in flagged_bands(frequency, flags, reason)
+    ]
 
 
-def _bands(frequency: np.ndarray, flags: np.ndarray, reason: str) -> list[FlaggedBand]:
+def flagged_bands(frequency: np.ndarray, flags: np.ndarray, reason: str) -> list[FlaggedBand]:
     return [
         {"start_ghz": start / GHZ, "stop_ghz": stop / GHZ, "reason": reason}
         for start, stop in stretches(frequency, flags)

@@ -158,6 +158,7 @@ class Summary(TypedDict):
 
     # From `deembed`.
     reference: NotRequired[str]
+    calibration: NotRequired[str]  # its method, if the data were raw
     inputs: NotRequired[list[InputFigures]]
     defect: NotRequired[DefectFigures]
     uncertainty: NotRequired[UncertaintyFigures]

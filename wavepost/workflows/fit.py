@@ -1,18 +1,26 @@
 """`wavepost fit`: from S-parameters back to the geometry."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from wavepost.errors import InputError
-from wavepost.fitting.post import KEYS, PostFit, fitted_post
-from wavepost.geometry.models import Study
+from wavepost.fitting.found import PostFit
+from wavepost.fitting.keys import fitted_layout
+from wavepost.fitting.post import KEYS, fitted_post
+from wavepost.geometry.models import Layout, Study
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike
+from wavepost.reading.bench import Reader, Reference
 from wavepost.reading.text import StrPath
-from wavepost.spelling import argument
+from wavepost.spelling import argument, either
 
 
 def fit_post(
-    network: NetworkLike, free: str | Sequence[str], study: Study | StrPath | None = None
+    network: NetworkLike,
+    free: str | Sequence[str],
+    study: Study | StrPath | None = None,
+    *,
+    reference: Reference = "auto",
 ) -> PostFit:
     """The post whose S is closest to the data. No starting guess is used.
 
@@ -23,15 +31,59 @@ def fit_post(
         network: one post between its tangent planes, as a `Network` or a file.
         free: any of "radius", "height", "offset" and "permittivity".
         study: a `Study` or its file, for the guide and the rest of the post.
+        reference: as for `deembed_files`; "auto" takes the one that fits.
 
     Returns:
         The freed values in mm, with their standard deviations.
 
     Example:
-        >>> fit = wavepost.fit_post("out/defect.s2p", "radius")
+        >>> fit = wavepost.fit_post("out/defect_corrected.s2p", "radius")
     """
     names = arguments.as_list("free", free, "a name, or a list of names")
     if not names or not all(isinstance(name, str) and name in KEYS for name in names):
-        raise InputError(f"{argument('free', free)} must name some of {', '.join(KEYS)}")
-    study = arguments.as_measured_study(study)
-    return fitted_post(arguments.as_network("network", network), tuple(dict.fromkeys(names)), study)
+        layout = either(python="use fit_layout", command_line="give a layout file")
+        raise InputError(
+            f"{argument('free', free)} must name some of {', '.join(KEYS)}; for keys such as "
+            f"posts.0.z, {layout}"
+        )
+    arguments.require_choice("reference", reference, "auto", "wave", "file")
+    study, reader = arguments.as_measured_study(study), Reader([], [], one_path=False)
+    data = reader.read("network", network, "the network").network
+    fit = fitted_post(data, tuple(dict.fromkeys(names)), study, reference)
+    return replace(fit, warnings=(*reader.doubts, *fit.warnings))
+
+
+def fit_layout(
+    network: NetworkLike,
+    free: str | Sequence[str],
+    layout: Layout | StrPath,
+    *,
+    reference: Reference = "auto",
+) -> PostFit:
+    """The layout whose S is closest to a measurement of the whole.
+
+    A lone post is found wherever it is. Several are found from a drawing that is within about 2 %
+    of the guide's width, which is 0.5 mm in WR-90.
+
+    Args:
+        network: the whole structure between its ports, as a `Network` or a file.
+        free: numeric keys of the layout, such as "posts.0.z" or "length".
+        layout: the drawing, as a `Layout` or its file.
+        reference: as for `deembed_files`; "auto" takes the one that fits.
+
+    Returns:
+        The freed values in mm with their standard deviations, those that differ from the drawing,
+        and the fitted layout.
+
+    Example:
+        >>> drawing = wavepost.Layout(length=60, posts=[{"z": 22.3}, {"z": 38}])
+        >>> fit = wavepost.fit_layout("out/full.s2p", "posts.0.z,posts.1.radius", drawing)
+    """
+    keys = arguments.as_list("free", free, "a key, or a list of keys")
+    if not keys:
+        raise InputError(f"{argument('free')} must name some keys, such as posts.0.z")
+    arguments.require_choice("reference", reference, "auto", "wave", "file")
+    layout, reader = arguments.as_layout(layout), Reader([], [], one_path=False)
+    data = reader.read("network", network, "the network").network
+    fit = fitted_layout(data, keys, layout, reference)
+    return replace(fit, warnings=(*reader.doubts, *fit.warnings))

@@ -1,19 +1,15 @@
 """`wavepost deembed`: the user's own measurements or exports."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from wavepost.deembed.align import Reference
-from wavepost.deembed.defect import Sign, single_defect
-from wavepost.deembed.inputs import prepare
-from wavepost.deembed.line import combined_line
 from wavepost.errors import InputError
-from wavepost.fitting.pair import defect_and_post
+from wavepost.fitting.examined import examine
 from wavepost.geometry.models import Quantity, Study
 from wavepost.geometry.units import MM, millimetres, number
 from wavepost.reading import arguments
-from wavepost.reading.arguments import NetworkLike, as_network, label_of, quantity
+from wavepost.reading.arguments import NetworkLike, quantity
+from wavepost.reading.bench import Bench, Reader, Reference, Sign, as_entries, lengths_inside
 from wavepost.reading.text import StrPath
 from wavepost.results.measured import measured_results
 from wavepost.results.records import Results
@@ -31,6 +27,12 @@ def deembed_files(
     noise: float | None = None,
     length_tolerance: Quantity = 0.0,
     sign: Sign = "rule",
+    uncalibrated: bool = False,
+    reflect: NetworkLike | None = None,
+    switch_terms: Sequence[NetworkLike] | None = None,
+    flip: NetworkLike | Sequence[NetworkLike] = (),
+    conjugate: NetworkLike | Sequence[NetworkLike] = (),
+    one_path: bool = False,
 ) -> Results:
     """γ and Zc from lines, and the defect from a structure. Any file may be a `Network` instead.
 
@@ -45,9 +47,17 @@ def deembed_files(
         noise: the rms error of S; by default it is estimated.
         length_tolerance: the 95 % bound on each stated length, in mm.
         sign: "opposite" takes the other root for X.
+        uncalibrated: all were measured through the same adapters, which multiline TRL takes out.
+            A line of 0 mm, `reflect` or `switch_terms` says the same.
+        reflect: a short on both ports. Uncalibrated data give no X without it.
+        switch_terms: the analyser's forward and reverse ones, as one-ports.
+        flip: the inputs in which one port's polarity is reversed; or "all", "lines" or "full".
+        conjugate: likewise, those in the time convention exp(−iωt).
+        one_path: where S12 and S22 were not measured, take them to equal S21 and S11.
 
     Returns:
-        γ, Zc and X with their 95 % bands, and the summary. Nothing is written.
+        γ, Zc and X with their 95 % bands, and the summary, whose warnings are the checks that
+        failed. Nothing is written.
 
     Example:
         >>> lines = [("20 mm", "out/line_long.s2p"), ("12 mm", "out/line_short.s2p")]
@@ -56,44 +66,37 @@ def deembed_files(
     study = arguments.as_measured_study(study)
     arguments.require_choice("reference", reference, "auto", "wave", "file")
     arguments.require_choice("sign", sign, "rule", "opposite")
-    hint = None if permittivity is None else quantity("permittivity", permittivity, number, 1, 1000)
-    noise = None if noise is None else quantity("noise", noise, number, 0, 1)
-    tolerance = quantity("length_tolerance", length_tolerance, millimetres, 0, 1e3)
-    inside = _lengths_inside(study, single, full)
-
-    inputs = prepare(_read(lines, full), study.guide, reference, hint, noise)
-    line = combined_line(inputs.line_pairs, study.guide.a * MM, hint)
-    line = replace(line, bridged=line.bridged | inputs.bridged)
-    defect, fitted = None, None
-    if inputs.full and single is not None:
-        defect = single_defect(inputs.full.network, line, *inside)
-    elif inputs.full:
-        defect, fitted = defect_and_post(inputs.full, line, study, sign, tolerance * MM)
-    return measured_results(study, inputs, line, defect, fitted, inside, tolerance)
-
-
-def _lengths_inside(study: Study, single: object, full: object) -> tuple[float, ...]:
-    """In m, from port 1."""
-    if single is None:
-        return study.lines.long * MM, study.lines.short * MM, study.lines.long * MM
-    lengths = arguments.as_list("single", single, "two lengths")
-    if len(lengths) != 2 or full is None:
-        example = argument("single", ["82mm", "81mm"])
+    arguments.instance("uncalibrated", uncalibrated, bool, "True or False")
+    arguments.instance("one_path", one_path, bool, "True or False")
+    inside = lengths_inside(study, single)
+    if single is not None and full is None:
+        raise InputError(f"{argument('single')} needs the structure too, as {argument('full')}")
+    terms = (
+        [] if switch_terms is None else arguments.as_list("switch_terms", switch_terms, "two files")
+    )
+    if switch_terms is not None and len(terms) != 2:
         raise InputError(
-            f"a lone defect needs two lengths, as in {example}, and {argument('full')}"
+            f"give two files, as in {argument('switch_terms', ['forward.s1p', 'reverse.s1p'])}"
         )
-    return tuple(quantity("single", length, millimetres, 0, 1e6) * MM for length in lengths)
 
-
-def _read(lines: object, full: NetworkLike | None) -> list[tuple[str, NetworkLike, float]]:
-    """Each input's name, network and length in m, which is 0 for the structure."""
-    pairs = arguments.as_lines(lines)
-    lengths = [quantity("lines", length, millimetres, 1e-6, 1e6) for length, _ in pairs]
-    given = []
-    for length, (_, data) in zip(lengths, pairs, strict=True):
-        network = as_network("lines", data)
-        given.append((label_of(data, f"the {length:g} mm line"), network, length * MM))
-    if full is not None:
-        network = as_network("full", full)
-        given.append((label_of(full, "the structure"), network, 0.0))
-    return given
+    reader = Reader(as_entries("flip", flip), as_entries("conjugate", conjugate), one_path)
+    given = reader.lines(lines)
+    has_thru = any(each.length == 0 for each in given)
+    bench = Bench(
+        study=study,
+        lines=given,
+        full=None if full is None else reader.read("full", full, "the structure"),
+        inside=inside,
+        reference=reference,
+        hint=None
+        if permittivity is None
+        else quantity("permittivity", permittivity, number, 1, 1000),
+        noise=None if noise is None else quantity("noise", noise, number, 0, 1),
+        tolerance=quantity("length_tolerance", length_tolerance, millimetres, 0, 1e3) * MM,
+        sign=sign,
+        uncalibrated=uncalibrated or has_thru or reflect is not None or bool(terms),
+        reflect=None if reflect is None else reader.read("reflect", reflect, "the reflect"),
+        switch_terms=tuple(reader.read("switch_terms", each, "a switch term") for each in terms),
+    )
+    reader.require_all_matched()
+    return measured_results(examine(bench), reference, reader.doubts)

@@ -7,6 +7,7 @@ Example:
 """
 
 from wavepost.results.figures.accuracy import convergence, error_estimate
+from wavepost.results.figures.fits import fit_magnitude
 from wavepost.results.figures.networks import (
     attenuation,
     cascade_difference,
@@ -36,6 +37,7 @@ __all__ = [
     "defect_smith",
     "error_estimate",
     "field",
+    "fit_magnitude",
     "impedance",
     "mesh",
     "phase_constant",

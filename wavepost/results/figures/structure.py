@@ -10,7 +10,7 @@ from matplotlib.patches import Circle, Rectangle
 from wavepost.geometry.models import Layout
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results.figures import style
-from wavepost.results.figures.style import BLUE, GREY, INK, ORANGE, SKY, legend, required
+from wavepost.results.figures.style import BLUE, GREY, INK, ORANGE, PALE, SKY, legend, required
 from wavepost.results.records import Results
 from wavepost.spelling import argument
 
@@ -18,6 +18,9 @@ from wavepost.spelling import argument
 @style.plot
 def top_view(results: Results, ax: Axes) -> None:
     """From above, with the lengths of the lines and the reference planes."""
+    if "defect" in results.summary:
+        _assumed_structure(results, ax)
+        return
     layout = _layout(results)
     half, post = layout.guide.a / 2, layout.posts[0]
     _guide(layout, ax, -half, half)
@@ -82,6 +85,37 @@ def field(results: Results, ax: Axes) -> None:
     ax.set(aspect="equal", xlim=(0, layout.length), xlabel="z (mm)", ylabel="x (mm)")
     ax.set_title(f"{found.frequency / GHZ:g} GHz, at y = {found.y / MM:.3g} mm", fontsize="medium")
     ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label="|E| / incident peak")
+
+
+def _assumed_structure(results: Results, ax: Axes) -> None:
+    """A measured structure, as it was stated. A defect's own length is not known."""
+    guide, lengths = results.study.guide, results.summary["defect"]["lines_mm"]
+    post, half = results.corrected.post if results.corrected else None, guide.a / 2
+    size = 2 * post.radius if post else max(guide.a / 4, sum(lengths) / 12)
+    names, start = ["T", "Ts", "T"] if len(lengths) == 3 else ["T", "T2"], 0.0
+    total = sum(lengths) + size * (len(lengths) - 1)
+    for index, (name, length) in enumerate(zip(names, lengths, strict=True)):
+        level = (-1.25 if name == "Ts" else 1.25) * half
+        _dimension(ax, (start, level), (start + length, level), f"{name}: {length:g}", name == "Ts")
+        ax.vlines([start, start + length], -1.3 * half, 1.3 * half, BLUE, "--", linewidth=0.7)
+        start += length + size
+        if index == len(lengths) - 1:
+            break
+        centre = start - size / 2, post.offset if post else 0.0
+        look: dict[str, Any] = {"edgecolor": INK, "linewidth": 0.8}
+        if post:
+            ax.add_patch(
+                Circle(centre, size / 2, facecolor=SKY if post.permittivity else ORANGE, **look)
+            )
+        else:
+            ax.add_patch(Rectangle((start - size, -half), size, guide.a, facecolor=PALE, **look))
+            ax.text(*centre, "X", ha="center", va="center")
+    ax.hlines([-half, half], 0, total, INK)
+    ax.set(xlim=(-0.08 * total, 1.08 * total), ylim=(-1.7 * half, 1.7 * half), aspect="equal")
+    ax.set(xlabel="z (mm)" if post else "Lines in mm; X is not to scale", ylabel="x (mm)")
+    if not post:
+        ax.set_xticks([])
+    ax.spines[["top", "right"]].set_visible(False)
 
 
 def _layout(results: Results) -> Layout:

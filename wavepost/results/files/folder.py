@@ -88,7 +88,9 @@ def _publish(stage: Path, folder: Path, ledger: Path, moved: list[Path]) -> None
     names = sorted(
         path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()
     )
-    outdated = [folder / "report.html", *folder.glob("figures/*")]
+    outdated = []
+    if "results.h5" in names or "report.html" in names:
+        outdated += [folder / "report.html", *folder.glob("figures/*")]
     if "results.h5" in names:
         outdated += [folder / "defect_corrected.s2p", folder / "predicted_multimode.s2p"]
     for path in outdated:

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from wavepost import __version__
-from wavepost.errors import wrong_type
+from wavepost.errors import InputError, wrong_type
+from wavepost.fitting.found import PostFit
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
 from wavepost.reading.text import StrPath, as_path
@@ -97,6 +98,33 @@ def save_solution(solution: Solution, path: StrPath) -> None:
     footer = _error_comments(solution.frequency, solution.error)
     with replacing(as_path("path", path)) as part:
         tables.write_s2p(part, solution.network, header, footer)
+
+
+def save_fit(fit: PostFit, folder: StrPath) -> list[Path]:
+    """Write fitted.toml, the fitted layout, and fit.png and fit.svg, its S on the data.
+
+    Args:
+        fit: from `fit_layout` or `fit_post`.
+        folder: made if need be.
+
+    Returns:
+        The new names of any of the user's own files that stood in the way.
+
+    Example:
+        >>> moved = wavepost.save_fit(wavepost.fit_post("out/post.s2p", "radius"), "fitted")
+    """
+    from wavepost.results.report.page import write_fit_figure  # loads matplotlib
+
+    instance("fit", fit, PostFit, "a PostFit, from fit_layout or fit_post")
+    if fit.layout is None:
+        raise InputError("this fit holds no layout; take it from fit_layout or fit_post")
+    moved: list[Path] = []
+    with publishing(as_path("folder", folder), moved) as stage:
+        notes = [f"Fitted by wavepost {__version__}; residual {fit.residual_rms:.2g} rms."]
+        notes += [f"Warning: {warning}" for warning in fit.warnings]
+        tables.write_layout(stage / "fitted.toml", fit.layout, notes)
+        write_fit_figure(fit, stage)
+    return moved
 
 
 def _require_record(record: object) -> None:

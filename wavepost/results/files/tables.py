@@ -1,6 +1,7 @@
-"""Writing Touchstone and CSV files."""
+"""Writing Touchstone, CSV and layout files."""
 
 import csv
+import json
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import skrf
 from pydantic_core import to_json
 
+from wavepost.geometry.models import Layout
 from wavepost.geometry.units import GHZ
 from wavepost.results.records import Results, Sweep, sweep_columns
 from wavepost.results.summary import FlaggedBand
@@ -95,6 +97,19 @@ def write_sweep_csv(path: Path, sweep: Sweep) -> None:
         writer.writerow(columns)
         for row in zip(*columns.values(), strict=True):
             writer.writerow(map(cell, columns, row))
+
+
+def write_layout(path: Path, layout: Layout, notes: Iterable[str]) -> None:
+    def keys(table: Mapping[str, object]) -> list[str]:
+        return [f"{key} = {json.dumps(value)}" for key, value in table.items()]
+
+    data = layout.model_dump(exclude_none=True)
+    lines = [*(f"# {' '.join(note.split())}" for note in notes), f"length = {data.pop('length')}"]
+    for post in data.pop("posts"):
+        lines += ["", "[[posts]]", *keys(post)]
+    for name, table in data.items():
+        lines += ["", f"[{name}]", *keys(table)]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def _write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:

@@ -45,7 +45,7 @@ def details(record: Results | Sweep) -> list[Row]:
         return _swept(record)
     summary = record.summary
     rows = _simulated(summary) if record.command == "run" else _measured(summary)
-    rows += _line(summary["line"])
+    rows += _line(summary["line"], measures_zc="calibration" not in summary)
     if "resonance" in summary:
         rows.append(("Resonance", phrases.resonance(summary["resonance"])))
     rows += [("Largest |ΔS|", text) for text in _comparisons(summary["comparisons"])]
@@ -81,6 +81,7 @@ def _measured(summary: Summary) -> list[Row]:
     rows = [("Band", phrases.band(summary["band"])), ("Reference", summary["reference"])]
     rows += [("Input", f"{input_text(each)}; {phrases.health(each)}") for each in summary["inputs"]]
     if "defect" in summary:
+        rows.append(("Assumed", phrases.assumed_lengths(summary["defect"]["lines_mm"])))
         rows.append(("Defect", phrases.health(summary["defect"])))
     return [*rows, ("95 % bands", phrases.uncertainty(summary))]
 
@@ -94,7 +95,7 @@ def input_text(figures: InputFigures) -> str:
     return f"{figures['file']}: {what}; noise {figures['noise']:.2g}"
 
 
-def _line(line: LineFigures) -> list[Row]:
+def _line(line: LineFigures, measures_zc: bool) -> list[Row]:
     theory = "theory"
     if line["permittivity"] != 1:
         theory += f" for permittivity {line['permittivity']:.3f}"
@@ -104,9 +105,12 @@ def _line(line: LineFigures) -> list[Row]:
     beta_off = phrases.percent(line["beta_against_theory"]["largest"])
     zc_off = phrases.percent(line["zc_against_theory"]["largest"])
     bridged = f"; {line['bridged_points']} points bridged" if line["bridged_points"] else ""
+    verdict = (
+        f"within {zc_off} of {theory}{bridged}" if measures_zc else "the reference, not measured"
+    )
     return [
         ("γ", f"{gamma} /m {at}; β within {beta_off} of {theory}"),
-        ("Zc", f"{ohms} Ω {at}; within {zc_off} of {theory}{bridged}"),
+        ("Zc", f"{ohms} Ω {at}; {verdict}"),
     ]
 
 

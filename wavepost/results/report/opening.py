@@ -26,7 +26,7 @@ def opening(record: Results | Sweep) -> Iterator[str]:
     yield from _simulated(summary) if record.command == "run" else _measured(summary)
     if summary["flagged"]:
         widest = max(summary["flagged"], key=lambda band: band["stop_ghz"] - band["start_ghz"])
-        yield f"Do not rely on the plain recipe's defect at {phrases.flagged(widest)}."
+        yield f"Do not rely on the point-by-point results at {phrases.flagged(widest)}."
     if len(summary["flagged"]) > 1:
         yield "Other flagged bands are listed below."
 
@@ -52,11 +52,14 @@ def _simulated(summary: Summary) -> Iterator[str]:
 
 def _measured(summary: Summary) -> Iterator[str]:
     line = summary["line"]
+    zc = "" if "calibration" in summary else f" and Zc = {line['zc_real_ohm']:.1f} Ω"
     yield (
-        f"At {line['at_ghz']:.4g} GHz the guide has β = {line['beta_rad_per_m']:.2f} rad/m and "
-        f"Zc = {line['zc_real_ohm']:.1f} Ω; over the band, β is typically "
-        f"{phrases.percent(line['beta_against_theory']['median'])} from theory."
+        f"At {line['at_ghz']:.4g} GHz the guide has β = {line['beta_rad_per_m']:.2f} rad/m{zc}; "
+        f"over the band, β is typically {phrases.percent(line['beta_against_theory']['median'])} "
+        "from theory."
     )
+    if not zc:
+        yield "Zc is the calibration's reference, and no measurement."
     yield f"With 95 % confidence, {phrases.uncertainty(summary)}."
     if "corrected" in summary:
         yield phrases.correction(summary)

@@ -11,7 +11,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from wavepost import __version__
+from wavepost.fitting.found import PostFit
 from wavepost.geometry.units import GHZ
+from wavepost.results.figures import fit_magnitude
 from wavepost.results.records import Results, Sweep, best_defect
 from wavepost.results.report.details import details, warnings_of
 from wavepost.results.report.opening import opening
@@ -50,13 +52,18 @@ def write_report(record: Results | Sweep, folder: Path, at: float | None) -> Non
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 
+def write_fit_figure(fit: PostFit, folder: Path) -> None:
+    with rc_context(STYLE):
+        _draw(Plot("Fit", "fit", fit_magnitude, ""), fit, folder)
+
+
 def _title(record: Results | Sweep) -> str:
     if isinstance(record, Sweep):
         return f"Sweep of {' and '.join(record.axes)}"
     return _TITLES[record.command]
 
 
-def _draw(each: Plot, record: Results | Sweep, folder: Path) -> str:
+def _draw(each: Plot, record: Results | Sweep | PostFit, folder: Path) -> str:
     figure = Figure(SIZE)
     each.draw(record, figure.subplots(gridspec_kw=MARGINS | _OWN_MARGINS.get(each.name, {})))
     figure.savefig(folder / f"{each.name}.png", dpi=DPI, pil_kwargs={"compress_level": 1})

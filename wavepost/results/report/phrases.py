@@ -62,11 +62,18 @@ def resonance(figures: Resonance) -> str:
 def uncertainty(summary: Summary) -> str:
     bands = summary["uncertainty"]
     beta, zc = bands["beta_rad_per_m"], bands["zc_ohm"]
-    text = f"β is typically known to ±{beta:.2g} rad/m and Zc to ±{zc:.2g} Ω"
+    text = f"β is typically known to ±{beta:.2g} rad/m"
+    if "calibration" not in summary:
+        text += f" and Zc to ±{zc:.2g} Ω"
     defect = (
         summary["corrected"]["error"]["median"] if "corrected" in summary else bands.get("defect")
     )
     return text if defect is None else f"{text}, and X's S to ±{defect:.2g}"
+
+
+def assumed_lengths(lengths: list[float]) -> str:
+    parts = " + X + ".join(f"{length:g}" for length in lengths)
+    return f"the structure is {parts} mm, from port 1"
 
 
 def health(figures: Health) -> str:

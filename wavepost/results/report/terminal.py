@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wavepost.fitting.post import PostFit
+from wavepost.fitting.found import PostFit
 from wavepost.geometry.models import Layout
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.results.records import Results, Sweep, best_defect
@@ -24,7 +24,7 @@ def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
     summary, simulated = record.summary, record.command == "run"
     rows += _answer(record, at)
     rows += [("Trust", text) for text in (_run_trust if simulated else _measured_trust)(summary)]
-    if not _is_corrected(summary):
+    if not _is_corrected(summary) or "calibration" in summary:
         rows += phrases.flagged_rows(summary["flagged"], MOST_FLAGGED)
     rows += [("Use", text) for text in _files(record)]
     rows += _run_context(summary) if simulated else _measured_context(summary)
@@ -52,11 +52,18 @@ def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
 def describe_fit(fit: PostFit) -> list[Row]:
     rows = [("Warning", warning) for warning in fit.warnings]
     for key, value in fit.values.items():
-        (name, _, unit), sigma = key.partition("_"), fit.sigmas[key]
-        text = f"{value:g} {unit} or more" if sigma is None else f"{value:.4f} ± {sigma:.2g} {unit}"
-        rows.append((name.capitalize(), text.strip()))
+        name, unit, sigma = (
+            key.removesuffix("_mm"),
+            "mm" if key.endswith("_mm") else "",
+            fit.sigmas[key],
+        )
+        text = f"{value:g} {unit} or more" if sigma is None else f"{value:.5g} ± {sigma:.2g} {unit}"
+        if fit.changes and key in fit.changes and fit.explained:
+            text += f"   {fit.changes[key]:+.3g} from the drawing"
+        rows.append((name if fit.changes is not None else name.capitalize(), text.strip()))
     points = f"{fit.points_used} frequencies; {fit.points_left_out} left out"
-    return [*rows, ("Residual", f"{fit.residual_rms:.2g} rms over {points}")]
+    rows.append(("Residual", f"{fit.residual_rms:.2g} rms over {points}"))
+    return [*rows, ("Assumed", fit.reference)] if fit.reference else rows
 
 
 def _answer(results: Results, at: float | None) -> list[Row]:
@@ -66,6 +73,8 @@ def _answer(results: Results, at: float | None) -> list[Row]:
         f"γ  = {phrases.complex_number(line.gamma[i], 3)} /m",
         f"Zc = {phrases.complex_number(line.impedance[i], 2)} Ω",
     ]
+    if "calibration" in results.summary:
+        lines[-1] += ", the reference and no measurement"
     if best:
         abcd, flagged = best
         (a, b), (c, d) = phrases.abcd_cells(abcd[i])
@@ -139,6 +148,8 @@ def _measured_context(summary: Summary) -> list[Row]:
     rows = [("Input", input_text(each)) for each in summary["inputs"]]
     if "corrected" in summary and (post := summary["corrected"]["post"]):
         rows.insert(0, ("Coupling", f"taken out, of a fitted post: {phrases.post(post)}"))
+    if "defect" in summary:
+        rows.append(("Assumed", phrases.assumed_lengths(summary["defect"]["lines_mm"])))
     return [*rows, ("Assumed", summary["reference"])]
 
 
@@ -146,6 +157,8 @@ def _against_theory(summary: Summary) -> str:
     line = summary["line"]
     beta = phrases.percent(line["beta_against_theory"]["largest"])
     zc = phrases.percent(line["zc_against_theory"]["largest"])
+    if "calibration" in summary:
+        return f"β is within {beta} of theory"
     text = f"β is within {beta} of theory, and Zc within {zc}"
     if line["permittivity"] != 1:
         text += f", for permittivity {line['permittivity']:.3f}"

@@ -8,7 +8,7 @@ from wavepost.errors import InputError, SolverError
 from wavepost.geometry.models import Solver
 from wavepost.geometry.scene import Scene, wave_impedance
 from wavepost.simulate.engine import Engine, Note
-from wavepost.simulate.modal.system import scattering
+from wavepost.simulate.modal.cascade import scattering
 from wavepost.simulate.modal.truncation import seconds, truncation, uncovered, within_limits
 from wavepost.simulate.solution import Refinement, Solution, largest_entry, shortfall
 

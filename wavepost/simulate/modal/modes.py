@@ -1,19 +1,20 @@
-"""A post's scattering matrix over the guide's modes, and from it the coupling of a pair.
+"""The scattering matrix of a group of posts over the guide's modes.
 
 A mode is a channel with i half waves across the guide: sin(iπ(x/a + ½)) for E_y, and the cosine for
-H_y. It has kx = iπ/a and kz² = k_n² − kx², and is two plane waves, so it has an expansion about the
-post just as TE10 has. `simulate/coupling.py` has the algebra of the pair.
+H_y. It has kx = iπ/a and kz² = k_n² − kx². It is two plane waves, and e^(−j(kx x + kz z)) has the
+expansion a_m = ((−j kx − kz)/k_n)^m about a post. By reciprocity, the post's outgoing waves b add
+up to the mode that leaves the other way, with the amplitude 4/(a kz) Σ_m (−1)^m b_m a_(−m).
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import log
 
 import numpy as np
 
-from wavepost.geometry.scene import Rod, Scene, wavenumber
-from wavepost.simulate.coupling import PARITY
+from wavepost.geometry.scene import Scene, wavenumber
 from wavepost.simulate.modal.scatterer import layer_wavenumbers
-from wavepost.simulate.modal.system import Truncation, assemble, batches
+from wavepost.simulate.modal.system import Truncation, assemble
 
 # More modes than this are needed only by posts that all but touch.
 MOST_MODES = 400
@@ -25,95 +26,74 @@ class Modes:
 
     channel: np.ndarray
     across: np.ndarray  # half waves
+    cutoff: np.ndarray  # wavenumber
 
-    @property
-    def evanescent(self) -> int:
-        return len(self.channel) - 1
+    def up_to(self, cutoff: float) -> int:
+        """How many there are."""
+        return max(1, int(np.searchsorted(self.cutoff, cutoff * (1 + 1e-9))))
 
 
-def coupling_modes(pair: Scene, cut: Truncation, decades: float, fewest: int = 1) -> Modes:
-    """The modes that fall by less than so many decades from one post to the other, or `fewest`.
+def guide_modes(scene: Scene, cut: Truncation) -> Modes:
+    """Those that the scene's posts can excite."""
+    return _sorted_modes(scene.a, scene.b, cut.layers, scene.mirrored_in_x)
 
-    A post's field seems to come from inside it, at the pair's limiting point, so that distance is
-    a little more than the spacing.
-    """
-    one, two = pair.rods
-    distance = np.sqrt((two.z - one.z) ** 2 - 4 * one.radius**2)
-    highest = np.hypot(decades * log(10) / distance, wavenumber(pair.stop))
+
+@lru_cache(maxsize=16)
+def _sorted_modes(a: float, b: float, layers: int, only_odd: bool) -> Modes:
+    cut = Truncation(0, layers, 0)
     channel, across = np.indices((len(cut.layer), 2 * MOST_MODES + 2)).reshape(2, -1)
-    cutoff = np.pi * np.hypot(across / pair.a, cut.layer[channel] / pair.b)
-    exists = (across > 0) | (cut.parity[channel] < 0)
-    if pair.mirrored_in_x:
-        exists &= across % 2 == 1
-    count = min(max((exists & (cutoff <= highest)).sum() - 1, fewest), MOST_MODES)
-    kept = np.flatnonzero(exists)[np.argsort(cutoff[exists], kind="stable")][: 1 + count]
-    return Modes(channel[kept], across[kept])
+    cutoff = np.pi * np.hypot(across / a, cut.layer[channel] / b)
+    exists = across % 2 == 1 if only_odd else (across > 0) | (cut.parity[channel] < 0)
+    kept = np.flatnonzero(exists)[np.argsort(cutoff[exists], kind="stable")][: 1 + MOST_MODES]
+    return Modes(channel[kept], across[kept], cutoff[kept])
 
 
-def post_and_coupling(
-    pair: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes, counts: list[int]
+def reaching(scene: Scene, distance: float, decades: float) -> float:
+    """The cutoff wavenumber of a mode that falls by so many decades over the distance."""
+    return float(np.hypot(decades * log(10) / distance, wavenumber(scene.stop)))
+
+
+def axial_wavenumbers(
+    scene: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One post's S[frequency, 2, 2], and C[count, p, frequency, 2, 2] with so many modes."""
-    alone, posts, terms = pair.alone(pair.rods[0]), [], []
-    for part in batches(alone, frequency, cut, extra=4 * modes.evanescent**2):
-        matrix, kz = _multimode_matrix(alone, part, cut, modes)
-        # The wall that returns E_y as it is returns H_y negated.
-        decay = np.exp(-1j * kz[:, 1:] * pair.spacing) * cut.parity[modes.channel[1:]]
-        posts.append(matrix[:, :2, :2])
-        terms.append([_eliminated(matrix[:, : 2 + n, : 2 + n], decay[:, :n]) for n in counts])
-    return np.concatenate(posts), np.concatenate(terms, axis=2)
+    """k_n and kz [frequency, mode] of the first so many modes."""
+    kn = layer_wavenumbers(wavenumber(frequency), scene.b, cut.layers)
+    kn = kn[:, cut.layer[modes.channel[:count]]]
+    kz = np.sqrt(kn**2 - (modes.across[:count] * np.pi / scene.a) ** 2)
+    return kn, np.where(kz.imag > kz.real, -kz, kz)  # the root that decays
 
 
-def _multimode_matrix(
-    alone: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes
-) -> tuple[np.ndarray, np.ndarray]:
-    """R[frequency, out, in] between the tangent planes, and kz[frequency, mode].
-
-    Its ports are TE10 on the outer side, and then every mode on the inner side.
-    """
-    (rod,), m, system = alone.rods, cut.orders, assemble(alone, frequency, cut)
-    kn = layer_wavenumbers(wavenumber(frequency), alone.b, cut.layers)[:, cut.layer[modes.channel]]
-    kx = modes.across * np.pi / alone.a
-    kz = np.sqrt(kn**2 - kx**2)
-    kz = np.where(kz.imag > kz.real, -kz, kz)  # the root that decays
-
-    mode = np.r_[0, : len(kx)]  # of each port
-    way = np.r_[1, np.full(len(kx), -1)]  # of a wave that enters there
-    channel = modes.channel[mode]
-    is_cosine = cut.parity[channel] < 0
-    waves = _expansions(alone.a, rod, kn[:, mode], kx[mode], way * kz[:, mode], is_cosine, m)
-    waves *= np.exp(-1j * kz[:, mode] * rod.radius)[..., None]
-    scale = system.scale[0][:, channel]  # [frequency, port, order], as `waves` is
-
-    driven = system.t[0][..., channel] * (waves / scale).swapaxes(1, 2)[:, :, None]
-    outgoing = np.linalg.solve(system.matrix, driven.reshape(len(kz), -1, len(mode)))
-    received = np.zeros((len(kz), len(mode), len(m), len(cut.layer)), complex)
-    projection = (-1.0) ** m * waves[..., ::-1] / scale
-    received[:, np.arange(len(mode)), :, channel] = projection.swapaxes(0, 1)
-    norm = np.where(kx == 0, 2, 4)[mode] / (alone.a * kz[:, mode])
-    matrix = norm[..., None] * (received.reshape(len(kz), len(mode), -1) @ outgoing)
-    matrix[:, [0, 1], [1, 0]] += np.exp(-2j * kz[:, :1] * rod.radius)  # the wave that passes by
-    return matrix, kz
-
-
-def _expansions(
-    a: float,
-    rod: Rod,
-    kn: np.ndarray,
-    kx: np.ndarray,
-    kz: np.ndarray,
-    is_cosine: np.ndarray,
-    m: np.ndarray,
+def multimode_matrix(
+    group: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes, left: int, right: int
 ) -> np.ndarray:
-    """Coefficients of J_m e^{jmφ} about the rod's axis in each unit mode: [frequency, mode, m]."""
-    turn = np.exp(1j * kx * (rod.x + a / 2))[:, None]
-    leftward = turn * ((1j * kx - kz) / kn)[..., None] ** m
-    rightward = ((-1j * kx - kz) / kn)[..., None] ** m / turn
-    return np.where(is_cosine[:, None], (leftward + rightward) / 2, (leftward - rightward) / 2j)
+    """R[frequency, out, in]. Its ports are so many modes at z = 0, then so many at the far end."""
+    system, m = assemble(group, frequency, cut), cut.orders
+    mode = np.r_[:left, :right]  # of each port
+    way = np.r_[np.ones(left), -np.ones(right)]  # of a wave that enters there
+    kn, kz = (x[:, mode] for x in axial_wavenumbers(group, frequency, cut, modes, max(left, right)))
+    channel, kx = modes.channel[mode], modes.across[mode] * np.pi / group.a
+    leftward = ((1j * kx - way * kz) / kn)[..., None] ** m  # [frequency, port, order]
+    rightward = ((-1j * kx - way * kz) / kn)[..., None] ** m
+    is_cosine = (cut.parity[channel] < 0)[:, None]
 
+    unknowns = len(group.rods), len(m), len(cut.layer)
+    driven = np.empty((len(kz), *unknowns, len(mode)), complex)
+    received = np.zeros((len(kz), len(mode), *unknowns), complex)
+    for i, rod in enumerate(group.rods):
+        turn = np.exp(1j * kx * (rod.x + group.a / 2))[:, None]
+        one, two = leftward * turn, rightward / turn
+        waves = np.where(is_cosine, (one + two) / 2, (one - two) / 2j)
+        waves *= np.exp(-1j * kz * np.where(way > 0, rod.z, group.length - rod.z))[..., None]
+        scale = system.scale[i][:, channel]
+        driven[:, i] = system.t[i][..., channel] * (waves / scale).swapaxes(1, 2)[:, :, None]
+        projection = (-1.0) ** m * waves[..., ::-1] / scale
+        received[:, np.arange(len(mode)), i, :, channel] = projection.swapaxes(0, 1)
 
-def _eliminated(matrix: np.ndarray, decay: np.ndarray) -> np.ndarray:
-    """C[p, frequency, 2, 2], from R and D[frequency, mode]."""
-    returned = (PARITY[..., None] * decay)[..., None]  # pD, as a column
-    loop = np.eye(decay.shape[1]) - returned * matrix[:, 2:, 2:]
-    return matrix[:, :2, 2:] @ np.linalg.solve(loop, returned * matrix[:, 2:, :2])
+    outgoing = np.linalg.solve(system.matrix, driven.reshape(len(kz), -1, len(mode)))
+    norm = np.where(kx == 0, 2, 4) / (group.a * kz)
+    matrix = norm[..., None] * (received.reshape(len(kz), len(mode), -1) @ outgoing)
+    both = np.arange(min(left, right))  # the modes that can pass by the posts
+    passing = np.exp(-1j * kz[:, both] * group.length)
+    matrix[:, both, left + both] += passing
+    matrix[:, left + both, both] += passing
+    return matrix

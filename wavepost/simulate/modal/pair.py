@@ -1,27 +1,28 @@
-"""The coupling of two equal posts, with more modes and longer series until it stops changing."""
+"""The coupling of two equal posts, with more modes and longer series until it stops changing.
+
+`simulate/coupling.py` has the algebra.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from wavepost.geometry.scene import Scene
-from wavepost.simulate.coupling import Coupling, coupled_pair
+from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
 from wavepost.simulate.modal.engine import FLOOR, MAX_LEVEL
-from wavepost.simulate.modal.modes import Modes, coupling_modes, post_and_coupling
-from wavepost.simulate.modal.system import Truncation
+from wavepost.simulate.modal.modes import axial_wavenumbers, guide_modes, multimode_matrix
+from wavepost.simulate.modal.system import Truncation, batches
 from wavepost.simulate.modal.truncation import (
     PER_UNKNOWN_CUBED,
+    carried_modes,
+    group_seconds,
     rough_truncation,
-    seconds,
     truncation,
     uncovered,
     within_limits,
 )
 from wavepost.simulate.solution import largest_entry
 
-# At level 0, a mode counts if it falls by less than so many decades between the posts.
-FIRST_DECADES = 3
 # To show how the cascade converges, it is also given with about this many smaller sets of modes.
 STEPS = 8
 
@@ -43,17 +44,16 @@ def pair_coupling(
     if uncovered(alone):
         return None
     delay = np.exp(-pair.gamma(frequency) * pair.spacing)
-    found, earlier, spent, count = None, None, 0.0, 0
+    found, earlier, spent = None, None, 0.0
     for level in range(MAX_LEVEL + 1):
         cut = truncation(pair, level)
-        modes = coupling_modes(pair, cut, FIRST_DECADES + level, fewest=count + 1)
-        count = modes.evanescent
-        spent += _seconds(alone, cut, modes)
+        count = carried_modes(pair, cut, level, 1) - 1
+        spent += group_seconds(alone, cut, count) + 2 * pair.points * PER_UNKNOWN_CUBED * count**3
         if spent > budget or not within_limits(alone, cut):
             break
         counts = _counts(count) if with_fewer and earlier else [count]
         with np.errstate(all="ignore"):
-            post, terms = post_and_coupling(pair, frequency, cut, modes, counts)
+            post, terms = _post_and_coupling(pair, frequency, cut, counts)
         if not np.isfinite(terms).all():
             break
         both = coupled_pair(post, terms[-1], delay)
@@ -80,13 +80,11 @@ def fixed_coupling(
 ) -> Callable[[Scene, np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """As `fixed_series`, for pairs: one post's S, and their coupling C[p, frequency, 2, 2]."""
     cut = rough_truncation(like) if level is None else truncation(like, level)
-    one, two = like.rods
-    # A search may move the posts off the centre line, where they excite every mode.
-    anywhere = replace(like, rods=(replace(one, x=like.a / 4), replace(two, x=like.a / 4)))
-    modes = coupling_modes(anywhere, cut, FIRST_DECADES + (level or 0))
+    highest = guide_modes(like, cut).cutoff[carried_modes(like, cut, level or 0, 1) - 1]
 
     def solve(pair: Scene, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        post, terms = post_and_coupling(pair, frequency, cut, modes, [modes.evanescent])
+        count = guide_modes(pair, cut).up_to(highest) - 1
+        post, terms = _post_and_coupling(pair, frequency, cut, [count])
         return post, terms[0]
 
     return solve
@@ -96,8 +94,24 @@ def _counts(most: int) -> list[int]:
     return sorted({0, *np.geomspace(1, most, STEPS).round().astype(int).tolist()})
 
 
-def _seconds(alone: Scene, cut: Truncation, modes: Modes) -> float:
-    """The post's own cost, a solution for each mode, and the elimination of the modes."""
-    count = modes.evanescent
-    extra = 6 * cut.unknowns(alone) ** 2 * count + 2 * count**3
-    return seconds(alone, cut) + alone.points * PER_UNKNOWN_CUBED * extra
+def _post_and_coupling(
+    pair: Scene, frequency: np.ndarray, cut: Truncation, counts: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """One post's S[frequency, 2, 2], and C[count, p, frequency, 2, 2] with so many more modes."""
+    alone, modes, most = pair.alone(pair.rods[0]), guide_modes(pair, cut), 1 + max(counts)
+    posts, terms = [], []
+    for part in batches(alone, frequency, cut, extra=4 * most**2):
+        matrix = multimode_matrix(alone, part, cut, modes, 1, most)
+        _, kz = axial_wavenumbers(pair, part, cut, modes, most)
+        # The wall that returns E_y as it is returns H_y negated.
+        decay = np.exp(-1j * kz[:, 1:] * pair.spacing) * cut.parity[modes.channel[1:most]]
+        posts.append(matrix[:, :2, :2])
+        terms.append([_eliminated(matrix[:, : 2 + n, : 2 + n], decay[:, :n]) for n in counts])
+    return np.concatenate(posts), np.concatenate(terms, axis=2)
+
+
+def _eliminated(matrix: np.ndarray, decay: np.ndarray) -> np.ndarray:
+    """C[p, frequency, 2, 2], from R and D[frequency, mode]."""
+    returned = (PARITY[..., None] * decay)[..., None]  # pD, as a column
+    loop = np.eye(decay.shape[1]) - returned * matrix[:, 2:, 2:]
+    return matrix[:, :2, 2:] @ np.linalg.solve(loop, returned * matrix[:, 2:, :2])

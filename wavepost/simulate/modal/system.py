@@ -1,13 +1,10 @@
-"""S-parameters of all the posts together, at one truncation of the series.
+"""The linear system of a group of posts, at one truncation of the series.
 
 The unknowns b are the outgoing waves of every post, [post, order, channel]. A post answers what
 reaches it with its T matrix, and what reaches it is the guide's wave a plus the waves G b of the
 other posts and of every post's images in the side walls:
 
     b = T (a + G b).
-
-Far down the guide, b adds up to the TE10 wave 4/(aβ) Σ_m (−1)^m b_m a_(−m), where a_m is the
-expansion of the wave that would enter from that port, and a the guide's width.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from wavepost.geometry.scene import Rod, Scene, phase_constant, wavenumber
+from wavepost.geometry.scene import Rod, Scene, wavenumber
 from wavepost.simulate.modal import scatterer
 from wavepost.simulate.modal.aperture import gap_modes, partial_metal
 from wavepost.simulate.modal.lattice import hankels, over_band, row_sum, with_negative_orders
@@ -30,6 +27,9 @@ class Truncation:
     order: int  # multipoles from -order to order
     layers: int  # evanescent layers that reach a wall or a neighbour
     terms: int  # functions across a gap
+    # For each post but the last, the highest cutoff wavenumber of the modes that are carried on to
+    # the next. 0 where the two are so close that they are solved together.
+    links: tuple[float, ...] = ()
 
     @property
     def orders(self) -> np.ndarray:
@@ -61,11 +61,6 @@ class System:
     t: list[np.ndarray]  # [frequency, order, channel out, channel in]
     scale: list[np.ndarray]  # H_m(k_n r), [frequency, channel, order]
     matrix: np.ndarray  # 1 − T G, [frequency, unknown, unknown]
-
-
-def scattering(scene: Scene, frequency: np.ndarray, cut: Truncation) -> np.ndarray:
-    """S[frequency, 2, 2] between the scene's ports."""
-    return np.concatenate([_solve(scene, part, cut) for part in batches(scene, frequency, cut)])
 
 
 def batches(
@@ -111,24 +106,6 @@ def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
     return System(t, scale, minus_tg.reshape(-1, size, size) + np.eye(size))
 
 
-def _solve(scene: Scene, frequency: np.ndarray, cut: Truncation) -> np.ndarray:
-    k, beta = wavenumber(frequency), phase_constant(frequency, scene.a)
-    empty_guide = np.exp(-1j * beta * scene.length)[:, None, None] * np.array([[0, 1], [1, 0]])
-    if not scene.rods:
-        return empty_guide
-    system, m = assemble(scene, frequency, cut), cut.orders
-
-    # Both are [frequency, post, order, channel, port]. TE10 is in channel 0.
-    driven, received = np.zeros((2, len(k), len(scene.rods), len(m), len(cut.layer), 2), complex)
-    for i, rod in enumerate(scene.rods):
-        waves, scale = _te10_waves(scene, rod, k, beta, m), system.scale[i][:, 0]
-        driven[:, i] = system.t[i][..., 0, None] * (waves / scale[..., None])[:, :, None]
-        received[:, i, :, 0] = ((-1.0) ** m / scale)[..., None] * waves[:, ::-1]
-    outgoing = np.linalg.solve(system.matrix, driven.reshape(len(k), -1, 2))
-    projection = received.reshape(len(k), -1, 2).swapaxes(1, 2)
-    return empty_guide + 4 / (scene.a * beta[:, None, None]) * (projection @ outgoing)
-
-
 def _t_matrix(scene: Scene, rod: Rod, frequency: np.ndarray, cut: Truncation) -> np.ndarray:
     common = wavenumber(frequency), rod.radius, scene.b, cut.order, cut.layers
     if rod.permittivity is not None:
@@ -136,19 +113,3 @@ def _t_matrix(scene: Scene, rod: Rod, frequency: np.ndarray, cut: Truncation) ->
     if rod.depth < scene.b:
         return partial_metal(*common, scene.b - rod.depth, cut.terms)
     return scatterer.full_metal(*common)
-
-
-def _te10_waves(
-    scene: Scene, rod: Rod, k: np.ndarray, beta: np.ndarray, m: np.ndarray
-) -> np.ndarray:
-    """Coefficients of J_m e^{jmφ} about the rod in a unit wave from each port: [f, m, port].
-
-    TE10 is two plane waves, and e^(−j(kx x + kz z)) has the coefficients ((−j kx − kz)/k)^m.
-    """
-    kx, ports = np.pi / scene.a, []
-    for kz, distance in (beta, rod.z), (-beta, scene.length - rod.z):
-        plane_waves = sum(
-            np.exp(-1j * side * rod.x) * ((-1j * side - kz) / k)[:, None] ** m for side in (kx, -kx)
-        )
-        ports.append(np.exp(-1j * beta * distance)[:, None] * plane_waves / 2)
-    return np.stack(ports, axis=-1)

@@ -8,7 +8,9 @@ from math import acosh, ceil, hypot, inf, log
 import numpy as np
 
 from wavepost.geometry.scene import Scene, wavenumber
-from wavepost.simulate.modal.system import Truncation, scattering
+from wavepost.simulate.modal.cascade import Memo, groups_of, scattering
+from wavepost.simulate.modal.modes import MOST_MODES, guide_modes, reaching
+from wavepost.simulate.modal.system import Truncation
 
 # Beyond these, one frequency's arrays outgrow the memory.
 MAX_UNKNOWNS = 3000
@@ -17,6 +19,12 @@ MAX_SERIES_TERMS = 4_000_000
 PER_UNKNOWN_CUBED = 1e-10
 PER_UNKNOWN_SQUARED = 3e-8
 PER_SERIES_TERM = 5e-8
+# At level 0, a mode is carried from post to post if it falls by less than so many decades.
+FIRST_DECADES = 3
+# Two posts that would need more modes than this are solved together.
+MOST_CARRIED = 150
+# A search keeps the matrices of about this many groups, since each step moves only some.
+REMEMBERED = 200
 
 Neighbours = tuple[float, float, float]  # the distance between two axes, and the two radii
 
@@ -38,7 +46,14 @@ def fixed_series(like: Scene, level: int | None) -> Callable[[Scene, np.ndarray]
     no evanescent layer reaches a wall.
     """
     cut = rough_truncation(like) if level is None else truncation(like, level)
-    return lambda scene, frequency: scattering(scene, frequency, cut)
+    memo: Memo = {}
+
+    def solve(scene: Scene, frequency: np.ndarray) -> np.ndarray:
+        for key in list(memo)[:-REMEMBERED]:
+            del memo[key]
+        return scattering(scene, frequency, cut, memo)
+
+    return solve
 
 
 def rough_truncation(scene: Scene) -> Truncation:
@@ -47,6 +62,31 @@ def rough_truncation(scene: Scene) -> Truncation:
 
 def truncation(scene: Scene, level: int) -> Truncation:
     """Each level aims at about ten times less error than the one before."""
+    cut = _series(scene, level)
+    modes, links = guide_modes(scene, cut), []
+    for first in range(1, len(scene.rods)):
+        count = carried_modes(scene, cut, level, first)
+        links.append(float(modes.cutoff[count - 1]) if count <= MOST_CARRIED else 0.0)
+    return replace(cut, links=tuple(links))
+
+
+def carried_modes(scene: Scene, cut: Truncation, level: int, first: int) -> int:
+    """How many modes couple the posts before the one numbered `first` to the rest.
+
+    There are always more than at the level before, so that their error shows in the estimate.
+    """
+    before = max(scene.rods[:first], key=lambda rod: rod.z + rod.radius)
+    after = min(scene.rods[first:], key=lambda rod: rod.z - rod.radius)
+    gap = after.z - after.radius - before.z - before.radius
+    if gap <= 0:
+        return MOST_MODES + 1
+    # A post's field seems to come from inside it, at the limiting point of the two.
+    distance = np.sqrt(gap * (gap + 4 * min(before.radius, after.radius)))
+    reach = reaching(scene, distance, FIRST_DECADES + level)
+    return min(guide_modes(scene, cut).up_to(reach) + level, MOST_MODES + 1)
+
+
+def _series(scene: Scene, level: int) -> Truncation:
     neighbours = _neighbours(scene)
     order = _order(scene, neighbours, level)
     if scene.uniform_in_y:
@@ -64,15 +104,23 @@ def truncation(scene: Scene, level: int) -> Truncation:
 
 
 def within_limits(scene: Scene, cut: Truncation) -> bool:
-    return cut.unknowns(scene) <= MAX_UNKNOWNS and cut.series(scene) * cut.terms <= MAX_SERIES_TERMS
+    unknowns = max((cut.unknowns(group.scene) for _, group in groups_of(scene, cut)), default=0)
+    return unknowns <= MAX_UNKNOWNS and cut.series(scene) * cut.terms <= MAX_SERIES_TERMS
 
 
 def seconds(scene: Scene, cut: Truncation) -> float:
-    """The nominal cost of the whole band."""
-    size = cut.unknowns(scene)
-    terms = cut.series(scene) * (cut.order + 1) * len(scene.rods)
-    each = PER_UNKNOWN_CUBED * size**3 + PER_UNKNOWN_SQUARED * size**2 + PER_SERIES_TERM * terms
-    return scene.points * each
+    """The nominal cost of the whole band. Equal groups are solved once."""
+    groups = [group for _, group in groups_of(scene, cut)]
+    solving = sum(group_seconds(each.scene, cut, each.left + each.right) for each in set(groups))
+    joining = sum(3 * PER_UNKNOWN_CUBED * (each.left + each.right) ** 3 for each in groups)
+    return solving + scene.points * joining
+
+
+def group_seconds(group: Scene, cut: Truncation, ports: int) -> float:
+    size = cut.unknowns(group)
+    terms = cut.series(group) * (cut.order + 1) * len(group.rods)
+    solving = PER_UNKNOWN_CUBED * size**2 * (size + 6 * ports)
+    return group.points * (solving + PER_UNKNOWN_SQUARED * size**2 + PER_SERIES_TERM * terms)
 
 
 def _neighbours(scene: Scene) -> list[Neighbours]:

@@ -1,0 +1,242 @@
+"""Taking adapters out of raw data, by scikit-rf's multiline TRL.
+
+Two raw lines are M = A L B with the same adapters A and B, so M₂ M₁⁻¹ has the eigenvalues
+e^(±γ(l₂ − l₁)), whatever the adapters. That gives γ. A short on each port then fixes the reference
+planes where the lines were connected. The reference impedance is the lines' own Zc, which is thus
+not measured.
+
+With x = e^(−2γl) of each line, noise σ leaves each adapter's reflection uncertain by
+σ / √Σ|x − x̄|². That grows without bound where the lines differ by half a wave.
+"""
+
+import warnings
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import skrf
+from skrf.calibration import TUGMultilineTRL
+from skrf.calibration.calibration import unterminate
+
+from wavepost.deembed import align
+from wavepost.deembed.abcd import cascade, inverse, to_abcd, two_port
+from wavepost.deembed.branch import expected_phases
+from wavepost.deembed.inputs import Input, Inputs, above_cutoff, as_input
+from wavepost.deembed.line import Line, against_statement
+from wavepost.deembed.uncertainty import estimate_noise
+from wavepost.errors import InputError
+from wavepost.geometry.scene import phase_constant, wave_impedance, wavenumber
+from wavepost.geometry.units import C0, MM
+from wavepost.reading.bench import Bench, Given
+from wavepost.spelling import argument
+
+# A frequency is flagged where the lines together are no better than two that differ by 20°.
+LEAST_SPREAD = np.sin(np.radians(20))
+# The thru's and the short's noise adds this many times σ² to a calibrated entry, and the adapters'
+# reflections this many times their own variance.
+FROM_STANDARDS = 1.5
+FROM_REFLECTIONS = 4.0
+# A calibrated reflect further than this from a short may give S11 the wrong sign.
+NO_SHORT = 1.0
+
+REFERENCE = (
+    "the adapters are taken out by multiline TRL, so Zc is the reference and no measurement: it is "
+    "given as the wave impedance"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    inputs: Inputs  # with no structure, unless there was a reflect
+    line: Line
+    gamma_noise: float  # rms, 1/m
+    added_noise: np.ndarray  # rms that the calibration adds to each entry, at each frequency
+    warnings: list[str]
+
+
+def calibrate(bench: Bench) -> Calibrated:
+    notices: list[str] = []
+    raw = _on_one_grid(bench, notices)
+    order = np.argsort([each.length or 0 for each in raw.lines])
+    standards = [raw.lines[index].network for index in order]
+    lengths = np.array([raw.lines[index].length for index in order])
+    if np.ptp(lengths) == 0:
+        raise InputError(
+            f"uncalibrated data need lines of two lengths or more; add another {argument('lines')}"
+        )
+    frequency, k = standards[0].f, wavenumber(standards[0].f)
+    beta, doubts = _rough_beta(standards, lengths, bench)
+    spread = _spread(np.exp(-2j * np.outer(lengths, beta)))
+    half_wave = spread < np.sqrt(2) * LEAST_SPREAD
+
+    others = [each for each in (raw.reflect, raw.full if raw.reflect else None) if each]
+    devices = [*(each.network for each in raw.lines), *(each.network for each in others)]
+    gamma, corrected = _trl(standards, lengths, raw.reflect, beta, half_wave, devices)
+    longest = np.ptp(lengths, keepdims=True)
+    fitted, filling, misfits = against_statement(
+        k, np.outer(longest, gamma), longest, np.pi / bench.width, np.sqrt(2) * bench.tolerance
+    )
+    z0 = wave_impedance(frequency, bench.width, max(filling, 1.0)) + 0j
+    networks = [two_port(frequency, s, z0) for s in corrected]
+
+    # The shortest line is exact by construction, so its noise shows in the longest one's too.
+    usable = slice(None) if half_wave.all() else ~half_wave
+    noise = estimate_noise(networks[order[-1]].s[usable]) / np.sqrt(2)
+    noise = noise if bench.noise is None else bench.noise
+    inputs = [
+        as_input(replace(given, network=network), noise)
+        for given, network in zip([*raw.lines, *others], networks, strict=True)
+    ]
+    if raw.reflect and raw.full and bench.noise is None:  # a poor calibration shows in it too
+        skew = estimate_noise(networks[-1].s[usable]) / np.sqrt(2)
+        inputs[-1] = replace(inputs[-1], noise=max(noise, 2 * (skew - noise)))
+    count, stated = len(raw.lines), np.array([each.length for each in raw.lines])
+    line = Line(
+        frequency=frequency,
+        gamma=gamma,
+        impedance=z0,
+        bridged=half_wave,
+        cutoff=C0 / (2 * bench.width),
+        lengths=stated,
+        fitted_lengths=_fitted_lengths(inputs[:count], gamma, fitted[0] / longest[0]),
+        permittivity=filling,
+        warnings=(*doubts, *(f"of the lines' difference: {each}" for each in misfits)),
+    )
+    full = inputs[-1] if raw.reflect and raw.full else None
+    return Calibrated(
+        inputs=Inputs(inputs[:count], full, REFERENCE, notices),
+        line=line,
+        gamma_noise=noise / np.sqrt(2) / float(np.linalg.norm(lengths - lengths.mean())),
+        added_noise=noise * np.sqrt(FROM_STANDARDS + FROM_REFLECTIONS / (spread**2 + 1e-6)),
+        warnings=_doubts(raw, inputs[count] if raw.reflect else None, half_wave),
+    )
+
+
+def _on_one_grid(bench: Bench, notices: list[str]) -> Bench:
+    """Raw data turn too fast to be interpolated. The switch terms are taken out here too."""
+    first = above_cutoff(bench.lines[0], bench.study.guide, notices)
+    frequency = first.network.f
+
+    def rows(given: Given) -> skrf.Network:
+        kept = align.indices_at(given.network, frequency)
+        if kept is None:
+            raise InputError(
+                f"{given.name} lacks some frequencies of {first.name}; a calibration needs all "
+                "its files on one grid, so measure them with the same sweep"
+            )
+        return skrf.Network(f=frequency, f_unit="Hz", s=given.network.s[kept])
+
+    def corrected(given: Given) -> Given:
+        network = rows(given)
+        if bench.switch_terms:
+            network = unterminate(network, *map(rows, bench.switch_terms))
+        return replace(given, network=network)
+
+    return replace(
+        bench,
+        lines=tuple(map(corrected, bench.lines)),
+        full=bench.full and corrected(bench.full),
+        reflect=bench.reflect and corrected(bench.reflect),
+    )
+
+
+def _rough_beta(
+    standards: list[skrf.Network], lengths: np.ndarray, bench: Bench
+) -> tuple[np.ndarray, list[str]]:
+    """A smooth β on the right branch. scikit-rf needs it to tell γ from −γ.
+
+    Of the two eigenvalues of M₂ M₁⁻¹, e^(γΔl) is the one nearer the forward wave's own entry, as
+    long as an adapter passes more than it reflects.
+    """
+    first, phases = inverse(to_abcd(standards[0].s, 1.0)), []
+    longer = np.flatnonzero(lengths > lengths[0])
+    for index in longer:
+        matrix = cascade(to_abcd(standards[index].s, 1.0), first)
+        roots = np.linalg.eigvals(matrix)
+        forward = matrix.sum(axis=(1, 2)) / 2
+        nearer = np.abs(roots - forward[:, None]).argmin(axis=1)
+        phases.append(np.angle(roots[np.arange(len(roots)), nearer]))
+    k, differences = wavenumber(standards[0].f), lengths[longer] - lengths[0]
+    smooth, doubts = expected_phases(
+        k, np.array(phases), differences, np.pi / bench.width, bench.hint
+    )
+    return np.maximum(smooth[-1] / differences[-1], 1e-3 * k), doubts
+
+
+def _spread(values: np.ndarray) -> np.ndarray:
+    return np.sqrt((np.abs(values - values.mean(axis=0)) ** 2).sum(axis=0))
+
+
+def _trl(
+    standards: list[skrf.Network],
+    lengths: np.ndarray,
+    reflect: Given | None,
+    beta: np.ndarray,
+    half_wave: np.ndarray,
+    devices: list[skrf.Network],
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """γ, and each device's calibrated S.
+
+    scikit-rf carries its estimate of γ from one frequency to the next, in proportion to f. That
+    fails near half a wave and on a coarse grid, so there it is started afresh.
+    """
+    frequency = standards[0].f
+    drift = np.abs(beta[1:] - beta[:-1] * frequency[1:] / frequency[:-1]) * np.ptp(lengths)
+    fresh = half_wave[1:] | half_wave[:-1] | (drift > LEAST_SPREAD / 2)
+    bounds = [0, *(1 + np.flatnonzero(fresh)), len(frequency)]
+    gammas, parts = [], []
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # that there are no switch terms: they are out already
+        for start, stop in pairwise(bounds):
+
+            def part(network: skrf.Network, rows: slice = slice(start, stop)) -> skrf.Network:
+                return skrf.Network(f=frequency[rows], f_unit="Hz", s=network.s[rows])
+
+            short = {"reflect_meas": part(reflect.network), "reflect_est": -1} if reflect else {}
+            estimate = complex((beta[start] / wavenumber(frequency[start])) ** 2, -1e-12)
+            try:
+                trl = TUGMultilineTRL(list(map(part, standards)), lengths, estimate, **short)
+                gammas.append(trl.gamma)
+                parts.append([trl.apply_cal(part(device)).s for device in devices])
+            except (np.linalg.LinAlgError, ValueError):
+                raise _no_calibration(frequency[start]) from None
+    gamma, corrected = np.concatenate(gammas), list(np.concatenate(parts, axis=1))
+    if not (finite := np.isfinite(corrected).all(axis=(0, 2, 3)) & np.isfinite(gamma)).all():
+        raise _no_calibration(frequency[~finite][0])
+    return gamma, corrected
+
+
+def _no_calibration(frequency: float) -> InputError:
+    return InputError(
+        f"the lines give no calibration from {frequency / 1e9:g} GHz; check that they are "
+        "different files, that each transmits, and that the reflect is a short on both ports"
+    )
+
+
+def _fitted_lengths(lines: list[Input], gamma: np.ndarray, stretch: float) -> np.ndarray:
+    """Only their differences are measured, so the shortest keeps its stated length."""
+    stated = np.array([each.length for each in lines])
+    extra = np.array([each.network.s[:, 1, 0] for each in lines]) * np.exp(np.outer(stated, gamma))
+    seen = stated - np.median(np.angle(extra) / gamma.imag, axis=1)
+    return stated.min() + (seen - stated.min()) * stretch
+
+
+def _doubts(raw: Bench, reflect: Input | None, half_wave: np.ndarray) -> list[str]:
+    found = []
+    if raw.full and not reflect:
+        found.append(
+            "there is no X, since the lines alone do not fix the reference planes; measure a "
+            f"short on both ports, and give it as {argument('reflect')}"
+        )
+    if reflect and np.median(np.abs(reflect.network.s[:, 0, 0] + 1)) > NO_SHORT:
+        found.append(
+            f"{reflect.name} is no short at the planes where the lines were connected, so X's S11 "
+            "and S22 may have the wrong sign; measure a flush short"
+        )
+    if half_wave.mean() > 0.5:
+        quarter = np.pi / 2 / np.median(phase_constant(raw.lines[0].network.f, raw.width)) / MM
+        found.append(
+            "over most of the band the lines differ by nearly none or half a wave, so the "
+            f"calibration is poor; add a line about {quarter:.2g} mm longer than the shortest"
+        )
+    return found

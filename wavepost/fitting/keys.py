@@ -1,0 +1,111 @@
+"""A fit of a layout's keys, from the check of those keys to the values and their deviations."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import skrf
+from threadpoolctl import threadpool_limits
+
+from wavepost.deembed.abcd import two_port
+from wavepost.deembed.align import indices_at
+from wavepost.errors import InputError
+from wavepost.fitting.deviations import covariance, twins
+from wavepost.fitting.found import Data, PostFit, likeliest_data
+from wavepost.fitting.layout import FITTED, Problem, Solved, rough_rms, solve
+from wavepost.geometry.models import Layout, scene_of
+from wavepost.reading.bench import Reference
+from wavepost.reading.settings import known_keys, unit_of, unknown_key
+from wavepost.simulate.modal import uncovered
+from wavepost.spelling import setting
+
+# A value differs from the drawing if by so many deviations, and by this share of a drawing's error.
+SURELY = 5.0
+NOTICEABLE = 0.01
+
+
+def fitted_layout(
+    network: skrf.Network, free: list[str], layout: Layout, reference: Reference
+) -> PostFit:
+    keys = tuple(dict.fromkeys(_checked(key, layout) for key in free))
+
+    def problem_of(data: Data) -> Problem:
+        return Problem(layout, keys, data.network.f, data.network.s)
+
+    with threadpool_limits(1):
+        _require_a_start(Problem(layout, keys, network.f, network.s))
+        data = likeliest_data(
+            network, layout.guide, reference, lambda each: rough_rms(problem_of(each), each.noise)
+        )
+        problem = problem_of(data).some(FITTED)
+        best = solve(problem, data.noise)
+
+    names = [f"{key}_mm" if unit_of(key) else key for key in keys]
+    spread = covariance(best.residual, best.jacobian, len(keys))
+    sigmas, change = _sigmas(problem, best, spread), best.values - problem.drawn
+    differs = np.abs(change) > np.maximum(SURELY * sigmas, NOTICEABLE * problem.scales)
+    rows = indices_at(data.network, problem.frequency)
+    model = problem.s + best.residual.view(complex).reshape(-1, 2, 2)
+    return PostFit(
+        values=dict(zip(names, best.values.tolist(), strict=True)),
+        sigmas=dict(zip(names, sigmas.tolist(), strict=True)),
+        residual_rms=best.rms,
+        explained=data.is_explained(best.rms),
+        points_used=len(problem.frequency),
+        points_left_out=len(network) - len(problem.frequency),
+        warnings=tuple(_warnings(problem, best, spread, data)),
+        changes={names[i]: float(change[i]) for i in np.flatnonzero(differs)},
+        reference=data.reference,
+        layout=problem.layout_at(best.values),
+        data=data.network,
+        model=two_port(problem.frequency, model, data.network.z0[rows]),
+    )
+
+
+def _checked(key: object, layout: Layout) -> str:
+    """The key in its dotted form, if it is one of this layout's numbers."""
+    dotted = re.sub(r"\[(\d+)\]", r".\1", str(key))
+    if re.sub(r"^posts\.\d+", "posts.0", dotted) not in known_keys(Layout):
+        raise InputError(unknown_key(Layout, dotted))
+    if dotted.startswith(("band.", "solver.")) or dotted in ("guide.standard", "guide.wall"):
+        raise InputError(f"{key} cannot be found from S; free a post's keys, length or guide.a")
+    if dotted.startswith("posts.") and int(dotted.split(".")[1]) >= len(layout.posts):
+        raise InputError(f"{key}: there is no such post; they are counted from 0")
+    return dotted
+
+
+def _require_a_start(problem: Problem) -> None:
+    """A lone post's shape is searched for, but any other value starts from the drawing."""
+    layout, shaped = problem.layout, problem.layout
+    for key, value in zip(problem.keys, problem.drawn, strict=True):
+        name = key.rpartition(".")[2]
+        post = layout.posts[int(key.split(".")[1])] if key.startswith("posts.") else None
+        if post and name == "loss_tangent" and not post.permittivity:
+            raise InputError(f"{key} needs a permittivity; give that post one")
+        if np.isnan(value) or (post and name == "height" and not post.gap(layout.guide)):
+            example = round(0.6 * layout.guide.b, 1) if name == "height" else 4.0
+            if not problem.is_lone:
+                raise InputError(f"{key} needs a first guess, as in {setting(key, example)}")
+            shaped = replace(problem, layout=shaped, keys=(key,)).layout_at(np.array([example]))
+    if reason := uncovered(scene_of(shaped)):
+        raise InputError(f"{reason}, and it is the model of a fit")
+
+
+def _sigmas(problem: Problem, best: Solved, spread: np.ndarray) -> np.ndarray:
+    """Near the centre line S changes only as the offset squared, so its slope says too much."""
+    sigmas = np.sqrt(np.diag(spread))
+    for i, key in enumerate(problem.keys):
+        if key.endswith("offset"):
+            size = abs(best.values[i])
+            sigmas[i] = min(sigmas[i], np.sqrt(2 * size * sigmas[i]) + size)
+    return sigmas
+
+
+def _warnings(problem: Problem, best: Solved, spread: np.ndarray, data: Data) -> list[str]:
+    if not data.is_explained(best.rms):
+        cure = "free more keys, or check the drawing, its length and the calibration"
+        return [data.unexplained("no such layout", best.rms, cure)]
+    warnings = twins(problem.keys, spread)
+    if any(key.endswith("offset") for key in problem.keys):
+        warnings.append("S is the same if every offset changes its sign")
+    return warnings

@@ -1,0 +1,220 @@
+"""Fitting any numeric keys of a layout to a measurement of the whole, with no de-embedding.
+
+A resonant structure's S has poles that move quickly with the geometry, so its misfit has many
+minima. S/S21 and 1/S21 have none. So the search starts on the residual
+
+    (S_model − S_data) · w / S21_model,
+
+with w about |S21|, and only then goes over to the plain difference.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wavepost.errors import InputError
+from wavepost.fitting.family import Family
+from wavepost.fitting.locate import Structure, grid_posts, refined, starts
+from wavepost.fitting.pair import HOPELESS
+from wavepost.fitting.search import UNEXPLAINED, beyond
+from wavepost.geometry.models import Layout, scene_of
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.units import MM
+from wavepost.reading.settings import build
+from wavepost.simulate.modal import fixed_series
+
+# Frequencies of the search, and of the last refinement.
+SEARCHED = 36
+FITTED = 400
+# A drawing is taken to be good to this share of the guide's width, and the search is started again
+# from at most so many points within that.
+DRAWING = 0.022
+RESTARTS = 12
+# One pass of the search goes no further than so many times that.
+REACH = 1.2
+# A fit that leaves less than this rms, or half the noise, cannot be bettered.
+PERFECT = 1e-3
+# The residual of a layout that cannot be built, such as one whose posts touch.
+IMPOSSIBLE = 1e3
+
+_SHAPE = "radius", "offset", "height", "permittivity", "loss_tangent"
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    layout: Layout
+    keys: tuple[str, ...]
+    frequency: np.ndarray
+    s: np.ndarray
+
+    def some(self, most: int) -> "Problem":
+        rows = np.unique(np.linspace(0, len(self.frequency) - 1, most).astype(int))
+        return replace(self, frequency=self.frequency[rows], s=self.s[rows])
+
+    def layout_at(self, values: np.ndarray) -> Layout:
+        return build(Layout, self.layout.model_dump(), dict(zip(self.keys, values, strict=True)))
+
+    def scene_at(self, values: np.ndarray) -> Scene:
+        return scene_of(self.layout_at(values))
+
+    @property
+    def is_lone(self) -> bool:
+        """Whether all that is unknown is one post."""
+        return len(self.layout.posts) == 1 and all(key.startswith("posts.") for key in self.keys)
+
+    @property
+    def drawn(self) -> np.ndarray:
+        """The keys' values in the layout."""
+        values = []
+        for key in self.keys:
+            found = self.layout.model_dump()
+            for step in key.split("."):
+                found = found[int(step) if step.isdigit() else step]  # type: ignore[index]
+            values.append(found)
+        return np.array(values, float)
+
+    @property
+    def scales(self) -> np.ndarray:
+        """How far each key may be from the drawing."""
+        sizes = {"permittivity": 0.1, "loss_tangent": 0.03}
+        names = [key.rpartition(".")[2] for key in self.keys]
+        scales = np.array([sizes.get(name, DRAWING * self.layout.guide.a) for name in names])
+        return np.where(
+            np.equal(names, "permittivity"), scales * np.nan_to_num(self.drawn, nan=1), scales
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    values: np.ndarray
+    residual: np.ndarray  # real and imaginary parts in turn
+    jacobian: np.ndarray
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(2 * np.mean(self.residual**2)))
+
+
+def solve(problem: Problem, noise: float) -> Solved:
+    few, perfect = problem.some(SEARCHED), max(PERFECT, noise / 2)
+    best = None
+    for start in _starts(few):
+        found = least_squares(few, _without_poles(few, start, noise), level=0)
+        if found.rms < HOPELESS:
+            found = least_squares(few, found.values, level=1)
+        # If two starts end in the same close fit, the rest is the data's own error.
+        again = (
+            best is not None and found.rms < UNEXPLAINED and abs(found.rms / best.rms - 1) < 0.01
+        )
+        if best is None or found.rms < best.rms:
+            best = found
+        if again or beyond(best.rms, noise) < perfect:
+            break
+    assert best
+    return least_squares(problem.some(FITTED), best.values, level=1)
+
+
+def rough_rms(problem: Problem, noise: float) -> float:
+    """What the first start leaves."""
+    few = problem.some(SEARCHED)
+    return least_squares(few, _without_poles(few, next(_starts(few)), noise), level=None).rms
+
+
+def least_squares(
+    problem: Problem, start: np.ndarray, level: int | None, size: np.ndarray | None = None
+) -> Solved:
+    """With `size`, which is w above, on the residual that has no poles."""
+    from scipy import optimize  # slow to load
+
+    model, scales = fixed_series(problem.scene_at(start), level), problem.scales
+
+    def residual(steps: np.ndarray) -> np.ndarray:
+        try:
+            s = model(problem.scene_at(start + (steps - 1) * scales), problem.frequency)
+        except InputError:
+            return np.full(2 * problem.s.size, IMPOSSIBLE)
+        weight = 1 if size is None else (size / s[:, 1, 0])[:, None, None]
+        return ((s - problem.s) * weight).ravel().view(float)
+
+    # Steps are counted from one, so that the relative step of the differences is the same for all.
+    low, high = 1 + (_least(problem) - start) / scales, np.full(len(start), np.inf)
+    if size is not None:
+        low, high = np.maximum(low, 1 - REACH), np.minimum(high, 1 + REACH)
+    precision = 1e-5 if level else 1e-3
+    result = optimize.least_squares(
+        residual,
+        np.ones(len(start)),
+        bounds=(low, high),
+        diff_step=1e-5,
+        ftol=precision,
+        xtol=precision / 10,
+        max_nfev=40,
+    )
+    return Solved(start + (result.x - 1) * scales, result.fun, result.jac / scales)
+
+
+def _least(problem: Problem) -> np.ndarray:
+    least = {"permittivity": 1.0, "loss_tangent": 0.0}
+    return np.array([least.get(key.rpartition(".")[2], -np.inf) for key in problem.keys])
+
+
+def _without_poles(problem: Problem, start: np.ndarray, noise: float) -> np.ndarray:
+    """Where the data's S21 is lost in the noise, the model's own gives w."""
+    seen = np.abs(problem.s[:, 1, 0])
+    for _ in range(2):
+        scene = problem.scene_at(start)
+        modelled = np.abs(fixed_series(scene, None)(scene, problem.frequency)[:, 1, 0])
+        size = np.minimum(modelled, np.maximum(seen, 3 * noise))
+        start = least_squares(problem, start, None, size).values
+    return start
+
+
+def _starts(problem: Problem) -> Iterator[np.ndarray]:
+    """A lone post's likeliest places; or else the drawing, and then points around it."""
+    drawn, scales = problem.drawn, problem.scales
+    if problem.is_lone:
+        candidates = _lone_post(problem)
+    else:
+        # S is even in the offset of a centred layout, so no search could leave 0.
+        centred = [
+            key.endswith("offset") and not value
+            for key, value in zip(problem.keys, drawn, strict=True)
+        ]
+        drawn = np.where(centred, scales / 2, drawn)
+        around = np.random.default_rng(0).uniform(-0.7, 0.7, (RESTARTS, len(drawn))) * scales
+        candidates = [drawn, *np.maximum(drawn + around, _least(problem))]
+    valid = 0
+    for values in candidates:
+        try:
+            problem.layout_at(values)
+        except InputError:
+            continue
+        valid += 1
+        yield values
+    if not valid:
+        yield problem.drawn
+
+
+def _lone_post(problem: Problem) -> list[np.ndarray]:
+    """Its values by `locate.py`, which needs no guess of its place or its shape."""
+    scene, names = scene_of(problem.layout), [key.rpartition(".")[2] for key in problem.keys]
+    family = Family(scene.alone(scene.rods[0]), tuple(name for name in _SHAPE if name in names))
+    data = Structure(problem.frequency, problem.s, scene.gamma(problem.frequency))
+    rough = starts(grid_posts(family, data.frequency), data, scene.length, pair=False)
+    found, wall = [], problem.layout.guide.wall
+    for each in sorted((refined(family, data, x, False, None) for x in rough), key=lambda x: x.rms):
+        rod = each.rod
+        values: dict[str, Any] = {
+            "z": (each.lengths[0] + rod.radius) / MM,
+            "radius": rod.radius / MM,
+            "offset": np.copysign(max(abs(rod.x), 1e-3 * scene.a), scene.rods[0].x) / MM,
+            "height": rod.depth / MM + wall,
+            "permittivity": rod.permittivity,
+            "loss_tangent": rod.loss_tangent,
+        }
+        last = problem.layout.length - rod.radius / MM
+        values["z"] = np.clip(values["z"], rod.radius / MM * (1 + 1e-4), last * (1 - 1e-4))
+        found.append(np.array([values[name] for name in names], float))
+    return found

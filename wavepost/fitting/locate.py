@@ -1,0 +1,120 @@
+"""Finding a post, or a pair of equal ones, with no guess of the lengths around them.
+
+A length of line only turns the phase of S, so for every post of a coarse grid all lengths can be
+tried at once, as a correlation. The best few are then refined by least squares.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wavepost.deembed.multimode import reflections
+from wavepost.fitting.family import Family
+from wavepost.fitting.pair import PairTarget
+from wavepost.fitting.search import grid_of
+from wavepost.geometry.scene import Rod
+from wavepost.simulate.coupling import coupled_pair
+from wavepost.simulate.modal import fixed_series
+
+# Lengths are tried in steps that turn a reflection by so many radians, but no more than so many.
+TURN = 0.15
+MOST_LENGTHS = 4000
+MOST_SPACINGS = 200
+# So many of the grid's best are refined, unless they leave more than this rms.
+STARTS = 3
+FAR = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Measured S between the ports, normalised to the guide, at a few frequencies."""
+
+    frequency: np.ndarray
+    s: np.ndarray
+    gamma: np.ndarray
+
+
+@dataclass(frozen=True)
+class Located:
+    rod: Rod
+    lengths: tuple[float, float]  # before and after a lone post; or long and short, of a pair
+    rms: float = np.inf
+
+
+def grid_posts(family: Family, frequency: np.ndarray) -> list[tuple[Rod, np.ndarray]]:
+    """Each post of the family's grid, and its rough S."""
+    scenes = [family.alone(point) for point in grid_of(family)]
+    return [(scene.rods[0], fixed_series(scene, None)(scene, frequency)) for scene in scenes]
+
+
+def starts(
+    posts: list[tuple[Rod, np.ndarray]], data: Structure, reach: float, pair: bool
+) -> list[Located]:
+    """The likeliest of these posts and their lengths, with none over `reach`."""
+    step = max(TURN / (2 * data.gamma.imag.max()), reach / MOST_LENGTHS)
+    lengths = np.arange(0, reach + step, step)
+    turns = np.exp(2j * np.outer(data.gamma.imag, lengths))  # [frequency, length]
+    place = _place_pair if pair else _place_one
+    found = [Located(rod, *place(post, data, lengths, turns)) for rod, post in posts]
+    return sorted(found, key=lambda each: each.rms)[:STARTS]
+
+
+def refined(
+    family: Family, data: Structure, start: Located, pair: bool, level: int | None
+) -> Located:
+    from scipy.optimize import least_squares  # slow to load, and most de-embeddings need none
+
+    like, scale = family.scene.alone(start.rod), family.scene.a
+    alone = fixed_series(like, level)
+    both = PairTarget(
+        data.frequency, reflections(data.s), data.gamma, max(start.lengths[1], scale / 100)
+    )
+
+    def residual(values: np.ndarray) -> np.ndarray:
+        scene, (first, second) = family.alone(values[2:] - 1), (values[:2] - 1) * scale
+        if pair:
+            own = reflections(data.s) * np.exp(2 * data.gamma * first)
+            target = replace(both, reflections=own, delay=np.exp(-data.gamma * second))
+            return target.misfit(like, level)(scene).ravel().view(float)
+        delays = np.exp(-np.outer(data.gamma, [first, second]))
+        model = alone(scene, data.frequency) * delays[:, :, None] * delays[:, None, :]
+        return (model - data.s).ravel().view(float)
+
+    # All are shifted by one, so that the relative step is about the same everywhere.
+    values = 1 + np.r_[np.divide(start.lengths, scale), family.point(start.rod)]
+    bounds = (
+        np.r_[0.9, 0.9, np.ones(len(values) - 2)],
+        np.r_[np.inf, np.inf, np.full(len(values) - 2, 2)],
+    )
+    result = least_squares(residual, values, bounds=bounds, diff_step=1e-5, ftol=1e-3, max_nfev=12)
+    first, second = (result.x[:2] - 1) * scale
+    rms = float(np.sqrt(2 * np.mean(result.fun**2)))
+    return Located(family.rod(result.x[2:] - 1), (float(first), float(second)), rms)
+
+
+def _place_one(
+    post: np.ndarray, data: Structure, lengths: np.ndarray, turns: np.ndarray
+) -> tuple[tuple[float, float], float]:
+    before, after = (
+        lengths[((data.s[:, port, port] * post[:, port, port].conj()) @ turns).real.argmax()]
+        for port in (0, 1)
+    )
+    delays = np.exp(-np.outer(data.gamma, [before, after]))
+    model = post * delays[:, :, None] * delays[:, None, :]
+    return (before, after), float(np.sqrt(np.mean(np.abs(model - data.s) ** 2)))
+
+
+def _place_pair(
+    post: np.ndarray, data: Structure, lengths: np.ndarray, turns: np.ndarray
+) -> tuple[tuple[float, float], float]:
+    spacings = lengths[:MOST_SPACINGS]
+    delays = np.exp(-np.outer(spacings, data.gamma))
+    posts = np.tile(post, (len(spacings), 1, 1))
+    models = coupled_pair(posts, np.zeros((2, 1, 2, 2)), delays.ravel()).reshape(
+        *delays.shape, 2, 2
+    )
+    agreement = ((data.s * models.conj()).sum(axis=(2, 3)) @ turns).real  # [spacing, lead]
+    power = (np.abs(models) ** 2 + np.abs(data.s) ** 2).sum(axis=(1, 2, 3))
+    squares = (power[:, None] - 2 * agreement) / data.s.size
+    spacing, lead = np.unravel_index(squares.argmin(), squares.shape)
+    return (lengths[lead], spacings[spacing]), float(np.sqrt(max(squares.min(), 0)))
