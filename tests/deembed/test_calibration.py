@@ -58,6 +58,7 @@ def test_switch_terms_are_used_and_missed():
     options = {"full": POST, "single": (0, 0), "switched": True}
     assert distance(calibrated((0, 9), switch_terms=TERMS, **options).defect.s, POST.s) < 0.005
     without = calibrated((0, 9), **options)
+    assert "switch_terms" in without.summary["warnings"][0]
     assert (np.abs(without.defect.s - POST.s) < without.uncertainty.defect).mean() > 0.85
 
 

@@ -77,6 +77,8 @@ def test_units_on_a_row_of_their_own(read):
         ("f_GHz,S11_mag,S11_phase,S21_mag,S21_phase\n8,0.1,1,0.9,2\n", "deg or rad"),
         ("f_GHz,S11_mag,S11_deg,S21_mag,S21_deg\n8,-20,1,-1,2\n", "if it is in dB"),
         ("f_GHz,S11_dB,S11_deg,S21_dB,S21_deg\n8,-20,1,-1,2\n", "only one path"),
+        (CSV + "#REF!," + ROW + "9," + ROW, "line 2: '#REF!'"),
+        (CSV, "no data rows"),
         (CSV + "8," + ROW + "9,0.1,0.2\n", "line 3: 3 cells"),
         (CSV + "8," + ROW.replace("0.8", "#N/A"), "line 2: '#N/A' under 'S21_im'"),
         ((CSV + "8," + ROW).replace(",", ";").replace("8;", "8,000;", 1), "points and commas"),

@@ -38,6 +38,8 @@ FROM_STANDARDS = 1.5
 FROM_REFLECTIONS = 4.0
 # A calibrated reflect further than this from a short may give S11 the wrong sign.
 NO_SHORT = 1.0
+# A smooth non-reciprocity of more than this suggests switch terms.
+SYSTEMATIC = 0.003
 
 REFERENCE = (
     "the adapters are taken out by multiline TRL, so Zc is the reference and no measurement: it is "
@@ -79,17 +81,12 @@ def calibrate(bench: Bench) -> Calibrated:
     z0 = wave_impedance(frequency, bench.width, max(filling, 1.0)) + 0j
     networks = [two_port(frequency, s, z0) for s in corrected]
 
-    # The shortest line is exact by construction, so its noise shows in the longest one's too.
-    usable = slice(None) if half_wave.all() else ~half_wave
-    noise = estimate_noise(networks[order[-1]].s[usable]) / np.sqrt(2)
+    noise, is_systematic = _scatter(networks[order[-1]].s)
     noise = noise if bench.noise is None else bench.noise
     inputs = [
         as_input(replace(given, network=network), noise)
         for given, network in zip([*raw.lines, *others], networks, strict=True)
     ]
-    if raw.reflect and raw.full and bench.noise is None:  # a poor calibration shows in it too
-        skew = estimate_noise(networks[-1].s[usable]) / np.sqrt(2)
-        inputs[-1] = replace(inputs[-1], noise=max(noise, 2 * (skew - noise)))
     count, stated = len(raw.lines), np.array([each.length for each in raw.lines])
     line = Line(
         frequency=frequency,
@@ -108,7 +105,7 @@ def calibrate(bench: Bench) -> Calibrated:
         line=line,
         gamma_noise=noise / np.sqrt(2) / float(np.linalg.norm(lengths - lengths.mean())),
         added_noise=noise * np.sqrt(FROM_STANDARDS + FROM_REFLECTIONS / (spread**2 + 1e-6)),
-        warnings=_doubts(raw, inputs[count] if raw.reflect else None, half_wave),
+        warnings=_doubts(raw, inputs[count] if raw.reflect else None, half_wave, is_systematic),
     )
 
 
@@ -161,6 +158,17 @@ def _rough_beta(
         k, np.array(phases), differences, np.pi / bench.width, bench.hint
     )
     return np.maximum(smooth[-1] / differences[-1], 1e-3 * k), doubts
+
+
+def _scatter(longest: np.ndarray) -> tuple[float, bool]:
+    """The data's error, from the longest line's S21 − S12, and whether it is more than noise.
+
+    The shortest line is exact by construction, so its noise shows here too. An error that is smooth
+    in frequency shows only in part, and so counts twice.
+    """
+    noise, skew = estimate_noise(longest) / np.sqrt(2), longest[:, 1, 0] - longest[:, 0, 1]
+    is_smooth = len(skew) > 8 and np.median(np.abs(np.diff(skew))) < np.median(np.abs(skew)) / 2
+    return (2 * noise, bool(noise > SYSTEMATIC)) if is_smooth else (noise, False)
 
 
 def _spread(values: np.ndarray) -> np.ndarray:
@@ -221,8 +229,15 @@ def _fitted_lengths(lines: list[Input], gamma: np.ndarray, stretch: float) -> np
     return stated.min() + (seen - stated.min()) * stretch
 
 
-def _doubts(raw: Bench, reflect: Input | None, half_wave: np.ndarray) -> list[str]:
+def _doubts(
+    raw: Bench, reflect: Input | None, half_wave: np.ndarray, is_systematic: bool
+) -> list[str]:
     found = []
+    if is_systematic and not raw.switch_terms:
+        found.append(
+            "once calibrated, the lines are not reciprocal, as when the analyser's own ports "
+            f"reflect; give its {argument('switch_terms')}"
+        )
     if raw.full and not reflect:
         found.append(
             "there is no X, since the lines alone do not fix the reference planes; measure a "

@@ -121,8 +121,10 @@ def _fitted_pair(found: Analysis, full: skrf.Network, any_kind: bool) -> FittedP
             return None
         rod = best.family.rod(best.point)
         coupling = _coupling(stated.scene.pair(rod, spacing), line.frequency[covered])
+    if coupling is None:
+        return None
     misfit = float(np.hypot(beyond(best.rms, noise), asymmetry))
-    return coupling and FittedPair(as_post(rod, study.guide), misfit, covered, coupling)
+    return FittedPair(as_post(rod, study.guide), misfit, covered, coupling)
 
 
 def _best_post(

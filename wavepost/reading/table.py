@@ -59,6 +59,16 @@ def find_header(lines: list[str]) -> Header | None:
                     if len(units) == len(names):
                         names = [" ".join(each) for each in zip(names, units, strict=True)]
                     return Header(index + 1, names, separator, number + 1)
+    return _unmatched_header(lines)
+
+
+def _unmatched_header(lines: list[str]) -> Header | None:
+    """A line that is plainly a header, though no row fits it. Reading the rows will say why."""
+    for index, line in enumerate(lines[:SEARCHED]):
+        for separator in _SEPARATORS[:3]:
+            names = _cells(line, separator)
+            if sum(bool(_ENTRY.search(name)) for name in names) > 3 and _is_frequency(names[0]):
+                return Header(index + 1, names, separator, index + 2)
     return None
 
 
@@ -153,7 +163,8 @@ def _body(
     numbers, rows, marks = [], [], set()
     for number, line in enumerate(lines[header.first_row - 1 :], header.first_row):
         cells = _cells(line, header.separator)
-        if line.lstrip()[:1] in "!#%" or not any(map(_NUMBER.fullmatch, cells)):
+        is_remark = line.lstrip().startswith(("!", "#", "%")) and len(cells) != len(header.names)
+        if is_remark or not any(map(_NUMBER.fullmatch, cells)):
             continue
         if len(cells) <= max(wanted) or len(cells) > len(header.names):
             cause = f"{len(cells)} cells where the header has {len(header.names)}; export it again"

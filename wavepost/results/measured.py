@@ -48,7 +48,7 @@ def measured_results(examined: Examined, asked: Reference, doubts: list[str]) ->
     summary["warnings"] = [*doubts, *examined.warnings]
     if found.calibration:
         summary["calibration"] = "multiline TRL"
-        summary["flagged"] += flagged_bands(line.frequency, line.bridged, HALF_WAVE)
+        summary["flagged"][:0] = flagged_bands(line.frequency, line.bridged, HALF_WAVE)
     else:
         overruled = f" ({argument('reference')} overrules this)"
         summary["reference"] += overruled if asked == "auto" else ", as asked"

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from wavepost.geometry.models import Layout, Study, scene_of
+from wavepost.geometry.units import tidy
 from wavepost.simulate.coupling import Coupling, coupled_pair
 from wavepost.simulate.solution import Solution, largest_entry
 
@@ -55,5 +56,5 @@ def finer(
 
 
 def with_tolerance(layout: Layout, tolerance: float) -> Layout:
-    solver = layout.solver.model_copy(update={"tolerance": tolerance})
+    solver = layout.solver.model_copy(update={"tolerance": tidy(tolerance)})
     return layout.model_copy(update={"solver": solver})

@@ -90,7 +90,7 @@ def input_text(figures: InputFigures) -> str:
     what = "structure"
     if "length_mm" in figures:
         what = (
-            f"line of {figures['length_mm']:g} mm; {figures['fitted_length_mm']:.2f} mm fits best"
+            f"line of {figures['length_mm']:g} mm; {figures['fitted_length_mm']:z.2f} mm fits best"
         )
     return f"{figures['file']}: {what}; noise {figures['noise']:.2g}"
 

@@ -54,7 +54,7 @@ _PLOTS = {
 def plots_of(record: Results | Sweep) -> list[Plot]:
     if isinstance(record, Sweep):
         return _sweep_plots(record) if (record.status == "ok").any() else []
-    assumed = []
+    assumed, unmeasured = [], ["impedance"] if "calibration" in record.summary else []
     if "defect" in record.summary:
         caption = "The structure as it was stated, with any post that was fitted to it."
         assumed.append(Plot("Structure", "top_view", figures.top_view, caption))
@@ -62,7 +62,7 @@ def plots_of(record: Results | Sweep) -> list[Plot]:
         Plot(section, name, getattr(figures, name), caption)
         for section, plots in _PLOTS.items()
         for name, needs, caption in plots
-        if getattr(record, needs)
+        if getattr(record, needs) and name not in unmeasured
     ]
 
 
