@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from wavepost.errors import InputError
+from wavepost.geometry import metals
 from wavepost.geometry.scene import Rod, Scene
 from wavepost.geometry.standards import standard_size
 from wavepost.geometry.units import C0, GHZ, MM, gigahertz, millimetres, number, tidy
@@ -21,6 +22,11 @@ MAX_POSTS = 100
 MAX_CELLS = 20_000_000
 # At a cutoff the wave impedance, or the reach of an evanescent mode, is infinite.
 CUTOFF_MARGIN = 0.005
+# A surface impedance holds while the skin depth is under these shares of what the metal bounds: the
+# guide's height, a post's radius or gap, and the wall's thickness.
+SKIN_OF_HEIGHT = 0.01
+SKIN_OF_POST = 0.1
+SKIN_OF_WALL = 1 / 3
 
 
 def _size(value: object) -> float:
@@ -42,6 +48,7 @@ Extent = Annotated[float, BeforeValidator(millimetres), Field(ge=0, le=1e5)]  # 
 Frequency = Annotated[float, BeforeValidator(gigahertz), Field(gt=0)]
 Number = Annotated[float, BeforeValidator(number)]
 Count = Annotated[int, BeforeValidator(number)]
+Conductivity = Annotated[float, BeforeValidator(metals.conductivity)]
 
 Quantity = float | str  # a number, or text such as "0.9 in"
 Table = Mapping[str, object]
@@ -52,12 +59,13 @@ class Spec(BaseModel):
 
 
 class Guide(Spec):
-    """An air-filled rectangular guide with perfectly conducting walls.
+    """An air-filled rectangular guide.
 
     Args:
         a: inside width, mm.
         b: inside height, mm.
         wall: wall thickness, mm.
+        conductivity: of the walls, in S/m or as a metal's name; left out, they are perfect.
         standard: a size such as "WR-90" or "WM-380", in place of `a` and `b`.
 
     Example:
@@ -67,11 +75,20 @@ class Guide(Spec):
     a: Size = Field(default=22.86, description="inside width, mm")
     b: Size = Field(default=10.16, description="inside height, mm")
     wall: Size = Field(default=0.2, description="wall thickness, mm")
+    conductivity: Conductivity | None = Field(
+        default=None, description="S/m, or a metal such as copper or brass; left out, perfect"
+    )
 
     if TYPE_CHECKING:
 
         def __init__(
-            self, *, a: Quantity = ..., b: Quantity = ..., wall: Quantity = ..., standard: str = ...
+            self,
+            *,
+            a: Quantity = ...,
+            b: Quantity = ...,
+            wall: Quantity = ...,
+            standard: str = ...,
+            conductivity: Quantity | None = ...,
         ) -> None: ...
 
     @model_validator(mode="before")
@@ -105,6 +122,7 @@ class Post(Spec):
         offset: mm from the centre line.
         permittivity: relative; makes the post a dielectric.
         loss_tangent: of that dielectric, at the middle of the band.
+        conductivity: of a metal post, in S/m or as a name; left out, the guide's.
 
     Example:
         >>> screw = wavepost.Post(radius=1.5, height="0.25 in")
@@ -119,12 +137,16 @@ class Post(Spec):
         default=None, description="relative; left out, the post is metal"
     )
     loss_tangent: Number = Field(default=0.0, ge=0, le=10, description="at mid-band")
+    conductivity: Conductivity | None = Field(
+        default=None, description="S/m, a metal, or perfect; left out, the guide's"
+    )
 
     if TYPE_CHECKING:
 
         def __init__(
             self, *, radius: Quantity = ..., height: Quantity | None = ..., offset: Quantity = ...,
             permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
+            conductivity: Quantity | None = ...,
         ) -> None: ...  # fmt: skip
 
     def height_in(self, guide: Guide) -> float:
@@ -155,7 +177,7 @@ class PlacedPost(Post):
         def __init__(
             self, *, z: Quantity, radius: Quantity = ..., height: Quantity | None = ...,
             offset: Quantity = ..., permittivity: Quantity | None = ...,
-            loss_tangent: Quantity = ...,
+            loss_tangent: Quantity = ..., conductivity: Quantity | None = ...,
         ) -> None: ...  # fmt: skip
 
 
@@ -263,6 +285,9 @@ class _Setup(Spec):
                     f"{low:.3f} GHz (TE10) and {high:.3f} GHz ({mode}); keep the band "
                     f"{CUTOFF_MARGIN:.1%} inside them"
                 )
+        guide = self.guide
+        depths = {"guide.b": SKIN_OF_HEIGHT * guide.b, "guide.wall": SKIN_OF_WALL * guide.wall}
+        _check_skin("guide", guide.conductivity, band, depths)
         return self
 
 
@@ -291,7 +316,7 @@ class Layout(_Setup):
     @model_validator(mode="after")
     def _posts_fit(self) -> Self:
         for index, post in enumerate(self.posts):
-            _check_post(post, self.guide, f"posts.{index}")
+            _check_post(post, self.guide, self.band, f"posts.{index}")
             if post.z < post.radius or tidy(post.z + post.radius) > self.length:
                 raise ValueError(
                     f"posts.{index}.z = {post.z:g} mm puts the post (radius {post.radius:g} mm) "
@@ -326,7 +351,7 @@ class Study(_Setup):
 
     @model_validator(mode="after")
     def _post_fits(self) -> Self:
-        _check_post(self.post, self.guide, "post")
+        _check_post(self.post, self.guide, self.band, "post")
         return self
 
     def layouts(self) -> dict[str, Layout]:
@@ -364,14 +389,32 @@ def scene_of(layout: Layout) -> Scene:
             (guide.b - post.gap(guide)) * MM,
             post.permittivity,
             post.loss_tangent,
+            None if post.permittivity else _real(post.conductivity or guide.conductivity),
         )
         for post in sorted(layout.posts, key=lambda post: (post.z, post.offset))
     )
     sizes = guide.a * MM, guide.b * MM, layout.length * MM
-    return Scene(*sizes, rods, band.start * GHZ, band.stop * GHZ, band.points)
+    return Scene(
+        *sizes, rods, band.start * GHZ, band.stop * GHZ, band.points, _real(guide.conductivity)
+    )
 
 
-def _check_post(post: Post, guide: Guide, key: str) -> None:
+def _real(conductivity: float | None) -> float | None:
+    return None if conductivity == metals.PERFECT else conductivity
+
+
+def _check_skin(key: str, conductivity: float | None, band: Band, depths: dict[str, float]) -> None:
+    """`depths` has the most skin depth, in mm, that each of some sizes allows."""
+    size, depth = min(depths.items(), key=lambda item: item[1])
+    least = metals.conductivity_for(depth * MM, band.start * GHZ)
+    if conductivity is not None and conductivity < least:
+        raise ValueError(
+            f"{key}.conductivity = {conductivity:g} S/m is too low for a surface impedance: the "
+            f"skin depth must be small against {size}, which needs at least {1.005 * least:.3g} S/m"
+        )
+
+
+def _check_post(post: Post, guide: Guide, band: Band, key: str) -> None:
     if tidy(post.radius + abs(post.offset)) >= guide.a / 2:
         raise ValueError(
             f"{key}.radius = {post.radius:g} mm at {key}.offset = {post.offset:g} mm does not fit: "
@@ -383,4 +426,13 @@ def _check_post(post: Post, guide: Guide, key: str) -> None:
             f"outside of the wall, so it must exceed guide.wall = {guide.wall:g} mm"
         )
     if post.loss_tangent and post.permittivity is None:
-        raise ValueError(f"{key}.loss_tangent needs {key}.permittivity; metal posts are lossless")
+        raise ValueError(f"{key}.loss_tangent needs {key}.permittivity; a metal has a conductivity")
+    if post.permittivity and post.conductivity:
+        raise ValueError(f"{key}.conductivity is a metal's; give a dielectric {key}.loss_tangent")
+    depths = {f"{key}.radius": SKIN_OF_POST * post.radius}
+    if gap := post.gap(guide):
+        depths[f"the gap above {key}"] = SKIN_OF_POST * gap
+    if post.conductivity:
+        _check_skin(key, post.conductivity, band, depths)
+    elif not post.permittivity:
+        _check_skin("guide", guide.conductivity, band, depths)

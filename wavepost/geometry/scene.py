@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.units import C0, MU0
 
 # Positions closer than this fraction of the guide's width are the same position.
@@ -28,6 +29,11 @@ def wave_impedance(frequency: ArrayLike, a: float, permittivity: float = 1.0) ->
     return MU0 * C0 * wavenumber(frequency) / phase_constant(frequency, a, permittivity)
 
 
+def lossy_beta_squared(k: np.ndarray, a: float, b: float, depth: np.ndarray) -> np.ndarray:
+    """TE10 between walls of the complex depth d: k² (1 + 2d/b) − (π/(a + 2d))²."""
+    return k**2 * (1 + 2 * depth / b) - (np.pi / (a + 2 * depth)) ** 2
+
+
 @dataclass(frozen=True)
 class Rod:
     """The part of a post that is inside the guide."""
@@ -38,6 +44,7 @@ class Rod:
     depth: float
     permittivity: float | None = None  # None is metal
     loss_tangent: float = 0.0  # at the middle of the band
+    conductivity: float | None = None  # S/m of a metal post; None is perfect
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,7 @@ class Scene:
     start: float
     stop: float
     points: int
+    conductivity: float | None = None  # S/m of the walls; None is perfect
 
     @property
     def frequency(self) -> np.ndarray:
@@ -101,7 +109,12 @@ class Scene:
 
     def gamma(self, frequency: np.ndarray) -> np.ndarray:
         """α + jβ of TE10."""
-        return 1j * phase_constant(frequency, self.a)
+        depth = complex_depth(frequency, self.conductivity)
+        return 1j * np.sqrt(lossy_beta_squared(wavenumber(frequency), self.a, self.b, depth))
+
+    @property
+    def has_real_metal(self) -> bool:
+        return bool(self.conductivity) or any(rod.conductivity for rod in self.rods)
 
     @property
     def slowest_decay(self) -> float:

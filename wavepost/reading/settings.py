@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from wavepost.errors import InputError
+from wavepost.geometry.metals import conductivity
 from wavepost.geometry.models import (
     Band,
     Guide,
@@ -75,7 +76,7 @@ def describe_keys() -> list[tuple[str, str]]:
             default = f"; default {field.default}" if field.default is not None else ""
             rows.append((f"{table}.{name}", f"{field.description}{default}"))
         if model is Guide:
-            rows.append(("guide.standard", "an EIA size such as WR-62, for a, b and the band"))
+            rows.append(("guide.standard", "a size such as WR-62, for a, b and the band"))
     return [
         *rows,
         ("length", f"of a layout: {Layout.model_fields['length'].description}"),
@@ -85,7 +86,9 @@ def describe_keys() -> list[tuple[str, str]]:
 
 
 def unit_of(key: str) -> str:
-    """The unit of a study's dotted key: "mm", "GHz", or nothing for a plain number."""
+    """The unit of a study's dotted key: "mm", "GHz", "S/m", or nothing for a plain number."""
+    if key.endswith("conductivity"):
+        return "S/m"
     if key in ("band.start", "band.stop"):
         return "GHz"
     lengths = "a", "b", "wall", "long", "short", "radius", "height", "offset", "z", "length"
@@ -94,7 +97,8 @@ def unit_of(key: str) -> str:
 
 def value_of(key: str, value: object) -> float:
     """A number or text such as "0.1 in", in the key's own unit. Raises `ValueError`."""
-    return {"mm": millimetres, "GHz": gigahertz, "": number}[unit_of(key)](value)
+    parsers = {"mm": millimetres, "GHz": gigahertz, "S/m": conductivity, "": number}
+    return parsers[unit_of(key)](value)
 
 
 def unknown_key(model: type[Study | Layout], key: str) -> str:

@@ -11,7 +11,7 @@ from wavepost.geometry.scene import Scene
 from wavepost.simulate.solution import FieldMap, Solution
 from wavepost.spelling import argument, setting
 
-Note = Callable[[str], None]  # hears what the engine is working on
+Note = Callable[[str, float], None]  # hears what the engine starts on, and its nominal seconds
 
 
 class Engine(ABC):
@@ -33,8 +33,11 @@ class Engine(ABC):
         """Raise `InputError` at once for what this engine could not even start on."""
 
     @abstractmethod
-    def solve(self, scene: Scene, solver: Solver, note: Note) -> Solution:
-        """S to the solver's tolerance, or as near as its budget allows."""
+    def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
+        """S to the solver's tolerance, or as near as its budget allows.
+
+        `referee` is the same scene by the engine that `is_referee`, if that could be had.
+        """
 
     def describe(self) -> str:
         return self.name

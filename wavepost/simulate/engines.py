@@ -10,12 +10,12 @@ from typing import Self, cast
 
 from threadpoolctl import threadpool_limits
 
-from wavepost.errors import InputError
+from wavepost.errors import InputError, WavepostError
 from wavepost.geometry.models import Layout, Solver, scene_of
 from wavepost.simulate.cache import Cache, cache_key
 from wavepost.simulate.child import cores
 from wavepost.simulate.engine import Engine, Note
-from wavepost.simulate.modal import Modal
+from wavepost.simulate.modal import Modal, uncovered
 from wavepost.simulate.openems import OpenEMS
 from wavepost.simulate.solution import Solution
 from wavepost.simulate.wire import decode, encode
@@ -25,6 +25,11 @@ Progress = Callable[[int, int, str], None]  # done, total, and what is going on
 CacheChoice = bool | str | os.PathLike[str]
 
 _ENGINES: dict[str, type[Engine]] = {"openems": OpenEMS, "modal": Modal}
+# The referee aims this much below the tolerance, within so many nominal seconds. It is heeded only
+# if its own error comes to under the given share of the tolerance.
+FINER = 0.1
+REFEREE_SECONDS = 30.0
+REFEREE_SHARE = 0.5
 
 
 def quiet(*_: object) -> None:
@@ -80,9 +85,26 @@ class Engines:
         key = cache_key(layout, engine.name)
         if text := self._cache.get(key):
             return cast(Solution, decode(text))
-        solution = engine.solve(scene_of(layout), layout.solver, note)
+        solution = engine.solve(scene_of(layout), layout.solver, note, self._referee(layout))
         self._cache.put(key, encode(solution))
         return solution
+
+    def check(self, layout: Layout) -> Solution | None:
+        """The same structure by the referee, unless that solved it, or cannot in good time."""
+        solver = layout.solver
+        if self[solver.engine].is_referee or uncovered(scene_of(layout)):
+            return None
+        try:
+            return self.solve(for_referee(layout, FINER * solver.tolerance, REFEREE_SECONDS))
+        except WavepostError:
+            return None
+
+    def _referee(self, layout: Layout) -> Solution | None:
+        """A line has none: its γ and Zc are to be openEMS's finding alone."""
+        found = self.check(layout) if layout.posts else None
+        return (
+            found if found and found.error.max() < REFEREE_SHARE * layout.solver.tolerance else None
+        )
 
     def solve_all(self, layouts: Mapping[str, Layout], progress: Progress) -> dict[str, Solution]:
         """Side by side. The first failure ends them all."""
@@ -94,7 +116,7 @@ class Engines:
 
         def solve(name: str) -> Solution:
             return self.solve(
-                layouts[name], lambda text: progress(len(done), len(layouts), f"{name}: {text}")
+                layouts[name], lambda text, _: progress(len(done), len(layouts), f"{name}: {text}")
             )
 
         pool = ThreadPoolExecutor(self._jobs)

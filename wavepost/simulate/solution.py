@@ -33,7 +33,9 @@ class Solution:
         error: [F], an estimate of the largest |error| of any entry.
         solver: the engine and its version.
         refinements: each mesh, or each length of the modal series, that led to the answer.
-        warnings: why the tolerance was missed, if it was.
+        warnings: why the tolerance was missed, or that the engines disagree.
+        own_error: [F], openEMS's own estimate, if `error` is its distance from the modal engine
+            plus that engine's estimate; otherwise None.
 
     Example:
         >>> solution = wavepost.simulate_layout(wavepost.Layout(length=20, posts=[{"z": 10}]))
@@ -47,6 +49,7 @@ class Solution:
     solver: str
     refinements: tuple[Refinement, ...]
     warnings: tuple[str, ...] = ()
+    own_error: np.ndarray | None = None
 
     def __repr__(self) -> str:
         accuracy = f"estimated error {self.error.max():.2g}"

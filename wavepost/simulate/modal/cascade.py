@@ -4,15 +4,18 @@ The cost thus grows only in proportion to the number of posts. The groups are ca
 matrices, since transfer matrices overflow with evanescent modes.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.modal.modes import axial_wavenumbers, guide_modes, multimode_matrix
-from wavepost.simulate.modal.system import Truncation, batches
+from wavepost.simulate.modal.system import Truncation
 
 Memo = dict[object, np.ndarray]  # the matrices of groups that have been solved
+# A group's matrices are held for this many entries at a time.
+HELD = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -36,16 +39,29 @@ def groups_of(scene: Scene, cut: Truncation) -> list[tuple[float, Group]]:
     return found
 
 
+def distinct(groups: list[Group]) -> dict[Scene, Group]:
+    """Equal posts are solved once, with as many modes as any of them needs."""
+    found: dict[Scene, Group] = {}
+    for group in groups:
+        other = found.get(group.scene, group)
+        found[group.scene] = Group(
+            group.scene, max(group.left, other.left), max(group.right, other.right)
+        )
+    return found
+
+
 def scattering(
     scene: Scene, frequency: np.ndarray, cut: Truncation, memo: Memo | None = None
 ) -> np.ndarray:
     """S[frequency, 2, 2] between the scene's ports."""
     groups = groups_of(scene, cut)
-    largest = max((group.scene for _, group in groups), key=cut.unknowns, default=scene)
-    ports = max((group.left + group.right for _, group in groups), default=2)
-    kept = len({group for _, group in groups})
-    parts = batches(largest, frequency, cut, extra=(kept + 2) * ports**2)
+    parts = in_parts(frequency, 2 * max((each.right for _, each in groups), default=1))
     return np.concatenate([_cascaded(scene, part, cut, groups, memo) for part in parts])
+
+
+def in_parts(frequency: np.ndarray, ports: int) -> list[np.ndarray]:
+    """Stretches of the band, over each of which a matrix with so many ports fits in memory."""
+    return np.array_split(frequency, min(len(frequency), 1 + len(frequency) * ports**2 // HELD))
 
 
 def _cascaded(
@@ -55,18 +71,24 @@ def _cascaded(
     groups: list[tuple[float, Group]],
     memo: Memo | None,
 ) -> np.ndarray:
-    modes, memo = guide_modes(scene, cut), {} if memo is None else memo
+    modes, widest = guide_modes(scene, cut), distinct([group for _, group in groups])
+    matrices, to_come = {} if memo is None else memo, Counter(each.scene for _, each in groups)
     most = max((group.right for _, group in groups), default=1)
     _, kz = axial_wavenumbers(scene, frequency, cut, modes, most)
     s, reached = np.tile(np.array([[0, 1], [1, 0]], complex), (len(frequency), 1, 1)), 0.0
     for start, group in groups:
-        key = group, scene.mirrored_in_x, frequency.tobytes()
-        if key not in memo:
-            memo[key] = multimode_matrix(
-                group.scene, frequency, cut, modes, group.left, group.right
+        solved = widest[group.scene]
+        key = solved, scene.mirrored_in_x, frequency.tobytes()
+        if key not in matrices:
+            matrices[key] = multimode_matrix(
+                solved.scene, frequency, cut, modes, solved.left, solved.right
             )
-        s = _joined(_lengthened(s, kz, start - reached), memo[key])
+        ports = np.r_[: group.left, solved.left : solved.left + group.right]
+        s = _joined(_lengthened(s, kz, start - reached), matrices[key][:, ports[:, None], ports])
         reached = start + group.scene.length
+        to_come[group.scene] -= 1
+        if memo is None and not to_come[group.scene]:
+            del matrices[key]
     return _lengthened(s, kz, scene.length - reached)
 
 

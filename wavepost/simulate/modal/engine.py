@@ -29,7 +29,7 @@ class Modal(Engine):
         if reason := uncovered(scene):
             raise InputError(f'{reason}; use solver.engine = "openems"')
 
-    def solve(self, scene: Scene, solver: Solver, note: Note) -> Solution:
+    def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
         """The error estimate is the change made by the last rung, which overstates what is left."""
         rungs, reason = _climb(scene, solver)
         s, error = rungs[-1], _last_change(rungs)

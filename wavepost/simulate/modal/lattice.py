@@ -47,25 +47,32 @@ def over_band(function: Callable[[np.ndarray], np.ndarray], k: np.ndarray) -> np
     return function(k)
 
 
-def row_sum(k: np.ndarray, period: float, x: float, z: float, order: int) -> np.ndarray:
-    """Σ_i H_l(kρ_i) e^{jlφ_i} over the points (x + i·period, z) ≠ 0, as [k, l = -order..order]."""
+def row_sum(k: np.ndarray, period: np.ndarray, x: np.ndarray, z: float, order: int) -> np.ndarray:
+    """Σ_i H_l(kρ_i) e^{jlφ_i} over the points (x + i·period, z) ≠ 0, as [k, l = -order..order].
+
+    `period` and `x` have a value for each k, which is slightly complex between real walls.
+    """
+    usual = period[0].real
     # From this far out, the integrand of the far points hardly grows or oscillates along its path.
     distance = max(2 * abs(z), k.real.max() * z**2 / 8)
-    near = 1 + int(distance / period)
-    x = (x + period / 2) % period - period / 2
-    nearest = _near_sum(k, x + period * np.arange(-near, near + 1), z, period, order)
+    near = 1 + int(distance / usual)
+    k, period = k[:, None], period[:, None]
+    x = x[:, None] - round(x[0].real / usual) * period
+    nearest = _near_sum(k, x + period * np.arange(-near, near + 1), z, order)
     return nearest + _far_sum(k, period, x, z, (near + 1) * period, order)
 
 
-def _near_sum(k: np.ndarray, xs: np.ndarray, z: float, period: float, order: int) -> np.ndarray:
-    xs = xs[np.hypot(xs, z) > 1e-9 * period]
-    waves = with_negative_orders(hankels(order, k[:, None] * np.hypot(xs, z)))
-    orders = np.arange(-order, order + 1)
-    return (waves * np.exp(1j * orders * np.arctan2(z, xs)[:, None])).sum(axis=1)
+def _near_sum(k: np.ndarray, xs: np.ndarray, z: float, order: int) -> np.ndarray:
+    xs = xs[:, np.hypot(np.abs(xs[0]), z) > 1e-9 * np.abs(xs).max()]
+    distance = np.sqrt(xs**2 + z**2)
+    waves = with_negative_orders(hankels(order, k * distance))
+    return (waves * ((xs + 1j * z) / distance)[..., None] ** np.arange(-order, order + 1)).sum(
+        axis=1
+    )
 
 
 def _far_sum(
-    k: np.ndarray, period: float, x: float, z: float, first: float, order: int
+    k: np.ndarray, period: np.ndarray, x: np.ndarray, z: float, first: np.ndarray, order: int
 ) -> np.ndarray:
     """The points from x ± `first` outwards. In Sommerfeld's integral,
 
@@ -74,18 +81,18 @@ def _far_sum(
     each further point is one more factor e^{-j kx period}, so their sum is geometric.
     """
     # The path is kx = k - ju², sampled closely near u = 0, where a cutoff brings a pole near.
-    scale = np.sqrt(0.01 / first)
-    reach = np.arcsinh(np.sqrt((40 + 3 * order) / (first - period / 2)) / scale)
+    scale = np.sqrt(0.01 / first.real.max())
+    reach = np.arcsinh(np.sqrt((40 + 3 * order) / (first - period / 2).real.max()) / scale)
     step = STEP / np.sqrt(1 + order / 8)
     v = step * np.arange(-int(reach / step) - 1, int(reach / step) + 2)
     u, du = scale * np.sinh(v), scale * np.cosh(v) * step
-    root = np.sqrt(u**2 + 2j * k[:, None])
-    kx, kz = k[:, None] - 1j * u**2, u * root  # [k, node]
+    root = np.sqrt(u**2 + 2j * k)
+    kx, kz = k - 1j * u**2, u * root  # [k, node]
 
     weight = 2j / np.pi * du / root / (1 - np.exp(-1j * kx * period))
     right = weight * np.exp(-1j * (kx * (first + x) + kz * z))
     left = weight * np.exp(-1j * (kx * (first - x) - kz * z))
-    turn = (1j * kx - kz) / k[:, None]
+    turn = (1j * kx - kz) / k
     power, sums = turn**-order, []
     for degree in range(-order, order + 1):
         sums.append((power * (right + (-1.0) ** degree * left)).sum(axis=1))

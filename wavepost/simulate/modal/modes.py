@@ -12,12 +12,23 @@ from math import log
 
 import numpy as np
 
-from wavepost.geometry.scene import Scene, wavenumber
-from wavepost.simulate.modal.scatterer import layer_wavenumbers
-from wavepost.simulate.modal.system import Truncation, assemble
+from wavepost.geometry.scene import Scene, phase_constant, wavenumber
+from wavepost.simulate.modal.rational import interpolated
+from wavepost.simulate.modal.scatterer import (
+    channel_wavenumbers,
+    decaying_root,
+    wide_side,
+)
+from wavepost.simulate.modal.system import Truncation, assemble, batches
 
 # More modes than this are needed only by posts that all but touch.
 MOST_MODES = 400
+# At level 0, a matrix that is interpolated over frequency is good to this; each level gains ten
+# times, down to the second figure.
+INTERPOLATION = 1e-5
+FINEST_INTERPOLATION = 1e-10
+# Posts of full height are so quick to solve that it pays only from this many frequencies up.
+MANY = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,21 +68,35 @@ def axial_wavenumbers(
     scene: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """k_n and kz [frequency, mode] of the first so many modes."""
-    kn = layer_wavenumbers(wavenumber(frequency), scene.b, cut.layers)
-    kn = kn[:, cut.layer[modes.channel[:count]]]
-    kz = np.sqrt(kn**2 - (modes.across[:count] * np.pi / scene.a) ** 2)
-    return kn, np.where(kz.imag > kz.real, -kz, kz)  # the root that decays
+    kn = channel_wavenumbers(scene, frequency, cut.layers)[:, modes.channel[:count]]
+    kx = modes.across[:count] * np.pi / wide_side(scene, frequency)[:, None]
+    return kn, decaying_root(kn**2 - kx**2)
 
 
 def multimode_matrix(
     group: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes, left: int, right: int
 ) -> np.ndarray:
     """R[frequency, out, in]. Its ports are so many modes at z = 0, then so many at the far end."""
+
+    def solve(rows: np.ndarray) -> np.ndarray:
+        parts = batches(group, frequency[rows], cut, extra=2 * cut.unknowns(group) * (left + right))
+        return np.concatenate([_solved(group, part, cut, modes, left, right) for part in parts])
+
+    if group.uniform_in_y and not cut.layers and len(frequency) < MANY:
+        return solve(np.arange(len(frequency)))
+    tolerance = max(INTERPOLATION * 0.1**cut.level, FINEST_INTERPOLATION)
+    return interpolated(solve, phase_constant(frequency, group.a), tolerance)
+
+
+def _solved(
+    group: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes, left: int, right: int
+) -> np.ndarray:
     system, m = assemble(group, frequency, cut), cut.orders
+    a = wide_side(group, frequency)[:, None]
     mode = np.r_[:left, :right]  # of each port
     way = np.r_[np.ones(left), -np.ones(right)]  # of a wave that enters there
     kn, kz = (x[:, mode] for x in axial_wavenumbers(group, frequency, cut, modes, max(left, right)))
-    channel, kx = modes.channel[mode], modes.across[mode] * np.pi / group.a
+    channel, kx = modes.channel[mode], modes.across[mode] * np.pi / a
     leftward = ((1j * kx - way * kz) / kn)[..., None] ** m  # [frequency, port, order]
     rightward = ((-1j * kx - way * kz) / kn)[..., None] ** m
     is_cosine = (cut.parity[channel] < 0)[:, None]
@@ -80,7 +105,7 @@ def multimode_matrix(
     driven = np.empty((len(kz), *unknowns, len(mode)), complex)
     received = np.zeros((len(kz), len(mode), *unknowns), complex)
     for i, rod in enumerate(group.rods):
-        turn = np.exp(1j * kx * (rod.x + group.a / 2))[:, None]
+        turn = np.exp(1j * kx * (rod.x + a / 2))[..., None]
         one, two = leftward * turn, rightward / turn
         waves = np.where(is_cosine, (one + two) / 2, (one - two) / 2j)
         waves *= np.exp(-1j * kz * np.where(way > 0, rod.z, group.length - rod.z))[..., None]
@@ -90,7 +115,7 @@ def multimode_matrix(
         received[:, np.arange(len(mode)), i, :, channel] = projection.swapaxes(0, 1)
 
     outgoing = np.linalg.solve(system.matrix, driven.reshape(len(kz), -1, len(mode)))
-    norm = np.where(kx == 0, 2, 4) / (group.a * kz)
+    norm = np.where(kx == 0, 2, 4) / (a * kz)
     matrix = norm[..., None] * (received.reshape(len(kz), len(mode), -1) @ outgoing)
     both = np.arange(min(left, right))  # the modes that can pass by the posts
     passing = np.exp(-1j * kz[:, both] * group.length)

@@ -9,9 +9,10 @@ import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
+from wavepost.simulate.modal.cascade import in_parts
 from wavepost.simulate.modal.engine import FLOOR, MAX_LEVEL
 from wavepost.simulate.modal.modes import axial_wavenumbers, guide_modes, multimode_matrix
-from wavepost.simulate.modal.system import Truncation, batches
+from wavepost.simulate.modal.system import Truncation
 from wavepost.simulate.modal.truncation import (
     PER_UNKNOWN_CUBED,
     carried_modes,
@@ -100,7 +101,7 @@ def _post_and_coupling(
     """One post's S[frequency, 2, 2], and C[count, p, frequency, 2, 2] with so many more modes."""
     alone, modes, most = pair.alone(pair.rods[0]), guide_modes(pair, cut), 1 + max(counts)
     posts, terms = [], []
-    for part in batches(alone, frequency, cut, extra=4 * most**2):
+    for part in in_parts(frequency, 2 * most):
         matrix = multimode_matrix(alone, part, cut, modes, 1, most)
         _, kz = axial_wavenumbers(pair, part, cut, modes, most)
         # The wall that returns E_y as it is returns H_y negated.

@@ -7,12 +7,14 @@ the Bessel and Hankel functions at the post's surface, and a prime is d/dρ.
 import numpy as np
 from scipy.special import jv
 
+from wavepost.geometry.metals import complex_depth
+from wavepost.geometry.scene import Scene, wavenumber
 from wavepost.simulate.modal.lattice import hankels
 
 
 def layer_wavenumbers(k: np.ndarray, b: float, layers: int) -> np.ndarray:
     """k_n[frequency, n] for n = 0..layers; all but the first are evanescent."""
-    return np.conj(np.sqrt(k[:, None] ** 2 - (np.arange(layers + 1) * np.pi / b) ** 2 + 0j))
+    return decaying_root(k[:, None] ** 2 - (np.arange(layers + 1) * np.pi / b) ** 2)
 
 
 def channel_layers(layers: int) -> np.ndarray:
@@ -20,11 +22,41 @@ def channel_layers(layers: int) -> np.ndarray:
     return np.r_[0 : layers + 1, 1 : layers + 1]
 
 
+def channel_wavenumbers(scene: Scene, frequency: np.ndarray, layers: int) -> np.ndarray:
+    """k_n[frequency, channel] between top and bottom walls of the complex depth d.
+
+    Those add to the k² of E_y's layers, twice as much where it varies with y, and move the walls
+    apart for H_y's.
+    """
+    k, depth = wavenumber(frequency)[:, None], complex_depth(frequency, scene.conductivity)[:, None]
+    n = np.arange(layers + 1)
+    electric = k**2 * (1 + np.where(n, 4, 2) * depth / scene.b) - (n * np.pi / scene.b) ** 2
+    magnetic = k**2 - (n[1:] * np.pi / (scene.b + 2 * depth)) ** 2
+    return decaying_root(np.hstack([electric, magnetic]))
+
+
+def wide_side(scene: Scene, frequency: np.ndarray) -> np.ndarray:
+    """The guide's width a + 2d. That is exact for layer 0, which is all that goes far."""
+    return scene.a + 2 * complex_depth(frequency, scene.conductivity)
+
+
+def decaying_root(square: np.ndarray) -> np.ndarray:
+    root = np.sqrt(square + 0j)
+    return np.where(root.imag > root.real, -root, root)
+
+
 def full_metal(k: np.ndarray, radius: float, b: float, order: int, layers: int) -> np.ndarray:
     """E_y vanishes on the post, so T = −J H; and so does the slope of H_y, so T = −J' H² / H'."""
     j, dj, h, dh = bessels(layer_wavenumbers(k, b, layers), radius, order)
     diagonal = np.concatenate([-j * h, (-dj * h * (h / dh))[..., 1:]], axis=-1)
     return diagonal[..., None] * np.eye(2 * layers + 1)
+
+
+def flat_metal(k0: np.ndarray, radius: float, order: int, depth: np.ndarray) -> np.ndarray:
+    """Layer 0 alone, with its wavenumber k0, on real metal: there E_y = d ∂E_y/∂ρ."""
+    j, dj, h, dh = bessels(k0[:, None], radius, order)
+    depth = depth[:, None, None]
+    return (-(j - depth * dj) / (h - depth * dh) * h**2)[..., None]
 
 
 def full_dielectric(

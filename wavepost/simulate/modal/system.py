@@ -13,10 +13,12 @@ from itertools import product
 
 import numpy as np
 
+from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.scene import Rod, Scene, wavenumber
 from wavepost.simulate.modal import scatterer
 from wavepost.simulate.modal.aperture import gap_modes, partial_metal
 from wavepost.simulate.modal.lattice import hankels, over_band, row_sum, with_negative_orders
+from wavepost.simulate.modal.layered import layered_post
 
 # Frequencies are solved in batches of about this many array entries, to bound the memory.
 BATCH = 1_500_000
@@ -27,6 +29,7 @@ class Truncation:
     order: int  # multipoles from -order to order
     layers: int  # evanescent layers that reach a wall or a neighbour
     terms: int  # functions across a gap
+    level: int = 0  # of the finite elements along y, and of the interpolation over frequency
     # For each post but the last, the highest cutoff wavenumber of the modes that are carried on to
     # the next. 0 where the two are so close that they are solved together.
     links: tuple[float, ...] = ()
@@ -50,7 +53,8 @@ class Truncation:
 
     def series(self, scene: Scene) -> int:
         """Length of the longest sum over layers."""
-        gaps = [scene.b - rod.depth for rod in scene.rods if rod.depth < scene.b]
+        short = [rod for rod in scene.rods if rod.depth < scene.b]
+        gaps = [scene.b - rod.depth for rod in short if not needs_elements(scene, rod, self)]
         return int(gap_modes(self.terms) * scene.b / min(gaps, default=np.inf))
 
 
@@ -73,7 +77,9 @@ def batches(
 
 def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
     k, m, layer = wavenumber(frequency), cut.orders, cut.layer
-    kn = scatterer.layer_wavenumbers(k, scene.b, cut.layers)
+    kn = scatterer.channel_wavenumbers(scene, frequency, cut.layers)
+    # Between perfect walls, the two channels of a layer share their sums.
+    distinct, shared = (len(layer), slice(None)) if scene.conductivity else (cut.layers + 1, layer)
 
     @cache  # equal posts share one
     def response(rod: Rod) -> np.ndarray:
@@ -81,24 +87,26 @@ def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
         return np.concatenate([t[:, :0:-1] * np.outer(cut.parity, cut.parity), t], axis=1)
 
     @cache
-    def row(x: float, z: float) -> np.ndarray:
-        """[frequency, channel, order] of a row of sources, 2a apart, seen from (x, z)."""
+    def row(x: float, z: float, mirrored: bool) -> np.ndarray:
+        """[frequency, channel, order] of sources 2a apart, from (x, z); mirrored, (x − a, z)."""
 
         def sums(at: np.ndarray) -> np.ndarray:
-            kn = scatterer.layer_wavenumbers(at, scene.b, cut.layers)
-            return row_sum(kn.ravel(), 2 * scene.a, x, z, 2 * cut.order).reshape(*kn.shape, -1)
+            kn = scatterer.channel_wavenumbers(scene, at, cut.layers)[:, :distinct]
+            a = np.repeat(scatterer.wide_side(scene, at), distinct)
+            seen_from = x - a if mirrored else np.full(len(a), x)
+            return row_sum(kn.ravel(), 2 * a, seen_from, z, 2 * cut.order).reshape(*kn.shape, -1)
 
-        return over_band(sums, k)[:, layer]
+        return over_band(sums, frequency)[:, shared]
 
     t = [response(replace(rod, x=0, z=0)) for rod in scene.rods]
-    scale = [with_negative_orders(hankels(cut.order, kn * r.radius))[:, layer] for r in scene.rods]
+    scale = [with_negative_orders(hankels(cut.order, kn * r.radius)) for r in scene.rods]
     unknowns = len(scene.rods), len(m), len(layer)
     minus_tg = np.empty((len(k), *unknowns, *unknowns), complex)
     for (i, to), (j, source) in product(enumerate(scene.rods), repeat=2):
         # Graf's addition theorem, for the source's row of copies and its row of mirror images.
         z = round(to.z - source.z, 15)
-        copies = row(to.x - source.x, z)[..., 2 * cut.order + m - m[:, None]]
-        mirrors = row(to.x + source.x - scene.a, z)[..., 2 * cut.order - m - m[:, None]]
+        copies = row(to.x - source.x, z, False)[..., 2 * cut.order + m - m[:, None]]
+        mirrors = row(to.x + source.x, z, True)[..., 2 * cut.order - m - m[:, None]]
         g = copies - cut.parity[:, None, None] * mirrors  # [frequency, channel, m to, m from]
         g = g / scale[i][..., None] / scale[j][:, :, None]
         minus_tg[:, i, :, :, j] = -t[i][:, :, :, None] * g.transpose(0, 2, 3, 1)[:, :, None]
@@ -106,10 +114,27 @@ def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
     return System(t, scale, minus_tg.reshape(-1, size, size) + np.eye(size))
 
 
+def needs_elements(scene: Scene, rod: Rod, cut: Truncation) -> bool:
+    """Whether the post has no closed form, and no quicker series."""
+    is_short = rod.depth < scene.b
+    if scene.conductivity or rod.conductivity:
+        return is_short or cut.layers > 0
+    return is_short and rod.permittivity is not None
+
+
 def _t_matrix(scene: Scene, rod: Rod, frequency: np.ndarray, cut: Truncation) -> np.ndarray:
-    common = wavenumber(frequency), rod.radius, scene.b, cut.order, cut.layers
+    if needs_elements(scene, rod, cut):
+        return layered_post(scene, rod, frequency, cut.order, cut.layers, cut.level)
+    k = wavenumber(frequency)
+    if scene.conductivity:  # there is only layer 0, in which the walls' loss is that of a medium
+        k = scatterer.channel_wavenumbers(scene, frequency, 0)[:, 0]
+    common = k, rod.radius, scene.b, cut.order, cut.layers
     if rod.permittivity is not None:
         return scatterer.full_dielectric(*common, scene.permittivity(rod, frequency))
     if rod.depth < scene.b:
         return partial_metal(*common, scene.b - rod.depth, cut.terms)
-    return scatterer.full_metal(*common)
+    if cut.layers:
+        return scatterer.full_metal(*common)
+    return scatterer.flat_metal(
+        k + 0j, rod.radius, cut.order, complex_depth(frequency, rod.conductivity)
+    )

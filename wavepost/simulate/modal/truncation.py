@@ -8,7 +8,7 @@ from math import acosh, ceil, hypot, inf, log
 import numpy as np
 
 from wavepost.geometry.scene import Scene, wavenumber
-from wavepost.simulate.modal.cascade import Memo, groups_of, scattering
+from wavepost.simulate.modal.cascade import Memo, distinct, groups_of, scattering
 from wavepost.simulate.modal.modes import MOST_MODES, guide_modes, reaching
 from wavepost.simulate.modal.system import Truncation
 
@@ -31,8 +31,6 @@ Neighbours = tuple[float, float, float]  # the distance between two axes, and th
 
 def uncovered(scene: Scene) -> str | None:
     """Why this engine cannot solve the scene, if it cannot."""
-    if any(rod.permittivity is not None and rod.depth < scene.b for rod in scene.rods):
-        return "the modal engine does not cover a dielectric post of partial height"
     if not within_limits(scene, truncation(scene, 1)):
         return "the modal engine does not cover so many posts, or so narrow a gap or clearance"
     return None
@@ -90,7 +88,7 @@ def _series(scene: Scene, level: int) -> Truncation:
     neighbours = _neighbours(scene)
     order = _order(scene, neighbours, level)
     if scene.uniform_in_y:
-        return Truncation(order, layers=0, terms=0)
+        return Truncation(order, layers=0, terms=0, level=level)
     clearance = min(distance - one - two for distance, one, two in neighbours)
     # Layer n falls as e^(−nπd/b) over a distance d.
     decades = level + 2
@@ -100,7 +98,7 @@ def _series(scene: Scene, level: int) -> Truncation:
         (scene.b - rod.depth) / min(rod.radius, 2 * rod.depth, clearance) for rod in scene.rods
     )
     terms = ceil((1 + level / 2) * (1.5 + detail**0.5))
-    return Truncation(order, max(layers, level + 1), terms)
+    return Truncation(order, max(layers, level + 1), terms, level)
 
 
 def within_limits(scene: Scene, cut: Truncation) -> bool:
@@ -111,7 +109,8 @@ def within_limits(scene: Scene, cut: Truncation) -> bool:
 def seconds(scene: Scene, cut: Truncation) -> float:
     """The nominal cost of the whole band. Equal groups are solved once."""
     groups = [group for _, group in groups_of(scene, cut)]
-    solving = sum(group_seconds(each.scene, cut, each.left + each.right) for each in set(groups))
+    solved = distinct(groups).values()
+    solving = sum(group_seconds(each.scene, cut, each.left + each.right) for each in solved)
     joining = sum(3 * PER_UNKNOWN_CUBED * (each.left + each.right) ** 3 for each in groups)
     return solving + scene.points * joining
 

@@ -30,10 +30,10 @@ class OpenEMS(Engine):
     def require_solvable(self, scene: Scene, solver: Solver) -> None:
         require_affordable(scene, solver)
 
-    def solve(self, scene: Scene, solver: Solver, note: Note) -> Solution:
+    def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
         from wavepost.simulate.openems.solve import solve
 
-        return solve(scene, solver, self.backend, note)
+        return solve(scene, solver, self.backend, note, referee)
 
     def mesh(self, scene: Scene, solution: Solution) -> dict[str, np.ndarray]:
         x, y, z = whole_lines(build_mesh(scene, solution.refinements[-1].level))

@@ -20,6 +20,7 @@ NEIGHBOURS = 5
 SHARE_OF_WORST = 0.2
 
 Rung = tuple[int, np.ndarray]  # a level, and S on its mesh
+Answer = tuple[np.ndarray, np.ndarray]  # S and its error[frequency]
 
 
 def extrapolate(
@@ -34,20 +35,25 @@ def extrapolate(
     """
     coarse, middle, fine = rungs[-3:]
     answers, errors = [], []
-    for form in [_delayed] if empty else [_direct, _over_transmission]:
+    for form in [_delayed] if empty else [richardson, _over_transmission]:
         best = form(middle, fine)
         disagreement = largest_entry(best - form(coarse, middle))
         correction = largest_entry(best - fine[1])
         answers.append(best)
-        errors.append(maximum_filter1d(disagreement + distrust * correction, NEIGHBOURS) + 1e-15)
-    weights = np.array(errors) ** -4.0  # [form, frequency]
-    weights /= weights.sum(axis=0)
-    s = np.einsum("kf,kfij->fij", weights, answers)
-    error = (weights * errors).sum(axis=0)
+        errors.append(disagreement + distrust * correction)
+    s, error = mixed(answers, errors)
     return s, np.maximum(error, SHARE_OF_WORST * error.max())
 
 
-def _direct(coarse: Rung, fine: Rung) -> np.ndarray:
+def mixed(answers: list[np.ndarray], errors: list[np.ndarray]) -> Answer:
+    """One answer from those of several forms, each counting where its error is the least."""
+    near = maximum_filter1d(errors, NEIGHBOURS) + 1e-15  # [form, frequency]
+    weights = near**-4.0
+    weights /= weights.sum(axis=0)
+    return np.einsum("kf,kfij->fij", weights, answers), (weights * near).sum(axis=0)
+
+
+def richardson(coarse: Rung, fine: Rung) -> np.ndarray:
     (m, one), (n, two) = coarse, fine
     return (n**2 * two - m**2 * one) / (n**2 - m**2)
 
@@ -56,7 +62,7 @@ def _delayed(coarse: Rung, fine: Rung) -> np.ndarray:
     """Turn the coarse S to the fine one's phase, extrapolate, and then extrapolate that turn."""
     (m, one), (n, two) = coarse, fine
     turn = np.angle(two[:, 1:, :1] * one[:, 1:, :1].conj())
-    aligned = _direct((m, one * np.exp(1j * turn)), fine)
+    aligned = richardson((m, one * np.exp(1j * turn)), fine)
     return aligned * np.exp(1j * turn * m**2 / (n**2 - m**2))
 
 

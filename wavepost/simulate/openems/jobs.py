@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wavepost.geometry.metals import skin_depth
 from wavepost.geometry.scene import Scene, wave_impedance
 from wavepost.geometry.units import C0
 from wavepost.simulate.openems.grid.cells import Cells
@@ -53,6 +54,15 @@ class Model:
     cells: Cells
     time_step: float
     matched_at: float
+    loss: float = 1.0  # real metal's surface impedance, over the true one at mid-band
+
+    def wall_depth(self, frequency: np.ndarray) -> np.ndarray:
+        """The walls' complex depth on the mesh, where resistance and inductance are constant."""
+        scene = self.scene
+        if not scene.conductivity:
+            return np.zeros(len(frequency))
+        half = self.loss * skin_depth(scene.centre, scene.conductivity) / 2
+        return half * (1 - 1j * scene.centre / frequency)
 
     def jobs(self, duration: float) -> list[dict[str, Any]]:
         mesh, pulse = self.mesh, Pulse.covering(self.scene)
@@ -139,7 +149,7 @@ class Model:
             sheets.append({"values": {"kappa": 2 / (impedance * cell)}, "boxes": [box]})
         metal = [self.box(*plate, pad=self._pad) for plate in metal_plates(self.cells)]
         return [
-            *cell_materials(self.mesh, self.cells),
+            *cell_materials(self.scene, self.mesh, self.cells, self.loss),
             *sheets,
             {"values": None, "boxes": metal},
         ]

@@ -45,9 +45,9 @@ class Level:
         return kept * self.duration
 
 
-def build_model(scene: Scene, mesh: Mesh, matched_at: float) -> Model:
+def build_model(scene: Scene, mesh: Mesh, matched_at: float, loss: float = 1.0) -> Model:
     cells = fill_cells(scene, mesh)
-    return Model(scene, mesh, cells, stable_step(mesh, cells), matched_at)
+    return Model(scene, mesh, cells, stable_step(mesh, cells), matched_at, loss)
 
 
 def run_level(backend: Backend, model: Model, duration: float) -> Level:

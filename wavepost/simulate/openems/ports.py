@@ -12,7 +12,7 @@ With a column for each of the two runs, S = B A⁻¹, whatever the ends of the m
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from wavepost.geometry.scene import phase_constant, wavenumber
+from wavepost.geometry.scene import lossy_beta_squared, phase_constant, wavenumber
 from wavepost.geometry.units import C0
 from wavepost.simulate.openems.grid.mesh import midpoints
 from wavepost.simulate.openems.jobs import Model, Pulse
@@ -66,7 +66,7 @@ class Ports:
         if self.model.mesh.half_z:  # port 1 mirrors port 2: evenly in one run, oddly in the other
             waves.insert(0, [wave * np.array([[1], [-1]]) for wave in waves[0]])
         leads = np.array([scene.span[0], scene.length - scene.span[1]])
-        delay = np.exp(-1j * phase_constant(frequency, scene.a)[:, None] * leads)[:, :, None]
+        delay = np.exp(-scene.gamma(frequency)[:, None] * leads)[:, :, None]
         incoming, outgoing = np.transpose(waves, (1, 3, 0, 2)) / 2
         return np.array([incoming / delay, outgoing * delay])
 
@@ -78,8 +78,10 @@ class Ports:
         k, way = self.model.ports[port]
         near, far = self.model.rows(k, way)
         cells = np.abs(np.diff(z[k::way][: far + 1]))
-        beta = phase_constant(frequency, scene.a)
-        mesh_beta_squared = self._mesh_wavenumber(frequency) ** 2 - self.cutoff_squared
+        k0, depth = wavenumber(frequency), self.model.wall_depth(frequency)
+        beta = np.sqrt(lossy_beta_squared(k0, scene.a, scene.b, depth))
+        by_walls = beta**2 - phase_constant(frequency, scene.a) ** 2
+        mesh_beta_squared = self._mesh_wavenumber(frequency) ** 2 - self.cutoff_squared + by_walls
         cosine, sine = _standing_waves(cells, mesh_beta_squared).swapaxes(0, 1)
 
         v_near, v_far = spectra[:, 2 * port], spectra[:, 2 * port + 1]

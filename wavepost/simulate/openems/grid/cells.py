@@ -14,6 +14,7 @@ from wavepost.geometry.units import EPS0
 from wavepost.simulate.openems.grid import section
 from wavepost.simulate.openems.grid.mesh import REACH, Mesh, cell_size, midpoints
 from wavepost.simulate.openems.grid.rim import Rim
+from wavepost.simulate.openems.grid.skin import post_skin, wall_skin
 
 # How much stiffer than a whole cell a sliver may be, for an edge and for a face. The field on such
 # an edge is nearly zero, so extra capacitance there costs no accuracy and saves the time step.
@@ -30,11 +31,12 @@ class Cells:
     mu: np.ndarray
     conductivity: np.ndarray  # S/m
     metal: np.ndarray  # [x, y, z]; an edge between two metal nodes is metal
+    skin: np.ndarray  # of real metal, as `skin.py` has it
 
 
 def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
     eps, mu = np.ones((3, *mesh.shape), complex), np.ones((3, *mesh.shape))
-    metal = np.zeros(mesh.shape, bool)
+    metal, skin = np.zeros(mesh.shape, bool), np.zeros((3, *mesh.shape))
     for rod in scene.rods:
         reach = REACH * cell_size(scene, rod)
         i = _window(mesh.x, rod.x, rod.radius + reach)
@@ -46,13 +48,16 @@ def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
             own_eps, own_mu = _metal(scene, rod, x, mesh.y, z, reach)
             eps[:, i, :, k] *= own_eps
             mu[:, i, :, k] *= own_mu
+            if rod.conductivity:
+                skin[:, i, :, k] += post_skin(scene, rod, x, mesh.y, z)
             metal[i, :, k] |= (
                 section.inside(x, z, rod.radius)[:, None] & (mesh.y <= rod.depth)[:, None]
             )
         else:
             eps[:, i, :, k] += _dielectric(scene, rod, x, mesh.y, z) - 1
-    cells = Cells(eps.real.copy(), mu, -2 * np.pi * scene.centre * EPS0 * eps.imag, metal)
+    cells = Cells(eps.real.copy(), mu, -2 * np.pi * scene.centre * EPS0 * eps.imag, metal, skin)
     _soften_slivers(mesh, cells)
+    skin += mu * wall_skin(scene, mesh)
     return cells
 
 

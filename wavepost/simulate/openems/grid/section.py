@@ -72,11 +72,17 @@ def edge_factor(x: np.ndarray, z: np.ndarray, radius: float, reach: float) -> np
     # For the potential ln ρ, the flux through an edge's dual face is the angle that it subtends.
     middle, dual = midpoints(x)[1:-1, None], midpoints(z)
     voltage = np.diff(np.where(metal, 0, np.log(np.hypot(x[:, None], z) / radius + 1e-99)), axis=0)
-    flux = np.arctan2(middle * np.diff(dual), middle**2 + dual[:-1] * dual[1:])
+    flux = subtended(x, z)
     usable = np.abs(voltage) > SKIN / 10
     static = flux / np.where(usable, voltage, 1) * np.diff(x)[:, None] / np.diff(dual)
     weight = np.where(usable, taper((np.hypot(middle, z) - radius) / reach), 0)
     return plain + weight * (np.clip(static, plain / 3, 3 * plain) - plain)
+
+
+def subtended(x: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The angle under which the centre sees the dual face of each x-directed edge."""
+    middle, dual = midpoints(x)[1:-1, None], midpoints(z)
+    return np.arctan2(middle * np.diff(dual), middle**2 + dual[:-1] * dual[1:])
 
 
 def taper(distance: np.ndarray) -> np.ndarray:

@@ -1,0 +1,80 @@
+"""From the loss that a mesh can hold to the true one.
+
+On the mesh, real metal has a constant resistance and inductance, which are the true ones at mid-band.
+The true surface impedance goes as √f, so it is the mesh's times
+
+    ρ(f) = (1 − j) √(f₀/f) / (1 − j f₀/f).
+
+S is analytic in the surface impedance, so a second run with twice the loss gives its slope, and with
+that its value at ρ. The slope need not be precise, so it is taken on the coarser meshes.
+
+A short line loses less than single precision can show. It is run with far more, and scaled back.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wavepost.geometry.metals import complex_depth, skin_depth
+from wavepost.geometry.scene import Scene, lossy_beta_squared, wavenumber
+from wavepost.simulate.openems.extrapolate import Answer, mixed, richardson
+from wavepost.simulate.solution import largest_entry
+
+# A line is run with a skin depth of this share of the guide's width, and with less if it is longer
+# than so many widths.
+LINE_SKIN = 1e-3
+LONG_LINE = 30
+
+Slope = tuple[int, np.ndarray, np.ndarray]  # a level, and S on it with the loss once and twice
+
+
+def loss_on_mesh(scene: Scene) -> float:
+    """The surface impedance to run with, over the true one at mid-band."""
+    if scene.rods or not scene.conductivity:
+        return 1.0
+    wanted = LINE_SKIN * scene.a * min(1, LONG_LINE * scene.a / scene.length)
+    return float(wanted / skin_depth(scene.centre, scene.conductivity))
+
+
+def true_line(scene: Scene, s: np.ndarray, mesh_depth: np.ndarray) -> np.ndarray:
+    """β² is a real constant plus a real multiple of the depth, so one run gives both."""
+    frequency = scene.frequency
+    nearby = np.sqrt(lossy_beta_squared(wavenumber(frequency), scene.a, scene.b, mesh_depth))
+    # Theory only counts the whole turns.
+    beta = nearby + 1j * np.log(s[:, 1, 0] * np.exp(1j * nearby * scene.length)) / scene.length
+    slope = (beta**2).imag / mesh_depth.imag
+    true = np.sqrt(beta**2 + slope * (complex_depth(frequency, scene.conductivity) - mesh_depth))
+    return s * np.exp(-1j * (true - beta) * scene.length)[:, None, None]
+
+
+def true_loss(scene: Scene, s: np.ndarray, slopes: Sequence[Slope]) -> Answer:
+    """S with the true law, and the error of that step, from the last two meshes' slopes.
+
+    As in the extrapolation, it is taken both in S and in S/S21.
+    """
+    ratio = scene.centre / scene.frequency
+    step = ((1 - 1j) * np.sqrt(ratio) / (1 - 1j * ratio) - 1)[:, None, None]
+    answers, errors = [], []
+    for over_transmission in False, True:
+        rungs = [
+            (level, _slope(once, twice, over_transmission)) for level, once, twice in slopes[-2:]
+        ]
+        finest, best = (
+            _moved(s, step * each, over_transmission) for each in (rungs[-1][1], richardson(*rungs))
+        )
+        answers.append(best)
+        errors.append(largest_entry(best - finest))
+    return mixed(answers, errors)
+
+
+def _slope(once: np.ndarray, twice: np.ndarray, over_transmission: bool) -> np.ndarray:
+    return _form(twice) - _form(once) if over_transmission else twice - once
+
+
+def _moved(s: np.ndarray, change: np.ndarray, over_transmission: bool) -> np.ndarray:
+    return _form(_form(s) + change) if over_transmission else s + change
+
+
+def _form(s: np.ndarray) -> np.ndarray:
+    """S11/S21 and S22/S21, with 1/S21 in place of S21 and S12. It is its own inverse."""
+    return np.where(np.eye(2, dtype=bool), s, 1) / (s[:, 1:, :1] + 1e-300)
