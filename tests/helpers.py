@@ -60,6 +60,14 @@ def ideal_line(length, frequency=BAND, permittivity=1.0, z0=None, a=A):
     return two_port(frequency, to_s(abcd, z0), z0)
 
 
+def textbook_alpha(frequency, guide):
+    """TE10's attenuation by the power-loss method, in Np/m."""
+    a, b, k = guide.a * 1e-3, guide.b * 1e-3, 2 * np.pi * frequency / 299792458
+    resistance = np.sqrt(np.pi * frequency * 4e-7 * np.pi / guide.conductivity)
+    beta = phase_constant(frequency, a)
+    return resistance * (2 * b * np.pi**2 + a**3 * k**2) / (a**3 * b * beta * k * 376.730)
+
+
 def adapter(frequency, port):
     """A coax adapter with a reflection of −16 dB, some loss and a cable; the two ports' differ."""
     size, k = 10 ** (-16 / 20), 2 * np.pi * frequency / 299792458

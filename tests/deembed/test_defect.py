@@ -3,7 +3,8 @@ import pytest
 from helpers import BAND, A, distance, exact_networks, ideal_line, noisy
 
 from wavepost.deembed import cascade, extract_line, extract_pair, extract_single, to_abcd
-from wavepost.deembed.merit import resonance, tee_circuit
+from wavepost.deembed.merit import tee_circuit
+from wavepost.deembed.resonance import resonance
 from wavepost.deembed.uncertainty import Sources, estimate_noise, line_noise, propagate
 from wavepost.geometry.scene import phase_constant
 
@@ -65,10 +66,11 @@ def test_a_single_defect_needs_no_root():
 
 def test_the_resonance_is_found_between_frequencies():
     full = exact_networks(points=55)["full"]
-    centre, q = resonance(full.f, full.s)
+    peak = resonance(full.f, full.s)
+    centre, q = peak.frequency, peak.q
     assert centre == pytest.approx(11.643e9, abs=3e6)
     assert q == pytest.approx(60, rel=0.05)
-    assert resonance(BAND, exact_networks(height=7.2, radius=1)["post"].s) == (None, None)
+    assert resonance(BAND, exact_networks(height=7.2, radius=1)["post"].s) is None
 
 
 def test_a_thin_post_has_the_handbook_reactances():

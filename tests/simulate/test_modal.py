@@ -17,6 +17,7 @@ def test_the_reference_tables(name):
     [
         {"radius": 3, "offset": 8.3},
         {"radius": 4, "permittivity": 30},
+        {"radius": 2.5, "height": 6.2, "permittivity": 40, "loss_tangent": 1e-3},
         {"radius": 0.2, "height": 7},
         {"radius": 4, "height": 0.6},
         {"radius": 2, "height": 10.26, "offset": 6},
@@ -45,6 +46,6 @@ def test_a_lossy_post_absorbs():
     assert (np.linalg.norm(s, 2, axis=(1, 2)) < 1).all()
 
 
-def test_a_partial_dielectric_is_refused_by_name():
-    with pytest.raises(wavepost.InputError, match="dielectric post of partial height"):
-        modal(layout("post", {"permittivity": 4, "height": 5}))
+def test_a_short_dielectric_meets_its_table():
+    found = modal(layout("post", {"permittivity": 9.8, "height": 5.2}))
+    assert distance(found.s, reference("single_eps9.8_r2_depth5")) < 1e-4

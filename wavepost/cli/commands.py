@@ -247,7 +247,8 @@ def fit(
         str,
         Option(
             metavar="NAMES",
-            help="Any of radius,height,offset,permittivity; or a layout's keys, as posts.0.z.",
+            help="Any of radius,height,offset,permittivity,conductivity,guide.conductivity; or a "
+            "layout's keys, such as posts.0.z.",
         ),
     ],
     source: Annotated[

@@ -10,6 +10,7 @@ from wavepost.deembed.bands import sources_of, widened
 from wavepost.deembed.checks import Findings
 from wavepost.deembed.multimode import Corrected, FittedPair, Measurement, correct_measured
 from wavepost.deembed.uncertainty import Uncertainty, propagate
+from wavepost.deembed.walls import Walls, wall_conductivity
 from wavepost.fitting.pair import with_fitted_post
 from wavepost.fitting.slips import check_against_posts
 from wavepost.reading.bench import Bench
@@ -22,6 +23,7 @@ class Examined:
     corrected: Corrected | None
     warnings: list[str]
     notices: list[str]
+    walls: Walls | None = None
 
 
 def examine(bench: Bench) -> Examined:
@@ -46,9 +48,9 @@ def examine(bench: Bench) -> Examined:
         *structure.warnings,
         *checks.check_band(stated),
     ]
-    return replace(
-        result, warnings=warnings, notices=structure.notices + checks.slight_gain(stated)
-    )
+    notices = structure.notices + checks.slight_gain(stated)
+    walls = None if lines.warnings else wall_conductivity(stated)
+    return replace(result, warnings=warnings, notices=notices, walls=walls)
 
 
 def _check_structure(found: Analysis) -> tuple[Analysis, FittedPair | None, Findings]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wavepost.geometry.metals import PERFECT, conductivity_for
 from wavepost.geometry.models import Guide, Lines, Post, Study, scene_of
 from wavepost.geometry.scene import Rod, Scene
 from wavepost.geometry.units import MM
@@ -14,6 +15,9 @@ from wavepost.geometry.units import MM
 PERMITTIVITY = 150.0
 LOSS_TANGENT = 0.5
 WIDTH = 0.96
+# The deepest skin searched, as a share of the guide's height; and the least, as a share of that.
+SKIN = 0.002
+LEAST_SKIN = 1e-4
 # The kinds of post that a search tries when it knows nothing, the simplest first.
 KINDS = [
     ("radius", "offset"),
@@ -21,6 +25,7 @@ KINDS = [
     ("radius", "height"),
     ("radius", "permittivity", "offset"),
     ("radius", "height", "offset"),
+    ("radius", "height", "permittivity"),
 ]
 
 
@@ -33,14 +38,20 @@ class Family:
 
     scene: Scene  # of the one post that gives the other parameters
     free: tuple[str, ...]
+    like_walls: bool = True  # whether a metal post has the walls' conductivity
 
     @classmethod
     def of(cls, study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> "Family":
         scene = scene_of(study.model_copy(update={"lines": Lines()}).layouts()["post"])
-        return cls(replace(scene, start=frequency[0], stop=frequency[-1]), free)
+        return cls(
+            replace(scene, start=frequency[0], stop=frequency[-1]),
+            free,
+            not study.post.conductivity,
+        )
 
     def with_rod(self, free: tuple[str, ...], **changes: Any) -> "Family":
-        return Family(self.scene.alone(replace(self.scene.rods[0], **changes)), free)
+        scene = self.scene.alone(replace(self.scene.rods[0], **changes))
+        return replace(self, scene=scene, free=free)
 
     def of_kind(self, free: tuple[str, ...]) -> "Family":
         """Centred metal posts of full height, but for what is free."""
@@ -69,7 +80,19 @@ class Family:
             rod = replace(rod, permittivity=PERMITTIVITY ** at["permittivity"])
         if "loss_tangent" in at:
             rod = replace(rod, loss_tangent=LOSS_TANGENT * at["loss_tangent"])
-        return replace(rod, z=rod.radius)
+        if "conductivity" in at:
+            rod = replace(rod, conductivity=self._conductivity(at["conductivity"]))
+        elif self.like_walls:
+            rod = replace(rod, conductivity=self.walls(point))
+        return replace(
+            rod, z=rod.radius, conductivity=None if rod.permittivity else rod.conductivity
+        )
+
+    def walls(self, point: np.ndarray) -> float | None:
+        """Their conductivity."""
+        if "guide.conductivity" not in self.free:
+            return self.scene.conductivity
+        return self._conductivity(point[self.free.index("guide.conductivity")])
 
     def point(self, rod: Rod) -> np.ndarray:
         """The inverse of `rod`, or the nearest that the family comes to it."""
@@ -85,7 +108,12 @@ class Family:
 
     def alone(self, point: np.ndarray) -> Scene:
         """The reference planes are tangent to the post, and so move with its radius."""
-        return self.scene.alone(self.rod(point))
+        return replace(self.scene.alone(self.rod(point)), conductivity=self.walls(point))
+
+    def _conductivity(self, coordinate: float) -> float:
+        """S is linear in the skin depth."""
+        depth = SKIN * self.scene.b * (LEAST_SKIN + float(coordinate))
+        return conductivity_for(depth, self.scene.start)
 
     @property
     def _largest_radius(self) -> float:
@@ -103,10 +131,12 @@ def as_post(rod: Rod, guide: Guide) -> Post:
         return float(f"{value:.5g}")
 
     meets_the_wall = np.isclose(rod.depth / MM, guide.b)
+    own_metal = rod.conductivity != guide.real_metal and not rod.permittivity
     return Post(
         radius=short(rod.radius / MM),
         height=None if meets_the_wall else short(rod.depth / MM + guide.wall),
         offset=short(rod.x / MM),
         permittivity=short(rod.permittivity) if rod.permittivity else None,
         loss_tangent=short(rod.loss_tangent),
+        conductivity=short(rod.conductivity or PERFECT) if own_metal else None,
     )

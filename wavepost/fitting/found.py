@@ -1,6 +1,6 @@
 """What a fit found, and the data that it was given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,12 +17,36 @@ from wavepost.geometry.scene import wave_impedance
 from wavepost.geometry.units import GHZ, MM
 from wavepost.reading.bench import Reference
 from wavepost.reading.networks import flagged_in
+from wavepost.reading.settings import unit_of
 from wavepost.spelling import argument, setting
 
 # More scatter than this is a fault in the data, and no excuse for a poor fit.
 MOST_NOISE = 0.05
 # A rough fit that leaves less than this rms needs no other reference to be tried.
 PLAUSIBLE = 0.04
+_SUFFIXES = {"mm": "_mm", "S/m": "_s_per_m"}
+
+
+def with_unit(key: str) -> str:
+    """A key as a fit's result names it, such as radius_mm."""
+    return key + _SUFFIXES.get(unit_of(key), "")
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """The key and its unit again."""
+    for unit, suffix in _SUFFIXES.items():
+        if name.endswith(suffix):
+            return name.removesuffix(suffix), unit
+    return name, ""
+
+
+def unseen_losses(values: Mapping[str, float], sigmas: Mapping[str, float | None]) -> list[str]:
+    """A warning for each conductivity that may as well be infinite."""
+    return [
+        f"the loss is too small to tell {split_unit(name)[0]} by"
+        for name, value in values.items()
+        if split_unit(name)[1] == "S/m" and (sigmas[name] or 0) > value / 2
+    ]
 
 
 @dataclass(frozen=True)

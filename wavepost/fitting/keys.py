@@ -11,11 +11,11 @@ from wavepost.deembed.abcd import two_port
 from wavepost.deembed.align import indices_at
 from wavepost.errors import InputError
 from wavepost.fitting.deviations import covariance, twins
-from wavepost.fitting.found import Data, PostFit, likeliest_data
+from wavepost.fitting.found import Data, PostFit, likeliest_data, unseen_losses, with_unit
 from wavepost.fitting.layout import FITTED, Problem, Solved, rough_rms, solve
 from wavepost.geometry.models import Layout, scene_of
 from wavepost.reading.bench import Reference
-from wavepost.reading.settings import known_keys, unit_of, unknown_key
+from wavepost.reading.settings import known_keys, unknown_key
 from wavepost.simulate.modal import uncovered
 from wavepost.spelling import setting
 
@@ -40,21 +40,26 @@ def fitted_layout(
         problem = problem_of(data).some(FITTED)
         best = solve(problem, data.noise)
 
-    names = [f"{key}_mm" if unit_of(key) else key for key in keys]
+    names, found = [with_unit(key) for key in keys], problem.in_own_units(best.values)
     spread = covariance(best.residual, best.jacobian, len(keys))
-    sigmas, change = _sigmas(problem, best, spread), best.values - problem.drawn
-    differs = np.abs(change) > np.maximum(SURELY * sigmas, NOTICEABLE * problem.scales)
+    deviation, change = _sigmas(problem, best, spread), found - problem.stated
+    differs = np.abs(best.values - problem.drawn) > np.maximum(
+        SURELY * deviation, NOTICEABLE * problem.scales
+    )
+    metal = problem.is_metal
+    deviation[metal] *= 2 * found[metal] / best.values[metal]
+    values, sigmas = (dict(zip(names, each.tolist(), strict=True)) for each in (found, deviation))
     rows = indices_at(data.network, problem.frequency)
     model = problem.s + best.residual.view(complex).reshape(-1, 2, 2)
     return PostFit(
-        values=dict(zip(names, best.values.tolist(), strict=True)),
-        sigmas=dict(zip(names, sigmas.tolist(), strict=True)),
+        values=values,
+        sigmas=dict(sigmas),
         residual_rms=best.rms,
         explained=data.is_explained(best.rms),
         points_used=len(problem.frequency),
         points_left_out=len(network) - len(problem.frequency),
-        warnings=tuple(_warnings(problem, best, spread, data)),
-        changes={names[i]: float(change[i]) for i in np.flatnonzero(differs)},
+        warnings=(*_warnings(problem, best, spread, data), *unseen_losses(values, sigmas)),
+        changes={names[i]: float(change[i]) for i in np.flatnonzero(differs & ~np.isnan(change))},
         reference=data.reference,
         layout=problem.layout_at(best.values),
         data=data.network,
@@ -82,6 +87,8 @@ def _require_a_start(problem: Problem) -> None:
         post = layout.posts[int(key.split(".")[1])] if key.startswith("posts.") else None
         if post and name == "loss_tangent" and not post.permittivity:
             raise InputError(f"{key} needs a permittivity; give that post one")
+        if post and name == "conductivity" and post.permittivity:
+            raise InputError(f"{key}: a dielectric has none; free its loss_tangent")
         if np.isnan(value) or (post and name == "height" and not post.gap(layout.guide)):
             example = round(0.6 * layout.guide.b, 1) if name == "height" else 4.0
             if not problem.is_lone:

@@ -38,6 +38,9 @@ REACH = 1.2
 PERFECT = 1e-3
 # The residual of a layout that cannot be built, such as one whose posts touch.
 IMPOSSIBLE = 1e3
+# A conductivity σ is searched as √(TYPICAL / σ), in which S is linear, from the second figure up.
+TYPICAL = 1e7
+LEAST_RESISTANCE = 1e-3
 
 _SHAPE = "radius", "offset", "height", "permittivity", "loss_tangent"
 
@@ -53,20 +56,30 @@ class Problem:
         rows = np.unique(np.linspace(0, len(self.frequency) - 1, most).astype(int))
         return replace(self, frequency=self.frequency[rows], s=self.s[rows])
 
+    @property
+    def is_metal(self) -> np.ndarray:
+        """Which keys are conductivities."""
+        return np.array([key.endswith("conductivity") for key in self.keys])
+
+    def in_own_units(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.is_metal, TYPICAL / np.maximum(values, LEAST_RESISTANCE) ** 2, values)
+
     def layout_at(self, values: np.ndarray) -> Layout:
-        return build(Layout, self.layout.model_dump(), dict(zip(self.keys, values, strict=True)))
+        settings = dict(zip(self.keys, self.in_own_units(values), strict=True))
+        return build(Layout, self.layout.model_dump(), settings)
 
     def scene_at(self, values: np.ndarray) -> Scene:
         return scene_of(self.layout_at(values))
 
     @property
     def is_lone(self) -> bool:
-        """Whether all that is unknown is one post."""
-        return len(self.layout.posts) == 1 and all(key.startswith("posts.") for key in self.keys)
+        """Whether all that is unknown, metals aside, is one post."""
+        sizes = [key for key in self.keys if not key.endswith("conductivity")]
+        return len(self.layout.posts) == 1 and {key.split(".")[0] for key in sizes} == {"posts"}
 
     @property
-    def drawn(self) -> np.ndarray:
-        """The keys' values in the layout."""
+    def stated(self) -> np.ndarray:
+        """The keys' values in the layout; NaN where it has none."""
         values = []
         for key in self.keys:
             found = self.layout.model_dump()
@@ -76,9 +89,17 @@ class Problem:
         return np.array(values, float)
 
     @property
+    def drawn(self) -> np.ndarray:
+        """The same as the search has them. A metal that is not stated starts as a typical one."""
+        values, is_metal = self.stated, self.is_metal
+        resistance = np.sqrt(TYPICAL / np.nan_to_num(values[is_metal], nan=TYPICAL))
+        values[is_metal] = np.maximum(resistance, LEAST_RESISTANCE)
+        return values
+
+    @property
     def scales(self) -> np.ndarray:
         """How far each key may be from the drawing."""
-        sizes = {"permittivity": 0.1, "loss_tangent": 0.03}
+        sizes = {"permittivity": 0.1, "loss_tangent": 0.03, "conductivity": 1.0}
         names = [key.rpartition(".")[2] for key in self.keys]
         scales = np.array([sizes.get(name, DRAWING * self.layout.guide.a) for name in names])
         return np.where(
@@ -156,7 +177,7 @@ def least_squares(
 
 
 def _least(problem: Problem) -> np.ndarray:
-    least = {"permittivity": 1.0, "loss_tangent": 0.0}
+    least = {"permittivity": 1.0, "loss_tangent": 0.0, "conductivity": LEAST_RESISTANCE}
     return np.array([least.get(key.rpartition(".")[2], -np.inf) for key in problem.keys])
 
 
@@ -216,5 +237,6 @@ def _lone_post(problem: Problem) -> list[np.ndarray]:
         }
         last = problem.layout.length - rod.radius / MM
         values["z"] = np.clip(values["z"], rod.radius / MM * (1 + 1e-4), last * (1 - 1e-4))
-        found.append(np.array([values[name] for name in names], float))
+        pairs = zip(names, problem.drawn, strict=True)
+        found.append(np.array([values.get(name, drawn) for name, drawn in pairs], float))
     return found

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import skrf
+from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from wavepost.deembed.abcd import two_port
@@ -13,20 +14,17 @@ from wavepost.deembed.smooth import block_means
 from wavepost.errors import InputError
 from wavepost.fitting.deviations import covariance, deviations, twins
 from wavepost.fitting.family import Family, as_post
-from wavepost.fitting.found import Data, PostFit, likeliest_data
+from wavepost.fitting.found import Data, PostFit, likeliest_data, unseen_losses, with_unit
 from wavepost.fitting.search import UNEXPLAINED, Minimum, refine, search
+from wavepost.geometry.metals import PERFECT
 from wavepost.geometry.models import Band, Layout, PlacedPost, Study
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import GHZ, MM
 from wavepost.reading.bench import Reference
 from wavepost.simulate.modal import fixed_series, uncovered
+from wavepost.spelling import setting
 
-KEYS = {
-    "radius": "radius_mm",
-    "height": "height_mm",
-    "offset": "offset_mm",
-    "permittivity": "permittivity",
-}
+NAMES = "radius", "height", "offset", "permittivity", "conductivity", "guide.conductivity"
 # Frequencies at which rival minima are compared, and at which the best is fitted.
 COMPARED = 40
 FITTED = 300
@@ -69,7 +67,9 @@ def fitted_post(
 
     averaged_away = data.noise * np.sqrt(1 - len(target.frequency) / len(data.network))
     rms = float(np.hypot(best.rms, averaged_away))
+    values = _values(best.family, best.point, free, study)
     sigmas, warnings = _spread(best, free, study)
+    warnings += unseen_losses(values, sigmas)
     if not data.is_explained(rms):
         warnings = [data.unexplained("no post", rms, "free other parameters, or check the planes")]
     elif len(rivals) > 1 and rivals[1].rms < RIVALS * rivals[0].rms:
@@ -78,9 +78,14 @@ def fitted_post(
         warnings.append(f"this post cannot be told apart from another with {listed}")
     if "offset" in free:
         warnings.append("the sign of an offset cannot be told from S; its size is given")
+    if "conductivity" in free and not best.family.walls(best.point):
+        warnings.append(
+            "the walls are taken as perfect, so any loss of theirs counts as the post's; if not, "
+            f"free guide.conductivity, or give {setting('guide.conductivity', 'brass')}"
+        )
     model = target.s + best.residual.view(complex).reshape(-1, 2, 2)
     return PostFit(
-        values=_values(best.family, best.point, free, study),
+        values=values,
         sigmas=sigmas,
         residual_rms=rms,
         explained=data.is_explained(rms),
@@ -95,22 +100,27 @@ def fitted_post(
 
 
 def _family(study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> Family:
+    if "conductivity" in free and ("permittivity" in free or study.post.permittivity):
+        raise InputError("a post with a permittivity has no conductivity; leave one of them out")
     family = Family.of(study, frequency, free)
     if reason := uncovered(family.alone(np.full(len(free), 0.5))):
-        raise InputError(
-            f"{reason}; free the height only of metal, and the permittivity only at full height"
-        )
+        raise InputError(f"{reason}, and it is the model of a fit")
     return family
 
 
-def _layout(best: Minimum, study: Study, frequency: np.ndarray) -> Layout:
-    post = as_post(best.family.rod(best.point), study.guide)
-    return Layout(
-        length=2 * post.radius,
-        posts=[PlacedPost(z=post.radius, **dict(post))],
-        guide=study.guide,
-        band=Band(start=frequency[0] / GHZ, stop=frequency[-1] / GHZ),
-    )
+def _layout(best: Minimum, study: Study, frequency: np.ndarray) -> Layout | None:
+    """None if the values make no valid layout, as those that explain nothing may not."""
+    guide = study.guide.model_copy(update={"conductivity": best.family.walls(best.point)})
+    post = as_post(best.family.rod(best.point), guide)
+    try:
+        return Layout(
+            length=2 * post.radius,
+            posts=[PlacedPost(z=post.radius, **dict(post))],
+            guide=guide,
+            band=Band(start=frequency[0] / GHZ, stop=frequency[-1] / GHZ),
+        )
+    except ValidationError:
+        return None
 
 
 def _rough_minima(family: Family, target: _OnePost) -> list[Minimum]:
@@ -143,14 +153,17 @@ def _distinct(minima: Iterable[Minimum]) -> list[Minimum]:
 def _values(
     family: Family, point: np.ndarray, free: Sequence[str], study: Study
 ) -> dict[str, float]:
-    rod = family.rod(np.clip(point, 0, 1))
+    point = np.clip(point, 0, 1)
+    rod = family.rod(point)
     values = {
         "radius": rod.radius / MM,
         "height": rod.depth / MM + study.guide.wall,
         "offset": rod.x / MM,
         "permittivity": rod.permittivity or 0,
+        "conductivity": rod.conductivity or PERFECT,
+        "guide.conductivity": family.walls(point) or PERFECT,
     }
-    return {KEYS[name]: float(values[name]) for name in free}
+    return {with_unit(name): float(values[name]) for name in free}
 
 
 def _spread(

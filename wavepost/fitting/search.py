@@ -12,7 +12,7 @@ from wavepost.geometry.scene import Scene
 
 # The global search: its frequencies, its grid's size by dimension, and the starts it refines.
 SEARCHED = 7
-GRID = {0: 1, 1: 30, 2: 11, 3: 6, 4: 4, 5: 3}
+GRID = {0: 1, 1: 30, 2: 11, 3: 6, 4: 4, 5: 3, 6: 2}
 STARTS = 5
 # Calibrations and de-embedding leave errors of up to about this rms; with more, the data are not
 # a post's.

@@ -6,7 +6,7 @@ from math import ceil, floor, log, log10
 import numpy as np
 
 from wavepost.deembed.abcd import cascade, line_abcd, to_abcd, to_s
-from wavepost.geometry.scene import Scene, phase_constant
+from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import MM
 from wavepost.simulate.modal import fixed_series
 
@@ -17,7 +17,7 @@ FREQUENCIES = 400
 
 def cascade_mismatch(pair: Scene, full: np.ndarray, post: np.ndarray) -> np.ndarray:
     """The S of `post` cascaded with exact lines, less that of the `full` structure."""
-    first, gamma = pair.rods[0], 1j * phase_constant(pair.frequency, pair.a)
+    first, gamma = pair.rods[0], pair.gamma(pair.frequency)
     t, ts = line_abcd(gamma, 1.0, first.z - first.radius), line_abcd(gamma, 1.0, pair.spacing)
     x = to_abcd(post, 1.0)
     return to_s(cascade(t, x, ts, x, t), 1.0) - full

@@ -107,6 +107,11 @@ class Guide(Spec):
         per_half_wave = C0 / (2 * MM * GHZ)
         return per_half_wave / self.a, per_half_wave / max(self.a / 2, self.b)
 
+    @property
+    def real_metal(self) -> float | None:
+        """The walls' conductivity in S/m, unless they are perfect."""
+        return _real(self.conductivity)
+
     def single_mode(self, frequency: Any) -> Any:
         """Whether each frequency, in GHz, is safely between the two cutoffs."""
         low, high = self.cutoffs
@@ -158,6 +163,13 @@ class Post(Spec):
         if self.height is None:
             return 0.0
         return max(0.0, round(guide.b + guide.wall - self.height, 9))
+
+    def real_metal(self, guide: Guide) -> float | None:
+        """The conductivity in S/m, unless the post is perfect or a dielectric."""
+        return None if self.permittivity else _real(self.conductivity or guide.conductivity)
+
+    def is_lossy_in(self, guide: Guide) -> bool:
+        return bool(self.loss_tangent or self.real_metal(guide) or guide.real_metal)
 
 
 class PlacedPost(Post):
@@ -389,14 +401,12 @@ def scene_of(layout: Layout) -> Scene:
             (guide.b - post.gap(guide)) * MM,
             post.permittivity,
             post.loss_tangent,
-            None if post.permittivity else _real(post.conductivity or guide.conductivity),
+            post.real_metal(guide),
         )
         for post in sorted(layout.posts, key=lambda post: (post.z, post.offset))
     )
     sizes = guide.a * MM, guide.b * MM, layout.length * MM
-    return Scene(
-        *sizes, rods, band.start * GHZ, band.stop * GHZ, band.points, _real(guide.conductivity)
-    )
+    return Scene(*sizes, rods, band.start * GHZ, band.stop * GHZ, band.points, guide.real_metal)
 
 
 def _real(conductivity: float | None) -> float | None:

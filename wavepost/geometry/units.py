@@ -12,6 +12,7 @@ GHZ = 1e9
 C0 = 299_792_458.0
 MU0 = 1.25663706212e-6
 EPS0 = 1 / (MU0 * C0**2)
+DB_PER_NEPER = 20 / math.log(10)
 
 _LENGTHS = {
     "mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "μm": 1e-3,

@@ -17,6 +17,8 @@ from wavepost.spelling import argument
 
 # A Zc further than this fraction from the wave impedance is in another definition.
 OTHER_DEFINITION = 0.05
+# A solver's files show no noise, but their loss is no surer than this.
+LEAST_NOISE = 1e-4
 HALF_WAVE = "the lines differ by about half a wave, so the calibration is poor"
 
 
@@ -40,7 +42,7 @@ def measured_results(examined: Examined, asked: Reference, doubts: list[str]) ->
         networks["defect_corrected"] = two_port(line.frequency, corrected.s, line.impedance)
 
     lines = [] if found.calibration else inputs.line_pairs
-    summary = summarise(study.guide, lines, line, defect, networks)
+    summary = summarise(study.guide, lines, line, defect, networks, found.usual_noise + LEAST_NOISE)
     summary["reference"] = inputs.reference
     summary["inputs"] = _inputs(inputs, line)
     summary["uncertainty"] = _typical(bands, tidy(bench.tolerance / MM))
@@ -54,6 +56,12 @@ def measured_results(examined: Examined, asked: Reference, doubts: list[str]) ->
         summary["reference"] += overruled if asked == "auto" else ", as asked"
         if bench.reference == "file":
             summary["notices"] += _definition(summary["line"]["zc_over_wave_impedance"])
+    if walls := examined.walls:
+        summary["walls"] = {
+            "conductivity_s_per_m": walls.conductivity,
+            "least_s_per_m": walls.least,
+            "most_s_per_m": walls.most,
+        }
     if defect:
         lengths = [tidy(length / MM) for length in inside]
         summary["defect"] = {**health(defect.s[defect.trusted]), "lines_mm": lengths}

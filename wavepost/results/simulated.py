@@ -120,9 +120,16 @@ def shortfalls(study: Study, solutions: Solutions, found: Extraction) -> list[st
     return missed
 
 
+def loss_noise(study: Study) -> float | None:
+    """For `summarise`: a simulated loss is exact, but without any it is only rounding."""
+    return 0.0 if study.post.is_lossy_in(study.guide) else None
+
+
 def _summary(study: Study, solutions: Solutions, found: Extraction, check: CrossCheck) -> Summary:
     tolerance, lines = study.solver.tolerance, _lines(study, solutions)
-    summary = summarise(study.guide, lines, found.line, found.defect, found.networks)
+    summary = summarise(
+        study.guide, lines, found.line, found.defect, found.networks, loss_noise(study)
+    )
     summary["solver"] = solutions["full"].solver
     summary["tolerance"] = tolerance
     summary["geometry"] = _geometry(study)
@@ -164,7 +171,7 @@ def _coupling(study: Study, simulated: Solutions, exact: Solutions) -> CouplingF
 
 def _geometry(study: Study) -> Geometry:
     guide, post, lines = study.guide, study.post, study.lines
-    return {
+    figures: Geometry = {
         "a_mm": guide.a,
         "b_mm": guide.b,
         **post_figures(post, guide),
@@ -172,6 +179,9 @@ def _geometry(study: Study) -> Geometry:
         "short_mm": lines.short,
         "length_mm": study.layouts()["full"].length,
     }
+    if guide.real_metal:
+        figures["wall_conductivity_s_per_m"] = guide.real_metal
+    return figures
 
 
 def _lines(study: Study, solutions: Solutions) -> Lines:

@@ -9,11 +9,12 @@ from wavepost.deembed.abcd import cascade, to_s, two_port
 from wavepost.deembed.align import same_reference, thinned
 from wavepost.deembed.defect import Defect
 from wavepost.deembed.line import Line, combined_line
-from wavepost.deembed.merit import resonance
 from wavepost.deembed.multimode import Corrected
+from wavepost.deembed.resonance import Peak, resonance
+from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.models import Guide, Post
-from wavepost.geometry.scene import phase_constant, wave_impedance
-from wavepost.geometry.units import GHZ, MM
+from wavepost.geometry.scene import lossy_beta_squared, wave_impedance, wavenumber
+from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.results.summary import (
     Comparisons,
     CorrectedFigures,
@@ -49,8 +50,14 @@ def defect_networks(
 
 
 def summarise(
-    guide: Guide, lines: Lines, line: Line, defect: Defect | None, networks: Networks
+    guide: Guide,
+    lines: Lines,
+    line: Line,
+    defect: Defect | None,
+    networks: Networks,
+    noise: float | None,
 ) -> Summary:
+    """`noise` is how well the structure's loss is known, as an rms error; None if it has none."""
     frequency = line.frequency
     summary: Summary = {
         "band": {
@@ -69,8 +76,8 @@ def summarise(
     if defect:
         summary["sign"] = {"chosen_by": defect.sign, "confidence": float(defect.confidence)}
     if defect and len(defect.roots) > 1:
-        centre, q = resonance(frequency, same_reference(networks["full"], networks["defect"]))
-        summary["resonance"] = {"frequency_ghz": centre / GHZ if centre else None, "q": q}
+        peak = resonance(frequency, same_reference(networks["full"], networks["defect"]))
+        summary["resonance"] = resonance_figures(peak, noise)
         summary["notices"] = _narrow_resonance(summary["resonance"], frequency)
     return summary
 
@@ -87,8 +94,19 @@ def corrected_figures(
     }
 
 
+def resonance_figures(peak: Peak | None, noise: float | None) -> Resonance:
+    """`noise` is as for `summarise`."""
+    if peak is None:
+        return {"frequency_ghz": None, "q": None}
+    figures: Resonance = {"frequency_ghz": peak.frequency / GHZ, "q": peak.q}
+    if noise is not None:
+        figures["unloaded_q"] = peak.unloaded_q(noise)
+        figures["insertion_loss_db"] = peak.insertion_loss_db
+    return figures
+
+
 def post_figures(post: Post, guide: Guide) -> PostFigures:
-    return {
+    figures: PostFigures = {
         "radius_mm": post.radius,
         "height_mm": post.height_in(guide),
         "gap_mm": post.gap(guide),
@@ -96,6 +114,9 @@ def post_figures(post: Post, guide: Guide) -> PostFigures:
         "permittivity": post.permittivity,
         "loss_tangent": post.loss_tangent,
     }
+    if conductivity := post.real_metal(guide):
+        figures["conductivity_s_per_m"] = conductivity
+    return figures
 
 
 def _narrow_resonance(found: Resonance, frequency: np.ndarray) -> list[str]:
@@ -113,9 +134,11 @@ def _narrow_resonance(found: Resonance, frequency: np.ndarray) -> list[str]:
 
 
 def theory(line: Line, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
-    """β and the wave impedance of the guide, filled as the lines show it to be."""
-    filled = guide.a * MM, max(line.permittivity, 1.0)
-    return phase_constant(line.frequency, *filled), wave_impedance(line.frequency, *filled)
+    """γ and the wave impedance of the guide with its walls, filled as the lines show it to be."""
+    filling, a, b = max(line.permittivity, 1.0), guide.a * MM, guide.b * MM
+    k, depth = wavenumber(line.frequency), complex_depth(line.frequency, guide.real_metal)
+    gamma = 1j * np.sqrt(lossy_beta_squared(k * filling**0.5, a, b, depth))
+    return gamma, wave_impedance(line.frequency, a, filling)
 
 
 def spread(frequency: np.ndarray, values: np.ndarray) -> Spread:
@@ -132,20 +155,24 @@ def stretches(frequency: np.ndarray, flags: np.ndarray) -> list[tuple[float, flo
 
 
 def _line_figures(line: Line, guide: Guide) -> LineFigures:
-    frequency, (beta, impedance) = line.frequency, theory(line, guide)
+    frequency, (gamma, impedance) = line.frequency, theory(line, guide)
     mid = int(np.argmin(np.abs(frequency - (frequency[0] + frequency[-1]) / 2)))
-    return {
+    figures: LineFigures = {
         "at_ghz": frequency[mid] / GHZ,
         "alpha_np_per_m": float(line.gamma[mid].real),
+        "alpha_db_per_m": float(line.gamma[mid].real * DB_PER_NEPER),
         "beta_rad_per_m": float(line.gamma[mid].imag),
         "zc_real_ohm": float(line.impedance[mid].real),
         "zc_imag_ohm": float(line.impedance[mid].imag),
         "permittivity": line.permittivity,
-        "beta_against_theory": spread(frequency, np.abs(line.gamma.imag / beta - 1)),
+        "beta_against_theory": spread(frequency, np.abs(line.gamma.imag / gamma.imag - 1)),
         "zc_against_theory": spread(frequency, np.abs(line.impedance / impedance - 1)),
         "zc_over_wave_impedance": float(np.median(line.impedance.real / impedance)),
         "bridged_points": int(line.bridged.sum()),
     }
+    if guide.real_metal:
+        figures["alpha_theory_np_per_m"] = float(gamma[mid].real)
+    return figures
 
 
 def _comparisons(networks: Networks, defect: Defect) -> Comparisons:

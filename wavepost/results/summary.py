@@ -29,6 +29,8 @@ class BandFigures(TypedDict):
 class LineFigures(TypedDict):
     at_ghz: float
     alpha_np_per_m: float
+    alpha_db_per_m: NotRequired[float]
+    alpha_theory_np_per_m: NotRequired[float]  # if the walls' conductivity is stated
     beta_rad_per_m: float
     zc_real_ohm: float
     zc_imag_ohm: float
@@ -64,7 +66,18 @@ class SignFigures(TypedDict):
 
 class Resonance(TypedDict):
     frequency_ghz: float | None
-    q: float | None
+    q: float | None  # loaded
+    # With loss.
+    unloaded_q: NotRequired[float | None]
+    insertion_loss_db: NotRequired[float]
+
+
+class WallFigures(TypedDict):
+    """The effective conductivity and its 95 % bounds; only the least if the lines are too short."""
+
+    conductivity_s_per_m: float | None
+    least_s_per_m: float
+    most_s_per_m: float | None
 
 
 class CrossCheckFigures(TypedDict, total=False):
@@ -97,6 +110,7 @@ class PostFigures(TypedDict):
     offset_mm: float
     permittivity: float | None
     loss_tangent: float
+    conductivity_s_per_m: NotRequired[float]  # of real metal
 
 
 class CorrectedFigures(TypedDict):
@@ -109,6 +123,7 @@ class CorrectedFigures(TypedDict):
 class Geometry(PostFigures):
     a_mm: float
     b_mm: float
+    wall_conductivity_s_per_m: NotRequired[float]
     long_mm: float
     short_mm: float
     length_mm: float
@@ -160,5 +175,6 @@ class Summary(TypedDict):
     reference: NotRequired[str]
     calibration: NotRequired[str]  # its method, if the data were raw
     inputs: NotRequired[list[InputFigures]]
+    walls: NotRequired[WallFigures]  # if the lines are sound and empty
     defect: NotRequired[DefectFigures]
     uncertainty: NotRequired[UncertaintyFigures]

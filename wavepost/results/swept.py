@@ -3,12 +3,21 @@
 import numpy as np
 
 from wavepost.deembed.line import Line
-from wavepost.deembed.merit import resonance, tee_circuit
+from wavepost.deembed.merit import tee_circuit
+from wavepost.deembed.resonance import resonance
 from wavepost.geometry.models import Study
-from wavepost.geometry.units import GHZ, MM
+from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.reading.axes import Grid, Index
 from wavepost.results.records import Sweep
-from wavepost.results.simulated import Extraction, Solutions, extract, shortfalls, simulated_line
+from wavepost.results.simulated import (
+    Extraction,
+    Solutions,
+    extract,
+    loss_noise,
+    shortfalls,
+    simulated_line,
+)
+from wavepost.results.summarise import resonance_figures
 from wavepost.simulate.batch import Outcome
 from wavepost.simulate.solution import Solution, largest_entry
 
@@ -20,7 +29,8 @@ HEADLINE = [
     "mid_band_ghz", "post_s11_db", "post_s11_deg", "post_s21_db", "post_s21_deg", "full_s11_db",
     "full_s21_db", "xa_over_zc", "xb_over_zc", "resonance_ghz", "resonance_q", "cascade_mismatch",
     "error_estimate", "predicted_multimode_mismatch", "predicted_multimode_error",
-    "defect_corrected_mismatch", "defect_corrected_error",
+    "defect_corrected_mismatch", "defect_corrected_error", "resonance_unloaded_q",
+    "resonance_insertion_loss_db", "alpha_db_per_m",
 ]  # fmt: skip
 
 
@@ -43,7 +53,7 @@ class SweepRecorder:
             getattr(self.sweep, name)[at][: len(values)] = values
         if self.sweep.frequency.ndim > 1:
             self.sweep.frequency[at][: len(frequency)] = frequency
-        for name, figure in _headline(solutions, found, arrays).items():
+        for name, figure in _headline(study, solutions, found, arrays).items():
             self.sweep.headline[name][at] = figure
         self.sweep.reason[at] = "; ".join(shortfalls(study, solutions, found))
 
@@ -96,10 +106,11 @@ def _arrays(study: Study, solutions: Solutions, found: Extraction) -> dict[str, 
 
 
 def _headline(
-    solutions: Solutions, found: Extraction, arrays: dict[str, np.ndarray]
+    study: Study, solutions: Solutions, found: Extraction, arrays: dict[str, np.ndarray]
 ) -> dict[str, float]:
     frequency, full, post = found.line.frequency, arrays["full"], arrays["post"]
-    mid, (centre, q) = (len(frequency) - 1) // 2, resonance(frequency, full)
+    mid, alpha = (len(frequency) - 1) // 2, found.line.gamma.real * DB_PER_NEPER
+    peak = resonance_figures(resonance(frequency, full), loss_noise(study))
     figures = {
         "mid_band_ghz": frequency[mid] / GHZ,
         "post_s11_db": _decibels(post[mid, 0, 0]),
@@ -110,8 +121,11 @@ def _headline(
         "full_s21_db": _decibels(full[mid, 1, 0]),
         "xa_over_zc": arrays["xa"][mid],
         "xb_over_zc": arrays["xb"][mid],
-        "resonance_ghz": centre / GHZ if centre else np.nan,
-        "resonance_q": q or np.nan,
+        "resonance_ghz": peak["frequency_ghz"] or np.nan,
+        "resonance_q": peak["q"] or np.nan,
+        "resonance_unloaded_q": peak.get("unloaded_q") or np.nan,
+        "resonance_insertion_loss_db": peak.get("insertion_loss_db", np.nan),
+        "alpha_db_per_m": alpha[mid] if study.guide.real_metal else np.nan,
         "cascade_mismatch": np.abs(found.networks["predicted"].s - full).max(),
         "error_estimate": max(each.error.max() for each in solutions.values()),
     }

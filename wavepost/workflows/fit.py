@@ -6,7 +6,7 @@ from dataclasses import replace
 from wavepost.errors import InputError
 from wavepost.fitting.found import PostFit
 from wavepost.fitting.keys import fitted_layout
-from wavepost.fitting.post import KEYS, fitted_post
+from wavepost.fitting.post import NAMES, fitted_post
 from wavepost.geometry.models import Layout, Study
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike
@@ -29,7 +29,8 @@ def fit_post(
 
     Args:
         network: one post between its tangent planes, as a `Network` or a file.
-        free: any of "radius", "height", "offset" and "permittivity".
+        free: any of "radius", "height", "offset", "permittivity" and "conductivity", which are
+            the post's, and "guide.conductivity".
         study: a `Study` or its file, for the guide and the rest of the post.
         reference: as for `deembed_files`; "auto" takes the one that fits.
 
@@ -40,10 +41,11 @@ def fit_post(
         >>> fit = wavepost.fit_post("out/defect_corrected.s2p", "radius")
     """
     names = arguments.as_list("free", free, "a name, or a list of names")
-    if not names or not all(isinstance(name, str) and name in KEYS for name in names):
+    names = [str(name).removeprefix("post.") for name in names]
+    if not names or not all(name in NAMES for name in names):
         layout = either(python="use fit_layout", command_line="give a layout file")
         raise InputError(
-            f"{argument('free', free)} must name some of {', '.join(KEYS)}; for keys such as "
+            f"{argument('free', free)} must name some of {', '.join(NAMES)}; for keys such as "
             f"posts.0.z, {layout}"
         )
     arguments.require_choice("reference", reference, "auto", "wave", "file")

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from wavepost.deembed.align import same_reference
 from wavepost.deembed.merit import tee_circuit
-from wavepost.geometry.units import GHZ, MM
+from wavepost.geometry.metals import METALS
+from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.results.figures import style
 from wavepost.results.figures.style import (
     BLUE,
@@ -30,18 +31,29 @@ Styles = dict[str, dict[str, Any]]
 
 @style.plot
 def attenuation(results: Results, ax: Axes) -> None:
-    """α against the theory of perfect walls."""
-    alpha = results.line.gamma.real
-    _against_theory(results, ax, alpha, np.zeros_like(alpha), "alpha")
+    """α against theory. The axis reaches at least copper's α, so that zero looks like zero."""
+    line, guide = results.line, results.study.guide
+    _against_theory(results, ax, line.gamma.real, theory(line, guide)[0].real, "alpha")
+
+    def with_walls(conductivity: float) -> np.ndarray:
+        return theory(line, guide.model_copy(update={"conductivity": conductivity}))[0].real
+
+    walls = results.summary.get("walls")
+    if walls and (fitted := walls["conductivity_s_per_m"]):
+        label = f"walls of {fitted / 1e6:.3g} MS/m"
+        curve(ax, line.frequency, with_walls(fitted), color=RED, linestyle="--", label=label)
+    ax.update_datalim([(0, 0), (0, np.median(with_walls(METALS["copper"])))], updatex=False)
+    ax.autoscale_view()
+    scales = (lambda nepers: nepers * DB_PER_NEPER, lambda decibels: decibels / DB_PER_NEPER)
+    ax.secondary_yaxis("right", functions=scales).set_ylabel("α (dB/m)")
     finish(ax, "α (Np/m)")
 
 
 @style.plot
 def phase_constant(results: Results, ax: Axes) -> None:
     """β against theory."""
-    _against_theory(
-        results, ax, results.line.gamma.imag, theory(results.line, results.study.guide)[0], "beta"
-    )
+    gamma, _ = theory(results.line, results.study.guide)
+    _against_theory(results, ax, results.line.gamma.imag, gamma.imag, "beta")
     finish(ax, "β (rad/m)")
 
 

@@ -46,6 +46,7 @@ def details(record: Results | Sweep) -> list[Row]:
     summary = record.summary
     rows = _simulated(summary) if record.command == "run" else _measured(summary)
     rows += _line(summary["line"], measures_zc="calibration" not in summary)
+    rows += phrases.loss_rows(summary)
     if "resonance" in summary:
         rows.append(("Resonance", phrases.resonance(summary["resonance"])))
     rows += [("Largest |ΔS|", text) for text in _comparisons(summary["comparisons"])]
@@ -61,6 +62,8 @@ def details(record: Results | Sweep) -> list[Row]:
 def _simulated(summary: Summary) -> list[Row]:
     geometry = summary["geometry"]
     guide = f"{geometry['a_mm']:g} × {geometry['b_mm']:g} mm"
+    if "wall_conductivity_s_per_m" in geometry:
+        guide += f", {phrases.metal(geometry['wall_conductivity_s_per_m'])}"
     long, short = geometry["long_mm"], geometry["short_mm"]
     rows = [
         ("Guide", f"{guide}; {phrases.band(summary['band'])}"),

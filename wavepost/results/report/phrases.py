@@ -5,13 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from wavepost.deembed.merit import Health
+from wavepost.geometry.metals import METALS
+from wavepost.geometry.units import DB_PER_NEPER
 from wavepost.results.summary import (
     BandFigures,
     FlaggedBand,
+    LineFigures,
     PostFigures,
     Resonance,
     Spread,
     Summary,
+    WallFigures,
 )
 
 Row = tuple[str, str]  # a heading and its text
@@ -30,9 +34,12 @@ def post(geometry: PostFigures) -> str:
     parts = [f"radius {geometry['radius_mm']:.5g} mm", f"height {geometry['height_mm']:.5g} mm"]
     if geometry["offset_mm"]:
         parts.append(f"offset {geometry['offset_mm']:g} mm")
-    parts.append(
-        f"permittivity {geometry['permittivity']:g}" if geometry["permittivity"] else "metal"
-    )
+    if geometry["permittivity"]:
+        parts.append(f"permittivity {geometry['permittivity']:g}")
+    elif "conductivity_s_per_m" in geometry:
+        parts.append(metal(geometry["conductivity_s_per_m"]))
+    else:
+        parts.append("metal")
     if geometry["loss_tangent"]:
         parts.append(f"loss tangent {geometry['loss_tangent']:g} at mid-band and falling as 1/f")
     return f"{', '.join(parts)}; gap {geometry['gap_mm']:g} mm to the top wall"
@@ -52,11 +59,62 @@ def correction(summary: Summary) -> str:
     )
 
 
+def metal(conductivity: float) -> str:
+    name = next((name for name, value in METALS.items() if value == conductivity), "metal")
+    return f"{name} of {conductivity / 1e6:.4g} MS/m"
+
+
 def resonance(figures: Resonance) -> str:
     if figures["frequency_ghz"] is None:
         return "none in the band"
-    quality = f"with Q = {figures['q']:.3g}" if figures["q"] else "too broadly for a Q"
+    q, unloaded = figures["q"], figures.get("unloaded_q")
+    if q and unloaded:
+        quality = f"with a loaded Q of {_digits(q, 3)}, and {_digits(unloaded, 2)} unloaded"
+    else:
+        quality = f"with Q = {_digits(q, 3)}" if q else "too broadly for a Q"
+    if "insertion_loss_db" in figures:
+        quality += f"; insertion loss {figures['insertion_loss_db']:.2f} dB"
     return f"{figures['frequency_ghz']:.3f} GHz, {quality}"
+
+
+def loss_rows(summary: Summary) -> list[Row]:
+    """None for a simulated guide with perfect walls."""
+    rows, line = [], summary["line"]
+    if "alpha_theory_np_per_m" in line or "inputs" in summary:
+        rows.append(("Loss", _attenuation(line)))
+    if "walls" in summary:
+        rows.append(("Loss", _walls(summary["walls"])))
+    return rows
+
+
+def _attenuation(line: LineFigures) -> str:
+    text = f"α = {line['alpha_np_per_m'] * DB_PER_NEPER:.3g} dB/m at {line['at_ghz']:.4g} GHz"
+    if expected := line.get("alpha_theory_np_per_m"):
+        text += f"; theory gives {expected * DB_PER_NEPER:.3g} dB/m for the stated walls"
+    return text
+
+
+def _walls(walls: WallFigures) -> str:
+    value, least, most = (
+        walls["conductivity_s_per_m"],
+        walls["least_s_per_m"],
+        walls["most_s_per_m"],
+    )
+    if value is None or most is None:
+        bound = f"at least {_digits(least / 1e6, 2)} MS/m"
+        return f"the lines are too short to tell the walls' conductivity, but it is {bound}"
+    text = (
+        f"the walls' effective conductivity is {_digits(value / 1e6, 3)} MS/m, from "
+        f"{_digits(least / 1e6, 3)} to {_digits(most / 1e6, 3)} (95 %)"
+    )
+    if least > METALS["silver"]:
+        text += "; no metal is that good at room temperature, so check the calibration"
+    return text
+
+
+def _digits(value: float, count: int) -> str:
+    """Rounded, but written out: 10,000 and not 1e+04."""
+    return f"{float(f'{value:.{count}g}'):,.10g}"
 
 
 def uncertainty(summary: Summary) -> str:

@@ -34,7 +34,7 @@ _PLOTS = {
         ("cascade_modes", "multimode", f"The difference as modes are added. {MULTIMODE_SOURCE}"),
     ],
     "Line": [
-        ("attenuation", "line", "Attenuation; theory has perfect walls and no loss."),
+        ("attenuation", "line", "Attenuation; theory has the stated walls, by default perfect."),
         ("phase_constant", "line", "Phase constant."),
         ("impedance", "line", "Characteristic impedance; theory is the TE10 wave impedance."),
     ],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wavepost.fitting.found import PostFit
+from wavepost.fitting.found import PostFit, split_unit
 from wavepost.geometry.models import Layout
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.results.records import Results, Sweep, best_defect
@@ -27,6 +27,7 @@ def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
     if not _is_corrected(summary) or "calibration" in summary:
         rows += phrases.flagged_rows(summary["flagged"], MOST_FLAGGED)
     rows += [("Use", text) for text in _files(record)]
+    rows += phrases.loss_rows(summary)
     rows += _run_context(summary) if simulated else _measured_context(summary)
     return rows + [("Notice", notice) for notice in summary.get("notices", [])]
 
@@ -34,12 +35,15 @@ def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
 def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
     guide = layout.guide
     gaps = ", ".join(f"{post.gap(guide):g}" for post in layout.posts)
+    walls = f", {phrases.metal(guide.real_metal)}" if guide.real_metal else ""
     rows = [("Warning", warning) for warning in solution.warnings]
     rows += [
-        ("Guide", f"{guide.a:g} × {guide.b:g} mm, {layout.length:g} mm long"),
+        ("Guide", f"{guide.a:g} × {guide.b:g} mm, {layout.length:g} mm long{walls}"),
         ("Band", band_text(solution.frequency)),
         ("Posts", f"{len(layout.posts)}; gap to the top wall {gaps} mm" if gaps else "none"),
     ]
+    if guide.real_metal or any(post.is_lossy_in(guide) for post in layout.posts):
+        rows.append(("Loss", _least_loss(solution)))
     if any(post.loss_tangent for post in layout.posts):
         rows.append(("Loss", "loss tangents hold at mid-band, and fall as 1/f"))
     return [
@@ -52,11 +56,7 @@ def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
 def describe_fit(fit: PostFit) -> list[Row]:
     rows = [("Warning", warning) for warning in fit.warnings]
     for key, value in fit.values.items():
-        name, unit, sigma = (
-            key.removesuffix("_mm"),
-            "mm" if key.endswith("_mm") else "",
-            fit.sigmas[key],
-        )
+        (name, unit), sigma = split_unit(key), fit.sigmas[key]
         text = f"{value:g} {unit} or more" if sigma is None else f"{value:.5g} ± {sigma:.2g} {unit}"
         if fit.changes and key in fit.changes and fit.explained:
             text += f"   {fit.changes[key]:+.3g} from the drawing"
@@ -64,6 +64,13 @@ def describe_fit(fit: PostFit) -> list[Row]:
     points = f"{fit.points_used} frequencies; {fit.points_left_out} left out"
     rows.append(("Residual", f"{fit.residual_rms:.2g} rms over {points}"))
     return [*rows, ("Assumed", fit.reference)] if fit.reference else rows
+
+
+def _least_loss(solution: Solution) -> str:
+    transmission = np.abs(solution.s[:, 1, 0])
+    i = transmission.argmax()
+    loss, at = -20 * np.log10(transmission[i]), solution.frequency[i] / GHZ
+    return f"the least insertion loss is {loss:z.2f} dB, at {at:.5g} GHz"
 
 
 def _answer(results: Results, at: float | None) -> list[Row]:

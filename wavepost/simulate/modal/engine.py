@@ -1,5 +1,6 @@
 """The modal engine's ladder: lengthen the series until S stops changing."""
 
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -9,7 +10,13 @@ from wavepost.geometry.models import Solver
 from wavepost.geometry.scene import Scene, wave_impedance
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.modal.cascade import scattering
-from wavepost.simulate.modal.truncation import seconds, truncation, uncovered, within_limits
+from wavepost.simulate.modal.truncation import (
+    has_doubtful_loss,
+    seconds,
+    truncation,
+    uncovered,
+    within_limits,
+)
 from wavepost.simulate.solution import Refinement, Solution, largest_entry, shortfall
 
 # Beyond this, Hankel functions overflow.
@@ -33,6 +40,12 @@ class Modal(Engine):
         """The error estimate is the change made by the last rung, which overstates what is left."""
         rungs, reason = _climb(scene, solver)
         s, error = rungs[-1], _last_change(rungs)
+        if has_doubtful_loss(scene):
+            doubted = replace(truncation(scene, len(rungs) - 2), doubted=True)
+            doubt = largest_entry(scattering(scene, scene.frequency, doubted) - rungs[-2])
+            if error.max() <= solver.tolerance:
+                reason = "the side walls' loss beside a short post is known no better"
+            error = error + doubt
         history = tuple(
             Refinement(
                 level, truncation(scene, level).unknowns(scene), float(np.abs(rung - s).max())

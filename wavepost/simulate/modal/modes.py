@@ -17,7 +17,7 @@ from wavepost.simulate.modal.rational import interpolated
 from wavepost.simulate.modal.scatterer import (
     channel_wavenumbers,
     decaying_root,
-    wide_side,
+    wide_sides,
 )
 from wavepost.simulate.modal.system import Truncation, assemble, batches
 
@@ -69,7 +69,8 @@ def axial_wavenumbers(
 ) -> tuple[np.ndarray, np.ndarray]:
     """k_n and kz [frequency, mode] of the first so many modes."""
     kn = channel_wavenumbers(scene, frequency, cut.layers)[:, modes.channel[:count]]
-    kx = modes.across[:count] * np.pi / wide_side(scene, frequency)[:, None]
+    a = wide_sides(scene, frequency, cut.layers, cut.doubted)[:, modes.channel[:count]]
+    kx = modes.across[:count] * np.pi / a
     return kn, decaying_root(kn**2 - kx**2)
 
 
@@ -92,8 +93,8 @@ def _solved(
     group: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes, left: int, right: int
 ) -> np.ndarray:
     system, m = assemble(group, frequency, cut), cut.orders
-    a = wide_side(group, frequency)[:, None]
     mode = np.r_[:left, :right]  # of each port
+    a = wide_sides(group, frequency, cut.layers, cut.doubted)[:, modes.channel[mode]]
     way = np.r_[np.ones(left), -np.ones(right)]  # of a wave that enters there
     kn, kz = (x[:, mode] for x in axial_wavenumbers(group, frequency, cut, modes, max(left, right)))
     channel, kx = modes.channel[mode], modes.across[mode] * np.pi / a

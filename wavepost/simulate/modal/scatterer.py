@@ -11,6 +11,10 @@ from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.scene import Scene, wavenumber
 from wavepost.simulate.modal.lattice import hankels
 
+# The share of the side walls' loss that may be wrong, in the evanescent layers of E_y and of H_y.
+DOUBT_OF_E = 0.25
+DOUBT_OF_H = 1.0
+
 
 def layer_wavenumbers(k: np.ndarray, b: float, layers: int) -> np.ndarray:
     """k_n[frequency, n] for n = 0..layers; all but the first are evanescent."""
@@ -35,9 +39,19 @@ def channel_wavenumbers(scene: Scene, frequency: np.ndarray, layers: int) -> np.
     return decaying_root(np.hstack([electric, magnetic]))
 
 
-def wide_side(scene: Scene, frequency: np.ndarray) -> np.ndarray:
-    """The guide's width a + 2d. That is exact for layer 0, which is all that goes far."""
-    return scene.a + 2 * complex_depth(frequency, scene.conductivity)
+def wide_sides(scene: Scene, frequency: np.ndarray, layers: int, doubted: bool) -> np.ndarray:
+    """The guide's width a + 2d, as each channel sees it: [frequency, channel].
+
+    A wall that is moved by d acts on E and H, and real metal on H alone. For E_y's layers, that
+    leaves the share k²/k_n² of d. For H_y's, d is right only for waves that meet the wall head on,
+    and the wall also mixes the two. If `doubted`, d is changed by as much as that can matter.
+    """
+    k, depth = wavenumber(frequency)[:, None], complex_depth(frequency, scene.conductivity)[:, None]
+    electric = k**2 / (k**2 - (np.arange(1, layers + 1) * np.pi / scene.b) ** 2)
+    magnetic = np.ones_like(electric)
+    if doubted:
+        electric, magnetic = (1 - DOUBT_OF_E) * electric, (1 - DOUBT_OF_H) * magnetic
+    return scene.a + 2 * depth * np.hstack([np.ones_like(k), electric, magnetic])
 
 
 def decaying_root(square: np.ndarray) -> np.ndarray:

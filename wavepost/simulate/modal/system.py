@@ -33,6 +33,7 @@ class Truncation:
     # For each post but the last, the highest cutoff wavenumber of the modes that are carried on to
     # the next. 0 where the two are so close that they are solved together.
     links: tuple[float, ...] = ()
+    doubted: bool = False  # whether the side walls' loss is changed, to see how much it matters
 
     @property
     def orders(self) -> np.ndarray:
@@ -92,7 +93,7 @@ def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
 
         def sums(at: np.ndarray) -> np.ndarray:
             kn = scatterer.channel_wavenumbers(scene, at, cut.layers)[:, :distinct]
-            a = np.repeat(scatterer.wide_side(scene, at), distinct)
+            a = scatterer.wide_sides(scene, at, cut.layers, cut.doubted)[:, :distinct].ravel()
             seen_from = x - a if mirrored else np.full(len(a), x)
             return row_sum(kn.ravel(), 2 * a, seen_from, z, 2 * cut.order).reshape(*kn.shape, -1)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wavepost.geometry.models import Layout, PlacedPost, scene_of
+from wavepost.geometry.models import Layout, scene_of
 from wavepost.geometry.units import EPS0, MM
 from wavepost.simulate.openems.backend import PATIENCE, Backend
 from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
@@ -17,31 +17,49 @@ LEVEL = 6
 
 
 def csxcad_xml(layout: Layout) -> str:
-    """The walls, the posts as cylinders and a mesh of the inside as XML, in mm."""
-    scene, guide, length = scene_of(layout), layout.guide, layout.length
+    """The walls, the posts as cylinders and a mesh as XML, in mm."""
+    posts = [_post(layout, index) for index in range(len(layout.posts))]
+    job = {"unit": MM, "lines": _lines(layout), "materials": [*posts, _walls(layout)]}
+    with closing(Backend(1)) as backend, tempfile.TemporaryDirectory() as folder:
+        model = Path(folder, "model.xml")
+        backend.ask(job | {"task": "export", "path": str(model)}, PATIENCE)
+        return model.read_text()
+
+
+def _lines(layout: Layout) -> list[list[float]]:
+    """Of the inside, and a cell more around real walls, which the mesh's edge would short."""
+    scene, length = scene_of(layout), layout.length
     x, y, z = (lines / MM for lines in whole_lines(build_mesh(scene, LEVEL, scene.length)))
     margin = np.diff(z).min()
     z = np.r_[0, z[(z > margin / 2) & (z < length - margin / 2)], length]
-    side, top, t = guide.a / 2, guide.b, guide.wall
-    walls = [
+    if scene.conductivity:
+        x, y = (np.r_[2 * v[0] - v[1], v, 2 * v[-1] - v[-2]] for v in (x, y))
+    return [lines.round(9).tolist() for lines in (x, y, z)]
+
+
+def _post(layout: Layout, index: int) -> Material:
+    guide, post = layout.guide, layout.posts[index]
+    ends = [[post.offset, y, post.z] for y in (-guide.wall, post.height_in(guide) - guide.wall)]
+    values = None
+    if post.permittivity:
+        kappa = 2 * np.pi * scene_of(layout).centre * EPS0 * post.permittivity * post.loss_tangent
+        values = {"epsilon": post.permittivity, "kappa": kappa}
+    elif conductivity := post.real_metal(guide):
+        values = {"kappa": conductivity}
+    return {"name": f"post{index}", "values": values, "cylinders": [[*ends, post.radius]]}
+
+
+def _walls(layout: Layout) -> Material:
+    """Real ones are conducting sheets on the inner faces, which openEMS gives a skin effect."""
+    guide, length = layout.guide, layout.length
+    side, top, t = guide.a / 2, guide.b, 0 if guide.real_metal else guide.wall
+    boxes = [
         [[-side - t, -t, 0], [side + t, 0, length]],
         [[-side - t, top, 0], [side + t, top + t, length]],
         [[-side - t, 0, 0], [-side, top, length]],
         [[side, 0, 0], [side + t, top, length]],
     ]
-
-    def solid(index: int, post: PlacedPost) -> Material:
-        ends = [[post.offset, level, post.z] for level in (-t, post.height_in(guide) - t)]
-        values = None
-        if post.permittivity:
-            kappa = 2 * np.pi * scene.centre * EPS0 * post.permittivity * post.loss_tangent
-            values = {"epsilon": post.permittivity, "kappa": kappa}
-        return {"name": f"post{index}", "values": values, "cylinders": [[*ends, post.radius]]}
-
-    materials = [solid(index, post) for index, post in enumerate(layout.posts)]
-    materials.append({"name": "walls", "values": None, "boxes": walls})
-    job = {"unit": MM, "lines": [x.tolist(), y.tolist(), z.tolist()], "materials": materials}
-    with closing(Backend(1)) as backend, tempfile.TemporaryDirectory() as folder:
-        model = Path(folder, "model.xml")
-        backend.ask(job | {"task": "export", "path": str(model)}, PATIENCE)
-        return model.read_text()
+    walls: Material = {"name": "walls", "values": None, "boxes": boxes}
+    if guide.real_metal:
+        walls["sheet"] = {"conductivity": guide.real_metal, "thickness": guide.wall * MM}
+    return walls

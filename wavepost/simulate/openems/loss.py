@@ -1,12 +1,12 @@
 """From the loss that a mesh can hold to the true one.
 
-On the mesh, real metal has a constant resistance and inductance, which are the true ones at mid-band.
-The true surface impedance goes as √f, so it is the mesh's times
+On the mesh, real metal has a constant resistance and inductance, which are the true ones at
+mid-band. The true surface impedance goes as √f, so it is the mesh's times
 
     ρ(f) = (1 − j) √(f₀/f) / (1 − j f₀/f).
 
-S is analytic in the surface impedance, so a second run with twice the loss gives its slope, and with
-that its value at ρ. The slope need not be precise, so it is taken on the coarser meshes.
+S is analytic in the surface impedance, so a second run with twice the loss gives its slope, and
+with that its value at ρ. The slope need not be precise, so it is taken on the coarser meshes.
 
 A short line loses less than single precision can show. It is run with far more, and scaled back.
 """

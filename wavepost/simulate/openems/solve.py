@@ -1,8 +1,8 @@
 """Refine the mesh until the answer is within the tolerance.
 
-Where the modal engine has solved the scene too, it is the referee: the error is the distance between
-the two, plus the referee's own. Otherwise it is the extrapolation's estimate. Either way, every
-number is openEMS's own.
+Where the modal engine has solved the scene too, it is the referee: the error is the distance
+between the two, plus the referee's own. Otherwise it is the extrapolation's estimate. Either way,
+every number is openEMS's own.
 """
 
 from dataclasses import dataclass, replace

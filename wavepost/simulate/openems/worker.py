@@ -42,7 +42,9 @@ def _structure(job: dict[str, Any]) -> Any:
     for index, material in enumerate(job["materials"]):
         values = material["values"]
         name = material.get("name", f"material{index}")
-        if values is None:
+        if "sheet" in material:
+            solid = csx.AddConductingSheet(name, **material["sheet"])
+        elif values is None:
             solid = csx.AddMetal(name)
         else:
             solid = csx.AddMaterial(name)
