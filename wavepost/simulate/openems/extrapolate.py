@@ -4,6 +4,9 @@ At level n a quantity is Q_n = Q + c/n², so two levels m < n give
 
     Q = (n² Q_n − m² Q_m) / (n² − m²).
 
+At a metal rim, c scatters by a tenth with the way that each mesh cuts it. There, the line
+n² Q_n = n² Q + c is fitted to several levels, which magnifies that scatter far less.
+
 That is applied to S, to S/S21, or to a line's phase. Every S here is [frequency, 2, 2].
 """
 
@@ -12,33 +15,36 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from wavepost.geometry.scene import Scene
 from wavepost.simulate.solution import largest_entry
 
 # The error at a frequency is at least that of its neighbours, within this many points, and this
 # share of the band's worst: two estimates can cross at one frequency by chance.
 NEIGHBOURS = 5
 SHARE_OF_WORST = 0.2
+# So many levels span a factor of about three.
+FITTED_AT_A_RIM = 4
 
 Rung = tuple[int, np.ndarray]  # a level, and S on its mesh
 Answer = tuple[np.ndarray, np.ndarray]  # S and its error[frequency]
 
 
-def extrapolate(
-    rungs: Sequence[Rung], distrust: float, empty: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """S and its error at each frequency, from the last three meshes.
+def extrapolate(rungs: Sequence[Rung], distrust: float, scene: Scene) -> Answer:
+    """S and its error at each frequency, from three meshes or more.
 
-    The finer pair gives the answer. The error is its distance from the coarser pair's answer, plus
-    `distrust` times the correction itself. S is smooth through a transmission zero and S/S21
-    through a resonance, so both are extrapolated, and each counts where it agrees better with
-    itself. An `empty` line's error is a delay, however long, so its phase is extrapolated instead.
+    The coarsest only checks the others. The error is the answer's distance from what coarser meshes
+    give, plus `distrust` times the correction itself. S is smooth through a transmission zero and
+    S/S21 through a resonance, so both are extrapolated, and each counts where it agrees better with
+    itself. An empty line's error is a delay, however long, so its phase is extrapolated instead.
     """
-    coarse, middle, fine = rungs[-3:]
+    has_metal_rim = any(rod.depth < scene.b and not rod.permittivity for rod in scene.rods)
+    count = min(len(rungs) - 1, FITTED_AT_A_RIM) if has_metal_rim else 2
+    used, coarser = rungs[-count:], rungs[-count - 1 : -1]
     answers, errors = [], []
-    for form in [_delayed] if empty else [richardson, _over_transmission]:
-        best = form(middle, fine)
-        disagreement = largest_entry(best - form(coarse, middle))
-        correction = largest_entry(best - fine[1])
+    for form in [richardson, _over_transmission] if scene.rods else [_delayed]:
+        best = form(*used)
+        disagreement = largest_entry(best - form(*coarser))
+        correction = largest_entry(best - used[-1][1])
         answers.append(best)
         errors.append(disagreement + distrust * correction)
     s, error = mixed(answers, errors)
@@ -53,21 +59,27 @@ def mixed(answers: list[np.ndarray], errors: list[np.ndarray]) -> Answer:
     return np.einsum("kf,kfij->fij", weights, answers), (weights * near).sum(axis=0)
 
 
-def richardson(coarse: Rung, fine: Rung) -> np.ndarray:
-    (m, one), (n, two) = coarse, fine
-    return (n**2 * two - m**2 * one) / (n**2 - m**2)
+def richardson(*rungs: Rung) -> np.ndarray:
+    return np.tensordot(_weights(rungs), [s for _, s in rungs], axes=1)
 
 
-def _delayed(coarse: Rung, fine: Rung) -> np.ndarray:
-    """Turn the coarse S to the fine one's phase, extrapolate, and then extrapolate that turn."""
-    (m, one), (n, two) = coarse, fine
-    turn = np.angle(two[:, 1:, :1] * one[:, 1:, :1].conj())
-    aligned = richardson((m, one * np.exp(1j * turn)), fine)
-    return aligned * np.exp(1j * turn * m**2 / (n**2 - m**2))
+def _weights(rungs: Sequence[Rung]) -> np.ndarray:
+    """Of each Q_n in Q: the slope of n² Q_n against n²."""
+    squares = np.array([level**2 for level, _ in rungs])
+    centred = squares - squares.mean()
+    return squares * centred / (centred @ centred)
 
 
-def _over_transmission(coarse: Rung, fine: Rung) -> np.ndarray:
-    """Extrapolate S/S21 and 1/S21, then divide; written without dividing by either S21."""
-    (m, one), (n, two) = coarse, fine
-    of_one, of_two = m**2 * two[:, 1:, :1], n**2 * one[:, 1:, :1]
-    return (of_two * two - of_one * one) / (of_two - of_one + 1e-300)
+def _delayed(*rungs: Rung) -> np.ndarray:
+    """Turn each S to the finest one's phase, extrapolate, and then extrapolate those turns."""
+    weights, s = _weights(rungs), np.array([s for _, s in rungs])
+    turns = np.angle(s[..., 1:, :1] * s[-1, :, 1:, :1].conj())
+    aligned = np.tensordot(weights, s * np.exp(-1j * turns), axes=1)
+    return aligned * np.exp(1j * np.tensordot(weights, turns, axes=1))
+
+
+def _over_transmission(*rungs: Rung) -> np.ndarray:
+    """Extrapolate S/S21 and 1/S21, then divide."""
+    weights, s = _weights(rungs), np.array([s for _, s in rungs])
+    shares = weights[:, None, None, None] / (s[..., 1:, :1] + 1e-150)
+    return (shares * s).sum(axis=0) / shares.sum(axis=0)

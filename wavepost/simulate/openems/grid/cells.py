@@ -5,6 +5,7 @@ metal leaves only the fraction f of an edge's length or of a face's area, the tr
 with ε = 1/f and μ = f. A dielectric gives each edge the mean ε that its field sees.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +14,16 @@ from wavepost.geometry.scene import Rod, Scene
 from wavepost.geometry.units import EPS0
 from wavepost.simulate.openems.grid import section
 from wavepost.simulate.openems.grid.mesh import REACH, Mesh, cell_size, midpoints
-from wavepost.simulate.openems.grid.rim import Rim
+from wavepost.simulate.openems.grid.rim import DielectricRim, Lines, MetalRim
 from wavepost.simulate.openems.grid.skin import post_skin, wall_skin
 
 # How much stiffer than a whole cell a sliver may be, for an edge and for a face. The field on such
-# an edge is nearly zero, so extra capacitance there costs no accuracy and saves the time step.
+# an edge is nearly zero, but at a rim, so extra capacitance costs little and saves the time step.
 # A face's field is not, so it is softened less.
 EDGE_STIFFNESS = 1.5
 FACE_STIFFNESS = 4.0
+# A dielectric's rim is corrected over this share of the reach; its field is the less singular.
+DIELECTRIC_REACH = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,32 +40,38 @@ class Cells:
 def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
     eps, mu = np.ones((3, *mesh.shape), complex), np.ones((3, *mesh.shape))
     metal, skin = np.zeros(mesh.shape, bool), np.zeros((3, *mesh.shape))
-    for rod in scene.rods:
-        reach = REACH * cell_size(scene, rod)
-        i = _window(mesh.x, rod.x, rod.radius + reach)
-        k = _window(mesh.z, rod.z, rod.radius + reach)
-        x, z = mesh.x[i] - rod.x, mesh.z[k] - rod.z
-        if min(len(x), len(z)) < 2:
-            continue
+    for rod, (i, k), (x, y, z) in _windows(scene, mesh):
         if rod.permittivity is None:
-            own_eps, own_mu = _metal(scene, rod, x, mesh.y, z, reach)
+            own_eps, own_mu = _metal(scene, rod, x, y, z)
             eps[:, i, :, k] *= own_eps
             mu[:, i, :, k] *= own_mu
             if rod.conductivity:
-                skin[:, i, :, k] += post_skin(scene, rod, x, mesh.y, z)
-            metal[i, :, k] |= (
-                section.inside(x, z, rod.radius)[:, None] & (mesh.y <= rod.depth)[:, None]
-            )
+                skin[:, i, :, k] += post_skin(scene, rod, x, y, z)
+            metal[i, :, k] |= section.inside(x, z, rod.radius)[:, None] & (y <= rod.depth)[:, None]
         else:
-            eps[:, i, :, k] += _dielectric(scene, rod, x, mesh.y, z) - 1
+            eps[:, i, :, k] += _dielectric(scene, rod, x, y, z) - 1
     cells = Cells(eps.real.copy(), mu, -2 * np.pi * scene.centre * EPS0 * eps.imag, metal, skin)
-    _soften_slivers(mesh, cells)
+    _soften_slivers(scene, mesh, cells)
     skin += mu * wall_skin(scene, mesh)
     return cells
 
 
 def metal_edges(metal: np.ndarray) -> np.ndarray:
     return np.stack([metal & _next(metal, axis) for axis in range(3)])
+
+
+def _reach(scene: Scene, rod: Rod) -> float:
+    return REACH * cell_size(scene, rod)
+
+
+def _windows(scene: Scene, mesh: Mesh) -> Iterator[tuple[Rod, tuple[slice, slice], Lines]]:
+    """Each post on the mesh, the x and z lines that it changes, and those lines from its axis."""
+    for rod in scene.rods:
+        i = _window(mesh.x, rod.x, rod.radius + _reach(scene, rod))
+        k = _window(mesh.z, rod.z, rod.radius + _reach(scene, rod))
+        x, z = mesh.x[i] - rod.x, mesh.z[k] - rod.z
+        if min(len(x), len(z)) >= 2:
+            yield rod, (i, k), (x, mesh.y, z)
 
 
 def _window(lines: np.ndarray, centre: float, radius: float) -> slice:
@@ -72,11 +81,11 @@ def _window(lines: np.ndarray, centre: float, radius: float) -> slice:
 
 
 def _metal(
-    scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndarray, reach: float
+    scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A cut edge gains what its vertical face loses (Dey and Mittra), down the whole shaft."""
     eps, mu = np.ones((2, 3, len(x), len(y), len(z)))
-    top = int(np.searchsorted(y, rod.depth))
+    top, reach = int(np.searchsorted(y, rod.depth)), _reach(scene, rod)
     along_x = section.edge_factor(x, z, rod.radius, reach)[:, None]
     along_z = section.edge_factor(z, x, rod.radius, reach).T[:, None]
     eps[0, :-1, : top + 1], mu[2, :-1, :top] = along_x, 1 / along_x
@@ -86,9 +95,12 @@ def _metal(
         mu[1, :-1, : top + 1, :-1] = np.where(free > 0, free, 1)[:, None]
     if rod.depth < scene.b:
         j = _window(y, rod.depth, reach)
-        rim = Rim(rod.radius, rod.depth, scene.b - rod.depth, reach)
-        rim.correct(x, y[j], z, eps[:, :, j], mu[:, :, j])
+        _metal_rim(scene, rod).correct(x, y[j], z, eps[:, :, j], mu[:, :, j])
     return eps, mu
+
+
+def _metal_rim(scene: Scene, rod: Rod) -> MetalRim:
+    return MetalRim(rod.radius, rod.depth, scene.b - rod.depth, _reach(scene, rod))
 
 
 def _dielectric(scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -104,17 +116,28 @@ def _dielectric(scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndar
         along_z = section.covered_length(z, x, rod.radius).T[:, None]
         for edges, covered in (eps[0, :-1], along_x), (eps[2, :, :, :-1], along_z):
             edges += immersed * (1 / (1 + covered * (1 / value - 1)) - 1)
+    if rod.depth < scene.b:
+        reach = DIELECTRIC_REACH * _reach(scene, rod)
+        j = _window(y, rod.depth, reach)
+        rim = DielectricRim(rod.radius, rod.depth, scene.b - rod.depth, reach, value.real)
+        corrected = eps[:, :, j].real.copy()
+        rim.correct_edges(x, y[j], z, corrected)
+        eps[:, :, j] *= corrected / eps[:, :, j].real
     return eps
 
 
-def _soften_slivers(mesh: Mesh, cells: Cells) -> None:
+def _soften_slivers(scene: Scene, mesh: Mesh, cells: Cells) -> None:
     """Raise ε_y beside thin vertical faces, and move area into thin horizontal ones.
 
     A sliver's small L resonates with the C around it far above any other cell, and would set the
     time step. Its stiffness is that 1/LC over a whole cell's.
     """
     eps, mu, solid = cells.eps, cells.mu, metal_edges(cells.metal)
-    np.maximum(eps[1], _edge_stiffness(mesh, mu) / EDGE_STIFFNESS, out=eps[1])
+    raised = np.maximum(_edge_stiffness(mesh, mu) / EDGE_STIFFNESS - eps[1], 0)
+    eps[1] += raised
+    for rod, (i, k), lines in _windows(scene, mesh):
+        if rod.depth < scene.b and not rod.permittivity:
+            _metal_rim(scene, rod).make_up_for(raised[i, :, k], *lines, eps[:, i, :, k])
     opening = ~solid / eps
     added = np.maximum(_face_stiffness(mesh, opening) / FACE_STIFFNESS - mu[1], 0)
     mu[1] -= _lent_by_neighbours(mesh, added, opening, mu[1])
