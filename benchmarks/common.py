@@ -12,18 +12,24 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import psutil
 
-from wavepost import Layout
+from wavepost import Layout, simulate_layout
 from wavepost.geometry.models import scene_of
 from wavepost.simulate.openems.backend import Backend
 
 Value = TypeVar("Value")
 HERE = Path(__file__).parent
+# The peer's settings, from the cheapest up; the first to reach an error counts.
+PEER_SETTINGS = [
+    {"order": order, "levels": levels, "maxh": 6e-3, "h_post": 0.8, "gap": 20e-3}
+    for order, levels in [(2, 2), (3, 1), (3, 2), (4, 2), (4, 3), (5, 3)]
+]
 
 
 def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[float, Value]:
@@ -102,6 +108,35 @@ def peer_from_arguments(description: str | None) -> Callable[..., np.ndarray] | 
 
 def changed(layout: Layout, table: str, **values: object) -> Layout:
     return layout.model_copy(update={table: getattr(layout, table).model_copy(update=values)})
+
+
+def error(s: np.ndarray, truth: np.ndarray) -> float:
+    return float(np.abs(s - truth).max())
+
+
+def outcome(seconds: float, s: np.ndarray, truth: np.ndarray) -> str:
+    return f"{error(s, truth):.1e} in {seconds:.2f} s"
+
+
+def solved(layout: Layout, repeats: int = 1, **solver: object) -> tuple[float, np.ndarray]:
+    """One thread, no cache, the start of the worker and the referee included."""
+    layout = changed(layout, "solver", **solver)
+    return timed(lambda: simulate_layout(layout, jobs=1, cache=False).s, repeats)
+
+
+def exact(layout: Layout) -> np.ndarray:
+    return simulate_layout(changed(layout, "solver", engine="modal", tolerance=2e-5)).s
+
+
+def peer_to(
+    tolerance: float, peer: Callable[..., np.ndarray], layout: Layout, truth: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The time and S of the peer's first settings that reach the tolerance, or of its last."""
+    for settings in PEER_SETTINGS:
+        seconds, s = timed(partial(peer, layout, **settings))
+        if error(s, truth) <= tolerance:
+            break
+    return seconds, s
 
 
 def row(*cells: object) -> None:

@@ -6,25 +6,10 @@ from pathlib import Path
 
 import common  # first: it limits the threads
 import numpy as np
+from common import solved
 
 import wavepost
 from wavepost.deembed.abcd import two_port
-
-# The peer's cheapest settings that reach each error; the first to do so counts.
-PEER_SETTINGS = [
-    {"order": order, "levels": levels, "maxh": 6e-3, "h_post": 0.8, "gap": 20e-3}
-    for order, levels in [(2, 2), (3, 1), (3, 2), (4, 2), (4, 3), (5, 3)]
-]
-
-
-def error(s: np.ndarray, truth: np.ndarray) -> float:
-    return float(np.abs(s - truth).max())
-
-
-def solved(layout: wavepost.Layout, repeats: int = 3, **solver: object) -> tuple[float, np.ndarray]:
-    """One thread, no cache, the start of the worker included."""
-    layout = common.changed(layout, "solver", **solver)
-    return common.timed(lambda: wavepost.simulate_layout(layout, jobs=1, cache=False).s, repeats)
 
 
 def main() -> None:
@@ -43,8 +28,7 @@ def main() -> None:
     )
     for name, post in ("default", {}), ("height 5.2 mm", {"height": 5.2}):
         layout = wavepost.Study(post=post).layouts()["full"]
-        truth = solved(layout, 1, engine="modal", tolerance=1e-5)[1]
-        ladder, reached = iter(PEER_SETTINGS), (0.0, np.zeros_like(truth))
+        truth = common.exact(layout)
         for tolerance in 0.01, 0.001:
             runs = {
                 engine: solved(layout, 1 if post else 3, engine=engine, tolerance=tolerance)
@@ -52,12 +36,10 @@ def main() -> None:
             }
             runs["plain"] = plain, plain_s
             if peer:
-                while error(reached[1], truth) > tolerance:
-                    reached = common.timed(partial(peer, layout, **next(ladder)), 1 if post else 3)
-                runs["peer"] = reached
+                runs["peer"] = common.peer_to(tolerance, peer, layout, truth)
             times |= {(name, solver, tolerance): run[0] for solver, run in runs.items()}
             cells = [
-                "" if post and solver == "plain" else f"{error(s, truth):.1e} in {seconds:.2f} s"
+                "" if post and solver == "plain" else common.outcome(seconds, s, truth)
                 for solver, (seconds, s) in runs.items()
             ]
             common.row(name, tolerance, *cells)
@@ -83,6 +65,12 @@ def main() -> None:
         targets.at_most("whole cold run, over plain", whole / plain, 1.5)
         targets.at_most("its memory, MB", memory, 500)
         targets.at_most("its report, s", whole - bare, 3)
+        for height in 10.56, 5.2:
+            lossless = "--no-report", "--set", f"post.height={height}"
+            for metal in "copper", "stainless":
+                lossy = *lossless, "--set", f"guide.conductivity={metal}"
+                ratio = min(run(*lossy)[0] / run(*lossless)[0] for _ in range(2))
+                targets.at_most(f"run at height {height} in {metal}, over lossless", ratio, 2)
         seconds, memory = run("--set", "post.height=5.2", watch=True)
         targets.at_most("whole cold run at height 5.2 mm, over plain", seconds / plain, 8)
         targets.at_most("its memory, MB", memory, 1000)
@@ -94,6 +82,16 @@ def main() -> None:
     seconds, fit = common.timed(lambda: wavepost.fit_post(network, ["radius", "height"]))
     targets.at_most("fit of radius and height, over plain", seconds / plain, 3)
     miss = max(abs(fit.values["radius_mm"] - 1.7), abs(fit.values["height_mm"] - 6.4))
+    targets.at_most("its error with noise 0.002, mm", miss, 0.01)
+    posts = [{"z": 22, "radius": 2}, {"z": 38, "radius": 1.6}]
+    network = two_port(
+        frequency, common.exact(wavepost.Layout(length=60, posts=posts)) + noise, np.ones(271)
+    )
+    drawing = wavepost.Layout(length=60, posts=[{"z": 22.4}, {"z": 37.6}])
+    keys = [f"posts.{index}.{key}" for index in (0, 1) for key in ("z", "radius")]
+    seconds, fit = common.timed(lambda: wavepost.fit_layout(network, keys, drawing))
+    targets.at_most("fit of a pair's places and radii, over plain", seconds / plain, 1)
+    miss = np.abs(np.subtract([*fit.values.values()], [22, 2, 38, 1.6])).max()
     targets.at_most("its error with noise 0.002, mm", miss, 0.01)
     targets.finish()
 

@@ -70,7 +70,13 @@ def run(
     require_writable(output)
     with progress_display() as progress:
         results = wavepost.run_study(
-            study, sign=sign.value, fields=fields, jobs=jobs, cache=not no_cache, progress=progress
+            study,
+            sign=sign.value,
+            fields=fields,
+            jobs=jobs,
+            cache=not no_cache,
+            progress=progress,
+            notify=note,
         )
     _finish(results, output, no_report, at)
 
@@ -99,7 +105,7 @@ def simulate(
     _require_output_file(output, layout_file)
     with progress_display() as progress:
         solution = wavepost.simulate_layout(
-            layout, jobs=jobs, cache=not no_cache, progress=progress
+            layout, jobs=jobs, cache=not no_cache, progress=progress, notify=note
         )
     wavepost.save_solution(solution, output)
 
@@ -139,7 +145,7 @@ def sweep(
     require_writable(output)
     # Without the user's cache, one in the output folder still lets a stopped sweep go on.
     resume = output / PRIVATE / "resume"
-    with progress_display(remaining=True) as progress:
+    with progress_display() as progress:
         results = wavepost.sweep_study(
             study,
             dict(given),

@@ -2,7 +2,6 @@
 
 import sys
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from math import inf
@@ -12,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-# Off a terminal, at most one line in this many seconds, besides the first and last.
+# Off a terminal, at most one line in this many seconds, or in a tenth of the time so far.
 QUIET_SECONDS = 2.0
 # Of fewer steps than this, each gets its line.
 FEW = 50
@@ -41,40 +40,22 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
         Console().print(table)
 
 
-class _Pace:
-    """The time remaining. The latest points set it, since cached ones at the start take none."""
-
-    def __init__(self) -> None:
-        self._recent: deque[tuple[float, int]] = deque(maxlen=20)
-
-    def label(self, done: int, total: int, text: str) -> str:
-        self._recent.append((time.monotonic(), done))
-        (then, done_then), (now, _) = self._recent[0], self._recent[-1]
-        if not done_then < done < total:
-            return text
-        left = (now - then) * (total - done) / (done - done_then)
-        return f"{text}, about {int(left // 60)}:{int(left % 60):02} remaining"
-
-
 @contextmanager
-def progress_display(remaining: bool = False) -> Iterator[Callback]:
-    """A callback for the library's `progress`; it can estimate the time `remaining`."""
-    pace = _Pace()
+def progress_display() -> Iterator[Callback]:
+    """A callback for the library's `progress`."""
     with _live_bar() if sys.stderr.isatty() else nullcontext(_plain_lines()) as show:
-
-        def progress(done: int, total: int, text: str) -> None:
-            show(done, total, pace.label(done, total, text) if remaining else text)
-
-        yield progress
+        yield show
 
 
 def _plain_lines() -> Callback:
-    last_time, last_done = -inf, -1
+    start, last_time, last_done = time.monotonic(), -inf, -1
 
     def show(done: int, total: int, text: str) -> None:
         nonlocal last_time, last_done
         milestone = done != last_done and (total < FEW or done == total)
-        if milestone or time.monotonic() - last_time >= QUIET_SECONDS:
+        if milestone or time.monotonic() - last_time >= max(
+            QUIET_SECONDS, (last_time - start) / 10
+        ):
             last_time, last_done = time.monotonic(), done
             note(f"[{done}/{total}] {text}")
 

@@ -26,7 +26,7 @@ from wavepost.results.summarise import (
 from wavepost.results.summary import CouplingFigures, CrossCheckFigures, Geometry, Summary
 from wavepost.simulate.coupling import Coupling
 from wavepost.simulate.referee import CrossCheck
-from wavepost.simulate.solution import FieldMap, Solution, largest_entry
+from wavepost.simulate.solution import DISAGREES, FieldMap, Solution, largest_entry
 
 # A field map is called rough if more than this share was still ringing when its run ended.
 MOST_RINGING = 0.05
@@ -103,13 +103,13 @@ def simulated_results(
 
 
 def shortfalls(study: Study, solutions: Solutions, found: Extraction) -> list[str]:
-    """What missed the study's own tolerance, and why."""
+    """What missed the study's own tolerance and why, and where the engines disagree."""
     tolerance = study.solver.tolerance
     missed = [
         f"{name} {warning}"
         for name, solution in solutions.items()
-        if solution.error.max() > tolerance
         for warning in solution.warnings
+        if solution.error.max() > tolerance or warning.startswith(DISAGREES)
     ]
     if found.multimode and (error := found.multimode.error.max()) > tolerance:
         missed.append(
@@ -134,6 +134,7 @@ def _summary(study: Study, solutions: Solutions, found: Extraction, check: Cross
     summary["tolerance"] = tolerance
     summary["geometry"] = _geometry(study)
     summary["error_estimate"] = {name: float(each.error.max()) for name, each in solutions.items()}
+    summary["refereed"] = [name for name, each in solutions.items() if each.own_error is not None]
     summary["warnings"] += [*shortfalls(study, solutions, found), *found.line.warnings]
     if found.corrected and found.multimode:
         frequency = found.line.frequency

@@ -167,6 +167,7 @@ class Summary(TypedDict):
     tolerance: NotRequired[float]
     geometry: NotRequired[Geometry]
     error_estimate: NotRequired[dict[str, float]]
+    refereed: NotRequired[list[str]]  # those whose estimate is their distance from the referee
     cross_check: NotRequired[CrossCheckFigures]
     coupling: NotRequired[CouplingFigures]
     multimode: NotRequired[MultimodeFigures]

@@ -30,7 +30,7 @@ HEADLINE = [
     "full_s21_db", "xa_over_zc", "xb_over_zc", "resonance_ghz", "resonance_q", "cascade_mismatch",
     "error_estimate", "predicted_multimode_mismatch", "predicted_multimode_error",
     "defect_corrected_mismatch", "defect_corrected_error", "resonance_unloaded_q",
-    "resonance_insertion_loss_db", "alpha_db_per_m",
+    "resonance_insertion_loss_db", "alpha_db_per_m", "refereed",
 ]  # fmt: skip
 
 
@@ -129,6 +129,7 @@ def _headline(
         "cascade_mismatch": np.abs(found.networks["predicted"].s - full).max(),
         "error_estimate": max(each.error.max() for each in solutions.values()),
     }
+    figures["refereed"] = all(solutions[name].own_error is not None for name in ("full", "post"))
     for name, simulated in ("predicted_multimode", full), ("defect_corrected", post):
         if name in arrays:
             figures[f"{name}_mismatch"] = np.abs(arrays[name] - simulated).max()

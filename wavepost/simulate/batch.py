@@ -1,7 +1,7 @@
 """Solving many studies on a pool. What they share is solved once."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
@@ -10,6 +10,7 @@ from wavepost.geometry.models import Layout, Study
 from wavepost.simulate.cache import Cache, cache_key
 from wavepost.simulate.coupling import Coupling
 from wavepost.simulate.plan import finer, structures
+from wavepost.simulate.progress import TICK, Tracker
 from wavepost.simulate.solution import Solution
 from wavepost.simulate.tasks import Pool, Reply
 from wavepost.simulate.wire import Answer, decode
@@ -48,24 +49,32 @@ class Batch(Generic[Point]):
         self._known: dict[str, Answer | str] = {}  # text is the reason for a failure
         self._running: dict[Future[Reply], str] = {}
 
-    def solve(self, points: Iterable[Point]) -> Iterator[tuple[Point, Outcome]]:
-        """Yield each point as it completes."""
-        keys = {point: self._keys(structures(self._study_at(point))) for point in points}
+    def solve(
+        self, costs: Mapping[Point, float], tracker: Tracker
+    ) -> Iterator[tuple[Point, Outcome]]:
+        """Yield each point as it completes. `costs` has the nominal seconds that each may take."""
+        keys = {point: self._keys(structures(self._study_at(point))) for point in costs}
         self._users.update(key for each in keys.values() for key in each.values())
-        upcoming = list(reversed(keys))
+        # The costliest go first, so that no core is left with one at the end.
+        upcoming = sorted(reversed(keys), key=lambda point: costs[point])
+        costs = {at: 0.0 if self._cache.has(keys[at]["full"]) else costs[at] for at in costs}
         started: dict[Point, _Started] = {}
+        done, spent, ahead = 0, 0.0, sum(costs.values())
+        tracker.show(done, len(costs), "points", spent, ahead)
         while upcoming or started:
             if upcoming and len(self._running) < QUEUED * self._pool.slots:
                 point = upcoming.pop()
                 study = self._study_at(point)
                 started[point] = _Started(study, structures(study), keys.pop(point))
                 self._start(started[point])
-            else:
-                self._wait_for_one()
+            elif not self._wait_for_one():
+                tracker.show(done, len(costs), "points", spent, ahead)
             for point, each in list(started.items()):
                 if outcome := self._outcome(each):
                     self._release(started.pop(point).keys.values())
                     yield point, outcome
+                    done, spent, ahead = done + 1, spent + costs[point], ahead - costs[point]
+                    tracker.show(done, len(costs), "points", spent, max(ahead, 0))
 
     def _keys(self, layouts: dict[str, Layout]) -> dict[str, str]:
         keys = {name: cache_key(layout, self._solver) for name, layout in layouts.items()}
@@ -82,13 +91,16 @@ class Batch(Generic[Point]):
             request = {"kind": key.partition(".")[2], "layout": layout.model_dump_json()}
             self._running[self._pool.submit(request)] = key
 
-    def _wait_for_one(self) -> None:
-        for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+    def _wait_for_one(self) -> bool:
+        """For a moment. Returns whether any task has ended."""
+        ended = wait(self._running, TICK, FIRST_COMPLETED).done
+        for future in ended:
             key = self._running.pop(future)
             reply = _reply(future, key)
             if "answer" in reply:
                 self._cache.put(key, reply["answer"])
             self._known[key] = decode(reply["answer"]) if "answer" in reply else reply["error"]
+        return bool(ended)
 
     def _outcome(self, point: _Started) -> Outcome | None:
         """None while the point waits, be it for its first answers or for finer ones."""

@@ -47,6 +47,9 @@ class Cache:
             choice = os.environ.get("WAVEPOST_CACHE") or user_cache_path("wavepost")
         return cls(None if choice is False else Path(choice).expanduser())
 
+    def has(self, key: str) -> bool:
+        return bool(self.folder) and os.path.exists(f"{self.folder}/{key}")
+
     def get(self, key: str) -> str | None:
         with suppress(OSError, ValueError):
             if self.folder:

@@ -11,7 +11,8 @@ from wavepost.geometry.scene import Scene
 from wavepost.simulate.solution import FieldMap, Solution
 from wavepost.spelling import argument, setting
 
-Note = Callable[[str, float], None]  # hears what the engine starts on, and its nominal seconds
+# Hears what the engine is doing, the nominal seconds that it has spent, and those it expects to.
+Note = Callable[[str, float, float], None]
 
 
 class Engine(ABC):
@@ -31,6 +32,10 @@ class Engine(ABC):
     @abstractmethod
     def require_solvable(self, scene: Scene, solver: Solver) -> None:
         """Raise `InputError` at once for what this engine could not even start on."""
+
+    @abstractmethod
+    def expected_seconds(self, scene: Scene, solver: Solver) -> float:
+        """A quick guess at the nominal cost, for a time remaining."""
 
     @abstractmethod
     def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:

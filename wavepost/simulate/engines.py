@@ -1,10 +1,10 @@
 """The engines by name, with the cache in front."""
 
 import os
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from functools import lru_cache
+from functools import lru_cache, partial
 from numbers import Integral
 from typing import Self, cast
 
@@ -17,23 +17,21 @@ from wavepost.simulate.child import cores
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.modal import Modal, uncovered
 from wavepost.simulate.openems import OpenEMS
+from wavepost.simulate.progress import TICK, Notify, Progress, Tracker, quiet
 from wavepost.simulate.solution import Solution
 from wavepost.simulate.wire import decode, encode
 from wavepost.spelling import argument
 
-Progress = Callable[[int, int, str], None]  # done, total, and what is going on
 CacheChoice = bool | str | os.PathLike[str]
 
 _ENGINES: dict[str, type[Engine]] = {"openems": OpenEMS, "modal": Modal}
-# The referee aims this much below the tolerance, within so many nominal seconds. It is heeded only
-# if its own error comes to under the given share of the tolerance.
+# The referee aims this much below the tolerance, within so many nominal seconds and half the
+# budget. It is heeded only if its own error comes to under the given share of the tolerance.
 FINER = 0.1
 REFEREE_SECONDS = 30.0
 REFEREE_SHARE = 0.5
-
-
-def quiet(*_: object) -> None:
-    """The callback that shows nothing."""
+# So many of its latest solutions are kept, since a study asks for each twice.
+REMEMBERED = 8
 
 
 def job_count(jobs: int | None) -> int:
@@ -51,6 +49,22 @@ def require_solvable(layout: Layout) -> None:
     _ENGINES[layout.solver.engine](jobs=1).require_solvable(scene_of(layout), layout.solver)
 
 
+@lru_cache(maxsize=64)
+def expected_seconds(layout: Layout) -> float:
+    return _ENGINES[layout.solver.engine](jobs=1).expected_seconds(scene_of(layout), layout.solver)
+
+
+def seconds_by_referee(layouts: Iterable[Layout]) -> float | None:
+    """What the referee would take for these; None if they are for it anyway, or are beyond it."""
+    total = 0.0
+    for layout in layouts:
+        if _ENGINES[layout.solver.engine].is_referee or uncovered(scene_of(layout)):
+            return None
+        solver = layout.solver
+        total += expected_seconds(for_referee(layout, solver.tolerance, solver.max_seconds))
+    return total
+
+
 def for_referee(layout: Layout, tolerance: float, seconds: float) -> Layout:
     """The same structure, for the engine that the others are checked against."""
     solver = Solver(engine="modal", tolerance=tolerance, max_seconds=seconds)
@@ -60,9 +74,12 @@ def for_referee(layout: Layout, tolerance: float, seconds: float) -> Layout:
 class Engines:
     """Solves layouts on up to `jobs` cores. A solver is started only when it is needed."""
 
-    def __init__(self, jobs: int | None = None, cache: CacheChoice = False) -> None:
-        self._jobs = job_count(jobs)
+    def __init__(
+        self, jobs: int | None = None, cache: CacheChoice = False, notify: Notify = quiet
+    ) -> None:
+        self._jobs, self._notify = job_count(jobs), notify
         self._cache = Cache.of(cache)
+        self._checked = lru_cache(REMEMBERED)(self._check)
         self._engines = {name: kind(self._jobs) for name, kind in _ENGINES.items()}
         self._cleanup = ExitStack()
 
@@ -85,46 +102,68 @@ class Engines:
         key = cache_key(layout, engine.name)
         if text := self._cache.get(key):
             return cast(Solution, decode(text))
-        solution = engine.solve(scene_of(layout), layout.solver, note, self._referee(layout))
+        solution = engine.solve(scene_of(layout), layout.solver, note, self._referee(layout, note))
         self._cache.put(key, encode(solution))
         return solution
 
     def check(self, layout: Layout) -> Solution | None:
         """The same structure by the referee, unless that solved it, or cannot in good time."""
+        return self._checked(layout)
+
+    def _check(self, layout: Layout) -> Solution | None:
         solver = layout.solver
         if self[solver.engine].is_referee or uncovered(scene_of(layout)):
             return None
+        seconds = min(REFEREE_SECONDS, solver.max_seconds / 2)
         try:
-            return self.solve(for_referee(layout, FINER * solver.tolerance, REFEREE_SECONDS))
+            return self.solve(for_referee(layout, FINER * solver.tolerance, seconds))
         except WavepostError:
             return None
 
-    def _referee(self, layout: Layout) -> Solution | None:
+    def _referee(self, layout: Layout, note: Note) -> Solution | None:
         """A line has none: its γ and Zc are to be openEMS's finding alone."""
-        found = self.check(layout) if layout.posts else None
-        return (
-            found if found and found.error.max() < REFEREE_SHARE * layout.solver.tolerance else None
-        )
+        if not layout.posts or self[layout.solver.engine].is_referee:
+            return None
+        note("asking the referee", 0, expected_seconds(layout))
+        found = self.check(layout)
+        is_good = found and found.error.max() < REFEREE_SHARE * layout.solver.tolerance
+        return found if is_good else None
 
-    def solve_all(self, layouts: Mapping[str, Layout], progress: Progress) -> dict[str, Solution]:
+    def tracker(self, layouts: Iterable[Layout], progress: Progress) -> Tracker:
+        """For a job of these layouts. The costliest takes most of it, on one core."""
+        return Tracker(progress, self._notify, 1, partial(seconds_by_referee, list(layouts)))
+
+    def solve_all(self, layouts: Mapping[str, Layout], tracker: Tracker) -> dict[str, Solution]:
         """Side by side. The first failure ends them all."""
         for layout in layouts.values():
             require_solvable(layout)
         for layout in layouts.values():
             self[layout.solver.engine].describe()  # finds the solver once, before any thread does
         done: dict[str, Solution] = {}
+        # What each is doing, its nominal seconds so far, and those ahead.
+        notes = {name: ("starting", 0.0, expected_seconds(each)) for name, each in layouts.items()}
 
         def solve(name: str) -> Solution:
-            return self.solve(
-                layouts[name], lambda text, _: progress(len(done), len(layouts), f"{name}: {text}")
-            )
+            return self.solve(layouts[name], lambda *said: notes.update({name: said}))
 
+        def show(name: str) -> None:
+            spent, ahead = (sum(each[i] for each in notes.values()) for i in (1, 2))
+            tracker.show(len(done), len(layouts), f"{name}: {notes[name][0]}", spent, ahead)
+
+        tracker.restart()
+        tracker.show(0, len(layouts), "starting")
         pool = ThreadPoolExecutor(self._jobs)
         try:
-            names = {pool.submit(solve, name): name for name in layouts}
-            for future in as_completed(names):
-                done[names[future]] = future.result()
-                progress(len(done), len(layouts), f"{names[future]}: done")
+            running = {pool.submit(solve, name): name for name in layouts}
+            while running:
+                finished = wait(running, TICK, FIRST_COMPLETED).done
+                for future in finished:
+                    name = running.pop(future)
+                    done[name] = future.result()
+                    notes[name] = "done", notes[name][1], 0.0
+                    show(name)
+                if not finished:
+                    show(max(running.values(), key=lambda name: notes[name][2]))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
         return {name: done[name] for name in layouts}

@@ -5,16 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wavepost.errors import WavepostError
 from wavepost.geometry.models import Layout, Study, scene_of
 from wavepost.simulate.coupling import Coupling
-from wavepost.simulate.engines import Engines, for_referee
+from wavepost.simulate.engines import FINER, REFEREE_SECONDS, Engines
 from wavepost.simulate.modal import pair_coupling, uncovered
-from wavepost.simulate.solution import Solution
-
-# The check aims this much below the study's tolerance, within so many nominal seconds.
-FINER = 0.1
-SECONDS = 30.0
+from wavepost.simulate.plan import structures
+from wavepost.simulate.solution import DISAGREES, Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,33 +25,32 @@ class CrossCheck:
         }
 
     def disagreements(self, checked: Mapping[str, Solution], tolerance: float) -> list[str]:
+        """Of the structures that miss the tolerance by more than the two estimates allow."""
         return [
-            f"{name} differs from the modal engine by {difference:.2g}, more than the tolerance "
-            f"{tolerance:g} (the modal engine's own estimate is "
-            f"{self.solutions[name].error.max():.1g})"
+            f"{name} {DISAGREES} by {difference:.2g}, more than the tolerance {tolerance:g} (the "
+            f"modal engine's own estimate is {self.solutions[name].error.max():.1g})"
             for name, difference in self.differences(checked).items()
-            if difference > tolerance
+            if difference
+            > max(tolerance, checked[name].error.max() + self.solutions[name].error.max())
         ]
 
 
 def cross_check(study: Study, engines: Engines) -> CrossCheck:
-    layouts = study.layouts()
+    layouts = structures(study)
     if reason := uncovered(scene_of(layouts["full"])):
         return CrossCheck(skipped=reason)
     if engines[study.solver.engine].is_referee:
         return CrossCheck()
-    tolerance = FINER * study.solver.tolerance
-    try:
-        solutions = {
-            name: engines.solve(for_referee(layout, tolerance, SECONDS))
-            for name, layout in layouts.items()
-        }
-    except WavepostError:
+    solutions = {name: found for name, each in layouts.items() if (found := engines.check(each))}
+    if len(solutions) < len(layouts):
         return CrossCheck(skipped="the modal engine would take too long")
     return CrossCheck(solutions)
 
 
 def coupling_of(pair: Layout, with_fewer: bool = False) -> Coupling | None:
     """Of a study's full structure, so finely that the number of modes adds little to its error."""
-    tolerance, seconds = FINER * pair.solver.tolerance, min(pair.solver.max_seconds, SECONDS)
+    tolerance, seconds = (
+        FINER * pair.solver.tolerance,
+        min(pair.solver.max_seconds, REFEREE_SECONDS),
+    )
     return pair_coupling(scene_of(pair), tolerance, seconds, with_fewer=with_fewer)

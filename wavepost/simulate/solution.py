@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     import skrf
 
 
+DISAGREES = "differs from the modal engine"  # begins the warning that says so
+
+
 @dataclass(frozen=True)
 class Refinement:
     """One rung of an engine's ladder: a mesh, or a truncation of the modal series."""

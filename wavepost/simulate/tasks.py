@@ -31,7 +31,8 @@ Reply = dict[str, str]  # an "answer" and its cache "key", or "name", or "error"
 class Pool:
     submit: Callable[[dict[str, str]], Future[Reply]]
     solver_name: Callable[[str], str]  # of an engine, where the tasks run
-    slots: int
+    slots: int  # how many tasks to keep it busy with
+    cores: int
 
 
 def answer(request: dict[str, str]) -> Reply:
@@ -69,7 +70,7 @@ def local_pool(jobs: int) -> Iterator[Pool]:
             return engines[engine].name
 
     with ThreadPoolExecutor(jobs) as threads, Children(command, jobs) as children:
-        yield Pool(lambda request: threads.submit(ask, request), solver_name, jobs)
+        yield Pool(lambda request: threads.submit(ask, request), solver_name, jobs, jobs)
 
 
 @contextmanager
@@ -103,5 +104,6 @@ def cluster_pool(address: str) -> Iterator[Pool]:
     with client:
         # Dask itself hands the tasks of a worker that dies to another.
         executor = client.get_executor(pure=False)
-        slots = max(sum(client.nthreads().values()), 64)  # a batch queue's workers may come later
-        yield Pool(lambda request: executor.submit(answer, request), solver_name, slots)
+        cores = max(sum(client.nthreads().values()), 1)
+        slots = max(cores, 64)  # a batch queue's workers may come later
+        yield Pool(lambda request: executor.submit(answer, request), solver_name, slots, cores)

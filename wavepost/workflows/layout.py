@@ -4,8 +4,9 @@ from wavepost.geometry.models import Layout
 from wavepost.reading import arguments
 from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files.folder import replacing
-from wavepost.simulate.engines import CacheChoice, Engines, Progress, quiet
+from wavepost.simulate.engines import CacheChoice, Engines
 from wavepost.simulate.openems import csxcad_xml
+from wavepost.simulate.progress import Notify, Progress, quiet
 from wavepost.simulate.solution import Solution
 
 
@@ -15,6 +16,7 @@ def simulate_layout(
     jobs: int | None = None,
     cache: CacheChoice = True,
     progress: Progress = quiet,
+    notify: Notify = quiet,
 ) -> Solution:
     """S-parameters of a layout, to its `solver.tolerance`.
 
@@ -23,6 +25,7 @@ def simulate_layout(
         jobs: cores to use; by default all.
         cache: True for the user's cache, False for none, or a folder.
         progress: called with the structures done, their number, and what is going on.
+        notify: hears advice, such as what the modal engine would take for a long solve.
 
     Returns:
         S and its error estimate at each frequency.
@@ -32,8 +35,9 @@ def simulate_layout(
     """
     layout = arguments.as_layout(layout)
     arguments.require_callable("progress", progress)
-    with Engines(jobs, cache) as engines:
-        return engines.solve_all({"layout": layout}, progress)["layout"]
+    arguments.require_callable("notify", notify)
+    with Engines(jobs, cache, notify) as engines:
+        return engines.solve_all({"layout": layout}, engines.tracker([layout], progress))["layout"]
 
 
 def export_csxcad(layout: Layout | StrPath, path: StrPath) -> None:

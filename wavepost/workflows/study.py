@@ -7,8 +7,9 @@ from wavepost.reading import arguments
 from wavepost.reading.text import StrPath
 from wavepost.results.records import Results
 from wavepost.results.simulated import simulated_results
-from wavepost.simulate.engines import CacheChoice, Engines, Progress, quiet
+from wavepost.simulate.engines import CacheChoice, Engines
 from wavepost.simulate.plan import finer, structures
+from wavepost.simulate.progress import Notify, Progress, quiet
 from wavepost.simulate.referee import coupling_of, cross_check
 
 
@@ -20,6 +21,7 @@ def run_study(
     jobs: int | None = None,
     cache: CacheChoice = True,
     progress: Progress = quiet,
+    notify: Notify = quiet,
 ) -> Results:
     """Simulate a study and de-embed its post.
 
@@ -30,6 +32,7 @@ def run_study(
         jobs: cores to use; by default all.
         cache: True for the user's cache, False for none, or a folder.
         progress: called with the structures done, their number, and what is going on.
+        notify: hears advice, such as what the modal engine would take for a long solve.
 
     Returns:
         The networks, γ and Zc, the defect and the summary. Nothing is written.
@@ -41,20 +44,22 @@ def run_study(
     study = arguments.as_study(study)
     arguments.require_choice("sign", sign, "rule", "opposite")
     arguments.require_callable("progress", progress)
+    arguments.require_callable("notify", notify)
     mapped = arguments.frequency_in_band("fields", fields, study.band.start, study.band.stop)
     layouts = structures(study)
     full = scene_of(layouts["full"])
 
-    with Engines(jobs, cache) as engines:
+    with Engines(jobs, cache, notify) as engines:
         engine = engines[study.solver.engine]
         if mapped:
             engine.require_fields()
-        solutions = engines.solve_all(layouts, progress)
+        tracker = engines.tracker(layouts.values(), progress)
+        solutions = engines.solve_all(layouts, tracker)
         progress(len(layouts), len(layouts), "checking against the modal engine")
         coupling = coupling_of(layouts["full"], with_fewer=True)
         while again := finer(study, layouts, solutions, coupling):
             layouts |= again
-            solutions |= engines.solve_all(again, progress)
+            solutions |= engines.solve_all(again, tracker)
         check = cross_check(study, engines)
         field = engine.field(full, mapped * GHZ) if mapped else None
         mesh = engine.mesh(full, solutions["full"])

@@ -1,7 +1,5 @@
 """`wavepost sweep`: a study at every point of a grid."""
 
-from collections.abc import Callable
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -14,8 +12,19 @@ from wavepost.results.records import Sweep
 from wavepost.results.swept import SweepRecorder
 from wavepost.simulate.batch import Batch
 from wavepost.simulate.cache import Cache
-from wavepost.simulate.engines import CacheChoice, Progress, job_count, quiet, require_solvable
+from wavepost.simulate.engines import (
+    CacheChoice,
+    expected_seconds,
+    job_count,
+    require_solvable,
+    seconds_by_referee,
+)
+from wavepost.simulate.plan import structures
+from wavepost.simulate.progress import Notify, Progress, Tracker, quiet
 from wavepost.simulate.tasks import cluster_pool, local_pool
+
+# What the modal engine would take is judged on about so many points.
+SAMPLED = 10
 
 
 def sweep_study(
@@ -26,7 +35,7 @@ def sweep_study(
     scheduler: str | None = None,
     cache: CacheChoice = True,
     progress: Progress = quiet,
-    notify: Callable[[str], None] = quiet,
+    notify: Notify = quiet,
 ) -> Sweep:
     """Run a study on a grid. A point that is invalid or fails is recorded, and the rest complete.
 
@@ -38,7 +47,7 @@ def sweep_study(
         cache: True for the user's cache, False for none, or a folder. With one, a sweep that was
             stopped goes on from where it was.
         progress: called with the points done, their number, and what is going on.
-        notify: hears of invalid points, before anything is simulated.
+        notify: hears of invalid points, before anything is simulated, and any advice.
 
     Returns:
         The arrays of every point, and the table of sweep.csv. Nothing is written.
@@ -53,31 +62,37 @@ def sweep_study(
     arguments.require_callable("progress", progress)
     arguments.require_callable("notify", notify)
     jobs, store = job_count(jobs), Cache.of(cache)
-    invalid = _invalid_points(grid, notify)
-    valid = [at for at in np.ndindex(grid.shape) if at not in invalid]
+    costs, invalid = _survey(grid, notify)
+
+    def by_referee() -> float | None:
+        """From a few points. Each also needs its post and its coupling."""
+        some = list(costs)[:: 1 + len(costs) // SAMPLED]
+        seconds = seconds_by_referee(grid.study_at(at).layouts()["full"] for at in some)
+        return seconds and 3 * seconds * len(costs) / len(some)
 
     with threadpool_limits(1), cluster_pool(scheduler) if scheduler else local_pool(jobs) as pool:
         solver = pool.solver_name(grid.study.solver.engine)
         recorder = SweepRecorder(grid, solver)
         for at, reason in invalid.items():
             recorder.reject(at, "invalid", reason)
-        progress(0, len(valid), "points")
-        solved = Batch(grid.study_at, solver, pool, store).solve(valid)
-        for done, (at, outcome) in enumerate(solved, 1):
+        tracker = Tracker(progress, notify, pool.cores, by_referee)
+        for at, outcome in Batch(grid.study_at, solver, pool, store).solve(costs, tracker):
             recorder.record(at, outcome)
-            progress(done, len(valid), "points")
     return recorder.sweep
 
 
-def _invalid_points(grid: Grid, notify: Callable[[str], None]) -> dict[Index, str]:
-    invalid = {}
+def _survey(grid: Grid, notify: Notify) -> tuple[dict[Index, float], dict[Index, str]]:
+    """The nominal seconds that each valid point may take, and why each other one is invalid."""
+    costs, invalid = {}, {}
     for at in np.ndindex(grid.shape):
         try:
-            for layout in grid.study_at(at).layouts().values():
+            layouts = structures(grid.study_at(at))
+            for layout in layouts.values():
                 require_solvable(layout)
+            costs[at] = expected_seconds(layouts["full"]) + expected_seconds(layouts["post"])
         except InputError as error:
             invalid[at] = str(error)
             notify(f"{name_of_point(grid.axes, at)} is invalid: {error}")
-    if len(invalid) == np.prod(grid.shape):
+    if not costs:
         raise InputError(f"no point of the grid is valid: {next(iter(invalid.values()))}")
-    return invalid
+    return costs, invalid

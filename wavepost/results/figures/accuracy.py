@@ -35,11 +35,14 @@ def convergence(results: Results, ax: Axes) -> None:
 
 @style.plot
 def error_estimate(results: Results, ax: Axes) -> None:
-    """The error estimate at each frequency, and the true distance from the modal engine."""
+    """The error estimate at each frequency; beside a referee's, openEMS's own."""
     for name in "full", "post":
         solution, colour = required(results.solutions, "simulations")[name], _LOOKS[name][0]
         curve(ax, solution.frequency, solution.error, color=colour, label=f"{name}: estimate")
-        if name in results.checks:
+        if solution.own_error is not None:
+            look = {"color": colour, "linestyle": "--", "label": f"{name}: openEMS's own"}
+            curve(ax, solution.frequency, solution.own_error, **look)
+        elif name in results.checks:
             difference = largest_entry(solution.s - results.checks[name].s)
             label = f"{name}: from modal"
             curve(ax, solution.frequency, difference, color=colour, linestyle="--", label=label)

@@ -15,7 +15,7 @@ from wavepost.results.files import tables
 from wavepost.results.files.folder import publishing, replacing
 from wavepost.results.files.hdf5 import write_hdf5
 from wavepost.results.records import Results, Sweep, best_defect, shown_frequency
-from wavepost.results.report.phrases import MULTIMODE_SOURCE, correction
+from wavepost.results.report.phrases import MULTIMODE_SOURCE, correction, error_source
 from wavepost.simulate.solution import Solution, largest_entry
 
 _CONTENTS = {
@@ -175,7 +175,11 @@ def _error_comments(frequency: np.ndarray, error: np.ndarray) -> list[str]:
 
 def _provenance(solution: Solution) -> list[str]:
     estimate = f"Solver: {solution.solver}. Estimated error: {solution.error.max():.2e}"
-    return [estimate, *(f"Warning: {warning}" for warning in solution.warnings)]
+    return [
+        estimate,
+        f"That is {error_source(solution)}.",
+        *(f"Warning: {warning}" for warning in solution.warnings),
+    ]
 
 
 def _write_report(record: Results | Sweep, stage: Path, at: float | str | None) -> None:

@@ -72,6 +72,10 @@ def _simulated(summary: Summary) -> list[Row]:
         ("Solver", f"{summary['solver']}, tolerance {summary['tolerance']:g}"),
         ("Error estimate", phrases.listed(summary["error_estimate"])),
     ]
+    source = phrases.OWN_ESTIMATE
+    if refereed := summary.get("refereed"):
+        source = f"for {' and '.join(refereed)}, {phrases.REFEREED}; for the rest, {source}"
+    rows.append(("Error estimate", source))
     check = summary.get("cross_check", {})
     if "skipped" in check:
         rows.append(("Cross-check", f"none: {check['skipped']}"))
@@ -183,6 +187,11 @@ def _swept(sweep: Sweep) -> list[Row]:
     if counts["ok"]:
         worst = np.nanmax(sweep.headline["error_estimate"])
         rows.append(("Error estimate", f"at most {worst:.2g} in the simulated structures"))
+        refereed = int(np.nansum(sweep.headline.get("refereed", 0)))
+        sources = {phrases.REFEREED: refereed, phrases.OWN_ESTIMATE: counts["ok"] - refereed}
+        rows += [
+            ("Error estimate", f"at {n} of the points, {text}") for text, n in sources.items() if n
+        ]
     for name in "predicted_multimode", "defect_corrected":
         if np.isfinite(errors := sweep.headline.get(f"{name}_error", np.nan)).any():
             rows.append(("Error estimate", f"at most {np.nanmax(errors):.2g} in {name}"))

@@ -17,6 +17,7 @@ from wavepost.results.summary import (
     Summary,
     WallFigures,
 )
+from wavepost.simulate.solution import Solution
 
 Row = tuple[str, str]  # a heading and its text
 
@@ -24,10 +25,16 @@ MULTIMODE_SOURCE = (
     "The TE10 block and the lines are the simulated ones. Only the blocks that involve an "
     "evanescent mode come from the modal engine."
 )
+REFEREED = "the distance from the modal engine, plus that engine's own estimate"
+OWN_ESTIMATE = "the solver's own estimate"
 
 
 def band(figures: BandFigures) -> str:
     return f"{figures['start_ghz']:g} to {figures['stop_ghz']:g} GHz, {figures['points']} points"
+
+
+def error_source(solution: Solution) -> str:
+    return OWN_ESTIMATE if solution.own_error is None else REFEREED
 
 
 def post(geometry: PostFigures) -> str:

@@ -46,7 +46,7 @@ _PLOTS = {
     ],
     "Accuracy": [
         ("convergence", "solutions", "Convergence: each step alone against the final answer."),
-        ("error_estimate", "solutions", "The error estimate and, dashed, any cross-check."),
+        ("error_estimate", "solutions", "The error estimate and, dashed, a second opinion."),
     ],
 }
 

@@ -50,6 +50,7 @@ def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
         *rows,
         ("Solver", f"{solution.solver}, tolerance {layout.solver.tolerance:g}"),
         ("Error estimate", phrases.spread(spread(solution.frequency, solution.error))),
+        ("Error estimate", phrases.error_source(solution)),
     ]
 
 
@@ -110,8 +111,12 @@ def _is_corrected(summary: Summary) -> bool:
 def _run_trust(summary: Summary) -> list[str]:
     error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
     verdict = "within" if error <= tolerance else "which misses"
+    judge = "the modal engine" if "full" in summary.get("refereed", []) else "its own estimate"
     texts = [
-        f"S by {summary['solver']} is good to {error:.2g}, {verdict} the tolerance {tolerance:g}",
+        f"S by {summary['solver']} is good to {error:.2g}, as {judge} shows, {verdict} the "
+        f"tolerance {tolerance:g}",
+        _against_theory(summary),
+    ]} is good to {error:.2g}, {verdict} the tolerance {tolerance:g}",
         _against_theory(summary),
     ]
     if "corrected" in summary:

@@ -10,6 +10,8 @@ continuous, so with h the field that the incoming wave would leave on a closed c
 The outgoing wave is the closed cylinder's plus what c radiates. Each order m is separate.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import gamma, ive, jv, k0e, k1e
 
@@ -40,7 +42,7 @@ def partial_metal(
     k0, kn_squared = k[:, None, None, None], kn[:, None, None] ** 2
     slope = (dh / h)[:, :, None]
     mixing = np.arange(order + 1)[:, None, None] * q / radius
-    cos, sin = _transforms(q * gap, terms)
+    cos, sin = _transforms(gap / b, layers, terms)
     along, around = np.vstack([cos, 0 * sin]), np.vstack([0 * cos, sin])
     # E_y and H_y that each aperture function leaves on the cylinder, layer by layer.
     h_y = (mixing * along + kn_squared * around) / (k0 * slope)
@@ -76,7 +78,7 @@ def _admittance(
         yy: (kL − w²/kL) / κ²,    yφ: −w / kL,    φφ: −κ² / kL.
     """
     q = np.arange(count + 1) * np.pi / height
-    cos, sin = _transforms(q * gap, terms)
+    cos, sin = _transforms(gap / height, count, terms)
     weight = np.where(q == 0, 1, 2) / height * _tail_weights(count)
     k0 = k[:, None, None]
     kappa_squared = k0**2 - q**2
@@ -111,11 +113,13 @@ def _tail_weights(count: int) -> np.ndarray:
     return far + (far - near) / (2 ** (4 / 3) - 1)
 
 
-def _transforms(x: np.ndarray, terms: int) -> tuple[np.ndarray, np.ndarray]:
+@lru_cache(maxsize=6)  # they are the same at every frequency
+def _transforms(share: float, count: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
     """Cosine transforms of the E_y functions and sine transforms of the E_φ ones, to a factor.
 
-    Both are [function, x], at x = q · gap.
+    Both are [function, mode n = 0..count], of a side of which the gap is that share.
     """
+    x = np.arange(count + 1) * np.pi * share
     degree, safe = 2 * np.arange(terms)[:, None], np.where(x == 0, 1, x)
     at_zero = np.where(degree == 0, 1 / (2**RIM * gamma(1 + RIM)), 0)
     cos = np.where(x == 0, at_zero, jv(degree + RIM, safe) / safe**RIM)

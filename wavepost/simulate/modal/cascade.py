@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wavepost.geometry.scene import Scene
+from wavepost.simulate.modal.cost import Meter, joining_seconds
 from wavepost.simulate.modal.modes import axial_wavenumbers, guide_modes, multimode_matrix
 from wavepost.simulate.modal.system import Truncation
 
@@ -51,12 +52,16 @@ def distinct(groups: list[Group]) -> dict[Scene, Group]:
 
 
 def scattering(
-    scene: Scene, frequency: np.ndarray, cut: Truncation, memo: Memo | None = None
+    scene: Scene,
+    frequency: np.ndarray,
+    cut: Truncation,
+    memo: Memo | None = None,
+    meter: Meter | None = None,
 ) -> np.ndarray:
     """S[frequency, 2, 2] between the scene's ports."""
     groups = groups_of(scene, cut)
     parts = in_parts(frequency, 2 * max((each.right for _, each in groups), default=1))
-    return np.concatenate([_cascaded(scene, part, cut, groups, memo) for part in parts])
+    return np.concatenate([_cascaded(scene, part, cut, groups, memo, meter) for part in parts])
 
 
 def in_parts(frequency: np.ndarray, ports: int) -> list[np.ndarray]:
@@ -70,6 +75,7 @@ def _cascaded(
     cut: Truncation,
     groups: list[tuple[float, Group]],
     memo: Memo | None,
+    meter: Meter | None,
 ) -> np.ndarray:
     modes, widest = guide_modes(scene, cut), distinct([group for _, group in groups])
     matrices, to_come = {} if memo is None else memo, Counter(each.scene for _, each in groups)
@@ -81,8 +87,10 @@ def _cascaded(
         key = solved, scene.mirrored_in_x, frequency.tobytes()
         if key not in matrices:
             matrices[key] = multimode_matrix(
-                solved.scene, frequency, cut, modes, solved.left, solved.right
+                solved.scene, frequency, cut, modes, (solved.left, solved.right), meter
             )
+        if meter:
+            meter.charge(joining_seconds(group.left + group.right, len(frequency)))
         ports = np.r_[: group.left, solved.left : solved.left + group.right]
         s = _joined(_lengthened(s, kz, start - reached), matrices[key][:, ports[:, None], ports])
         reached = start + group.scene.length

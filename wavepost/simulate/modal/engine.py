@@ -1,7 +1,7 @@
 """The modal engine's ladder: lengthen the series until S stops changing."""
 
 from dataclasses import replace
-from math import ceil
+from math import ceil, log10
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from wavepost.geometry.models import Solver
 from wavepost.geometry.scene import Scene, wave_impedance
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.modal.cascade import scattering
+from wavepost.simulate.modal.cost import Meter, OverBudgetError
+from wavepost.simulate.modal.system import Truncation
 from wavepost.simulate.modal.truncation import (
     has_doubtful_loss,
     seconds,
@@ -21,6 +23,7 @@ from wavepost.simulate.solution import Refinement, Solution, largest_entry, shor
 
 # Beyond this, Hankel functions overflow.
 MAX_LEVEL = 9
+USUAL_LAST_LEVEL = 4
 # What rounding and the lattice sums leave, however long the series.
 FLOOR = 1e-11
 
@@ -36,16 +39,13 @@ class Modal(Engine):
         if reason := uncovered(scene):
             raise InputError(f'{reason}; use solver.engine = "openems"')
 
+    def expected_seconds(self, scene: Scene, solver: Solver) -> float:
+        return min(_ahead(scene, solver, 0), solver.max_seconds)
+
     def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
         """The error estimate is the change made by the last rung, which overstates what is left."""
-        rungs, reason = _climb(scene, solver)
-        s, error = rungs[-1], _last_change(rungs)
-        if has_doubtful_loss(scene):
-            doubted = replace(truncation(scene, len(rungs) - 2), doubted=True)
-            doubt = largest_entry(scattering(scene, scene.frequency, doubted) - rungs[-2])
-            if error.max() <= solver.tolerance:
-                reason = "the side walls' loss beside a short post is known no better"
-            error = error + doubt
+        rungs, doubt, reason = _climb(scene, solver, note)
+        s, error = rungs[-1], _last_change(rungs) + doubt
         history = tuple(
             Refinement(
                 level, truncation(scene, level).unknowns(scene), float(np.abs(rung - s).max())
@@ -57,30 +57,52 @@ class Modal(Engine):
         return Solution(scene.frequency, s, impedance, error, self.name, history, warnings)
 
 
-def _climb(scene: Scene, solver: Solver) -> tuple[list[np.ndarray], str]:
-    """S at each level from 0, and what would stand in the way of a further one."""
+def _climb(scene: Scene, solver: Solver, note: Note) -> tuple[list[np.ndarray], np.ndarray, str]:
+    """S at each level from 0, the doubt in the side walls' loss, and what stopped the climb."""
     rungs: list[np.ndarray] = []
-    spent, reason = 0.0, "the series cannot be made any longer"
-    for level in range(MAX_LEVEL + 1):
-        cut = truncation(scene, level)
-        if not within_limits(scene, cut):
-            break
-        spent += seconds(scene, cut)
-        if spent > solver.max_seconds:
-            reason = f"going on needs solver.max_seconds = {ceil(spent)} or more"
-            if len(rungs) < 2:
-                raise InputError(f"solver.max_seconds is too small for a first result: {reason}")
-            break
+    meter, doubt = Meter(solver.max_seconds), np.zeros(scene.points)
+    reason = "the series cannot be made any longer"
+
+    def solved(cut: Truncation) -> np.ndarray:
+        meter.require(seconds(scene, cut))
+        end = min(meter.spent + _ahead(scene, solver, cut.level), solver.max_seconds)
+        text = f"series {cut.level + 1}"
+        meter.listener = lambda: note(text, meter.spent, max(end - meter.spent, 0))
         with np.errstate(all="ignore"):
-            s = scattering(scene, scene.frequency, cut)
+            return scattering(scene, scene.frequency, cut, meter=meter)
+
+    for level in range(MAX_LEVEL + 1):
+        if not within_limits(scene, cut := truncation(scene, level)):
+            break
+        try:
+            s = solved(cut)
+            if level == 1 and has_doubtful_loss(scene):
+                doubt = largest_entry(solved(replace(cut, doubted=True)) - s)
+        except OverBudgetError as over:
+            needed = max(over.needed, meter.spent + _ahead(scene, solver, level))
+            reason = f"going on needs solver.max_seconds = {ceil(needed)} or more"
+            if len(rungs) < 2:
+                message = f"solver.max_seconds is too small for a first result: {reason}"
+                raise InputError(message) from None
+            break
         if not np.isfinite(s).all():
             break
         rungs.append(s)
-        if len(rungs) > 1 and _last_change(rungs).max() <= max(solver.tolerance, 2 * FLOOR):
+        goal = max(solver.tolerance - doubt.max(), doubt.max() / 2, 2 * FLOOR)
+        if len(rungs) > 1 and _last_change(rungs).max() <= goal:
+            if doubt.any():
+                reason = "the side walls' loss beside a short post is known no better"
             break
     if len(rungs) < 2:
         raise SolverError('the modal series overflowed; use solver.engine = "openems"')
-    return rungs, reason
+    return rungs, doubt, reason
+
+
+def _ahead(scene: Scene, solver: Solver, level: int) -> float:
+    """The nominal seconds of this level, and of those after it that the tolerance usually needs."""
+    last = int(np.clip(round(-log10(solver.tolerance)) - 1, 1, USUAL_LAST_LEVEL))
+    cuts = [truncation(scene, each) for each in range(level, max(level, last) + 1)]
+    return sum(seconds(scene, cut) for cut in cuts if within_limits(scene, cut))
 
 
 def _last_change(rungs: list[np.ndarray]) -> np.ndarray:

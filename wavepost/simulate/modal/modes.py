@@ -13,6 +13,7 @@ from math import log
 import numpy as np
 
 from wavepost.geometry.scene import Scene, phase_constant, wavenumber
+from wavepost.simulate.modal.cost import Meter, batch_seconds
 from wavepost.simulate.modal.rational import interpolated
 from wavepost.simulate.modal.scatterer import (
     channel_wavenumbers,
@@ -24,9 +25,12 @@ from wavepost.simulate.modal.system import Truncation, assemble, batches
 # More modes than this are needed only by posts that all but touch.
 MOST_MODES = 400
 # At level 0, a matrix that is interpolated over frequency is good to this; each level gains ten
-# times, down to the second figure.
+# times, down to what rounding allows without evanescent layers, and with them.
 INTERPOLATION = 1e-5
 FINEST_INTERPOLATION = 1e-10
+FINEST_WITH_LAYERS = 3e-8
+# About so many frequencies are then solved at level 0.
+USUAL_FREQUENCIES = 14
 # Posts of full height are so quick to solve that it pays only from this many frequencies up.
 MANY = 1500
 
@@ -75,18 +79,40 @@ def axial_wavenumbers(
 
 
 def multimode_matrix(
-    group: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes, left: int, right: int
+    group: Scene,
+    frequency: np.ndarray,
+    cut: Truncation,
+    modes: Modes,
+    sides: tuple[int, int],
+    meter: Meter | None,
 ) -> np.ndarray:
     """R[frequency, out, in]. Its ports are so many modes at z = 0, then so many at the far end."""
 
     def solve(rows: np.ndarray) -> np.ndarray:
-        parts = batches(group, frequency[rows], cut, extra=2 * cut.unknowns(group) * (left + right))
-        return np.concatenate([_solved(group, part, cut, modes, left, right) for part in parts])
+        solved = []
+        for part in batches(group, frequency[rows], cut, 2 * cut.unknowns(group) * sum(sides)):
+            if meter:
+                meter.charge(batch_seconds(group, cut, sum(sides), len(part)))
+            solved.append(_solved(group, part, cut, modes, *sides))
+        return np.concatenate(solved)
 
-    if group.uniform_in_y and not cut.layers and len(frequency) < MANY:
+    if not _is_interpolated(cut, len(frequency)):
         return solve(np.arange(len(frequency)))
-    tolerance = max(INTERPOLATION * 0.1**cut.level, FINEST_INTERPOLATION)
+    finest = FINEST_WITH_LAYERS if cut.layers else FINEST_INTERPOLATION
+    tolerance = max(INTERPOLATION * 0.1**cut.level, finest)
     return interpolated(solve, phase_constant(frequency, group.a), tolerance)
+
+
+def expected_seconds(group: Scene, cut: Truncation, ports: int) -> float:
+    """What `multimode_matrix` usually costs over the group's band."""
+    usual = USUAL_FREQUENCIES + 2 * cut.level
+    if _is_interpolated(cut, group.points) and group.points > 2 * usual:
+        return usual * batch_seconds(group, cut, ports, 1)
+    return batch_seconds(group, cut, ports, group.points)
+
+
+def _is_interpolated(cut: Truncation, frequencies: int) -> bool:
+    return cut.layers > 0 or cut.terms > 0 or frequencies >= MANY
 
 
 def _solved(

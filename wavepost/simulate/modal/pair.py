@@ -4,19 +4,25 @@
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
 from wavepost.simulate.modal.cascade import in_parts
+from wavepost.simulate.modal.cost import Meter, OverBudgetError, joining_seconds
 from wavepost.simulate.modal.engine import FLOOR, MAX_LEVEL
-from wavepost.simulate.modal.modes import axial_wavenumbers, guide_modes, multimode_matrix
+from wavepost.simulate.modal.modes import (
+    axial_wavenumbers,
+    expected_seconds,
+    guide_modes,
+    multimode_matrix,
+)
 from wavepost.simulate.modal.system import Truncation
 from wavepost.simulate.modal.truncation import (
-    PER_UNKNOWN_CUBED,
     carried_modes,
-    group_seconds,
+    has_doubtful_loss,
     rough_truncation,
     truncation,
     uncovered,
@@ -45,35 +51,46 @@ def pair_coupling(
     if uncovered(alone):
         return None
     delay = np.exp(-pair.gamma(frequency) * pair.spacing)
-    found, earlier, spent = None, None, 0.0
-    for level in range(MAX_LEVEL + 1):
-        cut = truncation(pair, level)
-        count = carried_modes(pair, cut, level, 1) - 1
-        spent += group_seconds(alone, cut, count) + 2 * pair.points * PER_UNKNOWN_CUBED * count**3
-        if spent > budget or not within_limits(alone, cut):
-            break
-        counts = _counts(count) if with_fewer and earlier else [count]
+    meter = Meter(budget)
+
+    def solved(cut: Truncation, counts: list[int]) -> tuple[list[np.ndarray], np.ndarray]:
+        """C, the post and the pair; and C with each count of modes."""
+        meter.require(expected_seconds(alone, cut, counts[-1]))
         with np.errstate(all="ignore"):
-            post, terms = _post_and_coupling(pair, frequency, cut, counts)
+            post, terms = _post_and_coupling(pair, frequency, cut, counts, meter)
+            return [terms[-1], post, coupled_pair(post, terms[-1], delay)], terms
+
+    found, earlier, doubts = None, None, np.zeros((3, len(frequency)))
+    for level in range(MAX_LEVEL + 1):
+        if not within_limits(alone, cut := truncation(pair, level)):
+            break
+        count = carried_modes(pair, cut, level, 1) - 1
+        counts = _counts(count) if with_fewer and earlier else [count]
+        try:
+            latest, terms = solved(cut, counts)
+            if level == 1 and has_doubtful_loss(pair):
+                doubts = _changes(latest, solved(replace(cut, doubted=True), [count])[0])
+        except OverBudgetError:
+            break
         if not np.isfinite(terms).all():
             break
-        both = coupled_pair(post, terms[-1], delay)
         if earlier:
+            changes = _changes(latest, earlier)
+            error, post_error, pair_error = changes + doubts + FLOOR
+            fewer = dict(zip(counts[:-1], terms, strict=False))
             found = Coupling(
-                terms=terms[-1],
-                error=largest_entry(terms[-1] - earlier[0]).max(axis=0) + FLOOR,
-                modes=count,
-                post=post,
-                post_error=largest_entry(post - earlier[1]) + FLOOR,
-                pair=both,
-                pair_error=largest_entry(both - earlier[2]) + FLOOR,
-                fewer=dict(zip(counts[:-1], terms, strict=False)),
+                latest[0], error, count, latest[1], post_error, latest[2], pair_error, fewer
             )
-            worst = max(found.error.max(), found.post_error.max(), found.pair_error.max())
-            if worst <= max(tolerance, 2 * FLOOR):
+            if changes.max() <= max(tolerance - FLOOR, doubts.max() / 2, FLOOR):
                 break
-        earlier = terms[-1], post, both
+        earlier = latest
     return found
+
+
+def _changes(these: list[np.ndarray], those: list[np.ndarray]) -> np.ndarray:
+    """[C, post or pair, frequency]."""
+    terms, post, pair = (largest_entry(one - two) for one, two in zip(these, those, strict=True))
+    return np.array([terms.max(axis=0), post, pair])
 
 
 def fixed_coupling(
@@ -96,13 +113,19 @@ def _counts(most: int) -> list[int]:
 
 
 def _post_and_coupling(
-    pair: Scene, frequency: np.ndarray, cut: Truncation, counts: list[int]
+    pair: Scene,
+    frequency: np.ndarray,
+    cut: Truncation,
+    counts: list[int],
+    meter: Meter | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """One post's S[frequency, 2, 2], and C[count, p, frequency, 2, 2] with so many more modes."""
     alone, modes, most = pair.alone(pair.rods[0]), guide_modes(pair, cut), 1 + max(counts)
     posts, terms = [], []
     for part in in_parts(frequency, 2 * most):
-        matrix = multimode_matrix(alone, part, cut, modes, 1, most)
+        matrix = multimode_matrix(alone, part, cut, modes, (1, most), meter)
+        if meter:
+            meter.charge(joining_seconds(2 * most, len(part)))
         _, kz = axial_wavenumbers(pair, part, cut, modes, most)
         # The wall that returns E_y as it is returns H_y negated.
         decay = np.exp(-1j * kz[:, 1:] * pair.spacing) * cut.parity[modes.channel[1:most]]

@@ -8,7 +8,7 @@ other posts and of every post's images in the side walls:
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 import numpy as np
@@ -79,25 +79,17 @@ def batches(
 def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
     k, m, layer = wavenumber(frequency), cut.orders, cut.layer
     kn = scatterer.channel_wavenumbers(scene, frequency, cut.layers)
-    # Between perfect walls, the two channels of a layer share their sums.
-    distinct, shared = (len(layer), slice(None)) if scene.conductivity else (cut.layers + 1, layer)
+    guide = replace(scene, rods=(), length=0)
 
     @cache  # equal posts share one
     def response(rod: Rod) -> np.ndarray:
         t = _t_matrix(scene, rod, frequency, cut)
         return np.concatenate([t[:, :0:-1] * np.outer(cut.parity, cut.parity), t], axis=1)
 
-    @cache
     def row(x: float, z: float, mirrored: bool) -> np.ndarray:
-        """[frequency, channel, order] of sources 2a apart, from (x, z); mirrored, (x − a, z)."""
-
-        def sums(at: np.ndarray) -> np.ndarray:
-            kn = scatterer.channel_wavenumbers(scene, at, cut.layers)[:, :distinct]
-            a = scatterer.wide_sides(scene, at, cut.layers, cut.doubted)[:, :distinct].ravel()
-            seen_from = x - a if mirrored else np.full(len(a), x)
-            return row_sum(kn.ravel(), 2 * a, seen_from, z, 2 * cut.order).reshape(*kn.shape, -1)
-
-        return over_band(sums, frequency)[:, shared]
+        return _row(
+            guide, frequency.astype(float).tobytes(), replace(cut, links=()), x, z, mirrored
+        )
 
     t = [response(replace(rod, x=0, z=0)) for rod in scene.rods]
     scale = [with_negative_orders(hankels(cut.order, kn * r.radius)) for r in scene.rods]
@@ -113,6 +105,24 @@ def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
         minus_tg[:, i, :, :, j] = -t[i][:, :, :, None] * g.transpose(0, 2, 3, 1)[:, :, None]
     size = cut.unknowns(scene)
     return System(t, scale, minus_tg.reshape(-1, size, size) + np.eye(size))
+
+
+@lru_cache(maxsize=16)  # posts at one offset share theirs, whatever their size
+def _row(
+    guide: Scene, frequencies: bytes, cut: Truncation, x: float, z: float, mirrored: bool
+) -> np.ndarray:
+    """[frequency, channel, order] of sources 2a apart, from (x, z); mirrored, from (x − a, z)."""
+    # Between perfect walls, the two channels of a layer share their sums.
+    shared = np.arange(len(cut.layer)) if guide.conductivity else cut.layer
+    distinct = shared.max() + 1
+
+    def sums(at: np.ndarray) -> np.ndarray:
+        kn = scatterer.channel_wavenumbers(guide, at, cut.layers)[:, :distinct]
+        a = scatterer.wide_sides(guide, at, cut.layers, cut.doubted)[:, :distinct].ravel()
+        seen_from = x - a if mirrored else np.full(len(a), x)
+        return row_sum(kn.ravel(), 2 * a, seen_from, z, 2 * cut.order).reshape(*kn.shape, -1)
+
+    return over_band(sums, np.frombuffer(frequencies))[:, shared]
 
 
 def needs_elements(scene: Scene, rod: Rod, cut: Truncation) -> bool:

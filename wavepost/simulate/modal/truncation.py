@@ -9,16 +9,13 @@ import numpy as np
 
 from wavepost.geometry.scene import Scene, wavenumber
 from wavepost.simulate.modal.cascade import Memo, distinct, groups_of, scattering
-from wavepost.simulate.modal.modes import MOST_MODES, guide_modes, reaching
+from wavepost.simulate.modal.cost import joining_seconds
+from wavepost.simulate.modal.modes import MOST_MODES, expected_seconds, guide_modes, reaching
 from wavepost.simulate.modal.system import Truncation
 
 # Beyond these, one frequency's arrays outgrow the memory.
 MAX_UNKNOWNS = 3000
 MAX_SERIES_TERMS = 4_000_000
-# Nominal seconds at one frequency: to factorise the system, to fill it, and to sum over layers.
-PER_UNKNOWN_CUBED = 1e-10
-PER_UNKNOWN_SQUARED = 3e-8
-PER_SERIES_TERM = 5e-8
 # At level 0, a mode is carried from post to post if it falls by less than so many decades.
 FIRST_DECADES = 3
 # Two posts that would need more modes than this are solved together.
@@ -112,19 +109,11 @@ def within_limits(scene: Scene, cut: Truncation) -> bool:
 
 
 def seconds(scene: Scene, cut: Truncation) -> float:
-    """The nominal cost of the whole band. Equal groups are solved once."""
+    """The usual nominal cost of the whole band. Equal groups are solved once."""
     groups = [group for _, group in groups_of(scene, cut)]
     solved = distinct(groups).values()
-    solving = sum(group_seconds(each.scene, cut, each.left + each.right) for each in solved)
-    joining = sum(3 * PER_UNKNOWN_CUBED * (each.left + each.right) ** 3 for each in groups)
-    return solving + scene.points * joining
-
-
-def group_seconds(group: Scene, cut: Truncation, ports: int) -> float:
-    size = cut.unknowns(group)
-    terms = cut.series(group) * (cut.order + 1) * len(group.rods)
-    solving = PER_UNKNOWN_CUBED * size**2 * (size + 6 * ports)
-    return group.points * (solving + PER_UNKNOWN_SQUARED * size**2 + PER_SERIES_TERM * terms)
+    solving = sum(expected_seconds(each.scene, cut, each.left + each.right) for each in solved)
+    return solving + sum(joining_seconds(each.left + each.right, scene.points) for each in groups)
 
 
 def _neighbours(scene: Scene) -> list[Neighbours]:

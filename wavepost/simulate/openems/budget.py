@@ -3,6 +3,7 @@
 Costs are counted in cell updates and not by the clock, so a machine's load never changes a result.
 """
 
+from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -22,6 +23,8 @@ UPDATES_PER_SECOND = 1.2e8
 SETUP_UPDATES = 2000
 # No third mesh has fewer along the guide, so a vast one can be refused without building it.
 FEWEST_CELLS_A_WAVELENGTH = 300
+# At the third level, the answer is usually good to this for one post, and that for several.
+USUAL_ERRORS = 2e-3, 2e-2
 
 
 def seconds(mesh: Mesh, duration: float, time_step: float | None = None) -> float:
@@ -59,6 +62,27 @@ def require_affordable(scene: Scene, solver: Solver) -> None:
         "lines.short), thicker posts (post.radius) or wider gaps (post.height), or "
         'solver.engine = "modal"'
     )
+
+
+def usual_seconds(scene: Scene, solver: Solver) -> float:
+    """Of all the meshes that a scene like this needs."""
+    third = build_mesh(scene, LEVELS[2])
+    cost = seconds(third, first_duration(scene, third))
+    error = USUAL_ERRORS[len(scene.rods) > 1] if scene.rods else 0.0
+    return min(
+        cost + seconds_beyond(scene, third.level, cost, error / solver.tolerance),
+        solver.max_seconds,
+    )
+
+
+def seconds_beyond(scene: Scene, level: int, cost: float, excess: float) -> float:
+    """Of the finer meshes, if one that costs so much leaves `excess` times the tolerance.
+
+    The extrapolated error falls about as 1/n³. The cost rises as n for each axis and for time.
+    """
+    power = 3 if scene.uniform_in_y else 4
+    pairs = pairwise(LEVELS[LEVELS.index(level) :])
+    return sum(cost * (n / level) ** power for m, n in pairs if excess * (level / m) ** 3 > 1)
 
 
 def over_budget(mesh: Mesh, cost: float, solver: Solver) -> str | None:

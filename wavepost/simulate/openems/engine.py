@@ -8,7 +8,7 @@ from wavepost.geometry.models import Solver
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.openems.backend import Backend
-from wavepost.simulate.openems.budget import require_affordable
+from wavepost.simulate.openems.budget import require_affordable, usual_seconds
 from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
 from wavepost.simulate.solution import FieldMap, Solution
 
@@ -29,6 +29,9 @@ class OpenEMS(Engine):
 
     def require_solvable(self, scene: Scene, solver: Solver) -> None:
         require_affordable(scene, solver)
+
+    def expected_seconds(self, scene: Scene, solver: Solver) -> float:
+        return usual_seconds(scene, solver)
 
     def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
         from wavepost.simulate.openems.solve import solve

@@ -15,13 +15,20 @@ from wavepost.geometry.models import Solver
 from wavepost.geometry.scene import Scene, wave_impedance
 from wavepost.simulate.engine import Note
 from wavepost.simulate.openems.backend import Backend
-from wavepost.simulate.openems.budget import LEVELS, first_duration, over_budget, seconds
+from wavepost.simulate.openems.budget import (
+    LEVELS,
+    first_duration,
+    over_budget,
+    seconds,
+    seconds_beyond,
+    usual_seconds,
+)
 from wavepost.simulate.openems.extrapolate import extrapolate
 from wavepost.simulate.openems.grid.mesh import build_mesh
 from wavepost.simulate.openems.jobs import Model
 from wavepost.simulate.openems.level import Level, build_model, run_level
 from wavepost.simulate.openems.loss import Slope, loss_on_mesh, true_line, true_loss
-from wavepost.simulate.solution import Refinement, Solution, largest_entry, shortfall
+from wavepost.simulate.solution import DISAGREES, Refinement, Solution, largest_entry, shortfall
 
 # The share of the tolerance that a ring-down may use, and how much extrapolation magnifies it.
 TAIL_SHARE = 0.04
@@ -45,11 +52,10 @@ BLEND_SECONDS = 3.0
 # for it, whatever the referee says. From the second on, the referee alone decides.
 CHEAP_SECONDS = 0.6, 1.2
 # The share of the extrapolation's correction that may itself be wrong. A line has no cut cells.
-# A rim converges less evenly than a shaft, and a dielectric's keeps a first-order remainder.
+# A rim converges less evenly than a shaft.
 DISTRUST_LINE = 0.01
 DISTRUST_SHAFT = 0.06
-DISTRUST_METAL_RIM = 0.18
-DISTRUST_DIELECTRIC_RIM = 0.6
+DISTRUST_RIM = 0.18
 # The first three meshes are coarse enough to agree by chance, so they get this many times more.
 DISTRUST_OF_FIRST = 3
 # The engines disagree if they are this many times further apart than both their estimates allow.
@@ -103,7 +109,12 @@ def solve(
         if answers and (price := over_budget(mesh, spent + cost, solver)):
             reason = price
             break
-        note(f"{mesh.cells:,} cells", cost)
+        if answers:
+            excess = answers[-1].urge * (steps[-1].level / n) ** 3
+            ahead = cost + seconds_beyond(scene, n, cost, excess)
+        else:
+            ahead = max(usual_seconds(scene, solver) - spent, cost)
+        note(f"{mesh.cells:,} cells", spent, min(ahead, solver.max_seconds - spent))
         if steps and scene.rods and scene.has_real_metal:
             slopes.append(_loss_slope(backend, steps[-1], duration))
             spent += seconds(steps[-1].model.mesh, duration, steps[-1].model.time_step)
@@ -224,17 +235,14 @@ def _disagreement(error: np.ndarray, estimate: np.ndarray, referee: Solution) ->
     if error.max() <= DISAGREEMENT * (estimate.max() + 2 * referee.error.max()):
         return ()
     return (
-        f"differs from the modal engine by {error.max():.2g}, though openEMS's own estimate is "
+        f"{DISAGREES} by {error.max():.2g}, though openEMS's own estimate is "
         f"{estimate.max():.2g}; one of the two is wrong, and the error given is the larger",
     )
 
 
 def _distrust(scene: Scene, meshes: int) -> float:
-    short = [rod for rod in scene.rods if rod.depth < scene.b]
-    if any(rod.permittivity for rod in short):
-        return DISTRUST_DIELECTRIC_RIM
-    if short:
-        share = DISTRUST_METAL_RIM
+    if not scene.uniform_in_y:
+        share = DISTRUST_RIM
     elif scene.rods:
         share = DISTRUST_SHAFT
     else:

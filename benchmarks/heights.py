@@ -1,0 +1,88 @@
+"""Short posts, the slow case: against finite elements and the plain script, the referee included."""
+
+import csv
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import common  # first: it limits the threads
+import numpy as np
+
+import wavepost
+from wavepost.results.files.tables import write_layout
+
+NINE = [(2, height) for height in (3, 5.2, 6.5, 7.5, 8.5, 9.5, 10.16)] + [(1, 7), (1, 9)]
+FINE = [(2, 3), (2, 5.2), (2, 6.5)]
+
+
+def pairs(peer: Callable[..., np.ndarray] | None, targets: common.Targets) -> None:
+    common.header(["radius", "height", "asked for", "openEMS engine", "NGSolve"])
+    for tolerance, posts, limit in (0.01, NINE, 1), (0.001, FINE, 3):
+        times, worst = [], 0.0
+        for radius, height in posts:
+            layout = wavepost.Study(post={"radius": radius, "height": height}).layouts()["full"]
+            truth = common.exact(layout)
+            runs = [common.solved(layout, tolerance=tolerance)]
+            if peer:
+                runs.append(common.peer_to(tolerance, peer, layout, truth))
+            times.append([seconds for seconds, _ in runs])
+            worst = max(worst, common.error(runs[0][1], truth))
+            common.row(radius, height, tolerance, *(common.outcome(*run, truth) for run in runs))
+        targets.at_most(f"worst error at {tolerance:g}", worst, tolerance)
+        if peer:
+            ours, theirs = np.transpose(times)
+            targets.at_most(
+                f"to {tolerance:g}, summed, over NGSolve", ours.sum() / theirs.sum(), limit
+            )
+            if posts is FINE:
+                targets.at_most("the worst of those three", (ours / theirs).max(), limit)
+
+
+def sweep(plain: float, targets: common.Targets) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        vary = "--vary", "post.height=2.3:9.9:9"
+        seconds, memory = common.command("sweep", *vary, "--jobs", 2, "-o", folder, watch=True)
+        with Path(folder, "sweep.csv").open() as file:
+            worst = max(float(row["error_estimate"]) for row in csv.DictReader(file))
+    targets.at_most(f"nine heights on two cores ({seconds:.0f} s), over plain", seconds / plain, 4)
+    targets.at_most("its worst error estimate", worst, 0.01)
+    targets.at_most("its memory, MB", memory, 1000)
+
+
+def many_posts(targets: common.Targets) -> None:
+    """No two posts are alike, so none is solved for another."""
+    for name, height in ("full-height", None), ("short", 5):
+        times = []
+        for count in 6, 60:
+            radii = np.linspace(0.5, 1, count)
+            posts = [{"z": 15 + 20 * i, "radius": r, "height": height} for i, r in enumerate(radii)]
+            layout = wavepost.Layout(
+                length=20 * count + 10, posts=posts, solver={"engine": "modal"}
+            )
+            with tempfile.TemporaryDirectory() as folder:
+                write_layout(path := Path(folder, "row.toml"), layout, [])
+                output = "-o", Path(folder, "row.s2p")
+                whole = min(common.command("simulate", path, *output)[0] for _ in range(2))
+            times.append((whole, common.solved(layout, repeats=2)[0]))
+        command, alone = np.divide(times[1], times[0])
+        targets.at_most(f"modal engine, 60 {name} posts over 6: the command", command, 10)
+        common.row(
+            f"60 {name} posts, the solve alone", f"{times[1][1]:.2f} s", f"{alone:.1f} × six"
+        )
+
+
+def main() -> None:
+    peer, targets = common.peer_from_arguments(__doc__), common.Targets()
+    plain, _ = common.plain_script()
+    print(f"The plain script takes {plain:.1f} s.")
+    pairs(peer, targets)
+    sweep(plain, targets)
+    seconds, _ = common.solved(wavepost.load_layout(common.HERE.parent / "examples/filter.toml"))
+    targets.at_most(f"the filter to 0.01 ({seconds:.1f} s), over plain", seconds / plain, 1)
+    common.header(["what", "time", "ratio"])
+    many_posts(targets)
+    targets.finish()
+
+
+if __name__ == "__main__":
+    main()

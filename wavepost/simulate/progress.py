@@ -1,0 +1,70 @@
+"""Telling the user how far a job has come, and how long the rest may take.
+
+Work is weighed in nominal seconds, and the clock shows how many of those this machine does.
+"""
+
+from collections.abc import Callable
+from time import monotonic
+
+from wavepost.spelling import setting
+
+Progress = Callable[[int, int, str], None]  # done, total, and what is going on
+Notify = Callable[[str], None]
+
+# Progress is reported again after so many seconds, even if nothing has happened.
+TICK = 1.0
+# No time remaining is shown under the first of these seconds. From the second, a job is long.
+SHORT = 2.0
+LONG = 10.0
+# Until about so many seconds have passed, the cores count as nominal ones.
+SETTLING = 2.0
+
+
+def quiet(*_: object) -> None:
+    """The callback that shows nothing."""
+
+
+class Tracker:
+    def __init__(
+        self,
+        progress: Progress = quiet,
+        notify: Notify = quiet,
+        cores: int = 1,
+        by_referee: Callable[[], float | None] | None = None,
+    ) -> None:
+        """`by_referee` gives the modal engine's nominal seconds for the job, if it could do it."""
+        self._progress, self._notify, self._cores = progress, notify, cores
+        self._by_referee = by_referee
+        self.restart()
+
+    def restart(self) -> None:
+        """For a new stretch of work, whose `spent` counts from nothing."""
+        self._start = self._changed = monotonic()
+        self._spent = 0.0
+
+    def show(self, done: int, total: int, text: str, spent: float = 0, ahead: float = 0) -> None:
+        """`spent` and `ahead` are nominal seconds: of the work that is finished, and of the rest."""
+        now = monotonic()
+        if spent != self._spent:
+            self._spent, self._changed = spent, now
+        speed = (spent + SETTLING * self._cores) / (self._changed - self._start + SETTLING)
+        waited = now - self._changed
+        left = max(ahead / speed - waited, waited / 4) if done < total else 0.0
+        if left > LONG and self._by_referee:
+            self._advise(left, self._by_referee())
+            self._by_referee = None
+        self._progress(
+            done, total, f"{text}, about {_clock(left)} remaining" if left > SHORT else text
+        )
+
+    def _advise(self, left: float, quicker: float | None) -> None:
+        if quicker is not None and quicker / self._cores < left / 2:
+            self._notify(
+                f"openEMS needs about {_clock(left)} more for this. The modal engine would take "
+                f"about {_clock(max(quicker / self._cores, 1))}: {setting('solver.engine', 'modal')}"
+            )
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes}:{rest:02}"
