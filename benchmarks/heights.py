@@ -1,4 +1,4 @@
-"""Short posts, the slow case: against finite elements and the plain script, the referee included."""
+"""Short posts, the slow case, against finite elements and the plain script."""
 
 import csv
 import tempfile

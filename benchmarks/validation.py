@@ -1,21 +1,29 @@
-"""Is the error estimate honest? True error over estimate, on varied geometries.
+"""Is the error estimate honest? True error over the reported one, and over openEMS's own.
 
-Truth is the finite-element peer wherever it applies (mirrored and lossless), and otherwise the
-modal engine. Where both apply, their difference shows how good that truth is.
+Truth is the finite-element peer for the chosen geometries that it covers, which are mirrored and
+lossless. For the rest, and for the random ones, it is the modal engine with far longer series than
+the referee's. Where both apply, their difference shows how good that truth is.
 """
+
+from concurrent.futures import ProcessPoolExecutor
 
 import common  # first: it limits the threads
 import numpy as np
 
 import wavepost
 from wavepost.geometry.models import scene_of
-from wavepost.simulate.modal import uncovered
+from wavepost.simulate.solution import largest_entry
 
 TOLERANCES = 0.01, 0.003
 PEER = {"levels": 3, "maxh": 6e-3, "gap": 22e-3, "blocks": 10}
+RANDOM = 60
+# Of nominal seconds. A result that misses its tolerance must be as honest as one that meets it.
+BUDGET = 30
+
+Case = tuple[str, wavepost.Layout]
 
 
-def study(structure: str, guide: str | None = None, **post: float) -> tuple[str, wavepost.Layout]:
+def study(structure: str, guide: str | None = None, **post: float) -> Case:
     tables: dict[str, object] = {"post": post}
     if guide:
         a = wavepost.Guide.model_validate({"standard": guide}).a
@@ -26,7 +34,7 @@ def study(structure: str, guide: str | None = None, **post: float) -> tuple[str,
     return name, wavepost.Study.model_validate(tables).layouts()[structure]
 
 
-def cases() -> list[tuple[str, wavepost.Layout]]:
+def chosen_cases() -> list[Case]:
     unequal = [
         {"z": 8, "radius": 0.8, "offset": -4.5},
         {"z": 19, "radius": 2.4, "offset": 2, "permittivity": 5, "loss_tangent": 0.02},
@@ -52,6 +60,8 @@ def cases() -> list[tuple[str, wavepost.Layout]]:
         study("post", radius=3.6, height=10.06),
         study("post", radius=1.7, height=6.9, offset=5),
         study("post", radius=2.4, height=7, permittivity=6),
+        study("post", radius=2.5, height=6.2, permittivity=24),
+        study("full", radius=2, height=5.2, offset=3),
         study("full", radius=2.8, height=3.6),
         study("full", radius=1.6, height=5.8),
         study("full", radius=2.2, height=8.1),
@@ -68,39 +78,81 @@ def cases() -> list[tuple[str, wavepost.Layout]]:
     ]
 
 
+def random_case(seed: int) -> Case:
+    """One or two posts of any kind, in any metal, at any usual tolerance."""
+    rng, post = np.random.default_rng(seed), {}
+    post["radius"] = rng.uniform(0.8, 3.5)
+    if rng.random() < 0.75:
+        post["height"] = rng.uniform(2, 10.2)
+    if rng.random() < 0.35:
+        post["offset"] = rng.uniform(0.5, 7)
+    if rng.random() < 0.3:
+        post["permittivity"] = np.exp(rng.uniform(np.log(2), np.log(40)))
+    post = {key: round(float(value), 2) for key, value in post.items()}
+    metal = rng.choice([None, None, None, "copper", "stainless steel"])
+    structure, tolerance = rng.choice(["full", "full", "post"]), rng.choice([0.05, 0.01, 0.003])
+    found = wavepost.Study(
+        guide={"conductivity": metal},
+        post=post,
+        lines={"short": round(rng.uniform(4, 16), 1)},
+        solver={"tolerance": tolerance},
+    )
+    return f"{structure}, {post}, {metal or 'perfect'}", found.layouts()[structure]
+
+
+def truth_of(layout: wavepost.Layout, with_peer: bool) -> tuple[np.ndarray, str]:
+    scene, modal = scene_of(layout), common.exact(layout)
+    peer = common.peer_from_arguments(__doc__) if with_peer else None
+    if not (peer and scene.mirrored_in_z) or any(rod.loss_tangent for rod in scene.rods):
+        return modal, "modal"
+    # Short posts cost far more, and need small elements at a wide rim.
+    size = min(0.7, scene.a / 18 / max(rod.radius for rod in scene.rods))
+    order = 5 if scene.uniform_in_y else 4
+    truth = peer(layout, flatten=True, order=order, h_post=size, **PEER)
+    return truth, f"FE (modal: {common.error(modal, truth):.0e})"
+
+
+def judged(case: Case, is_chosen: bool) -> tuple[list[str], list[list[float]]]:
+    """A row of the table, and each solution's error over three things.
+
+    Those are the reported error, openEMS's own estimate, and the tolerance if that was met.
+    """
+    name, layout = case
+    truth, source = truth_of(layout, is_chosen)
+    cells, ratios = [name, source], []
+    for tolerance in TOLERANCES if is_chosen else [layout.solver.tolerance]:
+        asked = common.changed(layout, "solver", tolerance=tolerance, max_seconds=BUDGET)
+        found = wavepost.simulate_layout(asked, jobs=1, cache=False)
+        error, reported = largest_entry(found.s - truth).max(), found.error.max()
+        own = reported if found.own_error is None else found.own_error.max()
+        ratios.append(
+            [error / reported, error / own, np.nan if found.warnings else error / tolerance]
+        )
+        notes = ["no referee"] if found.own_error is None else []
+        notes += [warning[:20] for warning in found.warnings]
+        cells.append(f"{tolerance:g}: {error:.1e} / {reported:.1e} / {own:.1e} {', '.join(notes)}")
+    return cells, ratios
+
+
 def main() -> None:
-    peer, targets = common.peer_from_arguments(__doc__), common.Targets()
-    ratios, pointwise, over = [], [], []
-    results = [f"error / estimate at {tolerance:g}" for tolerance in TOLERANCES]
-    common.header(["geometry (mm)", "truth", *results])
-    for name, layout in cases():
-        scene, truth, source = scene_of(layout), None, "modal"
-        if not uncovered(scene):
-            exact = common.changed(layout, "solver", engine="modal", tolerance=2e-5)
-            truth = wavepost.simulate_layout(exact).s
-        if peer and scene.mirrored_in_z and not any(rod.loss_tangent for rod in scene.rods):
-            # Short posts cost far more, and need small elements at a wide rim.
-            size = min(0.7, scene.a / 18 / max(rod.radius for rod in scene.rods))
-            order = 5 if scene.uniform_in_y else 4
-            modal, truth = truth, peer(layout, flatten=True, order=order, h_post=size, **PEER)
-            source = "FE" if modal is None else f"FE (modal: {np.abs(modal - truth).max():.0e})"
-        if truth is None:
-            continue
-        cells = []
-        for tolerance in TOLERANCES:
-            asked = common.changed(layout, "solver", tolerance=tolerance)
-            seconds, found = common.timed(lambda: wavepost.simulate_layout(asked, cache=False))  # noqa: B023
-            error = np.abs(found.s - truth).max(axis=(1, 2))
-            ratios.append(error.max() / found.error.max())
-            pointwise.append((error / found.error).max())
-            over.append(error.max() / tolerance)
-            note = ", over budget" * bool(found.warnings)
-            cells.append(f"{error.max():.1e} / {found.error.max():.1e} in {seconds:.1f} s{note}")
-        common.row(name, source, *cells)
-    targets.at_most("error over estimate, median", float(np.median(ratios)), 1)
-    targets.at_most("error over estimate, worst", max(ratios), 2)
-    targets.at_most("the same at any one frequency", max(pointwise), 2)
-    targets.at_most("error over tolerance, worst", max(over), 1)
+    targets = common.Targets()
+    groups = {"random": [random_case(seed) for seed in range(RANDOM)], "chosen": chosen_cases()}
+    for group, cases in groups.items():
+        common.header(["geometry (mm)", "truth", "tolerance: error / reported / own estimate"])
+        ratios = []
+        with ProcessPoolExecutor() as pool:
+            for cells, more in pool.map(judged, cases, [group == "chosen"] * len(cases)):
+                common.row(*cells)
+                ratios += more
+        reported, own, promised = np.transpose(ratios)
+        targets.at_most(f"{group}: error over the reported one, median", np.median(reported), 1)
+        targets.at_most(f"{group}: the same, worst", reported.max(), 1.1)
+        targets.at_most(f"{group}: over openEMS's own estimate, median", np.median(own), 1)
+        targets.at_most(f"{group}: the same, worst", own.max(), 2)
+        met = f"{np.isfinite(promised).sum()} of {len(promised)}"
+        targets.at_most(
+            f"{group}: over the tolerance, worst of the {met} that met it", np.nanmax(promised), 1
+        )
     targets.finish()
 
 

@@ -56,7 +56,7 @@ class Batch(Generic[Point]):
         keys = {point: self._keys(structures(self._study_at(point))) for point in costs}
         self._users.update(key for each in keys.values() for key in each.values())
         # The costliest go first, so that no core is left with one at the end.
-        upcoming = sorted(reversed(keys), key=lambda point: costs[point])
+        upcoming = sorted(keys, key=lambda point: -costs[point])[::-1]
         costs = {at: 0.0 if self._cache.has(keys[at]["full"]) else costs[at] for at in costs}
         started: dict[Point, _Started] = {}
         done, spent, ahead = 0, 0.0, sum(costs.values())

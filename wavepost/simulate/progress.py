@@ -43,7 +43,7 @@ class Tracker:
         self._spent = 0.0
 
     def show(self, done: int, total: int, text: str, spent: float = 0, ahead: float = 0) -> None:
-        """`spent` and `ahead` are nominal seconds: of the work that is finished, and of the rest."""
+        """`spent` and `ahead` are nominal seconds: of the finished work, and of the rest."""
         now = monotonic()
         if spent != self._spent:
             self._spent, self._changed = spent, now
@@ -59,9 +59,10 @@ class Tracker:
 
     def _advise(self, left: float, quicker: float | None) -> None:
         if quicker is not None and quicker / self._cores < left / 2:
+            modal = _clock(max(quicker / self._cores, 1))
             self._notify(
                 f"openEMS needs about {_clock(left)} more for this. The modal engine would take "
-                f"about {_clock(max(quicker / self._cores, 1))}: {setting('solver.engine', 'modal')}"
+                f"about {modal}: {setting('solver.engine', 'modal')}"
             )
 
 

@@ -116,8 +116,6 @@ def _run_trust(summary: Summary) -> list[str]:
         f"S by {summary['solver']} is good to {error:.2g}, as {judge} shows, {verdict} the "
         f"tolerance {tolerance:g}",
         _against_theory(summary),
-    ]} is good to {error:.2g}, {verdict} the tolerance {tolerance:g}",
-        _against_theory(summary),
     ]
     if "corrected" in summary:
         error = summary["corrected"]["error"]["largest"]
