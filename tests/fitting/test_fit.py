@@ -56,7 +56,7 @@ def test_no_post_explains_a_slab():
     assert "no post explains" in fit.warnings[0]
 
 
-@pytest.mark.parametrize("free", [["size"], ["height", "permittivity"], []])
+@pytest.mark.parametrize("free", [["size"], ["conductivity", "permittivity"], []])
 def test_what_cannot_be_freed_is_refused(free):
     with pytest.raises(wavepost.InputError):
         wavepost.fit_post(measured({}), free)

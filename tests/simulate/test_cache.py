@@ -1,10 +1,11 @@
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from helpers import assert_same, layout
+from helpers import ROOT, assert_same, layout
 
 import wavepost
-from wavepost.simulate.cache import Cache, cache_key
+from wavepost.simulate.cache import Cache, cache_key, source_hash
 from wavepost.simulate.wire import encode
 
 POST = layout("post", solver={"engine": "modal"})
@@ -61,3 +62,18 @@ def test_size_clearing_and_bypass(tmp_path, monkeypatch):
     assert wavepost.cache_usage()[1] == 1
     wavepost.clear_cache()
     assert [path.name for path in tmp_path.iterdir()] == ["mine.solution"]
+
+
+def test_a_checkouts_line_ends_do_not_make_it_another_release(tmp_path):
+    copy = shutil.copytree(ROOT / "wavepost", tmp_path / "wavepost")
+    for path in copy.rglob("*.py"):
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert source_hash(copy) == source_hash(ROOT / "wavepost")
+    (copy / "simulate/plan.py").write_text("")
+    assert source_hash(copy) != source_hash(ROOT / "wavepost")
+
+
+def test_in_python_a_cache_that_cannot_be_written_is_a_warning(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.warns(UserWarning, match="cannot be written"):
+        wavepost.simulate_layout(POST, cache=tmp_path / "file/cache")

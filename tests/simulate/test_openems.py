@@ -17,7 +17,9 @@ def on_mesh(backend, scene, mesh, duration=2e-9):
 def assert_honest(solution, truth, tolerance):
     error = np.abs(solution.s - truth).max(axis=(1, 2))
     assert max(error.max(), solution.error.max()) <= tolerance
+    assert error.max() <= 1.1 * solution.error.max()
     assert (error <= 2 * solution.error).all()
+    assert solution.own_error is None or (error <= 2 * solution.own_error).all()
     assert not solution.warnings
 
 
@@ -45,6 +47,7 @@ CASES = {
     "transmission zero": layout("post", {"radius": 1.5, "height": 7.4}),
     "narrow gap": layout("post", {"height": 10.26}),
     "lossy": layout("full", {"permittivity": 6, "loss_tangent": 0.05}),
+    "short dielectric": layout("full", {"permittivity": 9.8, "height": 5.2}),
     "WR-10": layout("post", {"radius": 0.2, "offset": 0.3}, guide={"standard": "WR-10"}),
     "WR-284": layout("post", {"radius": 5, "height": 15}, guide={"standard": "WR-284"}),
     "filter": wavepost.load_layout(ROOT / "examples/filter.toml"),
@@ -71,16 +74,17 @@ def test_a_partial_dielectric_lies_between_none_and_a_whole_one():
     assert reflection(height=10.3) == pytest.approx(whole, rel=0.06)
 
 
-@pytest.mark.parametrize(
-    ("post", "levels"), [({}, (4, 8)), ({"permittivity": 9.8}, (4, 8)), ({"height": 5.2}, (4, 8))]
-)
-def test_convergence_is_second_order(backend, post, levels):
-    single = layout("post", post)
+@pytest.mark.parametrize("permittivity", [None, 9.8])
+@pytest.mark.parametrize("height", [None, 5.2])
+def test_convergence_is_second_order(backend, height, permittivity):
+    """Level 7 has the thin slivers that level 12 has, at a fraction of the cost."""
+    single, levels = layout("post", {"height": height, "permittivity": permittivity}), (4, 7)
     scene, truth = scene_of(single), modal(single, 1e-5).s
-    coarse, fine = (
-        distance(on_mesh(backend, scene, build_mesh(scene, n), 1.2e-9), truth) for n in levels
-    )
-    assert np.log2(coarse / fine) == pytest.approx(2, abs=0.2)
+    scaled = [
+        n**2 * distance(on_mesh(backend, scene, build_mesh(scene, n), 1.2e-9), truth)
+        for n in levels
+    ]
+    assert max(scaled) < 1.12 * min(scaled)
 
 
 @pytest.mark.parametrize("shortcut", ["x", "y", "z"])

@@ -9,6 +9,7 @@ import pytest
 from helpers import all_dead, assert_same, cli, start, wait_until
 
 import wavepost
+from wavepost.simulate.wire import decode
 
 MODAL = wavepost.Study(solver={"engine": "modal"}, band={"points": 41})
 RADII = "--vary", "post.radius=1.5:2.2:8", "--no-report"
@@ -35,7 +36,10 @@ def test_a_point_is_a_whole_study_and_the_lines_are_shared(unbroken, default_run
     assert np.array_equal(point.full, default_run.networks["full"].s)
     assert np.array_equal(point.defect_smooth, default_run.defect.smooth)
     assert float(rows(unbroken)[5]["resonance_q"]) == pytest.approx(60, abs=1)
-    assert len(entries(unbroken / "cache")) == 2 * 8 + 2
+    solutions = [
+        decode(path.read_text().split("\n")[1]) for path in unbroken.glob("cache/*.solution")
+    ]
+    assert sum(each.own_error is None for each in solutions) == 2  # only a line has no referee
 
 
 def test_killed_it_goes_on_and_extended_it_does_only_what_is_new(unbroken, tmp_path):
@@ -53,7 +57,9 @@ def test_killed_it_goes_on_and_extended_it_does_only_what_is_new(unbroken, tmp_p
     assert (tmp_path / "sweep.csv").read_bytes() == (unbroken / "sweep.csv").read_bytes()
     assert kept.items() < (whole := entries(cache)).items()
     cli("sweep", "--vary", "post.radius=1.5:2.3:9", "--no-report", "-o", tmp_path, **options)
-    assert len(entries(cache).items() - whole.items()) == 2
+    assert whole.items() < entries(cache).items()
+    assert len(list(cache.glob("*.coupling"))) == 9
+    assert len(entries(cache)) - len(whole) <= 3  # the new pair and its post, perhaps twice
 
 
 def test_a_cluster_gives_the_same_though_a_worker_is_killed(unbroken, tmp_path):
@@ -139,3 +145,22 @@ def test_arrays_are_labelled_and_any_number_can_be_varied(tmp_path):
     assert np.isfinite(part.frequency).sum(axis=1).tolist() == [21] * 3
     with pytest.raises(wavepost.InputError, match="not on the grid"):
         sweep.select({"post.radius": 1.5})
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ("0.04:0.08in:3", ["0.04, 1.036, 2.032 mm", "0.04in:0.08in:3"]),
+        ([0.04, "0.08 in"], ["0.04, 2.032 mm", "0.04in,0.08 in"]),
+        ("0.002,1", ["very thin", "write 2 or 0.002m"]),
+        ("1,2mm", []),
+        ("0.04in:0.08in:2", []),
+    ],
+)
+def test_a_likely_slip_of_units_is_named_before_anything_is_solved(values, words):
+    heard = []
+    wavepost.sweep_study(
+        MODAL, {"post.radius": values}, notify=heard.append, progress=lambda *_: heard.append("")
+    )
+    assert all(each in heard[0] for each in words)
+    assert sum(map(bool, heard)) == bool(words)

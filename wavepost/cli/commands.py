@@ -3,7 +3,7 @@
 import json
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
@@ -107,11 +107,11 @@ def simulate(
         solution = wavepost.simulate_layout(
             layout, jobs=jobs, cache=not no_cache, progress=progress, notify=note
         )
-    wavepost.save_solution(solution, output)
+    moved = wavepost.save_solution(solution, output)
 
     from wavepost.results.report.terminal import describe_solution
 
-    print_rows([*describe_solution(layout, solution), ("Wrote", str(output))])
+    print_rows([*describe_solution(layout, solution), *_kept(moved), ("Wrote", str(output))])
 
 
 @app.command()
@@ -135,6 +135,7 @@ def sweep(
     """
     from wavepost.reading.axes import load_varied_study
     from wavepost.results.files.folder import PRIVATE, require_writable
+    from wavepost.simulate.cache import Cache
 
     given = opt.pairs("--vary", vary, "post.radius=1:3:5")
     if len(dict(given)) < len(given):
@@ -145,13 +146,14 @@ def sweep(
     require_writable(output)
     # Without the user's cache, one in the output folder still lets a stopped sweep go on.
     resume = output / PRIVATE / "resume"
+    store: Any = Cache(resume, note) if no_cache else Cache(Cache.of(True).folder, note, resume)
     with progress_display() as progress:
         results = wavepost.sweep_study(
             study,
             dict(given),
             jobs=jobs,
             scheduler=scheduler,
-            cache=resume if no_cache else True,
+            cache=store,
             progress=progress,
             notify=note,
         )
@@ -277,6 +279,7 @@ def fit(
     """
     from wavepost.reading.studies import is_layout, read_toml
     from wavepost.results.files.folder import require_writable
+    from wavepost.results.files.save import publish_fit
     from wavepost.results.report.terminal import describe_fit
 
     if output:
@@ -290,8 +293,11 @@ def fit(
         found = wavepost.fit_post(data_file, free, study, reference=reference.value)
     written = []
     if output:
-        moved = wavepost.save_fit(found, output)
-        written = [*_kept(moved), ("Wrote", f"{output / 'fitted.toml'} and {output / 'fit.png'}")]
+        moved = publish_fit(found, output, [data_file, source] if source else [data_file])
+        written = [
+            *_kept(moved.users, moved.earlier),
+            ("Wrote", f"{output / 'fitted.toml'} and {output / 'fit.png'}"),
+        ]
     if not as_json:
         print_rows([*describe_fit(found), *written])
         return
@@ -337,8 +343,8 @@ def export(
     else:
         layout = wavepost.load_study(source, opt.settings(settings)).layouts()[structure.value]
     _require_output_file(output, source)
-    wavepost.export_csxcad(layout, output)
-    print_rows([("Wrote", str(output))])
+    moved = wavepost.export_csxcad(layout, output)
+    print_rows([*_kept(moved), ("Wrote", str(output))])
 
 
 @app.command()
@@ -389,14 +395,18 @@ def _require_output_file(output: Path, source: Path | None) -> None:
 def _finish(
     record: "Results | Sweep", folder: Path, no_report: bool, at: str | None = None
 ) -> None:
+    from wavepost.results.files.save import publish_results
     from wavepost.results.records import shown_frequency
     from wavepost.results.report.terminal import describe
 
     shown = shown_frequency(record, at)
-    moved = wavepost.save_results(record, folder, report=not no_report, at=shown)
+    moved = publish_results(record, folder, not no_report, shown)
     wrote = f"{folder}" if no_report else f"{folder}; the details are in {folder / 'report.html'}"
-    print_rows([*describe(record, shown), *_kept(moved), ("Wrote", wrote)])
+    print_rows([*describe(record, shown), *_kept(moved.users, moved.earlier), ("Wrote", wrote)])
 
 
-def _kept(moved: list[Path]) -> list[tuple[str, str]]:
-    return [("Notice", f"a file of yours was in the way, and is now {path}") for path in moved]
+def _kept(moved: list[Path], earlier: Path | None = None) -> list[tuple[str, str]]:
+    texts = [f"a file of yours was in the way, and is now {path}" for path in moved]
+    if earlier:
+        texts.append(f"the folder's earlier result is now in {earlier}")
+    return [("Notice", text) for text in texts]

@@ -1,31 +1,65 @@
-"""The entry point: exit status 0 when done, 2 for bad input, 1 for any other failure."""
+"""The entry point: exit status 0 when done, 2 for bad input, 1 for any other failure.
+
+Nothing slow is imported until Ctrl-C is taken care of.
+"""
 
 import os
 import signal
 import sys
-
-from wavepost.cli.commands import app
-from wavepost.cli.output import note
-from wavepost.errors import InputError, WavepostError
-from wavepost.spelling import use_flags
+from contextlib import suppress
 
 INTERRUPTED = 130
 
+_interrupted = False
+
 
 def main() -> None:
+    for number in signal.SIGINT, signal.SIGTERM:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _interrupt)
+    # An interrupt that lands in a destructor is reported here, and would then be forgotten.
+    usual_hook = sys.unraisablehook
+    sys.unraisablehook = lambda problem: _stop() if _interrupted else usual_hook(problem)
+    try:
+        _run()
+    finally:
+        if _interrupted:  # whatever a library has made of the KeyboardInterrupt
+            _stop()
+
+
+def _run() -> None:
     # Before numpy loads: its threads only compete with the solvers for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from wavepost.cli.streams import make_streams_safe
+
+    make_streams_safe()
+    from wavepost.cli.commands import app
+    from wavepost.cli.output import note
+    from wavepost.errors import InputError, WavepostError
+    from wavepost.spelling import use_flags
+
     use_flags()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in sys.stdout, sys.stderr:
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         app(prog_name="wavepost")
     except (WavepostError, OSError, MemoryError) as error:
-        note(f"Error: {str(error) or 'out of memory; lower solver.max_cells or band.points'}")
+        if not _interrupted:
+            note(f"Error: {str(error) or 'out of memory; lower solver.max_cells or band.points'}")
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except SystemExit as stop:
-        if stop.code == INTERRUPTED:
-            note("Interrupted. Earlier results are untouched; the same command goes on from here.")
-            os._exit(INTERRUPTED)  # the solvers are dead; do not wait for threads that fed them
-        raise
+
+
+def _interrupt(*_: object) -> None:
+    """The first lets the solvers be ended in good order; a second does not wait."""
+    global _interrupted
+    if _interrupted:
+        _stop()
+    _interrupted = True
+    raise KeyboardInterrupt
+
+
+def _stop() -> None:
+    with suppress(OSError):
+        os.write(
+            2,
+            b"Interrupted. No earlier result is lost; the same command takes up what was cached.\n",
+        )
+    os._exit(INTERRUPTED)  # do not wait for the threads that fed the solvers

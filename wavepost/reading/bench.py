@@ -78,6 +78,7 @@ class Reader:
     conjugate: list[Any]
     one_path: bool
     doubts: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
     _matched: set[int] = field(default_factory=set)
 
     def lines(self, lines: object) -> tuple[Given, ...]:
@@ -94,6 +95,8 @@ class Reader:
         network, doubts = arguments.network_and_doubts(name, data, ports, self.one_path)
         given = Given(arguments.label_of(data, unnamed), network, length)
         self.doubts += doubts
+        if arguments.is_path(data):
+            self.files.append(given.name)
         if name in ("lines", "full", "network"):
             given = self._with_both_paths(given)
             if self._names(self.flip, name, data, given):

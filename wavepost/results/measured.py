@@ -9,7 +9,7 @@ from wavepost.deembed.merit import health
 from wavepost.deembed.uncertainty import Uncertainty
 from wavepost.fitting.examined import Examined
 from wavepost.geometry.units import MM, tidy
-from wavepost.reading.bench import Reference
+from wavepost.reading.bench import Reader, Reference
 from wavepost.results.records import Results
 from wavepost.results.summarise import corrected_figures, defect_networks, flagged_bands, summarise
 from wavepost.results.summary import InputFigures, UncertaintyFigures
@@ -22,8 +22,8 @@ LEAST_NOISE = 1e-4
 HALF_WAVE = "the lines differ by about half a wave, so the calibration is poor"
 
 
-def measured_results(examined: Examined, asked: Reference, doubts: list[str]) -> Results:
-    """`asked` is the reference as the user gave it, and `doubts` are those about the files."""
+def measured_results(examined: Examined, asked: Reference, reader: Reader) -> Results:
+    """`asked` is the reference as the user gave it, and `reader` has read the files."""
     found, bands, corrected = examined.analysis, examined.bands, examined.corrected
     bench, inputs, line, defect = found.bench, found.inputs, found.line, found.defect
     study, inside = bench.study, bench.inside
@@ -47,7 +47,8 @@ def measured_results(examined: Examined, asked: Reference, doubts: list[str]) ->
     summary["inputs"] = _inputs(inputs, line)
     summary["uncertainty"] = _typical(bands, tidy(bench.tolerance / MM))
     summary["notices"] += [*examined.notices, *inputs.notices]
-    summary["warnings"] = [*doubts, *examined.warnings]
+    summary["warnings"] = [*reader.doubts, *examined.warnings]
+    summary["input_files"] = reader.files
     if found.calibration:
         summary["calibration"] = "multiline TRL"
         summary["flagged"][:0] = flagged_bands(line.frequency, line.bridged, HALF_WAVE)

@@ -175,6 +175,7 @@ class Summary(TypedDict):
     # From `deembed`.
     reference: NotRequired[str]
     calibration: NotRequired[str]  # its method, if the data were raw
+    input_files: NotRequired[list[str]]  # all that were read, as they were named
     inputs: NotRequired[list[InputFigures]]
     walls: NotRequired[WallFigures]  # if the lines are sound and empty
     defect: NotRequired[DefectFigures]

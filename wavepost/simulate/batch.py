@@ -94,6 +94,8 @@ class Batch(Generic[Point]):
     def _wait_for_one(self) -> bool:
         """For a moment. Returns whether any task has ended."""
         ended = wait(self._running, TICK, FIRST_COMPLETED).done
+        if not ended or any(future.cancelled() or future.exception() for future in ended):
+            self._pool.watch()
         for future in ended:
             key = self._running.pop(future)
             reply = _reply(future, key)

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
@@ -29,13 +29,18 @@ def cores() -> int:
 
 
 class ChildError(SolverError):
-    """The child died, or was killed for not answering."""
+    """The child failed, or was killed for not answering."""
+
+
+class ChildDiedError(ChildError):
+    """It ended by itself, or by another's hand."""
 
 
 class Child:
     """One process that runs `serving.serve`."""
 
-    def __init__(self, command: Sequence[str]) -> None:
+    def __init__(self, command: Sequence[str], extra: Mapping[str, str]) -> None:
+        """`extra` is added to its environment."""
         watched, held = os.pipe()
         self._lifeline = os.fdopen(held, "wb")
         try:
@@ -46,7 +51,7 @@ class Child:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=errors,
-                    env=os.environ | ENVIRONMENT | {LIFELINE: str(watched)},
+                    env=os.environ | ENVIRONMENT | {**extra, LIFELINE: str(watched)},
                     pass_fds=[watched] if sys.platform == "linux" else [],
                     start_new_session=True,
                 )
@@ -81,7 +86,9 @@ class Child:
                 raise ChildError(f"did not finish within {timeout:.0f} s") from None
             self._errors.seek(0)
             last = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise ChildError(f"stopped with status {process.returncode} {last}".strip()) from None
+            raise ChildDiedError(
+                f"stopped with status {process.returncode} {last}".strip()
+            ) from None
         finally:
             timer.cancel()
 
@@ -100,21 +107,36 @@ class Child:
 class Children:
     """At most `size` children of one command, started when first needed and then reused."""
 
-    def __init__(self, command: Sequence[str], size: int) -> None:
-        self._command = command
+    def __init__(
+        self, command: Sequence[str], size: int, extra: Mapping[str, str] | None = None
+    ) -> None:
+        self._command, self._extra = command, extra or {}
         self._slots = threading.Semaphore(size)
         self._lock = threading.Lock()
         self._idle: list[Child] = []
         self._busy: set[Child] = set()
         self.closed = False
 
+    def ask(self, request: object, timeout: float | None = None) -> Any:
+        """If the child dies, as any may on a busy machine, a new one is asked once more."""
+        with suppress(ChildDiedError), self._borrow() as child:
+            return child.ask(request, timeout)
+        with self._borrow(fresh=True) as child:
+            return child.ask(request, timeout)
+
     @contextmanager
-    def borrow(self) -> Iterator[Child]:
+    def _borrow(self, fresh: bool = False) -> Iterator[Child]:
         with self._slots:
             with self._lock:
                 if self.closed:
                     raise ChildError("was cancelled")
-                child = self._idle.pop() if self._idle else Child(self._command)
+                if fresh and self._idle:  # what ended one may have ended the others
+                    self._idle.pop().close()
+                child = (
+                    self._idle.pop()
+                    if self._idle and not fresh
+                    else Child(self._command, self._extra)
+                )
                 self._busy.add(child)
             try:
                 yield child

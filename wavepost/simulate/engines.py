@@ -1,6 +1,5 @@
 """The engines by name, with the cache in front."""
 
-import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import ExitStack
@@ -8,11 +7,12 @@ from functools import lru_cache, partial
 from numbers import Integral
 from typing import Self, cast
 
+from numpy.linalg import LinAlgError
 from threadpoolctl import threadpool_limits
 
 from wavepost.errors import InputError, WavepostError
 from wavepost.geometry.models import Layout, Solver, scene_of
-from wavepost.simulate.cache import Cache, cache_key
+from wavepost.simulate.cache import Cache, CacheChoice, cache_key
 from wavepost.simulate.child import cores
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.modal import Modal, uncovered
@@ -21,8 +21,6 @@ from wavepost.simulate.progress import TICK, Notify, Progress, Tracker, quiet
 from wavepost.simulate.solution import Solution
 from wavepost.simulate.wire import decode, encode
 from wavepost.spelling import argument
-
-CacheChoice = bool | str | os.PathLike[str]
 
 _ENGINES: dict[str, type[Engine]] = {"openems": OpenEMS, "modal": Modal}
 # The referee aims this much below the tolerance, within so many nominal seconds and half the
@@ -78,7 +76,7 @@ class Engines:
         self, jobs: int | None = None, cache: CacheChoice = False, notify: Notify = quiet
     ) -> None:
         self._jobs, self._notify = job_count(jobs), notify
-        self._cache = Cache.of(cache)
+        self._cache = Cache.of(cache, notify)
         self._checked = lru_cache(REMEMBERED)(self._check)
         self._engines = {name: kind(self._jobs) for name, kind in _ENGINES.items()}
         self._cleanup = ExitStack()
@@ -117,7 +115,7 @@ class Engines:
         seconds = min(REFEREE_SECONDS, solver.max_seconds / 2)
         try:
             return self.solve(for_referee(layout, FINER * solver.tolerance, seconds))
-        except WavepostError:
+        except (WavepostError, LinAlgError, MemoryError):  # a check must not cost the result
             return None
 
     def _referee(self, layout: Layout, note: Note) -> Solution | None:
@@ -147,8 +145,9 @@ class Engines:
             return self.solve(layouts[name], lambda *said: notes.update({name: said}))
 
         def show(name: str) -> None:
-            spent, ahead = (sum(each[i] for each in notes.values()) for i in (1, 2))
-            tracker.show(len(done), len(layouts), f"{name}: {notes[name][0]}", spent, ahead)
+            _, spent, ahead = zip(*notes.values(), strict=True)
+            text = f"{name}: {notes[name][0]}"
+            tracker.show(len(done), len(layouts), text, sum(spent), sum(ahead))
 
         tracker.restart()
         tracker.show(0, len(layouts), "starting")

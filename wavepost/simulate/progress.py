@@ -3,7 +3,9 @@
 Work is weighed in nominal seconds, and the clock shows how many of those this machine does.
 """
 
+import warnings
 from collections.abc import Callable
+from functools import partial
 from time import monotonic
 
 from wavepost.spelling import setting
@@ -22,6 +24,11 @@ SETTLING = 2.0
 
 def quiet(*_: object) -> None:
     """The callback that shows nothing."""
+
+
+def heard(notify: Notify) -> Notify:
+    """For what must not go unsaid: if nobody listens, it is a Python warning."""
+    return partial(warnings.warn, stacklevel=3) if notify is quiet else notify
 
 
 class Tracker:

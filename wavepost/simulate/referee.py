@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from wavepost.geometry.models import Layout, Study, scene_of
 from wavepost.simulate.coupling import Coupling
@@ -53,4 +54,7 @@ def coupling_of(pair: Layout, with_fewer: bool = False) -> Coupling | None:
         FINER * pair.solver.tolerance,
         min(pair.solver.max_seconds, REFEREE_SECONDS),
     )
-    return pair_coupling(scene_of(pair), tolerance, seconds, with_fewer=with_fewer)
+    try:
+        return pair_coupling(scene_of(pair), tolerance, seconds, with_fewer=with_fewer)
+    except (LinAlgError, MemoryError):  # the plain results stand without it
+        return None

@@ -1,12 +1,16 @@
 """`wavepost simulate` and `wavepost export`: one layout of any posts."""
 
+from pathlib import Path
+
 from wavepost.geometry.models import Layout
 from wavepost.reading import arguments
+from wavepost.reading.studies import size_doubts
 from wavepost.reading.text import StrPath, as_path
-from wavepost.results.files.folder import replacing
-from wavepost.simulate.engines import CacheChoice, Engines
+from wavepost.results.files.folder import write_file
+from wavepost.simulate.cache import CacheChoice
+from wavepost.simulate.engines import Engines
 from wavepost.simulate.openems import csxcad_xml
-from wavepost.simulate.progress import Notify, Progress, quiet
+from wavepost.simulate.progress import Notify, Progress, heard, quiet
 from wavepost.simulate.solution import Solution
 
 
@@ -36,21 +40,25 @@ def simulate_layout(
     layout = arguments.as_layout(layout)
     arguments.require_callable("progress", progress)
     arguments.require_callable("notify", notify)
+    for doubt in size_doubts(layout):
+        heard(notify)(doubt)
     with Engines(jobs, cache, notify) as engines:
         return engines.solve_all({"layout": layout}, engines.tracker([layout], progress))["layout"]
 
 
-def export_csxcad(layout: Layout | StrPath, path: StrPath) -> None:
+def export_csxcad(layout: Layout | StrPath, path: StrPath) -> list[Path]:
     """Write a layout as CSXCAD XML, in mm, with plain cylinders. Needs openEMS's bindings.
 
     Args:
         layout: a `Layout`, or the path of a layout file.
         path: the .xml file.
 
+    Returns:
+        The new name of any other file that stood there.
+
     Example:
         >>> wavepost.export_csxcad(wavepost.Study().layouts()["full"], "full.xml")
     """
     path = as_path("path", path)
     xml = csxcad_xml(arguments.as_layout(layout))
-    with replacing(path) as part:
-        part.write_text(xml)
+    return write_file(path, xml.encode())

@@ -99,4 +99,4 @@ def deembed_files(
         switch_terms=tuple(reader.read("switch_terms", each, "a switch term") for each in terms),
     )
     reader.require_all_matched()
-    return measured_results(examine(bench), reference, reader.doubts)
+    return measured_results(examine(bench), reference, reader)

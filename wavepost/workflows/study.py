@@ -2,15 +2,20 @@
 
 from wavepost.deembed.defect import Sign
 from wavepost.geometry.models import Study, scene_of
+from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import GHZ
 from wavepost.reading import arguments
+from wavepost.reading.studies import size_doubts
 from wavepost.reading.text import StrPath
 from wavepost.results.records import Results
 from wavepost.results.simulated import simulated_results
-from wavepost.simulate.engines import CacheChoice, Engines
+from wavepost.simulate.cache import CacheChoice
+from wavepost.simulate.engine import Engine
+from wavepost.simulate.engines import Engines
 from wavepost.simulate.plan import finer, structures
 from wavepost.simulate.progress import Notify, Progress, quiet
 from wavepost.simulate.referee import coupling_of, cross_check
+from wavepost.simulate.solution import FieldMap
 
 
 def run_study(
@@ -46,6 +51,8 @@ def run_study(
     arguments.require_callable("progress", progress)
     arguments.require_callable("notify", notify)
     mapped = arguments.frequency_in_band("fields", fields, study.band.start, study.band.stop)
+    for doubt in (doubts := size_doubts(study)):
+        notify(doubt)
     layouts = structures(study)
     full = scene_of(layouts["full"])
 
@@ -61,6 +68,17 @@ def run_study(
             layouts |= again
             solutions |= engines.solve_all(again, tracker)
         check = cross_check(study, engines)
-        field = engine.field(full, mapped * GHZ) if mapped else None
+        field, problems = _field(engine, full, mapped) if mapped else (None, [])
         mesh = engine.mesh(full, solutions["full"])
-        return simulated_results(study, solutions, coupling, check, sign, mesh, field)
+        results = simulated_results(study, solutions, coupling, check, sign, mesh, field)
+    results.summary["warnings"] += problems
+    results.summary["notices"] += doubts
+    return results
+
+
+def _field(engine: Engine, scene: Scene, ghz: float) -> tuple[FieldMap | None, list[str]]:
+    """The map, or a warning: whatever goes wrong with an extra, the results stand."""
+    try:
+        return engine.field(scene, ghz * GHZ), []
+    except Exception as error:
+        return None, [f"there is no field map, but all else is complete: {error}"]

@@ -6,22 +6,31 @@ from threadpoolctl import threadpool_limits
 from wavepost.errors import InputError
 from wavepost.geometry.models import Study
 from wavepost.reading import arguments
-from wavepost.reading.axes import Grid, Index, Vary, load_varied_study, name_of_point, parse_axes
+from wavepost.reading.axes import (
+    Grid,
+    Index,
+    Vary,
+    load_varied_study,
+    name_of_point,
+    parse_axes,
+    unit_doubts,
+)
+from wavepost.reading.studies import size_doubts
 from wavepost.reading.text import StrPath
 from wavepost.results.records import Sweep
 from wavepost.results.swept import SweepRecorder
 from wavepost.simulate.batch import Batch
-from wavepost.simulate.cache import Cache
+from wavepost.simulate.cache import Cache, CacheChoice
+from wavepost.simulate.cluster import cluster_pool
 from wavepost.simulate.engines import (
-    CacheChoice,
     expected_seconds,
     job_count,
     require_solvable,
     seconds_by_referee,
 )
 from wavepost.simulate.plan import structures
-from wavepost.simulate.progress import Notify, Progress, Tracker, quiet
-from wavepost.simulate.tasks import cluster_pool, local_pool
+from wavepost.simulate.progress import Notify, Progress, Tracker, heard, quiet
+from wavepost.simulate.tasks import local_pool
 
 # What the modal engine would take is judged on about so many points.
 SAMPLED = 10
@@ -61,7 +70,9 @@ def sweep_study(
     grid = Grid(arguments.as_study(study), parse_axes(vary))
     arguments.require_callable("progress", progress)
     arguments.require_callable("notify", notify)
-    jobs, store = job_count(jobs), Cache.of(cache)
+    jobs, store = job_count(jobs), Cache.of(cache, notify)
+    for doubt in unit_doubts(vary):
+        heard(notify)(doubt)
     costs, invalid = _survey(grid, notify)
 
     def by_referee() -> float | None:
@@ -70,7 +81,8 @@ def sweep_study(
         seconds = seconds_by_referee(grid.study_at(at).layouts()["full"] for at in some)
         return seconds and 3 * seconds * len(costs) / len(some)
 
-    with threadpool_limits(1), cluster_pool(scheduler) if scheduler else local_pool(jobs) as pool:
+    workers = cluster_pool(scheduler, heard(notify)) if scheduler else local_pool(jobs)
+    with threadpool_limits(1), workers as pool:
         solver = pool.solver_name(grid.study.solver.engine)
         recorder = SweepRecorder(grid, solver)
         for at, reason in invalid.items():
@@ -84,9 +96,12 @@ def sweep_study(
 def _survey(grid: Grid, notify: Notify) -> tuple[dict[Index, float], dict[Index, str]]:
     """The nominal seconds that each valid point may take, and why each other one is invalid."""
     costs, invalid = {}, {}
+    doubts: list[str] = []
     for at in np.ndindex(grid.shape):
         try:
-            layouts = structures(grid.study_at(at))
+            layouts = structures(study := grid.study_at(at))
+            if not doubts and (doubts := size_doubts(study)):
+                heard(notify)(doubts[0])
             for layout in layouts.values():
                 require_solvable(layout)
             costs[at] = expected_seconds(layouts["full"]) + expected_seconds(layouts["post"])

@@ -1,10 +1,16 @@
-"""Putting files in an output folder without losing anything that is already there."""
+"""Putting files where the user asked, without losing anything that is already there.
 
+A ledger in the folder has a hash of each file that wavepost wrote. So a file is ours if it is
+unchanged, even in a copy of the folder, and any other is the user's.
+"""
+
+import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
@@ -13,7 +19,16 @@ from filelock import FileLock
 from wavepost.errors import InputError, SolverError
 from wavepost.reading.text import StrPath
 
-PRIVATE = ".wavepost"  # holds the lock, the staged files, and the list of what we wrote
+PRIVATE = ".wavepost"  # holds the lock, the staged files, and the ledger
+EARLIER = "earlier"  # holds a numbered folder for each result that another took the place of
+
+
+@dataclass
+class Moved:
+    """What had to make way."""
+
+    users: list[Path] = field(default_factory=list)  # the new name of each of the user's files
+    earlier: Path | None = None  # the folder that an earlier result is now in
 
 
 def require_writable(folder: StrPath) -> None:
@@ -35,85 +50,143 @@ def require_writable_file(path: StrPath) -> None:
     require_writable(Path(path).parent)
 
 
-@contextmanager
-def replacing(path: StrPath) -> Iterator[Path]:
-    """Yield a temporary name, and move it over `path` once it is whole."""
+def write_file(path: StrPath, content: bytes) -> list[Path]:
+    """All of it or none. Returns the new name of any other file that stood there."""
     require_writable_file(path)
     target = Path(path).resolve()
     part = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe
+            Path(path).write_bytes(content)
+            return []
         target.parent.mkdir(parents=True, exist_ok=True)
-        yield part
+        part.write_bytes(content)
+        moved = [_set_aside(target)] if target.exists() and _hash(target) != _hash(part) else []
         part.replace(target)
+        return moved
     except OSError as error:
-        raise SolverError(f"cannot write {path}: {error.strerror}") from None
+        raise _cannot_write(path, error) from None
     finally:
         with suppress(OSError):
             part.unlink()
 
 
 @contextmanager
-def publishing(folder: StrPath, moved: list[Path]) -> Iterator[Path]:
+def publishing(folder: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[tuple[Path, Moved]]:
     """Yield an empty stage; when all of it is written, move its files into `folder`.
 
-    A file in the way that wavepost did not write, or that has been edited since, is renamed to a
-    .bak and added to `moved`. An earlier report that is not replaced is out of date, and goes.
+    The `inputs` of the command stay where they are.
     """
     require_writable(folder)
-    folder = Path(folder)
-    stage, ledger = folder / PRIVATE / "stage", folder / PRIVATE / "written.json"
+    folder, moved = Path(folder), Moved()
+    stage = folder / PRIVATE / "stage"
     try:
-        ledger.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(ledger.with_name("lock")):
+        stage.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(stage.with_name("lock")):
             shutil.rmtree(stage, ignore_errors=True)
             stage.mkdir()
             try:
-                yield stage
-                _publish(stage, folder, ledger, moved)
+                yield stage, moved
+                _publish(
+                    stage, folder, {Path(each).expanduser().resolve() for each in inputs}, moved
+                )
             finally:
                 shutil.rmtree(stage, ignore_errors=True)
     except OSError as error:
-        raise SolverError(f"cannot write to {folder}: {error.strerror or error}") from None
+        raise _cannot_write(folder, error) from None
 
 
-def _publish(stage: Path, folder: Path, ledger: Path, moved: list[Path]) -> None:
-    written: dict[str, str] = {}
-    with suppress(OSError, ValueError, TypeError):
-        written = dict(json.loads(ledger.read_text()))
+def _publish(stage: Path, folder: Path, inputs: set[Path], moved: Moved) -> None:
+    files = sorted(path for path in stage.rglob("*") if path.is_file())
+    new = {path.relative_to(stage).as_posix(): _hash(path) for path in files}
+    ours = _our_files(folder)
+    given = {name for name in {*new, *ours} if (folder / name).resolve() in inputs}
+    for name in sorted(given & {*new}):
+        if _hash(folder / name) != new[name]:
+            raise InputError(
+                f"the input {folder / name} has the name of a result; write to another folder"
+            )
 
-    def ours(name: str) -> bool:
-        path = folder / name
-        return path.is_file() and not path.is_symlink() and _stamp(path) == written.get(name)
+    # First, since it needs room; and with both stamps, so that it holds wherever this is stopped.
+    stamps = {name: [each[name] for each in (new, ours) if name in each] for name in {*new, *ours}}
+    (stage / "ledger").write_text(json.dumps(stamps, sort_keys=True))
+    (stage / "ledger").replace(_ledger(folder))
 
-    names = sorted(
-        path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()
-    )
-    outdated = []
-    if "results.h5" in names or "report.html" in names:
-        outdated += [folder / "report.html", *folder.glob("figures/*")]
-    if "results.h5" in names:
-        outdated += [folder / "defect_corrected.s2p", folder / "predicted_multimode.s2p"]
-    for path in outdated:
-        name = path.relative_to(folder).as_posix()
-        if name not in names and name in written and ours(name):
-            path.unlink()
-    for name in names:
+    if os.path.lexists(folder / EARLIER) and not (folder / EARLIER).is_dir():
+        moved.users.append(_set_aside(folder / EARLIER))
+    moved.earlier = _retire(folder, ours, new, given)
+    for name in new:
         target = folder / name
         if os.path.lexists(target.parent) and not target.parent.is_dir():
-            moved.append(_set_aside(target.parent))
-        elif os.path.lexists(target) and not ours(name):
-            moved.append(_set_aside(target))
+            moved.users.append(_set_aside(target.parent))
+        elif os.path.lexists(target) and _hash(target) != new[name]:
+            moved.users.append(_set_aside(target))
         target.parent.mkdir(exist_ok=True)
         shutil.move(stage / name, target)
-        written[name] = _stamp(target)
-    ledger.write_text(json.dumps(written))
+
+
+def _retire(
+    folder: Path, ours: dict[str, str], new: dict[str, str], given: set[str]
+) -> Path | None:
+    """Clear away our files that the new ones outdate. A report goes, as it can be drawn again."""
+    drawn = [name for name in ours if name == "report.html" or name.startswith("figures/")]
+    if "results.h5" in new or "report.html" in new:
+        for name in drawn:
+            (folder / name).unlink()
+        with suppress(OSError):
+            (folder / "figures").rmdir()
+
+    computed = [name for name in ours if name not in drawn]
+    outdated = [name for name in computed if new.get(name, ours[name]) != ours[name]]
+    if "results.h5" in new and new["results.h5"] != ours.get("results.h5"):
+        outdated = computed
+    if not set(outdated) - given:
+        return None
+    earlier = _unused(folder / EARLIER / str(number) for number in count(1))
+    earlier.mkdir(parents=True)
+    for name in outdated:
+        if name not in given:
+            shutil.move(folder / name, earlier / name)
+    return earlier
+
+
+def _our_files(folder: Path) -> dict[str, str]:
+    """The hash of each. Ledgers of earlier releases have one stamp, of its size and time."""
+    ledger: dict[str, object] = {}  # by each file's name, the hashes that it may have
+    with suppress(OSError, ValueError, TypeError):
+        ledger = dict(json.loads(_ledger(folder).read_text()))
+    found = {}
+    for path in [*folder.iterdir(), *folder.glob("figures/*")]:
+        name = path.relative_to(folder).as_posix()
+        if name in ledger and (digest := _hash(path)):
+            stamps, status = ledger[name], path.stat()
+            if stamps == f"{status.st_size} {status.st_mtime_ns}" or digest in str(stamps):
+                found[name] = digest
+    return found
+
+
+def _ledger(folder: Path) -> Path:
+    return folder / PRIVATE / "written.json"
+
+
+def _hash(path: Path) -> str:
+    """Empty for a link, or for anything but a file that can be read."""
+    with suppress(OSError):
+        if path.is_file() and not path.is_symlink():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha1").hexdigest()
+    return ""
 
 
 def _set_aside(path: Path) -> Path:
-    spare = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
-    return path.rename(next(name for name in spare if not os.path.lexists(name)))
+    return path.rename(_unused(path.with_name(f"{path.name}.{number}.bak") for number in count(1)))
 
 
-def _stamp(path: Path) -> str:
-    status = path.stat()
-    return f"{status.st_size} {status.st_mtime_ns}"
+def _unused(names: Iterable[Path]) -> Path:
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def _cannot_write(path: StrPath, error: OSError) -> SolverError:
+    return SolverError(
+        f"cannot write to {path}: {error.strerror or error}; make room, or choose another place"
+    )

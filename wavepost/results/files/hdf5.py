@@ -5,6 +5,7 @@ import platform
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from importlib import import_module
+from io import BytesIO
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints, is_typeddict
@@ -25,7 +26,9 @@ _LIBRARIES = "wavepost", "numpy", "scipy", "skrf", "h5py"
 
 
 def write_hdf5(record: Results | Sweep, path: Path) -> None:
-    with h5py.File(path, "w", track_order=True) as file:
+    """It is built in memory, since the HDF5 library does not survive a write that fails."""
+    image = BytesIO()
+    with h5py.File(image, "w", track_order=True) as file:
         versions = {name: import_module(name).__version__ for name in _LIBRARIES}
         file.attrs.update(
             format="wavepost",
@@ -36,6 +39,7 @@ def write_hdf5(record: Results | Sweep, path: Path) -> None:
         _write_fields(file, record)
         if isinstance(record, Sweep):
             _label_dimensions(file, record)
+    path.write_bytes(image.getbuffer())
 
 
 def load_results(path: StrPath) -> Results | Sweep:

@@ -1,18 +1,20 @@
 """The files that each command writes."""
 
 import json
+import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from wavepost import __version__
-from wavepost.errors import InputError, wrong_type
+from wavepost.errors import InputError, SolverError, wrong_type
 from wavepost.fitting.found import PostFit
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
 from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files import tables
-from wavepost.results.files.folder import publishing, replacing
+from wavepost.results.files.folder import Moved, publishing, write_file
 from wavepost.results.files.hdf5 import write_hdf5
 from wavepost.results.records import Results, Sweep, best_defect, shown_frequency
 from wavepost.results.report.phrases import MULTIMODE_SOURCE, correction, error_source
@@ -37,6 +39,8 @@ def save_results(
 ) -> list[Path]:
     """Write results.h5, the tables and the report. Nothing changes until all of them are ready.
 
+    An earlier result in the folder moves to earlier/1, earlier/2 and so on.
+
     Args:
         record: from `run_study`, `deembed_files`, `sweep_study` or `load_results`.
         folder: made if need be.
@@ -49,16 +53,34 @@ def save_results(
     Example:
         >>> moved = wavepost.save_results(wavepost.load_results("out"), "copy", report=False)
     """
+    return publish_results(record, folder, report, at).users
+
+
+def publish_results(
+    record: Results | Sweep, folder: StrPath, report: bool, at: float | str | None
+) -> Moved:
+    """If only the report fails, the rest is written before that is raised."""
     _require_record(record)
-    moved: list[Path] = []
-    with publishing(as_path("folder", folder), moved) as stage:
+    shown, failure = shown_frequency(record, at), None
+    inputs = record.summary.get("input_files", []) if isinstance(record, Results) else []
+    with publishing(as_path("folder", folder), inputs) as (stage, moved):
         write_hdf5(record, stage / "results.h5")
         if isinstance(record, Sweep):
             tables.write_sweep_csv(stage / "sweep.csv", record)
         else:
             _write_tables(record, stage)
-        if report:
-            _write_report(record, stage, at)
+        try:
+            if report:
+                _write_report(record, stage, shown)
+        except Exception as error:
+            failure = error
+            shutil.rmtree(stage / "figures", ignore_errors=True)
+            (stage / "report.html").unlink(missing_ok=True)
+    if failure:
+        raise SolverError(
+            f"the results are in {folder}, but not their report: {failure}; `wavepost report` "
+            "tries it again"
+        ) from failure
     return moved
 
 
@@ -77,18 +99,20 @@ def save_report(
         >>> moved = wavepost.save_report(wavepost.load_results("out"), "copy", at=10)
     """
     _require_record(record)
-    moved: list[Path] = []
-    with publishing(as_path("folder", folder), moved) as stage:
-        _write_report(record, stage, at)
-    return moved
+    with publishing(as_path("folder", folder)) as (stage, moved):
+        _write_report(record, stage, shown_frequency(record, at))
+    return moved.users
 
 
-def save_solution(solution: Solution, path: StrPath) -> None:
+def save_solution(solution: Solution, path: StrPath) -> list[Path]:
     """Write one structure as Touchstone, with its error estimate in the comments.
 
     Args:
         solution: from `simulate_layout`.
         path: the .s2p file.
+
+    Returns:
+        The new name of any other file that stood there.
 
     Example:
         >>> wavepost.save_solution(wavepost.load_results("out").solutions["post"], "post.s2p")
@@ -96,8 +120,7 @@ def save_solution(solution: Solution, path: StrPath) -> None:
     instance("solution", solution, Solution, "a Solution, from simulate_layout")
     header = [f"wavepost {__version__}", *_provenance(solution)]
     footer = _error_comments(solution.frequency, solution.error)
-    with replacing(as_path("path", path)) as part:
-        tables.write_s2p(part, solution.network, header, footer)
+    return write_file(as_path("path", path), tables.touchstone(solution.network, header, footer))
 
 
 def save_fit(fit: PostFit, folder: StrPath) -> list[Path]:
@@ -113,13 +136,16 @@ def save_fit(fit: PostFit, folder: StrPath) -> list[Path]:
     Example:
         >>> moved = wavepost.save_fit(wavepost.fit_post("out/post.s2p", "radius"), "fitted")
     """
+    return publish_fit(fit, folder).users
+
+
+def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -> Moved:
     from wavepost.results.report.page import write_fit_figure  # loads matplotlib
 
     instance("fit", fit, PostFit, "a PostFit, from fit_layout or fit_post")
     if fit.layout is None:
         raise InputError("this fit holds no layout; take it from fit_layout or fit_post")
-    moved: list[Path] = []
-    with publishing(as_path("folder", folder), moved) as stage:
+    with publishing(as_path("folder", folder), inputs) as (stage, moved):
         notes = [f"Fitted by wavepost {__version__}; residual {fit.residual_rms:.2g} rms."]
         notes += [f"Warning: {warning}" for warning in fit.warnings]
         tables.write_layout(stage / "fitted.toml", fit.layout, notes)
@@ -182,7 +208,7 @@ def _provenance(solution: Solution) -> list[str]:
     ]
 
 
-def _write_report(record: Results | Sweep, stage: Path, at: float | str | None) -> None:
+def _write_report(record: Results | Sweep, stage: Path, at: float | None) -> None:
     from wavepost.results.report.page import write_report  # loads matplotlib
 
-    write_report(record, stage, shown_frequency(record, at))
+    write_report(record, stage, at)

@@ -22,13 +22,15 @@ BATCH = 5000
 def write_s2p(
     path: Path, network: skrf.Network, header: Iterable[str], footer: Iterable[str] = ()
 ) -> None:
+    path.write_bytes(touchstone(network, header, footer))
+
+
+def touchstone(network: skrf.Network, header: Iterable[str], footer: Iterable[str]) -> bytes:
     """Version 1, labelled R 50 as a waveguide VNA labels it."""
     notes = [*header, "Normalised to the guide's own wave impedance; R 50 is only a label."]
     s = np.ascontiguousarray(network.s.swapaxes(1, 2)).reshape(-1, 4).view(float)
-    with path.open("wb") as file:
-        file.write(_comments(notes) + b"# GHz S RI R 50\n")
-        file.writelines(_rows([(network.f / GHZ).round(12), *s.T], b" "))
-        file.write(_comments(footer))
+    rows = _rows([(network.f / GHZ).round(12), *s.T], b" ")
+    return b"".join([_comments(notes), b"# GHz S RI R 50\n", *rows, _comments(footer)])
 
 
 def band_comments(label: str, bands: Iterable[FlaggedBand]) -> list[str]:

@@ -22,6 +22,10 @@ PATIENCE = 30.0
 SLOWDOWN = 30.0
 # A passive structure rings down, so a record that ends this much higher than it began has diverged.
 MOST_GROWTH = 5
+# A run that fails with fewer bytes free than this has run out of room.
+FULL = 1_000_000
+# On Windows, the bindings find openEMS's libraries by one of these: 0.0.36 by the first.
+INSTALL_PATHS = "OPENEMS_INSTALL_PATH", "CSXCAD_INSTALL_PATH"
 
 
 class Backend:
@@ -30,7 +34,7 @@ class Backend:
     def __init__(self, jobs: int) -> None:
         failures = []
         for self.python in _candidates():
-            self._children = Children([self.python, str(WORKER)], jobs)
+            self._children = Children([self.python, str(WORKER)], jobs, library_paths())
             try:
                 self.name = f"openEMS {self.ask({'task': 'version'}, PATIENCE)['version']}"
                 return
@@ -46,11 +50,10 @@ class Backend:
         )
 
     def ask(self, request: dict[str, Any], timeout: float) -> Any:
-        with self._children.borrow() as child:
-            reply = child.ask(request, timeout)
-            if "error" in reply:
-                raise ChildError(f"failed with {reply['error']}")
-            return reply
+        reply = self._children.ask(request, timeout)
+        if "error" in reply:
+            raise ChildError(f"failed with {reply['error']}")
+        return reply
 
     @contextmanager
     def run(self, job: dict[str, Any], seconds: float) -> Iterator[tuple[np.ndarray, Path]]:
@@ -60,6 +63,11 @@ class Backend:
             self.ask(job | {"task": "run", "folder": str(folder)}, PATIENCE + SLOWDOWN * seconds)
             yield _checked_record(folder, job["steps"] * job["time_step"]), folder
         except ChildError as error:
+            if shutil.disk_usage(folder).free < FULL or "File too large" in str(error):
+                raise SolverError(
+                    f"openEMS has no room for its files in {folder.parent}; make some, or name "
+                    "another folder in TMPDIR"
+                ) from None
             keep = not self._children.closed
             raise SolverError(
                 f"openEMS {error}. Its log is kept in {folder / 'openems.log'}; "
@@ -75,7 +83,10 @@ class Backend:
 
 def installation_advice() -> str:
     if sys.platform == "win32":
-        how = "Install the wheels in the release archive, github.com/thliebig/openEMS-Project."
+        how = (
+            "Install the wheels in the release archive, github.com/thliebig/openEMS-Project, and "
+            f"set {INSTALL_PATHS[0]} to the folder that holds openEMS.exe."
+        )
     elif sys.platform == "darwin":
         how = "Build it with its Python bindings, as docs.openems.de describes."
     else:
@@ -84,6 +95,16 @@ def installation_advice() -> str:
             "Elsewhere, build it with its Python bindings, as docs.openems.de describes."
         )
     return f"{how}\nIf another Python has the bindings, name it in WAVEPOST_OPENEMS_PYTHON."
+
+
+def library_paths() -> dict[str, str]:
+    """On Windows, both variables, from whichever is set, or else from openEMS.exe on the path."""
+    if sys.platform != "win32":
+        return {}
+    folders = [os.environ[name] for name in INSTALL_PATHS if os.environ.get(name)]
+    if not folders and (program := shutil.which("openEMS")):
+        folders = [os.path.dirname(program)]
+    return {name: os.environ.get(name) or folders[0] for name in INSTALL_PATHS if folders}
 
 
 def _candidates() -> list[str]:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from wavepost.errors import SolverError
 from wavepost.geometry.models import Layout, scene_of
 from wavepost.geometry.units import EPS0, MM
+from wavepost.simulate.child import ChildError
 from wavepost.simulate.openems.backend import PATIENCE, Backend
 from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
 from wavepost.simulate.openems.materials import Material
@@ -22,8 +24,12 @@ def csxcad_xml(layout: Layout) -> str:
     job = {"unit": MM, "lines": _lines(layout), "materials": [*posts, _walls(layout)]}
     with closing(Backend(1)) as backend, tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model.xml")
-        backend.ask(job | {"task": "export", "path": str(model)}, PATIENCE)
-        return model.read_text()
+        try:
+            backend.ask(job | {"task": "export", "path": str(model)}, PATIENCE)
+        except ChildError as error:
+            cure = f"check that {model.parents[1]} has room"
+            raise SolverError(f"the model was not written: CSXCAD {error}; {cure}") from None
+        return model.read_text("utf-8")
 
 
 def _lines(layout: Layout) -> list[list[float]]:

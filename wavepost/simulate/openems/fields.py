@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from wavepost.errors import SolverError
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import first_duration, seconds
@@ -13,7 +12,6 @@ from wavepost.simulate.openems.jobs import Model
 from wavepost.simulate.openems.level import build_model
 from wavepost.simulate.openems.ports import Ports
 from wavepost.simulate.solution import FieldMap
-from wavepost.spelling import argument
 
 # A dump cannot be extrapolated, so the run goes on until the probes have fallen to this.
 RUNG_DOWN = 0.01
@@ -62,7 +60,7 @@ def _rung_down(
         fields, spectra, ringing = [], [], 0.0
         for job in model.jobs(duration):
             with backend.run(job | {"dump": dump}, seconds(mesh, duration)) as (record, folder):
-                fields.append(_read_dump(folder / "field.h5", mesh))
+                fields.append(read_dump(folder / "field.h5", mesh))
             time, voltages = record[0], ports.channels(record)
             spectra.append(2 * time[1] * np.exp(-1j * omega * time) @ voltages)
             ringing = max(ringing, np.abs(voltages[-20:]).max() / np.abs(voltages).max())
@@ -71,19 +69,19 @@ def _rung_down(
     return np.array(fields), np.array(spectra), ringing
 
 
-def _read_dump(path: Path, mesh: Mesh) -> np.ndarray:
+def read_dump(path: Path, mesh: Mesh) -> np.ndarray:
     """E[component, z, x]."""
     import h5py  # slow to load, and only needed here
 
     with h5py.File(path) as file:
         group = file["FieldData/FD"]
-        if "f0_real" not in group:
-            raise SolverError(
-                f"{argument('fields')} reads the dumps of openEMS up to 0.0.36 only; leave it out"
-            )
+        if "f0_real" in group:
+            field = group["f0_real"][()] + 1j * group["f0_imag"][()]
+        else:  # from 0.37, it is complex and [component, x, y, z]
+            field = group["f0"][()].transpose(0, 3, 2, 1)
         # The dump may or may not include the thin cells that carry the magnetic walls.
         k, i = (
             np.abs(file["Mesh"][name][()] - lines[:, None]).argmin(axis=1)
             for name, lines in [("z", mesh.z), ("x", mesh.x)]
         )
-        return (group["f0_real"][()] + 1j * group["f0_imag"][()])[:, k, 0][:, :, i]
+        return field[:, k, 0][:, :, i]

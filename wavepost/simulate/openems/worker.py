@@ -15,12 +15,15 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 # By its path, since wavepost itself may not be installed for this Python.
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 serve = import_module("serving").serve
+
+OPEN_FILES = 8192
 
 
 def _load_bindings() -> tuple[Any, Any]:
@@ -68,7 +71,7 @@ def _structure(job: dict[str, Any]) -> Any:
 
 def _simulate(job: dict[str, Any]) -> dict[str, Any]:
     folder = Path(job["folder"])
-    log = os.open(folder / "openems.log", os.O_WRONLY | os.O_CREAT)
+    log = os.open(folder / "openems.log", os.O_WRONLY | os.O_CREAT | os.O_APPEND)
     for stream in 1, 2:
         os.dup2(log, stream)
     os.close(log)
@@ -87,6 +90,14 @@ def _simulate(job: dict[str, Any]) -> dict[str, Any]:
     return {}
 
 
+def _export(job: dict[str, Any]) -> dict[str, Any]:
+    """Only newer bindings say whether it was written, so the file itself is checked too."""
+    if _structure(job).Write2XML(job["path"]) is False:
+        raise OSError("CSXCAD could not write the model")
+    ElementTree.parse(job["path"])
+    return {}
+
+
 def _version() -> dict[str, Any]:
     with tempfile.TemporaryFile("w+") as banner:
         os.dup2(banner.fileno(), 1)
@@ -99,17 +110,27 @@ def _version() -> dict[str, Any]:
 def _answer(job: dict[str, Any]) -> dict[str, Any]:
     try:
         if job["task"] == "export":
-            _structure(job).Write2XML(job["path"])
-            return {}
+            return _export(job)
         return _version() if job["task"] == "version" else _simulate(job)
     except Exception as error:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-if __name__ == "__main__":
-    with suppress(ImportError, ValueError, OSError):  # every probe is an open file
-        import resource
+def _allow_many_files() -> None:
+    """Every probe is an open file, and Windows's C runtime starts with room for 512."""
+    with suppress(ImportError, ValueError, OSError):
+        if sys.platform == "win32":
+            import ctypes
 
-        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 8192) if hard > 0 else 8192, hard))
+            ctypes.CDLL("ucrtbase")._setmaxstdio(OPEN_FILES)
+        else:
+            import resource
+
+            hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+            soft = min(hard, OPEN_FILES) if hard > 0 else OPEN_FILES
+            resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+
+
+if __name__ == "__main__":
+    _allow_many_files()
     serve(_answer)

@@ -119,7 +119,9 @@ def _dielectric(scene: Scene, rod: Rod, x: np.ndarray, y: np.ndarray, z: np.ndar
     if rod.depth < scene.b:
         reach = DIELECTRIC_REACH * _reach(scene, rod)
         j = _window(y, rod.depth, reach)
-        rim = DielectricRim(rod.radius, rod.depth, scene.b - rod.depth, reach, value.real)
+        rim = DielectricRim(
+            rod.radius, rod.depth, scene.b - rod.depth, reach, rod.permittivity or 1.0
+        )
         corrected = eps[:, :, j].real.copy()
         rim.correct_edges(x, y[j], z, corrected)
         eps[:, :, j] *= corrected / eps[:, :, j].real
