@@ -125,7 +125,9 @@ def solved(layout: Layout, repeats: int = 1, **solver: object) -> tuple[float, n
 
 
 def exact(layout: Layout) -> np.ndarray:
-    return simulate_layout(changed(layout, "solver", engine="modal", tolerance=2e-5)).s
+    return simulate_layout(
+        changed(layout, "solver", engine="modal", tolerance=2e-5, max_seconds=30)
+    ).s
 
 
 def peer_to(

@@ -62,7 +62,8 @@ def test_a_bad_run_is_an_error_with_its_log(backend, tmp_path, monkeypatch, word
 
 
 def test_a_run_whose_process_dies_is_tried_once_more(backend, tmp_path, monkeypatch):
-    once = f"os.path.exists({str(tmp_path / 'died')!r}) or (os.mkdir({str(tmp_path / 'died')!r}), os.abort())"
+    mark = repr(str(tmp_path / "died"))
+    once = f"os.path.exists({mark}) or (os.mkdir({mark}), os.abort())"
     expected = wavepost.simulate_layout(layout("post"))
     monkeypatch.setenv("WAVEPOST_OPENEMS_PYTHON", faulty_python(tmp_path, backend.python, once))
     assert (wavepost.simulate_layout(layout("post"), jobs=1, cache=False).s == expected.s).all()
@@ -104,7 +105,8 @@ def test_on_windows_either_install_path_serves_both_versions(monkeypatch):
 
 def test_a_model_that_is_not_written_whole_is_an_error(backend, tmp_path, monkeypatch):
     python = Path(faulty_python(tmp_path, backend.python, "pass"))
-    cut = "worker._structure = lambda j: type('C', (), {'Write2XML': lambda p: open(p, 'w').write('<a')})"
+    write = "lambda path: open(path, 'w').write('<cut')"
+    cut = f"worker._structure = lambda job: type('Model', (), {{'Write2XML': {write}}})"
     python.write_text(python.read_text().replace("worker._simulate = faulty", cut))
     monkeypatch.setenv("WAVEPOST_OPENEMS_PYTHON", str(python))
     with pytest.raises(wavepost.SolverError, match="was not written"):

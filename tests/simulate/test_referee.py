@@ -18,7 +18,9 @@ def solved(single, referee):
 
 
 def test_the_reported_error_holds_where_openems_alone_was_too_sure():
-    pair = layout("full", {"height": 5.2, "offset": 3}, solver={"tolerance": 0.05})
+    pair = layout(
+        "full", {"height": 5.2, "offset": 3}, solver={"tolerance": 0.05, "max_seconds": 30}
+    )
     found = wavepost.simulate_layout(pair)
     assert distance(found.s, modal(pair).s) <= 1.1 * found.error.max() < 0.055
     assert found.own_error is not None

@@ -71,3 +71,9 @@ def test_tls_without_certificates_is_explained(dask, tmp_path):
     address = scheduler_without_wavepost(dask, tmp_path)[1].replace("tcp", "tls")
     arguments = "--vary", "post.radius=1,2", *QUICK, "--scheduler", address, "-o", tmp_path
     assert "needs certificates" in cli("sweep", *arguments, status=2)
+
+
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1:x"])
+def test_an_address_that_is_none_is_refused(tmp_path, address):
+    arguments = "--vary", "post.radius=1,2", *QUICK, "--scheduler", address, "-o", tmp_path
+    assert "tcp://HOST:PORT" in cli("sweep", *arguments, status=2)

@@ -106,24 +106,33 @@ def _connected(address: str) -> Any:
     if not isinstance(address, str):
         raise InputError(f"{argument('scheduler')} must be an address, such as 'tcp://HOST:PORT'")
     try:
-        from distributed import Client
+        from distributed import Client, Security
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise SolverError(
             f"{argument('scheduler')} needs dask.distributed: install wavepost with its "
             "[cluster] extra"
         ) from None
+    given = argument("scheduler", address)
+    try:  # here, since a client that fails on its address hangs as it is deleted
+        if not address.startswith("inproc://"):
+            get_address_host_port(address)
+    except ValueError as error:
+        raise InputError(f"{given}: {error}; write it as tcp://HOST:PORT") from None
+    is_secure = address.startswith(("tls://", "wss://"))
+    try:
+        if is_secure and not Security().get_connection_args("client")["ssl_context"]:
+            raise FileNotFoundError("none is named")
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{given} needs certificates ({error}); name them under distributed.comm.tls in "
+            "Dask's configuration"
+        ) from None
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except Exception as error:
-        given = argument("scheduler", address)
-        if address.startswith(("tls://", "wss://")) and not isinstance(error, TimeoutError):
-            raise InputError(
-                f"{given} needs certificates; name them under distributed.comm.tls in Dask's "
-                f"configuration (Dask says: {error})"
-            ) from None
-        if isinstance(error, OSError):
-            raise SolverError(f"no Dask scheduler answers at {address}; start it first") from None
-        raise InputError(f"{given}: {error}; write it as tcp://HOST:PORT") from None
+    except Exception:
+        cure = "start it, and check its certificates" if is_secure else "start it first"
+        raise SolverError(f"no Dask scheduler answers at {address}; {cure}") from None
 
 
 @contextmanager

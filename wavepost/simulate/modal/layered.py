@@ -25,8 +25,10 @@ from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.scene import Rod, Scene, wavenumber
 from wavepost.simulate.modal.scatterer import bessels, decaying_root
 
-# Towards the post's top, each element is this share of the one before.
+# Towards the post's top, each element is this share of the one before. More than so many would add
+# more rounding than they take error away.
 GRADING = 0.2
+MOST_GRADED = 5
 # An element of degree p spans no more than this many radians, times p, of the quickest wave.
 RADIANS = 0.9
 
@@ -40,11 +42,11 @@ class Elements:
 
     @classmethod
     def of(cls, scene: Scene, rod: Rod, layers: int, level: int) -> "Elements":
-        gap, degree = scene.b - rod.depth, 3 + (level + 1) // 2
+        gap, degree = scene.b - rod.depth, 3 + level
         edges = {0.0, gap, scene.b}
         if gap > 0:
             nearest = min(gap, rod.depth, rod.radius)
-            count = 1 + level if rod.permittivity else 2 + level
+            count = min(1 + level if rod.permittivity else 2 + level, MOST_GRADED)
             steps = nearest * GRADING ** np.arange(-4, count) / 2
             edges |= {*(gap - steps[steps < 0.7 * gap]), *(gap + steps[steps < 0.7 * rod.depth])}
         quickest = max(

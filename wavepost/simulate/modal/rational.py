@@ -16,6 +16,11 @@ FIRST = 7
 MOST = 130
 # So many new values in a row must have been foreseen.
 CONFIRMATIONS = 2
+# From so many frequencies on, what is left may be the solver's rounding, which none will cure. Each
+# further one then loosens the tolerance by this factor, up to the last figure.
+PATIENCE = 32
+LOOSENING = 1.5
+LOOSEST = 1e-5
 # The weights are fitted to this many random mixtures of the entries.
 MIXTURES = 12
 
@@ -46,6 +51,8 @@ def interpolated(
         value = solve(np.array([row]))
         surprise = np.abs(value[0] - np.tensordot(formula[row], known, axes=1)) / size
         confirmed = confirmed + 1 if surprise.max() < tolerance else 0
+        if len(rows) > PATIENCE:
+            tolerance = max(tolerance, min(LOOSENING * tolerance, LOOSEST))
         place = np.searchsorted(rows, row)
         rows, known = np.insert(rows, place, row), np.insert(known, place, value[0], axis=0)
     others = np.setdiff1d(np.arange(len(x)), rows)

@@ -22,7 +22,7 @@ PATIENCE = 30.0
 SLOWDOWN = 30.0
 # A passive structure rings down, so a record that ends this much higher than it began has diverged.
 MOST_GROWTH = 5
-# A run that fails with fewer bytes free than this has run out of room.
+# A run that fails where no file of so many bytes can be written has run out of room.
 FULL = 1_000_000
 # On Windows, the bindings find openEMS's libraries by one of these: 0.0.36 by the first.
 INSTALL_PATHS = "OPENEMS_INSTALL_PATH", "CSXCAD_INSTALL_PATH"
@@ -63,7 +63,7 @@ class Backend:
             self.ask(job | {"task": "run", "folder": str(folder)}, PATIENCE + SLOWDOWN * seconds)
             yield _checked_record(folder, job["steps"] * job["time_step"]), folder
         except ChildError as error:
-            if shutil.disk_usage(folder).free < FULL or "File too large" in str(error):
+            if not _has_room(folder):
                 raise SolverError(
                     f"openEMS has no room for its files in {folder.parent}; make some, or name "
                     "another folder in TMPDIR"
@@ -113,6 +113,15 @@ def _candidates() -> list[str]:
     current = [sys.executable] if find_spec("openEMS") else []
     system = [path for name in ("/usr/bin/python3", "python3") if (path := shutil.which(name))]
     return list(dict.fromkeys([*current, *system, sys.executable]))
+
+
+def _has_room(folder: Path) -> bool:
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            file.write(bytes(FULL))
+    except OSError:
+        return False
+    return True
 
 
 def _checked_record(folder: Path, duration: float) -> np.ndarray:

@@ -24,6 +24,9 @@ NEIGHBOURS = 5
 SHARE_OF_WORST = 0.2
 # So many levels span a factor of about three.
 FITTED_AT_A_RIM = 4
+# A fit with a pole is noisier than the others. It counts from the first of these distances from
+# them, and alone from the second.
+POLE_HEEDED = 0.01, 0.03
 
 Rung = tuple[int, np.ndarray]  # a level, and S on its mesh
 Answer = tuple[np.ndarray, np.ndarray]  # S and its error[frequency]
@@ -48,6 +51,11 @@ def extrapolate(rungs: Sequence[Rung], distrust: float, scene: Scene) -> Answer:
         answers.append(best)
         errors.append(disagreement + distrust * correction)
     s, error = mixed(answers, errors)
+    if not scene.uniform_in_y and len(rungs) > 3:
+        curved = _with_a_pole(*rungs[-4 if has_metal_rim else -3 :])
+        departure = largest_entry(curved - np.array(answers)).min(axis=0)
+        move = np.interp(departure, POLE_HEEDED, [0, 1])[:, None, None] * (curved - s)
+        s, error = s + move, error + largest_entry(move)
     return s, np.maximum(error, SHARE_OF_WORST * error.max())
 
 
@@ -83,3 +91,19 @@ def _over_transmission(*rungs: Rung) -> np.ndarray:
     weights, s = _weights(rungs), np.array([s for _, s in rungs])
     shares = weights[:, None, None, None] / (s[..., 1:, :1] + 1e-150)
     return (shares * s).sum(axis=0) / shares.sum(axis=0)
+
+
+def _with_a_pole(*rungs: Rung) -> np.ndarray:
+    """Q_n = (n² Q + b) / (n² + c), with one c for all the entries.
+
+    That follows a resonance that moves by its own width, beside a transmission zero that does too.
+    """
+    weights, s = _weights(rungs), np.array([s for _, s in rungs])
+    squares = np.array([level**2 for level, _ in rungs])
+    line = np.column_stack([squares, np.ones(len(rungs))])
+    off_the_line = np.eye(len(rungs)) - line @ np.linalg.pinv(line)
+    left, by_c = (np.tensordot(each, s, axes=1) for each in (off_the_line * squares, off_the_line))
+    c = -(by_c.conj() * left).sum(axis=(0, 2, 3)) / (
+        (np.abs(by_c) ** 2).sum(axis=(0, 2, 3)) + 1e-30
+    )
+    return richardson(*rungs) + c[:, None, None] * np.tensordot(weights / squares, s, axes=1)

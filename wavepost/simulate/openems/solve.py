@@ -55,7 +55,7 @@ CHEAP_SECONDS = 0.6, 1.2
 # A rim converges less evenly than a shaft.
 DISTRUST_LINE = 0.01
 DISTRUST_SHAFT = 0.06
-DISTRUST_RIM = 0.18
+DISTRUST_RIM = 0.25
 # The first three meshes are coarse enough to agree by chance, so they get this many times more.
 DISTRUST_OF_FIRST = 3
 # The engines disagree if they are this many times further apart than both their estimates allow.
