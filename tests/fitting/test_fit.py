@@ -5,7 +5,7 @@ import pytest
 from helpers import BAND, cli, ideal_line, layout, modal, noisy
 
 import wavepost
-from wavepost.fitting.post import KEYS
+from wavepost.fitting.found import with_unit
 
 
 def measured(post, seed=0, **tables):
@@ -26,7 +26,7 @@ def measured(post, seed=0, **tables):
 def test_a_post_is_found_with_no_starting_guess(post):
     fit = wavepost.fit_post(measured(post), list(post))
     for name, true in post.items():
-        error, sigma = abs(fit.values[KEYS[name]] - true), fit.sigmas[KEYS[name]]
+        error, sigma = abs(fit.values[with_unit(name)] - true), fit.sigmas[with_unit(name)]
         assert error < 4 * sigma < (0.1 if name == "permittivity" else 0.01)
     assert fit.explained
     assert fit.residual_rms == pytest.approx(0.002, rel=0.1)
@@ -69,3 +69,10 @@ def test_the_loop_closes_across_engines(tmp_path):
     fit = json.loads(cli("fit", "cut/defect.s2p", "--free", "radius", "--json", cwd=tmp_path))
     assert fit["radius_mm"] == pytest.approx(1.63, abs=0.02)
     assert fit["points_left_out"] > 5 and fit["radius_mm_sigma"] > 0
+
+
+def test_a_short_dielectric_is_found():
+    post = {"radius": 2.2, "height": 6, "permittivity": 9.8}
+    data = noisy(modal(layout("post", post)).network, 0.001, np.random.default_rng(0))
+    fit = wavepost.fit_post(data, ["height", "permittivity"], wavepost.Study(post={"radius": 2.2}))
+    assert fit.values == pytest.approx({"height_mm": 6, "permittivity": 9.8}, rel=0.005)

@@ -51,7 +51,7 @@ def test_a_line_has_the_textbook_attenuation(engine, standard, metal, length):
 def test_the_engines_agree_on_the_loss_beside_a_side_wall():
     """There E is normal to the metal, so the wall's loss is not that of a wall moved by d."""
     post = {"height": 6.5, "offset": 8, "conductivity": "perfect"}
-    beside = layout("post", post, guide={"conductivity": 1.4e6})
+    beside = layout("post", post, guide={"conductivity": 1.5e5})
     simulated, exact = wavepost.simulate_layout(beside), modal(beside, 1e-3)
     assert distance(absorbed(simulated.s), absorbed(exact.s)) < 0.06 * absorbed(exact.s).max()
 

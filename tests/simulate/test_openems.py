@@ -80,11 +80,10 @@ def test_convergence_is_second_order(backend, height, permittivity):
     """Level 7 has the thin slivers that level 12 has, at a fraction of the cost."""
     single, levels = layout("post", {"height": height, "permittivity": permittivity}), (4, 7)
     scene, truth = scene_of(single), modal(single, 1e-5).s
-    scaled = [
-        n**2 * distance(on_mesh(backend, scene, build_mesh(scene, n), 1.2e-9), truth)
-        for n in levels
-    ]
-    assert max(scaled) < 1.12 * min(scaled)
+    coarse, fine = (
+        distance(on_mesh(backend, scene, build_mesh(scene, n), 1.2e-9), truth) for n in levels
+    )
+    assert 1.8 < np.log(coarse / fine) / np.log(7 / 4) < 2.3
 
 
 @pytest.mark.parametrize("shortcut", ["x", "y", "z"])

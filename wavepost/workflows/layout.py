@@ -57,7 +57,7 @@ def export_csxcad(layout: Layout | StrPath, path: StrPath) -> list[Path]:
         The new name of any other file that stood there.
 
     Example:
-        >>> wavepost.export_csxcad(wavepost.Study().layouts()["full"], "full.xml")
+        >>> moved = wavepost.export_csxcad(wavepost.Study().layouts()["full"], "full.xml")
     """
     path = as_path("path", path)
     xml = csxcad_xml(arguments.as_layout(layout))

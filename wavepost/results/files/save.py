@@ -115,7 +115,8 @@ def save_solution(solution: Solution, path: StrPath) -> list[Path]:
         The new name of any other file that stood there.
 
     Example:
-        >>> wavepost.save_solution(wavepost.load_results("out").solutions["post"], "post.s2p")
+        >>> post = wavepost.load_results("out").solutions["post"]
+        >>> moved = wavepost.save_solution(post, "post.s2p")
     """
     instance("solution", solution, Solution, "a Solution, from simulate_layout")
     header = [f"wavepost {__version__}", *_provenance(solution)]

@@ -111,10 +111,10 @@ def _is_corrected(summary: Summary) -> bool:
 def _run_trust(summary: Summary) -> list[str]:
     error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
     verdict = "within" if error <= tolerance else "which misses"
-    judge = "the modal engine" if "full" in summary.get("refereed", []) else "its own estimate"
+    source = "refereed" if "full" in summary.get("refereed", []) else "own estimate"
+    good = f"good to {error:.2g} ({source}), {verdict} the tolerance {tolerance:g}"
     texts = [
-        f"S by {summary['solver']} is good to {error:.2g}, as {judge} shows, {verdict} the "
-        f"tolerance {tolerance:g}",
+        f"S by {summary['solver']} is {good}",
         _against_theory(summary),
     ]
     if "corrected" in summary:

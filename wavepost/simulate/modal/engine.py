@@ -1,6 +1,7 @@
 """The modal engine's ladder: lengthen the series until S stops changing."""
 
 from dataclasses import replace
+from itertools import pairwise
 from math import ceil, log10
 
 import numpy as np
@@ -11,9 +12,9 @@ from wavepost.geometry.scene import Scene, wave_impedance
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.modal.cascade import scattering
 from wavepost.simulate.modal.cost import Meter, OverBudgetError
+from wavepost.simulate.modal.estimate import MAX_LEVEL, has_doubtful_loss, is_settled, series_error
 from wavepost.simulate.modal.system import Truncation
 from wavepost.simulate.modal.truncation import (
-    has_doubtful_loss,
     seconds,
     truncation,
     uncovered,
@@ -21,11 +22,8 @@ from wavepost.simulate.modal.truncation import (
 )
 from wavepost.simulate.solution import Refinement, Solution, largest_entry, shortfall
 
-# Beyond this, Hankel functions overflow.
-MAX_LEVEL = 9
+# No more levels than this are counted on, in the time remaining.
 USUAL_LAST_LEVEL = 4
-# What rounding and the lattice sums leave, however long the series.
-FLOOR = 1e-11
 
 
 class Modal(Engine):
@@ -43,9 +41,8 @@ class Modal(Engine):
         return min(_ahead(scene, solver, 0), solver.max_seconds)
 
     def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
-        """The error estimate is the change made by the last rung, which overstates what is left."""
         rungs, doubt, reason = _climb(scene, solver, note)
-        s, error = rungs[-1], _last_change(rungs) + doubt
+        s, error = rungs[-1], series_error(scene, _changes(rungs)) + doubt
         history = tuple(
             Refinement(
                 level, truncation(scene, level).unknowns(scene), float(np.abs(rung - s).max())
@@ -88,9 +85,8 @@ def _climb(scene: Scene, solver: Solver, note: Note) -> tuple[list[np.ndarray], 
         if not np.isfinite(s).all():
             break
         rungs.append(s)
-        goal = max(solver.tolerance - doubt.max(), doubt.max() / 2, 2 * FLOOR)
-        if len(rungs) > 1 and _last_change(rungs).max() <= goal:
-            if doubt.any():
+        if is_settled(scene, _changes(rungs), solver.tolerance, doubt.max()):
+            if doubt.max() > solver.tolerance / 2:
                 reason = "the side walls' loss beside a short post is known no better"
             break
     if len(rungs) < 2:
@@ -105,5 +101,5 @@ def _ahead(scene: Scene, solver: Solver, level: int) -> float:
     return sum(seconds(scene, cut) for cut in cuts if within_limits(scene, cut))
 
 
-def _last_change(rungs: list[np.ndarray]) -> np.ndarray:
-    return largest_entry(rungs[-1] - rungs[-2]) + FLOOR
+def _changes(rungs: list[np.ndarray]) -> list[np.ndarray]:
+    return [largest_entry(after - before) for before, after in pairwise(rungs)]

@@ -12,7 +12,7 @@ from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
 from wavepost.simulate.modal.cascade import in_parts
 from wavepost.simulate.modal.cost import Meter, OverBudgetError, joining_seconds
-from wavepost.simulate.modal.engine import FLOOR, MAX_LEVEL
+from wavepost.simulate.modal.estimate import MAX_LEVEL, has_doubtful_loss, is_settled, series_error
 from wavepost.simulate.modal.modes import (
     axial_wavenumbers,
     expected_seconds,
@@ -22,7 +22,6 @@ from wavepost.simulate.modal.modes import (
 from wavepost.simulate.modal.system import Truncation
 from wavepost.simulate.modal.truncation import (
     carried_modes,
-    has_doubtful_loss,
     rough_truncation,
     truncation,
     uncovered,
@@ -43,7 +42,7 @@ def pair_coupling(
 ) -> Coupling | None:
     """To the tolerance, within `budget` nominal seconds; None if this engine cannot give it.
 
-    Each error is the change made by the last level, which always has more modes than the one
+    Each error is from the changes made by the levels, of which each has more modes than the one
     before. `frequency` takes the place of the scene's even steps.
     """
     frequency = pair.frequency if frequency is None else frequency
@@ -61,6 +60,7 @@ def pair_coupling(
             return [terms[-1], post, coupled_pair(post, terms[-1], delay)], terms
 
     found, earlier, doubts = None, None, np.zeros((3, len(frequency)))
+    changes = []
     for level in range(MAX_LEVEL + 1):
         if not within_limits(alone, cut := truncation(pair, level)):
             break
@@ -75,13 +75,13 @@ def pair_coupling(
         if not np.isfinite(terms).all():
             break
         if earlier:
-            changes = _changes(latest, earlier)
-            error, post_error, pair_error = changes + doubts + FLOOR
+            changes.append(_changes(latest, earlier))
+            error, post_error, pair_error = series_error(pair, changes) + doubts
             fewer = dict(zip(counts[:-1], terms, strict=False))
             found = Coupling(
                 latest[0], error, count, latest[1], post_error, latest[2], pair_error, fewer
             )
-            if changes.max() <= max(tolerance - FLOOR, doubts.max() / 2, FLOOR):
+            if is_settled(pair, changes, tolerance, doubts.max()):
                 break
         earlier = latest
     return found

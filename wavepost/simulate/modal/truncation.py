@@ -33,11 +33,6 @@ def uncovered(scene: Scene) -> str | None:
     return None
 
 
-def has_doubtful_loss(scene: Scene) -> bool:
-    """Whether evanescent layers reach side walls of real metal, where their loss is not exact."""
-    return bool(scene.conductivity) and not scene.uniform_in_y
-
-
 def fixed_series(like: Scene, level: int | None) -> Callable[[Scene, np.ndarray], np.ndarray]:
     """S[frequency, 2, 2] of scenes near `like`, at any frequencies in Hz, with no error estimate.
 
