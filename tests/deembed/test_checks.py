@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import skrf
 from helpers import A, adapter, cli, distance, ideal_line, modal, noisy, saved
+from skrf.media import RectangularWaveguide
 
 import wavepost
 from wavepost.deembed import line_abcd, to_abcd, to_s
@@ -154,7 +155,7 @@ def test_lines_of_no_length_inside_the_structure():
 
 
 def sound_line(rng, mm, permittivity, loss_tangent, resistivity):
-    guide = skrf.media.RectangularWaveguide(
+    guide = RectangularWaveguide(
         skrf.Frequency.from_f(F, unit="Hz"), a=A, b=10.16e-3, rho=resistivity
     )
     k = 2 * np.pi * F / 299792458

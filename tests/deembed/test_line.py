@@ -4,6 +4,7 @@ import skrf
 from helpers import BAND, A, ideal_line, noisy
 from hypothesis import given
 from hypothesis import strategies as st
+from skrf.media import RectangularWaveguide
 
 from wavepost import InputError
 from wavepost.deembed import extract_line
@@ -64,7 +65,7 @@ def test_a_wrong_length_or_guide_is_called_out():
 @pytest.mark.filterwarnings("ignore:No switch terms")
 def test_gamma_agrees_with_multiline_trl():
     rng, frequency = np.random.default_rng(1), np.linspace(8e9, 12e9, 41)
-    media = skrf.media.RectangularWaveguide(
+    media = RectangularWaveguide(
         skrf.Frequency.from_f(frequency, unit="Hz"), a=A, b=10.16e-3, rho=1e-6
     )
     lengths = [0.009, 0.023, 0.07]

@@ -73,7 +73,7 @@ def test_the_walls_conductivity_is_within_its_bounds():
         wavepost.deembed_files([measured_line(300, 1e7, rng)]).summary["walls"] for _ in range(20)
     ]
     assert sum(each["least_s_per_m"] < 1e7 < each["most_s_per_m"] for each in found) >= 18
-    assert np.median([each["most_s_per_m"] / each["least_s_per_m"] for each in found]) < 1.1
+    assert np.median([each["most_s_per_m"] / each["least_s_per_m"] for each in found]) < 1.15
 
 
 def test_a_flanges_loss_does_not_pass_for_the_walls():

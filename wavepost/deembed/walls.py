@@ -22,6 +22,8 @@ PARTS = 8
 STUDENT = 2.4
 # The conductivity is given only if u's bound is under this share of it.
 LOOSEST = 0.4
+# However clean the data, the guide's size and the first-order theory leave this share of u.
+LEAST_BOUND = 0.01
 # A loss under that of this conductivity, in S/m, is rounding or a solver's error.
 BEYOND_METALS = 1e10
 
@@ -51,6 +53,7 @@ def wall_conductivity(found: Analysis) -> Walls | None:
     constant, constant_bound = _fitted(_without(np.ones_like(shape), shape), nepers - u * shape)
     if abs(constant) > constant_bound:
         bound += abs(constant) * shape.sum() / (shape**2).sum()
+    bound += LEAST_BOUND * abs(u)
     least = min(1 / (max(u, 0) + bound + 1e-30) ** 2, BEYOND_METALS)
     if least == BEYOND_METALS or bound > LOOSEST * u:
         return Walls(least)

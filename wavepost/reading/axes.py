@@ -104,8 +104,8 @@ def unit_doubts(vary: Vary) -> list[str]:
             cure = _spelt(key, (":" if is_range else ",").join(meant + count))
             doubts.append(
                 f"Warning: in {_spelt(key, given)}, a bare number is in {unit_of(key)}, so the "
-                f"values are {_listed(_values(key, given))} {unit_of(key)}. For {others[0]} "
-                f"throughout, write {cure}"
+                f"values are {_listed(_values(key, given))} {unit_of(key)}. If all "
+                f"were meant in the other unit, write {cure}"
             )
     return doubts
 

@@ -85,6 +85,7 @@ def _inputs(inputs: Inputs, line: Line) -> list[InputFigures]:
 
 def _typical(bands: Uncertainty, tolerance_mm: float) -> UncertaintyFigures:
     figures: UncertaintyFigures = {
+        "alpha_np_per_m": float(np.median(bands.alpha)),
         "beta_rad_per_m": float(np.median(bands.beta)),
         "zc_ohm": float(np.median(bands.zc_real)),
         "length_tolerance_mm": tolerance_mm,

@@ -143,6 +143,7 @@ class DefectFigures(Health):
 class UncertaintyFigures(TypedDict):
     """Median half-widths of the 95 % bands."""
 
+    alpha_np_per_m: NotRequired[float]
     beta_rad_per_m: float
     zc_ohm: float
     defect: NotRequired[float]

@@ -31,7 +31,7 @@ Styles = dict[str, dict[str, Any]]
 
 @style.plot
 def attenuation(results: Results, ax: Axes) -> None:
-    """α against theory. The axis reaches at least copper's α, so that zero looks like zero."""
+    """α against theory. For perfect walls, the axis reaches steel's α: zero looks like zero."""
     line, guide = results.line, results.study.guide
     _against_theory(results, ax, line.gamma.real, theory(line, guide)[0].real, "alpha")
 
@@ -42,7 +42,8 @@ def attenuation(results: Results, ax: Axes) -> None:
     if walls and (fitted := walls["conductivity_s_per_m"]):
         label = f"walls of {fitted / 1e6:.3g} MS/m"
         curve(ax, line.frequency, with_walls(fitted), color=RED, linestyle="--", label=label)
-    ax.update_datalim([(0, 0), (0, np.median(with_walls(METALS["copper"])))], updatex=False)
+    highest = np.median(with_walls(guide.real_metal or METALS["stainless steel"]))
+    ax.update_datalim([(0, 0), (0, highest)], updatex=False)
     ax.autoscale_view()
     scales = (lambda nepers: nepers * DB_PER_NEPER, lambda decibels: decibels / DB_PER_NEPER)
     ax.secondary_yaxis("right", functions=scales).set_ylabel("α (dB/m)")

@@ -146,6 +146,7 @@ def _family(
     order = [i for i in np.argsort(values).tolist() if np.isfinite(curves[i]).any()]
     if len(order) <= NAMED_CURVES:
         name, colours = key.split(".")[1], _SHADES(np.linspace(0, 1, len(order)))
+        name = "σ" if name == "conductivity" else name  # or three would not fit in a row
         return [
             (i, {"color": colour, "label": f"{name} {values[i]:.4g} {unit_of(key)}"})
             for i, colour in zip(order, colours, strict=True)

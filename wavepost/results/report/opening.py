@@ -23,6 +23,8 @@ def opening(record: Results | Sweep) -> Iterator[str]:
     summary = record.summary
     if "resonance" in summary and summary["resonance"]["frequency_ghz"]:
         yield f"The pair of posts resonates at {phrases.resonance(summary['resonance'])}."
+    if "alpha_theory_np_per_m" in summary["line"]:
+        yield f"The guide has {phrases.attenuation(summary)}."
     yield from _simulated(summary) if record.command == "run" else _measured(summary)
     if summary["flagged"]:
         widest = max(summary["flagged"], key=lambda band: band["stop_ghz"] - band["start_ghz"])

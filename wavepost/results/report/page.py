@@ -27,6 +27,7 @@ STYLE: Any = {"font.size": 10, "svg.fonttype": "none", "svg.hashsalt": "wavepost
 DPI = 150
 _OWN_MARGINS = {
     "field": {"right": 0.85},
+    "attenuation": {"right": 0.86},
     "defect_smith": {"left": 0.0, "right": 0.72, "bottom": 0.02, "top": 0.98},
 }
 _TITLES = {"run": "Two posts in a waveguide", "deembed": "De-embedding of measured data"}

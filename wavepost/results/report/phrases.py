@@ -10,7 +10,6 @@ from wavepost.geometry.units import DB_PER_NEPER
 from wavepost.results.summary import (
     BandFigures,
     FlaggedBand,
-    LineFigures,
     PostFigures,
     Resonance,
     Spread,
@@ -88,14 +87,18 @@ def loss_rows(summary: Summary) -> list[Row]:
     """None for a simulated guide with perfect walls."""
     rows, line = [], summary["line"]
     if "alpha_theory_np_per_m" in line or "inputs" in summary:
-        rows.append(("Loss", _attenuation(line)))
+        rows.append(("Loss", attenuation(summary)))
     if "walls" in summary:
         rows.append(("Loss", _walls(summary["walls"])))
     return rows
 
 
-def _attenuation(line: LineFigures) -> str:
-    text = f"α = {line['alpha_np_per_m'] * DB_PER_NEPER:.3g} dB/m at {line['at_ghz']:.4g} GHz"
+def attenuation(summary: Summary) -> str:
+    line = summary["line"]
+    text = f"α = {line['alpha_np_per_m'] * DB_PER_NEPER:.3g}"
+    if "uncertainty" in summary and (band := summary["uncertainty"].get("alpha_np_per_m")):
+        text += f" ± {band * DB_PER_NEPER:.2g}"
+    text += f" dB/m at {line['at_ghz']:.4g} GHz"
     if expected := line.get("alpha_theory_np_per_m"):
         text += f"; theory gives {expected * DB_PER_NEPER:.3g} dB/m for the stated walls"
     return text

@@ -137,7 +137,7 @@ def _files(results: Results) -> list[str]:
         return ["line.csv for γ and Zc"]
     best = "defect_corrected.s2p" if results.corrected else "defect.s2p"
     if results.command == "run" and not results.corrected:
-        best = "post.s2p"
+        return ["post.s2p for X; line.csv for γ and Zc"]
     return [f"{best} or defect_abcd.csv for X; line.csv for γ and Zc"]
 
 
