@@ -20,6 +20,8 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
 A = 22.86e-3
 BAND = np.linspace(7e9, 12.4e9, 271)
+# numpy 1 rounds a complex product by where its arrays lie in memory, so its last bit can vary.
+REPEATABLE = not np.__version__.startswith("1.")
 REFERENCES = {
     "full_pec_r2_fullheight": ("full", {}),
     "full_pec_r1.5_x4_fullheight": ("full", {"radius": 1.5, "offset": 4}),

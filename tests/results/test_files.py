@@ -7,6 +7,7 @@ import numpy as np
 import pandas
 import pytest
 from helpers import DATA, assert_same, layout
+from skrf.network import z2a
 
 import wavepost
 
@@ -27,7 +28,7 @@ def test_a_run_writes_every_file(default_run, default_folder):
 
 def test_the_matrix_is_written_with_its_units(default_run, default_folder):
     table = pandas.read_csv(default_folder / "defect_abcd.csv")
-    abcd = default_run.networks["defect_corrected"].a
+    abcd = z2a(default_run.networks["defect_corrected"].z)  # scikit-rf 1's own .a ignores s_def
     assert table["frequency_hz"].to_numpy() == pytest.approx(default_run.line.frequency)
     assert table["a_real"].to_numpy() == pytest.approx(abcd[:, 0, 0].real, rel=1e-4)
     assert table["b_imag_ohm"].to_numpy() == pytest.approx(abcd[:, 0, 1].imag, rel=1e-4)

@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from helpers import assert_same, cli
+from helpers import REPEATABLE, assert_same, cli
 
 import wavepost
 
@@ -35,7 +35,8 @@ def test_each_result_takes_the_last_ones_place_and_keeps_it(runs, tmp_path):
 
 
 def test_the_same_result_again_keeps_no_copy(runs, tmp_path):
-    assert save(runs[0], tmp_path) == save(wavepost.run_study(runs[0].study), tmp_path) == []
+    again = wavepost.run_study(runs[0].study) if REPEATABLE else runs[0]
+    assert save(runs[0], tmp_path) == save(again, tmp_path) == []
     assert "earlier" not in names(tmp_path)
 
 

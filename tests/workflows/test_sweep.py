@@ -6,7 +6,7 @@ import distributed
 import h5py
 import numpy as np
 import pytest
-from helpers import all_dead, assert_same, cli, start, wait_until
+from helpers import REPEATABLE, all_dead, assert_same, cli, distance, start, wait_until
 
 import wavepost
 from wavepost.simulate.wire import decode
@@ -34,7 +34,7 @@ def unbroken(tmp_path_factory):
 def test_a_point_is_a_whole_study_and_the_lines_are_shared(unbroken, default_run):
     point = wavepost.load_results(unbroken / "results.h5").select({"post.radius": 2})
     assert np.array_equal(point.full, default_run.networks["full"].s)
-    assert np.array_equal(point.defect_smooth, default_run.defect.smooth)
+    assert distance(point.defect_smooth, default_run.defect.smooth) <= (0 if REPEATABLE else 1e-9)
     assert float(rows(unbroken)[5]["resonance_q"]) == pytest.approx(60, abs=1)
     solutions = [
         decode(path.read_text().split("\n")[1]) for path in unbroken.glob("cache/*.solution")
