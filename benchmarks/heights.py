@@ -3,6 +3,7 @@
 import csv
 import tempfile
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import common  # first: it limits the threads
@@ -27,7 +28,9 @@ def pairs(peer: Callable[..., np.ndarray] | None, targets: common.Targets) -> No
                 runs.append(common.peer_to(tolerance, peer, layout, truth))
             times.append([seconds for seconds, _ in runs])
             worst = max(worst, common.error(runs[0][1], truth))
-            common.row(radius, height, tolerance, *(common.outcome(*run, truth) for run in runs))
+            common.row(
+                radius, str(height), tolerance, *(common.outcome(*run, truth) for run in runs)
+            )
         targets.at_most(f"worst error at {tolerance:g}", worst, tolerance)
         if peer:
             ours, theirs = np.transpose(times)
@@ -50,25 +53,27 @@ def sweep(plain: float, targets: common.Targets) -> None:
 
 
 def many_posts(targets: common.Targets) -> None:
-    """No two posts are alike, so none is solved for another."""
-    for name, height in ("full-height", None), ("short", 5):
-        times = []
-        for count in 6, 60:
-            radii = np.linspace(0.5, 1, count)
-            posts = [{"z": 15 + 20 * i, "radius": r, "height": height} for i, r in enumerate(radii)]
-            layout = wavepost.Layout(
-                length=20 * count + 10, posts=posts, solver={"engine": "modal"}
-            )
-            with tempfile.TemporaryDirectory() as folder:
-                write_layout(path := Path(folder, "row.toml"), layout, [])
-                output = "-o", Path(folder, "row.s2p")
-                whole = min(common.command("simulate", path, *output)[0] for _ in range(2))
-            times.append((whole, common.solved(layout, repeats=2)[0]))
-        command, alone = np.divide(times[1], times[0])
-        targets.at_most(f"modal engine, 60 {name} posts over 6: the command", command, 10)
-        common.row(
-            f"60 {name} posts, the solve alone", f"{times[1][1]:.2f} s", f"{alone:.1f} × six"
-        )
+    """Equal posts are solved once. Unequal ones cost in proportion, and more need longer series."""
+    common.header(["modal engine", "6 posts", "60 posts", "ratio", "as whole commands"])
+    for alike, height in product([True, False], [None, 5]):
+        name = f"{'equal' if alike else 'unequal'}, {'short' if height else 'full height'}"
+        few, many = (row_of_posts(count, alike, height) for count in (6, 60))
+        alone, whole = np.divide(many, few)
+        common.row(name, f"{few[0]:.2f} s", f"{many[0]:.2f} s", float(alone), float(whole))
+        targets.at_most(f"60 posts over 6, {name}: the command", whole, 10)
+        if alike:
+            targets.at_most(f"60 posts over 6, {name}: the solve alone", alone, 10)
+
+
+def row_of_posts(count: int, alike: bool, height: float | None) -> tuple[float, float]:
+    """The seconds of the solve alone, and of the whole command."""
+    radii = np.linspace(1 if alike else 0.5, 1, count)
+    posts = [{"z": 15 + 20 * i, "radius": r, "height": height} for i, r in enumerate(radii)]
+    layout = wavepost.Layout(length=20 * count + 10, posts=posts, solver={"engine": "modal"})
+    with tempfile.TemporaryDirectory() as folder:
+        write_layout(path := Path(folder, "row.toml"), layout, [])
+        whole, _ = common.command("simulate", path, "-o", Path(folder, "row.s2p"))
+    return common.solved(layout)[0], whole
 
 
 def main() -> None:
@@ -79,7 +84,6 @@ def main() -> None:
     sweep(plain, targets)
     seconds, _ = common.solved(wavepost.load_layout(common.HERE.parent / "examples/filter.toml"))
     targets.at_most(f"the filter to 0.01 ({seconds:.1f} s), over plain", seconds / plain, 1)
-    common.header(["what", "time", "ratio"])
     many_posts(targets)
     targets.finish()
 

@@ -4,6 +4,7 @@ x runs across the guide from its centre line, y up from the bottom wall, z along
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,16 +76,16 @@ class Scene:
     def uniform_in_y(self) -> bool:
         return all(rod.depth == self.b for rod in self.rods)
 
-    @property
+    @cached_property
     def mirrored_in_x(self) -> bool:
-        return all(self._holds(replace(rod, x=-rod.x)) for rod in self.rods)
+        return all(self._holds(replace(rod, x=-rod.x)) for rod in self.rods if rod.x)
 
-    @property
+    @cached_property
     def mirrored_in_z(self) -> bool:
         """Whether the posts, leads aside, are their own mirror image."""
         return all(self._holds(replace(rod, z=sum(self.span) - rod.z)) for rod in self.rods)
 
-    @property
+    @cached_property
     def span(self) -> tuple[float, float]:
         """The stretch of z that holds posts; all of an empty line."""
         return (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations
 from math import acosh, ceil, hypot, inf, log
 
@@ -55,6 +56,7 @@ def rough_truncation(scene: Scene) -> Truncation:
     return replace(truncation(scene, 0), layers=0)
 
 
+@lru_cache(maxsize=16)
 def truncation(scene: Scene, level: int) -> Truncation:
     """Each level aims at about ten times less error than the one before."""
     cut = _series(scene, level)

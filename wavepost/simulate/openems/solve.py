@@ -33,8 +33,8 @@ from wavepost.simulate.solution import DISAGREES, Refinement, Solution, largest_
 # The share of the tolerance that a ring-down may use, and how much extrapolation magnifies it.
 TAIL_SHARE = 0.04
 TAIL_GAIN = 2.5
-# A referee sees a ring-down's true error, which is far below its check's. So a costly mesh may have
-# this many times more.
+# A referee sees a ring-down's true error, which is far below its check's. So a costly mesh is not
+# run again unless it has this many times more.
 REFEREED_TAIL = 6
 # A run that fails its check is repeated this much longer, at most so many times.
 LONGER = 1.6
@@ -126,7 +126,7 @@ def solve(
         steps.append(step)
         spent += step.cost
         some = slice(None, None, 1 + scene.points // SAMPLES)
-        duration = records.enough(scene.frequency[some], step.s[some], lenience * allowed_tail)
+        duration = records.enough(scene.frequency[some], step.s[some], allowed_tail)
         finer = following or n
         cost = seconds(build_mesh(scene, finer), duration, n * model.time_step / finer)
         if len(steps) >= 3:
