@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import wavepost
@@ -17,12 +18,25 @@ def side_by_side(name: str, record: object, *plots: Callable[..., None]) -> None
     figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=90)
 
 
+def pass_band(layouts: dict[str, wavepost.Layout], ax: Axes) -> None:
+    for label, layout in layouts.items():
+        network = wavepost.simulate_layout(layout).network
+        ax.plot(network.f / 1e9, network.s_db[:, 1, 0], label=label)
+    ax.set(xlim=(9.9, 10.1), ylim=(-4, 0.2), xlabel="Frequency (GHz)", ylabel="|S21| (dB)")
+    ax.grid(color="#DDDDDD", linewidth=0.5)
+    ax.legend(loc="lower center", frameon=False)
+
+
 def main() -> None:
     run = wavepost.run_study(wavepost.Study(), fields=11.64)
     side_by_side("default_study", run, figures.field, figures.cascade_magnitude)
     side_by_side("regenerate", run, figures.top_view, figures.defect_magnitude)
     plots = figures.cascade_difference, figures.cascade_modes, figures.defect_difference
     side_by_side("compare", run, *plots)
+    examples = Path(__file__).parents[1] / "examples"
+    files = {"perfect metal": "filter.toml", "brass": "brass_filter.toml"}
+    layouts = {label: wavepost.load_layout(examples / name) for label, name in files.items()}
+    side_by_side("brass", layouts, pass_band)
     grid = {"post.radius": "1.5:2.5:3", "post.height": "3,4,10.56"}
     side_by_side(
         "sweep",
