@@ -13,7 +13,7 @@ from wavepost.results import figures
 
 def side_by_side(name: str, record: object, *plots: Callable[..., None]) -> None:
     figure = Figure((5.2 * len(plots), 3.5), layout="constrained")
-    for plot, ax in zip(plots, figure.subplots(1, len(plots)), strict=True):
+    for plot, ax in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0], strict=True):
         plot(record, ax)
     figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=90)
 

@@ -85,6 +85,14 @@ def test_what_is_no_metal_is_refused(settings, words):
         wavepost.load_study(None, settings)
 
 
+@pytest.mark.parametrize(
+    "typed", ["stainless steel", "1.4 MS/m", "1.4e6 S/m", '"Stainless"', "1.4e6"]
+)
+def test_a_metal_is_read_as_people_type_it(tmp_path, typed):
+    (tmp_path / "study.toml").write_text(f"[guide]\nconductivity = {typed} # 304\n")
+    assert wavepost.load_study(tmp_path / "study.toml").guide.conductivity == 1.4e6
+
+
 def test_the_exported_model_carries_the_metal(tmp_path):
     mixed = layout("post", {"conductivity": "brass"}, guide={"conductivity": "58 MS/m"})
     wavepost.export_csxcad(mixed, tmp_path / "post.xml")

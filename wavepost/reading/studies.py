@@ -14,7 +14,7 @@ from wavepost.spelling import either
 
 MAX_BYTES = 1_000_000
 # `radius = 1.5 mm` or `standard = WR-90`: not TOML, but plain enough in meaning.
-_BARE = r"[-+.\d][-+.,\de]*[ \t]*[a-zµμ]+|[a-z][\w-]*|\d+,\d+|[-+]?\.\d+|\d+\."
+_BARE = r"[-+.\d][-+.,\de]*[ \t]*[a-zµμ/]+|[a-z][\w-]*(?: [a-z]+)?|\d+,[\de]+|[-+]?\.\d+|\d+\."
 _UNQUOTED = re.compile(rf"(?im)^([ \t]*[\w.]+[ \t]*=[ \t]*)({_BARE})([ \t]*(?:#.*)?)$")
 
 

@@ -111,8 +111,10 @@ def _walls(walls: WallFigures) -> str:
         walls["most_s_per_m"],
     )
     if value is None or most is None:
-        bound = f"at least {_digits(least / 1e6, 2)} MS/m"
-        return f"the lines are too short to tell the walls' conductivity, but it is {bound}"
+        bound = f"it is at least {_digits(least / 1e6, 2)} MS/m"
+        if least > METALS["silver"]:
+            bound = "they show less loss than any metal has"
+        return f"the lines are too short to tell the walls' conductivity; {bound}"
     text = (
         f"the walls' effective conductivity is {_digits(value / 1e6, 3)} MS/m, from "
         f"{_digits(least / 1e6, 3)} to {_digits(most / 1e6, 3)} (95 %)"
