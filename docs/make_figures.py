@@ -23,6 +23,7 @@ def pass_band(layouts: dict[str, wavepost.Layout], ax: Axes) -> None:
         network = wavepost.simulate_layout(layout).network
         ax.plot(network.f / 1e9, network.s_db[:, 1, 0], label=label)
     ax.set(xlim=(9.9, 10.1), ylim=(-4, 0.2), xlabel="Frequency (GHz)", ylabel="|S21| (dB)")
+    ax.locator_params(axis="x", nbins=4)
     ax.grid(color="#DDDDDD", linewidth=0.5)
     ax.legend(loc="lower center", frameon=False)
 

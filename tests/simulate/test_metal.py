@@ -97,5 +97,6 @@ def test_the_exported_model_carries_the_metal(tmp_path):
     mixed = layout("post", {"conductivity": "brass"}, guide={"conductivity": "58 MS/m"})
     wavepost.export_csxcad(mixed, tmp_path / "post.xml")
     model = ET.parse(tmp_path / "post.xml")
-    assert float(model.find(".//ConductingSheet").get("Conductivity")) == 5.8e7
-    assert float(model.find(".//Material/Property").get("Kappa").split(",")[0]) == 1.57e7
+    kappas = [each.get("Kappa").split(",")[0] for each in model.iterfind(".//Material/Property")]
+    assert [*map(float, kappas)] == [1.57e7, 5.8e7]
+    assert float(model.find(".//ConductingSheet").get("Conductivity")) == 5.8e7 / 4

@@ -12,7 +12,7 @@ from wavepost.geometry.units import EPS0, MM
 from wavepost.simulate.child import ChildError
 from wavepost.simulate.openems.backend import PATIENCE, Backend
 from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
-from wavepost.simulate.openems.materials import Material
+from wavepost.simulate.openems.materials import Box, Material
 
 # The mesh that goes with the model; a starting point, as plain cylinders are staircased on it.
 LEVEL = 6
@@ -21,7 +21,7 @@ LEVEL = 6
 def csxcad_xml(layout: Layout) -> str:
     """The walls, the posts as cylinders and a mesh as XML, in mm."""
     posts = [_post(layout, index) for index in range(len(layout.posts))]
-    job = {"unit": MM, "lines": _lines(layout), "materials": [*posts, _walls(layout)]}
+    job = {"unit": MM, "lines": _lines(layout), "materials": [*posts, *_walls(layout)]}
     with closing(Backend(1)) as backend, tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model.xml")
         try:
@@ -55,17 +55,24 @@ def _post(layout: Layout, index: int) -> Material:
     return {"name": f"post{index}", "values": values, "cylinders": [[*ends, post.radius]]}
 
 
-def _walls(layout: Layout) -> Material:
-    """Real ones are conducting sheets on the inner faces, which openEMS gives a skin effect."""
-    guide, length = layout.guide, layout.length
-    side, top, t = guide.a / 2, guide.b, 0 if guide.real_metal else guide.wall
-    boxes = [
-        [[-side - t, -t, 0], [side + t, 0, length]],
-        [[-side - t, top, 0], [side + t, top + t, length]],
-        [[-side - t, 0, 0], [-side, top, length]],
-        [[side, 0, 0], [side + t, top, length]],
+def _walls(layout: Layout) -> list[Material]:
+    """No mesh resolves a real wall's skin, so its inner faces are also conducting sheets."""
+    guide, sigma = layout.guide, layout.guide.real_metal
+
+    def boxes(t: float) -> list[Box]:
+        side, top, length = guide.a / 2, guide.b, layout.length
+        return [
+            [[-side - t, -t, 0], [side + t, 0, length]],
+            [[-side - t, top, 0], [side + t, top + t, length]],
+            [[-side - t, 0, 0], [-side, top, length]],
+            [[side, 0, 0], [side + t, top, length]],
+        ]
+
+    if not sigma:
+        return [{"name": "walls", "values": None, "boxes": boxes(guide.wall)}]
+    # openEMS's sheet conducts on both faces and a wall on one, so a quarter of σ gives its Zs.
+    sheet = {"conductivity": sigma / 4, "thickness": guide.wall * MM}
+    return [
+        {"name": "walls", "values": {"kappa": sigma}, "boxes": boxes(guide.wall)},
+        {"name": "wall_skin", "values": None, "sheet": sheet, "boxes": boxes(0)},
     ]
-    walls: Material = {"name": "walls", "values": None, "boxes": boxes}
-    if guide.real_metal:
-        walls["sheet"] = {"conductivity": guide.real_metal, "thickness": guide.wall * MM}
-    return walls
