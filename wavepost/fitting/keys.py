@@ -40,26 +40,19 @@ def fitted_layout(
         problem = problem_of(data).some(FITTED)
         best = solve(problem, data.noise)
 
-    names, found = [with_unit(key) for key in keys], problem.in_own_units(best.values)
     spread = covariance(best.residual, best.jacobian, len(keys))
-    deviation, change = _sigmas(problem, best, spread), found - problem.stated
-    differs = np.abs(best.values - problem.drawn) > np.maximum(
-        SURELY * deviation, NOTICEABLE * problem.scales
-    )
-    metal = problem.is_metal
-    deviation[metal] *= 2 * found[metal] / best.values[metal]
-    values, sigmas = (dict(zip(names, each.tolist(), strict=True)) for each in (found, deviation))
+    values, sigmas, changes = _named(problem, best.values, _sigmas(problem, best, spread))
     rows = indices_at(data.network, problem.frequency)
     model = problem.s + best.residual.view(complex).reshape(-1, 2, 2)
     return PostFit(
         values=values,
-        sigmas=dict(sigmas),
+        sigmas=sigmas,
         residual_rms=best.rms,
         explained=data.is_explained(best.rms),
         points_used=len(problem.frequency),
         points_left_out=len(network) - len(problem.frequency),
         warnings=(*_warnings(problem, best, spread, data), *unseen_losses(values, sigmas)),
-        changes={names[i]: float(change[i]) for i in np.flatnonzero(differs & ~np.isnan(change))},
+        changes=changes,
         reference=data.reference,
         layout=problem.layout_at(best.values),
         data=data.network,
@@ -96,6 +89,22 @@ def _require_a_start(problem: Problem) -> None:
             shaped = replace(problem, layout=shaped, keys=(key,)).layout_at(np.array([example]))
     if reason := uncovered(scene_of(shaped)):
         raise InputError(f"{reason}, and it is the model of a fit")
+
+
+def _named(
+    problem: Problem, searched: np.ndarray, deviations: np.ndarray
+) -> tuple[dict[str, float], dict[str, float | None], dict[str, float]]:
+    """In the keys' own units: the values, their deviations, and sure changes from the drawing."""
+    names, found = [with_unit(key) for key in problem.keys], problem.in_own_units(searched)
+    least_change = np.maximum(SURELY * deviations, NOTICEABLE * problem.scales)
+    differs = (np.abs(searched - problem.drawn) > least_change) & ~np.isnan(problem.stated)
+    sigmas, metal = deviations.copy(), problem.is_metal
+    sigmas[metal] *= 2 * found[metal] / searched[metal]
+    return (
+        dict(zip(names, found.tolist(), strict=True)),
+        dict(zip(names, sigmas.tolist(), strict=True)),
+        {names[i]: float(found[i] - problem.stated[i]) for i in np.flatnonzero(differs)},
+    )
 
 
 def _sigmas(problem: Problem, best: Solved, spread: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The axes of a sweep, and the study at each point."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,7 @@ import numpy as np
 from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.models import Study
 from wavepost.geometry.units import tidy
-from wavepost.reading.settings import build, known_keys, unit_of, unknown_key, value_of
+from wavepost.reading.settings import build, known_keys, unknown_key, value_of
 from wavepost.reading.studies import load_study
 from wavepost.reading.text import StrPath
 from wavepost.spelling import either
@@ -21,9 +20,6 @@ from wavepost.spelling import either
 MAX_POINTS = 10_000
 # Points times frequencies; each holds 300 bytes of results.
 MAX_VALUES = 5_000_000
-# No more values are listed in a message than this.
-MOST_LISTED = 6
-_NUMBER_AND_UNIT = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*(\D*)")
 
 Vary = Mapping[str, float | str | Iterable[float | str]]
 Index = tuple[int, ...]
@@ -64,7 +60,7 @@ class Grid:
 
 def parse_axes(vary: Vary) -> dict[str, np.ndarray]:
     """Values as given, or from text: "4,6,10.56", or "1:3:5" for five from 1 to 3."""
-    example = _spelt("post.radius", "1:3:5")
+    example = spelt_axis("post.radius", "1:3:5")
     if not isinstance(vary, Mapping):
         raise wrong_type("vary", vary, f"a dict of keys and their values, such as {example}")
     if not vary:
@@ -75,46 +71,6 @@ def parse_axes(vary: Vary) -> dict[str, np.ndarray]:
             f"the grid has {size:,} points, over the limit of {MAX_POINTS:,}; split it"
         )
     return axes
-
-
-def unit_doubts(vary: Vary) -> list[str]:
-    """A warning for each valid axis on which bare numbers stand beside another unit."""
-    doubts = []
-    for key, given in vary.items():
-        if not isinstance(given, str | list | tuple):
-            continue
-        is_range = isinstance(given, str) and ":" in given
-        parts = [
-            str(each).strip()
-            for each in (re.split("[:,]", given) if isinstance(given, str) else given)
-        ]
-        parts, count = (parts[:2], parts[2:]) if is_range else (parts, [])
-        units = [
-            found[1] if (found := _NUMBER_AND_UNIT.fullmatch(part)) else None for part in parts
-        ]
-        others = [unit for unit in units if unit and value_of(key, f"1{unit}") != 1]
-        is_bare = [
-            unit == "" and value_of(key, part) != 0 for part, unit in zip(parts, units, strict=True)
-        ]
-        if others and any(is_bare):
-            meant = [
-                part + others[0] if bare else part
-                for part, bare in zip(parts, is_bare, strict=True)
-            ]
-            cure = _spelt(key, (":" if is_range else ",").join(meant + count))
-            doubts.append(
-                f"Warning: in {_spelt(key, given)}, a bare number is in {unit_of(key)}, so the "
-                f"values are {_listed(_values(key, given))} {unit_of(key)}. If all "
-                f"were meant in the other unit, write {cure}"
-            )
-    return doubts
-
-
-def _listed(values: np.ndarray) -> str:
-    texts = [f"{value:g}" for value in values]
-    if len(texts) > MOST_LISTED:
-        texts[MOST_LISTED - 2 : -1] = ["..."]
-    return ", ".join(texts)
 
 
 def settings_at(axes: Mapping[str, np.ndarray], at: Index) -> dict[str, float]:
@@ -159,7 +115,7 @@ def _values(key: str, given: object) -> np.ndarray:
         if not values:
             raise ValueError("must have at least one value")
     except ValueError as error:
-        raise InputError(f"{_spelt(key, given)}: {error}") from None
+        raise InputError(f"{spelt_axis(key, given)}: {error}") from None
     return np.array(list(dict.fromkeys(values)))
 
 
@@ -172,5 +128,5 @@ def _range(key: str, text: str) -> list[float]:
     return [tidy(x) for x in np.linspace(value_of(key, start), value_of(key, stop), int(count))]
 
 
-def _spelt(key: str, values: object) -> str:
+def spelt_axis(key: str, values: object) -> str:
     return either(python=f"vary={{{key!r}: {values!r}}}", command_line=f"--vary {key}={values}")

@@ -7,7 +7,6 @@ from typing import Any
 
 from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.models import Layout, Study
-from wavepost.geometry.units import MM
 from wavepost.reading.settings import build, with_defaults_to_scale
 from wavepost.reading.text import StrPath, as_path, read_text
 from wavepost.spelling import either
@@ -79,21 +78,6 @@ def is_layout(data: Mapping[str, Any]) -> bool:
     if "post" in data or "lines" in data:
         return False
     return "length" in data or isinstance(data.get("posts"), list)
-
-
-def size_doubts(model: Study | Layout) -> list[str]:
-    """A notice for the first post that is so thin that its radius was surely meant in metres."""
-    if isinstance(model, Study):
-        posts = {"post": model.post}
-    else:
-        posts = {f"posts.{index}": post for index, post in enumerate(model.posts)}
-    for key, post in posts.items():
-        if post.radius / MM < model.guide.a / 2:
-            return [
-                f"{key}.radius = {post.radius:g} mm is very thin for this guide. Lengths are in "
-                f"mm; if metres were meant, write {post.radius / MM:g} or {post.radius:g}m"
-            ]
-    return []
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from wavepost.geometry.models import Layout
 from wavepost.reading import arguments
-from wavepost.reading.studies import size_doubts
+from wavepost.reading.doubts import size_doubts
 from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files.folder import write_file
 from wavepost.simulate.cache import CacheChoice

@@ -5,7 +5,7 @@ from wavepost.geometry.models import Study, scene_of
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import GHZ
 from wavepost.reading import arguments
-from wavepost.reading.studies import size_doubts
+from wavepost.reading.doubts import size_doubts
 from wavepost.reading.text import StrPath
 from wavepost.results.records import Results
 from wavepost.results.simulated import simulated_results

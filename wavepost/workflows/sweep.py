@@ -13,9 +13,8 @@ from wavepost.reading.axes import (
     load_varied_study,
     name_of_point,
     parse_axes,
-    unit_doubts,
 )
-from wavepost.reading.studies import size_doubts
+from wavepost.reading.doubts import size_doubts, unit_doubts
 from wavepost.reading.text import StrPath
 from wavepost.results.records import Sweep
 from wavepost.results.swept import SweepRecorder

@@ -100,7 +100,7 @@ def solve(
     steps: list[_Step] = []
     slopes: list[Slope] = []
     answers: list[_Answer] = []  # one for each mesh from the third on
-    reason = "that is the limit of openEMS's precision; the modal engine has none"
+    reason = "that is the limit of openEMS's precision; the modal engine goes further"
     spent, duration = 0.0, first_duration(scene, build_mesh(scene, LEVELS[0]))
     cost = seconds(build_mesh(scene, LEVELS[0]), duration)
 
@@ -135,12 +135,10 @@ def solve(
                 break
 
     s, estimate, error = _blended(answers, goal)
-    warnings = shortfall(error, solver.tolerance, reason)
+    doubts: tuple[str, ...] = ()
     if referee:
         error = largest_entry(s - referee.s) + referee.error
-        warnings = shortfall(error, solver.tolerance, reason) + _disagreement(
-            error, estimate, referee
-        )
+        doubts = _disagreement(error, estimate, referee)
     return Solution(
         frequency=scene.frequency,
         s=s,
@@ -148,7 +146,7 @@ def solve(
         error=error,
         solver=backend.name,
         refinements=tuple(step.against(s) for step in steps),
-        warnings=warnings,
+        warnings=shortfall(error, solver.tolerance, reason) + doubts,
         own_error=estimate if referee else None,
     )
 
