@@ -105,8 +105,10 @@ def truth_of(layout: wavepost.Layout, with_peer: bool) -> tuple[np.ndarray, str]
     peer = common.peer_from_arguments(__doc__) if with_peer else None
     if not (peer and scene.mirrored_in_z) or any(rod.loss_tangent for rod in scene.rods):
         return modal, "modal"
-    # Short posts cost far more, and need small elements at a wide rim.
+    # Short posts cost far more, and need small elements at a wide rim or a pair's narrow gap.
     size = min(0.7, scene.a / 18 / max(rod.radius for rod in scene.rods))
+    if len(scene.rods) > 1 and 0 < scene.b - scene.rods[0].depth < scene.rods[0].radius / 5:
+        size = 0.35
     order = 5 if scene.uniform_in_y else 4
     truth = peer(layout, flatten=True, order=order, h_post=size, **PEER)
     return truth, f"FE (modal: {common.error(modal, truth):.0e})"
