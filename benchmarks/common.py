@@ -21,6 +21,7 @@ import psutil
 
 from wavepost import Layout, simulate_layout
 from wavepost.geometry.models import scene_of
+from wavepost.simulate.modal import aperture, system, truncation
 from wavepost.simulate.openems.backend import Backend
 
 Value = TypeVar("Value")
@@ -121,7 +122,13 @@ def outcome(seconds: float, s: np.ndarray, truth: np.ndarray) -> str:
 def solved(layout: Layout, repeats: int = 1, **solver: object) -> tuple[float, np.ndarray]:
     """One thread, no cache, the start of the worker and the referee included."""
     layout = changed(layout, "solver", **solver)
-    return timed(lambda: simulate_layout(layout, jobs=1, cache=False).s, repeats)
+
+    def from_cold() -> np.ndarray:
+        for remembering in system._row, aperture._transforms, truncation.truncation:
+            remembering.cache_clear()
+        return simulate_layout(layout, jobs=1, cache=False).s
+
+    return timed(from_cold, repeats)
 
 
 def exact(layout: Layout) -> np.ndarray:

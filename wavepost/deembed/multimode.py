@@ -192,7 +192,8 @@ def _estimated(data: Measurement, fitted: FittedPair) -> tuple[Estimate, np.ndar
         by_spacing * sources.tolerance,
         by_gamma * sources.stretch,
     ]
-    squares = sum(np.abs(estimate.response(each * line.gamma[rows])) ** 2 for each in slips)
+    moves = (estimate.response(each * line.gamma[rows]) for each in slips if each.any())
+    squares = sum(np.abs(move) ** 2 for move in moves)
     half_window = int(MISFIT_WINDOW * rows.sum() / 2)
     squares += np.abs(REAL_95 * estimate.misfit(2 * half_window + 1)) ** 2
     radii = np.sqrt((COMPLEX_95 * estimate.scatter) ** 2 + squares)

@@ -107,9 +107,12 @@ def _publish(stage: Path, folder: Path, inputs: set[Path], moved: Moved) -> None
                 f"the input {folder / name} has the name of a result; write to another folder"
             )
 
-    # First, since it needs room; and with both stamps, so that it holds wherever this is stopped.
-    stamps = {name: [each[name] for each in (new, ours) if name in each] for name in {*new, *ours}}
-    (stage / "ledger").write_text(json.dumps(stamps, sort_keys=True))
+    # First, since it needs room; and with both versions, so that it holds wherever this is stopped.
+    ledger: dict[str, dict[str, str]] = {name: {} for name in {*new, *ours}}
+    for place, hashes in (folder, ours), (stage, new):
+        for name, digest in hashes.items():
+            ledger[name][_stamp(place / name)] = digest
+    (stage / "ledger").write_text(json.dumps(ledger, sort_keys=True))
     (stage / "ledger").replace(_ledger(folder))
 
     if os.path.lexists(folder / EARLIER) and not (folder / EARLIER).is_dir():
@@ -119,7 +122,7 @@ def _publish(stage: Path, folder: Path, inputs: set[Path], moved: Moved) -> None
         target = folder / name
         if os.path.lexists(target.parent) and not target.parent.is_dir():
             moved.users.append(_set_aside(target.parent))
-        elif os.path.lexists(target) and _hash(target) != new[name]:
+        elif os.path.lexists(target) and (ours.get(name) or _hash(target)) != new[name]:
             moved.users.append(_set_aside(target))
         target.parent.mkdir(exist_ok=True)
         shutil.move(stage / name, target)
@@ -151,18 +154,26 @@ def _retire(
 
 
 def _our_files(folder: Path) -> dict[str, str]:
-    """The hash of each. Ledgers of earlier releases have one stamp, of its size and time."""
-    ledger: dict[str, object] = {}  # by each file's name, the hashes that it may have
+    """The hash of each. The ledger has those by stamp, so an untouched file need not be read."""
+    ledger: dict[str, object] = {}
     with suppress(OSError, ValueError, TypeError):
         ledger = dict(json.loads(_ledger(folder).read_text()))
     found = {}
     for path in [*folder.iterdir(), *folder.glob("figures/*")]:
         name = path.relative_to(folder).as_posix()
-        if name in ledger and (digest := _hash(path)):
-            stamps, status = ledger[name], path.stat()
-            if stamps == f"{status.st_size} {status.st_mtime_ns}" or digest in str(stamps):
-                found[name] = digest
+        if name not in ledger or path.is_symlink() or not path.is_file():
+            continue
+        entry, stamp = ledger[name], _stamp(path)
+        hashes = entry if isinstance(entry, dict) else {}
+        digest = hashes.get(stamp) or _hash(path)
+        if digest in hashes.values() or entry == stamp:  # the first release kept only the stamp
+            found[name] = digest
     return found
+
+
+def _stamp(path: Path) -> str:
+    status = path.stat()
+    return f"{status.st_size} {status.st_mtime_ns}"
 
 
 def _ledger(folder: Path) -> Path:
