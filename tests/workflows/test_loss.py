@@ -91,6 +91,11 @@ def test_short_lines_cannot_tell(sigma):
     assert "too short to tell" in str(describe(found))
 
 
+def test_a_calibrations_gain_does_not_pass_for_good_metal():
+    line = measured_line(8, 1e7, np.random.default_rng(0), gain=1.002)
+    assert wavepost.deembed_files([line]).summary["walls"]["least_s_per_m"] < 1e7
+
+
 @pytest.mark.parametrize("table", ["guide", "post"])
 def test_a_posts_fit_finds_the_metal(table):
     truth = wavepost.load_study(None, {f"{table}.conductivity": 1.4e6, "post.radius": 1.7})

@@ -54,7 +54,8 @@ def wall_conductivity(found: Analysis) -> Walls | None:
     if abs(constant) > constant_bound:
         bound += abs(constant) * shape.sum() / (shape**2).sum()
     bound += LEAST_BOUND * abs(u)
-    least = min(1 / (max(u, 0) + bound + 1e-30) ** 2, BEYOND_METALS)
+    # A gain shows an error of that size, which may as well hide a loss.
+    least = min(1 / (abs(u) + bound + 1e-30) ** 2, BEYOND_METALS)
     if least == BEYOND_METALS or bound > LOOSEST * u:
         return Walls(least)
     return Walls(least, 1 / u**2, 1 / (u - bound) ** 2)
