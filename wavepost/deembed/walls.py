@@ -54,11 +54,11 @@ def wall_conductivity(found: Analysis) -> Walls | None:
     if abs(constant) > constant_bound:
         bound += abs(constant) * shape.sum() / (shape**2).sum()
     bound += LEAST_BOUND * abs(u)
-    # A gain shows an error of that size, which may as well hide a loss.
-    least = min(1 / (abs(u) + bound + 1e-30) ** 2, BEYOND_METALS)
-    if least == BEYOND_METALS or bound > LOOSEST * u:
-        return Walls(least)
-    return Walls(least, 1 / u**2, 1 / (u - bound) ** 2)
+    if u - bound > BEYOND_METALS**-0.5 and bound < LOOSEST * u:
+        return Walls(1 / (u + bound) ** 2, 1 / u**2, 1 / (u - bound) ** 2)
+    # A steady error as large as the scatter, or as any gain, may be hiding a loss.
+    hidden = abs(u) + bound + np.std(nepers - u * shape) / shape.max(axis=0).mean()
+    return Walls(float(1 / max(hidden**2, 1 / BEYOND_METALS)))
 
 
 def _losses(found: Analysis) -> tuple[np.ndarray, np.ndarray]:
