@@ -48,7 +48,9 @@ def test_mypy_sees_real_types(tmp_path):
         "wavepost.Post(raduis=1)",
     ]
     printed = mypy(tmp_path, "\n".join(right + wrong))
-    refused = {int(line.split(":")[1]) for line in printed if ": error:" in line}
+    refused = {
+        int(line.split(":")[1]) for line in printed if "program.py:" in line and ": error:" in line
+    }
     assert refused == {len(right) + 1 + index for index in range(len(wrong))}, printed
     assert not [line for line in printed if line.endswith('is "Any"')]
 
