@@ -4,8 +4,6 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
-import argparse
-import importlib.util
 import subprocess
 import sys
 import tempfile
@@ -14,23 +12,17 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import psutil
 
 from wavepost import Layout, simulate_layout
-from wavepost.geometry.models import scene_of
 from wavepost.simulate.modal import aperture, system, truncation
 from wavepost.simulate.openems.backend import Backend
 
 Value = TypeVar("Value")
 HERE = Path(__file__).parent
-# The peer's settings, from the cheapest up; the first to reach an error counts.
-PEER_SETTINGS = [
-    {"order": order, "levels": levels, "maxh": 6e-3, "h_post": 0.8, "gap": 20e-3}
-    for order, levels in [(2, 2), (3, 1), (3, 2), (4, 2), (4, 3), (5, 3)]
-]
 
 
 def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[float, Value]:
@@ -74,39 +66,6 @@ def plain_script() -> tuple[float, np.ndarray]:
         return seconds, np.load(output)
 
 
-def peer_from_arguments(description: str | None) -> Callable[..., np.ndarray] | None:
-    """The finite-element solver named by --peer, as a function of a layout, if it can be had."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--peer", type=Path, help="an NGSolve solver; see docs/validation.md")
-    path = parser.parse_args().peer
-    if not (path and importlib.util.find_spec("ngsolve")):
-        return None
-    spec = importlib.util.spec_from_file_location("peer", path)
-    assert spec and spec.loader
-    peer = sys.modules["peer"] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(peer)
-
-    def solve(layout: Layout, flatten: bool = False, **options: Any) -> np.ndarray:
-        """Scaled to the size of WR-90. Where nothing varies with y, a flat guide gives the same."""
-        scene = scene_of(layout)
-        scale, middle = 22.86e-3 / scene.a, scene.length / 2
-        b = 1e-3 if flatten and scene.uniform_in_y else scene.b * scale
-        posts = [
-            peer.Post(
-                rod.radius * scale,
-                min(rod.depth * scale, b),
-                rod.x * scale,
-                round((rod.z - middle) * scale, 12),
-                rod.permittivity,
-            )
-            for rod in scene.rods
-            if rod.z > middle * (1 - 1e-9)
-        ]
-        return peer.sparams(scene.frequency / scale, 22.86e-3, b, posts, middle * scale, **options)
-
-    return solve
-
-
 def changed(layout: Layout, table: str, **values: object) -> Layout:
     return layout.model_copy(update={table: getattr(layout, table).model_copy(update=values)})
 
@@ -138,14 +97,26 @@ def exact(layout: Layout) -> np.ndarray:
 
 
 def peer_to(
-    tolerance: float, peer: Callable[..., np.ndarray], layout: Layout, truth: np.ndarray
+    tolerance: float,
+    solve: Callable[..., np.ndarray],
+    settings: list[dict[str, float]],
+    truth: np.ndarray,
 ) -> tuple[float, np.ndarray]:
-    """The time and S of the peer's first settings that reach the tolerance, or of its last."""
-    for settings in PEER_SETTINGS:
-        seconds, s = timed(partial(peer, layout, **settings))
+    """The time and S of the first of the settings that reaches the tolerance, or of the last."""
+    for each in settings:
+        seconds, s = timed(partial(solve, **each))
         if error(s, truth) <= tolerance:
             break
     return seconds, s
+
+
+def posts_by_peer(layout: Layout, tolerance: float, truth: np.ndarray) -> tuple[float, np.ndarray]:
+    import peers  # only some benchmarks need NGSolve
+
+    rising = [(2, 2), (3, 1), (3, 2), (4, 2), (4, 3), (5, 3)]
+    settings = [{"order": order, "levels": levels} for order, levels in rising]
+    solve = partial(peers.posts, layout, maxh=6, h_post=0.8, gap=20)
+    return peer_to(tolerance, solve, settings, truth)
 
 
 def row(*cells: object) -> None:

@@ -2,7 +2,6 @@
 
 import csv
 import tempfile
-from collections.abc import Callable
 from itertools import product
 from pathlib import Path
 
@@ -16,7 +15,7 @@ NINE = [(2, height) for height in (3, 5.2, 6.5, 7.5, 8.5, 9.5, 10.16)] + [(1, 7)
 FINE = [(2, 3), (2, 5.2), (2, 6.5)]
 
 
-def pairs(peer: Callable[..., np.ndarray] | None, targets: common.Targets) -> None:
+def pairs(targets: common.Targets) -> None:
     common.header(["radius", "height", "asked for", "openEMS engine", "NGSolve"])
     for tolerance, posts, limit in (0.01, NINE, 1), (0.001, FINE, 3):
         times, worst = [], 0.0
@@ -24,21 +23,17 @@ def pairs(peer: Callable[..., np.ndarray] | None, targets: common.Targets) -> No
             layout = wavepost.Study(post={"radius": radius, "height": height}).layouts()["full"]
             truth = common.exact(layout)
             runs = [common.solved(layout, tolerance=tolerance)]
-            if peer:
-                runs.append(common.peer_to(tolerance, peer, layout, truth))
+            runs.append(common.posts_by_peer(layout, tolerance, truth))
             times.append([seconds for seconds, _ in runs])
             worst = max(worst, common.error(runs[0][1], truth))
             common.row(
                 radius, str(height), tolerance, *(common.outcome(*run, truth) for run in runs)
             )
         targets.at_most(f"worst error at {tolerance:g}", worst, tolerance)
-        if peer:
-            ours, theirs = np.transpose(times)
-            targets.at_most(
-                f"to {tolerance:g}, summed, over NGSolve", ours.sum() / theirs.sum(), limit
-            )
-            if posts is FINE:
-                targets.at_most("the worst of those three", (ours / theirs).max(), limit)
+        ours, theirs = np.transpose(times)
+        targets.at_most(f"to {tolerance:g}, summed, over NGSolve", ours.sum() / theirs.sum(), limit)
+        if posts is FINE:
+            targets.at_most("the worst of those three", (ours / theirs).max(), limit)
 
 
 def sweep(plain: float, targets: common.Targets) -> None:
@@ -77,10 +72,10 @@ def row_of_posts(count: int, alike: bool, height: float | None) -> tuple[float, 
 
 
 def main() -> None:
-    peer, targets = common.peer_from_arguments(__doc__), common.Targets()
+    targets = common.Targets()
     plain, _ = common.plain_script()
     print(f"The plain script takes {plain:.1f} s.")
-    pairs(peer, targets)
+    pairs(targets)
     sweep(plain, targets)
     seconds, _ = common.solved(wavepost.load_layout(common.HERE.parent / "examples/filter.toml"))
     targets.at_most(f"the filter to 0.01 ({seconds:.1f} s), over plain", seconds / plain, 1)

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 import wavepost
 from wavepost.deembed.abcd import two_port
-from wavepost.results.files.tables import write_s2p
+from wavepost.results.files.tables import touchstone
 
 
 def sweeps(folder: Path, targets: common.Targets) -> None:
@@ -50,7 +50,7 @@ def deembedding(folder: Path, targets: common.Targets) -> None:
         for name, path in files.items():
             s = CubicSpline(networks[name].f, networks[name].s)(frequency)
             s += rng.normal(0, 1e-4, (*s.shape, 2)) @ [1, 1j]
-            write_s2p(path, two_port(frequency, s, np.ones(points)), [])
+            path.write_bytes(touchstone(two_port(frequency, s, np.ones(points)), [], []))
         deembed = partial(common.command, "deembed", *arguments, "-o", folder / "out")
         costs.append((min(deembed()[0] for _ in range(3)), deembed(watch=True)[1]))
     reading, _ = common.timed(lambda: [skrf.Network(path) for path in files.values()], 3)

@@ -13,19 +13,10 @@ from wavepost.deembed.abcd import two_port
 
 
 def main() -> None:
-    peer, targets = common.peer_from_arguments(__doc__), common.Targets()
+    targets = common.Targets()
     plain, plain_s = common.plain_script()
     times: dict[tuple[str, str, float], float] = {}
-    common.header(
-        [
-            "structure",
-            "asked for",
-            "openEMS engine",
-            "modal engine",
-            "plain script",
-            *["NGSolve"] * bool(peer),
-        ]
-    )
+    common.header(["structure", "asked for", "openEMS", "modal", "plain script", "NGSolve"])
     for name, post in ("default", {}), ("height 5.2 mm", {"height": 5.2}):
         layout = wavepost.Study(post=post).layouts()["full"]
         truth = common.exact(layout)
@@ -35,8 +26,7 @@ def main() -> None:
                 for engine in ("openems", "modal")
             }
             runs["plain"] = plain, plain_s
-            if peer:
-                runs["peer"] = common.peer_to(tolerance, peer, layout, truth)
+            runs["peer"] = common.posts_by_peer(layout, tolerance, truth)
             times |= {(name, solver, tolerance): run[0] for solver, run in runs.items()}
             cells = [
                 "" if post and solver == "plain" else common.outcome(seconds, s, truth)
@@ -54,7 +44,7 @@ def main() -> None:
     dense = common.changed(sparse, "band", points=2710)
     ratios = [solved(dense, 1)[0] / solved(sparse, 1)[0] for _ in range(5)]
     targets.at_most("ten times the points, over once", float(np.median(ratios)), 1.5)
-    for name, least in [("default", 3), ("height 5.2 mm", 10)] if peer else []:
+    for name, least in [("default", 3), ("height 5.2 mm", 10)]:
         ratio = times[name, "peer", 0.001] / times[name, "modal", 0.001]
         targets.at_least(f"NGSolve over modal at 0.001, {name}", ratio, least)
 

@@ -1,21 +1,22 @@
-"""Is the error estimate honest? True error over the reported one, and over openEMS's own.
+"""Is the error of posts honest? True error over the reported one, and over openEMS's own.
 
-Truth is the finite-element peer for the chosen geometries that it covers, which are mirrored and
-lossless. For the rest, and for the random ones, it is the modal engine with far longer series than
-the referee's. Where both apply, their difference shows how good that truth is.
+The reported error is the distance from the modal engine, so only finite elements can judge it. They
+cover the chosen geometries that are mirrored and lossless. openEMS's own estimate owes nothing to
+the modal engine, so for that one the modal engine is the truth in all other cases.
 """
 
 from concurrent.futures import ProcessPoolExecutor
 
 import common  # first: it limits the threads
 import numpy as np
+import peers
 
 import wavepost
-from wavepost.geometry.models import scene_of
+from wavepost.geometry.layout import scene_of
 from wavepost.simulate.solution import largest_entry
 
 TOLERANCES = 0.01, 0.003
-PEER = {"levels": 3, "maxh": 6e-3, "gap": 22e-3, "blocks": 10}
+PEER = {"levels": 3, "maxh": 6, "gap": 22, "blocks": 10}
 RANDOM = 60
 # Of nominal seconds. A result that misses its tolerance must be as honest as one that meets it.
 BUDGET = 30
@@ -102,22 +103,22 @@ def random_case(seed: int) -> Case:
 
 def truth_of(layout: wavepost.Layout, with_peer: bool) -> tuple[np.ndarray, str]:
     scene, modal = scene_of(layout), common.exact(layout)
-    peer = common.peer_from_arguments(__doc__) if with_peer else None
-    if not (peer and scene.mirrored_in_z) or any(rod.loss_tangent for rod in scene.rods):
+    if not (with_peer and scene.mirrored_in_z) or any(rod.loss_tangent for rod in scene.rods):
         return modal, "modal"
     # Short posts cost far more, and need small elements at a wide rim or a pair's narrow gap.
     size = min(0.7, scene.a / 18 / max(rod.radius for rod in scene.rods))
     if len(scene.rods) > 1 and 0 < scene.b - scene.rods[0].depth < scene.rods[0].radius / 5:
         size = 0.35
     order = 5 if scene.uniform_in_y else 4
-    truth = peer(layout, flatten=True, order=order, h_post=size, **PEER)
+    truth = peers.remembered(peers.posts, layout, flatten=True, order=order, h_post=size, **PEER)
     return truth, f"FE (modal: {common.error(modal, truth):.0e})"
 
 
 def judged(case: Case, is_chosen: bool) -> tuple[list[str], list[list[float]]]:
     """A row of the table, and each solution's error over three things.
 
-    Those are the reported error, openEMS's own estimate, and the tolerance if that was met.
+    Those are the reported error, openEMS's own estimate, and the tolerance if that was met. A ratio
+    that the truth cannot judge is NaN.
     """
     name, layout = case
     truth, source = truth_of(layout, is_chosen)
@@ -127,9 +128,11 @@ def judged(case: Case, is_chosen: bool) -> tuple[list[str], list[list[float]]]:
         found = wavepost.simulate_layout(asked, jobs=1, cache=False)
         error, reported = largest_entry(found.s - truth).max(), found.error.max()
         own = reported if found.own_error is None else found.own_error.max()
-        ratios.append(
-            [error / reported, error / own, np.nan if found.warnings else error / tolerance]
-        )
+        if source == "modal":
+            ratios.append([np.nan, error / own, np.nan])
+        else:
+            promised = np.nan if found.warnings else error / tolerance
+            ratios.append([error / reported, error / own, promised])
         notes = ["no referee"] if found.own_error is None else []
         notes += [warning[:20] for warning in found.warnings]
         cells.append(f"{tolerance:g}: {error:.1e} / {reported:.1e} / {own:.1e} {', '.join(notes)}")
@@ -146,15 +149,12 @@ def main() -> None:
             for cells, more in pool.map(judged, cases, [group == "chosen"] * len(cases)):
                 common.row(*cells)
                 ratios += more
-        reported, own, promised = np.transpose(ratios)
-        targets.at_most(f"{group}: error over the reported one, median", np.median(reported), 1)
-        targets.at_most(f"{group}: the same, worst", reported.max(), 1.1)
-        targets.at_most(f"{group}: over openEMS's own estimate, median", np.median(own), 1)
-        targets.at_most(f"{group}: the same, worst", own.max(), 2)
-        met = f"{np.isfinite(promised).sum()} of {len(promised)}"
-        targets.at_most(
-            f"{group}: over the tolerance, worst of the {met} that met it", np.nanmax(promised), 1
-        )
+        names = "the reported error", "openEMS's own estimate", "the tolerance, where it was met"
+        for name, values, limit in zip(names, np.transpose(ratios), [1.1, 2, 1], strict=True):
+            if len(values := values[np.isfinite(values)]):
+                what = f"{group}, {len(values)} solutions: error over {name}"
+                targets.at_most(f"{what}, median", np.median(values), 1)
+                targets.at_most(f"{what}, worst", values.max(), limit)
     targets.finish()
 
 

@@ -8,11 +8,11 @@ from contextlib import closing
 import common
 import numpy as np
 
-from wavepost.simulate.child import Child, ChildError, cores
+from wavepost.simulate.running.child import Child, ChildError, cores
 
 REQUESTS = 50_000
 THREADS = 3
-ECHO = [sys.executable, "-c", "from wavepost.simulate.serving import serve; serve(len)"]
+ECHO = [sys.executable, "-c", "from wavepost.simulate.running.serving import serve; serve(len)"]
 
 
 def deaths(sizes: np.ndarray) -> int:

@@ -4,7 +4,7 @@ import hypothesis
 import pytest
 
 import wavepost
-from wavepost.simulate.engines import Engines
+from wavepost.simulate.running.runner import Runner
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
@@ -19,7 +19,7 @@ def private_cache(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def backend():
-    with Engines() as engines:
+    with Runner() as engines:
         yield engines["openems"].backend
 
 

@@ -13,8 +13,8 @@ import skrf
 import wavepost
 from wavepost.deembed import line_abcd, to_s
 from wavepost.deembed.abcd import two_port
-from wavepost.geometry.scene import phase_constant, wave_impedance
-from wavepost.results.files.tables import write_s2p
+from wavepost.geometry.te10 import phase_constant, wave_impedance
+from wavepost.results.files.tables import touchstone
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
@@ -87,7 +87,7 @@ def noisy(network, rms, rng):
 
 
 def saved(path, network):
-    write_s2p(path, network, [])
+    path.write_bytes(touchstone(network, [], []))
     return path
 
 

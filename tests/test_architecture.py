@@ -6,7 +6,17 @@ import re
 import pytest
 from helpers import ROOT
 
-ORDER = ["geometry", "reading", "simulate", "deembed", "fitting", "results", "workflows", "cli"]
+ORDER = [
+    "geometry",
+    "reading",
+    "simulate",
+    "deembed",
+    "fitting",
+    "results",
+    "measurement",
+    "workflows",
+    "cli",
+]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text()
     for path in sorted((ROOT / "wavepost").glob("*/**/*.py"))
@@ -34,3 +44,15 @@ def test_an_engines_insides_and_name_stay_inside(engine):
         if not name.startswith(inside):
             assert not [each for each in imports(source) if each.startswith(inside)], name
             assert not re.search(f'[=!]= "{engine}"', source), name
+
+
+def test_only_the_command_line_uses_the_packages_top():
+    for name, source in SOURCES.items():
+        if not name.startswith("wavepost.cli."):
+            assert not re.search(r"^ *(from wavepost import|import wavepost$)", source, re.M), name
+
+
+def test_only_a_posts_own_refinement_knows_that_it_is_one():
+    for name, source in SOURCES.items():
+        if name.startswith(("wavepost.simulate.openems.", "wavepost.results.figures.")):
+            assert ".grid.post." in name or not re.search(r"\bRod\b|\.rods\b", source), name

@@ -30,6 +30,12 @@ def test_help_loads_no_numerics():
     assert not any(name in done.stderr for name in ("numpy", "scipy", "skrf", "matplotlib"))
 
 
+def test_the_list_of_commands_cuts_no_description_off():
+    listed = " ".join(cli("-h").split())
+    for name in COMMANDS:
+        assert " ".join(cli(name, "-h").split("\n\n")[1].split()) in listed
+
+
 def test_each_help_has_an_example_that_works_without_the_checkout(tmp_path):
     for name in COMMANDS:
         (example,) = re.findall(f"Example: wavepost ({name}.*)", cli(name, "-h"))
@@ -128,6 +134,6 @@ def test_a_wheel_holds_everything(tmp_path):
     install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
     subprocess.run([*install, "--target", tmp_path / "site", source], check=True)
     installed = {path.relative_to(tmp_path / "site") for path in (tmp_path / "site").rglob("*")}
-    kinds = ".py", ".html", ".typed"
+    kinds = ".py", ".pyi", ".html", ".typed"
     wanted = [path for path in (ROOT / "wavepost").rglob("*") if path.suffix in kinds]
     assert {path.relative_to(ROOT) for path in wanted} <= installed

@@ -8,7 +8,7 @@ from skrf.calibration.calibration import terminate
 
 import wavepost
 from wavepost.deembed.abcd import two_port
-from wavepost.geometry.scene import phase_constant, wave_impedance
+from wavepost.geometry.te10 import phase_constant, wave_impedance
 
 BETA, ZC = phase_constant(BAND, A), wave_impedance(BAND, A)
 POST = exact_networks()["post"]

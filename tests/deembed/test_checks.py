@@ -11,7 +11,7 @@ from skrf.media import RectangularWaveguide
 import wavepost
 from wavepost.deembed import line_abcd, to_abcd, to_s
 from wavepost.deembed.abcd import two_port
-from wavepost.geometry.scene import phase_constant, wave_impedance
+from wavepost.geometry.te10 import phase_constant, wave_impedance
 
 F = np.linspace(8.2e9, 12.4e9, 43)
 BETA, ZC = phase_constant(F, A), wave_impedance(F, A)

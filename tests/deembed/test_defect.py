@@ -3,10 +3,10 @@ import pytest
 from helpers import BAND, A, distance, exact_networks, ideal_line, noisy
 
 from wavepost.deembed import cascade, extract_line, extract_pair, extract_single, to_abcd
-from wavepost.deembed.merit import tee_circuit
-from wavepost.deembed.resonance import resonance
+from wavepost.deembed.defect.resonance import resonance
+from wavepost.deembed.networks import tee_circuit
 from wavepost.deembed.uncertainty import Sources, estimate_noise, line_noise, propagate
-from wavepost.geometry.scene import phase_constant
+from wavepost.geometry.te10 import phase_constant
 
 LINE = extract_line([(length, ideal_line(length)) for length in (0.02, 0.012)], A)
 

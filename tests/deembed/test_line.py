@@ -8,7 +8,7 @@ from skrf.media import RectangularWaveguide
 
 from wavepost import InputError
 from wavepost.deembed import extract_line
-from wavepost.geometry.scene import phase_constant, wave_impedance
+from wavepost.geometry.te10 import phase_constant, wave_impedance
 
 
 def errors(line, permittivity=1.0):

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wavepost
-from wavepost.deembed.corrected import Equations
-from wavepost.geometry.models import scene_of
-from wavepost.simulate.coupling import coupled_pair, half_reflections, symmetric
+from wavepost.deembed.defect.corrected import Equations
+from wavepost.deembed.defect.multimode import reflections
+from wavepost.geometry.layout import scene_of
+from wavepost.simulate.coupling import coupled_pair, symmetric
 from wavepost.simulate.modal import pair_coupling
 
 PAIRS = [
@@ -71,7 +72,7 @@ def test_the_root_inverts_the_cascade(even, apart, phase, c):
     post = symmetric((modes[0] + modes[1]) / 2, (modes[0] - modes[1]) / 2)
     terms = np.array([[[[c[0], c[1]], [c[1], c[2]]]], [[[c[3], c[4]], [c[4], c[5]]]]]) / 5
     delay = np.exp([-1j * phase])
-    equations = Equations(half_reflections(post, terms, delay), terms, delay)
+    equations = Equations(reflections(coupled_pair(post, terms, delay)), terms, delay)
     root = equations.nearest_root(post[:, :, 0] + c[6] / 50)
     assert np.abs(equations.residual(root)).max() < 1e-9
     if abs(np.linalg.det(equations.jacobian(post[:, :, 0])[0])) > 0.3:
@@ -150,13 +151,13 @@ def test_the_result_follows_the_data_and_not_the_model():
     run = exact({"offset": 4}, 3)
     pair = scene_of(run.study.layouts()["full"])
     coupling, gamma = pair_coupling(pair, 1e-4, 30), pair.gamma(BAND)
-    lossy = 0.985 * coupling.post
+    lossy = 0.985 * coupling.post.s
     full = run.networks["full"].copy()
     both = coupled_pair(lossy, coupling.terms, np.exp(-gamma * pair.spacing))
     full.s = both * np.exp(-2 * gamma * 0.02)[:, None, None]
     results = measured(run, {"offset": 4}, noise=1e-4, full=full)
     assert results.corrected.post.loss_tangent == 0
-    assert distance(results.corrected.s, lossy) < 0.004 < distance(coupling.post, lossy) / 3
+    assert distance(results.corrected.s, lossy) < 0.004 < distance(coupling.post.s, lossy) / 3
 
 
 def test_when_no_post_explains_the_data_nothing_is_corrected_and_the_bands_widen():

@@ -5,7 +5,7 @@ import pytest
 from helpers import BAND, cli, ideal_line, layout, modal, noisy
 
 import wavepost
-from wavepost.fitting.found import with_unit
+from wavepost.fitting.result import with_unit
 
 
 def measured(post, seed=0, **tables):

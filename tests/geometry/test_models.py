@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 import wavepost
 from wavepost import InputError, Study, load_layout, load_study
-from wavepost.geometry.models import scene_of
+from wavepost.geometry.layout import scene_of
 from wavepost.reading.settings import known_keys
 
 

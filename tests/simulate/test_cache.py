@@ -5,8 +5,8 @@ import pytest
 from helpers import ROOT, assert_same, layout
 
 import wavepost
-from wavepost.simulate.cache import Cache, cache_key, source_hash
-from wavepost.simulate.wire import encode
+from wavepost.simulate.running.cache import Cache, cache_key, source_hash
+from wavepost.simulate.running.encoding import encode
 
 POST = layout("post", solver={"engine": "modal"})
 
@@ -70,6 +70,7 @@ def test_a_checkouts_line_ends_do_not_make_it_another_release(tmp_path):
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     assert source_hash(copy) == source_hash(ROOT / "wavepost")
     (copy / "simulate/plan.py").write_text("")
+    source_hash.cache_clear()
     assert source_hash(copy) != source_hash(ROOT / "wavepost")
 
 

@@ -13,11 +13,11 @@ import pytest
 from helpers import all_dead, cli, layout, start, wait_until
 
 import wavepost
-from wavepost.geometry.models import scene_of
-from wavepost.simulate.child import Children
+from wavepost.geometry.layout import scene_of
 from wavepost.simulate.openems import backend as backend_module
 from wavepost.simulate.openems.fields import read_dump
 from wavepost.simulate.openems.grid.mesh import build_mesh
+from wavepost.simulate.running.child import Children
 
 FAULTS = {
     "stopped with status": "os.abort()",

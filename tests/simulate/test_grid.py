@@ -4,12 +4,12 @@ from helpers import layout
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wavepost.geometry.models import scene_of
+from wavepost.geometry.layout import scene_of
 from wavepost.geometry.units import C0
-from wavepost.simulate.openems.grid import section
 from wavepost.simulate.openems.grid.cells import fill_cells
 from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh
-from wavepost.simulate.openems.grid.rim import step_potential
+from wavepost.simulate.openems.grid.post import section
+from wavepost.simulate.openems.grid.post.rim import step_potential
 from wavepost.simulate.openems.grid.timestep import stable_step
 
 

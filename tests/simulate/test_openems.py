@@ -3,10 +3,10 @@ import pytest
 from helpers import REFERENCES, ROOT, distance, layout, modal, reference
 
 import wavepost
-from wavepost.geometry.models import scene_of
+from wavepost.geometry.layout import scene_of
 from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh, whole_lines
 from wavepost.simulate.openems.level import build_model, run_level
-from wavepost.simulate.openems.ringdown import fit_ringdown
+from wavepost.simulate.openems.ringdown import continued_spectrum
 
 
 def on_mesh(backend, scene, mesh, duration=2e-9):
@@ -146,4 +146,4 @@ def test_the_ringdown_continues_a_record_for_ever():
     poles, omega = np.exp([-0.001 + 0.9j, -0.05 + 1.2j]), np.linspace(0.7, 1.4, 50)
     samples = (poles ** np.arange(60)[:, None]).real.sum(axis=1, keepdims=True)
     exact = sum(0.5 / (1 - pole * np.exp(-1j * omega)) for pole in [*poles, *poles.conj()])
-    assert fit_ringdown(samples, 1.0, 10).spectrum(omega, 1)[0] == pytest.approx(exact, rel=1e-6)
+    assert continued_spectrum(samples, 1.0, 10, omega, 1)[0] == pytest.approx(exact, rel=1e-6)

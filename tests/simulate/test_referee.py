@@ -6,14 +6,15 @@ import numpy as np
 from helpers import distance, layout, modal
 
 import wavepost
-from wavepost.geometry.models import scene_of
-from wavepost.simulate import progress
-from wavepost.simulate.engines import Engines
-from wavepost.simulate.progress import Tracker, quiet
+from wavepost.geometry.layout import scene_of
+from wavepost.simulate.modal import Modal
+from wavepost.simulate.running import progress
+from wavepost.simulate.running.progress import Tracker, quiet
+from wavepost.simulate.running.runner import Runner
 
 
 def solved(single, referee):
-    with Engines() as engines:
+    with Runner() as engines:
         return engines["openems"].solve(scene_of(single), single.solver, quiet, referee)
 
 
@@ -47,7 +48,7 @@ def test_a_referee_that_openems_cannot_meet_is_a_warning():
 def test_the_modal_engine_counts_all_its_work_against_the_budget():
     spent, solver = [], {"engine": "modal", "tolerance": 1e-9, "max_seconds": 1.5}
     puck = layout("full", {"radius": 2.5, "height": 6.2, "permittivity": 24}, solver=solver)
-    with Engines() as engines:
+    with Runner() as engines:
         found = engines.solve(puck, lambda _, so_far, ahead: spent.append(so_far))
     assert 0.3 < max(spent) <= 1.5
     assert "solver.max_seconds = " in found.warnings[0]
@@ -57,7 +58,7 @@ def test_many_posts_cost_in_proportion():
     def cost(count):
         posts = [{"z": 10 + 20 * i, "radius": 0.5 + i / 200} for i in range(count)]
         row, spent = wavepost.Layout(length=20 * count, posts=posts, solver={"engine": "modal"}), []
-        with Engines() as engines:
+        with Runner() as engines:
             found = engines.solve(row, lambda _, so_far, ahead: spent.append(so_far))
         assert distance(found.s @ found.s.conj().swapaxes(1, 2), np.eye(2)) < 1e-8
         return max(spent) / len(found.refinements)
@@ -77,3 +78,12 @@ def test_the_time_remaining_weighs_the_work_and_the_machine(monkeypatch):
     assert texts == [f"points, about {left} remaining" for left in ("10:00", "16:40", "15:40")]
     (said,) = advice
     assert "modal engine would take about 0:03" in said
+
+
+def test_a_run_solves_its_post_once_with_the_modal_engine(monkeypatch):
+    solved, solve = [], Modal.solve
+    monkeypatch.setattr(Modal, "solve", lambda *given: solved.append(given[1]) or solve(*given))
+    run = wavepost.run_study(wavepost.Study(), cache=False)
+    assert not any(scene.solids for scene in solved)
+    assert run.summary["refereed"] == ["full", "post"]
+    assert distance(run.checks["full"].s, modal(layout("full")).s) < 1e-5

@@ -3,8 +3,8 @@ import pytest
 from helpers import BAND, A, assert_same, distance, exact_networks, ideal_line, noisy, saved
 
 import wavepost
-from wavepost.deembed.align import select
-from wavepost.geometry.scene import phase_constant, wave_impedance
+from wavepost.deembed.networks import select
+from wavepost.geometry.te10 import phase_constant, wave_impedance
 
 NAMES = "line_long", "line_short", "full"
 

@@ -5,9 +5,9 @@ import pytest
 from helpers import BAND, A, distance, layout, modal, reference
 
 import wavepost
-from wavepost.geometry.scene import phase_constant, wave_impedance
-from wavepost.simulate.engines import Engines
-from wavepost.simulate.referee import cross_check
+from wavepost.geometry.te10 import phase_constant, wave_impedance
+from wavepost.simulate.plan import structures
+from wavepost.simulate.running.runner import Runner
 
 POST = reference("single_pec_r2_fullheight")
 
@@ -48,8 +48,9 @@ def test_coupling_is_below_the_tolerance_at_the_named_spacing(default_run):
 def test_a_difference_from_the_modal_engine_is_a_warning_and_changes_nothing(default_run):
     study, solutions = default_run.study, dict(default_run.solutions)
     wrong = solutions["post"] = replace(solutions["post"], s=solutions["post"].s + 0.02)
-    with Engines() as engines:
-        (warning,) = cross_check(study, engines).disagreements(solutions, 0.01)
+    with Runner() as engines:
+        check = engines.referee.cross_check(structures(study))
+    (warning,) = check.disagreements(solutions, 0.01)
     assert warning.startswith("post differs from the modal engine by 0.02")
     assert solutions["post"] is wrong
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import REPEATABLE, all_dead, assert_same, cli, distance, start, wait_until
 
 import wavepost
-from wavepost.simulate.wire import decode
+from wavepost.simulate.running.encoding import decode
 
 MODAL = wavepost.Study(solver={"engine": "modal"}, band={"points": 41})
 RADII = "--vary", "post.radius=1.5:2.2:8", "--no-report"

@@ -33,7 +33,7 @@ def _run() -> None:
     from wavepost.cli.streams import make_streams_safe
 
     make_streams_safe()
-    from wavepost.cli.commands import app
+    from wavepost.cli.app import app
     from wavepost.cli.output import note
     from wavepost.errors import InputError, WavepostError
     from wavepost.spelling import use_flags

@@ -1,31 +1,11 @@
 """Options that commands share, and the parsing of their text."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from wavepost.errors import InputError
-
-
-class Sign(StrEnum):
-    rule = "rule"
-    opposite = "opposite"
-
-
-class Reference(StrEnum):
-    auto = "auto"
-    wave = "wave"
-    file = "file"
-
-
-class Structure(StrEnum):
-    full = "full"
-    post = "post"
-    line_long = "line_long"
-    line_short = "line_short"
-
 
 StudyFile = Annotated[
     Path | None, Argument(metavar="[STUDY.toml]", help="Left out, the default WR-90 study.")
@@ -47,10 +27,15 @@ At = Annotated[
     str | None,
     Option(metavar="GHZ", help="The frequency at which the matrices are shown."),
 ]
-SignOption = Annotated[Sign, Option(help="'opposite' takes the other root for the defect.")]
-ReferenceOption = Annotated[
-    Reference,
+Sign = Annotated[
+    Literal["rule", "opposite"], Option(help="'opposite' takes the other root for the defect.")
+]
+Reference = Annotated[
+    Literal["auto", "wave", "file"],
     Option(help="'wave': R is a label for the wave impedance. 'file': it is the true reference."),
+]
+Structure = Annotated[
+    Literal["full", "post", "line_long", "line_short"], Option(help="Which of a study's.")
 ]
 
 
@@ -74,3 +59,11 @@ def settings(items: list[str] | None) -> dict[str, str]:
 def _unquoted(value: str) -> str:
     quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
     return value[1:-1] if quoted else value
+
+
+def require_output_file(output: Path, source: Path | None) -> None:
+    from wavepost.results.files.folder import require_writable_file
+
+    require_writable_file(output)
+    if source and output.exists() and output.samefile(source):
+        raise InputError(f"-o {output} is the input file; choose another name")

@@ -2,21 +2,26 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+from rich import progress
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
+
+from wavepost.simulate.running.progress import Progress
+
+if TYPE_CHECKING:
+    from wavepost.results.records import Results, Sweep
 
 # Off a terminal, at most one line in this many seconds, or in a tenth of the time so far.
 QUIET_SECONDS = 2.0
 # Of fewer steps than this, each gets its line.
 FEW = 50
-
-Callback = Callable[[int, int, str], None]
 
 
 def note(text: str) -> None:
@@ -41,13 +46,13 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
 
 
 @contextmanager
-def progress_display() -> Iterator[Callback]:
+def progress_display() -> Iterator[Progress]:
     """A callback for the library's `progress`."""
     with _live_bar() if sys.stderr.isatty() else nullcontext(_plain_lines()) as show:
         yield show
 
 
-def _plain_lines() -> Callback:
+def _plain_lines() -> Progress:
     start, last_time, last_done = time.monotonic(), -inf, -1
 
     def show(done: int, total: int, text: str) -> None:
@@ -63,11 +68,34 @@ def _plain_lines() -> Callback:
 
 
 @contextmanager
-def _live_bar() -> Iterator[Callback]:
-    text = TextColumn("{task.description}", markup=False)
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), text
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+def _live_bar() -> Iterator[Progress]:
+    text = progress.TextColumn("{task.description}", markup=False)
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        text,
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda done, total, text: bar.update(
             task, completed=done, total=total, description=text
         )
+
+
+def finish(record: "Results | Sweep", folder: Path, no_report: bool, at: str | None = None) -> None:
+    from wavepost.results.files.save import publish_results
+    from wavepost.results.records import shown_frequency
+    from wavepost.results.report.terminal import describe
+
+    shown = shown_frequency(record, at)
+    moved = publish_results(record, folder, not no_report, shown)
+    wrote = f"{folder}" if no_report else f"{folder}; the details are in {folder / 'report.html'}"
+    print_rows([*describe(record, shown), *kept(moved.users, moved.earlier), ("Wrote", wrote)])
+
+
+def kept(moved: list[Path], earlier: Path | None = None) -> list[tuple[str, str]]:
+    texts = [f"a file of yours was in the way, and is now {path}" for path in moved]
+    if earlier:
+        texts.append(f"the folder's earlier result is now in {earlier}")
+    return [("Notice", text) for text in texts]

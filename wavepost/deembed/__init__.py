@@ -5,9 +5,9 @@ frequencies. The rest is the bare algebra on ABCD arrays [..., 2, 2]. docs/metho
 """
 
 from wavepost.deembed.abcd import cascade, defect_roots, line_abcd, line_constants, to_abcd, to_s
-from wavepost.deembed.defect import Defect
+from wavepost.deembed.defect.plain import Defect
 from wavepost.deembed.extract import extract_line, extract_pair, extract_single
-from wavepost.deembed.line import Line
+from wavepost.deembed.line.constants import Line
 
 __all__ = [
     "Defect",

@@ -17,6 +17,8 @@ from wavepost.errors import wrong_type
 LEAST_TRANSMISSION = 1e-13
 # The relative rounding that a cascade's entries may have gathered.
 ROUNDING = 1e-12
+# Reversing one port multiplies S by this, and negates the ABCD matrix.
+OTHER_ROOT = np.array([[1, -1], [-1, 1]])
 
 
 def to_abcd(s: ArrayLike, z0: ArrayLike) -> np.ndarray:

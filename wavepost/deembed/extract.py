@@ -10,9 +10,10 @@ import skrf
 from scipy.constants import c
 
 from wavepost.deembed.abcd import entries, to_abcd, to_s, two_port
-from wavepost.deembed.align import has_port_impedances, with_true_reference
-from wavepost.deembed.defect import Defect, Sign, pair_defect, single_defect
-from wavepost.deembed.line import Line, combined_line
+from wavepost.deembed.defect.plain import Defect, pair_defect, single_defect
+from wavepost.deembed.defect.sign import Sign
+from wavepost.deembed.line.constants import Line, combined_line
+from wavepost.deembed.line.reference import has_port_impedances, with_true_reference
 from wavepost.errors import InputError
 from wavepost.geometry.units import MM, metres, number
 from wavepost.reading import arguments

@@ -115,3 +115,8 @@ def _rational(
 
 def _evaluate(x: np.ndarray, numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     return (chebyshev.chebval(x, numerator) / chebyshev.chebval(x, denominator)).T
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """No more than `most` of so many rows, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).astype(int))

@@ -12,10 +12,11 @@ from math import comb, log, sqrt
 import numpy as np
 import skrf
 
-from wavepost.deembed.abcd import to_abcd, to_s
-from wavepost.deembed.align import select
-from wavepost.deembed.defect import OTHER_ROOT, solve
-from wavepost.deembed.line import Line, combined_gamma, combined_impedance
+from wavepost.deembed.abcd import OTHER_ROOT, to_abcd, to_s
+from wavepost.deembed.defect.plain import solve
+from wavepost.deembed.line.constants import Line, combined_gamma, combined_impedance
+from wavepost.deembed.networks import select
+from wavepost.deembed.smooth import evenly
 
 # 95 % of a real Gaussian lies within this many deviations; of a complex one, within this many rms.
 REAL_95 = 1.96
@@ -82,12 +83,12 @@ def propagate(
     gamma_variance, zc_variance = (np.abs(sources.line_noise) ** 2).sum(axis=0) / 2  # of each part
     discs = None
     if full is not None:
-        some = sampled(len(line.frequency))
+        some = evenly(len(line.frequency), MOST_POINTS)
         fewer = replace(
             sources, line_noise=sources.line_noise[..., some], noise=sources.noise[some]
         )
         radii = _defect_discs(_thinned(line, some), fewer, select(full, some), lengths)
-        discs = _everywhere(radii, some, 0)
+        discs = radii[_nearest(some, len(line.frequency))]
     return Uncertainty(
         alpha=REAL_95 * np.sqrt(gamma_variance + stretch.real**2),
         beta=REAL_95 * np.sqrt(gamma_variance + stretch.imag**2),
@@ -97,14 +98,9 @@ def propagate(
     )
 
 
-def sampled(count: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, MOST_POINTS).astype(int))
-
-
-def _everywhere(values: np.ndarray, some: np.ndarray, axis: int) -> np.ndarray:
-    """From the `sampled` points to all, each from its nearest."""
-    nearest = np.interp(np.arange(some[-1] + 1), some, np.arange(len(some))).round()
-    return values.take(nearest.astype(int), axis)
+def _nearest(some: np.ndarray, count: int) -> np.ndarray:
+    """For each of so many rows, which of `some` is nearest."""
+    return np.interp(np.arange(count), some, np.arange(len(some))).round().astype(int)
 
 
 def line_noise(lines: Sequence[tuple[skrf.Network, float]], line: Line) -> np.ndarray:
@@ -112,14 +108,13 @@ def line_noise(lines: Sequence[tuple[skrf.Network, float]], line: Line) -> np.nd
 
     A bridged Zc is no worse than that at the edge of its gap.
     """
-    some = sampled(len(line.frequency))
+    some = evenly(len(line.frequency), MOST_POINTS)
     line = _thinned(line, some)
     noise = np.array(list(_line_responses([(select(x, some), rms) for x, rms in lines], line)))
     if line.bridged.any() and not line.bridged.all():
         kept = np.flatnonzero(~line.bridged)
-        nearest = np.interp(np.arange(len(line.bridged)), kept, np.arange(len(kept))).round()
-        noise[:, 1] = noise[:, 1, kept[nearest.astype(int)]]
-    return _everywhere(_two_sources(noise), some, -1)
+        noise[:, 1] = noise[:, 1, kept[_nearest(kept, len(line.bridged))]]
+    return _two_sources(noise)[..., _nearest(some, some[-1] + 1)]
 
 
 def _two_sources(noise: np.ndarray) -> np.ndarray:

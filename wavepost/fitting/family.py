@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from wavepost.geometry.guide import Guide
+from wavepost.geometry.layout import scene_of
 from wavepost.geometry.metals import PERFECT, conductivity_for
-from wavepost.geometry.models import Guide, Lines, Post, Study, scene_of
-from wavepost.geometry.scene import Rod, Scene
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.post import Post, Rod
+from wavepost.geometry.study import Lines, Study
 from wavepost.geometry.units import MM
 
 # The largest permittivity and loss tangent searched, and the share of the guide's width that a
@@ -124,19 +127,22 @@ class Family:
         return WIDTH * (self.scene.a / 2 - rod.radius)
 
 
+def keys_of(rod: Rod, guide: Guide) -> dict[str, Any]:
+    """Its form and its dielectric as a post's keys, in mm."""
+    return {
+        "radius": rod.radius / MM,
+        "height": rod.depth / MM + guide.wall,
+        "offset": rod.x / MM,
+        "permittivity": rod.permittivity,
+        "loss_tangent": rod.loss_tangent,
+    }
+
+
 def as_post(rod: Rod, guide: Guide) -> Post:
     """To five digits, which is finer than any fit."""
-
-    def short(value: float) -> float:
-        return float(f"{value:.5g}")
-
-    meets_the_wall = np.isclose(rod.depth / MM, guide.b)
-    own_metal = rod.conductivity != guide.real_metal and not rod.permittivity
-    return Post(
-        radius=short(rod.radius / MM),
-        height=None if meets_the_wall else short(rod.depth / MM + guide.wall),
-        offset=short(rod.x / MM),
-        permittivity=short(rod.permittivity) if rod.permittivity else None,
-        loss_tangent=short(rod.loss_tangent),
-        conductivity=short(rod.conductivity or PERFECT) if own_metal else None,
-    )
+    keys = keys_of(rod, guide)
+    if np.isclose(rod.depth / MM, guide.b):
+        del keys["height"]
+    if rod.conductivity != guide.real_metal and not rod.permittivity:
+        keys["conductivity"] = rod.conductivity or PERFECT
+    return Post.model_validate({key: f"{value:.5g}" for key, value in keys.items() if value})

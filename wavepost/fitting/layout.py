@@ -1,242 +1,126 @@
-"""Fitting any numeric keys of a layout to a measurement of the whole, with no de-embedding.
+"""A fit of a layout's keys, from the check of those keys to the values and their deviations."""
 
-A resonant structure's S has poles that move quickly with the geometry, so its misfit has many
-minima. S/S21 and 1/S21 have none. So the search starts on the residual
-
-    (S_model − S_data) · w / S21_model,
-
-with w about |S21|, and only then goes over to the plain difference.
-"""
-
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+import skrf
+from threadpoolctl import threadpool_limits
 
+from wavepost.deembed.abcd import two_port
+from wavepost.deembed.line.reference import Reference
+from wavepost.deembed.smooth import evenly
 from wavepost.errors import InputError
-from wavepost.fitting.family import Family
-from wavepost.fitting.locate import Structure, grid_posts, refined, starts
-from wavepost.fitting.pair import HOPELESS
-from wavepost.fitting.search import UNEXPLAINED, beyond
-from wavepost.geometry.models import Layout, scene_of
-from wavepost.geometry.scene import Scene
-from wavepost.geometry.units import MM
-from wavepost.reading.settings import build
-from wavepost.simulate.modal import fixed_series
+from wavepost.fitting.data import Data, likeliest_data
+from wavepost.fitting.layout_search import FITTED, Problem, rough_rms, solve
+from wavepost.fitting.least_squares import Minimum, covariance, twins
+from wavepost.fitting.result import PostFit, unseen_losses, with_unit
+from wavepost.geometry.layout import Layout, scene_of
+from wavepost.reading.settings import dotted_key
+from wavepost.simulate.modal import uncovered
+from wavepost.spelling import setting
 
-# Frequencies of the search, and of the last refinement.
-SEARCHED = 36
-FITTED = 400
-# A drawing is taken to be good to this share of the guide's width, and the search is started again
-# from at most so many points within that.
-DRAWING = 0.022
-RESTARTS = 12
-# One pass of the search goes no further than so many times that.
-REACH = 1.2
-# A fit that leaves less than this rms, or half the noise, cannot be bettered.
-PERFECT = 1e-3
-# The residual of a layout that cannot be built, such as one whose posts touch.
-IMPOSSIBLE = 1e3
-# A conductivity σ is searched as √(TYPICAL / σ), in which S is linear, from the second figure up.
-TYPICAL = 1e7
-LEAST_RESISTANCE = 1e-3
-
-_SHAPE = "radius", "offset", "height", "permittivity", "loss_tangent"
+# A value differs from the drawing if by so many deviations, and by this share of a drawing's error.
+SURELY = 5.0
+NOTICEABLE = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Problem:
-    layout: Layout
-    keys: tuple[str, ...]
-    frequency: np.ndarray
-    s: np.ndarray
+def fitted_layout(
+    network: skrf.Network, free: list[str], layout: Layout, reference: Reference
+) -> PostFit:
+    keys = tuple(dict.fromkeys(_checked(key, layout) for key in free))
 
-    def some(self, most: int) -> "Problem":
-        rows = np.unique(np.linspace(0, len(self.frequency) - 1, most).astype(int))
-        return replace(self, frequency=self.frequency[rows], s=self.s[rows])
+    def problem_of(data: Data) -> Problem:
+        return Problem(layout, keys, data.network.f, data.network.s)
 
-    @property
-    def is_metal(self) -> np.ndarray:
-        """Which keys are conductivities."""
-        return np.array([key.endswith("conductivity") for key in self.keys])
-
-    def in_own_units(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.is_metal, TYPICAL / np.maximum(values, LEAST_RESISTANCE) ** 2, values)
-
-    def layout_at(self, values: np.ndarray) -> Layout:
-        settings = dict(zip(self.keys, self.in_own_units(values), strict=True))
-        return build(Layout, self.layout.model_dump(), settings)
-
-    def scene_at(self, values: np.ndarray) -> Scene:
-        return scene_of(self.layout_at(values))
-
-    @property
-    def is_lone(self) -> bool:
-        """Whether all that is unknown, metals aside, is one post."""
-        sizes = [key for key in self.keys if not key.endswith("conductivity")]
-        return len(self.layout.posts) == 1 and {key.split(".")[0] for key in sizes} == {"posts"}
-
-    @property
-    def stated(self) -> np.ndarray:
-        """The keys' values in the layout; NaN where it has none."""
-        values = []
-        for key in self.keys:
-            found = self.layout.model_dump()
-            for step in key.split("."):
-                found = found[int(step) if step.isdigit() else step]  # type: ignore[index]
-            values.append(found)
-        return np.array(values, float)
-
-    @property
-    def drawn(self) -> np.ndarray:
-        """The same as the search has them. A metal that is not stated starts as a typical one."""
-        values, is_metal = self.stated, self.is_metal
-        resistance = np.sqrt(TYPICAL / np.nan_to_num(values[is_metal], nan=TYPICAL))
-        values[is_metal] = np.maximum(resistance, LEAST_RESISTANCE)
-        return values
-
-    @property
-    def scales(self) -> np.ndarray:
-        """How far each key may be from the drawing."""
-        sizes = {"permittivity": 0.1, "loss_tangent": 0.03, "conductivity": 1.0}
-        names = [key.rpartition(".")[2] for key in self.keys]
-        scales = np.array([sizes.get(name, DRAWING * self.layout.guide.a) for name in names])
-        return np.where(
-            np.equal(names, "permittivity"), scales * np.nan_to_num(self.drawn, nan=1), scales
+    with threadpool_limits(1):
+        _require_a_start(Problem(layout, keys, network.f, network.s))
+        data = likeliest_data(
+            network, layout.guide, reference, lambda each: rough_rms(problem_of(each), each.noise)
         )
+        problem = problem_of(data).some(FITTED)
+        best = solve(problem, data.noise)
 
-
-@dataclass(frozen=True, eq=False)
-class Solved:
-    values: np.ndarray
-    residual: np.ndarray  # real and imaginary parts in turn
-    jacobian: np.ndarray
-
-    @property
-    def rms(self) -> float:
-        return float(np.sqrt(2 * np.mean(self.residual**2)))
-
-
-def solve(problem: Problem, noise: float) -> Solved:
-    few, perfect = problem.some(SEARCHED), max(PERFECT, noise / 2)
-    best = None
-    for start in _starts(few):
-        found = least_squares(few, _without_poles(few, start, noise), level=0)
-        if found.rms < HOPELESS:
-            found = least_squares(few, found.values, level=1)
-        # If two starts end in the same close fit, the rest is the data's own error.
-        again = (
-            best is not None and found.rms < UNEXPLAINED and abs(found.rms / best.rms - 1) < 0.01
-        )
-        if best is None or found.rms < best.rms:
-            best = found
-        if again or beyond(best.rms, noise) < perfect:
-            break
-    assert best
-    return least_squares(problem.some(FITTED), best.values, level=1)
-
-
-def rough_rms(problem: Problem, noise: float) -> float:
-    """What the first start leaves."""
-    few = problem.some(SEARCHED)
-    return least_squares(few, _without_poles(few, next(_starts(few)), noise), level=None).rms
-
-
-def least_squares(
-    problem: Problem, start: np.ndarray, level: int | None, size: np.ndarray | None = None
-) -> Solved:
-    """With `size`, which is w above, on the residual that has no poles."""
-    from scipy import optimize  # slow to load
-
-    model, scales = fixed_series(problem.scene_at(start), level), problem.scales
-
-    def residual(steps: np.ndarray) -> np.ndarray:
-        try:
-            s = model(problem.scene_at(start + (steps - 1) * scales), problem.frequency)
-        except InputError:
-            return np.full(2 * problem.s.size, IMPOSSIBLE)
-        weight = 1 if size is None else (size / s[:, 1, 0])[:, None, None]
-        return ((s - problem.s) * weight).ravel().view(float)
-
-    # Steps are counted from one, so that the relative step of the differences is the same for all.
-    low, high = 1 + (_least(problem) - start) / scales, np.full(len(start), np.inf)
-    if size is not None:
-        low, high = np.maximum(low, 1 - REACH), np.minimum(high, 1 + REACH)
-    precision = 1e-5 if level else 1e-3
-    result = optimize.least_squares(
-        residual,
-        np.ones(len(start)),
-        bounds=(low, high),
-        diff_step=1e-5,
-        ftol=precision,
-        xtol=precision / 10,
-        max_nfev=40,
+    spread = covariance(best.residual, best.jacobian, len(keys))
+    values, sigmas, changes = _named(problem, best.point, _sigmas(problem, best, spread))
+    model = problem.s + best.residual.view(complex).reshape(-1, 2, 2)
+    return PostFit(
+        values=values,
+        sigmas=sigmas,
+        residual_rms=best.rms,
+        explained=data.is_explained(best.rms),
+        points_used=len(problem.frequency),
+        points_left_out=len(network) - len(problem.frequency),
+        warnings=(*_warnings(problem, best, spread, data), *unseen_losses(values, sigmas)),
+        changes=changes,
+        reference=data.reference,
+        layout=problem.layout_at(best.point),
+        data=data.network,
+        model=two_port(
+            problem.frequency, model, data.network.z0[evenly(len(data.network), FITTED)]
+        ),
     )
-    return Solved(start + (result.x - 1) * scales, result.fun, result.jac / scales)
 
 
-def _least(problem: Problem) -> np.ndarray:
-    least = {"permittivity": 1.0, "loss_tangent": 0.0, "conductivity": LEAST_RESISTANCE}
-    return np.array([least.get(key.rpartition(".")[2], -np.inf) for key in problem.keys])
+def _checked(key: object, layout: Layout) -> str:
+    """The key in its dotted form, if it is one of this layout's numbers."""
+    dotted = dotted_key(Layout, str(key))
+    if dotted.startswith(("band.", "solver.")) or dotted in ("guide.standard", "guide.wall"):
+        raise InputError(f"{key} cannot be found from S; free a post's keys, length or guide.a")
+    if dotted.startswith("posts.") and int(dotted.split(".")[1]) >= len(layout.posts):
+        raise InputError(f"{key}: there is no such post; they are counted from 0")
+    return dotted
 
 
-def _without_poles(problem: Problem, start: np.ndarray, noise: float) -> np.ndarray:
-    """Where the data's S21 is lost in the noise, the model's own gives w."""
-    seen = np.abs(problem.s[:, 1, 0])
-    for _ in range(2):
-        scene = problem.scene_at(start)
-        modelled = np.abs(fixed_series(scene, None)(scene, problem.frequency)[:, 1, 0])
-        size = np.minimum(modelled, np.maximum(seen, 3 * noise))
-        start = least_squares(problem, start, None, size).values
-    return start
+def _require_a_start(problem: Problem) -> None:
+    """A lone post's shape is searched for, but any other value starts from the drawing."""
+    layout, shaped = problem.layout, problem.layout
+    for key, value in zip(problem.keys, problem.drawn, strict=True):
+        name = key.rpartition(".")[2]
+        post = layout.posts[int(key.split(".")[1])] if key.startswith("posts.") else None
+        if post and name == "loss_tangent" and not post.permittivity:
+            raise InputError(f"{key} needs a permittivity; give that post one")
+        if post and name == "conductivity" and post.permittivity:
+            raise InputError(f"{key}: a dielectric has none; free its loss_tangent")
+        if np.isnan(value) or (post and name == "height" and not post.gap(layout.guide)):
+            example = round(0.6 * layout.guide.b, 1) if name == "height" else 4.0
+            if not problem.is_lone:
+                raise InputError(f"{key} needs a first guess, as in {setting(key, example)}")
+            shaped = replace(problem, layout=shaped, keys=(key,)).layout_at(np.array([example]))
+    if reason := uncovered(scene_of(shaped)):
+        raise InputError(f"{reason}, and it is the model of a fit")
 
 
-def _starts(problem: Problem) -> Iterator[np.ndarray]:
-    """A lone post's likeliest places; or else the drawing, and then points around it."""
-    drawn, scales = problem.drawn, problem.scales
-    if problem.is_lone:
-        candidates = _lone_post(problem)
-    else:
-        # S is even in the offset of a centred layout, so no search could leave 0.
-        centred = [
-            key.endswith("offset") and not value
-            for key, value in zip(problem.keys, drawn, strict=True)
-        ]
-        drawn = np.where(centred, scales / 2, drawn)
-        around = np.random.default_rng(0).uniform(-0.7, 0.7, (RESTARTS, len(drawn))) * scales
-        candidates = [drawn, *np.maximum(drawn + around, _least(problem))]
-    valid = 0
-    for values in candidates:
-        try:
-            problem.layout_at(values)
-        except InputError:
-            continue
-        valid += 1
-        yield values
-    if not valid:
-        yield problem.drawn
+def _named(
+    problem: Problem, searched: np.ndarray, deviations: np.ndarray
+) -> tuple[dict[str, float], dict[str, float | None], dict[str, float]]:
+    """In the keys' own units: the values, their deviations, and sure changes from the drawing."""
+    names, found = [with_unit(key) for key in problem.keys], problem.in_own_units(searched)
+    least_change = np.maximum(SURELY * deviations, NOTICEABLE * problem.scales)
+    differs = (np.abs(searched - problem.drawn) > least_change) & ~np.isnan(problem.stated)
+    sigmas, metal = deviations.copy(), problem.is_metal
+    sigmas[metal] *= 2 * found[metal] / searched[metal]
+    return (
+        dict(zip(names, found.tolist(), strict=True)),
+        dict(zip(names, sigmas.tolist(), strict=True)),
+        {names[i]: float(found[i] - problem.stated[i]) for i in np.flatnonzero(differs)},
+    )
 
 
-def _lone_post(problem: Problem) -> list[np.ndarray]:
-    """Its values by `locate.py`, which needs no guess of its place or its shape."""
-    scene, names = scene_of(problem.layout), [key.rpartition(".")[2] for key in problem.keys]
-    family = Family(scene.alone(scene.rods[0]), tuple(name for name in _SHAPE if name in names))
-    data = Structure(problem.frequency, problem.s, scene.gamma(problem.frequency))
-    rough = starts(grid_posts(family, data.frequency), data, scene.length, pair=False)
-    found, wall = [], problem.layout.guide.wall
-    for each in sorted((refined(family, data, x, False, None) for x in rough), key=lambda x: x.rms):
-        rod = each.rod
-        values: dict[str, Any] = {
-            "z": (each.lengths[0] + rod.radius) / MM,
-            "radius": rod.radius / MM,
-            "offset": np.copysign(max(abs(rod.x), 1e-3 * scene.a), scene.rods[0].x) / MM,
-            "height": rod.depth / MM + wall,
-            "permittivity": rod.permittivity,
-            "loss_tangent": rod.loss_tangent,
-        }
-        last = problem.layout.length - rod.radius / MM
-        values["z"] = np.clip(values["z"], rod.radius / MM * (1 + 1e-4), last * (1 - 1e-4))
-        pairs = zip(names, problem.drawn, strict=True)
-        found.append(np.array([values.get(name, drawn) for name, drawn in pairs], float))
-    return found
+def _sigmas(problem: Problem, best: Minimum, spread: np.ndarray) -> np.ndarray:
+    """Near the centre line S changes only as the offset squared, so its slope says too much."""
+    sigmas = np.sqrt(np.diag(spread))
+    for i, key in enumerate(problem.keys):
+        if key.endswith("offset"):
+            size = abs(best.point[i])
+            sigmas[i] = min(sigmas[i], np.sqrt(2 * size * sigmas[i]) + size)
+    return sigmas
+
+
+def _warnings(problem: Problem, best: Minimum, spread: np.ndarray, data: Data) -> list[str]:
+    if not data.is_explained(best.rms):
+        cure = "free more keys, or check the drawing, its length and the calibration"
+        return [data.unexplained("no such layout", best.rms, cure)]
+    warnings = twins(problem.keys, spread)
+    if any(key.endswith("offset") for key in problem.keys):
+        warnings.append("S is the same if every offset changes its sign")
+    return warnings

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wavepost.deembed.multimode import reflections
+from wavepost.deembed.defect.multimode import reflections
 from wavepost.fitting.family import Family
+from wavepost.fitting.least_squares import minimise
 from wavepost.fitting.pair import PairTarget
-from wavepost.fitting.search import grid_of
-from wavepost.geometry.scene import Rod
-from wavepost.simulate.coupling import coupled_pair
+from wavepost.fitting.post_search import grid_of
+from wavepost.geometry.shapes.post import Rod
+from wavepost.simulate.coupling import UNCOUPLED, coupled_pair, with_leads
 from wavepost.simulate.modal import fixed_series
 
 # Lengths are tried in steps that turn a reflection by so many radians, but no more than so many.
@@ -62,34 +63,26 @@ def starts(
 def refined(
     family: Family, data: Structure, start: Located, pair: bool, level: int | None
 ) -> Located:
-    from scipy.optimize import least_squares  # slow to load, and most de-embeddings need none
-
     like, scale = family.scene.alone(start.rod), family.scene.a
     alone = fixed_series(like, level)
     both = PairTarget(
         data.frequency, reflections(data.s), data.gamma, max(start.lengths[1], scale / 100)
     )
 
-    def residual(values: np.ndarray) -> np.ndarray:
-        scene, (first, second) = family.alone(values[2:] - 1), (values[:2] - 1) * scale
+    def misfit(values: np.ndarray) -> np.ndarray:
+        scene, (first, second) = family.alone(values[2:]), values[:2] * scale
         if pair:
             own = reflections(data.s) * np.exp(2 * data.gamma * first)
             target = replace(both, reflections=own, delay=np.exp(-data.gamma * second))
-            return target.misfit(like, level)(scene).ravel().view(float)
-        delays = np.exp(-np.outer(data.gamma, [first, second]))
-        model = alone(scene, data.frequency) * delays[:, :, None] * delays[:, None, :]
-        return (model - data.s).ravel().view(float)
+            return target.misfit(like, level)(scene)
+        return with_leads(alone(scene, data.frequency), data.gamma, first, second) - data.s
 
-    # All are shifted by one, so that the relative step is about the same everywhere.
-    values = 1 + np.r_[np.divide(start.lengths, scale), family.point(start.rod)]
-    bounds = (
-        np.r_[0.9, 0.9, np.ones(len(values) - 2)],
-        np.r_[np.inf, np.inf, np.full(len(values) - 2, 2)],
-    )
-    result = least_squares(residual, values, bounds=bounds, diff_step=1e-5, ftol=1e-3, max_nfev=12)
-    first, second = (result.x[:2] - 1) * scale
-    rms = float(np.sqrt(2 * np.mean(result.fun**2)))
-    return Located(family.rod(result.x[2:] - 1), (float(first), float(second)), rms)
+    values = np.r_[np.divide(start.lengths, scale), family.point(start.rod)]
+    is_length = np.arange(len(values)) < 2
+    low, high = np.where(is_length, -0.1, 0), np.where(is_length, np.inf, 1)
+    found = minimise(misfit, values, low, high, diff_step=1e-5, ftol=1e-3, max_nfev=12)
+    first, second = found.point[:2] * scale
+    return Located(family.rod(found.point[2:]), (float(first), float(second)), found.rms)
 
 
 def _place_one(
@@ -99,8 +92,7 @@ def _place_one(
         lengths[((data.s[:, port, port] * post[:, port, port].conj()) @ turns).real.argmax()]
         for port in (0, 1)
     )
-    delays = np.exp(-np.outer(data.gamma, [before, after]))
-    model = post * delays[:, :, None] * delays[:, None, :]
+    model = with_leads(post, data.gamma, before, after)
     return (before, after), float(np.sqrt(np.mean(np.abs(model - data.s) ** 2)))
 
 
@@ -110,9 +102,7 @@ def _place_pair(
     spacings = lengths[:MOST_SPACINGS]
     delays = np.exp(-np.outer(spacings, data.gamma))
     posts = np.tile(post, (len(spacings), 1, 1))
-    models = coupled_pair(posts, np.zeros((2, 1, 2, 2)), delays.ravel()).reshape(
-        *delays.shape, 2, 2
-    )
+    models = coupled_pair(posts, UNCOUPLED, delays.ravel()).reshape(*delays.shape, 2, 2)
     agreement = ((data.s * models.conj()).sum(axis=(2, 3)) @ turns).real  # [spacing, lead]
     power = (np.abs(models) ** 2 + np.abs(data.s) ** 2).sum(axis=(1, 2, 3))
     squares = (power[:, None] - 2 * agreement) / data.s.size

@@ -10,17 +10,21 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from wavepost.deembed.abcd import two_port
+from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.smooth import block_means
 from wavepost.errors import InputError
-from wavepost.fitting.deviations import covariance, deviations, twins
-from wavepost.fitting.family import Family, as_post
-from wavepost.fitting.found import Data, PostFit, likeliest_data, unseen_losses, with_unit
-from wavepost.fitting.search import UNEXPLAINED, Minimum, refine, search
+from wavepost.fitting.data import Data, likeliest_data
+from wavepost.fitting.family import Family, as_post, keys_of
+from wavepost.fitting.least_squares import UNEXPLAINED, covariance, deviations, twins
+from wavepost.fitting.post_search import Member, refine, search
+from wavepost.fitting.result import PostFit, unseen_losses, with_unit
+from wavepost.geometry.guide import Band
+from wavepost.geometry.layout import Layout
 from wavepost.geometry.metals import PERFECT
-from wavepost.geometry.models import Band, Layout, PlacedPost, Study
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.units import GHZ, MM
-from wavepost.reading.bench import Reference
+from wavepost.geometry.shapes.post import PlacedPost
+from wavepost.geometry.study import Study
+from wavepost.geometry.units import GHZ
 from wavepost.simulate.modal import fixed_series, uncovered
 from wavepost.spelling import setting
 
@@ -55,7 +59,7 @@ def fitted_post(
     """The post whose S, between its tangent planes, is closest to the network's."""
 
     @cache
-    def rough(data: Data) -> tuple[_OnePost, list[Minimum]]:
+    def rough(data: Data) -> tuple[_OnePost, list[Member]]:
         target = _OnePost(*(block_means(each, FITTED) for each in (data.network.f, data.network.s)))
         return target, _rough_minima(_family(study, target.frequency, free), target)
 
@@ -108,7 +112,7 @@ def _family(study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> Famil
     return family
 
 
-def _layout(best: Minimum, study: Study, frequency: np.ndarray) -> Layout | None:
+def _layout(best: Member, study: Study, frequency: np.ndarray) -> Layout | None:
     """None if the values make no valid layout, as those that explain nothing may not."""
     guide = study.guide.model_copy(update={"conductivity": best.family.walls(best.point)})
     post = as_post(best.family.rod(best.point), guide)
@@ -123,7 +127,7 @@ def _layout(best: Minimum, study: Study, frequency: np.ndarray) -> Layout | None
         return None
 
 
-def _rough_minima(family: Family, target: _OnePost) -> list[Minimum]:
+def _rough_minima(family: Family, target: _OnePost) -> list[Member]:
     families = [family]
     if "height" in family.free:  # a post that meets the wall is not the limit of any small gap
         others = tuple(name for name in family.free if name != "height")
@@ -131,7 +135,7 @@ def _rough_minima(family: Family, target: _OnePost) -> list[Minimum]:
     return _distinct(minimum for each in families for minimum in search(each, target))
 
 
-def _rivals(rough: list[Minimum], target: _OnePost) -> list[Minimum]:
+def _rivals(rough: list[Member], target: _OnePost) -> list[Member]:
     """The distinct minima that come near the best, the best first."""
     fewer = target.at(slice(None, None, 1 + len(target.frequency) // COMPARED))
     return _distinct(
@@ -141,8 +145,8 @@ def _rivals(rough: list[Minimum], target: _OnePost) -> list[Minimum]:
     )
 
 
-def _distinct(minima: Iterable[Minimum]) -> list[Minimum]:
-    kept: list[Minimum] = []
+def _distinct(minima: Iterable[Member]) -> list[Member]:
+    kept: list[Member] = []
     for each in sorted(minima, key=lambda minimum: minimum.rms):
         kin = [other.point for other in kept if other.family == each.family]
         if all(np.abs(each.point - point).max(initial=0) > SAME_MINIMUM for point in kin):
@@ -155,19 +159,14 @@ def _values(
 ) -> dict[str, float]:
     point = np.clip(point, 0, 1)
     rod = family.rod(point)
-    values = {
-        "radius": rod.radius / MM,
-        "height": rod.depth / MM + study.guide.wall,
-        "offset": rod.x / MM,
-        "permittivity": rod.permittivity or 0,
-        "conductivity": rod.conductivity or PERFECT,
-        "guide.conductivity": family.walls(point) or PERFECT,
-    }
+    values = keys_of(rod, study.guide)
+    values["conductivity"] = rod.conductivity or PERFECT
+    values["guide.conductivity"] = family.walls(point) or PERFECT
     return {with_unit(name): float(values[name]) for name in free}
 
 
 def _spread(
-    best: Minimum, free: Sequence[str], study: Study
+    best: Member, free: Sequence[str], study: Study
 ) -> tuple[dict[str, float | None], list[str]]:
     """Standard deviations, and what the data cannot settle."""
     family, spread = best.family, covariance(best.residual, best.jacobian, len(free))

@@ -49,6 +49,10 @@ def conductivity(value: object) -> float:
     return min(size, PERFECT)
 
 
+def unless_perfect(sigma: float | None) -> float | None:
+    return None if sigma == PERFECT else sigma
+
+
 def skin_depth(frequency: ArrayLike, sigma: float | None) -> np.ndarray:
     """δ in m; 0 for a perfect conductor, which is None."""
     if sigma is None:

@@ -1,7 +1,4 @@
-"""One structure in SI units, as the engines see it, and the TE10 theory of its guide.
-
-x runs across the guide from its centre line, y up from the bottom wall, z along it from port 1.
-"""
+"""One structure in SI units, as the engines see it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,43 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavepost.geometry.metals import complex_depth
-from wavepost.geometry.units import C0, MU0
+from wavepost.geometry.shapes.post import Rod
+from wavepost.geometry.shapes.solid import Solid
+from wavepost.geometry.te10 import propagation_constant, wavenumber
 
 # Positions closer than this fraction of the guide's width are the same position.
 SAME = 1e-9
-
-
-def wavenumber(frequency: ArrayLike) -> np.ndarray:
-    return 2 * np.pi / C0 * np.asarray(frequency)
-
-
-def phase_constant(frequency: ArrayLike, a: float, permittivity: float = 1.0) -> np.ndarray:
-    """TE10: β = √(ε k² − (π/a)²)."""
-    return np.sqrt(permittivity * wavenumber(frequency) ** 2 - (np.pi / a) ** 2)
-
-
-def wave_impedance(frequency: ArrayLike, a: float, permittivity: float = 1.0) -> np.ndarray:
-    """TE10: Z = ωμ / β."""
-    return MU0 * C0 * wavenumber(frequency) / phase_constant(frequency, a, permittivity)
-
-
-def lossy_beta_squared(k: np.ndarray, a: float, b: float, depth: np.ndarray) -> np.ndarray:
-    """TE10 between walls of the complex depth d: k² (1 + 2d/b) − (π/(a + 2d))²."""
-    return k**2 * (1 + 2 * depth / b) - (np.pi / (a + 2 * depth)) ** 2
-
-
-@dataclass(frozen=True)
-class Rod:
-    """The part of a post that is inside the guide."""
-
-    x: float
-    z: float
-    radius: float
-    depth: float
-    permittivity: float | None = None  # None is metal
-    loss_tangent: float = 0.0  # at the middle of the band
-    conductivity: float | None = None  # S/m of a metal post; None is perfect
 
 
 @dataclass(frozen=True)
@@ -53,7 +19,7 @@ class Scene:
     a: float
     b: float
     length: float
-    rods: tuple[Rod, ...]
+    solids: tuple[Solid, ...]
     start: float
     stop: float
     points: int
@@ -67,31 +33,39 @@ class Scene:
     def centre(self) -> float:
         return (self.start + self.stop) / 2
 
-    def permittivity(self, rod: Rod, frequency: ArrayLike) -> np.ndarray:
+    @property
+    def rods(self) -> tuple[Rod, ...]:
+        """The posts, for the modal engine and the fits, which know no other shape."""
+        return tuple(solid for solid in self.solids if isinstance(solid, Rod))
+
+    def permittivity(self, solid: Solid, frequency: ArrayLike) -> np.ndarray:
         """Loss is a constant conductivity, so the loss tangent falls as 1/f."""
-        loss = rod.loss_tangent * self.centre / np.asarray(frequency)
-        return (rod.permittivity or 1.0) * (1 - 1j * loss)
+        loss = solid.loss_tangent * self.centre / np.asarray(frequency)
+        return (solid.permittivity or 1.0) * (1 - 1j * loss)
 
     @property
     def uniform_in_y(self) -> bool:
-        return all(rod.depth == self.b for rod in self.rods)
+        return all(solid.uniform_in_y for solid in self.solids)
 
     @cached_property
     def mirrored_in_x(self) -> bool:
-        return all(self._holds(replace(rod, x=-rod.x)) for rod in self.rods if rod.x)
+        return all(self._holds(solid.mirrored(0, 0.0)) for solid in self.solids)
 
     @cached_property
     def mirrored_in_z(self) -> bool:
-        """Whether the posts, leads aside, are their own mirror image."""
-        return all(self._holds(replace(rod, z=sum(self.span) - rod.z)) for rod in self.rods)
+        """Whether the solids, leads aside, are their own mirror image."""
+        return all(self._holds(solid.mirrored(2, sum(self.span) / 2)) for solid in self.solids)
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """The stretch of z that holds posts; all of an empty line."""
-        return (
-            min((rod.z - rod.radius for rod in self.rods), default=0.0),
-            max((rod.z + rod.radius for rod in self.rods), default=self.length),
-        )
+        """The stretch of z that holds solids; all of an empty line."""
+        ends = [end for solid in self.solids for end in solid.bounds[2]]
+        return min(ends, default=0.0), max(ends, default=self.length)
+
+    @property
+    def leads(self) -> tuple[float, float]:
+        """The empty guide before that stretch, and after it."""
+        return self.span[0], self.length - self.span[1]
 
     @property
     def spacing(self) -> float:
@@ -101,21 +75,20 @@ class Scene:
 
     def alone(self, rod: Rod) -> "Scene":
         """One post in this guide, between its tangent planes."""
-        return replace(self, length=2 * rod.radius, rods=(replace(rod, z=rod.radius),))
+        return replace(self, length=2 * rod.radius, solids=(replace(rod, z=rod.radius),))
 
     def pair(self, rod: Rod, spacing: float) -> "Scene":
         """Two of a post, so far apart, between their outer tangent planes."""
         rods = replace(rod, z=rod.radius), replace(rod, z=3 * rod.radius + spacing)
-        return replace(self, length=4 * rod.radius + spacing, rods=rods)
+        return replace(self, length=4 * rod.radius + spacing, solids=rods)
 
     def gamma(self, frequency: np.ndarray) -> np.ndarray:
         """α + jβ of TE10."""
-        depth = complex_depth(frequency, self.conductivity)
-        return 1j * np.sqrt(lossy_beta_squared(wavenumber(frequency), self.a, self.b, depth))
+        return propagation_constant(frequency, self.a, self.b, self.conductivity)
 
     @property
     def has_real_metal(self) -> bool:
-        return bool(self.conductivity) or any(rod.conductivity for rod in self.rods)
+        return bool(self.conductivity) or any(solid.conductivity for solid in self.solids)
 
     @property
     def slowest_decay(self) -> float:
@@ -128,9 +101,9 @@ class Scene:
         )
         return float(np.sqrt(cutoff**2 - wavenumber(self.stop) ** 2))
 
-    def _holds(self, rod: Rod) -> bool:
+    def _holds(self, solid: Solid) -> bool:
         return any(
-            np.hypot(rod.x - other.x, rod.z - other.z) < SAME * self.a
-            and replace(other, x=rod.x, z=rod.z) == rod
-            for other in self.rods
+            np.hypot(solid.x - other.x, solid.z - other.z) < SAME * self.a
+            and replace(other, x=solid.x, z=solid.z) == solid
+            for other in self.solids
         )

@@ -65,3 +65,8 @@ def _quantity(value: object, units: Mapping[str, float], expected: str) -> float
     if not math.isfinite(result):
         raise ValueError(f"must be {expected}")
     return tidy(result)
+
+
+def digits(value: float, count: int) -> str:
+    """Rounded, but written out: 10,000 and not 1e+04."""
+    return f"{float(f'{value:.{count}g}'):,.10g}"

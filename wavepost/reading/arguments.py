@@ -10,9 +10,10 @@ import numpy as np
 import skrf
 
 from wavepost.errors import InputError, wrong_type
-from wavepost.geometry.models import Layout, Study
+from wavepost.geometry.layout import Layout
+from wavepost.geometry.study import Study
 from wavepost.geometry.units import gigahertz
-from wavepost.reading.networks import read_network
+from wavepost.reading.formats.detect import read_network
 from wavepost.reading.studies import load_layout, load_study
 from wavepost.reading.text import StrPath, as_path
 from wavepost.spelling import argument, either
@@ -141,9 +142,10 @@ def require_choice(name: str, given: object, *choices: str) -> None:
         raise wrong_type(name, given, " or ".join(map(repr, choices)))
 
 
-def require_callable(name: str, given: object) -> None:
-    if not callable(given):
-        raise wrong_type(name, given, "a function")
+def require_callables(**given: object) -> None:
+    for name, function in given.items():
+        if not callable(function):
+            raise wrong_type(name, function, "a function")
 
 
 def instance(name: str, given: object, kind: type[Value], expected: str) -> Value:

@@ -1,18 +1,17 @@
 """The axes of a sweep, and the study at each point."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from wavepost.errors import InputError, wrong_type
-from wavepost.geometry.models import Study
+from wavepost.geometry.study import Study
 from wavepost.geometry.units import tidy
-from wavepost.reading.settings import build, known_keys, unknown_key, value_of
+from wavepost.reading.settings import build, dotted_key, value_of
 from wavepost.reading.studies import load_study
 from wavepost.reading.text import StrPath
 from wavepost.spelling import either
@@ -83,26 +82,20 @@ def name_of_point(axes: Mapping[str, np.ndarray], at: Index) -> str:
 
 def load_varied_study(path: StrPath | None, settings: Mapping[str, object], vary: Vary) -> Study:
     """The study at the first valid point; it need not be valid without what is varied."""
-    errors = []
-    for point in _points(parse_axes(vary)):
+    axes, errors = parse_axes(vary), []
+    for at in np.ndindex(*map(len, axes.values())):
         try:
-            return load_study(path, {**settings, **point})
+            return load_study(path, {**settings, **settings_at(axes, at)})
         except InputError as error:
             errors.append(error)
     raise errors[0]
-
-
-def _points(axes: Mapping[str, np.ndarray]) -> Iterator[dict[str, float]]:
-    for values in product(*(axis.tolist() for axis in axes.values())):
-        yield dict(zip(axes, values, strict=True))
 
 
 def _values(key: str, given: object) -> np.ndarray:
     if key in ("guide.standard", "solver.engine"):
         cure = either(python="set it in the study", command_line="use --set")
         raise InputError(f"{key} is not a number, so it cannot be varied; {cure}")
-    if key not in known_keys(Study):
-        raise InputError(unknown_key(Study, str(key)))
+    dotted_key(Study, str(key))
     try:
         if isinstance(given, str) and ":" in given:
             values = _range(key, given)

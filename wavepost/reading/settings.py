@@ -10,18 +10,12 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from wavepost.errors import InputError
+from wavepost.geometry.fields import Spec
+from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.layout import Layout, Solver
 from wavepost.geometry.metals import conductivity
-from wavepost.geometry.models import (
-    Band,
-    Guide,
-    Layout,
-    Lines,
-    PlacedPost,
-    Post,
-    Solver,
-    Spec,
-    Study,
-)
+from wavepost.geometry.shapes.post import PlacedPost, Post
+from wavepost.geometry.study import Lines, Study
 from wavepost.geometry.units import gigahertz, millimetres, number
 
 Model = TypeVar("Model", Study, Layout)
@@ -101,6 +95,14 @@ def value_of(key: str, value: object) -> float:
     return parsers[unit_of(key)](value)
 
 
+def dotted_key(model: type[Study | Layout], key: str) -> str:
+    """One of the model's keys, with posts.2 for posts[2]. Raises `InputError` for any other."""
+    dotted = re.sub(r"\[(\d+)\]", r".\1", key)
+    if re.sub(r"^posts\.\d+", "posts.0", dotted) not in known_keys(model):
+        raise InputError(unknown_key(model, key))
+    return dotted
+
+
 def unknown_key(model: type[Study | Layout], key: str) -> str:
     keys = known_keys(model)
     if index := re.match(r"posts\.\d+", key):
@@ -123,10 +125,7 @@ def _merged(
 
 
 def _assign(model: type[Model], data: dict[str, Any], key: str, value: object) -> None:
-    dotted = re.sub(r"\[(\d+)\]", r".\1", key)
-    if re.sub(r"^posts\.\d+", "posts.0", dotted) not in known_keys(model):
-        raise InputError(unknown_key(model, key))
-    *path, name = dotted.split(".")
+    *path, name = dotted_key(model, key).split(".")
     table: Any = data
     for step in path:
         if step.isdigit():

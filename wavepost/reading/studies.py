@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from wavepost.errors import InputError, wrong_type
-from wavepost.geometry.models import Layout, Study
+from wavepost.geometry.layout import Layout
+from wavepost.geometry.study import Study
 from wavepost.reading.settings import build, with_defaults_to_scale
 from wavepost.reading.text import StrPath, as_path, read_text
 from wavepost.spelling import either

@@ -8,16 +8,16 @@ import numpy as np
 import skrf
 
 from wavepost.deembed.abcd import to_abcd
-from wavepost.deembed.defect import Defect
-from wavepost.deembed.line import Line
-from wavepost.deembed.multimode import Corrected, Prediction
+from wavepost.deembed.defect.multimode import Corrected, Prediction
+from wavepost.deembed.defect.plain import Defect
+from wavepost.deembed.line.constants import Line
 from wavepost.deembed.uncertainty import Uncertainty
 from wavepost.errors import InputError, wrong_type
-from wavepost.geometry.models import Study
+from wavepost.geometry.study import Study
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.reading.arguments import frequency_in_band, quantity
 from wavepost.reading.settings import value_of
-from wavepost.results.summary import Summary
+from wavepost.results.schema import Summary
 from wavepost.simulate.solution import FieldMap, Solution
 
 if TYPE_CHECKING:

@@ -1,183 +1,212 @@
-"""The shape of `Results.summary` and of summary.json: plain dicts, with keys that mypy checks."""
+"""The figures that simulated and measured results have in common. `schema.py` has their keys."""
 
-from typing import NotRequired, TypedDict
+from collections.abc import Mapping
 
-from wavepost.deembed.merit import Health
+import numpy as np
+import skrf
 
+from wavepost.deembed.abcd import cascade, to_s, two_port
+from wavepost.deembed.defect.multimode import Corrected
+from wavepost.deembed.defect.plain import Defect
+from wavepost.deembed.defect.resonance import Peak, resonance
+from wavepost.deembed.line.constants import Lengths, Line, combined_line
+from wavepost.deembed.networks import same_reference, thinned
+from wavepost.geometry.guide import Guide
+from wavepost.geometry.shapes.post import Post
+from wavepost.geometry.te10 import propagation_constant, wave_impedance
+from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
+from wavepost.results import schema
+from wavepost.simulate.solution import largest_entry
 
-class Spread(TypedDict):
-    """A quantity over the band."""
+# Flagged stretches with less than this share of the band between them are named as one.
+JOIN = 0.005
+# One line is checked against another at no more frequencies than this.
+MOST_POINTS = 2001
 
-    largest: float
-    at_ghz: float
-    median: float
-
-
-class Synthesis(Spread):
-    """One line against its synthesis from another."""
-
-    from_mm: float
-    to_mm: float
-
-
-class BandFigures(TypedDict):
-    start_ghz: float
-    stop_ghz: float
-    points: int
-
-
-class LineFigures(TypedDict):
-    at_ghz: float
-    alpha_np_per_m: float
-    alpha_db_per_m: NotRequired[float]
-    alpha_theory_np_per_m: NotRequired[float]  # if the walls' conductivity is stated
-    beta_rad_per_m: float
-    zc_real_ohm: float
-    zc_imag_ohm: float
-    permittivity: float
-    beta_against_theory: Spread  # relative
-    zc_against_theory: Spread
-    zc_over_wave_impedance: float
-    bridged_points: int
+Networks = Mapping[str, skrf.Network]
 
 
-class Comparisons(TypedDict, total=False):
-    """The largest |ΔS| between two networks."""
-
-    short_line: Synthesis
-    predicted_vs_full: Spread
-    defect_vs_post: Spread  # outside the flagged bands
-    smooth_vs_post: Spread
-    reconstructed_vs_full: Spread
-    multimode_vs_full: Spread
-    corrected_vs_post: Spread
-
-
-class FlaggedBand(TypedDict):
-    start_ghz: float
-    stop_ghz: float
-    reason: str
+def defect_networks(
+    line: Line, defect: Defect, lengths: tuple[float, ...]
+) -> dict[str, skrf.Network]:
+    """X, its smooth form, and X put back between lines of these lengths."""
+    parts = [part for length in lengths for part in (line.abcd(length), defect.abcd)]
+    return {
+        "defect": two_port(line.frequency, defect.s, line.impedance),
+        "defect_smooth": two_port(line.frequency, defect.smooth, line.impedance),
+        "reconstructed": line.network(cascade(*parts[:-1])),
+    }
 
 
-class SignFigures(TypedDict):
-    chosen_by: str
-    confidence: float
+def summarise(
+    guide: Guide,
+    lines: Lengths,
+    line: Line,
+    defect: Defect | None,
+    networks: Networks,
+    noise: float | None,
+) -> schema.Summary:
+    """`noise` is how well the structure's loss is known, as an rms error; None if it has none."""
+    frequency = line.frequency
+    summary: schema.Summary = {
+        "band": {
+            "start_ghz": frequency[0] / GHZ,
+            "stop_ghz": frequency[-1] / GHZ,
+            "points": len(frequency),
+        },
+        "line": _line_figures(line, guide),
+        "comparisons": _comparisons(networks, defect) if defect else {},
+        "flagged": _flags(frequency, defect) if defect else [],
+        "warnings": [],
+        "notices": [],
+    }
+    if len(lines) > 1:
+        summary["comparisons"]["short_line"] = _synthesis(lines, guide, line.permittivity)
+    if defect:
+        summary["sign"] = {"chosen_by": defect.sign, "confidence": float(defect.confidence)}
+    if defect and len(defect.roots) > 1:
+        peak = resonance(frequency, same_reference(networks["full"], networks["defect"]))
+        summary["resonance"] = resonance_figures(peak, noise)
+        summary["notices"] = _narrow_resonance(summary["resonance"], frequency)
+    return summary
 
 
-class Resonance(TypedDict):
-    frequency_ghz: float | None
-    q: float | None  # loaded
-    # With loss.
-    unloaded_q: NotRequired[float | None]
-    insertion_loss_db: NotRequired[float]
+def corrected_figures(
+    corrected: Corrected, frequency: np.ndarray, guide: Guide
+) -> schema.CorrectedFigures:
+    reason = "the pair hardly determines X, which is bridged"
+    return {
+        "post": post_figures(corrected.post, guide) if corrected.post else None,
+        "misfit_rms": corrected.misfit,
+        "error": spread(frequency, largest_entry(corrected.error)),
+        "bridged": flagged_bands(frequency, corrected.bridged, reason),
+    }
 
 
-class WallFigures(TypedDict):
-    """The effective conductivity and its 95 % bounds; only the least if the lines are too short."""
-
-    conductivity_s_per_m: float | None
-    least_s_per_m: float
-    most_s_per_m: float | None
-
-
-class CrossCheckFigures(TypedDict, total=False):
-    """Each structure's distance from the modal engine, or why there was no check."""
-
-    full: float
-    post: float
-    line_long: float
-    line_short: float
-    skipped: str
+def resonance_figures(peak: Peak | None, noise: float | None) -> schema.Resonance:
+    """`noise` is as for `summarise`."""
+    if peak is None:
+        return {"frequency_ghz": None, "q": None}
+    figures: schema.Resonance = {"frequency_ghz": peak.frequency / GHZ, "q": peak.q}
+    if noise is not None:
+        figures["unloaded_q"] = peak.unloaded_q(noise)
+        figures["insertion_loss_db"] = peak.insertion_loss_db
+    return figures
 
 
-class CouplingFigures(TypedDict):
-    """The two parts of the plain cascade's distance from the full structure."""
-
-    evanescent: Spread
-    solver_error: float
-    spacing_for_tolerance_mm: float | None
-
-
-class MultimodeFigures(TypedDict):
-    evanescent_modes: int
-    error: Spread
-
-
-class PostFigures(TypedDict):
-    radius_mm: float
-    height_mm: float
-    gap_mm: float
-    offset_mm: float
-    permittivity: float | None
-    loss_tangent: float
-    conductivity_s_per_m: NotRequired[float]  # of real metal
+def post_figures(post: Post, guide: Guide) -> schema.PostFigures:
+    figures: schema.PostFigures = {
+        "radius_mm": post.radius,
+        "height_mm": post.height_in(guide),
+        "gap_mm": post.gap(guide),
+        "offset_mm": post.offset,
+        "permittivity": post.permittivity,
+        "loss_tangent": post.loss_tangent,
+    }
+    if conductivity := post.real_metal(guide):
+        figures["conductivity_s_per_m"] = conductivity
+    return figures
 
 
-class CorrectedFigures(TypedDict):
-    post: PostFigures | None  # whose coupling was taken out; None if nothing was corrected
-    misfit_rms: float  # of that post to measured data, beyond their noise
-    error: Spread  # an estimate if simulated, and a 95 % radius if measured
-    bridged: list[FlaggedBand]
+def _narrow_resonance(found: schema.Resonance, frequency: np.ndarray) -> list[str]:
+    if not found["frequency_ghz"] or not found["q"]:
+        return []
+    centre, width = found["frequency_ghz"], found["frequency_ghz"] / found["q"]
+    step = np.interp(centre * GHZ, frequency[1:], np.diff(frequency)) / GHZ
+    if width >= step:
+        return []
+    return [
+        f"the resonance is {width * 1e3:.2g} MHz wide, narrower than the frequency step of "
+        f"{step * 1e3:.3g} MHz, so the plots miss it; look from {centre - step:.4f} to "
+        f"{centre + step:.4f} GHz to see it"
+    ]
 
 
-class Geometry(PostFigures):
-    a_mm: float
-    b_mm: float
-    wall_conductivity_s_per_m: NotRequired[float]
-    long_mm: float
-    short_mm: float
-    length_mm: float
+def theory(line: Line, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
+    """γ and the wave impedance of the guide with its walls, filled as the lines show it to be."""
+    filling, a, b = max(line.permittivity, 1.0), guide.a * MM, guide.b * MM
+    gamma = propagation_constant(line.frequency, a, b, guide.real_metal, filling)
+    return gamma, wave_impedance(line.frequency, a, filling)
 
 
-class InputFigures(Health):
-    file: str
-    noise: float
-    length_mm: NotRequired[float]  # of a line
-    fitted_length_mm: NotRequired[float]
+def spread(frequency: np.ndarray, values: np.ndarray) -> schema.Spread:
+    at = frequency[values.argmax()] / GHZ
+    return {"largest": float(values.max()), "at_ghz": at, "median": float(np.median(values))}
 
 
-class DefectFigures(Health):
-    lines_mm: list[float]  # the lengths that were assumed inside the structure
+def stretches(frequency: np.ndarray, flags: np.ndarray) -> list[tuple[float, float]]:
+    """First and last frequency of each run of flagged points."""
+    index = np.flatnonzero(flags)
+    apart = (np.diff(index) > 1) & (np.diff(frequency[index]) > JOIN * np.ptp(frequency))
+    runs = np.split(frequency[index], np.flatnonzero(apart) + 1)
+    return [(float(run[0]), float(run[-1])) for run in runs if len(run)]
 
 
-class UncertaintyFigures(TypedDict):
-    """Median half-widths of the 95 % bands."""
+def _line_figures(line: Line, guide: Guide) -> schema.LineFigures:
+    frequency, (gamma, impedance) = line.frequency, theory(line, guide)
+    mid = int(np.argmin(np.abs(frequency - (frequency[0] + frequency[-1]) / 2)))
+    figures: schema.LineFigures = {
+        "at_ghz": frequency[mid] / GHZ,
+        "alpha_np_per_m": float(line.gamma[mid].real),
+        "alpha_db_per_m": float(line.gamma[mid].real * DB_PER_NEPER),
+        "beta_rad_per_m": float(line.gamma[mid].imag),
+        "zc_real_ohm": float(line.impedance[mid].real),
+        "zc_imag_ohm": float(line.impedance[mid].imag),
+        "permittivity": line.permittivity,
+        "beta_against_theory": spread(frequency, np.abs(line.gamma.imag / gamma.imag - 1)),
+        "zc_against_theory": spread(frequency, np.abs(line.impedance / impedance - 1)),
+        "zc_over_wave_impedance": float(np.median(line.impedance.real / impedance)),
+        "bridged_points": int(line.bridged.sum()),
+    }
+    if guide.real_metal:
+        figures["alpha_theory_np_per_m"] = float(gamma[mid].real)
+    return figures
 
-    alpha_np_per_m: NotRequired[float]
-    beta_rad_per_m: float
-    zc_ohm: float
-    defect: NotRequired[float]
-    length_tolerance_mm: float
+
+def _comparisons(networks: Networks, defect: Defect) -> schema.Comparisons:
+    def compare(one: str, two: str, where: np.ndarray | slice = slice(None)) -> schema.Spread:
+        difference = largest_entry(same_reference(networks[one], networks[two]) - networks[two].s)
+        return spread(networks[two].f[where], difference[where])
+
+    found: schema.Comparisons = {}
+    if "post" in networks:
+        found["predicted_vs_full"] = compare("predicted", "full")
+        if not defect.flagged.all():
+            found["defect_vs_post"] = compare("defect", "post", ~defect.flagged)
+        found["smooth_vs_post"] = compare("defect_smooth", "post")
+    if "predicted_multimode" in networks:
+        found["multimode_vs_full"] = compare("predicted_multimode", "full")
+        found["corrected_vs_post"] = compare("defect_corrected", "post")
+    found["reconstructed_vs_full"] = compare("reconstructed", "full")
+    return found
 
 
-class Summary(TypedDict):
-    band: BandFigures
-    line: LineFigures
-    comparisons: Comparisons
-    flagged: list[FlaggedBand]
-    warnings: list[str]
+def _flags(frequency: np.ndarray, defect: Defect) -> list[schema.FlaggedBand]:
+    reasons = {
+        "the pair resonates, so it hardly determines X": defect.resonant,
+        "the pair transmits little more than the noise": defect.weak,
+        "a bad point in the data": defect.ruined,
+    }
+    return [
+        band
+        for reason, flags in reasons.items()
+        for band in flagged_bands(frequency, flags, reason)
+    ]
 
-    # With a defect, and with a pair of them.
-    sign: NotRequired[SignFigures]
-    resonance: NotRequired[Resonance]
-    corrected: NotRequired[CorrectedFigures]
-    notices: NotRequired[list[str]]
 
-    # From `run`.
-    solver: NotRequired[str]
-    tolerance: NotRequired[float]
-    geometry: NotRequired[Geometry]
-    error_estimate: NotRequired[dict[str, float]]
-    refereed: NotRequired[list[str]]  # those whose estimate is their distance from the referee
-    cross_check: NotRequired[CrossCheckFigures]
-    coupling: NotRequired[CouplingFigures]
-    multimode: NotRequired[MultimodeFigures]
+def flagged_bands(
+    frequency: np.ndarray, flags: np.ndarray, reason: str
+) -> list[schema.FlaggedBand]:
+    return [
+        {"start_ghz": start / GHZ, "stop_ghz": stop / GHZ, "reason": reason}
+        for start, stop in stretches(frequency, flags)
+    ]
 
-    # From `deembed`.
-    reference: NotRequired[str]
-    calibration: NotRequired[str]  # its method, if the data were raw
-    input_files: NotRequired[list[str]]  # all that were read, as they were named
-    inputs: NotRequired[list[InputFigures]]
-    walls: NotRequired[WallFigures]  # if the lines are sound and empty
-    defect: NotRequired[DefectFigures]
-    uncertainty: NotRequired[UncertaintyFigures]
+
+def _synthesis(lines: Lengths, guide: Guide, permittivity: float) -> schema.Synthesis:
+    """The shortest line, synthesised from the longest alone, against its own data."""
+    (short_length, short), *_, (long_length, long) = sorted(lines, key=lambda line: line[0])
+    short, long = thinned(short, MOST_POINTS), thinned(long, MOST_POINTS)
+    alone = combined_line([(long_length, long)], guide.a * MM, permittivity)
+    difference = largest_entry(to_s(alone.abcd(short_length), short.z0) - short.s)
+    return {**spread(short.f, difference), "from_mm": long_length / MM, "to_mm": short_length / MM}

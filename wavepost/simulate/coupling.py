@@ -18,7 +18,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from wavepost.simulate.solution import Solution
+
 PARITY = np.array([1, -1])[:, None]  # [p, frequency]
+UNCOUPLED = np.zeros((2, 1, 2, 2))  # the C of a plain cascade
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,24 +31,23 @@ class Coupling:
     terms: np.ndarray  # C[p, frequency, 2, 2]
     error: np.ndarray  # of any entry of C, at each frequency
     modes: int  # evanescent ones
-    post: np.ndarray  # S[frequency, 2, 2] of one post, between its tangent planes
-    post_error: np.ndarray
-    pair: np.ndarray  # S of both, between their outer tangent planes
-    pair_error: np.ndarray
+    post: Solution  # one of them, between its tangent planes
+    pair: Solution  # both, between their outer tangent planes
     fewer: dict[int, np.ndarray] = field(default_factory=dict)  # C with only so many modes
 
 
-def half_reflections(post: np.ndarray, terms: np.ndarray, delay: np.ndarray) -> np.ndarray:
-    """Γ[p, frequency], from a post's S[frequency, 2, 2], the coupling C, and τ[frequency]."""
-    q, back = post + terms, PARITY * delay
-    return q[..., 0, 0] + q[..., 0, 1] * q[..., 1, 0] * back / (1 - q[..., 1, 1] * back)
-
-
 def coupled_pair(post: np.ndarray, terms: np.ndarray, delay: np.ndarray) -> np.ndarray:
-    """S[frequency, 2, 2] of the pair, between its outer tangent planes."""
-    even, odd = half_reflections(post, terms, delay)
+    """The pair's S between its outer tangent planes, from a post's S, C, and τ[frequency]."""
+    q, back = post + terms, PARITY * delay
+    even, odd = q[..., 0, 0] + q[..., 0, 1] * q[..., 1, 0] * back / (1 - q[..., 1, 1] * back)
     return symmetric((even + odd) / 2, (even - odd) / 2)
 
 
 def symmetric(s11: np.ndarray, s21: np.ndarray) -> np.ndarray:
     return np.stack([s11, s21, s21, s11], axis=-1).reshape(-1, 2, 2)
+
+
+def with_leads(s: np.ndarray, gamma: np.ndarray, before: float, after: float) -> np.ndarray:
+    """S[frequency, 2, 2] with so much line at each port; a negative length takes it off."""
+    delays = np.exp(-np.outer(gamma, [before, after]))
+    return s * delays[:, :, None] * delays[:, None, :]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wavepost.errors import InputError
-from wavepost.geometry.models import Solver
+from wavepost.geometry.layout import Solver
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.solution import FieldMap, Solution
 from wavepost.spelling import argument, setting
@@ -29,12 +29,14 @@ class Engine(ABC):
     def name(self) -> str:
         """With its version. Raises `SolverError` if the solver cannot be found."""
 
+    @staticmethod
     @abstractmethod
-    def require_solvable(self, scene: Scene, solver: Solver) -> None:
+    def require_solvable(scene: Scene, solver: Solver) -> None:
         """Raise `InputError` at once for what this engine could not even start on."""
 
+    @staticmethod
     @abstractmethod
-    def expected_seconds(self, scene: Scene, solver: Solver) -> float:
+    def expected_seconds(scene: Scene, solver: Solver) -> float:
         """A quick guess at the nominal cost, for a time remaining."""
 
     @abstractmethod

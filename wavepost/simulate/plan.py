@@ -1,13 +1,14 @@
 """Which structures a study needs, and how well each is solved."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from wavepost.geometry.models import Layout, Study, scene_of
-from wavepost.geometry.units import tidy
+from wavepost.geometry.layout import Layout, Solver, scene_of
+from wavepost.geometry.study import Study
 from wavepost.simulate.coupling import Coupling, coupled_pair
-from wavepost.simulate.solution import Solution, largest_entry
+from wavepost.simulate.solution import Solutions, largest_entry
 
 # The lines calibrate everything else, and the post's error is magnified in the predicted cascade.
 # Both are cheap, so they are solved at least this well, whatever the study's tolerance.
@@ -20,7 +21,7 @@ LINE_SHARE = 0.25
 def structures(study: Study) -> dict[str, Layout]:
     """The study's layouts, each with the tolerance that it is solved to."""
     return {
-        name: with_tolerance(layout, min(study.solver.tolerance, TOLERANCES.get(name, 1)))
+        name: with_solver(layout, tolerance=min(study.solver.tolerance, TOLERANCES.get(name, 1)))
         for name, layout in study.layouts().items()
     }
 
@@ -28,7 +29,7 @@ def structures(study: Study) -> dict[str, Layout]:
 def finer(
     study: Study,
     layouts: Mapping[str, Layout],
-    solutions: Mapping[str, Solution],
+    solutions: Solutions,
     coupling: Coupling | None,
 ) -> dict[str, Layout]:
     """The parts to solve again, since the pair's resonance magnifies their error too much.
@@ -41,20 +42,19 @@ def finer(
     exact_delay = np.exp(-pair.gamma(pair.frequency) * pair.spacing)
     simulated_delay = solutions["line_short"].s[:, 1, 0]
     by_post = coupled_pair(solutions["post"].s, coupling.terms, exact_delay)
-    by_line = coupled_pair(coupling.post, coupling.terms, simulated_delay)
+    by_line = coupled_pair(coupling.post.s, coupling.terms, simulated_delay)
     parts = [("post", by_post, POST_SHARE)]
     parts += [(name, by_line, LINE_SHARE) for name in ("line_long", "line_short")]
 
     again = {}
     for name, cascade, share in parts:
-        miss = (largest_entry(cascade - coupling.pair) - coupling.pair_error).max()
+        miss = (largest_entry(cascade - coupling.pair.s) - coupling.pair.error).max()
         allowed, solution = share * study.solver.tolerance, solutions[name]
         if miss > allowed and not solution.warnings:
             reached = min(solution.error.max(), layouts[name].solver.tolerance)
-            again[name] = with_tolerance(layouts[name], float(reached * min(0.5, allowed / miss)))
+            again[name] = with_solver(layouts[name], tolerance=reached * min(0.5, allowed / miss))
     return again
 
 
-def with_tolerance(layout: Layout, tolerance: float) -> Layout:
-    solver = layout.solver.model_copy(update={"tolerance": tidy(tolerance)})
-    return layout.model_copy(update={"solver": solver})
+def with_solver(layout: Layout, **settings: Any) -> Layout:
+    return layout.model_copy(update={"solver": Solver(**dict(layout.solver) | settings)})

@@ -1,9 +1,11 @@
 """What an engine returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
+import skrf
 
 from wavepost.geometry.units import GHZ, band_text
 
@@ -65,6 +67,9 @@ class Solution:
 
         z0 = np.column_stack([self.impedance] * 2)
         return skrf.Network(f=self.frequency, f_unit="Hz", s=self.s.copy(), z0=z0)
+
+
+Solutions = Mapping[str, Solution]  # a study's, by the names of its structures
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from wavepost.errors import SolverError
-from wavepost.geometry.models import Study
-from wavepost.simulate.engines import Engines, for_referee
+from wavepost.geometry.study import Study
+from wavepost.simulate.referee import for_referee
+from wavepost.simulate.running.runner import Runner
 
 
 def check_installation() -> str:
@@ -17,13 +18,12 @@ def check_installation() -> str:
         >>> verdict = wavepost.check_installation()
     """
     layout = Study().layouts()["post"]
-    solver = layout.solver
-    with Engines() as engines:
-        found = f"Found {engines[solver.engine].describe()}."
-        simulated = engines.solve(layout)
-        exact = engines.solve(for_referee(layout, solver.tolerance, solver.max_seconds))
+    with Runner() as runner:
+        found = f"Found {runner[layout.solver.engine].describe()}."
+        simulated = runner.solve(layout)
+        exact = runner.solve(for_referee(layout))
     difference = np.abs(simulated.s - exact.s).max()
-    if difference > solver.tolerance:
+    if difference > layout.solver.tolerance:
         raise SolverError(
             f"{found} Its trial post is {difference:.2g} from the modal solution, so do not trust "
             "it; wavepost is tested with openEMS 0.0.35."

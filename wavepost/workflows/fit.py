@@ -1,16 +1,20 @@
 """`wavepost fit`: from S-parameters back to the geometry."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import skrf
+
+from wavepost.deembed.line.reference import Reference
 from wavepost.errors import InputError
-from wavepost.fitting.found import PostFit
-from wavepost.fitting.keys import fitted_layout
+from wavepost.fitting.layout import fitted_layout
 from wavepost.fitting.post import NAMES, fitted_post
-from wavepost.geometry.models import Layout, Study
+from wavepost.fitting.result import PostFit
+from wavepost.geometry.layout import Layout
+from wavepost.geometry.study import Study
+from wavepost.measurement.bench import Reader
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike
-from wavepost.reading.bench import Reader, Reference
 from wavepost.reading.text import StrPath
 from wavepost.spelling import argument, either
 
@@ -48,11 +52,9 @@ def fit_post(
             f"{argument('free', free)} must name some of {', '.join(NAMES)}; for keys such as "
             f"posts.0.z, {layout}"
         )
-    arguments.require_choice("reference", reference, "auto", "wave", "file")
-    study, reader = arguments.as_measured_study(study), Reader([], [], one_path=False)
-    data = reader.read("network", network, "the network").network
-    fit = fitted_post(data, tuple(dict.fromkeys(names)), study, reference)
-    return replace(fit, warnings=(*reader.doubts, *fit.warnings))
+    study = arguments.as_measured_study(study)
+    freed = tuple(dict.fromkeys(names))
+    return _fitted(network, reference, lambda data: fitted_post(data, freed, study, reference))
 
 
 def fit_layout(
@@ -84,8 +86,14 @@ def fit_layout(
     keys = arguments.as_list("free", free, "a key, or a list of keys")
     if not keys:
         raise InputError(f"{argument('free')} must name some keys, such as posts.0.z")
+    layout = arguments.as_layout(layout)
+    return _fitted(network, reference, lambda data: fitted_layout(data, keys, layout, reference))
+
+
+def _fitted(
+    network: NetworkLike, reference: Reference, fit: Callable[[skrf.Network], PostFit]
+) -> PostFit:
     arguments.require_choice("reference", reference, "auto", "wave", "file")
-    layout, reader = arguments.as_layout(layout), Reader([], [], one_path=False)
-    data = reader.read("network", network, "the network").network
-    fit = fitted_layout(data, keys, layout, reference)
-    return replace(fit, warnings=(*reader.doubts, *fit.warnings))
+    reader = Reader([], [], one_path=False)
+    found = fit(reader.read("network", network, "the network").network)
+    return replace(found, warnings=(*reader.doubts, *found.warnings))

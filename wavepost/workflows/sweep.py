@@ -4,32 +4,22 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wavepost.errors import InputError
-from wavepost.geometry.models import Study
+from wavepost.geometry.study import Study
 from wavepost.reading import arguments
-from wavepost.reading.axes import (
-    Grid,
-    Index,
-    Vary,
-    load_varied_study,
-    name_of_point,
-    parse_axes,
-)
-from wavepost.reading.doubts import size_doubts, unit_doubts
+from wavepost.reading.axes import Grid, Index, Vary, load_varied_study, name_of_point, parse_axes
 from wavepost.reading.text import StrPath
+from wavepost.reading.unit_slips import size_doubts, unit_doubts
 from wavepost.results.records import Sweep
-from wavepost.results.swept import SweepRecorder
-from wavepost.simulate.batch import Batch
-from wavepost.simulate.cache import Cache, CacheChoice
-from wavepost.simulate.cluster import cluster_pool
-from wavepost.simulate.engines import (
-    expected_seconds,
-    job_count,
-    require_solvable,
-    seconds_by_referee,
-)
+from wavepost.results.sweep import SweepRecorder
 from wavepost.simulate.plan import structures
-from wavepost.simulate.progress import Notify, Progress, Tracker, heard, quiet
-from wavepost.simulate.tasks import local_pool
+from wavepost.simulate.referee import seconds_by_referee
+from wavepost.simulate.registry import expected_seconds, require_solvable
+from wavepost.simulate.running.batch import Batch
+from wavepost.simulate.running.cache import Cache, CacheChoice
+from wavepost.simulate.running.cluster import cluster_pool
+from wavepost.simulate.running.pool import local_pool
+from wavepost.simulate.running.progress import Notify, Progress, Tracker, heard, quiet
+from wavepost.simulate.running.runner import job_count
 
 # What the modal engine would take is judged on about so many points.
 SAMPLED = 10
@@ -66,10 +56,17 @@ def sweep_study(
     """
     if not isinstance(study, Study) and arguments.is_path(study):
         study = load_varied_study(study, {}, vary)
-    grid = Grid(arguments.as_study(study), parse_axes(vary))
-    arguments.require_callable("progress", progress)
-    arguments.require_callable("notify", notify)
-    jobs, store = job_count(jobs), Cache.of(cache, notify)
+    study = arguments.as_study(study)
+    arguments.require_callables(progress=progress, notify=notify)
+    return cached_sweep(study, vary, jobs, scheduler, Cache.of(cache, notify), progress, notify)
+
+
+def cached_sweep(
+    study: Study, vary: Vary, jobs: int | None, scheduler: str | None, cache: Cache,
+    progress: Progress, notify: Notify,
+) -> Sweep:  # fmt: skip
+    """The same with a cache that is ready made, as the command's is with its spare folder."""
+    grid, jobs = Grid(study, parse_axes(vary)), job_count(jobs)
     for doubt in unit_doubts(vary):
         heard(notify)(doubt)
     costs, invalid = _survey(grid, notify)
@@ -77,7 +74,7 @@ def sweep_study(
     def by_referee() -> float | None:
         """From a few points. Each also needs its post and its coupling."""
         some = list(costs)[:: 1 + len(costs) // SAMPLED]
-        seconds = seconds_by_referee(grid.study_at(at).layouts()["full"] for at in some)
+        seconds = seconds_by_referee([grid.study_at(at).layouts()["full"] for at in some])
         return seconds and 3 * seconds * len(costs) / len(some)
 
     workers = cluster_pool(scheduler, heard(notify)) if scheduler else local_pool(jobs)
@@ -87,7 +84,7 @@ def sweep_study(
         for at, reason in invalid.items():
             recorder.reject(at, "invalid", reason)
         tracker = Tracker(progress, notify, pool.cores, by_referee)
-        for at, outcome in Batch(grid.study_at, solver, pool, store).solve(costs, tracker):
+        for at, outcome in Batch(grid.study_at, solver, pool, cache).solve(costs, tracker):
             recorder.record(at, outcome)
     return recorder.sweep
 

@@ -6,8 +6,7 @@ Example:
     >>> figures.defect_smith(wavepost.load_results("out"), Figure().subplots())
 """
 
-from wavepost.results.figures.accuracy import convergence, error_estimate
-from wavepost.results.figures.fits import fit_magnitude
+from wavepost.results.figures.accuracy import convergence, error_estimate, fit_magnitude
 from wavepost.results.figures.networks import (
     attenuation,
     cascade_difference,

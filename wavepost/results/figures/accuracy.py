@@ -1,9 +1,22 @@
-"""How the solver converged, and how its estimate compares with the other engine."""
+"""How far to trust a result: the solver's convergence and error, and a fit on its data."""
 
+import numpy as np
 from matplotlib.axes import Axes
 
+from wavepost.deembed.networks import select
+from wavepost.fitting.result import PostFit
 from wavepost.results.figures import style
-from wavepost.results.figures.style import BLUE, GREEN, INK, ORANGE, RED, curve, finish, required
+from wavepost.results.figures.style import (
+    BLUE,
+    GREEN,
+    INK,
+    ORANGE,
+    RED,
+    REFERENCE,
+    curve,
+    finish,
+    required,
+)
 from wavepost.results.records import Results
 from wavepost.simulate.solution import largest_entry
 
@@ -22,7 +35,7 @@ def convergence(results: Results, ax: Axes) -> None:
         rungs = [rung for rung in solution.refinements if rung.change > 0]
         levels, changes = [rung.level for rung in rungs], [rung.change for rung in rungs]
         ax.plot(levels, changes, color=_LOOKS[name][0], marker=_LOOKS[name][1], label=name)
-    _tolerance(results, ax)
+    style.against_tolerance(ax, results.study.solver.tolerance)
     levels = sorted({r.level for each in results.solutions.values() for r in each.refinements})
     meshed = bool(results.mesh)
     if meshed:
@@ -46,12 +59,20 @@ def error_estimate(results: Results, ax: Axes) -> None:
             difference = largest_entry(solution.s - results.checks[name].s)
             label = f"{name}: from modal"
             curve(ax, solution.frequency, difference, color=colour, linestyle="--", label=label)
-    _tolerance(results, ax)
+    style.against_tolerance(ax, results.study.solver.tolerance)
     finish(ax, "Largest |ΔS|")
 
 
-def _tolerance(results: Results, ax: Axes) -> None:
-    tolerance = results.study.solver.tolerance
-    ax.axhline(tolerance, color=INK, linestyle=":", linewidth=1, label="tolerance")
-    ax.update_datalim([(0, 1.1 * tolerance)], updatex=False)
-    style.logarithmic(ax)
+@style.plot
+def fit_magnitude(fit: PostFit, ax: Axes) -> None:
+    """The data, the fitted model, and the largest difference of any complex entry."""
+    data, model = required(fit.data, "data"), required(fit.model, "model")
+    for row, colour, name in (1, BLUE, "S21"), (0, RED, "S11"):
+        label = "data" if row else None
+        curve(ax, data.f, style.decibels(data.s[:, row, 0]), **REFERENCE, label=label)
+        curve(ax, model.f, style.decibels(model.s[:, row, 0]), color=colour, label=f"model {name}")
+    nearest = select(data, np.searchsorted(data.f, model.f).clip(0, len(data) - 1))
+    difference = style.decibels(largest_entry(nearest.s - model.s))
+    curve(ax, model.f, difference, color=INK, linewidth=0.7, label="difference")
+    ax.set_ylim(max(ax.get_ylim()[0], -90), 3)
+    finish(ax, "|S| (dB)", columns=4)

@@ -6,24 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from wavepost.deembed.align import same_reference
-from wavepost.deembed.merit import tee_circuit
+from wavepost.deembed.networks import same_reference, tee_circuit
 from wavepost.geometry.metals import METALS
 from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.results.figures import style
-from wavepost.results.figures.style import (
-    BLUE,
-    GREEN,
-    INK,
-    ORANGE,
-    RED,
-    REFERENCE,
-    curve,
-    finish,
-    required,
-)
 from wavepost.results.records import Results
-from wavepost.results.summarise import theory
+from wavepost.results.summary import theory
 from wavepost.simulate.solution import largest_entry
 
 Styles = dict[str, dict[str, Any]]
@@ -41,13 +29,15 @@ def attenuation(results: Results, ax: Axes) -> None:
     walls = results.summary.get("walls")
     if walls and (fitted := walls["conductivity_s_per_m"]):
         label = f"walls of {fitted / 1e6:.3g} MS/m"
-        curve(ax, line.frequency, with_walls(fitted), color=RED, linestyle="--", label=label)
+        style.curve(
+            ax, line.frequency, with_walls(fitted), color=style.RED, linestyle="--", label=label
+        )
     highest = np.median(with_walls(guide.real_metal or METALS["stainless steel"]))
     ax.update_datalim([(0, 0), (0, highest)], updatex=False)
     ax.autoscale_view()
     scales = (lambda nepers: nepers * DB_PER_NEPER, lambda decibels: decibels / DB_PER_NEPER)
     ax.secondary_yaxis("right", functions=scales).set_ylabel("α (dB/m)")
-    finish(ax, "α (Np/m)")
+    style.finish(ax, "α (Np/m)")
 
 
 @style.plot
@@ -55,7 +45,7 @@ def phase_constant(results: Results, ax: Axes) -> None:
     """β against theory."""
     gamma, _ = theory(results.line, results.study.guide)
     _against_theory(results, ax, results.line.gamma.imag, gamma.imag, "beta")
-    finish(ax, "β (rad/m)")
+    style.finish(ax, "β (rad/m)")
 
 
 @style.plot
@@ -65,18 +55,23 @@ def impedance(results: Results, ax: Axes) -> None:
     _against_theory(
         results, ax, line.impedance.real, theory(results.line, results.study.guide)[1], "zc_real"
     )
-    curve(
-        ax, line.frequency, line.impedance.imag, color=RED, linestyle="--", label="imaginary part"
+    style.curve(
+        ax,
+        line.frequency,
+        line.impedance.imag,
+        color=style.RED,
+        linestyle="--",
+        label="imaginary part",
     )
     style.shade(ax, line.frequency, line.bridged, "bridged")
-    finish(ax, "Zc (Ω)")
+    style.finish(ax, "Zc (Ω)")
 
 
 @style.plot
 def cascade_magnitude(results: Results, ax: Axes) -> None:
     """The full structure, and the cascades that should match it."""
     _entries(results, ax, _cascades(results), style.decibels)
-    finish(ax, "|S| (dB)")
+    style.finish(ax, "|S| (dB)")
 
 
 @style.plot
@@ -84,7 +79,7 @@ def cascade_phase(results: Results, ax: Axes) -> None:
     """The same in phase."""
     _entries(results, ax, _cascades(results), _degrees)
     ax.set_yticks(range(-180, 181, 90))
-    finish(ax, "Phase of S (degrees)")
+    style.finish(ax, "Phase of S (degrees)")
 
 
 @style.plot
@@ -92,27 +87,26 @@ def cascade_difference(results: Results, ax: Axes) -> None:
     """How far each cascade is from the full structure."""
     _differences(results, ax, _cascades(results), "full")
     if results.multimode:
-        look = {"color": GREEN, "linestyle": ":", "label": "its error estimate"}
-        curve(ax, results.line.frequency, results.multimode.error, **look)
+        look = {"color": style.GREEN, "linestyle": ":", "label": "its error estimate"}
+        style.curve(ax, results.line.frequency, results.multimode.error, **look)
     if results.checks:
         full = results.solutions["full"]
-        curve(ax, full.frequency, full.error, color=INK, linestyle=":", label="full's estimate")
+        style.curve(
+            ax, full.frequency, full.error, color=style.INK, linestyle=":", label="full's estimate"
+        )
     style.logarithmic(ax)
-    finish(ax, "Largest |ΔS| from the full structure")
+    style.finish(ax, "Largest |ΔS| from the full structure")
 
 
 @style.plot
 def cascade_modes(results: Results, ax: Axes) -> None:
     """How the cascade's distance from the full structure falls as evanescent modes are added."""
-    multimode = required(results.multimode, "multi-mode cascade")
+    multimode = style.required(results.multimode, "multi-mode cascade")
     steps = np.arange(len(multimode.modes))
-    ax.plot(steps, multimode.differences + 1e-17, color=GREEN, marker="o", label="multi-mode")
-    tolerance = results.study.solver.tolerance
-    ax.axhline(tolerance, color=INK, linestyle=":", linewidth=1, label="tolerance")
-    ax.update_datalim([(0, 1.1 * tolerance)], updatex=False)
+    ax.plot(steps, multimode.differences + 1e-17, color=style.GREEN, marker="o", label="multi-mode")
     ax.set_xticks(steps, map(str, multimode.modes))
-    style.logarithmic(ax)
-    finish(ax, "Largest |ΔS| from the full structure", "Evanescent modes in the cascade")
+    style.against_tolerance(ax, results.study.solver.tolerance)
+    style.finish(ax, "Largest |ΔS| from the full structure", "Evanescent modes in the cascade")
 
 
 @style.plot
@@ -123,28 +117,30 @@ def defect_magnitude(results: Results, ax: Axes) -> None:
     frequency = results.line.frequency
     style.band(ax, frequency, np.abs(s[:, 0, 0]), width, color=band["color"])
     style.band(ax, frequency, np.abs(s[:, 1, 0]), width, **band)
-    style.shade(ax, frequency, required(results.defect, "defect").flagged, "flagged")
+    style.shade(ax, frequency, style.required(results.defect, "defect").flagged, "flagged")
     ax.set_ylim(0, 1.05)
-    finish(ax, "|S| of the defect", columns=4)
+    style.finish(ax, "|S| of the defect", columns=4)
 
 
 @style.plot
 def defect_difference(results: Results, ax: Axes) -> None:
     """How far the de-embedded defect is from the post simulated alone."""
-    required(results.networks.get("post"), "simulated post")
+    style.required(results.networks.get("post"), "simulated post")
     _differences(results, ax, _defects(results), "post")
     if results.corrected:
-        look = {"color": GREEN, "linestyle": ":", "label": "its error estimate"}
-        curve(ax, results.line.frequency, largest_entry(results.corrected.error), **look)
+        look = {"color": style.GREEN, "linestyle": ":", "label": "its error estimate"}
+        style.curve(ax, results.line.frequency, largest_entry(results.corrected.error), **look)
     style.logarithmic(ax)
-    style.shade(ax, results.line.frequency, required(results.defect, "defect").flagged, "flagged")
-    finish(ax, "Largest |ΔS| from the simulated post")
+    style.shade(
+        ax, results.line.frequency, style.required(results.defect, "defect").flagged, "flagged"
+    )
+    style.finish(ax, "Largest |ΔS| from the simulated post")
 
 
 @style.plot
 def defect_smith(results: Results, ax: Axes) -> None:
     """S11 of the defect on a Smith chart, without the flagged frequencies."""
-    defect = required(results.defect, "defect")
+    defect = style.required(results.defect, "defect")
     _smith_grid(ax)
     step = 1 + len(defect.s) // style.MOST_POINTS
     for name, look in _defects(results).items():
@@ -154,7 +150,7 @@ def defect_smith(results: Results, ax: Axes) -> None:
         ax.plot(s11.real[::step], s11.imag[::step], **look)
     for index, marker in (0, "o"), (-1, "s"):
         end, label = defect.smooth[index, 0, 0], f"{results.line.frequency[index] / GHZ:.4g} GHz"
-        ax.plot(end.real, end.imag, marker, color=INK, markersize=4, label=label)
+        ax.plot(end.real, end.imag, marker, color=style.INK, markersize=4, label=label)
     ax.set(aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
     ax.axis("off")
     ax.legend(
@@ -165,13 +161,15 @@ def defect_smith(results: Results, ax: Axes) -> None:
 @style.plot
 def defect_circuit(results: Results, ax: Axes) -> None:
     """The T circuit at the post's axis; for measured data, at the defect's own planes."""
-    defect, line = required(results.defect, "defect"), results.line
+    defect, line = style.required(results.defect, "defect"), results.line
     radius = results.study.post.radius * MM if results.command == "run" else 0.0
     shown = []
     for name, look in _defects(results).items():
         xa, xb = tee_circuit(results.networks[name].s, line.gamma.imag, radius)
-        curve(ax, line.frequency, _broken_at_poles(xa), **look)
-        curve(ax, line.frequency, _broken_at_poles(xb), **look | {"linestyle": "--", "label": None})
+        style.curve(ax, line.frequency, _broken_at_poles(xa), **look)
+        style.curve(
+            ax, line.frequency, _broken_at_poles(xb), **look | {"linestyle": "--", "label": None}
+        )
         shown += [xa, xb]
     _line_styles(ax, "Xa (shunt)", "Xb (series)")
     # X = Im (1 + Γ)/(1 − Γ) moves by up to 2 |δΓ| / |1 − Γ|², for the even and the odd Γ.
@@ -182,7 +180,7 @@ def defect_circuit(results: Results, ax: Axes) -> None:
     style.band(ax, line.frequency, xb, odd, color=band["color"])
     style.shade(ax, line.frequency, defect.flagged, "flagged")
     ax.set_ylim(*style.robust_limits(np.concatenate(shown)))
-    finish(ax, "X / Zc at the " + ("post's axis" if radius else "defect's planes"), columns=4)
+    style.finish(ax, "X / Zc at the " + ("post's axis" if radius else "defect's planes"), columns=4)
 
 
 def _smith_grid(ax: Axes) -> None:
@@ -201,50 +199,55 @@ def _smith_grid(ax: Axes) -> None:
 
 
 def _cascades(results: Results) -> Styles:
-    required(results.defect, "full structure")
+    style.required(results.defect, "full structure")
     styles: Styles = {
-        "full": REFERENCE | {"label": "simulated" if results.command == "run" else "measured"},
-        "reconstructed": {"color": BLUE, "linewidth": 2.2, "label": "reconstructed"},
-        "predicted": {"color": RED, "linewidth": 1.0, "label": "plain cascade"},
-        "predicted_multimode": {"color": GREEN, "linewidth": 1.0, "label": "multi-mode"},
+        "full": style.REFERENCE
+        | {"label": "simulated" if results.command == "run" else "measured"},
+        "reconstructed": {"color": style.BLUE, "linewidth": 2.2, "label": "reconstructed"},
+        "predicted": {"color": style.RED, "linewidth": 1.0, "label": "plain cascade"},
+        "predicted_multimode": {"color": style.GREEN, "linewidth": 1.0, "label": "multi-mode"},
     }
     return {name: look for name, look in styles.items() if name in results.networks}
 
 
 def _defects(results: Results) -> Styles:
-    defect = required(results.defect, "defect")
+    defect = style.required(results.defect, "defect")
     styles: Styles = {
-        "post": REFERENCE | {"label": "simulated"},
-        "defect": {"color": BLUE, "label": "plain recipe"},
+        "post": style.REFERENCE | {"label": "simulated"},
+        "defect": {"color": style.BLUE, "label": "plain recipe"},
     }
     if not np.array_equal(defect.s, defect.smooth):
-        styles["defect_smooth"] = {"color": ORANGE, "linewidth": 1.0, "label": "smoothed"}
+        styles["defect_smooth"] = {"color": style.ORANGE, "linewidth": 1.0, "label": "smoothed"}
     if results.corrected and results.corrected.post:
-        styles["defect_corrected"] = {"color": GREEN, "label": "corrected"}
+        styles["defect_corrected"] = {"color": style.GREEN, "label": "corrected"}
     return {name: look for name, look in styles.items() if name in results.networks}
 
 
 def _best(results: Results) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """The defect's S that gets an error band, that band's half-width, and how it is drawn."""
-    defect, corrected = required(results.defect, "defect"), results.corrected
+    defect, corrected = style.required(results.defect, "defect"), results.corrected
     label = "error estimate" if results.command == "run" else "95 % band"
     if corrected and corrected.post:
-        return corrected.s, largest_entry(corrected.error), {"color": GREEN, "label": label}
+        return corrected.s, largest_entry(corrected.error), {"color": style.GREEN, "label": label}
     if results.uncertainty and results.uncertainty.defect is not None:
-        return defect.s, largest_entry(results.uncertainty.defect), {"color": BLUE, "label": label}
+        return (
+            defect.s,
+            largest_entry(results.uncertainty.defect),
+            {"color": style.BLUE, "label": label},
+        )
     width = results.solutions["full"].error * defect.gain
-    return defect.s, width, {"color": BLUE, "label": "solver error"}
+    return defect.s, width, {"color": style.BLUE, "label": "solver error"}
 
 
 def _against_theory(
     results: Results, ax: Axes, values: np.ndarray, expected: np.ndarray, name: str
 ) -> None:
     frequency = results.line.frequency
-    curve(ax, frequency, expected, **REFERENCE, label="theory")
-    curve(ax, frequency, values, color=BLUE, label="from the lines")
+    style.curve(ax, frequency, expected, **style.REFERENCE, label="theory")
+    style.curve(ax, frequency, values, color=style.BLUE, label="from the lines")
     if results.uncertainty:
         width = getattr(results.uncertainty, name)
-        style.band(ax, frequency, values, width, color=BLUE, label="95 % band")
+        style.band(ax, frequency, values, width, color=style.BLUE, label="95 % band")
 
 
 def _entries(
@@ -253,10 +256,10 @@ def _entries(
     first = results.networks[next(iter(styles))]
     for name, look in styles.items():
         s = same_reference(results.networks[name], first)
-        curve(ax, first.f, part(s[:, 1, 0]), **look)
+        style.curve(ax, first.f, part(s[:, 1, 0]), **look)
         width = look.get("linewidth", 1.3)  # matplotlib scales dashes by it, and they must line up
         dashed = look | {"linestyle": (0, (5 / width, 3 / width)), "label": None}
-        curve(ax, first.f, part(s[:, 0, 0]), **dashed)
+        style.curve(ax, first.f, part(s[:, 0, 0]), **dashed)
     _line_styles(ax, "S21", "S11")
 
 
@@ -269,12 +272,12 @@ def _differences(results: Results, ax: Axes, styles: Styles, against: str) -> No
             )
             if name == "reconstructed":
                 look = look | {"label": f"reconstructed (≤ {difference.max():.0e})"}
-            curve(ax, reference.f, difference + 1e-17, **look)
+            style.curve(ax, reference.f, difference + 1e-17, **look)
 
 
 def _line_styles(ax: Axes, solid: str, dashed: str) -> None:
-    ax.plot([], color=INK, linewidth=1, label=solid)
-    ax.plot([], color=INK, linewidth=1, linestyle="--", label=dashed)
+    ax.plot([], color=style.INK, linewidth=1, label=solid)
+    ax.plot([], color=style.INK, linewidth=1, linestyle="--", label=dashed)
 
 
 def _degrees(values: np.ndarray) -> np.ndarray:

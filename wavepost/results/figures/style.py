@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from wavepost.errors import InputError
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
-from wavepost.results.summarise import stretches
+from wavepost.results.summary import stretches
 
 Value = TypeVar("Value")
 Arguments = ParamSpec("Arguments")
@@ -124,3 +124,9 @@ def robust_limits(values: np.ndarray, margin: float = 0.05) -> tuple[float, floa
 
 def decibels(values: np.ndarray) -> np.ndarray:
     return 20 * np.log10(np.maximum(np.abs(values), 1e-8))
+
+
+def against_tolerance(ax: Axes, tolerance: float) -> None:
+    ax.axhline(tolerance, color=INK, linestyle=":", linewidth=1, label="tolerance")
+    ax.update_datalim([(0, 1.1 * tolerance)], updatex=False)
+    logarithmic(ax)

@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
+from wavepost.deembed.smooth import evenly
 from wavepost.errors import InputError
 from wavepost.reading.arguments import require_choice
 from wavepost.reading.settings import unit_of
 from wavepost.results.figures import style
 from wavepost.results.records import Sweep
-from wavepost.results.swept import MATRICES
+from wavepost.results.sweep import MATRICES
 
 LABELS = {
     "post_s21_db": "One post's |S21| at mid-band (dB)",
@@ -153,7 +154,7 @@ def _family(
         ]
     scale = ScalarMappable(Normalize(values.min(), values.max()), _SHADES)
     ax.figure.colorbar(scale, ax=ax, label=_label(key))
-    drawn = np.unique(np.linspace(0, len(order) - 1, MOST_CURVES).astype(int))
+    drawn = evenly(len(order), MOST_CURVES)
     return [(order[i], {"color": scale.to_rgba(values[order[i]])}) for i in drawn]
 
 

@@ -20,6 +20,7 @@ from wavepost.errors import InputError, SolverError
 from wavepost.reading.text import StrPath
 
 PRIVATE = ".wavepost"  # holds the lock, the staged files, and the ledger
+LEDGER = f"{PRIVATE}/written.json"
 EARLIER = "earlier"  # holds a numbered folder for each result that another took the place of
 
 
@@ -113,7 +114,7 @@ def _publish(stage: Path, folder: Path, inputs: set[Path], moved: Moved) -> None
         for name, digest in hashes.items():
             ledger[name][_stamp(place / name)] = digest
     (stage / "ledger").write_text(json.dumps(ledger, sort_keys=True))
-    (stage / "ledger").replace(_ledger(folder))
+    (stage / "ledger").replace(folder / LEDGER)
 
     if os.path.lexists(folder / EARLIER) and not (folder / EARLIER).is_dir():
         moved.users.append(_set_aside(folder / EARLIER))
@@ -157,7 +158,7 @@ def _our_files(folder: Path) -> dict[str, str]:
     """The hash of each. The ledger has those by stamp, so an untouched file need not be read."""
     ledger: dict[str, object] = {}
     with suppress(OSError, ValueError, TypeError):
-        ledger = dict(json.loads(_ledger(folder).read_text()))
+        ledger = dict(json.loads((folder / LEDGER).read_text()))
     found = {}
     for path in [*folder.iterdir(), *folder.glob("figures/*")]:
         name = path.relative_to(folder).as_posix()
@@ -174,10 +175,6 @@ def _our_files(folder: Path) -> dict[str, str]:
 def _stamp(path: Path) -> str:
     status = path.stat()
     return f"{status.st_size} {status.st_mtime_ns}"
-
-
-def _ledger(folder: Path) -> Path:
-    return folder / PRIVATE / "written.json"
 
 
 def _hash(path: Path) -> str:

@@ -19,17 +19,19 @@ from wavepost.errors import InputError
 from wavepost.reading.settings import unit_of
 from wavepost.reading.text import StrPath, as_path
 from wavepost.results.records import Results, Sweep
+from wavepost.version import __version__
 
 FORMAT_VERSION = 1
 _KINDS: dict[str, type[Results] | type[Sweep]] = {"results": Results, "sweep": Sweep}
-_LIBRARIES = "wavepost", "numpy", "scipy", "skrf", "h5py"
+_LIBRARIES = "numpy", "scipy", "skrf", "h5py"
 
 
 def write_hdf5(record: Results | Sweep, path: Path) -> None:
     """It is built in memory, since the HDF5 library does not survive a write that fails."""
     image = BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
-        versions = {name: import_module(name).__version__ for name in _LIBRARIES}
+        versions = {"wavepost": __version__}
+        versions |= {name: import_module(name).__version__ for name in _LIBRARIES}
         file.attrs.update(
             format="wavepost",
             format_version=FORMAT_VERSION,

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wavepost import __version__
 from wavepost.errors import InputError, SolverError, wrong_type
-from wavepost.fitting.found import PostFit
+from wavepost.fitting.result import PostFit
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
 from wavepost.reading.text import StrPath, as_path
@@ -19,6 +18,7 @@ from wavepost.results.files.hdf5 import write_hdf5
 from wavepost.results.records import Results, Sweep, best_defect, shown_frequency
 from wavepost.results.report.phrases import MULTIMODE_SOURCE, correction, error_source
 from wavepost.simulate.solution import Solution, largest_entry
+from wavepost.version import __version__
 
 _CONTENTS = {
     "line_long": "the long line",
@@ -71,7 +71,9 @@ def publish_results(
             _write_tables(record, stage)
         try:
             if report:
-                _write_report(record, stage, shown)
+                from wavepost.results.report.page import write_report  # loads matplotlib
+
+                write_report(record, stage, shown)
         except Exception as error:
             failure = error
             shutil.rmtree(stage / "figures", ignore_errors=True)
@@ -98,9 +100,11 @@ def save_report(
     Example:
         >>> moved = wavepost.save_report(wavepost.load_results("out"), "copy", at=10)
     """
+    from wavepost.results.report.page import write_report
+
     _require_record(record)
     with publishing(as_path("folder", folder)) as (stage, moved):
-        _write_report(record, stage, shown_frequency(record, at))
+        write_report(record, stage, shown_frequency(record, at))
     return moved.users
 
 
@@ -154,17 +158,13 @@ def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -
     return moved
 
 
-def _require_record(record: object) -> None:
-    if not isinstance(record, Results | Sweep):
-        raise wrong_type("record", record, "a Results or a Sweep")
-
-
 def _write_tables(results: Results, stage: Path) -> None:
     for name, network in results.networks.items():
         # The user has the inputs to a de-embedding already.
         if results.command == "run" or name.startswith(("defect", "reconstructed")):
             header = [f"wavepost {__version__}: {_CONTENTS[name]}", *_header(results, name)]
-            tables.write_s2p(stage / f"{name}.s2p", network, header, _footer(results, name))
+            text = tables.touchstone(network, header, _footer(results, name))
+            (stage / f"{name}.s2p").write_bytes(text)
     tables.write_line_csv(stage / "line.csv", results)
     if best := best_defect(results):
         tables.write_abcd_csv(stage / "defect_abcd.csv", results.line.frequency, *best)
@@ -209,7 +209,6 @@ def _provenance(solution: Solution) -> list[str]:
     ]
 
 
-def _write_report(record: Results | Sweep, stage: Path, at: float | None) -> None:
-    from wavepost.results.report.page import write_report  # loads matplotlib
-
-    write_report(record, stage, at)
+def _require_record(record: object) -> None:
+    if not isinstance(record, Results | Sweep):
+        raise wrong_type("record", record, "a Results or a Sweep")

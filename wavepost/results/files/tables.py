@@ -10,19 +10,13 @@ import numpy as np
 import skrf
 from pydantic_core import to_json
 
-from wavepost.geometry.models import Layout
+from wavepost.geometry.layout import Layout
 from wavepost.geometry.units import GHZ
 from wavepost.results.records import Results, Sweep, sweep_columns
-from wavepost.results.summary import FlaggedBand
+from wavepost.results.schema import FlaggedBand
 
 # Numbers are turned into text this many rows at a time, to bound the memory.
 BATCH = 5000
-
-
-def write_s2p(
-    path: Path, network: skrf.Network, header: Iterable[str], footer: Iterable[str] = ()
-) -> None:
-    path.write_bytes(touchstone(network, header, footer))
 
 
 def touchstone(network: skrf.Network, header: Iterable[str], footer: Iterable[str]) -> bytes:
@@ -34,7 +28,7 @@ def touchstone(network: skrf.Network, header: Iterable[str], footer: Iterable[st
 
 
 def band_comments(label: str, bands: Iterable[FlaggedBand]) -> list[str]:
-    """`reading.touchstone.flagged_in` reads back those that are labelled "flagged"."""
+    """`flagged_in` reads back those that are labelled "flagged"."""
     return [
         f"{label}: {band['start_ghz']:.9f} to {band['stop_ghz']:.9f} GHz, {band['reason']}"
         for band in bands

@@ -2,20 +2,14 @@
 
 import numpy as np
 
-from wavepost.deembed.sign import SURE
+from wavepost.deembed.defect.sign import SURE
+from wavepost.geometry.units import band_text
 from wavepost.reading.axes import name_of_point
 from wavepost.reading.settings import unit_of
+from wavepost.results import schema
 from wavepost.results.records import Results, Sweep
 from wavepost.results.report import phrases
 from wavepost.results.report.phrases import Row
-from wavepost.results.summary import (
-    Comparisons,
-    CouplingFigures,
-    InputFigures,
-    LineFigures,
-    SignFigures,
-    Summary,
-)
 from wavepost.spelling import argument
 
 # No more flagged bands, or points of a sweep, are listed than this.
@@ -44,7 +38,8 @@ def details(record: Results | Sweep) -> list[Row]:
     if isinstance(record, Sweep):
         return _swept(record)
     summary = record.summary
-    rows = _simulated(summary) if record.command == "run" else _measured(summary)
+    band = band_text(record.line.frequency)
+    rows = _simulated(summary, band) if record.command == "run" else _measured(summary, band)
     rows += _line(summary["line"], measures_zc="calibration" not in summary)
     rows += phrases.loss_rows(summary)
     if "resonance" in summary:
@@ -59,14 +54,14 @@ def details(record: Results | Sweep) -> list[Row]:
     return rows + [("Notice", notice) for notice in summary.get("notices", [])]
 
 
-def _simulated(summary: Summary) -> list[Row]:
+def _simulated(summary: schema.Summary, band: str) -> list[Row]:
     geometry = summary["geometry"]
     guide = f"{geometry['a_mm']:g} × {geometry['b_mm']:g} mm"
     if "wall_conductivity_s_per_m" in geometry:
         guide += f", {phrases.metal(geometry['wall_conductivity_s_per_m'])}"
     long, short = geometry["long_mm"], geometry["short_mm"]
     rows = [
-        ("Guide", f"{guide}; {phrases.band(summary['band'])}"),
+        ("Guide", f"{guide}; {band}"),
         ("Posts", phrases.post(geometry)),
         ("Lines", f"{long:g} + {short:g} + {long:g} mm; {geometry['length_mm']:g} mm in all"),
         ("Solver", f"{summary['solver']}, tolerance {summary['tolerance']:g}"),
@@ -84,8 +79,8 @@ def _simulated(summary: Summary) -> list[Row]:
     return rows
 
 
-def _measured(summary: Summary) -> list[Row]:
-    rows = [("Band", phrases.band(summary["band"])), ("Reference", summary["reference"])]
+def _measured(summary: schema.Summary, band: str) -> list[Row]:
+    rows = [("Band", band), ("Reference", summary["reference"])]
     rows += [("Input", f"{input_text(each)}; {phrases.health(each)}") for each in summary["inputs"]]
     if "defect" in summary:
         rows.append(("Assumed", phrases.assumed_lengths(summary["defect"]["lines_mm"])))
@@ -93,7 +88,7 @@ def _measured(summary: Summary) -> list[Row]:
     return [*rows, ("95 % bands", phrases.uncertainty(summary))]
 
 
-def input_text(figures: InputFigures) -> str:
+def input_text(figures: schema.InputFigures) -> str:
     what = "structure"
     if "length_mm" in figures:
         what = (
@@ -102,7 +97,7 @@ def input_text(figures: InputFigures) -> str:
     return f"{figures['file']}: {what}; noise {figures['noise']:.2g}"
 
 
-def _line(line: LineFigures, measures_zc: bool) -> list[Row]:
+def _line(line: schema.LineFigures, measures_zc: bool) -> list[Row]:
     theory = "theory"
     if line["permittivity"] != 1:
         theory += f" for permittivity {line['permittivity']:.3f}"
@@ -121,7 +116,7 @@ def _line(line: LineFigures, measures_zc: bool) -> list[Row]:
     ]
 
 
-def _comparisons(found: Comparisons) -> list[str]:
+def _comparisons(found: schema.Comparisons) -> list[str]:
     labelled = {
         "predicted against full": found.get("predicted_vs_full"),
         "multi-mode against full": found.get("multimode_vs_full"),
@@ -136,7 +131,7 @@ def _comparisons(found: Comparisons) -> list[str]:
     return [f"{label}: {phrases.spread(figures)}" for label, figures in labelled.items() if figures]
 
 
-def _coupling(coupling: CouplingFigures) -> str:
+def _coupling(coupling: schema.CouplingFigures) -> str:
     size = phrases.spread(coupling["evanescent"])
     text = (
         f"The posts' evanescent coupling puts the plain cascade out by {size}. "
@@ -147,7 +142,7 @@ def _coupling(coupling: CouplingFigures) -> str:
     return f"{text} No spacing was found that brings the coupling below the tolerance."
 
 
-def _multimode(summary: Summary) -> list[Row]:
+def _multimode(summary: schema.Summary) -> list[Row]:
     rows = []
     if cascade := summary.get("multimode"):
         modes, error = cascade["evanescent_modes"], phrases.spread(cascade["error"])
@@ -162,7 +157,7 @@ def _multimode(summary: Summary) -> list[Row]:
     return rows
 
 
-def _sign(sign: SignFigures) -> str:
+def _sign(sign: schema.SignFigures) -> str:
     confidence = sign["confidence"]
     if confidence > SURE:
         verdict = "sure"

@@ -6,7 +6,7 @@ import numpy as np
 
 from wavepost.results.records import Results, Sweep
 from wavepost.results.report import phrases
-from wavepost.results.summary import Summary
+from wavepost.results.schema import Summary
 
 _RANGES = {
     "post_s21_db": "At mid-band, one post's |S21| runs from {:z.1f} to {:z.1f} dB.",

@@ -10,15 +10,15 @@ from jinja2 import Environment, PackageLoader
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from wavepost import __version__
-from wavepost.fitting.found import PostFit
+from wavepost.fitting.result import PostFit
 from wavepost.geometry.units import GHZ
 from wavepost.results.figures import fit_magnitude
 from wavepost.results.records import Results, Sweep, best_defect
+from wavepost.results.report.contents import Plot, plots_of
 from wavepost.results.report.details import details, warnings_of
 from wavepost.results.report.opening import opening
 from wavepost.results.report.phrases import abcd_cells
-from wavepost.results.report.plots import Plot, plots_of
+from wavepost.version import __version__
 
 # Fixed margins: an automatic layout would draw everything twice.
 SIZE = 5.6, 3.7

@@ -4,18 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wavepost.deembed.merit import Health
+from wavepost.deembed.line.walls import WallFigures
+from wavepost.deembed.networks import Health
 from wavepost.geometry.metals import METALS
-from wavepost.geometry.units import DB_PER_NEPER
-from wavepost.results.summary import (
-    BandFigures,
-    FlaggedBand,
-    PostFigures,
-    Resonance,
-    Spread,
-    Summary,
-    WallFigures,
-)
+from wavepost.geometry.units import DB_PER_NEPER, digits
+from wavepost.results import schema
 from wavepost.simulate.solution import Solution
 
 Row = tuple[str, str]  # a heading and its text
@@ -28,15 +21,11 @@ REFEREED = "the distance from the modal engine, plus that engine's own estimate"
 OWN_ESTIMATE = "the solver's own estimate"
 
 
-def band(figures: BandFigures) -> str:
-    return f"{figures['start_ghz']:g} to {figures['stop_ghz']:g} GHz, {figures['points']} points"
-
-
 def error_source(solution: Solution) -> str:
     return OWN_ESTIMATE if solution.own_error is None else REFEREED
 
 
-def post(geometry: PostFigures) -> str:
+def post(geometry: schema.PostFigures) -> str:
     parts = [f"radius {geometry['radius_mm']:.5g} mm", f"height {geometry['height_mm']:.5g} mm"]
     if geometry["offset_mm"]:
         parts.append(f"offset {geometry['offset_mm']:g} mm")
@@ -51,7 +40,7 @@ def post(geometry: PostFigures) -> str:
     return f"{', '.join(parts)}; gap {geometry['gap_mm']:g} mm to the top wall"
 
 
-def correction(summary: Summary) -> str:
+def correction(summary: schema.Summary) -> str:
     """What was done to the corrected defect, and which part of it is computed."""
     used = summary["corrected"]["post"]
     if used is None:
@@ -70,20 +59,20 @@ def metal(conductivity: float) -> str:
     return f"{name} of {conductivity / 1e6:.4g} MS/m"
 
 
-def resonance(figures: Resonance) -> str:
+def resonance(figures: schema.Resonance) -> str:
     if figures["frequency_ghz"] is None:
         return "none in the band"
     q, unloaded = figures["q"], figures.get("unloaded_q")
     if q and unloaded:
-        quality = f"with a loaded Q of {_digits(q, 3)}, and {_digits(unloaded, 2)} unloaded"
+        quality = f"with a loaded Q of {digits(q, 3)}, and {digits(unloaded, 2)} unloaded"
     else:
-        quality = f"with Q = {_digits(q, 3)}" if q else "too broadly for a Q"
+        quality = f"with Q = {digits(q, 3)}" if q else "too broadly for a Q"
     if "insertion_loss_db" in figures:
         quality += f"; insertion loss {figures['insertion_loss_db']:.2f} dB"
     return f"{figures['frequency_ghz']:.3f} GHz, {quality}"
 
 
-def loss_rows(summary: Summary) -> list[Row]:
+def loss_rows(summary: schema.Summary) -> list[Row]:
     """None for a simulated guide with perfect walls."""
     rows, line = [], summary["line"]
     if "alpha_theory_np_per_m" in line or "inputs" in summary:
@@ -93,7 +82,7 @@ def loss_rows(summary: Summary) -> list[Row]:
     return rows
 
 
-def attenuation(summary: Summary) -> str:
+def attenuation(summary: schema.Summary) -> str:
     line = summary["line"]
     text = f"α = {line['alpha_np_per_m'] * DB_PER_NEPER:.3g}"
     if "uncertainty" in summary and (band := summary["uncertainty"].get("alpha_np_per_m")):
@@ -105,31 +94,22 @@ def attenuation(summary: Summary) -> str:
 
 
 def _walls(walls: WallFigures) -> str:
-    value, least, most = (
-        walls["conductivity_s_per_m"],
-        walls["least_s_per_m"],
-        walls["most_s_per_m"],
-    )
-    if value is None or most is None:
-        bound = f"it is at least {_digits(least / 1e6, 2)} MS/m"
+    value, least = walls["conductivity_s_per_m"], walls["least_s_per_m"]
+    if value is None or (most := walls["most_s_per_m"]) is None:
+        bound = f"it is at least {digits(least / 1e6, 2)} MS/m"
         if least > METALS["silver"]:
             bound = "they show less loss than any metal has"
         return f"the lines are too short to tell the walls' conductivity; {bound}"
     text = (
-        f"the walls' effective conductivity is {_digits(value / 1e6, 3)} MS/m, from "
-        f"{_digits(least / 1e6, 3)} to {_digits(most / 1e6, 3)} (95 %)"
+        f"the walls' effective conductivity is {digits(value / 1e6, 3)} MS/m, from "
+        f"{digits(least / 1e6, 3)} to {digits(most / 1e6, 3)} (95 %)"
     )
     if least > METALS["silver"]:
         text += "; no metal is that good at room temperature, so check the calibration"
     return text
 
 
-def _digits(value: float, count: int) -> str:
-    """Rounded, but written out: 10,000 and not 1e+04."""
-    return f"{float(f'{value:.{count}g}'):,.10g}"
-
-
-def uncertainty(summary: Summary) -> str:
+def uncertainty(summary: schema.Summary) -> str:
     bands = summary["uncertainty"]
     beta, zc = bands["beta_rad_per_m"], bands["zc_ohm"]
     text = f"β is typically known to ±{beta:.2g} rad/m"
@@ -153,13 +133,13 @@ def health(figures: Health) -> str:
     )
 
 
-def flagged(figures: FlaggedBand) -> str:
+def flagged(figures: schema.FlaggedBand) -> str:
     start, stop = f"{figures['start_ghz']:.3f}", f"{figures['stop_ghz']:.3f}"
     span = start if start == stop else f"{start} to {stop}"
     return f"{span} GHz: {figures['reason']}"
 
 
-def flagged_rows(bands: list[FlaggedBand], most: int) -> list[Row]:
+def flagged_rows(bands: list[schema.FlaggedBand], most: int) -> list[Row]:
     """The widest bands, in order of frequency."""
     widest = sorted(bands, key=lambda each: each["start_ghz"] - each["stop_ghz"])[:most]
     rows = [("Flagged", flagged(each)) for each in sorted(widest, key=lambda x: x["start_ghz"])]
@@ -168,7 +148,7 @@ def flagged_rows(bands: list[FlaggedBand], most: int) -> list[Row]:
     return rows
 
 
-def spread(figures: Spread) -> str:
+def spread(figures: schema.Spread) -> str:
     return (
         f"{figures['largest']:.2g} at {figures['at_ghz']:.4g} GHz (median {figures['median']:.2g})"
     )

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from wavepost.fitting.found import PostFit, split_unit
-from wavepost.geometry.models import Layout
+from wavepost.fitting.result import PostFit, split_unit
+from wavepost.geometry.layout import Layout
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.results.records import Results, Sweep, best_defect
 from wavepost.results.report import phrases
 from wavepost.results.report.details import details, input_text, warnings_of
 from wavepost.results.report.phrases import Row
-from wavepost.results.summarise import spread
-from wavepost.results.summary import Summary
+from wavepost.results.schema import Summary
+from wavepost.results.summary import spread
 from wavepost.simulate.solution import Solution
 
 MOST_FLAGGED = 2
@@ -95,11 +95,8 @@ def _answer(results: Results, at: float | None) -> list[Row]:
 
 
 def _shown(results: Results, at: float | None, avoided: np.ndarray) -> int:
-    frequency = results.line.frequency / GHZ
-    if at is not None:
-        return int(np.argmin(np.abs(frequency - at)))
-    distance = np.abs(frequency - results.summary["line"]["at_ghz"])
-    if not avoided.all():
+    distance = np.abs(results.line.frequency / GHZ - (at or results.summary["line"]["at_ghz"]))
+    if at is None and not avoided.all():
         distance[avoided] = np.inf
     return int(np.argmin(distance))
 
@@ -113,10 +110,7 @@ def _run_trust(summary: Summary) -> list[str]:
     verdict = "within" if error <= tolerance else "which misses"
     source = "refereed" if "full" in summary.get("refereed", []) else "own estimate"
     good = f"good to {error:.2g} ({source}), {verdict} the tolerance {tolerance:g}"
-    texts = [
-        f"S by {summary['solver']} is {good}",
-        _against_theory(summary),
-    ]
+    texts = [f"S by {summary['solver']} is {good}", _against_theory(summary)]
     if "corrected" in summary:
         error = summary["corrected"]["error"]["largest"]
         texts.append(f"X's S is good to {error:.2g}, with the modal engine's coupling taken out")

@@ -15,12 +15,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gamma, ive, jv, k0e, k1e
 
-from wavepost.simulate.modal.scatterer import (
-    bessels,
-    channel_layers,
-    full_metal,
-    layer_wavenumbers,
-)
+from wavepost.simulate.modal import scatterer
 
 # E across the gap goes as (distance from the rim)^(-1/3), which Gegenbauer index 1/6 builds in.
 RIM = 1 / 6
@@ -37,8 +32,8 @@ def partial_metal(
 
     # From here on, arrays are [frequency, m, aperture function, layer or channel].
     q = np.arange(layers + 1) * np.pi / b
-    kn = layer_wavenumbers(k, b, layers)
-    _, _, h, dh = bessels(kn, radius, order)
+    kn = scatterer.layer_wavenumbers(k, b, layers)
+    _, _, h, dh = scatterer.bessels(kn, radius, order)
     k0, kn_squared = k[:, None, None, None], kn[:, None, None] ** 2
     slope = (dh / h)[:, :, None]
     mixing = np.arange(order + 1)[:, None, None] * q / radius
@@ -47,12 +42,12 @@ def partial_metal(
     # E_y and H_y that each aperture function leaves on the cylinder, layer by layer.
     h_y = (mixing * along + kn_squared * around) / (k0 * slope)
     e_y = np.broadcast_to(along, h_y.shape)
-    fields, layer = np.concatenate([e_y, h_y[..., 1:]], axis=-1), channel_layers(layers)
+    fields, layer = np.concatenate([e_y, h_y[..., 1:]], axis=-1), scatterer.channel_layers(layers)
 
     closed_h = -2j / (np.pi * radius) * (k0 / kn_squared)[..., layer] * fields
     radiated = (np.where(q == 0, 1, 2) / b)[layer] * fields
     aperture = np.linalg.solve(y_outside - y_gap, closed_h)
-    return full_metal(k, radius, b, order, layers) + radiated.swapaxes(-1, -2) @ aperture
+    return scatterer.full_metal(k, radius, b, order, layers) + radiated.swapaxes(-1, -2) @ aperture
 
 
 def gap_modes(terms: int) -> int:
@@ -97,7 +92,7 @@ def _admittance(
     phi_phi = summed(-kappa_squared / k_slope, sin, sin)
 
     # Mode 0 has only E_y. It propagates, and is the one term that is not real.
-    j, dj, h, dh = bessels(k[:, None] + 0j, radius, order)
+    j, dj, h, dh = scatterer.bessels(k[:, None] + 0j, radius, order)
     lowest = (dh / h if outside else dj / j) / k0
     yy = yy + lowest[..., None] * np.outer(cos[:, 0], cos[:, 0]) * weight[0]
     return np.block([[yy, y_phi], [y_phi.swapaxes(-1, -2), phi_phi]])
@@ -127,16 +122,6 @@ def _transforms(share: float, count: int, terms: int) -> tuple[np.ndarray, np.nd
 
 
 def _evanescent_slopes(x: np.ndarray, order: int, outside: bool) -> np.ndarray:
-    """x K_m'(x) / K_m(x), or the same of I_m, each by its stable recurrence; m is axis 1."""
-    slopes = np.empty((len(x), order + 1, x.shape[1]))
-    if outside:
-        ratio = k1e(x) / k0e(x)
-        for m in range(order + 1):
-            slopes[:, m] = m - x * ratio
-            ratio = 1 / ratio + 2 * (m + 1) / x
-    else:
-        ratio = ive(order + 1, x) / ive(order, x)
-        for m in range(order, -1, -1):
-            slopes[:, m] = m + x * ratio
-            ratio = 1 / (ratio + 2 * m / x)
-    return slopes
+    """x K_m'(x) / K_m(x), or the same of I_m; m is axis 1."""
+    ratio = k1e(x) / k0e(x) if outside else -ive(order + 1, x) / ive(order, x)
+    return scatterer.logarithmic_slopes(-(x**2), x * ratio, order, outside).swapaxes(0, 1)

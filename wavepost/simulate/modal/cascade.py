@@ -32,9 +32,9 @@ def groups_of(scene: Scene, cut: Truncation) -> list[tuple[float, Group]]:
     counts = [1, *(modes.up_to(link) for link in cut.links[: len(scene.rods) - 1]), 1]
     for last in range(1, len(scene.rods) + 1):
         if last == len(scene.rods) or cut.links[last - 1]:
-            start, stop = replace(scene, rods=scene.rods[first:last]).span
+            start, stop = replace(scene, solids=scene.rods[first:last]).span
             rods = tuple(replace(rod, z=round(rod.z - start, 15)) for rod in scene.rods[first:last])
-            alone = replace(scene, rods=rods, length=round(stop - start, 15))
+            alone = replace(scene, solids=rods, length=round(stop - start, 15))
             found.append((start, Group(alone, counts[first], counts[last])))
             first = last
     return found

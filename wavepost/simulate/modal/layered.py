@@ -22,8 +22,10 @@ from scipy.linalg import block_diag
 from scipy.special import hankel2e, jve
 
 from wavepost.geometry.metals import complex_depth
-from wavepost.geometry.scene import Rod, Scene, wavenumber
-from wavepost.simulate.modal.scatterer import bessels, decaying_root
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.post import Rod
+from wavepost.geometry.te10 import wavenumber
+from wavepost.simulate.modal.scatterer import bessels, decaying_root, logarithmic_slopes
 
 # Towards the post's top, each element is this share of the one before. More than so many would add
 # more rounding than they take error away.
@@ -232,17 +234,7 @@ def _modes(symmetric: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _slopes(squares: np.ndarray, radius: float, order: int, outside: bool) -> np.ndarray:
-    """L[m, mode] of H_m or J_m, from the ratio of neighbouring orders, by its stable recurrence."""
+    """L[m, mode] of H_m or J_m."""
     x = decaying_root(squares) * radius
-    slopes = np.empty((order + 1, len(x)), complex)
-    if outside:
-        ratio = hankel2e(1, x) / hankel2e(0, x)
-        for m in range(order + 1):
-            slopes[m] = m - x * ratio
-            ratio = 2 * (m + 1) / x - 1 / ratio
-    else:
-        ratio = jve(order + 1, x) / jve(order, x)
-        for m in range(order, -1, -1):
-            slopes[m] = m - x * ratio
-            ratio = 1 / (2 * m / x - ratio)
-    return slopes / radius
+    ratio = hankel2e(1, x) / hankel2e(0, x) if outside else jve(order + 1, x) / jve(order, x)
+    return logarithmic_slopes(x**2, x * ratio, order, outside) / radius

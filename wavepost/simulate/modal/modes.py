@@ -8,18 +8,14 @@ up to the mode that leaves the other way, with the amplitude 4/(a kz) Σ_m (−1
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import log
 
 import numpy as np
 
-from wavepost.geometry.scene import Scene, phase_constant, wavenumber
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.te10 import phase_constant
 from wavepost.simulate.modal.cost import Meter, batch_seconds
 from wavepost.simulate.modal.rational import interpolated
-from wavepost.simulate.modal.scatterer import (
-    channel_wavenumbers,
-    decaying_root,
-    wide_sides,
-)
+from wavepost.simulate.modal.scatterer import channel_wavenumbers, decaying_root, wide_sides
 from wavepost.simulate.modal.system import Truncation, assemble, batches
 
 # More modes than this are needed only by posts that all but touch.
@@ -61,11 +57,6 @@ def _sorted_modes(a: float, b: float, layers: int, only_odd: bool) -> Modes:
     exists = across % 2 == 1 if only_odd else (across > 0) | (cut.parity[channel] < 0)
     kept = np.flatnonzero(exists)[np.argsort(cutoff[exists], kind="stable")][: 1 + MOST_MODES]
     return Modes(channel[kept], across[kept], cutoff[kept])
-
-
-def reaching(scene: Scene, distance: float, decades: float) -> float:
-    """The cutoff wavenumber of a mode that falls by so many decades over the distance."""
-    return float(np.hypot(decades * log(10) / distance, wavenumber(scene.stop)))
 
 
 def axial_wavenumbers(

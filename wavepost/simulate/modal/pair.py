@@ -4,15 +4,14 @@
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
 from wavepost.simulate.modal.cascade import in_parts
-from wavepost.simulate.modal.cost import Meter, OverBudgetError, joining_seconds
-from wavepost.simulate.modal.estimate import MAX_LEVEL, has_doubtful_loss, is_settled, series_error
+from wavepost.simulate.modal.cost import Meter, joining_seconds
+from wavepost.simulate.modal.ladder import Rung, climb
 from wavepost.simulate.modal.modes import (
     axial_wavenumbers,
     expected_seconds,
@@ -20,14 +19,7 @@ from wavepost.simulate.modal.modes import (
     multimode_matrix,
 )
 from wavepost.simulate.modal.system import Truncation
-from wavepost.simulate.modal.truncation import (
-    carried_modes,
-    rough_truncation,
-    truncation,
-    uncovered,
-    within_limits,
-)
-from wavepost.simulate.solution import largest_entry
+from wavepost.simulate.modal.truncation import carried_modes, truncation, uncovered
 
 # To show how the cascade converges, it is also given with about this many smaller sets of modes.
 STEPS = 8
@@ -51,53 +43,32 @@ def pair_coupling(
         return None
     delay = np.exp(-pair.gamma(frequency) * pair.spacing)
     meter = Meter(budget)
+    sets: dict[int, dict[int, np.ndarray]] = {}  # by level: C with each count of modes
 
-    def solved(cut: Truncation, counts: list[int]) -> tuple[list[np.ndarray], np.ndarray]:
-        """C, the post and the pair; and C with each count of modes."""
+    def solved(cut: Truncation) -> Rung:
+        """C, the post and the pair."""
+        counts = [carried_modes(pair, cut, cut.level, 1) - 1]
+        if with_fewer and cut.level:
+            counts = sorted({0, *np.geomspace(1, counts[0], STEPS).round().astype(int).tolist()})
         meter.require(expected_seconds(alone, cut, counts[-1]))
-        with np.errstate(all="ignore"):
-            post, terms = _post_and_coupling(pair, frequency, cut, counts, meter)
-            return [terms[-1], post, coupled_pair(post, terms[-1], delay)], terms
+        post, terms = _post_and_coupling(pair, frequency, cut, counts, meter)
+        sets.setdefault(cut.level, dict(zip(counts, terms, strict=True)))
+        return [terms[-1], post, coupled_pair(post, terms[-1], delay)]
 
-    found, earlier, doubts = None, None, np.zeros((3, len(frequency)))
-    changes = []
-    for level in range(MAX_LEVEL + 1):
-        if not within_limits(alone, cut := truncation(pair, level)):
-            break
-        count = carried_modes(pair, cut, level, 1) - 1
-        counts = _counts(count) if with_fewer and earlier else [count]
-        try:
-            latest, terms = solved(cut, counts)
-            if level == 1 and has_doubtful_loss(pair):
-                doubts = _changes(latest, solved(replace(cut, doubted=True), [count])[0])
-        except OverBudgetError:
-            break
-        if not np.isfinite(terms).all():
-            break
-        if earlier:
-            changes.append(_changes(latest, earlier))
-            error, post_error, pair_error = series_error(pair, changes) + doubts
-            fewer = dict(zip(counts[:-1], terms, strict=False))
-            found = Coupling(
-                latest[0], error, count, latest[1], post_error, latest[2], pair_error, fewer
-            )
-            if is_settled(pair, changes, tolerance, doubts.max()):
-                break
-        earlier = latest
-    return found
-
-
-def _changes(these: list[np.ndarray], those: list[np.ndarray]) -> np.ndarray:
-    """[C, post or pair, frequency]."""
-    terms, post, pair = (largest_entry(one - two) for one, two in zip(these, those, strict=True))
-    return np.array([terms.max(axis=0), post, pair])
+    found = climb(pair, solved, tolerance, alone)
+    if len(found.rungs) < 2:
+        return None
+    fewer = sets[len(found.rungs) - 1]
+    modes, terms = fewer.popitem()
+    post, both = (found.solution(quantity, frequency) for quantity in (1, 2))
+    return Coupling(terms, (found.series_error + found.doubt)[0], modes, post, both, fewer)
 
 
 def fixed_coupling(
     like: Scene, level: int | None
 ) -> Callable[[Scene, np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """As `fixed_series`, for pairs: one post's S, and their coupling C[p, frequency, 2, 2]."""
-    cut = rough_truncation(like) if level is None else truncation(like, level)
+    cut = truncation(like, level)
     highest = guide_modes(like, cut).cutoff[carried_modes(like, cut, level or 0, 1) - 1]
 
     def solve(pair: Scene, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,10 +77,6 @@ def fixed_coupling(
         return post, terms[0]
 
     return solve
-
-
-def _counts(most: int) -> list[int]:
-    return sorted({0, *np.geomspace(1, most, STEPS).round().astype(int).tolist()})
 
 
 def _post_and_coupling(

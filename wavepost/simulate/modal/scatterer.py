@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import jv
 
 from wavepost.geometry.metals import complex_depth
-from wavepost.geometry.scene import Scene, wavenumber
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.te10 import wavenumber
 from wavepost.simulate.modal.lattice import hankels
 
 # The share of the side walls' loss that may be wrong, in the evanescent layers of E_y and of H_y.
@@ -115,3 +116,17 @@ def bessels(kn: np.ndarray, radius: float, order: int) -> tuple[np.ndarray, ...]
     j, h = jv(m, x), hankels(order + 1, kn * radius).swapaxes(1, 2)
     dj, dh = ((m[:-1] * z[:, :-1] - x * z[:, 1:]) / radius for z in (j, h))
     return j[:, :-1], dj, h[:, :-1], dh
+
+
+def logarithmic_slopes(
+    square: np.ndarray, ratio: np.ndarray, order: int, outside: bool
+) -> np.ndarray:
+    """x Z_m'(x) / Z_m(x) for m = 0..order, from x² and one x Z_m+1 / Z_m.
+
+    That is given at m = 0 for a wave outside, and at m = order inside, so the recurrence is stable.
+    """
+    slopes = np.empty((order + 1, *ratio.shape), ratio.dtype)
+    for m in range(order + 1) if outside else range(order, -1, -1):
+        slopes[m] = m - ratio
+        ratio = 2 * (m + 1) - square / ratio if outside else square / (2 * m - ratio)
+    return slopes

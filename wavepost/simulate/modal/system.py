@@ -14,7 +14,9 @@ from itertools import product
 import numpy as np
 
 from wavepost.geometry.metals import complex_depth
-from wavepost.geometry.scene import Rod, Scene, wavenumber
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.post import Rod
+from wavepost.geometry.te10 import wavenumber
 from wavepost.simulate.modal import scatterer
 from wavepost.simulate.modal.aperture import gap_modes, partial_metal
 from wavepost.simulate.modal.lattice import hankels, over_band, row_sum, with_negative_orders
@@ -79,7 +81,7 @@ def batches(
 def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
     k, m, layer = wavenumber(frequency), cut.orders, cut.layer
     kn = scatterer.channel_wavenumbers(scene, frequency, cut.layers)
-    guide = replace(scene, rods=(), length=0)
+    guide = replace(scene, solids=(), length=0)
 
     @cache  # equal posts share one
     def response(rod: Rod) -> np.ndarray:

@@ -8,10 +8,11 @@ from math import acosh, ceil, hypot, inf, log
 
 import numpy as np
 
-from wavepost.geometry.scene import Scene, wavenumber
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.te10 import wavenumber
 from wavepost.simulate.modal.cascade import Memo, distinct, groups_of, scattering
 from wavepost.simulate.modal.cost import joining_seconds
-from wavepost.simulate.modal.modes import MOST_MODES, expected_seconds, guide_modes, reaching
+from wavepost.simulate.modal.modes import MOST_MODES, expected_seconds, guide_modes
 from wavepost.simulate.modal.system import Truncation
 
 # Beyond these, one frequency's arrays outgrow the memory.
@@ -41,7 +42,7 @@ def fixed_series(like: Scene, level: int | None) -> Callable[[Scene, np.ndarray]
     Level 0 is good to about 0.01, and each further one to a tenth of that. None is rougher still:
     no evanescent layer reaches a wall.
     """
-    cut = rough_truncation(like) if level is None else truncation(like, level)
+    cut = truncation(like, level)
     memo: Memo = {}
 
     def solve(scene: Scene, frequency: np.ndarray) -> np.ndarray:
@@ -52,13 +53,11 @@ def fixed_series(like: Scene, level: int | None) -> Callable[[Scene, np.ndarray]
     return solve
 
 
-def rough_truncation(scene: Scene) -> Truncation:
-    return replace(truncation(scene, 0), layers=0)
-
-
 @lru_cache(maxsize=16)
-def truncation(scene: Scene, level: int) -> Truncation:
+def truncation(scene: Scene, level: int | None) -> Truncation:
     """Each level aims at about ten times less error than the one before."""
+    if level is None:
+        return replace(truncation(scene, 0), layers=0)
     cut = _series(scene, level)
     modes, links = guide_modes(scene, cut), []
     for first in range(1, len(scene.rods)):
@@ -79,7 +78,7 @@ def carried_modes(scene: Scene, cut: Truncation, level: int, first: int) -> int:
         return MOST_MODES + 1
     # A post's field seems to come from inside it, at the limiting point of the two.
     distance = np.sqrt(gap * (gap + 4 * min(before.radius, after.radius)))
-    reach = reaching(scene, distance, FIRST_DECADES + level)
+    reach = np.hypot((FIRST_DECADES + level) * log(10) / distance, wavenumber(scene.stop))
     return min(guide_modes(scene, cut).up_to(reach) + level, MOST_MODES + 1)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from wavepost.errors import SolverError
-from wavepost.simulate.child import ChildError, Children
+from wavepost.simulate.running.child import ChildError, Children
 from wavepost.spelling import setting
 
 WORKER = Path(__file__).with_name("worker.py")

@@ -9,9 +9,9 @@ from math import ceil
 import numpy as np
 
 from wavepost.errors import InputError
-from wavepost.geometry.models import MAX_CELLS, Solver
+from wavepost.geometry.layout import MAX_CELLS, Solver
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.units import C0
+from wavepost.geometry.units import C0, digits
 from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh
 from wavepost.simulate.openems.jobs import Pulse
 
@@ -54,7 +54,7 @@ def require_affordable(scene: Scene, solver: Solver) -> None:
     if cells > solver.max_cells:
         need = f"{cells:,.0f} cells or more, over solver.max_cells = {solver.max_cells:,}"
     elif cost > solver.max_seconds:
-        need = f"about {_rough(cost)} s, over solver.max_seconds = {solver.max_seconds:g}"
+        need = f"about {digits(cost, 2)} s, over solver.max_seconds = {solver.max_seconds:g}"
     else:
         return
     raise InputError(
@@ -68,7 +68,7 @@ def usual_seconds(scene: Scene, solver: Solver) -> float:
     """Of all the meshes that a scene like this needs."""
     third = build_mesh(scene, LEVELS[2])
     cost = seconds(third, first_duration(scene, third))
-    error = USUAL_ERRORS[len(scene.rods) > 1] if scene.rods else 0.0
+    error = USUAL_ERRORS[len(scene.solids) > 1] if scene.solids else 0.0
     return min(
         cost + seconds_beyond(scene, third.level, cost, error / solver.tolerance),
         solver.max_seconds,
@@ -95,8 +95,6 @@ def over_budget(mesh: Mesh, cost: float, solver: Solver) -> str | None:
     if not needs:
         return None
     cure = f"it needs {' and '.join(needs)}" if mesh.cells <= MAX_CELLS else "that is too many"
-    return f"the next mesh has {mesh.cells:,} cells, and the cost would be {_rough(cost)} s; {cure}"
-
-
-def _rough(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,g}"
+    return (
+        f"the next mesh has {mesh.cells:,} cells, and the cost would be {digits(cost, 2)} s; {cure}"
+    )

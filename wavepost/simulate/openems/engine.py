@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wavepost.geometry.models import Solver
+from wavepost.geometry.layout import Solver
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.openems.backend import Backend
@@ -15,6 +15,8 @@ from wavepost.simulate.solution import FieldMap, Solution
 
 class OpenEMS(Engine):
     maps_fields = True
+    require_solvable = staticmethod(require_affordable)
+    expected_seconds = staticmethod(usual_seconds)
 
     @cached_property
     def backend(self) -> Backend:
@@ -27,14 +29,8 @@ class OpenEMS(Engine):
     def describe(self) -> str:
         return f"{self.name}, run by {self.backend.python}"
 
-    def require_solvable(self, scene: Scene, solver: Solver) -> None:
-        require_affordable(scene, solver)
-
-    def expected_seconds(self, scene: Scene, solver: Solver) -> float:
-        return usual_seconds(scene, solver)
-
     def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
-        from wavepost.simulate.openems.solve import solve
+        from wavepost.simulate.openems.ladder import solve
 
         return solve(scene, solver, self.backend, note, referee)
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from wavepost.errors import SolverError
-from wavepost.geometry.models import Layout, scene_of
+from wavepost.geometry.layout import Layout, scene_of
 from wavepost.geometry.units import EPS0, MM
-from wavepost.simulate.child import ChildError
 from wavepost.simulate.openems.backend import PATIENCE, Backend
 from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
 from wavepost.simulate.openems.materials import Box, Material
+from wavepost.simulate.running.child import ChildError
 
 # The mesh that goes with the model; a starting point, as plain cylinders are staircased on it.
 LEVEL = 6
@@ -45,14 +45,13 @@ def _lines(layout: Layout) -> list[list[float]]:
 
 def _post(layout: Layout, index: int) -> Material:
     guide, post = layout.guide, layout.posts[index]
-    ends = [[post.offset, y, post.z] for y in (-guide.wall, post.height_in(guide) - guide.wall)]
     values = None
     if post.permittivity:
         kappa = 2 * np.pi * scene_of(layout).centre * EPS0 * post.permittivity * post.loss_tangent
         values = {"epsilon": post.permittivity, "kappa": kappa}
     elif conductivity := post.real_metal(guide):
         values = {"kappa": conductivity}
-    return {"name": f"post{index}", "values": values, "cylinders": [[*ends, post.radius]]}
+    return {"name": f"post{index}", "values": values, **post.primitives(guide)}
 
 
 def _walls(layout: Layout) -> list[Material]:

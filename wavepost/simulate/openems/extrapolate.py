@@ -40,11 +40,11 @@ def extrapolate(rungs: Sequence[Rung], distrust: float, scene: Scene) -> Answer:
     S/S21 through a resonance, so both are extrapolated, and each counts where it agrees better with
     itself. An empty line's error is a delay, however long, so its phase is extrapolated instead.
     """
-    has_metal_rim = any(rod.depth < scene.b and not rod.permittivity for rod in scene.rods)
+    has_metal_rim = any(not each.uniform_in_y and not each.permittivity for each in scene.solids)
     count = min(len(rungs) - 1, FITTED_AT_A_RIM) if has_metal_rim else 2
     used, coarser = rungs[-count:], rungs[-count - 1 : -1]
     answers, errors = [], []
-    for form in [richardson, _over_transmission] if scene.rods else [_delayed]:
+    for form in [richardson, _over_transmission] if scene.solids else [_delayed]:
         best = form(*used)
         disagreement = largest_entry(best - form(*coarser))
         correction = largest_entry(best - used[-1][1])

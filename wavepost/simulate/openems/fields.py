@@ -25,12 +25,12 @@ FLAT_LEVEL = 8
 
 def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
     """The field on one plane, for a unit wave into port 1 and none into port 2."""
-    lead = max(scene.span[0], scene.length - scene.span[1])
-    mesh = build_mesh(scene, FLAT_LEVEL if scene.uniform_in_y else LEVEL, lead)
+    mesh = build_mesh(scene, FLAT_LEVEL if scene.uniform_in_y else LEVEL, max(scene.leads))
     model = build_model(scene, mesh, matched_at=frequency)
     ports = Ports(model)
     # Half way up, or through the top of a post that stops short, where the field is strongest.
-    j = min(int(np.searchsorted(mesh.y, min(rod.depth for rod in scene.rods))), len(mesh.y) - 2)
+    top = min(solid.bounds[1][1] for solid in scene.solids)
+    j = min(int(np.searchsorted(mesh.y, top)), len(mesh.y) - 2)
     fields, spectra, ringing = _rung_down(backend, model, ports, frequency, j)
 
     # Mirror what symmetry left out. One run is even in z and one odd, and E_z is the reverse.

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from wavepost.geometry.metals import skin_depth
-from wavepost.geometry.scene import Scene, wave_impedance
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.te10 import wave_impedance
 from wavepost.geometry.units import C0
 from wavepost.simulate.openems.grid.cells import Cells
 from wavepost.simulate.openems.grid.mesh import Mesh
@@ -107,7 +108,7 @@ class Model:
         """Two rows across each port, then single probes that help to tell resonances apart."""
         rows = [k + way * row for k, way in self.ports for row in self.rows(k, way)]
         z, count = self.mesh.z, int(np.ptp(self.mesh.z) * self.scene.stop / C0)
-        places = [rod.z - 2 * rod.radius for rod in self.scene.rods if rod.z > z[0]]
+        places = [each.bounds[2][0] - each.detail for each in self.scene.solids if each.z > z[0]]
         places += [*np.linspace(z[0], z[-1], min(count, MOST_SPREAD) + 2)[1:-1]]
         i = int(np.searchsorted(self.mesh.x, self.scene.a / 8))
         singles = np.searchsorted(z, places).clip(1, len(z) - 2).tolist()
@@ -127,11 +128,8 @@ class Model:
         return {"lines": axes, "boundaries": [wall for pair in walls for wall in pair]}
 
     def _source(self, k: int) -> dict[str, Any]:
-        source = {
-            "box": self.box((0, 0, k), (-1, -1, k), pad=self._pad),
-            "profile": f"cos({np.pi / self.scene.a:.9f}*x)",
-        }
-        return {"source": source}
+        box = self.box((0, 0, k), (-1, -1, k), pad=self._pad)
+        return {"source": {"box": box, "profile": f"cos({np.pi / self.scene.a:.9f}*x)"}}
 
     @property
     def _pad(self) -> float:

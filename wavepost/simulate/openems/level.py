@@ -28,12 +28,11 @@ class Level:
     records: list[np.ndarray]
     duration: float
 
-    def scattering(self, frequency: np.ndarray) -> np.ndarray:
-        return self.ports.scattering(self.records, frequency, self.duration)
+    def scattering(self, frequency: np.ndarray, kept: float = 1.0) -> np.ndarray:
+        return self.ports.scattering(self.records, frequency, kept * self.duration)
 
     def tail_error(self, frequency: np.ndarray, s: np.ndarray, kept: float = CHECKED) -> np.ndarray:
-        shorter = self.ports.scattering(self.records, frequency, kept * self.duration)
-        return largest_entry(shorter - s)
+        return largest_entry(self.scattering(frequency, kept) - s)
 
     def enough(self, frequency: np.ndarray, s: np.ndarray, allowed: float) -> float:
         """The shortest duration that would still have passed its own check."""

@@ -16,7 +16,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from wavepost.geometry.metals import complex_depth, skin_depth
-from wavepost.geometry.scene import Scene, lossy_beta_squared, wavenumber
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.te10 import lossy_beta_squared, wavenumber
 from wavepost.simulate.openems.extrapolate import Answer, mixed, richardson
 from wavepost.simulate.solution import largest_entry
 
@@ -30,7 +31,7 @@ Slope = tuple[int, np.ndarray, np.ndarray]  # a level, and S on it with the loss
 
 def loss_on_mesh(scene: Scene) -> float:
     """The surface impedance to run with, over the true one at mid-band."""
-    if scene.rods or not scene.conductivity:
+    if scene.solids or not scene.conductivity:
         return 1.0
     wanted = LINE_SKIN * scene.a * min(1, LONG_LINE * scene.a / scene.length)
     return float(wanted / skin_depth(scene.centre, scene.conductivity))
@@ -55,24 +56,12 @@ def true_loss(scene: Scene, s: np.ndarray, slopes: Sequence[Slope]) -> Answer:
     ratio = scene.centre / scene.frequency
     step = ((1 - 1j) * np.sqrt(ratio) / (1 - 1j * ratio) - 1)[:, None, None]
     answers, errors = [], []
-    for over_transmission in False, True:
-        rungs = [
-            (level, _slope(once, twice, over_transmission)) for level, once, twice in slopes[-2:]
-        ]
-        finest, best = (
-            _moved(s, step * each, over_transmission) for each in (rungs[-1][1], richardson(*rungs))
-        )
+    for form in lambda s: s, _form:
+        rungs = [(level, form(twice) - form(once)) for level, once, twice in slopes[-2:]]
+        finest, best = (form(form(s) + step * each) for each in (rungs[-1][1], richardson(*rungs)))
         answers.append(best)
         errors.append(largest_entry(best - finest))
     return mixed(answers, errors)
-
-
-def _slope(once: np.ndarray, twice: np.ndarray, over_transmission: bool) -> np.ndarray:
-    return _form(twice) - _form(once) if over_transmission else twice - once
-
-
-def _moved(s: np.ndarray, change: np.ndarray, over_transmission: bool) -> np.ndarray:
-    return _form(_form(s) + change) if over_transmission else s + change
 
 
 def _form(s: np.ndarray) -> np.ndarray:

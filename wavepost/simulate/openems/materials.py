@@ -14,9 +14,8 @@ import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import MU0
-from wavepost.simulate.openems.grid.cells import Cells
+from wavepost.simulate.openems.grid.cells import Cells, wall_skin
 from wavepost.simulate.openems.grid.mesh import Mesh
-from wavepost.simulate.openems.grid.skin import wall_skin
 
 Box = list[list[float]]
 Material = dict[str, Any]

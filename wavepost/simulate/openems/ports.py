@@ -12,11 +12,11 @@ With a column for each of the two runs, S = B A⁻¹, whatever the ends of the m
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from wavepost.geometry.scene import lossy_beta_squared, phase_constant, wavenumber
+from wavepost.geometry.te10 import lossy_beta_squared, phase_constant, wavenumber
 from wavepost.geometry.units import C0
 from wavepost.simulate.openems.grid.mesh import midpoints
 from wavepost.simulate.openems.jobs import Model, Pulse
-from wavepost.simulate.openems.ringdown import fit_ringdown
+from wavepost.simulate.openems.ringdown import continued_spectrum
 
 
 class Ports:
@@ -50,7 +50,7 @@ class Ports:
         scene, omega = self.model.scene, self.solver_omega(frequency)
         quiet, rows = Pulse.covering(scene).duration, 2 * len(self.model.ports)
         spectra = [
-            fit_ringdown(self.channels(r)[r[0] <= until], r[0, 1], quiet).spectrum(omega, rows)
+            continued_spectrum(self.channels(r)[r[0] <= until], r[0, 1], quiet, omega, rows)
             for r in records
         ]
         incoming, outgoing = self.waves(np.array(spectra), frequency)
@@ -65,8 +65,7 @@ class Ports:
             waves.append([voltage + current, voltage - current])
         if self.model.mesh.half_z:  # port 1 mirrors port 2: evenly in one run, oddly in the other
             waves.insert(0, [wave * np.array([[1], [-1]]) for wave in waves[0]])
-        leads = np.array([scene.span[0], scene.length - scene.span[1]])
-        delay = np.exp(-scene.gamma(frequency)[:, None] * leads)[:, :, None]
+        delay = np.exp(-scene.gamma(frequency)[:, None] * scene.leads)[:, :, None]
         incoming, outgoing = np.transpose(waves, (1, 3, 0, 2)) / 2
         return np.array([incoming / delay, outgoing * delay])
 
@@ -88,7 +87,7 @@ class Ports:
         determinant = cosine[near] * sine[far] - cosine[far] * sine[near]
         voltage = (v_near * sine[far] - v_far * sine[near]) / determinant
         current = (v_far * cosine[near] - v_near * cosine[far]) / determinant / (1j * beta)
-        if scene.rods:  # the mesh's own wave impedance; a line's is left to be measured
+        if scene.solids:  # the mesh's own wave impedance; a line's is left to be measured
             current = current / np.sqrt(1 - (beta * cells[0] / 2) ** 2)
         return voltage, current
 
@@ -104,7 +103,7 @@ class Ports:
         since its β is the very thing that it is simulated for.
         """
         scene, z = self.model.scene, self.model.mesh.z
-        if not scene.rods:
+        if not scene.solids:
             return wavenumber(frequency)
         first = 0 if self.model.mesh.half_z else self.model.ports[0][0]
         cells = np.diff(z[first : self.model.ports[-1][0] + 1])

@@ -7,8 +7,6 @@ the part of the spectrum that was never simulated is then a geometric series:
     V(ω) = Σ_{n<N} v[n] z^n + z^N Σ_i a_i / (1 − p_i z),    with n counted from N in a_i.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -18,32 +16,23 @@ NOISE = 3e-7
 MAX_COLUMNS = 900
 
 
-@dataclass(frozen=True, eq=False)
-class Ringdown:
-    """Samples [time, channel], continued for ever as Σ amplitude · pole^n."""
+def continued_spectrum(
+    samples: np.ndarray, interval: float, quiet_from: float, omega: np.ndarray, channels: int
+) -> np.ndarray:
+    """[channel, frequency] of the first few channels of samples[time, channel], `interval` s apart.
 
-    samples: np.ndarray
-    interval: float
-    poles: np.ndarray
-    amplitudes: np.ndarray
-
-    def spectrum(self, omega: np.ndarray, channels: int) -> np.ndarray:
-        """[channel, frequency] of the first few channels."""
-        delay = np.exp(-1j * omega * self.interval)
-        recorded = np.polynomial.polynomial.polyval(delay, self.samples[:, :channels])
-        tail = self.amplitudes[:, :channels].T @ (1 / (1 - self.poles[:, None] * delay))
-        return recorded + delay ** len(self.samples) * tail
-
-
-def fit_ringdown(samples: np.ndarray, interval: float, quiet_from: float) -> Ringdown:
-    """Fit samples[time, channel], `interval` s apart, from the time `quiet_from` on."""
+    All the channels are fitted, from the time `quiet_from` on.
+    """
     tail = samples[int(quiet_from / interval) + 1 :]
     poles = _poles(tail, NOISE * np.abs(samples).max())
     # Count time from the end for a pole that grows, so that no column of powers overflows.
     origin = np.where(np.abs(poles) > 1, len(tail), 0)
     powers = poles ** (np.arange(len(tail) + 1)[:, None] - origin)
-    amplitudes = np.linalg.lstsq(powers[:-1], tail, rcond=None)[0]
-    return Ringdown(samples, interval, poles, amplitudes * powers[-1][:, None])
+    amplitudes = np.linalg.lstsq(powers[:-1], tail, rcond=None)[0] * powers[-1][:, None]
+    delay = np.exp(-1j * omega * interval)
+    recorded = np.polynomial.polynomial.polyval(delay, samples[:, :channels])
+    unrecorded = amplitudes[:, :channels].T @ (1 / (1 - poles[:, None] * delay))
+    return recorded + delay ** len(samples) * unrecorded
 
 
 def _poles(tail: np.ndarray, noise: float) -> np.ndarray:

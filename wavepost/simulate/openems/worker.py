@@ -20,7 +20,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 # By its path, since wavepost itself may not be installed for this Python.
-sys.path.append(str(Path(__file__).resolve().parents[1]))
+sys.path.append(str(Path(__file__).resolve().parents[1] / "running"))
 serve = import_module("serving").serve
 
 OPEN_FILES = 8192

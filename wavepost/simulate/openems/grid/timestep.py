@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from wavepost.geometry.units import C0
 from wavepost.simulate.openems.grid.cells import Cells, metal_edges
-from wavepost.simulate.openems.grid.mesh import Mesh, midpoints
+from wavepost.simulate.openems.grid.mesh import Mesh, cell_widths, midpoints
 
 # Lanczos finds the highest resonance from below, to a few parts in a thousand.
 SAFETY = 0.98
@@ -36,7 +36,7 @@ def stable_step(mesh: Mesh, cells: Cells) -> float:
 
 def _circuit(mesh: Mesh, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """C^-½ of each edge, 0 where it is shorted, and 1/L of each face: [axis, x, y, z]."""
-    primal = np.ix_(*(np.diff(lines, append=np.inf) for lines in mesh.lines))
+    primal = cell_widths(mesh.lines)
     dual = np.ix_(*(np.diff(np.clip(midpoints(v), v[0], v[-1])) for v in mesh.lines))
     free = ~metal_edges(cells.metal)
     for axis in range(3):

@@ -1,0 +1,43 @@
+"""The commands. Each imports what it needs when called, so that --help loads no numerics."""
+
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from wavepost.cli import measuring, solving, tools
+from wavepost.version import __version__
+
+app = Typer(
+    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"wavepost {__version__}")
+        raise Exit
+
+
+@app.callback()
+def _group(
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """S-parameters of posts in rectangular waveguide, with an error bar, and their de-embedding.
+
+    \b
+    Example: wavepost run -o out
+    """
+
+
+for command in (
+    solving.run, solving.simulate, solving.sweep, measuring.deembed, measuring.fit,
+    tools.report, tools.export, tools.keys, tools.cache, tools.doctor,
+):  # fmt: skip
+    # The first line, whole: left to itself, the list of commands cuts it off.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)

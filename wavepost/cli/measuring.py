@@ -1,0 +1,152 @@
+"""The commands for the user's own data: deembed and fit."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import wavepost
+from wavepost.cli import options as opt
+from wavepost.cli.output import finish, kept, note, print_rows
+
+
+def deembed(
+    output: opt.Folder,
+    line: Annotated[
+        list[str], Option(metavar="LENGTH=FILE", help="A plain line; repeat for more lines.")
+    ],
+    study_file: opt.StudyFile = None,
+    full: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The structure: two defects, spaced as in the study."),
+    ] = None,
+    single: Annotated[
+        str | None,
+        Option(metavar="BEFORE,AFTER", help="It holds one defect, between these lengths."),
+    ] = None,
+    settings: opt.Settings = None,
+    reference: opt.Reference = "auto",
+    permittivity: Annotated[
+        float | None, Option(help="Roughly, of the lines' filling: a hint for the branch of beta.")
+    ] = None,
+    noise: Annotated[float | None, Option(help="Rms noise on S; by default estimated.")] = None,
+    length_tolerance: Annotated[
+        str, Option(metavar="LENGTH", help="95 % bound on each stated length.")
+    ] = "0",
+    uncalibrated: Annotated[
+        bool,
+        Option(
+            "--uncalibrated",
+            help="Take adapters out by multiline TRL. A 0 mm line or --reflect does so too.",
+        ),
+    ] = False,
+    reflect: Annotated[
+        Path | None, Option(metavar="FILE", help="A short on both ports, for TRL to give X.")
+    ] = None,
+    switch_terms: Annotated[
+        str | None, Option(metavar="FORWARD,REVERSE", help="The analyser's, as two .s1p files.")
+    ] = None,
+    flip: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="Negate S21 and S12 in this input, or in all, lines or full."),
+    ] = None,
+    conjugate: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="This input has exp(-iwt); or all, lines or full."),
+    ] = None,
+    one_path: Annotated[
+        bool, Option("--one-path", help="Take an unmeasured S12 and S22 to equal S21 and S11.")
+    ] = False,
+    sign: opt.Sign = "rule",
+    at: opt.At = None,
+    no_report: opt.NoReport = False,
+) -> None:
+    """De-embed measured or exported files: Touchstone, CITI or CSV.
+
+    \b
+    Example: wavepost deembed --line 20mm=out/line_long.s2p --full out/full.s2p -o measured
+    (with the files of `wavepost run -o out` in place of your own)
+    """
+    from wavepost.results.files.folder import require_writable
+
+    given = opt.pairs("--line", line, "20mm=long.s2p")
+    study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
+    require_writable(output)
+    results = wavepost.deembed_files(
+        given,
+        full,
+        study,
+        single=single,
+        reference=reference,
+        permittivity=permittivity,
+        noise=noise,
+        length_tolerance=length_tolerance,
+        uncalibrated=uncalibrated,
+        reflect=reflect,
+        switch_terms=switch_terms,
+        flip=flip or (),
+        conjugate=conjugate or (),
+        one_path=one_path,
+        sign=sign,
+    )
+    finish(results, output, no_report, at)
+
+
+def fit(
+    data_file: Annotated[
+        Path, Argument(metavar="FILE", help="One post between its tangent planes, or a layout.")
+    ],
+    free: Annotated[
+        str,
+        Option(
+            metavar="NAMES",
+            help="Any of radius,height,offset,permittivity,conductivity,guide.conductivity; or a "
+            "layout's keys, such as posts.0.z.",
+        ),
+    ],
+    source: Annotated[
+        Path | None,
+        Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default study."),
+    ] = None,
+    settings: opt.Settings = None,
+    reference: opt.Reference = "auto",
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="DIR", help="Write the fitted layout and a plot here."),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Find the post, or the posts of a layout, that made these S-parameters.
+
+    \b
+    Example: wavepost fit out/defect_corrected.s2p --free radius
+    With a layout: wavepost fit whole.s2p layout.toml --free posts.0.z,posts.0.radius
+    """
+    from wavepost.reading.studies import is_layout, read_toml
+    from wavepost.results.files.folder import require_writable
+    from wavepost.results.files.save import publish_fit
+    from wavepost.results.report.terminal import describe_fit
+
+    if output:
+        require_writable(output)
+    changes = opt.settings(settings)
+    if is_layout(read_toml(source) if source else changes):
+        layout = wavepost.load_layout(source, changes)
+        found = wavepost.fit_layout(data_file, free, layout, reference=reference)
+    else:
+        study = wavepost.load_study(source, changes, simulated=False)
+        found = wavepost.fit_post(data_file, free, study, reference=reference)
+    written = []
+    if output:
+        moved = publish_fit(found, output, [data_file, source] if source else [data_file])
+        written = [
+            *kept(moved.users, moved.earlier),
+            ("Wrote", f"{output / 'fitted.toml'} and {output / 'fit.png'}"),
+        ]
+    if not as_json:
+        print_rows([*describe_fit(found), *written])
+        return
+    print(json.dumps(found.as_dict(), indent=2))
+    for heading, text in [*(("Warning", warning) for warning in found.warnings), *written]:
+        note(f"{heading}: {text}")

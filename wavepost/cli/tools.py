@@ -1,0 +1,83 @@
+"""The small commands: report, export, keys, cache and doctor."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import wavepost
+from wavepost.cli import options as opt
+from wavepost.cli.output import kept, print_rows
+
+
+def report(
+    results_file: Annotated[Path, Argument(metavar="DIR/results.h5", help="Of any command.")],
+    at: opt.At = None,
+) -> None:
+    """Draw the report again, beside a results.h5.
+
+    \b
+    Example: wavepost report out/results.h5 --at 10
+    """
+    folder = results_file if results_file.is_dir() else results_file.parent
+    moved = wavepost.save_report(wavepost.load_results(results_file), folder, at=at)
+    print_rows([*kept(moved), ("Wrote", str(folder / "report.html"))])
+
+
+def export(
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT.xml", help="File to write.")],
+    source: Annotated[
+        Path | None,
+        Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default."),
+    ] = None,
+    structure: opt.Structure = "full",
+    settings: opt.Settings = None,
+) -> None:
+    """Write a structure as CSXCAD XML, for AppCSXCAD or your own openEMS script.
+
+    \b
+    Example: wavepost export --structure post -o post.xml
+    """
+    from wavepost.reading.studies import is_layout, read_toml
+
+    if source and is_layout(read_toml(source)):
+        layout = wavepost.load_layout(source, opt.settings(settings))
+    else:
+        layout = wavepost.load_study(source, opt.settings(settings)).layouts()[structure]
+    opt.require_output_file(output, source)
+    moved = wavepost.export_csxcad(layout, output)
+    print_rows([*kept(moved), ("Wrote", str(output))])
+
+
+def keys() -> None:
+    """List the keys of study and layout files, which --set and --vary take.
+
+    \b
+    Example: wavepost keys
+    """
+    from wavepost.reading.settings import describe_keys
+
+    for key, meaning in describe_keys():
+        print(f"{key:<20}{meaning}")
+    print("A value may carry its own unit: 0.1in, 500um, 9500MHz.")
+
+
+def cache(clear: Annotated[bool, Option("--clear", help="Delete every entry.")] = False) -> None:
+    """Show the cache's place and size, or clear it.
+
+    \b
+    Example: wavepost cache --clear
+    """
+    if clear:
+        wavepost.clear_cache()
+    folder, entries, size = wavepost.cache_usage()
+    print(f"{folder}: {entries} entries, {size / 1e6:.2f} MB")
+
+
+def doctor() -> None:
+    """Find openEMS and try it, or say how to get it.
+
+    \b
+    Example: wavepost doctor
+    """
+    print(wavepost.check_installation())

@@ -1,0 +1,76 @@
+"""Two-ports as scikit-rf networks: picking their rows, and the figures read off them."""
+
+from typing import TypedDict
+
+import numpy as np
+import skrf
+
+from wavepost.deembed.abcd import entries, to_abcd, to_s, two_port
+
+# Frequencies that differ by less than this fraction are one frequency, printed to other digits.
+SAME_FREQUENCY = 1e-7
+
+
+class Health(TypedDict):
+    """The worst of each over frequency."""
+
+    largest_gain: float  # of any wave; passive is at most 1
+    non_reciprocity: float  # |S21 − S12|
+    asymmetry: float  # |S11 − S22|
+
+
+def tee_circuit(s: np.ndarray, beta: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    """X_a and X_b over Zc of a symmetric post, moved from its tangent planes to its axis.
+
+    The shunt arm is jX_a and each series arm −jX_b, as in Marcuvitz's Waveguide Handbook.
+    """
+    s11, s12, s21, s22 = entries(s * np.exp(2j * beta * radius)[:, None, None])
+    even, odd = (s11 + s22 + s12 + s21) / 2, (s11 + s22 - s12 - s21) / 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z_even, z_odd = (1 + even) / (1 - even), (1 + odd) / (1 - odd)
+    return (z_even - z_odd).imag / 2, -z_odd.imag
+
+
+def largest_gain(s: np.ndarray) -> np.ndarray:
+    """The larger singular value of S at each frequency."""
+    s11, s12, s21, s22 = entries(s)
+    power, determinant = (np.abs(s) ** 2).sum(axis=(1, 2)), np.abs(s11 * s22 - s12 * s21)
+    return np.sqrt((power + np.sqrt(np.maximum(power**2 - 4 * determinant**2, 0))) / 2)
+
+
+def health(s: np.ndarray) -> Health:
+    s11, s12, s21, s22 = entries(s)
+    return {
+        "largest_gain": float(largest_gain(s).max()),
+        "non_reciprocity": float(np.abs(s21 - s12).max()),
+        "asymmetry": float(np.abs(s11 - s22).max()),
+    }
+
+
+def select(network: skrf.Network, kept: np.ndarray) -> skrf.Network:
+    return two_port(network.f[kept], network.s[kept], network.z0[kept])
+
+
+def thinned(network: skrf.Network, most: int) -> skrf.Network:
+    """Evenly spread rows, no more than `most` of them."""
+    return select(network, np.arange(0, len(network), 1 + len(network) // most))
+
+
+def same_reference(network: skrf.Network, other: skrf.Network) -> np.ndarray:
+    """The S of `network`, normalised as `other` is."""
+    if np.array_equal(network.z0, other.z0):
+        return np.asarray(network.s)
+    return to_s(to_abcd(network.s, network.z0), other.z0)
+
+
+def indices_at(network: skrf.Network, frequency: np.ndarray) -> np.ndarray | None:
+    """Of the network's own rows at these frequencies, if it has them all."""
+    index = np.searchsorted(network.f, frequency * (1 - SAME_FREQUENCY)).clip(0, len(network) - 1)
+    if len(network) == len(frequency):
+        index = np.arange(len(frequency))
+    return index if np.allclose(network.f[index], frequency, rtol=SAME_FREQUENCY, atol=0) else None
+
+
+def rows_at(network: skrf.Network, frequency: np.ndarray) -> skrf.Network | None:
+    index = indices_at(network, frequency)
+    return None if index is None else two_port(frequency, network.s[index], network.z0[index])

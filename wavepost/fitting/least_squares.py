@@ -1,0 +1,99 @@
+"""Least squares as every fit here uses it: the minimum, what is left, and the deviations.
+
+For white noise of variance σ², the covariance is σ² (JᵀJ)⁻¹, with J the Jacobian. De-embedded data
+are not white, so σ² is widened by how far the residuals repeat one another.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+# Calibrations and de-embedding leave errors of up to about this rms; with more, the data are not
+# the model's.
+UNEXPLAINED = 0.02
+# A rough search is good to about this rms, so a start that leaves more is not refined.
+HOPELESS = 0.12
+# Parameters that correlate more than this cannot be told apart.
+TWINS = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    """Where a search came to rest."""
+
+    point: np.ndarray
+    residual: np.ndarray  # real and imaginary parts in turn
+    jacobian: np.ndarray
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(2 * np.mean(self.residual**2)))
+
+
+def minimise(
+    misfit: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray,
+    low: Any,
+    high: Any,
+    **options: float,
+) -> Minimum:
+    """The point between the bounds with the least complex `misfit`. The options are scipy's."""
+
+    # Coordinates are shifted by one, so that the relative step is about the same everywhere.
+    def residual(shifted: np.ndarray) -> np.ndarray:
+        return misfit(shifted - 1).ravel().view(float)
+
+    if not len(start):
+        left = residual(start)
+        return Minimum(start, left, np.empty((len(left), 0)))
+    from scipy.optimize import least_squares  # slow to load, and most de-embeddings need none
+
+    result = least_squares(residual, start + 1, bounds=(low + 1, high + 1), **options)
+    return Minimum(result.x - 1, result.fun, result.jac)
+
+
+def beyond(rms: float, noise: float) -> float:
+    """What is left of a residual once the noise is taken out."""
+    return float(np.sqrt(max(rms**2 - noise**2, 0)))
+
+
+def covariance(residual: np.ndarray, jacobian: np.ndarray, freed: int) -> np.ndarray:
+    """`residual` holds the real and imaginary part of each S entry, frequency by frequency."""
+    rows = residual.reshape(-1, 8)
+    energy = (rows**2).sum() + 1e-30
+    # Errors that drift slowly with frequency, and entries that mirror each other, count as fewer.
+    drift = np.clip((rows[1:] * rows[:-1]).sum() / energy, 0, 1 - 4 / (len(rows) + 4))
+    s11_s12, s22_s21 = rows[:, :4], rows[:, [6, 7, 4, 5]]
+    repeats = 1 + max(0, 2 * (s11_s12 * s22_s21).sum() / energy)
+    variance = energy / (rows.size - freed) * repeats * (1 + drift) / (1 - drift)
+    return variance * np.linalg.inv(jacobian.T @ jacobian + 1e-12 * np.eye(jacobian.shape[1]))
+
+
+def deviations(
+    values_at: Callable[[np.ndarray], dict[str, float]], point: np.ndarray, spread: np.ndarray
+) -> dict[str, float]:
+    """Of each named value, when the search's `point` has the covariance `spread`.
+
+    It goes one deviation each way along each principal axis, which also holds where a value is
+    far from linear in the point, as an offset is near 0.
+    """
+    variances, axes = np.linalg.eigh(spread)
+    centre = values_at(point)
+    squares = dict.fromkeys(centre, 0.0)
+    for step in (axes * np.sqrt(np.abs(variances))).T:
+        ends = values_at(point + step), values_at(point - step)
+        for key in squares:
+            squares[key] += max((end[key] - centre[key]) ** 2 for end in ends)
+    return {key: square**0.5 for key, square in squares.items()}
+
+
+def twins(names: tuple[str, ...], spread: np.ndarray) -> list[str]:
+    """A warning for each two parameters that the data hardly tell apart."""
+    correlation = spread / np.sqrt(np.outer(np.diag(spread), np.diag(spread)))
+    return [
+        f"{names[i]} and {names[j]} can hardly be told apart (correlation "
+        f"{correlation[i, j]:.4f}); state one of them, and free only the other"
+        for i, j in np.argwhere(np.triu(np.abs(correlation), 1) > TWINS)
+    ]

@@ -1,0 +1,78 @@
+"""What a fit found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import skrf
+
+from wavepost.geometry.layout import Layout
+from wavepost.reading.settings import unit_of
+
+_SUFFIXES = {"mm": "_mm", "S/m": "_s_per_m"}
+
+
+def with_unit(key: str) -> str:
+    """A key as a fit's result names it, such as radius_mm."""
+    return key + _SUFFIXES.get(unit_of(key), "")
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """The key and its unit again."""
+    for unit, suffix in _SUFFIXES.items():
+        if name.endswith(suffix):
+            return name.removesuffix(suffix), unit
+    return name, ""
+
+
+def unseen_losses(values: Mapping[str, float], sigmas: Mapping[str, float | None]) -> list[str]:
+    """A warning for each conductivity that may as well be infinite."""
+    return [
+        f"the loss is too small to tell {split_unit(name)[0]} by"
+        for name, value in values.items()
+        if split_unit(name)[1] == "S/m" and (sigmas[name] or 0) > value / 2
+    ]
+
+
+@dataclass(frozen=True)
+class PostFit:
+    """What a fit found.
+
+    Attributes:
+        values: the freed parameters, with their unit, such as radius_mm or posts.0.z_mm.
+        sigmas: their standard deviations; None for a height that meets the top wall.
+        residual_rms: of the complex S entries.
+        explained: False if the model comes nowhere near the data, so that the values mean nothing.
+        points_used, points_left_out: counts of frequencies.
+        warnings: what the data cannot settle.
+        changes: of a layout's values, each less the drawing's, if it is surely not the same.
+        reference: what was assumed of the data's reference impedance.
+        layout: the fitted structure.
+        data, model: the networks that were compared, normalised to the wave impedance.
+
+    Example:
+        >>> radius = wavepost.fit_post("out/post.s2p", "radius").values["radius_mm"]
+    """
+
+    values: dict[str, float]
+    sigmas: dict[str, float | None]
+    residual_rms: float
+    explained: bool
+    points_used: int
+    points_left_out: int
+    warnings: tuple[str, ...]
+    changes: dict[str, float] | None = None
+    reference: str = field(default="", repr=False)
+    layout: Layout | None = field(default=None, repr=False)
+    data: skrf.Network | None = field(default=None, repr=False, compare=False)
+    model: skrf.Network | None = field(default=None, repr=False, compare=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `wavepost fit --json` prints."""
+        figures: dict[str, Any] = {}
+        for key, value in self.values.items():
+            figures |= {key: value, f"{key}_sigma": self.sigmas[key]}
+        names = ["residual_rms", "explained", "points_used", "points_left_out", "warnings"]
+        if self.changes is not None:
+            names.append("changes")
+        return figures | {name: getattr(self, name) for name in names}

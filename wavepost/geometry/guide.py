@@ -1,0 +1,109 @@
+"""The guide, and the band over which it is used."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field, model_validator
+
+from wavepost.geometry import metals
+from wavepost.geometry.fields import Conductivity, Count, Frequency, Quantity, Size, Spec
+from wavepost.geometry.standards import standard_size
+from wavepost.geometry.units import C0, GHZ, MM
+
+MAX_POINTS = 20_001
+# At a cutoff the wave impedance, or the reach of an evanescent mode, is infinite.
+CUTOFF_MARGIN = 0.005
+
+
+class Guide(Spec):
+    """An air-filled rectangular guide.
+
+    Args:
+        a: inside width, mm.
+        b: inside height, mm.
+        wall: wall thickness, mm.
+        conductivity: of the walls, in S/m or as a metal's name; left out, they are perfect.
+        standard: a size such as "WR-90" or "WM-380", in place of `a` and `b`.
+
+    Example:
+        >>> guide = wavepost.Guide(standard="WR-62")
+    """
+
+    a: Size = Field(default=22.86, description="inside width, mm")
+    b: Size = Field(default=10.16, description="inside height, mm")
+    wall: Size = Field(default=0.2, description="wall thickness, mm")
+    conductivity: Conductivity | None = Field(
+        default=None, description="S/m, or a metal such as copper or brass; left out, perfect"
+    )
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            a: Quantity = ...,
+            b: Quantity = ...,
+            wall: Quantity = ...,
+            standard: str = ...,
+            conductivity: Quantity | None = ...,
+        ) -> None: ...
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_standard(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping) or "standard" not in data:
+            return data
+        if both := {"a", "b"} & set(data):
+            raise ValueError(f"guide.standard and guide.{min(both)} are both set; keep one")
+        size, _ = standard_size(data["standard"])
+        return size | {key: value for key, value in data.items() if key != "standard"}
+
+    @property
+    def cutoffs(self) -> tuple[float, float]:
+        """Of TE10 and of the next mode, in GHz."""
+        per_half_wave = C0 / (2 * MM * GHZ)
+        return per_half_wave / self.a, per_half_wave / max(self.a / 2, self.b)
+
+    @property
+    def real_metal(self) -> float | None:
+        """The walls' conductivity in S/m, unless they are perfect."""
+        return metals.unless_perfect(self.conductivity)
+
+    def single_mode(self, frequency: Any) -> Any:
+        """Whether each frequency, in GHz, is safely between the two cutoffs."""
+        low, high = self.cutoffs
+        return (frequency >= low * (1 + CUTOFF_MARGIN)) & (frequency <= high * (1 - CUTOFF_MARGIN))
+
+
+class Band(Spec):
+    """Evenly spaced frequencies.
+
+    Args:
+        start: the first, GHz.
+        stop: the last, GHz.
+        points: how many.
+
+    Example:
+        >>> band = wavepost.Band(start="8200 MHz", stop=12.4, points=201)
+    """
+
+    start: Frequency = Field(default=7.0, description="GHz")
+    stop: Frequency = Field(default=12.4, description="GHz")
+    points: Count = Field(default=271, ge=2, le=MAX_POINTS, description="number of frequencies")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, start: Quantity = ..., stop: Quantity = ..., points: int | str = ...
+        ) -> None: ...
+
+
+def check_skin(key: str, conductivity: float | None, band: Band, depths: dict[str, float]) -> None:
+    """`depths` has the most skin depth, in mm, that each of some sizes allows."""
+    size, depth = min(depths.items(), key=lambda item: item[1])
+    least = metals.conductivity_for(depth * MM, band.start * GHZ)
+    if conductivity is not None and conductivity < least:
+        raise ValueError(
+            f"{key}.conductivity = {conductivity:g} S/m is too low for a surface impedance: the "
+            f"skin depth must be small against {size}, which needs at least {1.005 * least:.3g} S/m"
+        )

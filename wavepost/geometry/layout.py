@@ -1,0 +1,142 @@
+"""A layout: a length of guide with what stands in it, frozen, validated, and in mm and GHz."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from math import hypot
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from wavepost.geometry.fields import Count, Length, Number, Quantity, Spec, Table
+from wavepost.geometry.guide import CUTOFF_MARGIN, Band, Guide, check_skin
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.post import PlacedPost
+from wavepost.geometry.standards import standard_size
+from wavepost.geometry.units import GHZ, MM, tidy
+
+MAX_POSTS = 100
+MAX_CELLS = 20_000_000
+# A surface impedance holds while the skin depth is under these shares of the guide's height, and
+# of the wall's thickness.
+SKIN_OF_HEIGHT = 0.01
+SKIN_OF_WALL = 1 / 3
+
+
+def _name(value: object) -> str:
+    return str(value).strip().lower()
+
+
+class Solver(Spec):
+    """How well to solve, and what that may cost for each structure.
+
+    Args:
+        engine: "openems", or "modal" for the semi-analytic engine.
+        tolerance: the largest |error| of any S entry at any frequency.
+        max_cells: in one mesh.
+        max_seconds: of one nominal core.
+
+    Example:
+        >>> solver = wavepost.Solver(engine="modal", tolerance=1e-4)
+    """
+
+    engine: Annotated[Literal["openems", "modal"], BeforeValidator(_name)] = Field(
+        default="openems", description="openems or modal"
+    )
+    tolerance: Number = Field(default=0.01, gt=0, lt=1, description="largest |error| of any S")
+    max_cells: Count = Field(default=1_000_000, ge=1, le=MAX_CELLS, description="in one mesh")
+    max_seconds: Number = Field(default=600.0, gt=0, description="of one nominal core")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, engine: str = ..., tolerance: Quantity = ..., max_cells: int | str = ...,
+            max_seconds: Quantity = ...,
+        ) -> None: ...  # fmt: skip
+
+
+class Setup(Spec):
+    """What a layout and a study both have."""
+
+    guide: Guide = Guide()
+    band: Band = Band()
+    solver: Solver = Solver()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _standard_band(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            guide, band = data.get("guide"), data.get("band", {})
+            if isinstance(guide, Mapping) and "standard" in guide and isinstance(band, Mapping):
+                return {**data, "band": {**standard_size(guide["standard"])[1], **band}}
+        return data
+
+    @model_validator(mode="after")
+    def _single_mode(self) -> Self:
+        band, (low, high) = self.band, self.guide.cutoffs
+        if self.guide.b >= self.guide.a:
+            raise ValueError(
+                f"guide.b = {self.guide.b:g} mm must be less than guide.a = {self.guide.a:g} mm, "
+                "or TE10 is not the lowest mode"
+            )
+        if band.start >= band.stop:
+            raise ValueError(
+                f"band.start = {band.start:g} GHz must be below band.stop = {band.stop:g} GHz"
+            )
+        for key, value in ("start", band.start), ("stop", band.stop):
+            if not self.guide.single_mode(value):
+                mode = "TE20" if self.guide.a >= 2 * self.guide.b else "TE01"
+                raise ValueError(
+                    f"band.{key} = {value:g} GHz is outside the single-mode band: the cutoffs are "
+                    f"{low:.3f} GHz (TE10) and {high:.3f} GHz ({mode}); keep the band "
+                    f"{CUTOFF_MARGIN:.1%} inside them"
+                )
+        guide = self.guide
+        depths = {"guide.b": SKIN_OF_HEIGHT * guide.b, "guide.wall": SKIN_OF_WALL * guide.wall}
+        check_skin("guide", guide.conductivity, band, depths)
+        return self
+
+
+class Layout(Setup):
+    """A length of guide with any posts in it.
+
+    Args:
+        length: mm from port to port.
+        posts: each a `PlacedPost`, or a dict of its arguments.
+        guide, band, solver: each the model of that name, or a dict of its arguments.
+
+    Example:
+        >>> layout = wavepost.Layout(length=30, posts=[{"z": 8}, {"z": 22, "radius": 1}])
+    """
+
+    length: Length = Field(description="mm, port to port")
+    posts: tuple[PlacedPost, ...] = Field(default=(), max_length=MAX_POSTS)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, length: Quantity, posts: Sequence[PlacedPost | Table] = ...,
+            guide: Guide | Table = ..., band: Band | Table = ..., solver: Solver | Table = ...,
+        ) -> None: ...  # fmt: skip
+
+    @model_validator(mode="after")
+    def _posts_fit(self) -> Self:
+        for index, post in enumerate(self.posts):
+            post.check(self.guide, self.band, f"posts.{index}")
+            if post.z < post.radius or tidy(post.z + post.radius) > self.length:
+                raise ValueError(
+                    f"posts.{index}.z = {post.z:g} mm puts the post (radius {post.radius:g} mm) "
+                    f"past a port; move it between 0 and length = {self.length:g} mm"
+                )
+        for (i, one), (j, two) in combinations(enumerate(self.posts), 2):
+            if hypot(one.z - two.z, one.offset - two.offset) <= one.radius + two.radius:
+                raise ValueError(f"posts.{i} and posts.{j} touch; change a z, offset or radius")
+        return self
+
+
+def scene_of(layout: Layout) -> Scene:
+    """The one step from the user's units to SI."""
+    guide, band = layout.guide, layout.band
+    solids = sorted((post.solid(guide) for post in layout.posts), key=lambda each: (each.z, each.x))
+    sizes = guide.a * MM, guide.b * MM, layout.length * MM
+    frequencies = band.start * GHZ, band.stop * GHZ, band.points
+    return Scene(*sizes, tuple(solids), *frequencies, guide.real_metal)

@@ -1,0 +1,34 @@
+"""The TE10 mode of a guide a wide and b high, in SI units."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavepost.geometry.metals import complex_depth
+from wavepost.geometry.units import C0, MU0
+
+
+def wavenumber(frequency: ArrayLike) -> np.ndarray:
+    return 2 * np.pi / C0 * np.asarray(frequency)
+
+
+def phase_constant(frequency: ArrayLike, a: float, permittivity: float = 1.0) -> np.ndarray:
+    """TE10: β = √(ε k² − (π/a)²)."""
+    return np.sqrt(permittivity * wavenumber(frequency) ** 2 - (np.pi / a) ** 2)
+
+
+def wave_impedance(frequency: ArrayLike, a: float, permittivity: float = 1.0) -> np.ndarray:
+    """TE10: Z = ωμ / β."""
+    return MU0 * C0 * wavenumber(frequency) / phase_constant(frequency, a, permittivity)
+
+
+def lossy_beta_squared(k: np.ndarray, a: float, b: float, depth: np.ndarray) -> np.ndarray:
+    """TE10 between walls of the complex depth d: k² (1 + 2d/b) − (π/(a + 2d))²."""
+    return k**2 * (1 + 2 * depth / b) - (np.pi / (a + 2 * depth)) ** 2
+
+
+def propagation_constant(
+    frequency: ArrayLike, a: float, b: float, sigma: float | None, permittivity: float = 1.0
+) -> np.ndarray:
+    """γ = α + jβ, between walls of that conductivity."""
+    k = wavenumber(frequency) * permittivity**0.5
+    return 1j * np.sqrt(lossy_beta_squared(k, a, b, complex_depth(frequency, sigma)))

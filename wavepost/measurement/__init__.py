@@ -1,0 +1,1 @@
+"""A bench measurement from start to end. `steps.py` lists the steps."""

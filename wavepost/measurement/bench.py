@@ -1,0 +1,177 @@
+"""All that a user states about a measurement, and the data, read and put right as they asked."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import skrf
+
+from wavepost.deembed.abcd import OTHER_ROOT
+from wavepost.deembed.defect.sign import Sign
+from wavepost.deembed.line.reference import Reference
+from wavepost.deembed.networks import select
+from wavepost.errors import InputError
+from wavepost.geometry.guide import Guide
+from wavepost.geometry.study import Study
+from wavepost.geometry.units import GHZ, MM, millimetres
+from wavepost.reading import arguments
+from wavepost.reading.text import as_path
+from wavepost.spelling import argument, setting
+
+# A reverse path that is this much weaker than the forward one was not measured.
+UNMEASURED = 1e-3
+# Closer to the cutoff than this ratio, the wave impedance is too uncertain to use.
+ABOVE_CUTOFF = 1.001
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """One file or network."""
+
+    name: str
+    network: skrf.Network
+    length: float | None = None  # of a line, in m
+
+    def with_s(self, s: np.ndarray) -> "Given":
+        network = self.network.copy()
+        network.s = s
+        return replace(self, network=network)
+
+    def flipped(self) -> "Given":
+        return self.with_s(self.network.s * OTHER_ROOT)
+
+    def conjugated(self) -> "Given":
+        other = self.with_s(self.network.s.conj())
+        other.network.z0 = other.network.z0.conj()
+        return other
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    study: Study
+    lines: tuple[Given, ...]
+    full: Given | None = None
+    inside: tuple[float, ...] = ()  # m: the structure's three lines if a pair, else two
+    reference: Reference = "auto"
+    hint: float | None = None  # at the lines' permittivity
+    noise: float | None = None
+    tolerance: float = 0.0  # of each length: 95 %, in m
+    sign: Sign = "rule"
+    uncalibrated: bool = False
+    reflect: Given | None = None
+    switch_terms: tuple[Given, ...] = ()
+
+    @property
+    def width(self) -> float:
+        return self.study.guide.a * MM
+
+    @property
+    def is_pair(self) -> bool:
+        return len(self.inside) == 3
+
+
+@dataclass(eq=False)
+class Reader:
+    """Reads each input, applies the corrections that name it, and gathers the doubts."""
+
+    flip: list[Any]
+    conjugate: list[Any]
+    one_path: bool
+    doubts: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+    _matched: set[int] = field(default_factory=set)
+
+    def lines(self, lines: object) -> tuple[Given, ...]:
+        pairs = arguments.as_lines(lines)
+        sizes = [arguments.quantity("lines", size, millimetres, 0, 1e6) for size, _ in pairs]
+        return tuple(
+            self.read("lines", data, f"the {size:g} mm line", size * MM)
+            for size, (_, data) in zip(sizes, pairs, strict=True)
+        )
+
+    def read(self, name: str, data: Any, unnamed: str, length: float | None = None) -> Given:
+        """`name` is the argument's, and `unnamed` what to call a network that has no name."""
+        ports = 1 if name == "switch_terms" else 2
+        network, doubts = arguments.network_and_doubts(name, data, ports, self.one_path)
+        given = Given(arguments.label_of(data, unnamed), network, length)
+        self.doubts += doubts
+        if arguments.is_path(data):
+            self.files.append(given.name)
+        if name in ("lines", "full", "network"):
+            given = self._with_both_paths(given)
+            if self._names(self.flip, name, data, given):
+                given = given.flipped()
+        return given.conjugated() if self._names(self.conjugate, name, data, given) else given
+
+    def require_all_matched(self) -> None:
+        for option, entries in ("flip", self.flip), ("conjugate", self.conjugate):
+            for entry in entries:
+                if id(entry) not in self._matched:
+                    shown = arguments.label_of(entry, "a network")
+                    raise InputError(
+                        f"{argument(option, shown)} is none of the inputs; name one of their "
+                        "files, or write all, lines or full"
+                    )
+
+    def _names(self, entries: list[Any], name: str, data: Any, given: Given) -> bool:
+        def is_it(entry: Any) -> bool:
+            if not arguments.is_path(entry):
+                return entry is data
+            if str(entry) in ("all", name, given.name):
+                return True
+            paths = [Path(as_path(name, each)) for each in (entry, data) if arguments.is_path(each)]
+            return len(paths) == 2 and paths[0].resolve() == paths[1].resolve()
+
+        found = [entry for entry in entries if is_it(entry)]
+        self._matched.update(map(id, found))
+        return bool(found)
+
+    def _with_both_paths(self, given: Given) -> Given:
+        s = given.network.s
+        forward, reverse = np.median(np.linalg.norm(s, axis=1), axis=0)
+        if reverse > UNMEASURED * forward:
+            return given
+        if not self.one_path:
+            self.doubts.append(
+                f"{given.name} has no reverse path: S12 and S22 were not measured, so they are "
+                f"taken to equal S21 and S11; measure all four, or accept that with "
+                f"{argument('one_path', True)}"
+            )
+        return given.with_s(np.stack([s[:, :, 0], s[:, ::-1, 0]], axis=2))
+
+
+def as_entries(name: str, given: object) -> list[Any]:
+    """The inputs that `flip` or `conjugate` names: one, or several."""
+    several = isinstance(given, Iterable) and not isinstance(given, str | skrf.Network)
+    entries: list[Any] = list(given) if several else [given]  # type: ignore[call-overload]
+    for entry in entries:
+        if not arguments.is_path(entry):
+            arguments.instance(name, entry, skrf.Network, "an input's file or Network, or 'all'")
+    return entries
+
+
+def lengths_inside(study: Study, single: object) -> tuple[float, ...]:
+    """In m, from port 1."""
+    if single is None:
+        return study.lines.long * MM, study.lines.short * MM, study.lines.long * MM
+    lengths = arguments.as_list("single", single, "two lengths")
+    if len(lengths) != 2:
+        raise InputError(f"give two lengths, as in {argument('single', ['82mm', '81mm'])}")
+    return tuple(arguments.quantity("single", each, millimetres, 0, 1e6) * MM for each in lengths)
+
+
+def above_cutoff(given: Given, guide: Guide, notices: list[str]) -> Given:
+    network, cutoff = given.network, guide.cutoffs[0]
+    kept = (network.f > ABOVE_CUTOFF * cutoff * GHZ) & (network.z0.real > 0).all(axis=1)
+    if not kept.any():
+        raise InputError(
+            f"{given.name}: every frequency is below the guide's cutoff, {cutoff:.3f} GHz; check "
+            f"the file's unit, or name its guide, as in {setting('guide.standard', 'WR-284')}"
+        )
+    if kept.all():
+        return given
+    rows = "1 row" if (~kept).sum() == 1 else f"{(~kept).sum()} rows"
+    notices.append(f"{given.name}: left out {rows} below the cutoff, {cutoff:.3f} GHz")
+    return replace(given, network=select(network, kept))

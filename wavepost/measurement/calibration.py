@@ -1,0 +1,166 @@
+"""Taking adapters out of raw data, by multiline TRL, and what that adds to their noise.
+
+With x = e^(−2γl) of each line, noise σ leaves each adapter's reflection uncertain by
+σ / √Σ|x − x̄|². That grows without bound where the lines differ by half a wave.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import skrf
+from skrf.calibration.calibration import unterminate
+
+from wavepost.deembed.abcd import two_port
+from wavepost.deembed.line.constants import Line, against_statement
+from wavepost.deembed.line.trl import LEAST_SPREAD, multiline_trl, rough_beta
+from wavepost.deembed.networks import indices_at
+from wavepost.deembed.uncertainty import estimate_noise
+from wavepost.errors import InputError
+from wavepost.geometry.te10 import phase_constant, wave_impedance, wavenumber
+from wavepost.geometry.units import C0, MM
+from wavepost.measurement.analysis import Analysis, Calibrated, Input, as_input
+from wavepost.measurement.bench import Bench, Given, above_cutoff
+from wavepost.spelling import argument
+
+# The thru's and the short's noise adds this many times σ² to a calibrated entry, and the adapters'
+# reflections this many times their own variance.
+FROM_STANDARDS = 1.5
+FROM_REFLECTIONS = 4.0
+# A calibrated reflect further than this from a short may give S11 the wrong sign.
+NO_SHORT = 1.0
+# A smooth non-reciprocity of more than this suggests switch terms.
+SYSTEMATIC = 0.003
+
+REFERENCE = (
+    "the adapters are taken out by multiline TRL, so Zc is the reference and no measurement: it is "
+    "given as the wave impedance"
+)
+
+
+def calibrate(bench: Bench) -> Analysis:
+    notices: list[str] = []
+    raw = _on_one_grid(bench, notices)
+    order = np.argsort([each.length or 0 for each in raw.lines])
+    standards = [raw.lines[index].network for index in order]
+    lengths = np.array([raw.lines[index].length for index in order])
+    if np.ptp(lengths) == 0:
+        raise InputError(
+            f"uncalibrated data need lines of two lengths or more; add another {argument('lines')}"
+        )
+    frequency, k = standards[0].f, wavenumber(standards[0].f)
+    beta, doubts = rough_beta(standards, lengths, bench.width, bench.hint)
+    turns = np.exp(-2j * np.outer(lengths, beta))
+    spread = np.sqrt((np.abs(turns - turns.mean(axis=0)) ** 2).sum(axis=0))
+    half_wave = spread < np.sqrt(2) * LEAST_SPREAD
+
+    others = [each for each in (raw.reflect, raw.full if raw.reflect else None) if each]
+    devices = [*(each.network for each in raw.lines), *(each.network for each in others)]
+    short = raw.reflect.network if raw.reflect else None
+    gamma, corrected = multiline_trl(standards, lengths, short, beta, half_wave, devices)
+    longest = np.ptp(lengths, keepdims=True)
+    fitted, filling, misfits = against_statement(
+        k, np.outer(longest, gamma), longest, np.pi / bench.width, np.sqrt(2) * bench.tolerance
+    )
+    z0 = wave_impedance(frequency, bench.width, max(filling, 1.0)) + 0j
+    networks = [two_port(frequency, s, z0) for s in corrected]
+
+    noise, is_systematic = _scatter(networks[order[-1]].s)
+    noise = noise if bench.noise is None else bench.noise
+    inputs = [
+        as_input(replace(given, network=network), noise)
+        for given, network in zip([*raw.lines, *others], networks, strict=True)
+    ]
+    count, stated = len(raw.lines), np.array([each.length for each in raw.lines])
+    line = Line(
+        frequency=frequency,
+        gamma=gamma,
+        impedance=z0,
+        bridged=half_wave,
+        cutoff=C0 / (2 * bench.width),
+        lengths=stated,
+        fitted_lengths=_fitted_lengths(inputs[:count], gamma, fitted[0] / longest[0]),
+        permittivity=filling,
+        warnings=(*doubts, *(f"of the lines' difference: {each}" for each in misfits)),
+    )
+    full = inputs[-1] if raw.reflect and raw.full else None
+    calibration = Calibrated(
+        gamma_noise=noise / np.sqrt(2) / float(np.linalg.norm(lengths - lengths.mean())),
+        added_noise=noise * np.sqrt(FROM_STANDARDS + FROM_REFLECTIONS / (spread**2 + 1e-6)),
+        warnings=_doubts(raw, inputs[count] if raw.reflect else None, half_wave, is_systematic),
+    )
+    return Analysis(bench, inputs[:count], full, REFERENCE, notices, line, calibration)
+
+
+def _on_one_grid(bench: Bench, notices: list[str]) -> Bench:
+    """Raw data turn too fast to be interpolated. The switch terms are taken out here too."""
+    first = above_cutoff(bench.lines[0], bench.study.guide, notices)
+    frequency = first.network.f
+
+    def rows(given: Given) -> skrf.Network:
+        kept = indices_at(given.network, frequency)
+        if kept is None:
+            raise InputError(
+                f"{given.name} lacks some frequencies of {first.name}; a calibration needs all "
+                "its files on one grid, so measure them with the same sweep"
+            )
+        return skrf.Network(f=frequency, f_unit="Hz", s=given.network.s[kept])
+
+    def corrected(given: Given) -> Given:
+        network = rows(given)
+        if bench.switch_terms:
+            network = unterminate(network, *map(rows, bench.switch_terms))
+        return replace(given, network=network)
+
+    return replace(
+        bench,
+        lines=tuple(map(corrected, bench.lines)),
+        full=bench.full and corrected(bench.full),
+        reflect=bench.reflect and corrected(bench.reflect),
+    )
+
+
+def _scatter(longest: np.ndarray) -> tuple[float, bool]:
+    """The data's error, from the longest line's S21 − S12, and whether it is more than noise.
+
+    The shortest line is exact by construction, so its noise shows here too. An error that is smooth
+    in frequency shows only in part, and so counts twice.
+    """
+    noise, skew = estimate_noise(longest) / np.sqrt(2), longest[:, 1, 0] - longest[:, 0, 1]
+    is_smooth = len(skew) > 8 and np.median(np.abs(np.diff(skew))) < np.median(np.abs(skew)) / 2
+    return (2 * noise, bool(noise > SYSTEMATIC)) if is_smooth else (noise, False)
+
+
+def _fitted_lengths(lines: list[Input], gamma: np.ndarray, stretch: float) -> np.ndarray:
+    """Only their differences are measured, so the shortest keeps its stated length."""
+    stated = np.array([each.length for each in lines])
+    extra = np.array([each.network.s[:, 1, 0] for each in lines]) * np.exp(np.outer(stated, gamma))
+    seen = stated - np.median(np.angle(extra) / gamma.imag, axis=1)
+    return stated.min() + (seen - stated.min()) * stretch
+
+
+def _doubts(
+    raw: Bench, reflect: Input | None, half_wave: np.ndarray, is_systematic: bool
+) -> list[str]:
+    found = []
+    if is_systematic and not raw.switch_terms:
+        found.append(
+            "once calibrated, the lines are not reciprocal, as when the analyser's own ports "
+            f"reflect; give its {argument('switch_terms')}"
+        )
+    if raw.full and not reflect:
+        found.append(
+            "there is no X, since the lines alone do not fix the reference planes; measure a "
+            f"short on both ports, and give it as {argument('reflect')}"
+        )
+    if reflect and np.median(np.abs(reflect.network.s[:, 0, 0] + 1)) > NO_SHORT:
+        found.append(
+            f"{reflect.name} is no short at the planes where the lines were connected, so X's S11 "
+            "and S22 may have the wrong sign; measure a flush short"
+        )
+    if half_wave.mean() > 0.5:
+        quarter = np.pi / 2 / np.median(phase_constant(raw.lines[0].network.f, raw.width)) / MM
+        found.append(
+            "over most of the band the lines differ by nearly none or half a wave, so the "
+            f"calibration is poor; add a line about {quarter:.2g} mm longer than the shortest"
+        )
+    return found

@@ -1,0 +1,1 @@
+"""Measured data, checked against themselves and against a model of the defect."""

@@ -1,0 +1,110 @@
+"""How well one line's data fit a uniform guide.
+
+The model has the length or the filling that the line's phase shows, a smooth loss, and the TE10
+wave impedance, times a constant if the reference impedance is a true one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.constants import mu_0
+
+from wavepost.deembed.abcd import line_abcd, to_s
+from wavepost.deembed.line.branch import AIR, fit_line
+from wavepost.deembed.line.constants import combined_line
+from wavepost.deembed.line.reference import Reference, with_true_reference
+from wavepost.deembed.networks import thinned
+from wavepost.deembed.smooth import smooth_curve
+from wavepost.deembed.uncertainty import estimate_noise
+from wavepost.geometry.te10 import phase_constant, wavenumber
+from wavepost.measurement.bench import Bench, Given, above_cutoff
+
+SAMPLES = 300
+# A calibration and a real guide leave up to this rms in S, and this much more for each radian.
+CALIBRATION = 0.02
+PER_RADIAN = 2e-4
+# More scatter than this is a fault in the data, and no excuse for a poor fit.
+MOST_NOISE = 0.02
+# This share of the points may be ruined without a line counting as non-uniform.
+RUINED = 0.05
+
+
+@dataclass(frozen=True)
+class Verdict:
+    misfit: float  # rms in S, beyond the noise
+    limit: float  # of the misfit of a uniform line
+    length: float  # that fits best, in m
+    permittivity: float
+    doubts: tuple[str, ...]  # about its branch, its length or its guide
+
+    @property
+    def is_uniform(self) -> bool:
+        return self.misfit <= self.limit
+
+    @property
+    def is_air(self) -> bool:
+        return abs(self.permittivity - 1) < AIR
+
+    @property
+    def is_sound(self) -> bool:
+        return self.is_uniform and not self.doubts
+
+    def clearly_beats(self, other: "Verdict") -> bool:
+        """By a much better fit, or by as good a fit with no need of a filling."""
+        if not self.is_uniform:
+            return False
+        if other.misfit > 2 * self.misfit + self.limit / 2:
+            return not other.is_sound or (self.is_sound and self.is_air and not other.is_air)
+        simpler = self.is_sound and self.is_air and not (other.is_air and other.is_sound)
+        return simpler and self.misfit < 1.5 * other.misfit + self.limit / 5
+
+
+def judge(given: Given, bench: Bench, reference: Reference) -> Verdict:
+    assert given.length
+    stated = thinned(above_cutoff(given, bench.study.guide, []).network, SAMPLES)
+    length, width = given.length, bench.width
+    (network,), _ = with_true_reference([(length, stated)], width, reference, bench.hint)
+    line = combined_line([(length, network)], width, bench.hint, bench.tolerance)
+    frequency = line.frequency
+    fit = fit_line(wavenumber(frequency), line.gamma * length, length, np.pi / width)
+
+    loss = line.gamma.real[:, None] * length
+    typical = np.abs(loss - np.median(loss)) <= 10 * np.median(np.abs(loss - np.median(loss)))
+    loss = smooth_curve(frequency, loss + 0j, typical.astype(float), 0, [(2, 0), (3, 0)])[:, 0].real
+    with np.errstate(invalid="ignore"):
+        phase = np.nan_to_num(phase_constant(frequency, width, fit.permittivity)) * fit.length
+    gamma = (loss + 1j * (phase + loss if fit.wall_loss else phase)) / fit.length + 1e-9
+    impedance = 2j * np.pi * frequency * mu_0 / gamma
+    if reference == "file":
+        impedance *= np.median((line.impedance / impedance).real)
+    elif fit.wall_loss:  # a calibration's reference is then the lossy guide's own impedance
+        impedance = network.z0[:, 0]
+    model = to_s(line_abcd(gamma, impedance, fit.length), network.z0)
+    squares = (np.abs(model - network.s) ** 2).mean(axis=(1, 2))
+
+    noise = min(estimate_noise(network.s), MOST_NOISE) if bench.noise is None else bench.noise
+    kept = np.sort(squares)[: max(1, round((1 - RUINED) * len(squares)))]
+    misfit = np.sqrt(max(kept.mean() - noise**2, 0))
+    limit = CALIBRATION + noise / 2 + PER_RADIAN * phase.max()
+    if line.warnings and extra_delay(given, bench, pure=True):  # which passes for another guide
+        misfit = max(misfit, 2 * limit)
+    return Verdict(float(misfit), float(limit), fit.length, fit.permittivity, line.warnings)
+
+
+def extra_delay(given: Given, bench: Bench, pure: bool = False) -> float | None:
+    """The length in m of air line that, with the stated guide, gives this line's phase.
+
+    Unless it must be `pure`, an adapter may add a constant phase too.
+    """
+    assert given.length
+    network = thinned(above_cutoff(given, bench.study.guide, []).network, 10 * SAMPLES)
+    if len(network) < 8:
+        return None
+    k, beta = wavenumber(network.f), phase_constant(network.f, bench.width)
+    extra = -np.unwrap(np.angle(network.s[:, 1, 0] * np.exp(1j * beta * given.length)))
+    slope, offset = np.polyfit(k, extra, 1)
+    if pure:
+        offset = np.pi * np.round(offset / np.pi)
+        slope = k @ (extra - offset) / (k @ k)
+    straight = np.std(extra - slope * k - offset) < (CALIBRATION / 4 if pure else 3 * CALIBRATION)
+    return float(slope) if straight and slope * np.ptp(k) > 10 * CALIBRATION else None

@@ -1,0 +1,97 @@
+"""The record of a de-embedding of the user's own data."""
+
+import numpy as np
+
+from wavepost.deembed.abcd import to_abcd, two_port
+from wavepost.deembed.line.constants import Line
+from wavepost.deembed.line.reference import Reference
+from wavepost.deembed.networks import health
+from wavepost.deembed.uncertainty import Uncertainty
+from wavepost.geometry.units import MM, tidy
+from wavepost.measurement.analysis import Analysis
+from wavepost.measurement.bands import Bounded
+from wavepost.results.records import Results
+from wavepost.results.schema import InputFigures, UncertaintyFigures
+from wavepost.results.summary import corrected_figures, defect_networks, flagged_bands, summarise
+from wavepost.spelling import argument
+
+# A Zc further than this fraction from the wave impedance is in another definition.
+OTHER_DEFINITION = 0.05
+# A solver's files show no noise, but their loss is no surer than this.
+LEAST_NOISE = 1e-4
+HALF_WAVE = "the lines differ by about half a wave, so the calibration is poor"
+
+
+def measured_results(result: Bounded, asked: Reference, notices: list[str]) -> Results:
+    """`asked` is the reference as the user gave it."""
+    found, bands, corrected = result.analysis, result.bands, result.corrected
+    bench, line, defect = found.bench, found.line, found.defect
+    study, inside = bench.study, bench.inside
+    networks = {f"line_{number}": each.network for number, each in enumerate(found.lines, 1)}
+    abcd = {"T": line.abcd(line.lengths.max())}
+    if defect and found.full:
+        full = found.full.network
+        networks |= {"full": full} | defect_networks(line, defect, inside)
+        abcd = {
+            "T": line.abcd(inside[0]),
+            "Ts" if bench.is_pair else "T2": line.abcd(inside[1]),
+            "X": defect.abcd,
+            "M": to_abcd(full.s, full.z0),
+        }
+    if corrected:
+        networks["defect_corrected"] = two_port(line.frequency, corrected.s, line.impedance)
+
+    lines = found.measured_lines
+    summary = summarise(study.guide, lines, line, defect, networks, found.usual_noise + LEAST_NOISE)
+    summary["reference"] = found.reference
+    summary["inputs"] = _inputs(found, line)
+    summary["uncertainty"] = _typical(bands, tidy(bench.tolerance / MM))
+    summary["notices"] += notices
+    if found.calibration:
+        summary["calibration"] = "multiline TRL"
+        summary["flagged"][:0] = flagged_bands(line.frequency, line.bridged, HALF_WAVE)
+    else:
+        overruled = f" ({argument('reference')} overrules this)"
+        summary["reference"] += overruled if asked == "auto" else ", as asked"
+        if bench.reference == "file":
+            summary["notices"] += _definition(summary["line"]["zc_over_wave_impedance"])
+    if defect:
+        lengths = [tidy(length / MM) for length in inside]
+        summary["defect"] = {**health(defect.s[defect.trusted]), "lines_mm": lengths}
+    if corrected:
+        summary["corrected"] = corrected_figures(corrected, line.frequency, study.guide)
+    return Results(
+        "deembed", study, summary, networks, abcd, line, defect, bands, corrected=corrected
+    )
+
+
+def _inputs(found: Analysis, line: Line) -> list[InputFigures]:
+    figures: list[InputFigures] = [
+        {"file": each.name, "noise": each.noise, **each.health} for each in found.inputs
+    ]
+    for index, (stated, fitted) in enumerate(zip(line.lengths, line.fitted_lengths, strict=True)):
+        figures[index]["length_mm"] = stated / MM
+        figures[index]["fitted_length_mm"] = fitted / MM
+    return figures
+
+
+def _typical(bands: Uncertainty, tolerance_mm: float) -> UncertaintyFigures:
+    figures: UncertaintyFigures = {
+        "alpha_np_per_m": float(np.median(bands.alpha)),
+        "beta_rad_per_m": float(np.median(bands.beta)),
+        "zc_ohm": float(np.median(bands.zc_real)),
+        "length_tolerance_mm": tolerance_mm,
+    }
+    if bands.defect is not None:
+        figures["defect"] = float(np.median(bands.defect.max(axis=(1, 2))))
+    return figures
+
+
+def _definition(ratio: float) -> list[str]:
+    """A notice if Zc, which is `ratio` times the wave impedance, is defined in another way."""
+    if abs(ratio - 1) <= OTHER_DEFINITION:
+        return []
+    return [
+        f"Zc is {ratio:.3f} of the wave impedance; a guide's impedance is a matter of "
+        "definition, and this is the exporting program's"
+    ]

@@ -1,0 +1,85 @@
+"""Network data from a file, whose format is told from its content and not from its name."""
+
+import re
+import warnings
+
+import numpy as np
+import skrf
+
+from wavepost.geometry.units import GHZ
+from wavepost.reading.formats import citi, table, touchstone
+from wavepost.reading.formats.rows import Rows, fail
+from wavepost.reading.text import StrPath, as_path, read_text
+from wavepost.spelling import argument
+
+MAX_BYTES = 64_000_000
+# The last number is compared with those of so many rows before it.
+COMPARED = 20
+
+
+def read_touchstone(path: StrPath) -> skrf.Network:
+    """Read a two-port from a file. Unlike `skrf.Network(path)`, this never runs its content.
+
+    Args:
+        path: Touchstone 1 or 2 with S, Y, Z, H or G data; CITI; or a CSV or text table whose
+            header names the columns.
+
+    Returns:
+        The network as written, sorted by frequency. Its z0 is the port impedance where the file's
+        comments give that, or else the stated resistance, or else 50.
+
+    Example:
+        >>> network = wavepost.read_touchstone("out/full.s2p")
+    """
+    network, doubts = read_network(as_path("path", path))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return network
+
+
+def read_network(
+    path: str, ports: int = 2, one_path: bool = False
+) -> tuple[skrf.Network, list[str]]:
+    """The network, and any doubts about the file. With `one_path`, S12 and S22 may be missing."""
+    text = read_text(path, MAX_BYTES)
+    lines = text.removesuffix("\n").split("\n")
+    if citi.is_citi(lines):
+        rows = citi.read(path, lines, ports)
+    elif not touchstone.has_options(lines) and (header := table.find_header(lines)):
+        rows = table.read(path, lines, header, ports)
+    else:
+        rows = touchstone.read(path, lines, ports)
+    if ports == 2 and not one_path and not rows.s[:, :, 1].any():
+        cure = f"measure all four, or give {argument('one_path', True)} to deembed"
+        cause = f"S12 and S22 are missing or zero, so only one path was measured; {cure}"
+        fail(path, rows.lines[0], cause)
+    return rows.network(), [] if text.endswith("\n") else _cut_off(rows, lines)
+
+
+def flagged_in(network: skrf.Network) -> np.ndarray:
+    """The frequencies that a de-embedding's own comments call flagged."""
+    flagged = np.zeros(len(network), bool)
+    for start, stop in re.findall(r"flagged: (\d+\.\d+) to (\d+\.\d+) GHz", network.comments or ""):
+        flagged |= (network.f > float(start) * GHZ - 1) & (network.f < float(stop) * GHZ + 1)
+    return flagged
+
+
+def _cut_off(rows: Rows, lines: list[str]) -> list[str]:
+    """A file with no last line end may stop within a number, which is then shorter than usual."""
+    numbers = [
+        found[0]
+        for line in [*(lines[each - 1] for each in rows.lines[-COMPARED:-1]), lines[-1]]
+        if (found := re.search(r"[\d.][-+\d.eE]*$", line))
+    ]
+    if len(numbers) < 3 or not lines[-1].endswith(numbers[-1]) or lines[-1].lstrip()[:1] in "!#":
+        return []
+    *usual, last = numbers
+    lost_exponent = all("e" in each.lower() for each in usual) and "e" not in last.lower()
+    lengths = list(map(len, usual))
+    spread = max(lengths) - min(lengths)  # of the usual ones, which may drop trailing zeros
+    if not lost_exponent and len(last) >= min(lengths) - min(spread, 1):
+        return []
+    return [
+        f"{rows.path}, line {len(lines)}: the last row looks cut off, at {last!r}; "
+        "copy the file again, or delete that row"
+    ]

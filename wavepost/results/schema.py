@@ -1,0 +1,176 @@
+"""The shape of `Results.summary` and of summary.json: plain dicts, with keys that mypy checks."""
+
+from typing import NotRequired, TypedDict
+
+from wavepost.deembed.line.walls import WallFigures
+from wavepost.deembed.networks import Health
+
+
+class Spread(TypedDict):
+    """A quantity over the band."""
+
+    largest: float
+    at_ghz: float
+    median: float
+
+
+class Synthesis(Spread):
+    """One line against its synthesis from another."""
+
+    from_mm: float
+    to_mm: float
+
+
+class BandFigures(TypedDict):
+    start_ghz: float
+    stop_ghz: float
+    points: int
+
+
+class LineFigures(TypedDict):
+    at_ghz: float
+    alpha_np_per_m: float
+    alpha_db_per_m: NotRequired[float]
+    alpha_theory_np_per_m: NotRequired[float]  # if the walls' conductivity is stated
+    beta_rad_per_m: float
+    zc_real_ohm: float
+    zc_imag_ohm: float
+    permittivity: float
+    beta_against_theory: Spread  # relative
+    zc_against_theory: Spread
+    zc_over_wave_impedance: float
+    bridged_points: int
+
+
+class Comparisons(TypedDict, total=False):
+    """The largest |ΔS| between two networks."""
+
+    short_line: Synthesis
+    predicted_vs_full: Spread
+    defect_vs_post: Spread  # outside the flagged bands
+    smooth_vs_post: Spread
+    reconstructed_vs_full: Spread
+    multimode_vs_full: Spread
+    corrected_vs_post: Spread
+
+
+class FlaggedBand(TypedDict):
+    start_ghz: float
+    stop_ghz: float
+    reason: str
+
+
+class SignFigures(TypedDict):
+    chosen_by: str
+    confidence: float
+
+
+class Resonance(TypedDict):
+    frequency_ghz: float | None
+    q: float | None  # loaded
+    # With loss.
+    unloaded_q: NotRequired[float | None]
+    insertion_loss_db: NotRequired[float]
+
+
+class CrossCheckFigures(TypedDict, total=False):
+    """Each structure's distance from the modal engine, or why there was no check."""
+
+    full: float
+    post: float
+    line_long: float
+    line_short: float
+    skipped: str
+
+
+class CouplingFigures(TypedDict):
+    """The two parts of the plain cascade's distance from the full structure."""
+
+    evanescent: Spread
+    solver_error: float
+    spacing_for_tolerance_mm: float | None
+
+
+class MultimodeFigures(TypedDict):
+    evanescent_modes: int
+    error: Spread
+
+
+class PostFigures(TypedDict):
+    radius_mm: float
+    height_mm: float
+    gap_mm: float
+    offset_mm: float
+    permittivity: float | None
+    loss_tangent: float
+    conductivity_s_per_m: NotRequired[float]  # of real metal
+
+
+class CorrectedFigures(TypedDict):
+    post: PostFigures | None  # whose coupling was taken out; None if nothing was corrected
+    misfit_rms: float  # of that post to measured data, beyond their noise
+    error: Spread  # an estimate if simulated, and a 95 % radius if measured
+    bridged: list[FlaggedBand]
+
+
+class Geometry(PostFigures):
+    a_mm: float
+    b_mm: float
+    wall_conductivity_s_per_m: NotRequired[float]
+    long_mm: float
+    short_mm: float
+    length_mm: float
+
+
+class InputFigures(Health):
+    file: str
+    noise: float
+    length_mm: NotRequired[float]  # of a line
+    fitted_length_mm: NotRequired[float]
+
+
+class DefectFigures(Health):
+    lines_mm: list[float]  # the lengths that were assumed inside the structure
+
+
+class UncertaintyFigures(TypedDict):
+    """Median half-widths of the 95 % bands."""
+
+    alpha_np_per_m: NotRequired[float]
+    beta_rad_per_m: float
+    zc_ohm: float
+    defect: NotRequired[float]
+    length_tolerance_mm: float
+
+
+class Summary(TypedDict):
+    band: BandFigures
+    line: LineFigures
+    comparisons: Comparisons
+    flagged: list[FlaggedBand]
+    warnings: list[str]
+
+    # With a defect, and with a pair of them.
+    sign: NotRequired[SignFigures]
+    resonance: NotRequired[Resonance]
+    corrected: NotRequired[CorrectedFigures]
+    notices: NotRequired[list[str]]
+
+    # From `run`.
+    solver: NotRequired[str]
+    tolerance: NotRequired[float]
+    geometry: NotRequired[Geometry]
+    error_estimate: NotRequired[dict[str, float]]
+    refereed: NotRequired[list[str]]  # those whose estimate is their distance from the referee
+    cross_check: NotRequired[CrossCheckFigures]
+    coupling: NotRequired[CouplingFigures]
+    multimode: NotRequired[MultimodeFigures]
+
+    # From `deembed`.
+    reference: NotRequired[str]
+    calibration: NotRequired[str]  # its method, if the data were raw
+    input_files: NotRequired[list[str]]  # all that were read, as they were named
+    inputs: NotRequired[list[InputFigures]]
+    walls: NotRequired[WallFigures]  # if the lines are sound and empty
+    defect: NotRequired[DefectFigures]
+    uncertainty: NotRequired[UncertaintyFigures]

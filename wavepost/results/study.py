@@ -1,0 +1,182 @@
+"""The record of a simulated study, from the solutions of its four structures."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import skrf
+
+from wavepost.deembed.abcd import cascade, to_abcd, two_port
+from wavepost.deembed.defect.multimode import Corrected, Prediction, correct_simulated, predict
+from wavepost.deembed.defect.plain import Defect, held_to_post, pair_defect
+from wavepost.deembed.defect.sign import Sign
+from wavepost.deembed.line.constants import Lengths, Line, combined_line
+from wavepost.geometry.layout import scene_of
+from wavepost.geometry.study import Study
+from wavepost.geometry.units import MM
+from wavepost.results.records import Results
+from wavepost.results.schema import CouplingFigures, CrossCheckFigures, Geometry, Summary
+from wavepost.results.summary import (
+    corrected_figures,
+    defect_networks,
+    post_figures,
+    spread,
+    summarise,
+)
+from wavepost.simulate.coupling import Coupling
+from wavepost.simulate.referee import CrossCheck
+from wavepost.simulate.solution import DISAGREES, FieldMap, Solution, Solutions, largest_entry
+from wavepost.simulate.spacing import cascade_mismatch, safe_spacing
+
+# A field map is called rough if more than this share was still ringing when its run ended.
+MOST_RINGING = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Extraction:
+    """The fields of `Results` that follow from the four simulations."""
+
+    line: Line
+    defect: Defect
+    networks: dict[str, skrf.Network]
+    abcd: dict[str, np.ndarray]
+    corrected: Corrected | None = None  # these two need the coupling
+    multimode: Prediction | None = None
+
+
+def simulated_line(study: Study, solutions: Solutions) -> Line:
+    return combined_line(_lines(study, solutions), study.guide.a * MM, hint=1.0)
+
+
+def extract(
+    study: Study, solutions: Solutions, line: Line, coupling: Coupling | None, sign: Sign = "rule"
+) -> Extraction:
+    networks = {name: solution.network for name, solution in solutions.items()}
+    full, post = networks["full"], networks["post"]
+    long, short = study.lines.long * MM, study.lines.short * MM
+    defect = held_to_post(pair_defect(full, line, long, short, sign=sign), post.s, sign)
+    t, ts, x = line.abcd(long), line.abcd(short), to_abcd(post.s, post.z0)
+    networks |= defect_networks(line, defect, (long, short, long))
+    networks["predicted"] = line.network(cascade(t, x, ts, x, t))
+    abcd = {"T": t, "Ts": ts, "X": defect.abcd, "M": to_abcd(full.s, full.z0)}
+    if coupling is None:
+        return Extraction(line, defect, networks, abcd)
+
+    s, multimode = predict(study, solutions["post"], solutions["full"], line, coupling)
+    corrected = correct_simulated(study, solutions["full"], line, coupling, sign == "opposite")
+    networks["predicted_multimode"] = two_port(line.frequency, s, line.impedance)
+    networks["defect_corrected"] = two_port(line.frequency, corrected.s, line.impedance)
+    return Extraction(line, defect, networks, abcd, corrected, multimode)
+
+
+def simulated_results(
+    study: Study,
+    solutions: dict[str, Solution],
+    coupling: Coupling | None,
+    check: CrossCheck,
+    sign: Sign,
+    mesh: dict[str, np.ndarray],
+    field: FieldMap | None,
+) -> Results:
+    found = extract(study, solutions, simulated_line(study, solutions), coupling, sign)
+    summary = _summary(study, solutions, found, check)
+    if field and field.ringing > MOST_RINGING:
+        rough = f"the field map is rough: {field.ringing:.0%} was still ringing at its end"
+        summary["warnings"].append(rough)
+    return Results(
+        command="run",
+        study=study,
+        summary=summary,
+        solutions=solutions,
+        checks=check.solutions,
+        mesh=mesh,
+        field_map=field,
+        **vars(found),
+    )
+
+
+def shortfalls(study: Study, solutions: Solutions, found: Extraction) -> list[str]:
+    """What missed the study's own tolerance and why, and where the engines disagree."""
+    tolerance = study.solver.tolerance
+    missed = [
+        f"{name} {warning}"
+        for name, solution in solutions.items()
+        for warning in solution.warnings
+        if solution.error.max() > tolerance or warning.startswith(DISAGREES)
+    ]
+    if found.multimode and (error := found.multimode.error.max()) > tolerance:
+        missed.append(
+            f"predicted_multimode is good only to {error:.2g}: the pair's resonance magnifies the "
+            "error of its parts, which could not be solved more finely; raise solver.max_seconds, "
+            "or use full.s2p"
+        )
+    return missed
+
+
+def _summary(study: Study, solutions: Solutions, found: Extraction, check: CrossCheck) -> Summary:
+    tolerance, lines = study.solver.tolerance, _lines(study, solutions)
+    summary = summarise(
+        study.guide, lines, found.line, found.defect, found.networks, loss_noise(study)
+    )
+    summary["solver"] = solutions["full"].solver
+    summary["tolerance"] = tolerance
+    summary["geometry"] = _geometry(study)
+    summary["error_estimate"] = {name: float(each.error.max()) for name, each in solutions.items()}
+    summary["refereed"] = [name for name, each in solutions.items() if each.own_error is not None]
+    summary["warnings"] += [*shortfalls(study, solutions, found), *found.line.warnings]
+    if found.corrected and found.multimode:
+        frequency = found.line.frequency
+        summary["corrected"] = corrected_figures(found.corrected, frequency, study.guide)
+        summary["multimode"] = {
+            "evanescent_modes": int(found.multimode.modes[-1]),
+            "error": spread(frequency, found.multimode.error),
+        }
+    else:
+        summary["warnings"].append(
+            "the modal engine cannot give these posts' coupling, so it remains in the defect, and "
+            "there is no multi-mode cascade; post.s2p is the post without it"
+        )
+    if check.skipped:
+        summary["cross_check"] = {"skipped": check.skipped}
+        return summary
+    if check.solutions:
+        summary["cross_check"] = cast(CrossCheckFigures, check.differences(solutions))
+        summary["warnings"] += check.disagreements(solutions, tolerance)
+    summary["coupling"] = _coupling(study, solutions, check.solutions or solutions)
+    return summary
+
+
+def _coupling(study: Study, simulated: Solutions, exact: Solutions) -> CouplingFigures:
+    pair = scene_of(study.layouts()["full"])
+    omitted = cascade_mismatch(pair, exact["full"].s, exact["post"].s)
+    seen = cascade_mismatch(pair, simulated["full"].s, simulated["post"].s)
+    size = largest_entry(omitted)
+    return {
+        "evanescent": spread(pair.frequency, size),
+        "solver_error": float(np.abs(seen - omitted).max()),
+        "spacing_for_tolerance_mm": safe_spacing(pair, size.max(), study.solver.tolerance),
+    }
+
+
+def _geometry(study: Study) -> Geometry:
+    guide, post, lines = study.guide, study.post, study.lines
+    figures: Geometry = {
+        "a_mm": guide.a,
+        "b_mm": guide.b,
+        **post_figures(post, guide),
+        "long_mm": lines.long,
+        "short_mm": lines.short,
+        "length_mm": study.layouts()["full"].length,
+    }
+    if guide.real_metal:
+        figures["wall_conductivity_s_per_m"] = guide.real_metal
+    return figures
+
+
+def loss_noise(study: Study) -> float | None:
+    """For `summarise`: a simulated loss is exact, but without any it is only rounding."""
+    return 0.0 if study.post.is_lossy_in(study.guide) else None
+
+
+def _lines(study: Study, solutions: Solutions) -> Lengths:
+    return [(length * MM, solutions[f"line_{name}"].network) for name, length in study.lines]

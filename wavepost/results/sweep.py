@@ -1,0 +1,134 @@
+"""The record of a sweep, filled in point by point."""
+
+import numpy as np
+
+from wavepost.deembed.defect.resonance import resonance
+from wavepost.deembed.line.constants import Line
+from wavepost.deembed.networks import tee_circuit
+from wavepost.geometry.study import Study
+from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
+from wavepost.reading.axes import Grid, Index
+from wavepost.results.records import Sweep
+from wavepost.results.study import Extraction, extract, loss_noise, shortfalls, simulated_line
+from wavepost.results.summary import resonance_figures
+from wavepost.simulate.running.batch import Outcome
+from wavepost.simulate.solution import Solution, Solutions, largest_entry
+
+MATRICES = "full", "post", "defect", "defect_smooth", "predicted_multimode", "defect_corrected"
+CURVES = (
+    "full_error", "post_error", "xa", "xb", "predicted_multimode_error", "defect_corrected_error",
+)  # fmt: skip
+HEADLINE = [
+    "mid_band_ghz", "post_s11_db", "post_s11_deg", "post_s21_db", "post_s21_deg", "full_s11_db",
+    "full_s21_db", "xa_over_zc", "xb_over_zc", "resonance_ghz", "resonance_q", "cascade_mismatch",
+    "error_estimate", "predicted_multimode_mismatch", "predicted_multimode_error",
+    "defect_corrected_mismatch", "defect_corrected_error", "resonance_unloaded_q",
+    "resonance_insertion_loss_db", "alpha_db_per_m", "refereed",
+]  # fmt: skip
+
+
+class SweepRecorder:
+    def __init__(self, grid: Grid, solver: str) -> None:
+        self.grid, self.sweep = grid, _empty(grid, solver)
+        self._latest_line: tuple[tuple[Solution, Solution], Line] | None = None
+
+    def reject(self, at: Index, status: str, reason: str) -> None:
+        self.sweep.status[at], self.sweep.reason[at] = status, reason
+
+    def record(self, at: Index, outcome: Outcome) -> None:
+        if outcome.failure:
+            self.reject(at, "failed", outcome.failure)
+            return
+        study, solutions = self.grid.study_at(at), outcome.solutions
+        found = extract(study, solutions, self._line(study, solutions), outcome.coupling)
+        arrays, frequency = _arrays(study, solutions, found), found.line.frequency
+        for name, values in arrays.items():
+            getattr(self.sweep, name)[at][: len(values)] = values
+        if self.sweep.frequency.ndim > 1:
+            self.sweep.frequency[at][: len(frequency)] = frequency
+        for name, figure in _headline(study, solutions, found, arrays).items():
+            self.sweep.headline[name][at] = figure
+        self.sweep.reason[at] = "; ".join(shortfalls(study, solutions, found))
+
+    def _line(self, study: Study, solutions: Solutions) -> Line:
+        """Most points have the same two lines as the one before."""
+        pair = solutions["line_long"], solutions["line_short"]
+        if self._latest_line is None or self._latest_line[0] != pair:
+            self._latest_line = pair, simulated_line(study, solutions)
+        return self._latest_line[1]
+
+
+def _empty(grid: Grid, solver: str) -> Sweep:
+    band, size = grid.study.band, (*grid.shape, grid.most_frequencies)
+    if any(key.startswith("band.") for key in grid.axes):
+        frequency = np.full(size, np.nan)
+    else:
+        frequency = np.linspace(band.start * GHZ, band.stop * GHZ, band.points)
+    return Sweep(
+        study=grid.study,
+        axes=grid.axes,
+        status=np.full(grid.shape, "ok", object),
+        reason=np.full(grid.shape, "", object),
+        headline={name: np.full(grid.shape, np.nan) for name in HEADLINE},
+        frequency=frequency,
+        solver=solver,
+        **{name: np.full((*size, 2, 2), np.nan, complex) for name in MATRICES},
+        **{name: np.full(size, np.nan) for name in CURVES},
+    )
+
+
+def _arrays(study: Study, solutions: Solutions, found: Extraction) -> dict[str, np.ndarray]:
+    full, post = solutions["full"], solutions["post"]
+    xa, xb = tee_circuit(post.s, found.line.gamma.imag, study.post.radius * MM)
+    arrays = {
+        "full": full.s,
+        "post": post.s,
+        "defect": found.defect.s,
+        "defect_smooth": found.defect.smooth,
+        "full_error": full.error,
+        "post_error": post.error,
+        "xa": xa,
+        "xb": xb,
+    }
+    if found.corrected and found.multimode:
+        arrays["predicted_multimode"] = found.networks["predicted_multimode"].s
+        arrays["predicted_multimode_error"] = found.multimode.error
+        arrays["defect_corrected"] = found.corrected.s
+        arrays["defect_corrected_error"] = largest_entry(found.corrected.error)
+    return arrays
+
+
+def _headline(
+    study: Study, solutions: Solutions, found: Extraction, arrays: dict[str, np.ndarray]
+) -> dict[str, float]:
+    frequency, full, post = found.line.frequency, arrays["full"], arrays["post"]
+    mid, alpha = (len(frequency) - 1) // 2, found.line.gamma.real * DB_PER_NEPER
+    peak = resonance_figures(resonance(frequency, full), loss_noise(study))
+    figures = {
+        "mid_band_ghz": frequency[mid] / GHZ,
+        "post_s11_db": _decibels(post[mid, 0, 0]),
+        "post_s11_deg": np.angle(post[mid, 0, 0], deg=True),
+        "post_s21_db": _decibels(post[mid, 1, 0]),
+        "post_s21_deg": np.angle(post[mid, 1, 0], deg=True),
+        "full_s11_db": _decibels(full[mid, 0, 0]),
+        "full_s21_db": _decibels(full[mid, 1, 0]),
+        "xa_over_zc": arrays["xa"][mid],
+        "xb_over_zc": arrays["xb"][mid],
+        "resonance_ghz": peak["frequency_ghz"] or np.nan,
+        "resonance_q": peak["q"] or np.nan,
+        "resonance_unloaded_q": peak.get("unloaded_q") or np.nan,
+        "resonance_insertion_loss_db": peak.get("insertion_loss_db", np.nan),
+        "alpha_db_per_m": alpha[mid] if study.guide.real_metal else np.nan,
+        "cascade_mismatch": np.abs(found.networks["predicted"].s - full).max(),
+        "error_estimate": max(each.error.max() for each in solutions.values()),
+    }
+    figures["refereed"] = all(solutions[name].own_error is not None for name in ("full", "post"))
+    for name, simulated in ("predicted_multimode", full), ("defect_corrected", post):
+        if name in arrays:
+            figures[f"{name}_mismatch"] = np.abs(arrays[name] - simulated).max()
+            figures[f"{name}_error"] = arrays[f"{name}_error"].max()
+    return figures
+
+
+def _decibels(value: complex) -> float:
+    return float(20 * np.log10(np.abs(value) + 1e-300))

@@ -1,0 +1,1 @@
+"""Where and when the engines run: the cache, processes, clusters and progress. No physics."""

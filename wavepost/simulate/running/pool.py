@@ -1,0 +1,71 @@
+"""A sweep's task, and the pool of child processes that runs it here.
+
+It is text in and text out, so `cluster.py` can run the same with no shared file system.
+"""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from wavepost.errors import WavepostError
+from wavepost.geometry.layout import Layout
+from wavepost.simulate.referee import coupling_of
+from wavepost.simulate.running.cache import cache_key
+from wavepost.simulate.running.child import ChildError, Children
+from wavepost.simulate.running.encoding import encode
+from wavepost.simulate.running.progress import quiet
+from wavepost.simulate.running.runner import Runner
+
+_thread = threading.local()
+
+Reply = dict[str, str]  # an "answer" and its cache "key", or "name", or "error"
+
+
+@dataclass(frozen=True)
+class Pool:
+    submit: Callable[[dict[str, str]], Future[Reply]]
+    solver_name: Callable[[str], str]  # of an engine, where the tasks run
+    slots: int  # how many tasks to keep it busy with
+    cores: int
+    watch: Callable[[], None] = quiet  # called while waiting; it raises if the pool is lost
+
+
+def answer(request: dict[str, str]) -> Reply:
+    """The task. Each thread that runs it keeps one openEMS process alive between calls."""
+    if not hasattr(_thread, "runner"):
+        _thread.runner = Runner(jobs=1).__enter__()
+    try:
+        if "engine" in request:
+            return {"name": _thread.runner[request["engine"]].name}
+        layout = Layout.model_validate_json(request["layout"])
+        kind, solver = request["kind"], _thread.runner[layout.solver.engine].name
+        found = coupling_of(layout) if kind == "coupling" else _thread.runner.solve(layout)
+        return {"answer": encode(found), "key": cache_key(layout, solver, kind)}
+    except WavepostError as error:
+        return {"error": str(error)}
+
+
+@contextmanager
+def local_pool(jobs: int) -> Iterator[Pool]:
+    start = (
+        "import sys; sys.path.append(sys.argv[1]); from wavepost.simulate.running import pool; "
+        "from wavepost.simulate.running.serving import serve; serve(pool.answer)"
+    )
+    command = [sys.executable, "-P", "-c", start, str(Path(__file__).parents[3])]
+
+    def ask(request: dict[str, str]) -> Reply:
+        try:
+            return dict(children.ask(request))
+        except ChildError as error:
+            return {"error": f"the solver's process {error}"}
+
+    def solver_name(engine: str) -> str:
+        with Runner(jobs=1) as runner:
+            return runner[engine].name
+
+    with ThreadPoolExecutor(jobs) as threads, Children(command, jobs) as children:
+        yield Pool(lambda request: threads.submit(ask, request), solver_name, jobs, jobs)

@@ -1,0 +1,113 @@
+"""Solving layouts here, side by side, with the cache in front of the engines."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from functools import partial
+from numbers import Integral
+from typing import Self, cast
+
+from threadpoolctl import threadpool_limits
+
+from wavepost.errors import InputError
+from wavepost.geometry.layout import Layout, scene_of
+from wavepost.simulate.engine import Engine, Note
+from wavepost.simulate.referee import Referee, seconds_by_referee
+from wavepost.simulate.registry import ENGINES, expected_seconds, require_solvable
+from wavepost.simulate.running.cache import Cache, CacheChoice, cache_key
+from wavepost.simulate.running.child import cores
+from wavepost.simulate.running.encoding import decode, encode
+from wavepost.simulate.running.progress import TICK, Notify, Progress, Tracker, quiet
+from wavepost.simulate.solution import Solution
+from wavepost.spelling import argument
+
+
+def job_count(jobs: int | None) -> int:
+    """All the cores by default, and never more."""
+    if jobs is None:
+        return cores()
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise InputError(f"{argument('jobs', jobs)} must be a whole number, at least 1")
+    return min(jobs, cores())
+
+
+class Runner:
+    """Solves layouts on up to `jobs` cores. A solver is started only when it is needed."""
+
+    def __init__(
+        self, jobs: int | None = None, cache: CacheChoice = False, notify: Notify = quiet
+    ) -> None:
+        self._jobs, self._notify = job_count(jobs), notify
+        self._cache = Cache.of(cache, notify)
+        self.referee = Referee(self.solve)
+        self._engines = {name: kind(self._jobs) for name, kind in ENGINES.items()}
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        # Our matrices are too small to gain from threads, which would also vary the rounding.
+        self._cleanup.enter_context(threadpool_limits(1))
+        for engine in self._engines.values():
+            self._cleanup.callback(engine.close)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def __getitem__(self, name: str) -> Engine:
+        """The engine that `solver.engine` names."""
+        return self._engines[name]
+
+    def solve(self, layout: Layout, note: Note = quiet) -> Solution:
+        engine = self[layout.solver.engine]
+        key = cache_key(layout, engine.name)
+        if text := self._cache.get(key):
+            return cast(Solution, decode(text))
+        if layout.posts and not engine.is_referee:
+            note("asking the referee", 0, expected_seconds(layout))
+        solution = engine.solve(scene_of(layout), layout.solver, note, self.referee.heeded(layout))
+        self._cache.put(key, encode(solution))
+        return solution
+
+    def tracker(self, layouts: Iterable[Layout], progress: Progress) -> Tracker:
+        """For a job of these layouts. The costliest takes most of it, on one core."""
+        return Tracker(progress, self._notify, 1, partial(seconds_by_referee, list(layouts)))
+
+    def prepare(self, layouts: Iterable[Layout]) -> None:
+        """Refuse at once what cannot be solved, and find the solver before any thread does."""
+        for layout in (layouts := list(layouts)):
+            require_solvable(layout)
+        for layout in layouts:
+            self[layout.solver.engine].describe()
+
+    def solve_all(self, layouts: Mapping[str, Layout], tracker: Tracker) -> dict[str, Solution]:
+        """Side by side. The first failure ends them all."""
+        self.prepare(layouts.values())
+        done: dict[str, Solution] = {}
+        # What each is doing, its nominal seconds so far, and those ahead.
+        notes = {name: ("starting", 0.0, expected_seconds(each)) for name, each in layouts.items()}
+
+        def solve(name: str) -> Solution:
+            return self.solve(layouts[name], lambda *said: notes.update({name: said}))
+
+        def show(name: str) -> None:
+            _, spent, ahead = zip(*notes.values(), strict=True)
+            text = f"{name}: {notes[name][0]}"
+            tracker.show(len(done), len(layouts), text, sum(spent), sum(ahead))
+
+        tracker.restart()
+        tracker.show(0, len(layouts), "starting")
+        pool = ThreadPoolExecutor(self._jobs)
+        try:
+            running = {pool.submit(solve, name): name for name in layouts}
+            while running:
+                finished = wait(running, TICK, FIRST_COMPLETED).done
+                for future in finished:
+                    name = running.pop(future)
+                    done[name] = future.result()
+                    notes[name] = "done", notes[name][1], 0.0
+                    show(name)
+                if not finished:
+                    show(max(running.values(), key=lambda name: notes[name][2]))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        return {name: done[name] for name in layouts}

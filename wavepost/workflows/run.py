@@ -1,0 +1,84 @@
+"""`wavepost run`: simulate a study's four structures, de-embed the post, and compare."""
+
+from wavepost.deembed.defect.sign import Sign
+from wavepost.geometry.layout import scene_of
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.study import Study
+from wavepost.geometry.units import GHZ
+from wavepost.reading import arguments
+from wavepost.reading.text import StrPath
+from wavepost.reading.unit_slips import size_doubts
+from wavepost.results.records import Results
+from wavepost.results.study import simulated_results
+from wavepost.simulate.engine import Engine
+from wavepost.simulate.plan import finer, structures
+from wavepost.simulate.running.cache import CacheChoice
+from wavepost.simulate.running.progress import Notify, Progress, quiet
+from wavepost.simulate.running.runner import Runner
+from wavepost.simulate.solution import FieldMap
+
+
+def run_study(
+    study: Study | StrPath,
+    *,
+    sign: Sign = "rule",
+    fields: float | str | None = None,
+    jobs: int | None = None,
+    cache: CacheChoice = True,
+    progress: Progress = quiet,
+    notify: Notify = quiet,
+) -> Results:
+    """Simulate a study and de-embed its post.
+
+    Args:
+        study: a `Study`, or the path of a study file.
+        sign: "opposite" takes the other root for X.
+        fields: a frequency, in GHz or as text, at which to keep |E| in the full structure.
+        jobs: cores to use; by default all.
+        cache: True for the user's cache, False for none, or a folder.
+        progress: called with the structures done, their number, and what is going on.
+        notify: hears advice, such as what the modal engine would take for a long solve.
+
+    Returns:
+        The networks, γ and Zc, the defect and the summary. Nothing is written.
+
+    Example:
+        >>> results = wavepost.run_study(wavepost.Study())
+        >>> s21_db = results.networks["defect_corrected"].s_db[:, 1, 0]
+    """
+    study = arguments.as_study(study)
+    arguments.require_choice("sign", sign, "rule", "opposite")
+    arguments.require_callables(progress=progress, notify=notify)
+    mapped = arguments.frequency_in_band("fields", fields, study.band.start, study.band.stop)
+    for doubt in (doubts := size_doubts(study)):
+        notify(doubt)
+    layouts = structures(study)
+    full = scene_of(layouts["full"])
+
+    with Runner(jobs, cache, notify) as runner:
+        engine = runner[study.solver.engine]
+        if mapped:
+            engine.require_fields()
+        tracker = runner.tracker(layouts.values(), progress)
+        runner.prepare(layouts.values())
+        progress(0, len(layouts), "asking the referee")
+        coupling = runner.referee.couple(layouts)
+        solutions = runner.solve_all(layouts, tracker)
+        while again := finer(study, layouts, solutions, coupling):
+            layouts |= again
+            solutions |= runner.solve_all(again, tracker)
+        check = runner.referee.cross_check(structures(study))
+        field, problems = _field(engine, full, mapped) if mapped else (None, [])
+        mesh = engine.mesh(full, solutions["full"])
+        results = simulated_results(study, solutions, coupling, check, sign, mesh, field)
+    results.summary["warnings"] += problems
+    results.summary["notices"] += doubts
+    return results
+
+
+def _field(engine: Engine, scene: Scene, ghz: float) -> tuple[FieldMap | None, list[str]]:
+    """The map, or a warning: whatever goes wrong with an extra, the results stand."""
+    try:
+        return engine.field(scene, ghz * GHZ), []
+    except Exception as error:
+        return None, [f"there is no field map, but all else is complete: {error}"]
