@@ -198,3 +198,10 @@ def test_an_iris_is_not_taken_for_a_post_in_the_wrong_place():
     admittance = -2j * np.pi / (BETA * A) / np.tan(width) ** 2
     iris = changed(POST, to_s([[[1, 0], [y, 1]] for y in admittance], 1))
     assert not measure(LINES, line(20) ** iris ** line(20), single=(20, 20)).summary["warnings"]
+
+
+def test_after_a_slip_in_length_the_bands_reach_the_truth_and_no_further():
+    results = measure(LINES, posts(31, 17, 31))
+    error, bands = np.abs(results.corrected.s - POST.s), results.corrected.error
+    assert (error < bands).mean() > 0.95
+    assert np.median(bands - error) < 0.01

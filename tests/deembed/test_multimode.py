@@ -119,7 +119,7 @@ def test_more_modes_come_with_a_tighter_tolerance():
     pair = scene_of(wavepost.Study(post={"offset": 4}, lines={"short": 3}).layouts()["full"])
     rough, fine = (pair_coupling(pair, tolerance, 30) for tolerance in (1e-2, 1e-7))
     assert rough.modes < fine.modes
-    assert distance(rough.pair, fine.pair) < rough.pair_error.max() < 1e-2
+    assert distance(rough.pair.s, fine.pair.s) < rough.pair.error.max() < 1e-2
 
 
 def test_a_resonance_between_two_frequencies_is_pointed_out():
