@@ -1,4 +1,4 @@
-"""S-parameters of posts in rectangular waveguide, with an error bar, and their de-embedding.
+"""S-parameters of defects in rectangular waveguide, with an error bar, and their de-embedding.
 
 The names in `__init__.pyi`, `wavepost.deembed` and `wavepost.results.figures` are the public
 interface. Each is loaded on first use, so that the command line starts quickly.

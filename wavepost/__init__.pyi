@@ -7,6 +7,10 @@ from .geometry.guide import Band as Band
 from .geometry.guide import Guide as Guide
 from .geometry.layout import Layout as Layout
 from .geometry.layout import Solver as Solver
+from .geometry.shapes.ball import Ball as Ball
+from .geometry.shapes.block import Block as Block
+from .geometry.shapes.iris import Iris as Iris
+from .geometry.shapes.model import Model as Model
 from .geometry.shapes.post import PlacedPost as PlacedPost
 from .geometry.shapes.post import Post as Post
 from .geometry.study import Lines as Lines

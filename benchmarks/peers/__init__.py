@@ -7,9 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from peers import posts3d
+from peers import posts3d, solids3d
 from wavepost import Layout
-from wavepost.geometry.layout import scene_of
+from wavepost.geometry.guide import Guide
+from wavepost.geometry.layout import placed_in, scene_of
+from wavepost.geometry.shapes.post import PlacedPost
+from wavepost.geometry.shapes.stl import unpacked
+from wavepost.geometry.units import MM
 
 HERE = Path(__file__).parent
 # Every guide is scaled to this width in mm, for which the elements' sizes are given.
@@ -47,3 +51,39 @@ def remembered(solve: Callable[..., np.ndarray], layout: Layout, **options: Any)
         path.parent.mkdir(parents=True, exist_ok=True)
         np.save(path, solve(layout, **options))
     return np.load(path)
+
+
+def solids(layout: Layout, **options: Any) -> np.ndarray:
+    """Of any lossless layout whose models are convex, and whose dielectrics touch nothing else."""
+    scene, guide = scene_of(layout), layout.guide
+    parts = [
+        solids3d.Solid(_shape(each, guide), each.permittivity)
+        for each in placed_in(layout).values()
+    ]
+    span = scene.span[0] / MM, scene.span[1] / MM
+    symmetry = {"half_x": scene.mirrored_in_x, "mirrored": scene.mirrored_in_z}
+    return solids3d.sparams(
+        scene.frequency, parts, span, (0, layout.length), guide.a, guide.b, **symmetry, **options
+    )
+
+
+def _shape(shape: Any, guide: Guide) -> solids3d.Shape:
+    """From the user's keys, so that it shares no slip with wavepost's solids."""
+    x, z, y = shape.offset, shape.z, getattr(shape, "y", None)
+    if isinstance(shape, PlacedPost):
+        ends = -1.0, shape.height_in(guide) - guide.wall
+        low, high = (guide.b - each if shape.side == "top" else each for each in ends)
+        return solids3d.cylinder((x, low, z), (x, high, z), shape.radius)
+    if shape.kind == "model":
+        vertices, _ = unpacked(shape.content)
+        return solids3d.hull(vertices + np.array([x, 0, z]))
+    if shape.kind == "block":
+        size = np.array([shape.width or 2 * guide.a, shape.height or guide.b, shape.length])
+        centre = np.array([x, size[1] / 2 if y is None else y, z])
+        return solids3d.box(tuple(centre - size / 2), tuple(centre + size / 2))
+    y = guide.b / 2 if y is None else y
+    if shape.kind == "ball":
+        return solids3d.ball((x, y, z), shape.radius)
+    if shape.radius:
+        return solids3d.round_iris(z, shape.thickness, shape.radius, x, y)
+    return solids3d.iris(z, shape.thickness, shape.width or 99, shape.height or 99, x, y)

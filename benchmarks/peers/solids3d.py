@@ -10,6 +10,7 @@ from typing import Any
 import ngsolve as ng
 import numpy as np
 from netgen import occ
+from scipy.spatial import ConvexHull
 
 from peers.elements import port_modes, scattering, wavenumbers
 
@@ -63,6 +64,16 @@ def ball(centre: Point, radius: float) -> Shape:
     shape = occ.Sphere(centre, radius)
     shape.faces.maxh = 0.5 * radius
     return shape
+
+
+def hull(points: np.ndarray) -> Shape:
+    """The convex solid around the points, as what its faces' planes leave of a box."""
+    shape, planes = occ.Box(tuple(points.min(axis=0) - 1), tuple(points.max(axis=0) + 1)), []
+    for plane in ConvexHull(points).equations:
+        if all(np.abs(plane - other).max() > 1e-4 for other in planes):
+            planes.append(plane)
+            shape = shape * occ.HalfSpace(tuple(-plane[3] * plane[:3]), tuple(plane[:3]))
+    return _sharp(shape, shape.edges)
 
 
 def _mesh(

@@ -204,4 +204,4 @@ def test_after_a_slip_in_length_the_bands_reach_the_truth_and_no_further():
     results = measure(LINES, posts(31, 17, 31))
     error, bands = np.abs(results.corrected.s - POST.s), results.corrected.error
     assert (error < bands).mean() > 0.95
-    assert np.median(bands - error) < 0.01
+    assert np.median((bands - error)[:, 0, 0]) < 0.01

@@ -150,7 +150,7 @@ def test_no_solver_outlives_its_parent(tmp_path, command, how):
 
 def test_a_request_never_passes_for_the_parents_end():
     """Large requests arrive in pieces, long after the child has begun to read them."""
-    echo = "import os; from wavepost.simulate.running.serving import serve; serve(lambda _: os.getpid())"
+    echo = "import os, wavepost.simulate.running.serving as s; s.serve(lambda _: os.getpid())"
     with Children([sys.executable, "-c", echo], 3) as children, ThreadPoolExecutor(3) as threads:
 
         def ask(size):

@@ -25,7 +25,7 @@ def run(
     no_cache: opt.NoCache = False,
     no_report: opt.NoReport = False,
 ) -> None:
-    """Simulate a study, de-embed its post, and compare.
+    """Simulate a study, de-embed its defect, and compare.
 
     \b
     Example: wavepost run --set post.radius=1.5 -o out
@@ -53,13 +53,13 @@ def simulate(
     output: Annotated[Path, Option("--output", "-o", metavar="OUT.s2p", help="File to write.")],
     layout_file: Annotated[
         Path | None,
-        Argument(metavar="[LAYOUT.toml]", help="A guide with any posts; left out, --set gives it."),
+        Argument(metavar="[LAYOUT.toml]", help="A guide and what is in it; or use --set."),
     ] = None,
     settings: opt.Settings = None,
     jobs: opt.Jobs = None,
     no_cache: opt.NoCache = False,
 ) -> None:
-    """Give the S-parameters of any layout of posts.
+    """Give the S-parameters of any layout of posts and shapes.
 
     \b
     Example: wavepost simulate --set length=30 --set posts.0.z=15 -o post.s2p

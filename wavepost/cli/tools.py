@@ -40,7 +40,7 @@ def export(
     """
     from wavepost.reading.studies import is_layout, read_toml
 
-    if source and is_layout(read_toml(source)):
+    if is_layout(read_toml(source) if source else opt.settings(settings)):
         layout = wavepost.load_layout(source, opt.settings(settings))
     else:
         layout = wavepost.load_study(source, opt.settings(settings)).layouts()[structure]
@@ -58,7 +58,7 @@ def keys() -> None:
     from wavepost.reading.settings import describe_keys
 
     for key, meaning in describe_keys():
-        print(f"{key:<20}{meaning}")
+        print(f"{key:<23}{meaning}")
     print("A value may carry its own unit: 0.1in, 500um, 9500MHz.")
 
 

@@ -19,12 +19,12 @@ class Health(TypedDict):
     asymmetry: float  # |S11 − S22|
 
 
-def tee_circuit(s: np.ndarray, beta: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
-    """X_a and X_b over Zc of a symmetric post, moved from its tangent planes to its axis.
+def tee_circuit(s: np.ndarray, beta: np.ndarray, half: float) -> tuple[np.ndarray, np.ndarray]:
+    """X_a and X_b over Zc of a symmetric defect, with each plane moved in by `half` its length.
 
     The shunt arm is jX_a and each series arm −jX_b, as in Marcuvitz's Waveguide Handbook.
     """
-    s11, s12, s21, s22 = entries(s * np.exp(2j * beta * radius)[:, None, None])
+    s11, s12, s21, s22 = entries(s * np.exp(2j * beta * half)[:, None, None])
     even, odd = (s11 + s22 + s12 + s21) / 2, (s11 + s22 - s12 - s21) / 2
     with np.errstate(divide="ignore", invalid="ignore"):
         z_even, z_odd = (1 + even) / (1 - even), (1 + odd) / (1 - odd)

@@ -10,7 +10,7 @@ from wavepost.geometry.layout import scene_of
 from wavepost.geometry.metals import PERFECT, conductivity_for
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.post import Post, Rod
-from wavepost.geometry.study import Lines, Study
+from wavepost.geometry.study import Lines, Study, lone_post
 from wavepost.geometry.units import MM
 
 # The largest permittivity and loss tangent searched, and the share of the guide's width that a
@@ -45,11 +45,13 @@ class Family:
 
     @classmethod
     def of(cls, study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> "Family":
+        post = lone_post(study)
+        assert post
         scene = scene_of(study.model_copy(update={"lines": Lines()}).layouts()["post"])
         return cls(
             replace(scene, start=frequency[0], stop=frequency[-1]),
             free,
-            not study.post.conductivity,
+            not post.conductivity,
         )
 
     def with_rod(self, free: tuple[str, ...], **changes: Any) -> "Family":
@@ -145,4 +147,5 @@ def as_post(rod: Rod, guide: Guide) -> Post:
         del keys["height"]
     if rod.conductivity != guide.real_metal and not rod.permittivity:
         keys["conductivity"] = rod.conductivity or PERFECT
-    return Post.model_validate({key: f"{value:.5g}" for key, value in keys.items() if value})
+    keys = {key: f"{value:.5g}" for key, value in keys.items() if value}
+    return Post(**keys, side="top" if rod.hangs else "bottom")

@@ -14,8 +14,8 @@ from wavepost.fitting.data import Data, likeliest_data
 from wavepost.fitting.layout_search import FITTED, Problem, rough_rms, solve
 from wavepost.fitting.least_squares import Minimum, covariance, twins
 from wavepost.fitting.result import PostFit, unseen_losses, with_unit
-from wavepost.geometry.layout import Layout, scene_of
-from wavepost.reading.settings import dotted_key
+from wavepost.geometry.layout import Layout, placed_in, scene_of
+from wavepost.reading.settings import NAMED, dotted_key
 from wavepost.simulate.modal import uncovered
 from wavepost.spelling import setting
 
@@ -27,6 +27,8 @@ NOTICEABLE = 0.01
 def fitted_layout(
     network: skrf.Network, free: list[str], layout: Layout, reference: Reference
 ) -> PostFit:
+    if layout.shapes:
+        raise InputError(f"{uncovered(scene_of(layout))}, and it is the model of a fit")
     keys = tuple(dict.fromkeys(_checked(key, layout) for key in free))
 
     def problem_of(data: Data) -> Problem:
@@ -64,10 +66,12 @@ def fitted_layout(
 def _checked(key: object, layout: Layout) -> str:
     """The key in its dotted form, if it is one of this layout's numbers."""
     dotted = dotted_key(Layout, str(key))
-    if dotted.startswith(("band.", "solver.")) or dotted in ("guide.standard", "guide.wall"):
+    if dotted.startswith(("band.", "solver.")) or dotted.endswith(("wall", *NAMED)):
         raise InputError(f"{key} cannot be found from S; free a post's keys, length or guide.a")
-    if dotted.startswith("posts.") and int(dotted.split(".")[1]) >= len(layout.posts):
-        raise InputError(f"{key}: there is no such post; they are counted from 0")
+    if dotted.count(".") == 2 and dotted.rpartition(".")[0] not in placed_in(layout):
+        raise InputError(
+            f"{key}: there is no such {dotted.split('s.')[0]}; they are counted from 0"
+        )
     return dotted
 
 

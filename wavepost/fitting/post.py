@@ -23,7 +23,7 @@ from wavepost.geometry.layout import Layout
 from wavepost.geometry.metals import PERFECT
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.post import PlacedPost
-from wavepost.geometry.study import Study
+from wavepost.geometry.study import Study, lone_post
 from wavepost.geometry.units import GHZ
 from wavepost.simulate.modal import fixed_series, uncovered
 from wavepost.spelling import setting
@@ -104,7 +104,11 @@ def fitted_post(
 
 
 def _family(study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> Family:
-    if "conductivity" in free and ("permittivity" in free or study.post.permittivity):
+    if not (post := lone_post(study)):
+        raise InputError(
+            "a fit finds posts, and this study's defect is no lone post; give a [post]"
+        )
+    if "conductivity" in free and ("permittivity" in free or post.permittivity):
         raise InputError("a post with a permittivity has no conductivity; leave one of them out")
     family = Family.of(study, frequency, free)
     if reason := uncovered(family.alone(np.full(len(free), 0.5))):

@@ -24,11 +24,12 @@ def _size(value: object) -> float:
 
 Position = Annotated[float, BeforeValidator(millimetres), Field(ge=-1e6, le=1e6)]
 Size = Annotated[float, BeforeValidator(_size), Field(le=1e5)]
-Length = Annotated[float, BeforeValidator(_size), Field(le=1e6)]
+Length = Annotated[float, BeforeValidator(millimetres), Field(ge=0, le=1e6)]
 Extent = Annotated[float, BeforeValidator(millimetres), Field(ge=0, le=1e5)]  # may be none at all
 Frequency = Annotated[float, BeforeValidator(gigahertz), Field(gt=0)]
 Number = Annotated[float, BeforeValidator(number)]
 Count = Annotated[int, BeforeValidator(number)]
+Name = BeforeValidator(lambda value: str(value).strip().lower())
 Conductivity = Annotated[float, BeforeValidator(metals.conductivity)]
 
 Quantity = float | str  # a number, or text such as "0.9 in"

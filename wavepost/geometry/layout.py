@@ -1,29 +1,25 @@
 """A layout: a length of guide with what stands in it, frozen, validated, and in mm and GHz."""
 
-from collections.abc import Mapping, Sequence
-from itertools import combinations
-from math import hypot
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
-from wavepost.geometry.fields import Count, Length, Number, Quantity, Spec, Table
+from wavepost.geometry.fields import Count, Length, Name, Number, Quantity, Spec, Table
 from wavepost.geometry.guide import CUTOFF_MARGIN, Band, Guide, check_skin
 from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.kinds import AnyShape, check_shapes
 from wavepost.geometry.shapes.post import PlacedPost
+from wavepost.geometry.shapes.solid import SKIN, Placed
 from wavepost.geometry.standards import standard_size
-from wavepost.geometry.units import GHZ, MM, tidy
+from wavepost.geometry.units import GHZ, MM
 
-MAX_POSTS = 100
+MAX_POSTS = 100  # and as many shapes
 MAX_CELLS = 20_000_000
 # A surface impedance holds while the skin depth is under these shares of the guide's height, and
 # of the wall's thickness.
 SKIN_OF_HEIGHT = 0.01
 SKIN_OF_WALL = 1 / 3
-
-
-def _name(value: object) -> str:
-    return str(value).strip().lower()
 
 
 class Solver(Spec):
@@ -39,7 +35,7 @@ class Solver(Spec):
         >>> solver = wavepost.Solver(engine="modal", tolerance=1e-4)
     """
 
-    engine: Annotated[Literal["openems", "modal"], BeforeValidator(_name)] = Field(
+    engine: Annotated[Literal["openems", "modal"], Name] = Field(
         default="openems", description="openems or modal"
     )
     tolerance: Number = Field(default=0.01, gt=0, lt=1, description="largest |error| of any S")
@@ -57,6 +53,8 @@ class Solver(Spec):
 class Setup(Spec):
     """What a layout and a study both have."""
 
+    posts: tuple[PlacedPost, ...] = Field(default=(), max_length=MAX_POSTS)
+    shapes: tuple[AnyShape, ...] = Field(default=(), max_length=MAX_POSTS)
     guide: Guide = Guide()
     band: Band = Band()
     solver: Solver = Solver()
@@ -69,6 +67,13 @@ class Setup(Spec):
             if isinstance(guide, Mapping) and "standard" in guide and isinstance(band, Mapping):
                 return {**data, "band": {**standard_size(guide["standard"])[1], **band}}
         return data
+
+    @model_serializer(mode="wrap")
+    def _without_the_unused(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key not in self._unused()}
+
+    def _unused(self) -> set[str]:
+        return set() if self.shapes else {"shapes"}
 
     @model_validator(mode="after")
     def _single_mode(self) -> Self:
@@ -97,11 +102,12 @@ class Setup(Spec):
 
 
 class Layout(Setup):
-    """A length of guide with any posts in it.
+    """A length of guide with any posts and shapes in it. Where they overlap, metal wins.
 
     Args:
         length: mm from port to port.
         posts: each a `PlacedPost`, or a dict of its arguments.
+        shapes: each a `Block`, `Iris`, `Ball` or `Model`, or a dict of its `kind` and arguments.
         guide, band, solver: each the model of that name, or a dict of its arguments.
 
     Example:
@@ -109,34 +115,44 @@ class Layout(Setup):
     """
 
     length: Length = Field(description="mm, port to port")
-    posts: tuple[PlacedPost, ...] = Field(default=(), max_length=MAX_POSTS)
 
     if TYPE_CHECKING:
 
         def __init__(
             self, *, length: Quantity, posts: Sequence[PlacedPost | Table] = ...,
-            guide: Guide | Table = ..., band: Band | Table = ..., solver: Solver | Table = ...,
+            shapes: Sequence[AnyShape | Table] = ..., guide: Guide | Table = ...,
+            band: Band | Table = ..., solver: Solver | Table = ...,
         ) -> None: ...  # fmt: skip
 
     @model_validator(mode="after")
-    def _posts_fit(self) -> Self:
-        for index, post in enumerate(self.posts):
-            post.check(self.guide, self.band, f"posts.{index}")
-            if post.z < post.radius or tidy(post.z + post.radius) > self.length:
+    def _all_fit(self) -> Self:
+        if self.length < 1e-6 and not self.shapes:  # a sheet alone has no length
+            raise ValueError(f"length = {self.length:g} must be greater than 0")
+        placed, room = placed_in(self), SKIN * self.guide.a
+        check_shapes(placed, self.guide, self.band)
+        for key, shape in placed.items():
+            if shape.z is None:
+                raise ValueError(f"{key}.z is missing; give it in mm")
+            first, last = shape.span(self.guide)
+            if first < -room or last > self.length + room:
                 raise ValueError(
-                    f"posts.{index}.z = {post.z:g} mm puts the post (radius {post.radius:g} mm) "
-                    f"past a port; move it between 0 and length = {self.length:g} mm"
+                    f"{key}.z = {shape.z:g} mm puts it past a port, as it spans z = {first:g} to "
+                    f"{last:g} mm; move it between 0 and length = {self.length:g} mm"
                 )
-        for (i, one), (j, two) in combinations(enumerate(self.posts), 2):
-            if hypot(one.z - two.z, one.offset - two.offset) <= one.radius + two.radius:
-                raise ValueError(f"posts.{i} and posts.{j} touch; change a z, offset or radius")
         return self
+
+
+def placed_in(setup: Setup) -> dict[str, Placed]:
+    """Its posts and shapes, by their keys."""
+    tables = {"posts": setup.posts, "shapes": setup.shapes}
+    return {f"{name}.{i}": each for name in tables for i, each in enumerate(tables[name])}
 
 
 def scene_of(layout: Layout) -> Scene:
     """The one step from the user's units to SI."""
     guide, band = layout.guide, layout.band
-    solids = sorted((post.solid(guide) for post in layout.posts), key=lambda each: (each.z, each.x))
+    solids = [solid for shape in placed_in(layout).values() for solid in shape.solids(guide)]
+    solids.sort(key=lambda solid: (solid.z, solid.x))
     sizes = guide.a * MM, guide.b * MM, layout.length * MM
     frequencies = band.start * GHZ, band.stop * GHZ, band.points
     return Scene(*sizes, tuple(solids), *frequencies, guide.real_metal)

@@ -7,11 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavepost.geometry.shapes.post import Rod
-from wavepost.geometry.shapes.solid import Solid
+from wavepost.geometry.shapes.solid import SAME, Solid
 from wavepost.geometry.te10 import propagation_constant, wavenumber
-
-# Positions closer than this fraction of the guide's width are the same position.
-SAME = 1e-9
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,11 @@ class Scene:
         """The posts, for the modal engine and the fits, which know no other shape."""
         return tuple(solid for solid in self.solids if isinstance(solid, Rod))
 
+    @property
+    def has_shapes(self) -> bool:
+        """Whether any solid is no post."""
+        return len(self.rods) < len(self.solids)
+
     def permittivity(self, solid: Solid, frequency: ArrayLike) -> np.ndarray:
         """Loss is a constant conductivity, so the loss tangent falls as 1/f."""
         loss = solid.loss_tangent * self.centre / np.asarray(frequency)
@@ -50,6 +52,12 @@ class Scene:
     @cached_property
     def mirrored_in_x(self) -> bool:
         return all(self._holds(solid.mirrored(0, 0.0)) for solid in self.solids)
+
+    @cached_property
+    def mirrored_in_y(self) -> bool:
+        """Unless nothing varies with y at all."""
+        images = (solid.mirrored(1, self.b / 2) for solid in self.solids)
+        return not self.uniform_in_y and all(map(self._holds, images))
 
     @cached_property
     def mirrored_in_z(self) -> bool:
@@ -93,7 +101,8 @@ class Scene:
     @property
     def slowest_decay(self) -> float:
         """Attenuation, at the top of the band, of the lowest evanescent mode that is excited."""
-        modes = [(3, 0), (1, 1)] if self.mirrored_in_x else [(2, 0), (0, 1)]
+        up = 2 if self.mirrored_in_y else 1
+        modes = [(3, 0), (1, up)] if self.mirrored_in_x else [(2, 0), (0, up)]
         cutoff = min(
             np.hypot(m * np.pi / self.a, n * np.pi / self.b)
             for m, n in modes
@@ -101,9 +110,14 @@ class Scene:
         )
         return float(np.sqrt(cutoff**2 - wavenumber(self.stop) ** 2))
 
-    def _holds(self, solid: Solid) -> bool:
-        return any(
-            np.hypot(solid.x - other.x, solid.z - other.z) < SAME * self.a
-            and replace(other, x=solid.x, z=solid.z) == solid
-            for other in self.solids
-        )
+    def _holds(self, solid: Solid | None) -> bool:
+        def is_it(other: Solid) -> bool:
+            pairs = zip(vars(solid).values(), vars(other).values(), strict=True)
+            return all(
+                abs(one - two) < SAME * self.a
+                if isinstance(one, float) and isinstance(two, float)
+                else one == two
+                for one, two in pairs
+            )
+
+        return any(is_it(other) for other in self.solids if type(other) is type(solid))

@@ -1,29 +1,33 @@
 """A study: two equal defects between three lines, and the structures that it is made of."""
 
-from typing import TYPE_CHECKING, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
 
 from wavepost.errors import InputError
 from wavepost.geometry.fields import Extent, Quantity, Spec, Table
 from wavepost.geometry.guide import Band, Guide
-from wavepost.geometry.layout import Layout, Setup, Solver
+from wavepost.geometry.layout import Layout, Setup, Solver, placed_in
+from wavepost.geometry.shapes.kinds import AnyShape, check_shapes
 from wavepost.geometry.shapes.post import PlacedPost, Post
+from wavepost.geometry.shapes.solid import Placed, Stretch
+from wavepost.geometry.units import tidy
 
 
 class Lines(Spec):
-    """The empty guide around a pair of posts, measured to their tangent planes.
+    """The empty guide around a pair of defects, measured to their tangent planes.
 
     Args:
-        long: mm before the first post, and after the second.
+        long: mm before the first defect, and after the second.
         short: mm between the two.
 
     Example:
         >>> lines = wavepost.Lines(long=25, short=8)
     """
 
-    long: Extent = Field(default=20.0, description="mm before and after the posts")
-    short: Extent = Field(default=12.0, description="mm between the posts")
+    long: Extent = Field(default=20.0, description="mm before and after the defects")
+    short: Extent = Field(default=12.0, description="mm between the defects")
 
     if TYPE_CHECKING:
 
@@ -31,11 +35,13 @@ class Lines(Spec):
 
 
 class Study(Setup):
-    """Two equal posts between three lines: M = T X Ts X T. The default is in WR-90.
+    """Two equal defects between three lines: M = T X Ts X T. The default is in WR-90.
 
     Args:
         post, lines, guide, band, solver: each the model of that name, or a dict of its arguments,
             in mm and GHz.
+        posts, shapes: as in a `Layout`. Together they are the defect, in place of `post`; a lone
+            one needs no z.
 
     Example:
         >>> study = wavepost.Study(guide={"standard": "WR-62"}, post={"radius": 1.2})
@@ -48,17 +54,45 @@ class Study(Setup):
 
         def __init__(
             self, *, post: Post | Table = ..., lines: Lines | Table = ...,
+            posts: Sequence[Post | Table] = ..., shapes: Sequence[AnyShape | Table] = ...,
             guide: Guide | Table = ..., band: Band | Table = ..., solver: Solver | Table = ...,
         ) -> None: ...  # fmt: skip
 
+    @model_validator(mode="before")
+    @classmethod
+    def _place_a_lone_post(cls, data: Any) -> Any:
+        posts = data.get("posts") if isinstance(data, Mapping) and not data.get("shapes") else None
+        if (
+            isinstance(posts, list | tuple)
+            and len(posts) == 1
+            and isinstance(posts[0], Mapping | Post)
+        ):
+            return {**data, "posts": [{"z": 0, **dict(posts[0])}]}
+        return data
+
     @model_validator(mode="after")
-    def _post_fits(self) -> Self:
-        self.post.check(self.guide, self.band, "post")
+    def _defect_fits(self) -> Self:
+        if not (placed := placed_in(self)):
+            self.post.check(self.guide, self.band, "post")
+            return self
+        if "post" in self.model_fields_set:
+            raise ValueError(
+                f"post and {next(iter(placed))} are both set, but a study has one defect; keep "
+                "one, or write the post as one of [[posts]]"
+            )
+        if len(placed) > 1 and (key := next((k for k, x in placed.items() if x.z is None), None)):
+            raise ValueError(f"{key}.z is missing; the parts of a defect each need one, in mm")
+        check_shapes(placed, self.guide, self.band)
         return self
 
+    def _unused(self) -> set[str]:
+        if self.posts or self.shapes:
+            return {"post"}
+        return {"posts", "shapes"}
+
     def layouts(self) -> dict[str, Layout]:
-        """The four structures of the study, the costliest first."""
-        long, short, r = self.lines.long, self.lines.short, self.post.radius
+        """The four structures of the study, the costliest first. "post" is the defect alone."""
+        long, short = self.lines.long, self.lines.short
         for name, length in self.lines:
             if length < 1e-6:
                 raise InputError(
@@ -66,15 +100,43 @@ class Study(Setup):
                     "only a measured structure may do without that line"
                 )
 
-        def layout(length: float, *axes: float) -> Layout:
-            posts = tuple(PlacedPost(z=z, **dict(self.post)) for z in axes)
-            return Layout(
-                guide=self.guide, band=self.band, solver=self.solver, length=length, posts=posts
+        parts, (first, last) = defect_of(self), defect_span(self)
+
+        def layout(length: float, *starts: float) -> Layout:
+            moved = [
+                each.model_copy(update={"z": tidy(start + (each.middle - first))})
+                for start in starts
+                for each in parts
+            ]
+            tables = {"guide": self.guide, "band": self.band, "solver": self.solver}
+            posts = [each for each in moved if isinstance(each, PlacedPost)]
+            shapes = [each for each in moved if not isinstance(each, PlacedPost)]
+            return Layout.model_validate(
+                tables | {"length": length, "posts": posts, "shapes": shapes}
             )
 
+        size = last - first
         return {
-            "full": layout(2 * long + short + 4 * r, long + r, long + short + 3 * r),
-            "post": layout(2 * r, r),
+            "full": layout(2 * long + short + 2 * size, long, long + size + short),
+            "post": layout(size, 0),
             "line_long": layout(long),
             "line_short": layout(short),
         }
+
+
+def defect_of(study: Study) -> list[Placed]:
+    return [*placed_in(study).values()] or [PlacedPost(z=0, **dict(study.post))]
+
+
+def defect_span(study: Study) -> Stretch:
+    """The z of its tangent planes as it is written, in mm."""
+    ends = [end for part in defect_of(study) for end in part.span(study.guide)]
+    return tidy(min(ends)), tidy(max(ends))
+
+
+def lone_post(study: Study) -> Post | None:
+    """The defect, if it is one post."""
+    first, *others = defect_of(study)
+    if others or not isinstance(first, PlacedPost):
+        return None
+    return Post.model_validate(first.model_dump(exclude={"z"}))

@@ -17,6 +17,7 @@ from wavepost.fitting.family import Family, as_post
 from wavepost.fitting.least_squares import UNEXPLAINED, beyond
 from wavepost.fitting.pair import NEAR, PairTarget, best_post
 from wavepost.geometry.scene import Scene
+from wavepost.geometry.study import lone_post
 from wavepost.geometry.units import C0, GHZ
 from wavepost.measurement.analysis import Analysis, FittedPair
 from wavepost.simulate.coupling import PARITY
@@ -53,7 +54,7 @@ def _fitted_pair(found: Analysis, any_kind: bool) -> FittedPair | None:
     line, study, noise = found.line, found.bench.study, found.noise_at_defects
     covered = study.guide.single_mode(line.frequency / GHZ)
     (long, spacing, _), rows = found.bench.inside, np.flatnonzero(covered & found.sound)
-    if abs(line.permittivity - 1) > AIR or len(rows) < 3 or spacing <= 0:
+    if abs(line.permittivity - 1) > AIR or len(rows) < 3 or spacing <= 0 or not lone_post(study):
         return None
     s = own_s(found.structure[0], line, long)
     target = PairTarget(line.frequency, reflections(s), np.exp(-line.gamma * spacing), spacing)

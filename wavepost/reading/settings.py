@@ -14,7 +14,9 @@ from wavepost.geometry.fields import Spec
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.layout import Layout, Solver
 from wavepost.geometry.metals import conductivity
+from wavepost.geometry.shapes.kinds import KINDS
 from wavepost.geometry.shapes.post import PlacedPost, Post
+from wavepost.geometry.shapes.solid import Placed, Shape
 from wavepost.geometry.study import Lines, Study
 from wavepost.geometry.units import gigahertz, millimetres, number
 
@@ -26,17 +28,26 @@ _MODELS: dict[str, type[Spec]] = {
 _TABLES = {table: [*model.model_fields] for table, model in _MODELS.items()}
 _TABLES["guide"].append("standard")
 _TABLES["posts"] = [*PlacedPost.model_fields]
+_TABLES["shapes"] = [
+    *{key: 0 for kind in KINDS.values() for key in kind.model_fields if key != "content"}
+]
+_LISTS = "posts", "shapes"
+_ENTRY = re.compile(r"^(posts|shapes)\.\d+")
+# These take a name, so they cannot be swept or fitted.
+NAMED = "standard", "engine", "side", "kind", "file", "unit"
 
 
-def build(model: type[Model], data: Mapping[str, Any], settings: Mapping[str, object]) -> Model:
-    """Validate `data` after applying dotted `settings`, such as {"post.radius": 1.5}."""
+def build(
+    model: type[Model], data: Mapping[str, Any], settings: Mapping[str, object], folder: str = ""
+) -> Model:
+    """Validate `data` after applying dotted `settings`. The files that it names are in `folder`."""
     merged = _merged(model, data, settings)
     try:
-        return model.model_validate(merged)
+        return model.model_validate(merged, context={"folder": folder})
     except ValidationError as error:
         message = "\n".join(_explain(model, problem) for problem in error.errors())
         if any("[" in key for key in settings):
-            message = re.sub(r"posts\.(\d+)", r"posts[\1]", message)
+            message = re.sub(r"(posts|shapes)\.(\d+)", r"\1[\2]", message)
         raise InputError(message) from None
 
 
@@ -50,14 +61,16 @@ def with_defaults_to_scale(
         low, high = guide.cutoffs
         band = {"start": low + 0.07 * (high - low), "stop": high - 0.1 * (high - low)}
         merged["band"] = band | merged.get("band", {})
-        merged["post"] = {"radius": Post().radius * guide.a / Guide().a} | merged.get("post", {})
+        if not any(merged.get(name) for name in _LISTS):
+            radius = Post().radius * guide.a / Guide().a
+            merged["post"] = {"radius": radius} | merged.get("post", {})
     return merged
 
 
 def known_keys(model: type[Study | Layout]) -> list[str]:
     keys = []
     for name in model.model_fields:
-        prefix = "posts.0" if name == "posts" else name
+        prefix = f"{name}.0" if name in _LISTS else name
         keys += [f"{prefix}.{key}" for key in _TABLES[name]] if name in _TABLES else [name]
     return keys
 
@@ -66,17 +79,36 @@ def describe_keys() -> list[tuple[str, str]]:
     """Every key of a study and of a layout, with its meaning, unit and default."""
     rows = []
     for table, model in _MODELS.items():
-        for name, field in model.model_fields.items():
-            default = f"; default {field.default}" if field.default is not None else ""
-            rows.append((f"{table}.{name}", f"{field.description}{default}"))
+        rows += _described(f"{table}.", model, _own_first(model))
         if model is Guide:
             rows.append(("guide.standard", "a size such as WR-62, for a, b and the band"))
-    return [
-        *rows,
+    rows += [
         ("length", f"of a layout: {Layout.model_fields['length'].description}"),
-        ("posts.N.z", f"of a layout, N from 0: {PlacedPost.model_fields['z'].description}"),
-        ("posts.N.radius", "and so on: a layout's posts have the keys of post"),
+        ("posts.N.z", f"N from 0: {PlacedPost.model_fields['z'].description}"),
+        ("posts.N.radius", "and so on: each of posts has the keys of post"),
+        ("shapes.N.kind", f"{', '.join(KINDS)}; in a study, posts and shapes replace post"),
+        *_described("shapes.N.", Placed, [*Placed.model_fields]),
     ]
+    for name, kind in KINDS.items():
+        own = [key for key in kind.model_fields if key not in Placed.model_fields]
+        rows += [(key, f"{name}: {text}") for key, text in _described("shapes.N.", kind, own)]
+    return rows
+
+
+def _own_first(model: type[Spec]) -> list[str]:
+    return sorted(model.model_fields, key=lambda key: key in Shape.model_fields and model is Post)
+
+
+def _described(prefix: str, model: type[Spec], keys: list[str]) -> list[tuple[str, str]]:
+    rows = []
+    for key in keys:
+        field = model.model_fields[key]
+        has_default = field.default is not None and not field.is_required()
+        if field.description:
+            rows.append(
+                (prefix + key, field.description + has_default * f"; default {field.default}")
+            )
+    return rows
 
 
 def unit_of(key: str) -> str:
@@ -85,7 +117,8 @@ def unit_of(key: str) -> str:
         return "S/m"
     if key in ("band.start", "band.stop"):
         return "GHz"
-    lengths = "a", "b", "wall", "long", "short", "radius", "height", "offset", "z", "length"
+    lengths: tuple[str, ...] = "a", "b", "wall", "long", "short", "radius", "height", "offset"
+    lengths += "z", "length", "width", "thickness", "y"
     return "mm" if key.rpartition(".")[2] in lengths else ""
 
 
@@ -98,15 +131,21 @@ def value_of(key: str, value: object) -> float:
 def dotted_key(model: type[Study | Layout], key: str) -> str:
     """One of the model's keys, with posts.2 for posts[2]. Raises `InputError` for any other."""
     dotted = re.sub(r"\[(\d+)\]", r".\1", key)
-    if re.sub(r"^posts\.\d+", "posts.0", dotted) not in known_keys(model):
+    if _ENTRY.sub(r"\1.0", dotted) not in known_keys(model):
         raise InputError(unknown_key(model, key))
     return dotted
 
 
 def unknown_key(model: type[Study | Layout], key: str) -> str:
     keys = known_keys(model)
-    if index := re.match(r"posts\.\d+", key):
-        keys = [known.replace("posts.0", index[0]) for known in keys]
+    if index := _ENTRY.match(key):
+        keys = [known.replace(f"{index[1]}.0", index[0]) for known in keys]
+    else:  # a study's own post is the likelier
+        keys = [
+            known
+            for known in keys
+            if "post" not in model.model_fields or not _ENTRY.match(known) or key.startswith(_LISTS)
+        ]
     same_ending = [known for known in keys if known.split(".")[-1] == key.lower().split(".")[-1]]
     candidates = same_ending or [*keys, *model.model_fields]
     nearest = get_close_matches(key.lower(), candidates, n=1, cutoff=0)[0]
@@ -119,6 +158,14 @@ def _merged(
     merged = deepcopy(dict(data))
     if isinstance(guide := merged.get("guide"), dict) and "guide.standard" in settings:
         merged["guide"] = {key: value for key, value in guide.items() if key not in ("a", "b")}
+    for name in _LISTS:  # settings alone may make the list, and a shape's kind adds to it
+        found = [re.match(rf"{name}[.\[](\d+)\]?\.(\w+)", key) for key in settings]
+        entries: Any = merged.get(name, ())
+        new: set[int] = {
+            int(each[1]) for each in found if each and (name not in merged or each[2] == "kind")
+        }
+        if new and isinstance(entries, list | tuple):
+            merged[name] = [*entries, *({} for index in new if index >= len(entries))]
     for key, value in settings.items():
         _assign(model, merged, key, value)
     return merged
@@ -130,23 +177,32 @@ def _assign(model: type[Model], data: dict[str, Any], key: str, value: object) -
     for step in path:
         if step.isdigit():
             if not isinstance(table, list | tuple) or int(step) >= len(table):
-                raise InputError(f"{key}: there is no such post; they are counted from 0")
+                raise InputError(f"{key}: there is no such {path[0][:-1]}; they are counted from 0")
             table = table[int(step)]
         else:
             table = table.setdefault(step, {})
-        if step != "posts" and not isinstance(table, dict):
+        if step not in _LISTS and not isinstance(table, dict):
             raise InputError(f"{key} cannot be set: {step} must be a table, written [{step}]")
     table[name] = value
 
 
 def _explain(model: type[Model], problem: Mapping[str, Any]) -> str:
-    key, kind = ".".join(map(str, problem["loc"])), problem["type"]
+    steps, kind = [*map(str, problem["loc"])], problem["type"]
+    shape = steps.pop(2) if steps[:1] == ["shapes"] and len(steps) > 2 else None
+    key = ".".join(steps)
+    if kind.startswith("union_tag"):
+        return f"{key}.kind must be one of {', '.join(KINDS)}"
+    if kind == "extra_forbidden" and shape:
+        own = [each for each, field in KINDS[shape].model_fields.items() if field.description]
+        return f"{key} is not a key of this kind of shape; {shape} has {', '.join(own)}"
+    if kind == "missing" and steps[-1] == "file":
+        return f"{key} is missing; name an STL file"
     if kind == "extra_forbidden":
         inner = next(iter(problem["input"]), "") if isinstance(problem["input"], dict) else ""
         return unknown_key(model, f"{key}.{inner}" if inner else key)
     if kind == "missing":
         return f"{key} is missing; give it in mm"
-    if kind == "model_type":
+    if kind in ("model_type", "model_attributes_type"):
         return f"{key} must be a table of keys, written [{key}]"
     if kind == "tuple_type":
         return f"{key} must be a list of tables, each written [[{key}]]"
@@ -155,4 +211,6 @@ def _explain(model: type[Model], problem: Mapping[str, Any]) -> str:
     text = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if kind == "value_error" and (not key or text.startswith(f"{key}.")):
         return str(text)
+    if kind == "value_error" and isinstance(problem["input"], Mapping) and shape:
+        return f"{key}.{text}"
     return f"{key} = {str(problem['input'])[:60] or 'nothing'} {text}"

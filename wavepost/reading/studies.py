@@ -1,5 +1,6 @@
 """Study and layout files."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -44,8 +45,8 @@ def load_study(
         raise InputError(f"{path} is a layout, not a study; solve it with {command}")
     settings = _as_settings(settings)
     if not simulated:
-        return build(Study, with_defaults_to_scale(data, settings), settings)
-    study = build(Study, data, settings)
+        return build(Study, with_defaults_to_scale(data, settings), settings, _folder(path))
+    study = build(Study, data, settings, _folder(path))
     study.layouts()  # refuses lines of no length
     return study
 
@@ -55,7 +56,7 @@ def load_layout(path: StrPath | None, settings: Mapping[str, object] | None = No
 
     Args:
         path: a TOML file in mm and GHz; None if the settings give the whole layout.
-        settings: dotted keys and their values, which override the file. Posts count from 0.
+        settings: dotted keys and their values, which override the file. Lists count from 0.
 
     Returns:
         The layout, validated.
@@ -64,21 +65,16 @@ def load_layout(path: StrPath | None, settings: Mapping[str, object] | None = No
         >>> layout = wavepost.load_layout(None, {"length": 20, "posts.0.z": 10})
     """
     settings = _as_settings(settings)
-    if path is None:
-        posts = {found[1] for key in settings if (found := re.match(r"posts[.\[](\d+)", key))}
-        return build(Layout, {"posts": [{} for _ in posts]}, settings)
-    data = read_toml(path)
+    data = {} if path is None else read_toml(path)
     if "length" not in data and ("post" in data or "lines" in data):
         command = either(python="run_study", command_line="`wavepost run`")
         raise InputError(f"{path} is a study, not a layout; solve it with {command}")
-    return build(Layout, data, settings)
+    return build(Layout, data, settings, _folder(path))
 
 
 def is_layout(data: Mapping[str, Any]) -> bool:
-    """Whether a file's tables are a layout's. `[posts]` alone is a slip for a study's `[post]`."""
-    if "post" in data or "lines" in data:
-        return False
-    return "length" in data or isinstance(data.get("posts"), list)
+    """Whether a file's tables are a layout's. One with a `length` is, unless it has a study's."""
+    return "length" in data and not ("post" in data or "lines" in data)
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:
@@ -94,6 +90,10 @@ def read_toml(path: StrPath) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}{shown}; write each key once, as key = value "
             "under its [table]"
         ) from None
+
+
+def _folder(path: StrPath | None) -> str:
+    return "" if path is None else os.path.dirname(as_path("path", path))
 
 
 def _as_settings(settings: object) -> Mapping[str, object]:

@@ -2,7 +2,8 @@
 
 import re
 
-from wavepost.geometry.layout import Layout
+from wavepost.geometry.layout import Layout, placed_in
+from wavepost.geometry.shapes.post import Post
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import MM
 from wavepost.reading.axes import Vary, parse_axes, spelt_axis
@@ -15,10 +16,9 @@ _NUMBER_AND_UNIT = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*(\D*)")
 
 def size_doubts(model: Study | Layout) -> list[str]:
     """A notice for the first post that is so thin that its radius was surely meant in metres."""
-    if isinstance(model, Study):
+    posts: dict[str, Post] = {f"posts.{index}": post for index, post in enumerate(model.posts)}
+    if isinstance(model, Study) and not placed_in(model):
         posts = {"post": model.post}
-    else:
-        posts = {f"posts.{index}": post for index, post in enumerate(model.posts)}
     for key, post in posts.items():
         if post.radius / MM < model.guide.a / 2:
             return [

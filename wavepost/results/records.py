@@ -13,6 +13,7 @@ from wavepost.deembed.defect.plain import Defect
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.uncertainty import Uncertainty
 from wavepost.errors import InputError, wrong_type
+from wavepost.geometry.layout import scene_of
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.reading.arguments import frequency_in_band, quantity
@@ -182,3 +183,8 @@ def best_defect(results: Results) -> tuple[np.ndarray, np.ndarray] | None:
     if results.corrected:
         return to_abcd(results.corrected.s, results.line.impedance), results.corrected.bridged
     return (results.defect.abcd, results.defect.flagged) if results.defect else None
+
+
+def is_lopsided(results: Results) -> bool:
+    """Whether a simulated defect differs from its mirror image along the guide."""
+    return results.command == "run" and not scene_of(results.study.layouts()["post"]).mirrored_in_z

@@ -104,6 +104,7 @@ class PostFigures(TypedDict):
     permittivity: float | None
     loss_tangent: float
     conductivity_s_per_m: NotRequired[float]  # of real metal
+    side: NotRequired[str]  # "top", if it hangs
 
 
 class CorrectedFigures(TypedDict):
@@ -113,7 +114,18 @@ class CorrectedFigures(TypedDict):
     bridged: list[FlaggedBand]
 
 
-class Geometry(PostFigures):
+class Geometry(TypedDict):
+    # If the defect is one post: as in `PostFigures`.
+    radius_mm: NotRequired[float]
+    height_mm: NotRequired[float]
+    gap_mm: NotRequired[float]
+    offset_mm: NotRequired[float]
+    permittivity: NotRequired[float | None]
+    loss_tangent: NotRequired[float]
+    conductivity_s_per_m: NotRequired[float]
+    side: NotRequired[str]
+
+    defect_mm: NotRequired[float]  # its length, between its reference planes
     a_mm: float
     b_mm: float
     wall_conductivity_s_per_m: NotRequired[float]

@@ -12,7 +12,7 @@ from wavepost.deembed.defect.plain import Defect, held_to_post, pair_defect
 from wavepost.deembed.defect.sign import Sign
 from wavepost.deembed.line.constants import Lengths, Line, combined_line
 from wavepost.geometry.layout import scene_of
-from wavepost.geometry.study import Study
+from wavepost.geometry.study import Study, defect_of, lone_post
 from wavepost.geometry.units import MM
 from wavepost.results.records import Results
 from wavepost.results.schema import CouplingFigures, CrossCheckFigures, Geometry, Summary
@@ -131,6 +131,11 @@ def _summary(study: Study, solutions: Solutions, found: Extraction, check: Cross
             "evanescent_modes": int(found.multimode.modes[-1]),
             "error": spread(frequency, found.multimode.error),
         }
+    elif not lone_post(study):
+        summary["notices"].append(
+            "defect.s2p is X by the plain recipe, so the two defects' evanescent coupling remains "
+            "in it; post.s2p is the defect simulated alone"
+        )
     else:
         summary["warnings"].append(
             "the modal engine cannot give these posts' coupling, so it remains in the defect, and "
@@ -142,7 +147,8 @@ def _summary(study: Study, solutions: Solutions, found: Extraction, check: Cross
     if check.solutions:
         summary["cross_check"] = cast(CrossCheckFigures, check.differences(solutions))
         summary["warnings"] += check.disagreements(solutions, tolerance)
-    summary["coupling"] = _coupling(study, solutions, check.solutions or solutions)
+    if lone_post(study):
+        summary["coupling"] = _coupling(study, solutions, check.solutions or solutions)
     return summary
 
 
@@ -159,15 +165,17 @@ def _coupling(study: Study, simulated: Solutions, exact: Solutions) -> CouplingF
 
 
 def _geometry(study: Study) -> Geometry:
-    guide, post, lines = study.guide, study.post, study.lines
+    guide, lines, layouts = study.guide, study.lines, study.layouts()
     figures: Geometry = {
         "a_mm": guide.a,
         "b_mm": guide.b,
-        **post_figures(post, guide),
+        "defect_mm": layouts["post"].length,
         "long_mm": lines.long,
         "short_mm": lines.short,
-        "length_mm": study.layouts()["full"].length,
+        "length_mm": layouts["full"].length,
     }
+    if post := lone_post(study):
+        figures.update(cast(Geometry, post_figures(post, guide)))
     if guide.real_metal:
         figures["wall_conductivity_s_per_m"] = guide.real_metal
     return figures
@@ -175,7 +183,7 @@ def _geometry(study: Study) -> Geometry:
 
 def loss_noise(study: Study) -> float | None:
     """For `summarise`: a simulated loss is exact, but without any it is only rounding."""
-    return 0.0 if study.post.is_lossy_in(study.guide) else None
+    return 0.0 if any(part.is_lossy_in(study.guide) for part in defect_of(study)) else None
 
 
 def _lines(study: Study, solutions: Solutions) -> Lengths:

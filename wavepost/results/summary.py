@@ -105,6 +105,8 @@ def post_figures(post: Post, guide: Guide) -> schema.PostFigures:
     }
     if conductivity := post.real_metal(guide):
         figures["conductivity_s_per_m"] = conductivity
+    if post.side == "top":
+        figures["side"] = post.side
     return figures
 
 

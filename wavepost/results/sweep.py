@@ -5,8 +5,9 @@ import numpy as np
 from wavepost.deembed.defect.resonance import resonance
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.networks import tee_circuit
+from wavepost.geometry.layout import scene_of
 from wavepost.geometry.study import Study
-from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
+from wavepost.geometry.units import DB_PER_NEPER, GHZ
 from wavepost.reading.axes import Grid, Index
 from wavepost.results.records import Sweep
 from wavepost.results.study import Extraction, extract, loss_noise, shortfalls, simulated_line
@@ -79,7 +80,10 @@ def _empty(grid: Grid, solver: str) -> Sweep:
 
 def _arrays(study: Study, solutions: Solutions, found: Extraction) -> dict[str, np.ndarray]:
     full, post = solutions["full"], solutions["post"]
-    xa, xb = tee_circuit(post.s, found.line.gamma.imag, study.post.radius * MM)
+    alone = scene_of(study.layouts()["post"])
+    xa, xb = tee_circuit(post.s, found.line.gamma.imag, alone.length / 2)
+    if not alone.mirrored_in_z:  # a lopsided defect has no such circuit
+        xa, xb = np.full((2, len(xa)), np.nan)
     arrays = {
         "full": full.s,
         "post": post.s,

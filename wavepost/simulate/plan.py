@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from wavepost.geometry.layout import Layout, Solver, scene_of
-from wavepost.geometry.study import Study
+from wavepost.geometry.study import Study, lone_post
 from wavepost.simulate.coupling import Coupling, coupled_pair
 from wavepost.simulate.solution import Solutions, largest_entry
 
 # The lines calibrate everything else, and the post's error is magnified in the predicted cascade.
-# Both are cheap, so they are solved at least this well, whatever the study's tolerance.
+# Both are cheap, so they are solved at least this well, whatever the study's tolerance. Another
+# defect may not be.
 TOLERANCES = {"line_long": 1e-3, "line_short": 1e-3, "post": 3e-3}
 # The shares of the tolerance that the post and the lines may use up in the multi-mode cascade.
 POST_SHARE = 0.75
@@ -20,8 +21,9 @@ LINE_SHARE = 0.25
 
 def structures(study: Study) -> dict[str, Layout]:
     """The study's layouts, each with the tolerance that it is solved to."""
+    limits = TOLERANCES if lone_post(study) else TOLERANCES | {"post": 1.0}
     return {
-        name: with_solver(layout, tolerance=min(study.solver.tolerance, TOLERANCES.get(name, 1)))
+        name: with_solver(layout, tolerance=min(study.solver.tolerance, limits.get(name, 1)))
         for name, layout in study.layouts().items()
     }
 

@@ -62,7 +62,7 @@ class Referee:
     def check(self, layout: Layout) -> Solution | None:
         """The same structure by the referee, unless that solved it, or cannot in good time."""
         solver, known = layout.solver, self._known.get(scene_of(layout))
-        if not _is_refereed(layout):
+        if not is_refereed(layout):
             return None
         if known and known.error.max() <= FINER * solver.tolerance:
             return known
@@ -83,7 +83,7 @@ class Referee:
     def cross_check(self, layouts: Mapping[str, Layout]) -> CrossCheck:
         if reason := uncovered(scene_of(layouts["full"])):
             return CrossCheck(skipped=reason)
-        if not _is_refereed(layouts["full"]):
+        if not is_refereed(layouts["full"]):
             return CrossCheck()
         solutions = {name: found for name, each in layouts.items() if (found := self.check(each))}
         if len(solutions) < len(layouts):
@@ -93,6 +93,8 @@ class Referee:
 
 def coupling_of(pair: Layout, with_fewer: bool = False) -> Coupling | None:
     """Of a study's full structure, so finely that the number of modes adds little to its error."""
+    if pair.shapes or len(pair.posts) != 2:
+        return None
     tolerance = FINER * pair.solver.tolerance
     seconds = min(pair.solver.max_seconds, REFEREE_SECONDS)
     try:
@@ -103,7 +105,7 @@ def coupling_of(pair: Layout, with_fewer: bool = False) -> Coupling | None:
 
 def seconds_by_referee(layouts: Sequence[Layout]) -> float | None:
     """What the referee would take for these; None if they are for it anyway, or are beyond it."""
-    if not all(map(_is_refereed, layouts)):
+    if not all(map(is_refereed, layouts)):
         return None
     return sum(expected_seconds(for_referee(each)) for each in layouts)
 
@@ -113,5 +115,5 @@ def for_referee(layout: Layout, **settings: float) -> Layout:
     return with_solver(layout, engine="modal", **settings)
 
 
-def _is_refereed(layout: Layout) -> bool:
+def is_refereed(layout: Layout) -> bool:
     return not ENGINES[layout.solver.engine].is_referee and not uncovered(scene_of(layout))

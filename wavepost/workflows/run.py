@@ -1,4 +1,4 @@
-"""`wavepost run`: simulate a study's four structures, de-embed the post, and compare."""
+"""`wavepost run`: simulate a study's four structures, de-embed the defect, and compare."""
 
 from wavepost.deembed.defect.sign import Sign
 from wavepost.geometry.layout import scene_of
@@ -28,7 +28,7 @@ def run_study(
     progress: Progress = quiet,
     notify: Notify = quiet,
 ) -> Results:
-    """Simulate a study and de-embed its post.
+    """Simulate a study and de-embed its defect.
 
     Args:
         study: a `Study`, or the path of a study file.
@@ -61,7 +61,7 @@ def run_study(
             engine.require_fields()
         tracker = runner.tracker(layouts.values(), progress)
         runner.prepare(layouts.values())
-        progress(0, len(layouts), "asking the referee")
+        progress(0, len(layouts), "starting")
         coupling = runner.referee.couple(layouts)
         solutions = runner.solve_all(layouts, tracker)
         while again := finer(study, layouts, solutions, coupling):

@@ -1,4 +1,4 @@
-"""`wavepost simulate` and `wavepost export`: one layout of any posts."""
+"""`wavepost simulate` and `wavepost export`: one layout of any posts and shapes."""
 
 from pathlib import Path
 
@@ -46,7 +46,7 @@ def simulate_layout(
 
 
 def export_csxcad(layout: Layout | StrPath, path: StrPath) -> list[Path]:
-    """Write a layout as CSXCAD XML, in mm, with plain cylinders. Needs openEMS's bindings.
+    """Write a layout as CSXCAD XML, in mm, with plain solids. Needs openEMS's bindings.
 
     Args:
         layout: a `Layout`, or the path of a layout file.

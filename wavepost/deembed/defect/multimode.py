@@ -15,7 +15,7 @@ from wavepost.deembed.defect.corrected import Equations, Estimate
 from wavepost.deembed.line.constants import Line
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.shapes.post import Post
-from wavepost.geometry.study import Study
+from wavepost.geometry.study import Study, lone_post
 from wavepost.geometry.units import MM
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair, with_leads
 from wavepost.simulate.solution import Solution, largest_entry
@@ -96,7 +96,7 @@ def correct_simulated(
     estimate = Estimate(equations, coupling.post.s[:, :, 0], noise, is_solver_error=True)
     s = estimate.s * OTHER_ROOT if opposite else estimate.s
     error = np.abs(s - coupling.post.s) + coupling.post.error[:, None, None]
-    return Corrected(s, error, estimate.bridged, study.post)
+    return Corrected(s, error, estimate.bridged, lone_post(study))
 
 
 def equations_of(

@@ -1,28 +1,29 @@
 """A post: an upright cylinder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from wavepost.geometry.fields import Position, Quantity, Size
+from wavepost.geometry.fields import Name, Position, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
-from wavepost.geometry.shapes.solid import Shape, Solid, Stretch
+from wavepost.geometry.shapes.solid import Feature, Placed, Rays, Shape, Solid, Stretch, chord
+from wavepost.geometry.shapes.surface import Wedges, circle, prism, rim
 from wavepost.geometry.units import MM, tidy
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rod(Solid):
     radius: float
-    depth: float  # from the bottom wall
-    b: float  # the guide's height
+    depth: float  # how far it reaches into the guide
+    hangs: bool = False  # from the top wall
 
     @property
     def bounds(self) -> tuple[Stretch, Stretch, Stretch]:
-        r = self.radius
-        return (self.x - r, self.x + r), (0.0, self.depth), (self.z - r, self.z + r)
+        r, heights = self.radius, (self.b - self.depth, self.b) if self.hangs else (0.0, self.depth)
+        return (self.x - r, self.x + r), heights, (self.z - r, self.z + r)
 
     @property
     def uniform_in_y(self) -> bool:
@@ -32,33 +33,54 @@ class Rod(Solid):
     def detail(self) -> float:
         return self.radius
 
-    def features(self, axis: int) -> list[Stretch]:
+    @property
+    def tip(self) -> float:
+        """The y of its free end."""
+        return self.bounds[1][not self.hangs]
+
+    def features(self, axis: int) -> list[Feature]:
         if axis != 1:
-            return [self.bounds[axis]]
-        return [] if self.uniform_in_y else [(self.depth, self.depth)]
+            return [Feature(*self.bounds[axis], "curve")]
+        return [] if self.uniform_in_y else [Feature(self.tip, self.tip, "plane")]
+
+    def chords(self, axis: int, rays: Rays) -> np.ndarray:
+        (low, high), x, z = self.bounds[1], rays[0] - self.x, rays[2] - self.z
+        if axis == 1:
+            return chord(np.hypot(x, z) < self.radius, low, high)
+        half = np.sqrt(np.maximum(self.radius**2 - (x if axis else z) ** 2, 0))
+        centre = self.z if axis else self.x
+        return chord((low < rays[1]) & (rays[1] < high), centre - half, centre + half)
+
+    def wedges(self) -> Wedges:
+        return rim(circle((self.x, self.tip, self.z), self.radius, 1), 1, -1 if self.hangs else 1)
 
     def triangles(self) -> np.ndarray:
-        from trimesh.creation import cylinder  # slow to load
+        return prism(*(circle((self.x, y, self.z), self.radius, 1) for y in self.bounds[1]))
 
-        ends = [[self.x, y, self.z] for y in self.bounds[1]]
-        return cylinder(self.radius, segment=ends, sections=64).triangles
+    def mirrored(self, axis: int, about: float) -> Self | None:
+        if axis != 1:
+            return super().mirrored(axis, about)
+        return self if self.uniform_in_y else replace(self, hangs=not self.hangs)
 
     def distance(self, other: Solid) -> float:
         if not isinstance(other, Rod):
             return super().distance(other)
-        return hypot(self.x - other.x, self.z - other.z) - self.radius - other.radius
+        aside = hypot(self.x - other.x, self.z - other.z) - self.radius - other.radius
+        above = self.b - self.depth - other.depth if self.hangs != other.hangs else 0.0
+        return hypot(max(aside, 0), max(above, 0))
 
 
 class Post(Shape):
-    """A cylinder that stands on the bottom wall: metal, unless it has a permittivity.
+    """A cylinder on the bottom or the top wall: metal, unless it has a permittivity.
 
     Args:
         radius: mm.
-        height: mm from the outside of the bottom wall; None passes through both walls.
+        height: mm from the outside of its wall; None passes through both walls.
         offset: mm from the centre line.
         permittivity: relative; makes the post a dielectric.
         loss_tangent: of that dielectric, at the middle of the band.
         conductivity: of a metal post, in S/m or as a name; left out, the guide's.
+        side: its wall, "bottom" or "top".
 
     Example:
         >>> screw = wavepost.Post(radius=1.5, height="0.25 in")
@@ -66,7 +88,10 @@ class Post(Shape):
 
     radius: Size = Field(default=2.0, description="mm")
     height: Size | None = Field(
-        default=None, description="mm from the outside of the bottom wall; left out, through both"
+        default=None, description="mm from the outside of its wall; left out, through both"
+    )
+    side: Annotated[Literal["bottom", "top"], Name] = Field(
+        default="bottom", description="its wall, bottom or top"
     )
 
     if TYPE_CHECKING:
@@ -74,15 +99,15 @@ class Post(Shape):
         def __init__(
             self, *, radius: Quantity = ..., height: Quantity | None = ..., offset: Quantity = ...,
             permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
-            conductivity: Quantity | None = ...,
+            conductivity: Quantity | None = ..., side: str = ...,
         ) -> None: ...  # fmt: skip
 
     def height_in(self, guide: Guide) -> float:
-        """mm from the outside of the bottom wall; through both walls if none was given."""
+        """mm from the outside of its wall; through both walls if none was given."""
         return self.height or round(guide.b + 2 * guide.wall, 9)
 
     def gap(self, guide: Guide) -> float:
-        """mm between the post and the top wall."""
+        """mm between the post and the other wall."""
         if self.height is None:
             return 0.0
         return max(0.0, round(guide.b + guide.wall - self.height, 9))
@@ -99,11 +124,11 @@ class Post(Shape):
                 f"{key}.height = {self.height:g} mm does not reach into the guide: it counts from "
                 f"the outside of the wall, so it must exceed guide.wall = {guide.wall:g} mm"
             )
-        details = {f"{key}.radius": self.radius, f"the gap above {key}": self.gap(guide)}
+        details = {f"{key}.radius": self.radius, f"the gap of {key}": self.gap(guide)}
         self.check_material(guide, band, key, details)
 
 
-class PlacedPost(Post):
+class PlacedPost(Post, Placed):
     """A post in a layout. It takes the arguments of `Post` too.
 
     Args:
@@ -120,20 +145,22 @@ class PlacedPost(Post):
         def __init__(
             self, *, z: Quantity, radius: Quantity = ..., height: Quantity | None = ...,
             offset: Quantity = ..., permittivity: Quantity | None = ...,
-            loss_tangent: Quantity = ..., conductivity: Quantity | None = ...,
+            loss_tangent: Quantity = ..., conductivity: Quantity | None = ..., side: str = ...,
         ) -> None: ...  # fmt: skip
 
-    def solid(self, guide: Guide) -> Rod:
-        return Rod(
+    def solids(self, guide: Guide) -> list[Solid]:
+        rod = Rod(
             x=self.offset * MM,
             z=self.z * MM,
             radius=self.radius * MM,
             depth=(guide.b - self.gap(guide)) * MM,
-            b=guide.b * MM,
-            **self.material(guide),
+            hangs=self.side == "top" and self.gap(guide) > 0,
+            **self.common(guide),
         )
+        return [rod]
 
     def primitives(self, guide: Guide) -> dict[str, list[Any]]:
-        """For CSXCAD, in mm."""
-        heights = -guide.wall, self.height_in(guide) - guide.wall
+        heights = [-guide.wall, self.height_in(guide) - guide.wall]
+        if self.side == "top":
+            heights = [guide.b - y for y in reversed(heights)]
         return {"cylinders": [[*([self.offset, y, self.z] for y in heights), self.radius]]}

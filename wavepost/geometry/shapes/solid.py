@@ -5,26 +5,55 @@ m. x runs across the guide from its centre line, y up from the bottom wall, and 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from wavepost.geometry.fields import Conductivity, Number, Position, Spec
 from wavepost.geometry.guide import Band, Guide, check_skin
 from wavepost.geometry.metals import unless_perfect
+from wavepost.geometry.shapes.surface import Wedges
+from wavepost.geometry.units import MM
 
 # A surface impedance holds while the skin depth is under this share of a shape's details.
 SKIN_OF_DETAIL = 0.1
 
+# A point this close to a solid, as a share of the guide's width, is inside it.
+SKIN = 1e-6
+# Sizes under this share of the guide's width are not resolved: such a plate counts as a sheet.
+FINEST = 1 / 300
+# A cell is this share of a solid's thinnest part, or of the narrowest gap beside it. Sharp edges
+# need cells that are about square.
+CELL_OVER_THINNEST = 0.7
+
 Stretch = tuple[float, float]
+Rays = Sequence[np.ndarray]  # x, y and z, which broadcast; the one along the rays is ignored
+# Positions closer than this fraction of the guide's width are the same position.
+SAME = 1e-9
+
+
+class Feature(NamedTuple):
+    """Where along one axis a solid needs fine cells.
+
+    A "face" is flat and across the axis. A "plane" must get a mesh line, as a sheet or a post's top
+    must. A "curve" is anything else.
+    """
+
+    low: float
+    high: float
+    kind: Literal["face", "plane", "curve"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solid(ABC):
     x: float
     z: float
+    a: float  # the guide's width and height
+    b: float
     permittivity: float | None = None  # None is metal
     loss_tangent: float = 0.0  # at the middle of the band
     conductivity: float | None = None  # S/m of a metal; None is perfect
@@ -45,21 +74,72 @@ class Solid(ABC):
         """The largest cell that still shows its form."""
 
     @abstractmethod
-    def features(self, axis: int) -> list[Stretch]:
-        """Where it needs such cells: a curved surface's extent, or the place of a sharp edge."""
+    def features(self, axis: int) -> list[Feature]:
+        """Where it needs such cells."""
+
+    @abstractmethod
+    def chords(self, axis: int, rays: Rays) -> np.ndarray:
+        """[enter or leave, chord, *rays]: where rays along the axis are inside it.
+
+        This says how much of any edge or face it fills. A chord that is missed has no length.
+        """
+
+    def wedges(self) -> Wedges:
+        """Its sharp edges, including any that a wall or another solid hides."""
+        return Wedges.joined()
 
     @abstractmethod
     def triangles(self) -> np.ndarray:
         """Its surface, [triangle, corner, axis]."""
 
-    def mirrored(self, axis: int, about: float) -> Self:
-        """Its image in a plane across x or z."""
-        return replace(self, z=2 * about - self.z) if axis else replace(self, x=2 * about - self.x)
+    def mirrored(self, axis: int, about: float) -> Self | None:
+        """Its image in a plane across the axis; None if no solid of its kind is that."""
+        name = "xyz"[axis]
+        return replace(self, **{name: 2 * about - getattr(self, name)})
+
+    def resolving(self, *sizes: float) -> float:
+        """The `detail` of a solid with these sizes and gaps, of which some may be none."""
+        thinnest = min(size for size in (*sizes, self.a) if size > FINEST * self.a)
+        return CELL_OVER_THINNEST * thinnest
+
+    def faces(self, axis: int) -> list[Feature]:
+        """Its two ends along the axis, but for any on a wall."""
+        low, high = [(-self.a / 2, self.a / 2), (0, self.b), (-np.inf, np.inf)][axis]
+        ends = [at for at in self.bounds[axis] if low + SAME * self.a < at < high - SAME * self.a]
+        if len(ends) == 2 and self.is_sheet(axis):
+            return [Feature(sum(ends) / 2, sum(ends) / 2, "plane")]
+        return [Feature(at, at, "face") for at in ends]
+
+    def is_sheet(self, axis: int) -> bool:
+        low, high = self.bounds[axis]
+        return high - low < FINEST * self.a
 
     def distance(self, other: "Solid") -> float:
         """No more than the gap between the two."""
         (low, high), (start, stop) = np.transpose(self.bounds), np.transpose(other.bounds)
         return float(np.linalg.norm(np.maximum(0, np.maximum(low - stop, start - high))))
+
+
+def chord(hit: np.ndarray, enter: ArrayLike, leave: ArrayLike) -> np.ndarray:
+    """One for each ray, in the form of `Solid.chords`."""
+    return np.array(np.broadcast_arrays(enter, np.where(hit, leave, enter)))[:, None]
+
+
+def covered(solids: Sequence[Solid], axis: int, rays: Rays, lines: np.ndarray) -> np.ndarray:
+    """[cell, *rays]: the length of each ray inside any of the solids, between each two lines."""
+    shape = np.broadcast(rays[axis - 1], rays[axis - 2]).shape
+    lengths = np.zeros((len(lines), *shape))
+    if not solids:
+        return lengths[1:]
+    found = [solid.chords(axis, rays) for solid in solids]
+    chords = np.hstack([np.broadcast_to(each, (*each.shape[:2], *shape)) for each in found])
+    # Sorted apart, the ends still bound the same union. Each then starts where the last has ended.
+    enter, leave = np.sort(chords, axis=1)
+    enter[1:] = np.maximum(enter[1:], leave[:-1])
+    for start, stop in zip(enter, leave, strict=True):
+        if (stop > start).any():
+            lengths += np.clip(lines.reshape(-1, *[1] * len(shape)), start, stop)
+    return np.diff(lengths, axis=0)
 
 
 class Shape(Spec):
@@ -81,9 +161,11 @@ class Shape(Spec):
     def is_lossy_in(self, guide: Guide) -> bool:
         return bool(self.loss_tangent or self.real_metal(guide) or guide.real_metal)
 
-    def material(self, guide: Guide) -> dict[str, Any]:
-        """As its `Solid` takes it."""
+    def common(self, guide: Guide) -> dict[str, Any]:
+        """Its guide and its material, as a `Solid` takes them."""
         return {
+            "a": guide.a * MM,
+            "b": guide.b * MM,
             "permittivity": self.permittivity,
             "loss_tangent": self.loss_tangent,
             "conductivity": self.real_metal(guide),
@@ -100,5 +182,33 @@ class Shape(Spec):
                 f"{key}.conductivity is a metal's; give a dielectric {key}.loss_tangent"
             )
         depths = {name: SKIN_OF_DETAIL * size for name, size in details.items() if size}
-        if not self.permittivity:
+        if self.real_metal(guide):
             check_skin(key if self.conductivity else "guide", self.real_metal(guide), band, depths)
+
+
+class Placed(Shape):
+    """A shape in a layout or a study."""
+
+    z: Position | None = Field(default=None, description="mm from port 1 to its middle")
+
+    @abstractmethod
+    def solids(self, guide: Guide) -> list[Solid]:
+        """What it puts in the guide; none if it is wholly outside."""
+
+    @abstractmethod
+    def primitives(self, guide: Guide) -> dict[str, list[Any]]:
+        """The same for CSXCAD, in mm, by the kinds that `worker.py` knows."""
+
+    @abstractmethod
+    def check(self, guide: Guide, band: Band, key: str) -> None:
+        """Raise `ValueError`, with the cure, if its keys do not suit this guide."""
+
+    @property
+    def middle(self) -> float:
+        """z, which a study's lone shape need not have."""
+        return self.z or 0.0
+
+    def span(self, guide: Guide) -> Stretch:
+        """The z of its tangent planes, in mm."""
+        ends = [end / MM for solid in self.solids(guide) for end in solid.bounds[2]]
+        return min(ends), max(ends)

@@ -17,6 +17,7 @@ from wavepost.deembed.smooth import evenly
 from wavepost.fitting.family import KINDS, Family
 from wavepost.fitting.least_squares import HOPELESS, UNEXPLAINED, beyond
 from wavepost.fitting.locate import FAR, Located, Structure, grid_posts, refined, starts
+from wavepost.geometry.study import lone_post
 from wavepost.geometry.units import GHZ, MM
 from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.checks.findings import Findings, flipped_warning, lengths_cure
@@ -35,7 +36,10 @@ def check_against_posts(found: Analysis, any_kind: bool) -> Findings:
     misfit = found.fitted.misfit if found.fitted else np.inf
     bench, line, noise = found.bench, found.line, found.noise_at_defects
     certain = max(CERTAIN, noise / 2)
-    if not (bench.full and found.full) or abs(line.permittivity - 1) > AIR:
+    if (
+        not (bench.full and found.full and lone_post(bench.study))
+        or abs(line.permittivity - 1) > AIR
+    ):
         return Findings(bench)
     rows = np.flatnonzero(bench.study.guide.single_mode(line.frequency / GHZ) & found.sound)
     if len(rows) < FEWEST or misfit < 2 * certain:

@@ -20,7 +20,7 @@ from wavepost.results.figures.networks import (
     impedance,
     phase_constant,
 )
-from wavepost.results.figures.structure import field, mesh, side_view, top_view
+from wavepost.results.figures.structure import end_view, field, mesh, side_view, top_view
 from wavepost.results.figures.sweeps import sweep_curves, sweep_map, sweep_trend
 
 __all__ = [
@@ -34,6 +34,7 @@ __all__ = [
     "defect_difference",
     "defect_magnitude",
     "defect_smith",
+    "end_view",
     "error_estimate",
     "field",
     "fit_magnitude",

@@ -42,7 +42,9 @@ def convergence(results: Results, ax: Axes) -> None:
         ax.set_xscale("log")
     ax.set_xticks(levels, map(str, levels))
     ax.set_xticks([], minor=True)
-    xlabel = "Mesh level (cells per post radius)" if meshed else "Length of the series (level)"
+    xlabel = (
+        "Mesh level (cells across the finest detail)" if meshed else "Length of the series (level)"
+    )
     finish(ax, "Largest |ΔS| from the final answer", xlabel)
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wavepost.deembed.networks import same_reference, tee_circuit
+from wavepost.errors import InputError
 from wavepost.geometry.metals import METALS
 from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.results.figures import style
-from wavepost.results.records import Results
+from wavepost.results.records import Results, is_lopsided
 from wavepost.results.summary import theory
 from wavepost.simulate.solution import largest_entry
 
@@ -111,7 +112,7 @@ def cascade_modes(results: Results, ax: Axes) -> None:
 
 @style.plot
 def defect_magnitude(results: Results, ax: Axes) -> None:
-    """The de-embedded defect, with its uncertainty, against the post simulated alone."""
+    """The de-embedded defect, with its uncertainty, against the one simulated alone."""
     s, width, band = _best(results)
     _entries(results, ax, _defects(results), np.abs)
     frequency = results.line.frequency
@@ -124,7 +125,7 @@ def defect_magnitude(results: Results, ax: Axes) -> None:
 
 @style.plot
 def defect_difference(results: Results, ax: Axes) -> None:
-    """How far the de-embedded defect is from the post simulated alone."""
+    """How far the de-embedded defect is from the one simulated alone."""
     style.required(results.networks.get("post"), "simulated post")
     _differences(results, ax, _defects(results), "post")
     if results.corrected:
@@ -134,7 +135,7 @@ def defect_difference(results: Results, ax: Axes) -> None:
     style.shade(
         ax, results.line.frequency, style.required(results.defect, "defect").flagged, "flagged"
     )
-    style.finish(ax, "Largest |ΔS| from the simulated post")
+    style.finish(ax, "Largest |ΔS| from the simulated defect")
 
 
 @style.plot
@@ -160,12 +161,14 @@ def defect_smith(results: Results, ax: Axes) -> None:
 
 @style.plot
 def defect_circuit(results: Results, ax: Axes) -> None:
-    """The T circuit at the post's axis; for measured data, at the defect's own planes."""
+    """The T circuit at a symmetric defect's middle; for measured data, at its own planes."""
     defect, line = style.required(results.defect, "defect"), results.line
-    radius = results.study.post.radius * MM if results.command == "run" else 0.0
+    if is_lopsided(results):
+        raise InputError("this defect is lopsided, so no symmetric T circuit stands for it")
+    half = results.study.layouts()["post"].length * MM / 2 if results.command == "run" else 0.0
     shown = []
     for name, look in _defects(results).items():
-        xa, xb = tee_circuit(results.networks[name].s, line.gamma.imag, radius)
+        xa, xb = tee_circuit(results.networks[name].s, line.gamma.imag, half)
         style.curve(ax, line.frequency, _broken_at_poles(xa), **look)
         style.curve(
             ax, line.frequency, _broken_at_poles(xb), **look | {"linestyle": "--", "label": None}
@@ -174,13 +177,15 @@ def defect_circuit(results: Results, ax: Axes) -> None:
     _line_styles(ax, "Xa (shunt)", "Xb (series)")
     # X = Im (1 + Γ)/(1 − Γ) moves by up to 2 |δΓ| / |1 − Γ|², for the even and the odd Γ.
     s, width, band = _best(results)
-    xa, xb = tee_circuit(s, line.gamma.imag, radius)
+    xa, xb = tee_circuit(s, line.gamma.imag, half)
     even, odd = (width * (1 + x**2) / np.sqrt(2) for x in (2 * xa - xb, xb))
     style.band(ax, line.frequency, xa, np.hypot(even, odd) / 2, **band)
     style.band(ax, line.frequency, xb, odd, color=band["color"])
     style.shade(ax, line.frequency, defect.flagged, "flagged")
     ax.set_ylim(*style.robust_limits(np.concatenate(shown)))
-    style.finish(ax, "X / Zc at the " + ("post's axis" if radius else "defect's planes"), columns=4)
+    style.finish(
+        ax, "X / Zc at the " + ("defect's middle" if half else "defect's planes"), columns=4
+    )
 
 
 def _smith_grid(ax: Axes) -> None:

@@ -1,5 +1,6 @@
 """The structure to scale, its mesh and its field. Lengths are in mm."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -8,15 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Rectangle
 
+from wavepost.geometry.layout import scene_of
 from wavepost.geometry.shapes.post import PlacedPost
 from wavepost.geometry.shapes.solid import Solid
+from wavepost.geometry.study import lone_post
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results.figures import style
 from wavepost.results.figures.style import BLUE, GREY, INK, ORANGE, PALE, SKY, legend, required
 from wavepost.results.records import Results
 from wavepost.spelling import argument
 
-X, Y = 0, 1  # the axis that is drawn upwards; z is always to the right
+# The axes that each view has to the right and upwards.
+ABOVE, SIDE, END = [2, 0], [2, 1], [0, 1]
+# With more triangles than this, a solid is drawn as pixels, to keep the files small.
+MOST_TRIANGLES = 2000
 
 
 @style.plot
@@ -25,7 +31,7 @@ def top_view(results: Results, ax: Axes) -> None:
     guide, (solids, planes) = results.study.guide, _structure(results)
     half, length = guide.a / 2, planes[-1]
     _guide(ax, planes, -half, half, guide.wall)
-    _draw(ax, solids, X)
+    _draw(ax, solids, ABOVE)
     names = ["T", "X", "Ts", "X", "T"] if len(planes) == 6 else ["T", "X", "T2"]
     for name, (start, stop) in zip(names, pairwise(planes), strict=True):
         if name == "X" and not solids:
@@ -37,7 +43,7 @@ def top_view(results: Results, ax: Axes) -> None:
     _dimension(ax, (1.04 * length, -half), (1.04 * length, half), f"a = {2 * half:g}")
     if not solids:
         ax.set(xticks=[], xlabel="Lines in mm; X is not to scale")
-    elif offset := solids[0].x / MM:
+    elif (post := lone_post(results.study)) and (offset := post.offset) and results.solutions:
         _dimension(ax, (planes[1] / 2, 0), (planes[1] / 2, offset), f"offset {offset:g}")
     ax.set(ylim=(-1.6 * half, 1.6 * half), ylabel="x (mm)")
     legend(ax)
@@ -48,13 +54,26 @@ def side_view(results: Results, ax: Axes) -> None:
     """From the side, with the defect's height inside the guide, and its gap."""
     required(results.solutions, "simulated structure")
     guide, (solids, planes) = results.study.guide, _structure(results)
-    b, length, (low, high) = guide.b, planes[-1], np.divide(solids[0].bounds[Y], MM)
+    b, length, (low, high) = guide.b, planes[-1], _extent(solids, 1)
     _guide(ax, planes, 0, b, guide.wall)
-    _draw(ax, solids, Y)
+    _draw(ax, solids, SIDE)
     _dimension(ax, (0.55 * planes[1], low), (0.55 * planes[1], high), f"{high - low:.5g} inside")
     _dimension(ax, (1.04 * length, 0), (1.04 * length, b), f"b = {b:g}")
-    ax.text(length / 2, 1.3 * b, f"gap {round(b - high, 6):zg}", ha="center", fontsize="small")
+    if post := lone_post(results.study):
+        ax.text(length / 2, 1.3 * b, f"gap {post.gap(guide):g}", ha="center", fontsize="small")
     ax.set(ylim=(-0.4 * b, 1.7 * b), ylabel="y (mm)")
+
+
+@style.plot
+def end_view(results: Results, ax: Axes) -> None:
+    """The defect as it is seen from port 1."""
+    required(results.solutions, "simulated structure")
+    guide, solids = results.study.guide, scene_of(results.study.layouts()["post"]).solids
+    _draw(ax, solids[::-1], END)
+    ax.add_patch(Rectangle((-guide.a / 2, 0), guide.a, guide.b, fill=False, color=INK, zorder=4))
+    ax.set(xlim=(0.55 * guide.a, -0.55 * guide.a), ylim=(-0.1 * guide.b, 1.1 * guide.b))
+    ax.set(aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
+    ax.spines[["top", "right"]].set_visible(False)
 
 
 @style.plot
@@ -62,11 +81,11 @@ def mesh(results: Results, ax: Axes) -> None:
     """The finest mesh near the first defect, from above."""
     lines, (solids, planes) = required(results.mesh, "mesh"), _structure(results)
     x, z = lines["x"] / MM, lines["z"] / MM
-    _draw(ax, solids, X)
+    _draw(ax, solids, ABOVE)
     ax.hlines(x, z[0], z[-1], color=BLUE, linewidth=0.4, zorder=4)
     ax.vlines(z, x[0], x[-1], color=BLUE, linewidth=0.4, zorder=4)
-    across, middle = np.divide(solids[0].bounds[X], MM), (planes[1] + planes[2]) / 2
-    reach = 1.1 * max(np.ptp(across), planes[2] - planes[1])
+    across, middle = _extent(solids, 0), (planes[1] + planes[2]) / 2
+    reach = min(1.1 * max(np.ptp(across), planes[2] - planes[1]), 0.55 * results.study.guide.a)
     ax.set(aspect="equal", xlabel="z (mm)", ylabel="x (mm)")
     ax.set_xlim(middle - 1.5 * reach, middle + 1.5 * reach)
     ax.set_ylim(across.mean() - reach, across.mean() + reach)
@@ -81,7 +100,7 @@ def field(results: Results, ax: Axes) -> None:
         z, x, found.magnitude.T, shading="gouraud", cmap="viridis", vmin=0, rasterized=True
     )
     for solid in solids:
-        ax.plot(*_outline(solid, X).T, color="white", linewidth=0.8)
+        ax.plot(*_outline(solid, ABOVE).T, color="white", linewidth=0.8)
     ax.set(aspect="equal", xlim=(0, planes[-1]), xlabel="z (mm)", ylabel="x (mm)")
     ax.set_title(f"{found.frequency / GHZ:g} GHz, at y = {found.y / MM:.3g} mm", fontsize="medium")
     ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label="|E| / incident peak")
@@ -92,13 +111,23 @@ def _structure(results: Results) -> tuple[list[Solid], list[float]]:
     study, post = results.study, results.corrected.post if results.corrected else None
     if "defect" in results.summary:
         lines = results.summary["defect"]["lines_mm"]
+        size = 2 * post.radius if post else max(study.guide.a / 4, sum(lines) / 12)
     else:
         required(results.solutions, "simulated structure")
-        lines, post = [study.lines.long, study.lines.short, study.lines.long], study.post
-    size = 2 * post.radius if post else max(study.guide.a / 4, sum(lines) / 12)
-    planes = np.cumsum([each for line in lines for each in (size, line)]) - size
-    placed = [PlacedPost(z=z + size / 2, **dict(post)) for z in planes[1:-1:2]] if post else []
-    return [each.solid(study.guide) for each in placed], planes.tolist()
+        lines, size = (
+            [study.lines.long, study.lines.short, study.lines.long],
+            study.layouts()["post"].length,
+        )
+    planes = (np.cumsum([each for line in lines for each in (size, line)]) - size).tolist()
+    if results.solutions:
+        return [*scene_of(study.layouts()["full"]).solids], planes
+    posts = [PlacedPost(z=z + size / 2, **dict(post)) for z in planes[1:-1:2]] if post else []
+    return [solid for each in posts for solid in each.solids(study.guide)], planes
+
+
+def _extent(solids: list[Solid], axis: int) -> np.ndarray:
+    ends = [end / MM for solid in solids for end in solid.bounds[axis]]
+    return np.array([min(ends), max(ends)])
 
 
 def _guide(ax: Axes, planes: list[float], low: float, high: float, wall: float) -> None:
@@ -112,17 +141,25 @@ def _guide(ax: Axes, planes: list[float], low: float, high: float, wall: float) 
     ax.spines[["left", "bottom"]].set_color(GREY)
 
 
-def _draw(ax: Axes, solids: list[Solid], up: int) -> None:
-    for solid in solids:
-        colour, flat = SKY if solid.permittivity else ORANGE, solid.triangles()[..., [2, up]] / MM
-        ax.add_collection(PolyCollection(list(flat), color=colour, linewidth=0.3, zorder=3))
-        ax.plot(*_outline(solid, up).T, color=INK, linewidth=0.7, zorder=3)
+def _draw(ax: Axes, solids: Sequence[Solid], view: list[int]) -> None:
+    """Metal is drawn on dielectrics, and every outline on both, as a drawing shows hidden edges."""
+    for solid in sorted(solids, key=lambda each: not each.permittivity):
+        colour, flat = SKY if solid.permittivity else ORANGE, solid.triangles()[..., view] / MM
+        look: dict[str, Any] = {
+            "linewidth": 0.3,
+            "zorder": 3,
+            "rasterized": len(flat) > MOST_TRIANGLES,
+        }
+        ax.add_collection(PolyCollection(list(flat), color=colour, **look))
+        ax.plot(*_outline(solid, view).T, color=INK, linewidth=0.7, zorder=3.5)
 
 
-def _outline(solid: Solid, up: int) -> np.ndarray:
+def _outline(solid: Solid, view: list[int]) -> np.ndarray:
     """[point, 2], with NaN between lines: the edges around all that faces the viewer."""
-    flat = (solid.triangles()[..., [2, up]] / MM).round(9) + 0.0
+    flat = (solid.triangles()[..., view] / MM).round(9) + 0.0
     facing = flat[np.linalg.det(flat[:, 1:] - flat[:, :1]) > 1e-12]
+    if not len(facing):  # a sheet, seen edge on
+        return np.array([flat.min(axis=(0, 1)), flat.max(axis=(0, 1))])
     edges = np.stack([facing, np.roll(facing, 1, axis=1)], axis=2).reshape(-1, 2, 2)
     _, first, count = np.unique(edges.sum(axis=1), return_index=True, return_counts=True, axis=0)
     return np.pad(

@@ -18,7 +18,7 @@ from wavepost.results.records import Sweep
 from wavepost.results.sweep import MATRICES
 
 LABELS = {
-    "post_s21_db": "One post's |S21| at mid-band (dB)",
+    "post_s21_db": "One defect's |S21| at mid-band (dB)",
     "xa_over_zc": "Xa / Zc at mid-band",
     "xb_over_zc": "Xb / Zc at mid-band",
     "resonance_ghz": "Resonance of the pair (GHz)",
@@ -55,7 +55,7 @@ def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> N
     for index, look in _family(ax, key, part.axes[key], s21):
         style.curve(ax, frequency[index], style.decibels(s21[index]), **look)
     is_pair = structure in ("full", "predicted_multimode")
-    style.finish(ax, f"|S21| of {'the pair' if is_pair else 'one post'} (dB)")
+    style.finish(ax, f"|S21| of {'the pair' if is_pair else 'one defect'} (dB)")
 
 
 @style.plot
@@ -146,7 +146,7 @@ def _family(
     """Which curves to draw, and how."""
     order = [i for i in np.argsort(values).tolist() if np.isfinite(curves[i]).any()]
     if len(order) <= NAMED_CURVES:
-        name, colours = key.split(".")[1], _SHADES(np.linspace(0, 1, len(order)))
+        name, colours = key.rpartition(".")[2], _SHADES(np.linspace(0, 1, len(order)))
         name = "σ" if name == "conductivity" else name  # or three would not fit in a row
         return [
             (i, {"color": colour, "label": f"{name} {values[i]:.4g} {unit_of(key)}"})

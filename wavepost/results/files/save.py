@@ -24,11 +24,11 @@ _CONTENTS = {
     "line_long": "the long line",
     "line_short": "the short line",
     "full": "the full structure",
-    "post": "one post alone, between its tangent planes",
+    "post": "one defect alone, between its tangent planes",
     "defect": "X, de-embedded point by point",
     "defect_smooth": "X, with the flagged frequencies bridged",
     "reconstructed": "the cascade with the de-embedded X",
-    "predicted": "the cascade with the post simulated alone",
+    "predicted": "the cascade with the defect simulated alone",
     "predicted_multimode": "the cascade with the post simulated alone, and its evanescent modes",
     "defect_corrected": "X, the best that the data give",
 }

@@ -101,8 +101,9 @@ def write_layout(path: Path, layout: Layout, notes: Iterable[str]) -> None:
 
     data = layout.model_dump(exclude_none=True)
     lines = [*(f"# {' '.join(note.split())}" for note in notes), f"length = {data.pop('length')}"]
-    for post in data.pop("posts"):
-        lines += ["", "[[posts]]", *keys(post)]
+    for name in "posts", "shapes":
+        for each in data.pop(name, ()):
+            lines += ["", f"[[{name}]]", *keys(each)]
     for name, table in data.items():
         lines += ["", f"[{name}]", *keys(table)]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavepost.geometry.study import lone_post
 from wavepost.results import figures
 from wavepost.results.figures.sweeps import LABELS
-from wavepost.results.records import Results, Sweep
+from wavepost.results.records import Results, Sweep, is_lopsided
 from wavepost.results.report.phrases import MULTIMODE_SOURCE
 
 
@@ -24,7 +25,8 @@ _PLOTS = {
     "Structure": [
         ("top_view", "solutions", "From above, to scale, in mm: M = T X Ts X T."),
         ("side_view", "solutions", "From the side."),
-        ("mesh", "mesh", "The finest mesh near a post. Cut cells follow the circle."),
+        ("end_view", "solutions", "The defect from port 1."),
+        ("mesh", "mesh", "The finest mesh near a defect. Cut cells follow its curves."),
         ("field", "field_map", "|E| from openEMS, for a wave that enters at the left."),
     ],
     "Cascade": [
@@ -42,7 +44,7 @@ _PLOTS = {
         ("defect_magnitude", "defect", "The defect cut out of the full structure."),
         ("defect_smith", "defect", "Its reflection on a Smith chart, normalised to Zc."),
         ("defect_circuit", "defect", "Its equivalent T circuit: shunt jXa, series −jXb."),
-        ("defect_difference", "solutions", "Its distance from the post simulated alone."),
+        ("defect_difference", "solutions", "Its distance from the one simulated alone."),
     ],
     "Accuracy": [
         ("convergence", "solutions", "Convergence: each step alone against the final answer."),
@@ -54,7 +56,11 @@ _PLOTS = {
 def plots_of(record: Results | Sweep) -> list[Plot]:
     if isinstance(record, Sweep):
         return _sweep_plots(record) if (record.status == "ok").any() else []
-    assumed, unmeasured = [], ["impedance"] if "calibration" in record.summary else []
+    assumed, left_out = [], ["impedance"] if "calibration" in record.summary else []
+    if is_lopsided(record):
+        left_out.append("defect_circuit")
+    if lone_post(record.study):  # the other two views say all
+        left_out.append("end_view")
     if "defect" in record.summary:
         caption = "The structure as it was stated, with any post that was fitted to it."
         assumed.append(Plot("Structure", "top_view", figures.top_view, caption))
@@ -62,7 +68,7 @@ def plots_of(record: Results | Sweep) -> list[Plot]:
         Plot(section, name, getattr(figures, name), caption)
         for section, plots in _PLOTS.items()
         for name, needs, caption in plots
-        if getattr(record, needs) and name not in unmeasured
+        if getattr(record, needs) and name not in left_out
     ]
 
 
@@ -70,7 +76,7 @@ def _sweep_plots(sweep: Sweep) -> list[Plot]:
     keys = [key for key, values in sweep.axes.items() if len(values) > 1] or list(sweep.axes)[:1]
     columns = [column for column in LABELS if np.isfinite(sweep.headline.get(column, np.nan)).any()]
     plots, second = [], keys[1] if len(keys) > 1 else None
-    structures = {"post": "One post", "full": "The pair"}
+    structures = {"post": "One defect", "full": "The pair"}
     if "defect_corrected_error" in columns:
         structures["defect_corrected"] = (
             "The corrected defect, with the modal engine's coupling out,"

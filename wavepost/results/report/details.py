@@ -17,7 +17,7 @@ MOST_LISTED = 6
 _ROOTS = {
     "rule": "The root that behaves like a post.",
     "opposite": "The other root, as asked.",
-    "nearest": "The root nearer a computed post.",
+    "nearest": "The root nearer a computed defect.",
 }
 
 
@@ -39,7 +39,7 @@ def details(record: Results | Sweep) -> list[Row]:
         return _swept(record)
     summary = record.summary
     band = band_text(record.line.frequency)
-    rows = _simulated(summary, band) if record.command == "run" else _measured(summary, band)
+    rows = _simulated(record, band) if record.command == "run" else _measured(summary, band)
     rows += _line(summary["line"], measures_zc="calibration" not in summary)
     rows += phrases.loss_rows(summary)
     if "resonance" in summary:
@@ -54,15 +54,15 @@ def details(record: Results | Sweep) -> list[Row]:
     return rows + [("Notice", notice) for notice in summary.get("notices", [])]
 
 
-def _simulated(summary: schema.Summary, band: str) -> list[Row]:
-    geometry = summary["geometry"]
+def _simulated(run: Results, band: str) -> list[Row]:
+    summary, geometry = run.summary, run.summary["geometry"]
     guide = f"{geometry['a_mm']:g} × {geometry['b_mm']:g} mm"
     if "wall_conductivity_s_per_m" in geometry:
         guide += f", {phrases.metal(geometry['wall_conductivity_s_per_m'])}"
     long, short = geometry["long_mm"], geometry["short_mm"]
     rows = [
         ("Guide", f"{guide}; {band}"),
-        ("Posts", phrases.post(geometry)),
+        *phrases.defect_rows(run.study),
         ("Lines", f"{long:g} + {short:g} + {long:g} mm; {geometry['length_mm']:g} mm in all"),
         ("Solver", f"{summary['solver']}, tolerance {summary['tolerance']:g}"),
         ("Error estimate", phrases.listed(summary["error_estimate"])),
@@ -120,9 +120,9 @@ def _comparisons(found: schema.Comparisons) -> list[str]:
     labelled = {
         "predicted against full": found.get("predicted_vs_full"),
         "multi-mode against full": found.get("multimode_vs_full"),
-        "corrected against simulated post, everywhere": found.get("corrected_vs_post"),
-        "de-embedded against simulated post, outside flagged bands": found.get("defect_vs_post"),
-        "smoothed against simulated post, everywhere": found.get("smooth_vs_post"),
+        "corrected against simulated defect, everywhere": found.get("corrected_vs_post"),
+        "de-embedded against simulated defect, outside flagged bands": found.get("defect_vs_post"),
+        "smoothed against simulated defect, everywhere": found.get("smooth_vs_post"),
         "reconstructed against full (only a consistency check)": found.get("reconstructed_vs_full"),
     }
     if line := found.get("short_line"):

@@ -9,7 +9,7 @@ from wavepost.results.report import phrases
 from wavepost.results.schema import Summary
 
 _RANGES = {
-    "post_s21_db": "At mid-band, one post's |S21| runs from {:z.1f} to {:z.1f} dB.",
+    "post_s21_db": "At mid-band, one defect's |S21| runs from {:z.1f} to {:z.1f} dB.",
     "resonance_ghz": "Resonances of the pair within the band run from {:.3f} to {:.3f} GHz.",
     "error_estimate": "The estimated error of S runs from {:.2g} to {:.2g}.",
     "defect_corrected_error": "That of the corrected defect runs from {:.2g} to {:.2g}.",
@@ -22,7 +22,7 @@ def opening(record: Results | Sweep) -> Iterator[str]:
         return
     summary = record.summary
     if "resonance" in summary and summary["resonance"]["frequency_ghz"]:
-        yield f"The pair of posts resonates at {phrases.resonance(summary['resonance'])}."
+        yield f"The pair resonates at {phrases.resonance(summary['resonance'])}."
     if "alpha_theory_np_per_m" in summary["line"]:
         yield f"The guide has {phrases.attenuation(summary)}."
     yield from _simulated(summary) if record.command == "run" else _measured(summary)
@@ -40,8 +40,10 @@ def _simulated(summary: Summary) -> Iterator[str]:
     check = summary.get("cross_check", {})
     if differences := [each for each in check.values() if isinstance(each, float)]:
         yield f"An independent modal solution differs by at most {max(differences):.2g}."
+    elif not summary.get("refereed") and check:
+        yield "That is openEMS's own estimate: no second solver covers this structure."
     predicted = summary["comparisons"]["predicted_vs_full"]["largest"]
-    yield f"The plain cascade of the simulated post misses the full structure by {predicted:.2g}."
+    yield f"The plain cascade of the simulated defect misses the full structure by {predicted:.2g}."
     if "multimode" in summary:
         cascade = summary["comparisons"]["multimode_vs_full"]["largest"]
         corrected = summary["comparisons"]["corrected_vs_post"]["largest"]
@@ -49,7 +51,7 @@ def _simulated(summary: Summary) -> Iterator[str]:
         yield f"The defect without that coupling is within {corrected:.2g} of the simulated post."
     else:
         smooth = summary["comparisons"]["smooth_vs_post"]["largest"]
-        yield f"The de-embedded post, smoothed, is within {smooth:.2g} of the one simulated alone."
+        yield f"De-embedded and smoothed, X is within {smooth:.2g} of the one simulated alone."
 
 
 def _measured(summary: Summary) -> Iterator[str]:

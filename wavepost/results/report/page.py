@@ -30,7 +30,7 @@ _OWN_MARGINS = {
     "attenuation": {"right": 0.86},
     "defect_smith": {"left": 0.0, "right": 0.72, "bottom": 0.02, "top": 0.98},
 }
-_TITLES = {"run": "Two posts in a waveguide", "deembed": "De-embedding of measured data"}
+_TITLES = {"run": "Two defects in a waveguide", "deembed": "De-embedding of measured data"}
 
 
 def write_report(record: Results | Sweep, folder: Path, at: float | None) -> None:

@@ -6,9 +6,14 @@ import numpy as np
 
 from wavepost.deembed.line.walls import WallFigures
 from wavepost.deembed.networks import Health
+from wavepost.geometry.guide import Guide
 from wavepost.geometry.metals import METALS
+from wavepost.geometry.shapes.solid import Placed
+from wavepost.geometry.study import Study, defect_of, lone_post
 from wavepost.geometry.units import DB_PER_NEPER, digits
+from wavepost.reading.settings import NAMED, unit_of
 from wavepost.results import schema
+from wavepost.results.summary import post_figures
 from wavepost.simulate.solution import Solution
 
 Row = tuple[str, str]  # a heading and its text
@@ -18,7 +23,7 @@ MULTIMODE_SOURCE = (
     "evanescent mode come from the modal engine."
 )
 REFEREED = "the distance from the modal engine, plus that engine's own estimate"
-OWN_ESTIMATE = "the solver's own estimate"
+OWN_ESTIMATE = "the solver's own estimate, from how its answer converges"
 
 
 def error_source(solution: Solution) -> str:
@@ -37,7 +42,28 @@ def post(geometry: schema.PostFigures) -> str:
         parts.append("metal")
     if geometry["loss_tangent"]:
         parts.append(f"loss tangent {geometry['loss_tangent']:g} at mid-band and falling as 1/f")
-    return f"{', '.join(parts)}; gap {geometry['gap_mm']:g} mm to the top wall"
+    wall = "bottom" if "side" in geometry else "top"
+    return f"{', '.join(parts)}; gap {geometry['gap_mm']:g} mm to the {wall} wall"
+
+
+def defect_rows(study: Study) -> list[Row]:
+    if one := lone_post(study):
+        return [("Posts", post(post_figures(one, study.guide)))]
+    return [("Defect", shape(each, study.guide)) for each in defect_of(study)]
+
+
+def shape(placed: Placed, guide: Guide) -> str:
+    """Its kind, the keys that were given, and its material."""
+    keys = placed.model_dump(exclude_defaults=True, exclude={"content", "conductivity"})
+    names = sorted(keys, key=lambda key: key in Placed.model_fields)
+    parts = [
+        f"{key} {keys[key] if key in NAMED else format(keys[key], 'g')} {unit_of(key)}"
+        for key in names
+    ]
+    if not placed.permittivity:
+        conductivity = placed.real_metal(guide)
+        parts.append(metal(conductivity) if conductivity else "metal")
+    return f"{getattr(placed, 'kind', 'post')}: {', '.join(part.strip() for part in parts)}"
 
 
 def correction(summary: schema.Summary) -> str:

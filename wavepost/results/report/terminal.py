@@ -3,7 +3,7 @@
 import numpy as np
 
 from wavepost.fitting.result import PostFit, split_unit
-from wavepost.geometry.layout import Layout
+from wavepost.geometry.layout import Layout, placed_in
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.results.records import Results, Sweep, best_defect
 from wavepost.results.report import phrases
@@ -14,6 +14,7 @@ from wavepost.results.summary import spread
 from wavepost.simulate.solution import Solution
 
 MOST_FLAGGED = 2
+MOST_SHAPES = 8
 
 
 def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
@@ -28,7 +29,7 @@ def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
         rows += phrases.flagged_rows(summary["flagged"], MOST_FLAGGED)
     rows += [("Use", text) for text in _files(record)]
     rows += phrases.loss_rows(summary)
-    rows += _run_context(summary) if simulated else _measured_context(summary)
+    rows += _run_context(record) if simulated else _measured_context(summary)
     return rows + [("Notice", notice) for notice in summary.get("notices", [])]
 
 
@@ -40,11 +41,19 @@ def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
     rows += [
         ("Guide", f"{guide.a:g} × {guide.b:g} mm, {layout.length:g} mm long{walls}"),
         ("Band", band_text(solution.frequency)),
-        ("Posts", f"{len(layout.posts)}; gap to the top wall {gaps} mm" if gaps else "none"),
     ]
-    if guide.real_metal or any(post.is_lossy_in(guide) for post in layout.posts):
+    if gaps or not layout.shapes:
+        wall = "other" if any(post.side == "top" for post in layout.posts) else "top"
+        rows.append(
+            ("Posts", f"{len(layout.posts)}; gap to the {wall} wall {gaps} mm" if gaps else "none")
+        )
+    rows += [("Shapes", phrases.shape(shape, guide)) for shape in layout.shapes[:MOST_SHAPES]]
+    if len(layout.shapes) > MOST_SHAPES:
+        rows.append(("Shapes", f"and {len(layout.shapes) - MOST_SHAPES} more"))
+    placed = placed_in(layout).values()
+    if guide.real_metal or any(each.is_lossy_in(guide) for each in placed):
         rows.append(("Loss", _least_loss(solution)))
-    if any(post.loss_tangent for post in layout.posts):
+    if any(each.loss_tangent for each in placed):
         rows.append(("Loss", "loss tangents hold at mid-band, and fall as 1/f"))
     return [
         *rows,
@@ -115,7 +124,7 @@ def _run_trust(summary: Summary) -> list[str]:
         error = summary["corrected"]["error"]["largest"]
         texts.append(f"X's S is good to {error:.2g}, with the modal engine's coupling taken out")
     elif compared := summary["comparisons"].get("defect_vs_post"):
-        texts.append(f"X is within {compared['largest']:.2g} of the simulated post, unless flagged")
+        texts.append(f"X is within {compared['largest']:.2g} of the defect alone, unless flagged")
     return texts
 
 
@@ -135,14 +144,14 @@ def _files(results: Results) -> list[str]:
     return [f"{best} or defect_abcd.csv for X; line.csv for γ and Zc"]
 
 
-def _run_context(summary: Summary) -> list[Row]:
-    compared = summary["comparisons"]
+def _run_context(run: Results) -> list[Row]:
+    summary, compared = run.summary, run.summary["comparisons"]
     cascade = f"predicted against full: {compared['predicted_vs_full']['largest']:.2g}"
     if "multimode" in summary:
         modes, left = summary["multimode"]["evanescent_modes"], compared["multimode_vs_full"]
         cascade += f"; with {modes} evanescent modes by the modal engine: {left['largest']:.2g}"
     return [
-        ("Posts", phrases.post(summary["geometry"])),
+        *phrases.defect_rows(run.study),
         ("Resonance", phrases.resonance(summary["resonance"])),
         ("Cascade", cascade),
     ]

@@ -30,6 +30,10 @@ Neighbours = tuple[float, float, float]  # the distance between two axes, and th
 
 def uncovered(scene: Scene) -> str | None:
     """Why this engine cannot solve the scene, if it cannot."""
+    if scene.has_shapes:
+        return "the modal engine solves posts, and no other shape"
+    if len({rod.hangs for rod in scene.rods if not rod.uniform_in_y}) > 1:
+        return "the modal engine does not cover short posts on both walls at once"
     if not within_limits(scene, truncation(scene, 1)):
         return "the modal engine does not cover so many posts, or so narrow a gap or clearance"
     return None

@@ -15,7 +15,8 @@ from wavepost.geometry.units import C0, digits
 from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh
 from wavepost.simulate.openems.jobs import Pulse
 
-# Cells across a post's radius. No 5 or 10: some of their nodes fall exactly on the circle
+# Cells across a solid's detail, such as a post's radius.
+# No 5 or 10: some of their nodes fall exactly on the circle
 # (3, 4, 5), which puts their errors out of line with the others.
 LEVELS = 2, 3, 4, 6, 8, 12, 16, 24, 32
 # The nominal core's cell updates a second, and the updates that setting up a cell is worth.
@@ -23,7 +24,7 @@ UPDATES_PER_SECOND = 1.2e8
 SETUP_UPDATES = 2000
 # No third mesh has fewer along the guide, so a vast one can be refused without building it.
 FEWEST_CELLS_A_WAVELENGTH = 300
-# At the third level, the answer is usually good to this for one post, and that for several.
+# At the third level, the answer is usually good to this for one solid, and that for several.
 USUAL_ERRORS = 2e-3, 2e-2
 
 
@@ -57,10 +58,13 @@ def require_affordable(scene: Scene, solver: Solver) -> None:
         need = f"about {digits(cost, 2)} s, over solver.max_seconds = {solver.max_seconds:g}"
     else:
         return
+    if scene.has_shapes:
+        cure = "thicker shapes or wider gaps; a thin iris costs least with thickness = 0"
+    else:
+        cure = 'thicker posts (post.radius) or wider gaps (post.height), or solver.engine = "modal"'
     raise InputError(
         f"a first result needs {need}; raise that limit, or use shorter lines (lines.long, "
-        "lines.short), thicker posts (post.radius) or wider gaps (post.height), or "
-        'solver.engine = "modal"'
+        f"lines.short), {cure}"
     )
 
 
@@ -68,7 +72,7 @@ def usual_seconds(scene: Scene, solver: Solver) -> float:
     """Of all the meshes that a scene like this needs."""
     third = build_mesh(scene, LEVELS[2])
     cost = seconds(third, first_duration(scene, third))
-    error = USUAL_ERRORS[len(scene.solids) > 1] if scene.solids else 0.0
+    error = USUAL_ERRORS[len({solid.z for solid in scene.solids}) > 1] if scene.solids else 0.0
     return min(
         cost + seconds_beyond(scene, third.level, cost, error / solver.tolerance),
         solver.max_seconds,

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from wavepost.errors import SolverError
-from wavepost.geometry.layout import Layout, scene_of
+from wavepost.geometry.layout import Layout, placed_in, scene_of
+from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.units import EPS0, MM
 from wavepost.simulate.openems.backend import PATIENCE, Backend
 from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
@@ -19,9 +20,11 @@ LEVEL = 6
 
 
 def csxcad_xml(layout: Layout) -> str:
-    """The walls, the posts as cylinders and a mesh as XML, in mm."""
-    posts = [_post(layout, index) for index in range(len(layout.posts))]
-    job = {"unit": MM, "lines": _lines(layout), "materials": [*posts, *_walls(layout)]}
+    """The walls, plain solids and a mesh as XML, in mm."""
+    # The last has the highest priority: metal, and then the greater permittivity.
+    placed = sorted(placed_in(layout).items(), key=lambda each: each[1].permittivity or np.inf)
+    solids = [_solid(layout, key, shape) for key, shape in placed]
+    job = {"unit": MM, "lines": _lines(layout), "materials": [*solids, *_walls(layout)]}
     with closing(Backend(1)) as backend, tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model.xml")
         try:
@@ -43,15 +46,14 @@ def _lines(layout: Layout) -> list[list[float]]:
     return [lines.round(9).tolist() for lines in (x, y, z)]
 
 
-def _post(layout: Layout, index: int) -> Material:
-    guide, post = layout.guide, layout.posts[index]
+def _solid(layout: Layout, key: str, shape: Placed) -> Material:
     values = None
-    if post.permittivity:
-        kappa = 2 * np.pi * scene_of(layout).centre * EPS0 * post.permittivity * post.loss_tangent
-        values = {"epsilon": post.permittivity, "kappa": kappa}
-    elif conductivity := post.real_metal(guide):
+    if shape.permittivity:
+        kappa = 2 * np.pi * scene_of(layout).centre * EPS0 * shape.permittivity * shape.loss_tangent
+        values = {"epsilon": shape.permittivity, "kappa": kappa}
+    elif conductivity := shape.real_metal(layout.guide):
         values = {"kappa": conductivity}
-    return {"name": f"post{index}", "values": values, **post.primitives(guide)}
+    return {"name": key.replace("s.", ""), "values": values, **shape.primitives(layout.guide)}
 
 
 def _walls(layout: Layout) -> list[Material]:

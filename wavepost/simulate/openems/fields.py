@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.solid import SAME
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import first_duration, seconds
 from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh, unfolded
@@ -28,8 +29,9 @@ def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
     mesh = build_mesh(scene, FLAT_LEVEL if scene.uniform_in_y else LEVEL, max(scene.leads))
     model = build_model(scene, mesh, matched_at=frequency)
     ports = Ports(model)
-    # Half way up, or through the top of a post that stops short, where the field is strongest.
-    top = min(solid.bounds[1][1] for solid in scene.solids)
+    # Half way up, or through the solids' tops or middles, where the field is strongest.
+    heights = [(low + high) / 2 for each in scene.solids for low, high, _ in each.features(1)]
+    top = np.mean(heights or scene.b / 2) - SAME * scene.a
     j = min(int(np.searchsorted(mesh.y, top)), len(mesh.y) - 2)
     fields, spectra, ringing = _rung_down(backend, model, ports, frequency, j)
 
@@ -41,7 +43,7 @@ def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
     incoming = ports.waves(spectra[:, :, None], np.array([frequency]))[0, 0]
     # The mix of the two runs in which nothing enters port 2.
     mixed = np.tensordot(np.linalg.inv(incoming)[:, 0], fields, axes=1)
-    peak_per_volt = 1 / (scene.b * ports.weights @ np.cos(np.pi * x[model.columns] / scene.a))
+    peak_per_volt = 1 / (mesh.y[-1] * ports.weights @ np.cos(np.pi * x[model.columns] / scene.a))
     magnitude = np.linalg.norm(mixed, axis=0) / peak_per_volt
     if mesh.half_x:
         x, magnitude = unfolded(x), np.hstack([magnitude[:, :0:-1], magnitude])

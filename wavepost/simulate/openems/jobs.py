@@ -1,5 +1,6 @@
 """A mesh and its cells as plain descriptions of openEMS runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from wavepost.geometry.te10 import wave_impedance
 from wavepost.geometry.units import C0
 from wavepost.simulate.openems.grid.cells import Cells
 from wavepost.simulate.openems.grid.mesh import Mesh
-from wavepost.simulate.openems.materials import Box, Material, cell_materials, metal_plates
+from wavepost.simulate.openems.materials import Box, Material, cell_materials, metal_blocks
 
 # openEMS puts a magnetic wall in the middle of the last cell; one this thin puts it on the line.
 GHOST = 1e-6
@@ -21,7 +22,7 @@ GHOST = 1e-6
 PULSE_SHAPE = 7 * np.pi / 18
 # Between a port's rows of probes, in wavelengths; closer rows magnify the solver's rounding.
 PROBE_SPACING = 0.12
-# Besides one by each post, there is a single probe every wavelength, up to this many.
+# Besides one by each solid, there is a single probe every wavelength, up to this many.
 MOST_SPREAD = 30
 
 
@@ -85,8 +86,8 @@ class Model:
 
     @property
     def ports(self) -> list[tuple[int, int]]:
-        """For each open end, the z line that bounds the posts, and the way out (±1)."""
-        first, last = (int(np.argmin(np.abs(self.mesh.z - z))) for z in self.scene.span)
+        """For each open end, the z line that bounds the solids, and the way out (±1)."""
+        first, last = (int(np.argmin(np.abs(self.mesh.z - z))) for z in self.mesh.span)
         return [(last, 1)] if self.mesh.half_z else [(first, -1), (last, 1)]
 
     def rows(self, k: int, way: int) -> tuple[int, int]:
@@ -96,7 +97,7 @@ class Model:
         far = int(np.searchsorted(distance, distance[near] + PROBE_SPACING * C0 / self.scene.stop))
         return near, min(far, len(distance) - 2)
 
-    def box(self, low: tuple[int, ...], high: tuple[int, ...], pad: float = 0.0) -> Box:
+    def box(self, low: Sequence[int], high: Sequence[int], pad: float = 0.0) -> Box:
         """From one node (i, j, k) to another, grown by `pad`."""
         return [
             [lines[index] + side * pad for lines, index in zip(self.mesh.lines, node, strict=True)]
@@ -108,7 +109,12 @@ class Model:
         """Two rows across each port, then single probes that help to tell resonances apart."""
         rows = [k + way * row for k, way in self.ports for row in self.rows(k, way)]
         z, count = self.mesh.z, int(np.ptp(self.mesh.z) * self.scene.stop / C0)
-        places = [each.bounds[2][0] - each.detail for each in self.scene.solids if each.z > z[0]]
+        solids = [each for each in self.scene.solids if each.z > z[0]]
+        places = [
+            *dict.fromkeys(
+                each.bounds[2][0] - min(each.detail, 3 * self.mesh.reach) for each in solids
+            )
+        ]
         places += [*np.linspace(z[0], z[-1], min(count, MOST_SPREAD) + 2)[1:-1]]
         i = int(np.searchsorted(self.mesh.x, self.scene.a / 8))
         singles = np.searchsorted(z, places).clip(1, len(z) - 2).tolist()
@@ -145,7 +151,9 @@ class Model:
             cell = abs(z[k] - z[k - way])
             box = self.box((0, 0, k), (-1, -1, k), pad=0.3 * cell)
             sheets.append({"values": {"kappa": 2 / (impedance * cell)}, "boxes": [box]})
-        metal = [self.box(*plate, pad=self._pad) for plate in metal_plates(self.cells)]
+        metal = [
+            self.box(ends[::2], ends[1::2], self._pad) for ends in metal_blocks(self.cells.metal)
+        ]
         return [
             *cell_materials(self.scene, self.mesh, self.cells, self.loss),
             *sheets,

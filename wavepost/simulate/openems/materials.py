@@ -7,7 +7,7 @@ last of all slabs of empty guide, which change nothing but end the search at onc
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,14 @@ import numpy as np
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import MU0
 from wavepost.simulate.openems.grid.cells import Cells, wall_skin
-from wavepost.simulate.openems.grid.mesh import Mesh
+from wavepost.simulate.openems.grid.mesh import Mesh, after
 
 Box = list[list[float]]
 Material = dict[str, Any]
-Node = tuple[int, int, int]
 
 
 def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[Material]:
-    """One box for each run of equal cells along y. Real metal's Zs is `loss` times the true one.
+    """One box for each block of equal cells. Real metal's Zs is `loss` times the true one.
 
     openEMS samples a node's three edges and three faces between ¼ of a cell before it and ½
     after it, so a box from -0.4 to 0.6 sets those six values and no others.
@@ -33,29 +32,31 @@ def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[
     empty = _values(scene, np.ones_like(walls), np.ones_like(walls), 0 * walls, walls)
     plain = (values == empty).all(axis=-1)
 
-    x, y, z = (_fences(lines) for lines in mesh.lines)
-    boxes = defaultdict(list)
-    for i, k, j, stop in _equal_runs(values, plain):
-        boxes[*values[i, k, j].tolist()].append([[x[i], y[j], z[k]], [x[i + 1], y[stop], z[k + 1]]])
-    cut = [_material(key, group) for key, group in boxes.items()]
+    fences = [_fences(lines) for lines in mesh.lines]
 
-    def empty_guide(stretches: list[tuple[int, int]]) -> list[Material]:
-        """A box for each part of the cross-section, the largest last."""
-        return [
-            _material(
-                empty[i, 0, j].tolist(),
-                [
-                    [[x[i], y[j], z[start]], [x[right], y[top], z[stop]]]
-                    for start, stop in stretches
-                ],
+    def grouped(values: np.ndarray, where: np.ndarray) -> list[Material]:
+        """The equal values[x, y, z, value] where that holds, the commonest last."""
+        rows = np.ascontiguousarray(values[where])
+        _, first, which, count = np.unique(
+            rows.view(f"V{rows.strides[0]}").ravel(), True, True, True
+        )
+        labels = np.zeros(where.shape, int)
+        labels[where] = 1 + which
+        boxes = defaultdict(list)
+        for label, *ends in _blocks(labels).tolist():
+            boxes[label - 1].append(
+                [[fences[n][i] for n, i in enumerate(ends[side::2])] for side in (0, 1)]
             )
-            for i, right, j, top in _equal_parts(empty[:, 0])
+        return [
+            _material(rows[first[n]].tolist(), boxes[n]) for n in np.argsort(count, kind="stable")
         ]
 
-    everywhere = empty_guide([(0, len(mesh.z))]) if walls.any() else []
-    if not cut:
+    empty = np.broadcast_to(empty, values.shape)
+    everywhere = grouped(empty, np.ones_like(plain)) if walls.any() else []
+    if plain.all():
         return everywhere
-    slabs = empty_guide([(start, stop) for _, start, stop in _runs(plain.all(axis=(0, 2))[None])])
+    cut, (x, _, z) = grouped(values, ~plain), fences
+    slabs = grouped(empty, np.broadcast_to(plain.all(axis=(0, 1)), plain.shape))
     if len(mesh.y) == 3:  # only E_y, H_x and H_z exist, and all are sampled in mid-layer
         margin = 0.45 * mesh.y[1]
         between = [[[x[0], at - margin, z[0]], [x[-1], at + margin, z[-1]]] for at in mesh.y]
@@ -66,10 +67,10 @@ def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[
 def _values(
     scene: Scene, eps: np.ndarray, mu: np.ndarray, conductivity: np.ndarray, skin: np.ndarray
 ) -> np.ndarray:
-    """[x, z, y, value]: three each of ε, μ, and the electric and the magnetic conductivity."""
+    """[x, y, z, value]: three each of ε, μ, and the electric and the magnetic conductivity."""
     resistance = 2 * np.pi * scene.centre * MU0 * skin / 2
     values = np.concatenate([eps, mu + skin / 2, conductivity, resistance], dtype=np.float32)
-    return values.transpose(1, 3, 2, 0)
+    return np.moveaxis(values + 0, 0, -1)
 
 
 def _material(values: Sequence[float], boxes: list[Box]) -> Material:
@@ -77,39 +78,45 @@ def _material(values: Sequence[float], boxes: list[Box]) -> Material:
     return {"values": {name: each for name, each in named.items() if any(each)}, "boxes": boxes}
 
 
-def _equal_parts(section: np.ndarray) -> list[tuple[int, int, int, int]]:
-    """The rectangles (i, stop, j, stop) of equal values[x, y, value], by rising size."""
-    across = 1 + np.flatnonzero((section[1:] != section[:-1]).any(axis=(1, 2)))
-    up = 1 + np.flatnonzero((section[:, 1:] != section[:, :-1]).any(axis=(0, 2)))
-    xs, ys = [0, *across, section.shape[0]], [0, *up, section.shape[1]]
-    parts = [(*x, *y) for x in pairwise(xs) for y in pairwise(ys)]
-    return sorted(parts, key=lambda part: (part[1] - part[0]) * (part[3] - part[2]))
+def metal_blocks(metal: np.ndarray) -> Iterator[list[int]]:
+    """First and last node, in turn along x, y and z, of blocks that hold just the metal edges.
+
+    Whole cells come first, then faces, and then what single edges are left.
+    """
+    left = metal.copy()
+    for axes in (each for count in (3, 2, 1) for each in combinations(range(3), count)):
+        is_whole, is_wanted = np.ones(metal.shape[1:], bool), np.zeros(metal.shape[1:], bool)
+        for axis in axes:
+            whole, wanted = metal[axis], left[axis]
+            for across in set(axes) - {axis}:
+                whole, wanted = whole & after(whole, across), wanted | after(wanted, across)
+            is_whole &= whole
+            is_wanted |= wanted
+            np.moveaxis(is_whole, axis, 0)[-1] = False
+        for _, *ends in _blocks(is_whole & is_wanted, axes).tolist():
+            ends = [end - (n % 2 and n // 2 not in axes) for n, end in enumerate(ends)]
+            for axis in axes:
+                left[axis][
+                    *(slice(ends[2 * n], ends[2 * n + 1] + (n != axis)) for n in range(3))
+                ] = False
+            yield ends
 
 
-def _equal_runs(values: np.ndarray, plain: np.ndarray) -> list[list[int]]:
-    """[i, k, first j, stop j] of each run along y that is not plain, the shortest first."""
-    change = np.ones((*plain.shape[:2], plain.shape[2] + 1), bool)
-    change[..., 1:-1] = (values[:, :, 1:] != values[:, :, :-1]).any(axis=-1) | np.diff(plain)
-    starts = np.argwhere(change[..., :-1] & ~plain)
-    stops = np.argwhere(change[..., 1:] & ~plain)[:, 2] + 1
-    return sorted(np.column_stack([starts, stops]).tolist(), key=lambda run: run[3] - run[2])
-
-
-def metal_plates(cells: Cells) -> Iterator[tuple[Node, Node]]:
-    """Thin plates through each row of metal nodes, along z and along x."""
-    height = cells.metal.sum(axis=1)
-    for top in np.unique(height[height > 0]):
-        for i, start, stop in _runs(height >= top):
-            yield (i, 0, start), (i, top - 1, stop - 1)
-        for k, start, stop in _runs(top <= height.T):
-            yield (start, 0, k), (stop - 1, top - 1, k)
-
-
-def _runs(rows: np.ndarray) -> Iterator[tuple[int, int, int]]:
-    """(row, start, stop) of each run of True."""
-    edges = np.argwhere(np.diff(np.pad(rows, [(0, 0), (1, 1)])))
-    for (row, start), (_, stop) in edges.reshape(-1, 2, 2):
-        yield row, start, stop
+def _blocks(labels: np.ndarray, along: Sequence[int] = (1, 0, 2)) -> np.ndarray:
+    """[block, 7]: of each block of one label but 0, that label, and its start and stop by axis."""
+    nodes = np.argwhere(labels)
+    table = np.column_stack([labels[*nodes.T], np.repeat(nodes, 2, axis=1) + np.array([0, 1] * 3)])
+    for axis in along if len(table) else ():
+        start, stop = 1 + 2 * axis, 2 + 2 * axis
+        others = [column for column in range(7) if column not in (start, stop)]
+        table = table[np.lexsort(table[:, [start, *others]].T)]
+        goes_on = (table[1:, others] == table[:-1, others]).all(axis=1) & (
+            table[1:, start] == table[:-1, stop]
+        )
+        stops = table[np.r_[~goes_on, True], stop]
+        table = table[np.r_[True, ~goes_on]]
+        table[:, stop] = stops
+    return table
 
 
 def _fences(lines: np.ndarray) -> list[float]:

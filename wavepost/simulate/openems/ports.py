@@ -1,8 +1,8 @@
 """From probe voltages to waves and S-parameters.
 
 Each port has two rows of probes in plain guide. Projected on TE10, a row gives one voltage. In the
-lead that voltage is V(z) = V cos βz + jI sin βz, with z outward from the posts and I the inward
-current times the wave impedance, so the two rows give V and I at the posts. The waves there are
+lead that voltage is V(z) = V cos βz + jI sin βz, with z outward from the solids and I the inward
+current times the wave impedance, so the two rows give V and I at the solids. The waves there are
 
     a = (V + I) / 2,    b = (V − I) / 2.
 
@@ -61,15 +61,16 @@ class Ports:
         scene = self.model.scene
         waves = []  # [port, in or out, run, frequency]
         for port in range(len(self.model.ports)):
-            voltage, current = self._at_the_posts(port, spectra, frequency)
+            voltage, current = self._at_the_solids(port, spectra, frequency)
             waves.append([voltage + current, voltage - current])
         if self.model.mesh.half_z:  # port 1 mirrors port 2: evenly in one run, oddly in the other
             waves.insert(0, [wave * np.array([[1], [-1]]) for wave in waves[0]])
-        delay = np.exp(-scene.gamma(frequency)[:, None] * scene.leads)[:, :, None]
+        leads = np.array([self.model.mesh.span[0], scene.length - self.model.mesh.span[1]])
+        delay = np.exp(-scene.gamma(frequency)[:, None] * leads)[:, :, None]
         incoming, outgoing = np.transpose(waves, (1, 3, 0, 2)) / 2
         return np.array([incoming / delay, outgoing * delay])
 
-    def _at_the_posts(
+    def _at_the_solids(
         self, port: int, spectra: np.ndarray, frequency: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """V and I [run, frequency] where the port's lead begins, by Cramer's rule."""
@@ -97,7 +98,7 @@ class Ports:
         return 2 / step * np.arcsin(C0 * self._mesh_wavenumber(frequency) * step / 2)
 
     def _mesh_wavenumber(self, frequency: np.ndarray) -> np.ndarray:
-        """The k at which the mesh between the posts has the true guide wavelength.
+        """The k at which the mesh between the solids has the true guide wavelength.
 
         That keeps resonances from drifting with the mesh. An empty line is read at the true k,
         since its β is the very thing that it is simulated for.
@@ -115,7 +116,7 @@ class Ports:
 def _standing_waves(cells: np.ndarray, beta_squared: np.ndarray) -> np.ndarray:
     """[line, 2, frequency]: the mesh's own waves that start with unit value, and with unit slope.
 
-    They carry the probes' voltages back to the posts exactly, so a coarse lead adds no error.
+    They carry the probes' voltages back to the solids exactly, so a coarse lead adds no error.
     """
     voltage, slope = np.eye(2)[:, :, None] * np.ones(len(beta_squared))
     waves = [voltage]

@@ -57,6 +57,16 @@ def _structure(job: dict[str, Any]) -> Any:
             solid.AddBox(start, stop, priority=index)
         for start, stop, radius in material.get("cylinders", ()):
             solid.AddCylinder(start, stop, radius, priority=index)
+        for start, stop, radius, wall in material.get("tubes", ()):
+            solid.AddCylindricalShell(start, stop, radius, wall, priority=index)
+        for centre, radius in material.get("spheres", ()):
+            solid.AddSphere(centre, radius, priority=index)
+        for vertices, faces in material.get("polyhedra", ()):
+            polyhedron = solid.AddPolyhedron(priority=index)
+            for vertex in vertices:
+                polyhedron.AddVertex(*vertex)
+            for face in faces:
+                polyhedron.AddFace(face)
     if source := job.get("source"):
         excitation = csx.AddExcitation("source", 0, [0, 1, 0])
         excitation.SetWeightFunction([source["profile"]] * 3)

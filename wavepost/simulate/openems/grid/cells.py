@@ -8,21 +8,30 @@ Real metal's Zs = jωμ d puts the voltage Zs H on a metal edge, so the face bes
 is larger by d × (metal perimeter) / (area). d is complex, so that is a magnetic conductivity too.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from wavepost.geometry.metals import skin_depth
 from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.solid import Solid
 from wavepost.geometry.units import EPS0
-from wavepost.simulate.openems.grid.mesh import Mesh, cell_widths, dual_widths
-from wavepost.simulate.openems.grid.post.cells import PostCells, refined_posts
+from wavepost.simulate.openems.grid import cut, slivers, wedges
+from wavepost.simulate.openems.grid.mesh import Lines, Mesh, after
+from wavepost.simulate.openems.grid.post.cells import refined_posts
 
-# How much stiffer than a whole cell a sliver may be, for an edge and for a face. The field on such
-# an edge is nearly zero, but at a rim, so extra capacitance costs little and saves the time step.
-# A face's field is not, so it is softened less.
-EDGE_STIFFNESS = 1.5
-FACE_STIFFNESS = 4.0
+# A curved or slanted surface is found with so many rays across a face of the mesh, and across half
+# a cell of a dielectric. Where nothing varies with y, many more cost little.
+FACE_STEPS = 8
+FILLING_SAMPLES = 3
+FLAT_FILLING_SAMPLES = 8
+# The current crowds to a right-angled edge, so the faces beside it lose this much more than their
+# own field shows. It follows from ∫ |∇W|² along the metal, less the mesh's sum.
+CROWDING = 1.1
+# Solids with more z lines than this between them are taken apart.
+APART = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,95 +41,29 @@ class Cells:
     eps: np.ndarray
     mu: np.ndarray
     conductivity: np.ndarray  # S/m
-    metal: np.ndarray  # [x, y, z]; an edge between two metal nodes is metal
+    metal: np.ndarray  # whether the edge is
     skin: np.ndarray  # δ × perimeter / area, with δ the skin depth at mid-band
 
 
 def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
     eps, mu = np.ones((3, *mesh.shape), complex), np.ones((3, *mesh.shape))
-    metal, skin = np.zeros(mesh.shape, bool), np.zeros((3, *mesh.shape))
-    posts = refined_posts(scene, mesh)
+    metal, skin = np.zeros(mu.shape, bool), np.zeros(mu.shape)
+    posts, others = refined_posts(scene, mesh)
     for post in posts:
-        if post.rod.permittivity:
-            eps[post.window] += post.dielectric() - 1
-            continue
-        own_eps, own_mu = post.metal()
-        eps[post.window] *= own_eps
-        mu[post.window] *= own_mu
-        metal[post.window] |= post.metal_nodes()
-        if post.rod.conductivity:
-            skin[post.window] += post.skin()
+        post.fill(eps, mu, metal, skin)
+    of_posts = mu.copy()
+    for solids, k in _groups(others, mesh):
+        _fill(scene, mesh, solids, k, [each[..., k] for each in (eps, mu, metal, skin)])
     cells = Cells(eps.real.copy(), mu, -2 * np.pi * scene.centre * EPS0 * eps.imag, metal, skin)
-    _soften_slivers(mesh, cells, posts)
+
+    # E_y is nearly nil beside an upright surface, so there a sliver is best softened by ε_y.
+    raised = slivers.load_edges(mesh, cells.eps, mu if scene.uniform_in_y else of_posts)
+    for post in posts:
+        post.make_up_for(raised, cells.eps)
+    for axis in range(3) if others and not scene.uniform_in_y else [1]:
+        slivers.widen_faces(mesh, axis, ~metal / cells.eps, mu)
     skin += mu * wall_skin(scene, mesh)
     return cells
-
-
-def metal_edges(metal: np.ndarray) -> np.ndarray:
-    return np.stack([metal & _next(metal, axis) for axis in range(3)])
-
-
-def _soften_slivers(mesh: Mesh, cells: Cells, posts: list[PostCells]) -> None:
-    """Raise ε_y beside thin vertical faces, and move area into thin horizontal ones.
-
-    A sliver's small L resonates with the C around it far above any other cell, and would set the
-    time step. Its stiffness is that 1/LC over a whole cell's.
-    """
-    eps, mu, solid = cells.eps, cells.mu, metal_edges(cells.metal)
-    raised = np.maximum(_edge_stiffness(mesh, mu) / EDGE_STIFFNESS - eps[1], 0)
-    eps[1] += raised
-    for post in posts:
-        if not post.rod.uniform_in_y and not post.rod.permittivity:
-            post.rim.make_up_for(raised[post.window], *post.lines, eps[post.window])
-    opening = ~solid / eps
-    added = np.maximum(_face_stiffness(mesh, opening) / FACE_STIFFNESS - mu[1], 0)
-    mu[1] -= _lent_by_neighbours(mesh, added, opening, mu[1])
-    mu[1] += added
-
-
-def _edge_stiffness(mesh: Mesh, mu: np.ndarray) -> np.ndarray:
-    """[x, y, z]: the mean 1/μ of the four vertical faces around each y edge."""
-    actual, plain = np.zeros((2, *mesh.shape))
-    for axis in 0, 2:
-        dual_width = dual_widths(mesh.lines)[axis]
-        weight = np.broadcast_to(1 / cell_widths(mesh.lines)[axis], mesh.shape)
-        for total, values in (actual, weight / mu[2 - axis]), (plain, weight):
-            total += (values + np.roll(values, 1, axis)) / dual_width
-    return actual / np.maximum(plain, 1e-99)
-
-
-def _face_stiffness(mesh: Mesh, opening: np.ndarray) -> np.ndarray:
-    """[x, y, z]: the mean `opening`, 1/ε or 0 in metal, of the edges around each y face."""
-    actual, plain = np.zeros((2, *mesh.shape))
-    for axis in 0, 2:
-        edge, width = opening[2 - axis], cell_widths(mesh.lines)[axis]
-        actual += (edge + _next(edge, axis)) / width**2
-        plain += 2 / width**2
-    return actual / np.maximum(plain, 1e-99)
-
-
-def _lent_by_neighbours(
-    mesh: Mesh, added: np.ndarray, opening: np.ndarray, free: np.ndarray
-) -> np.ndarray:
-    """What each face gives up so that the slivers beside it grow at no change in total area.
-
-    A neighbour lends in proportion to its own `free` area and to the `opening` between the two.
-    """
-    area = np.outer(*(np.diff(v, append=2 * v[-1] - v[-2]) for v in (mesh.x, mesh.z)))[:, None]
-    shares = {}  # by the axis and the way to the neighbour
-    for axis in 0, 2:
-        edge = opening[2 - axis]
-        shares[axis, -1] = edge * np.roll(free, 1, axis)
-        shares[axis, 1] = _next(edge, axis) * _next(free, axis)
-    per_share = added * area / (sum(shares.values()) + 1e-12)
-    lent = sum(np.roll(per_share * share, way, axis) for (axis, way), share in shares.items())
-    return np.minimum(lent / area, free / 3)
-
-
-def _next(values: np.ndarray, axis: int) -> np.ndarray:
-    """The value at the next node along the axis; the last node repeats its own."""
-    count = values.shape[axis]
-    return values.take(np.minimum(np.arange(1, count + 1), count - 1), axis)
 
 
 def wall_skin(scene: Scene, mesh: Mesh) -> np.ndarray:
@@ -132,5 +75,74 @@ def wall_skin(scene: Scene, mesh: Mesh) -> np.ndarray:
     if not mesh.half_x:
         skin[1:, 0] += 1 / width[0]
     skin[::2, :, 0] += 1 / height[0]
-    skin[::2, :, -2:] += 1 / height[-1]
+    if not mesh.half_y:
+        skin[::2, :, -2:] += 1 / height[-1]
     return skin * skin_depth(scene.centre, scene.conductivity)
+
+
+def _groups(solids: list[Solid], mesh: Mesh) -> Iterator[tuple[list[Solid], slice]]:
+    """Those that are near one another, and the z lines around them."""
+    group: list[Solid] = []
+    start = stop = 0
+    for solid in sorted(solids, key=lambda each: each.bounds[2]):
+        low, high = np.searchsorted(mesh.z, solid.bounds[2]) + np.array([-APART, APART]) // 2
+        if group and low >= stop:
+            yield group, slice(start, stop)
+            group = []
+        start, stop = start if group else max(low, 0), max(stop, high)
+        group.append(solid)
+    if group:
+        yield group, slice(start, stop)
+
+
+def _fill(
+    scene: Scene, mesh: Mesh, solids: list[Solid], k: slice, window: list[np.ndarray]
+) -> None:
+    """Put any solids into the `window` of the cells that is on the z lines k."""
+    all_eps, all_mu, metal, skin = window
+    lines, metals = (mesh.x, mesh.y, mesh.z[k]), [each for each in solids if not each.permittivity]
+    used = np.ones((2, 3, 1, 1, 1), bool)  # [E or H, axis]
+    if scene.uniform_in_y:  # the other components' slivers would only slow the run
+        used[0, ::2] = used[1, 1] = False
+
+    fillings = defaultdict(list)
+    for solid in sorted(solids, key=lambda each: (each.permittivity or 0, each.loss_tangent))[::-1]:
+        if solid.permittivity:
+            fillings[complex(scene.permittivity(solid, scene.centre))].append(solid)
+    if fillings:
+        samples = FLAT_FILLING_SAMPLES if scene.uniform_in_y else FILLING_SAMPLES
+        found = cut.permittivity(metals, fillings, lines, 1 if mesh.is_square else samples)
+        all_eps *= np.where(used[0], found, 1)
+    if not metals:
+        return
+
+    edges = cut.free_edges(metals, lines)
+    faces = cut.free_faces(metals, lines, 1 if mesh.is_square else FACE_STEPS)
+    is_open = np.array([_any_around(edges > 0, axis) for axis in range(3)])
+    eps, mu = 1 / np.where(edges > 0, edges, 1), np.where(is_open, np.maximum(faces, 1e-6), 1)
+    pieces = wedges.bare_pieces(metals, mesh)
+    by_electric, _ = wedges.correction(pieces, lines, eps, is_electric=True)
+    by_magnetic, singularity = wedges.correction(pieces, lines, mu, is_electric=False)
+    all_eps *= np.where(used[0] & (edges > 0), eps * by_electric, 1)
+    all_mu *= np.where(used[1] & is_open, mu * by_magnetic, 1)
+    metal |= edges == 0
+
+    if any(each.conductivity for each in metals):
+        area = cut.perimeters(edges, faces, lines) * (1 + CROWDING * singularity)
+        skin += used[1] * is_open * area * _skin_depths(scene, metals, lines)
+
+
+def _skin_depths(scene: Scene, metals: list[Solid], lines: Lines) -> np.ndarray:
+    """Of the best conductor that each face touches."""
+    depths = np.zeros((3, *map(len, lines)))
+    for sigma in sorted({each.conductivity for each in metals}, key=lambda each: each or np.inf):
+        edges = cut.free_edges([each for each in metals if each.conductivity == sigma], lines)
+        for axis in range(3):
+            depths[axis][_any_around(edges < 1, axis)] = skin_depth(scene.centre, sigma)
+    return depths
+
+
+def _any_around(edges: np.ndarray, axis: int) -> np.ndarray:
+    """[x, y, z]: whether that holds for any edge of each face across the axis."""
+    one, two = edges[axis - 1], edges[axis - 2]
+    return one | after(one, axis - 2) | two | after(two, axis - 1)

@@ -13,8 +13,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from wavepost.geometry.scene import SAME, Scene
-from wavepost.geometry.shapes.solid import Solid
+from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.solid import SAME, SKIN, Feature, Solid, Stretch
 from wavepost.geometry.units import C0
 
 # Cell sizes at level 1, in the shortest wavelength: across the solids' region, and in the leads,
@@ -25,6 +25,8 @@ LARGEST_IN_LEAD = 0.4
 GROWTH = 0.7
 # Anchors closer than this many level-1 cells are merged, since a sliver sets the time step.
 CROWDED = 0.45
+# A flat face gets a line down to this much less room. Without one, it cuts its cells.
+THIN = 0.1
 # A lead damps the echo of the slowest evanescent mode by e^-LEAD_DECAY / n³, which is small
 # against the mesh error and, as it changes with the level, shows in the error estimate.
 LEAD_DECAY = 7.0
@@ -33,7 +35,7 @@ LEAD_DECAY = 7.0
 REACH = 1.0
 
 Lines = tuple[np.ndarray, np.ndarray, np.ndarray]
-Feature = tuple[float, float, float]  # from, to, and the level-1 cell size there
+Sized = tuple[Feature, float]  # and the level-1 cell size there
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,9 @@ class Mesh:
     half_z: bool
     level: int
     reach: float  # how far beyond the solids any cell is changed; the probes stay further out
+    span: Stretch = 0.0, 0.0  # the z between the leads
+    half_y: bool = False  # whether the last y line is a plane of symmetry, and no wall
+    is_square: bool = True  # whether every surface is flat and on a line
 
     @property
     def lines(self) -> Lines:
@@ -74,6 +79,7 @@ def unfolded(lines: np.ndarray) -> np.ndarray:
 
 def whole_lines(mesh: Mesh) -> Lines:
     x, y, z = mesh.lines
+    y = unfolded(y[::-1])[::-1] if mesh.half_y else y
     return unfolded(x) if mesh.half_x else x, y, unfolded(z) if mesh.half_z else z
 
 
@@ -81,25 +87,58 @@ def whole_lines(mesh: Mesh) -> Lines:
 def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
     """The mesh of the smallest part that the scene's symmetry allows; leads are at least `lead`."""
     sizes = {solid: cell_size(scene, solid) for solid in scene.solids}
-    reach, (first, last) = REACH * max(sizes.values(), default=0), scene.span
-
-    def lines(axis: int, start: float, stop: float) -> np.ndarray:
-        features = [(*each, size) for solid, size in sizes.items() for each in solid.features(axis)]
-        largest = _largest_cell(scene)
+    reach, largest = REACH * max(sizes.values(), default=0), _largest_cell(scene)
+    ends = [end for solid, size in sizes.items() for end in _with_room(solid, size)] or scene.span
+    first, last = min(ends), max(ends)
+    limits = [
+        (0.0 if scene.mirrored_in_x else -scene.a / 2, scene.a / 2),
+        (0.0, scene.b / 2 if scene.mirrored_in_y else scene.b),
+        ((first + last) / 2 if scene.mirrored_in_z else first, last),
+    ]
+    lines, is_square = [], not any(each.is_sheet(2) and np.ptp(each.bounds[2]) for each in sizes)
+    for axis, (start, stop) in enumerate(limits):
+        features = [(each, size) for solid, size in sizes.items() for each in solid.features(axis)]
         anchors = _anchors(start, stop, features, largest)
-        return _axis(anchors, features, largest, level)
-
-    z = lines(2, (first + last) / 2 if scene.mirrored_in_z else first, last)
+        is_square &= all(
+            kind != "curve" and (not start < at < stop or _is_among(at, anchors, largest))
+            for (at, _, kind), _ in features
+        )
+        lines.append(_axis(anchors, features + _fillings(scene, axis), largest, level))
     return Mesh(
-        x=lines(0, 0.0 if scene.mirrored_in_x else -scene.a / 2, scene.a / 2),
-        # Three lines are the fewest that openEMS takes.
-        y=np.linspace(0, scene.b, 3) if scene.uniform_in_y else lines(1, 0.0, scene.b),
-        z=_with_leads(scene, z, level, lead, reach),
+        x=lines[0],
+        y=np.linspace(0, scene.b, 3) if scene.uniform_in_y else lines[1],  # openEMS takes no fewer
+        z=_with_leads(scene, lines[2], level, lead, reach),
         half_x=scene.mirrored_in_x,
         half_z=scene.mirrored_in_z,
         level=level,
         reach=reach,
+        span=(first, last),
+        half_y=scene.mirrored_in_y,
+        is_square=is_square,
     )
+
+
+def _with_room(solid: Solid, size: float) -> Stretch:
+    """Its extent along z, or a cell on each side of a sheet."""
+    middle = sum(solid.bounds[2]) / 2
+    return (middle - size, middle + size) if solid.is_sheet(2) else solid.bounds[2]
+
+
+def _fillings(scene: Scene, axis: int) -> list[Sized]:
+    """The wave is shorter throughout a dielectric."""
+    return [
+        (Feature(*solid.bounds[axis], "curve"), _cell_for_wavelength(scene, solid))
+        for solid in scene.solids
+        if solid.permittivity and solid.features(axis)
+    ]
+
+
+def _cell_for_wavelength(scene: Scene, solid: Solid) -> float:
+    return 1.5 * _largest_cell(scene) / (solid.permittivity or 1) ** 0.5
+
+
+def _is_among(at: float, places: Iterable[float], largest: float) -> bool:
+    return any(abs(at - place) < 1e-5 * largest for place in places)
 
 
 def _largest_cell(scene: Scene) -> float:
@@ -121,15 +160,16 @@ def cell_size(scene: Scene, solid: Solid) -> float:
     """At level 1: its detail, or a whole fraction of that for a short wave or a close neighbour."""
     to_own_image = scene.a - 2 * max(map(abs, solid.bounds[0]))
     to_others = [solid.distance(other) for other in scene.solids if other is not solid]
-    for_clearance = max(2 * min([to_own_image, *to_others]), solid.detail / 3)
-    for_wavelength = 1.5 * _largest_cell(scene) / (solid.permittivity or 1) ** 0.5
-    return float(solid.detail / np.ceil(solid.detail / min(for_wavelength, for_clearance)))
+    gaps = [gap for gap in (to_own_image, *to_others) if gap > SKIN * scene.a]
+    for_clearance = max(2 * min(gaps, default=np.inf), solid.detail / 3)
+    wanted = min(_cell_for_wavelength(scene, solid), for_clearance)
+    return float(solid.detail / np.ceil(solid.detail / wanted))
 
 
-def _wanted(position: np.ndarray, features: Iterable[Feature], largest: float) -> np.ndarray:
+def _wanted(position: np.ndarray, features: Iterable[Sized], largest: float) -> np.ndarray:
     """The level-1 cell size: that of the nearest feature, growing smoothly up to `largest`."""
     size = np.full(np.shape(position), largest)
-    for low, high, near in features:
+    for (low, high, _), near in features:
         distance = np.maximum(0, np.maximum(low - position, position - high))
         size = np.minimum(size, _grown(min(near, largest), distance, largest))
     return size
@@ -140,32 +180,40 @@ def _grown(near: float, distance: np.ndarray | float, largest: float) -> np.ndar
     return near + room * np.tanh(GROWTH * distance / room)
 
 
-def _anchors(start: float, stop: float, features: Sequence[Feature], largest: float) -> list[float]:
-    """The ends and the sharp edges; then the middles and sides of curves, while they fit."""
-    ordered = sorted(features, key=lambda feature: feature[2])
-    candidates = [(low + high) / 2 for low, high, _ in ordered]
-    candidates += [side for low, high, _ in ordered for side in (low, high)]
-    kept = [*{start, stop, *(low for low, high, _ in features if start < low == high < stop)}]
-    for position in candidates:
+def _anchors(start: float, stop: float, features: Sequence[Sized], largest: float) -> list[float]:
+    """The ends and the planes; then faces, and the middles and sides of curves, while they fit."""
+    ordered = [feature for feature, _ in sorted(features, key=lambda each: each[1])]
+    curves = [(low, high) for low, high, kind in ordered if kind == "curve"]
+    candidates = [(at, 1e-5) for at, _, kind in ordered if kind == "plane"]
+    candidates += [(at, THIN) for at, _, kind in ordered if kind == "face"]
+    candidates += [((low + high) / 2, CROWDED) for low, high in curves]
+    candidates += [(side, CROWDED) for sides in curves for side in sides]
+    kept = [start, stop]
+    for position, least in candidates:
         room = min(abs(position - other) for other in kept)
-        needed = CROWDED * _wanted(np.array(position), features, largest)
-        if start < position < stop and room > needed:
+        if start < position < stop and room > least * _wanted(
+            np.array(position), features, largest
+        ):
             kept.append(position)
     return sorted(kept)
 
 
 def _axis(
-    anchors: Sequence[float], features: Sequence[Feature], largest: float, level: int
+    anchors: Sequence[float], features: Sequence[Sized], largest: float, level: int
 ) -> np.ndarray:
     """Lines through the anchors, evenly spaced in the count of cells, ∫ ds / (wanted size)."""
-    lines = [anchors[0]]
+    lines, faces = [anchors[0]], [at for (at, _, kind), _ in features if kind == "face"]
     for low, high in pairwise(anchors):
         # Samples crowd towards the anchors, where the cells can be very small.
         position = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 401)) ** 2
         density = 1 / _wanted((position[:-1] + position[1:]) / 2, features, largest)
         count = np.r_[0, np.cumsum(np.diff(position) * density)]
-        # A thin layer is not split until the cells beside it are as thin.
-        cells = level * round(count[-1]) if count[-1] > 0.6 else int(np.ceil(level * count[-1]))
+        cells = level * max(round(count[-1]), 1)
+        # A thin layer is not split until the cells beside it are as thin. Beside a flat face it
+        # must be, since the sharp edges there need the same pattern of cells at every level.
+        is_beside_face = any(_is_among(end, faces, largest) for end in (low, high))
+        if count[-1] <= (THIN / 2 if is_beside_face else 0.6):
+            cells = int(np.ceil(level * count[-1]))
         lines += [*np.interp(np.arange(1, cells) * count[-1] / cells, count, position), high]
     return np.array(lines)
 
@@ -193,3 +241,9 @@ def cell_widths(lines: Lines) -> tuple[np.ndarray, ...]:
 def dual_widths(lines: Lines) -> tuple[np.ndarray, ...]:
     """Likewise, of the cell about each line."""
     return np.ix_(*(np.diff(midpoints(each)) for each in lines))
+
+
+def after(values: np.ndarray, axis: int) -> np.ndarray:
+    """The value at the next node along the axis; the last node repeats its own."""
+    count = values.shape[axis]
+    return values.take(np.minimum(np.arange(1, count + 1), count - 1), axis)

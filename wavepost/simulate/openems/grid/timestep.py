@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from wavepost.geometry.units import C0
-from wavepost.simulate.openems.grid.cells import Cells, metal_edges
+from wavepost.simulate.openems.grid.cells import Cells
 from wavepost.simulate.openems.grid.mesh import Mesh, cell_widths, midpoints
 
 # Lanczos finds the highest resonance from below, to a few parts in a thousand.
@@ -38,7 +38,7 @@ def _circuit(mesh: Mesh, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """C^-½ of each edge, 0 where it is shorted, and 1/L of each face: [axis, x, y, z]."""
     primal = cell_widths(mesh.lines)
     dual = np.ix_(*(np.diff(np.clip(midpoints(v), v[0], v[-1])) for v in mesh.lines))
-    free = ~metal_edges(cells.metal)
+    free = ~cells.metal
     for axis in range(3):
         np.moveaxis(free[axis], axis, 0)[-1] = False  # no edge leaves the last line
     free[::2, :, [0, -1]] = False  # the bottom and top walls

@@ -1,0 +1,138 @@
+"""A block: a box along the guide's axes."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from wavepost.geometry.fields import Position, Quantity, Size
+from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.shapes.solid import (
+    SKIN,
+    Feature,
+    Placed,
+    Rays,
+    Solid,
+    Stretch,
+    chord,
+)
+from wavepost.geometry.shapes.surface import Wedges, prism, rim, unit
+from wavepost.geometry.units import MM
+
+
+@dataclass(frozen=True, kw_only=True)
+class Brick(Solid):
+    y: float
+    size: tuple[float, float, float]
+
+    @classmethod
+    def cut(cls, bounds: ArrayLike, guide: Guide, **common: Any) -> list[Solid]:
+        """What the walls leave of a box with these bounds in mm, [axis, from or to]."""
+        walls = np.array([[-guide.a / 2, guide.a / 2], [0, guide.b], [-np.inf, np.inf]])
+        low, high = np.clip(bounds, walls[:, :1], walls[:, 1:]).T
+        (x, y, z), size = ((low + high) / 2 * MM).tolist(), (high - low).round(9) * MM
+        return (
+            [cls(x=x, y=y, z=z, size=tuple(size.tolist()), **common)] if all(size[:2] > 0) else []
+        )
+
+    @property
+    def bounds(self) -> tuple[Stretch, Stretch, Stretch]:
+        x, y, z = (
+            (at - size / 2, at + size / 2)
+            for at, size in zip((self.x, self.y, self.z), self.size, strict=True)
+        )
+        return x, y, z
+
+    @property
+    def uniform_in_y(self) -> bool:
+        return not self.features(1)
+
+    @property
+    def detail(self) -> float:
+        """A wall mirrors it, so a size that ends there counts twice, as does a gap to a wall."""
+        (left, right), (bottom, top), _ = self.bounds
+        sizes = [size * (1 if len(self.faces(n)) == 2 else 2) for n, size in enumerate(self.size)]
+        gaps = left + self.a / 2, self.a / 2 - right, bottom, self.b - top
+        return self.resolving(*sizes, *(2 * gap for gap in gaps))
+
+    def features(self, axis: int) -> list[Feature]:
+        return self.faces(axis)
+
+    def chords(self, axis: int, rays: Rays) -> np.ndarray:
+        low, high = np.transpose(self.bounds) + SKIN * self.a * np.array([[-1], [1]])
+        one, two = ((low[n] < rays[n]) & (rays[n] < high[n]) for n in (axis - 1, axis - 2))
+        return chord(one & two, low[axis], high[axis])
+
+    def wedges(self) -> Wedges:
+        thinnest = int(np.argmin(self.size))
+        if self.is_sheet(thinnest):
+            return rim(np.mean(self._ends(thinnest), axis=0), thinnest, 0)
+        front, back = self._ends(2)
+        lengthwise = Wedges(
+            front,
+            back,
+            unit(np.sign(front - front.mean(axis=0)) * [1, 1, 0]),
+            np.full(4, 1.5 * np.pi),
+        )
+        return Wedges.joined(rim(front, 2, -1), rim(back, 2, 1), lengthwise)
+
+    def triangles(self) -> np.ndarray:
+        return prism(*self._ends(2))
+
+    def _ends(self, axis: int) -> list[np.ndarray]:
+        """The corners of the two faces across the axis, anticlockwise."""
+        loops = [[(end, 0, 0), (end, 1, 0), (end, 1, 1), (end, 0, 1)] for end in (0, 1)]
+        return [np.array(self.bounds)[range(3), np.roll(loop, axis, axis=1)] for loop in loops]
+
+
+def boxes(solids: list[Solid]) -> dict[str, list[Any]]:
+    """Bricks as CSXCAD's primitives."""
+    return {"boxes": [(np.transpose(each.bounds) / MM).round(9).tolist() for each in solids]}
+
+
+class Block(Placed):
+    """A box: metal, unless it has a permittivity. It is cut off at the walls.
+
+    Args:
+        length: mm along the guide.
+        width, height: mm; left out, the guide's.
+        y: mm from the bottom wall to its centre; left out, it stands on that wall.
+        z, offset: of its middle, in mm from port 1 and from the centre line.
+        permittivity, loss_tangent, conductivity: as for a `Post`.
+
+    Example:
+        >>> slab = wavepost.Block(length=5, permittivity=2.55)
+    """
+
+    kind: Literal["block"] = "block"
+    length: Size = Field(description="mm along the guide")
+    width: Size | None = Field(default=None, description="mm; left out, the guide's")
+    height: Size | None = Field(default=None, description="mm; left out, the guide's")
+    y: Position | None = Field(
+        default=None, description="mm up to its centre; left out, it stands on the bottom wall"
+    )
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, length: Quantity, width: Quantity | None = ...,
+            height: Quantity | None = ..., y: Quantity | None = ...,
+            z: Quantity | None = ..., offset: Quantity = ..., kind: str = ...,
+            permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
+            conductivity: Quantity | None = ...,
+        ) -> None: ...  # fmt: skip
+
+    def solids(self, guide: Guide) -> list[Solid]:
+        size = np.array([self.width or guide.a, self.height or guide.b, self.length])
+        centre = np.array([self.offset, size[1] / 2 if self.y is None else self.y, self.middle])
+        bounds = np.column_stack([centre - size / 2, centre + size / 2])
+        return Brick.cut(bounds, guide, **self.common(guide))
+
+    def primitives(self, guide: Guide) -> dict[str, list[Any]]:
+        return boxes(self.solids(guide))
+
+    def check(self, guide: Guide, band: Band, key: str) -> None:
+        sizes = {f"{key}.{name}": getattr(self, name) for name in ("length", "width", "height")}
+        self.check_material(guide, band, key, sizes)

@@ -1,0 +1,251 @@
+"""A model: a part from CAD, as an STL file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from hashlib import sha256
+from itertools import product
+from os import PathLike, fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+
+from wavepost.geometry.fields import Quantity
+from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.shapes.polyhedron import Polyhedron
+from wavepost.geometry.shapes.solid import SKIN, Feature, Placed, Rays, Solid, Stretch
+from wavepost.geometry.shapes.stl import read_stl, unpacked
+from wavepost.geometry.shapes.surface import Wedges, unit
+from wavepost.geometry.units import MM, millimetres
+
+# A part that is smaller than this share of the guide's width was probably drawn in another unit.
+SMALLEST = 1 / 12
+# A triangle lies across an axis if its normal is within this angle of it.
+SQUARE = 1e-4
+# Of its flat faces across an axis, and of its sharp edges along the other two, no more than so many
+# get mesh lines: the largest.
+MOST_FEATURES = 12
+# Rays are moved off any edge or vertex that round numbers would put them on, by shares of SKIN.
+_NUDGE = 0.0137, 0.0291, 0.0419
+
+
+@dataclass(frozen=True, eq=False)
+class _Cut:
+    """What the walls leave of a polyhedron. x and z are the polyhedron's own."""
+
+    corners: np.ndarray
+    bounds: np.ndarray  # [axis, from or to]
+    features: list[list[Feature]]
+    is_upright: bool  # the same at every height
+    thinnest: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part(Solid):
+    """A polyhedron whose origin is at (x, 0, z). That is the middle of its width and its length."""
+
+    form: Polyhedron
+
+    @property
+    def cut(self) -> _Cut | None:
+        return _cut(self.form, self.x, self.a, self.b)
+
+    @property
+    def bounds(self) -> tuple[Stretch, Stretch, Stretch]:
+        x, y, z = map(tuple, (self._inside.bounds + self._origin[:, None]).tolist())
+        return x, y, z
+
+    @property
+    def uniform_in_y(self) -> bool:
+        return self._inside.is_upright
+
+    @property
+    def detail(self) -> float:
+        (left, right), (bottom, top), _ = self.bounds
+        gaps = left + self.a / 2, self.a / 2 - right, bottom, self.b - top
+        return self.resolving(self._inside.thinnest, *(2 * gap for gap in gaps))
+
+    def features(self, axis: int) -> list[Feature]:
+        by = float(self._origin[axis])
+        return [
+            Feature(low + by, high + by, kind) for low, high, kind in self._inside.features[axis]
+        ]
+
+    def chords(self, axis: int, rays: Rays) -> np.ndarray:
+        """A ray along its surface counts as inside, so each is cast on every side of itself."""
+        skin, found = SKIN * self.a, []
+        for one, two in product([-1, 1], repeat=2):
+            moves = np.roll([0, one, two], axis) + np.array(_NUDGE)
+            moved = [at - by for at, by in zip(rays, self._origin - skin * moves, strict=True)]
+            found.append(self.form.chords(axis, moved))
+        return np.hstack(found) + self._origin[axis]
+
+    def wedges(self) -> Wedges:
+        own = self.form.wedges
+        return replace(own, start=own.start + self._origin, stop=own.stop + self._origin)
+
+    def triangles(self) -> np.ndarray:
+        return self._inside.corners + self._origin
+
+    def mirrored(self, axis: int, about: float) -> Self | None:
+        if axis == 1:
+            return self if self.form.is_symmetric(1, about, SKIN * self.a) else None
+        is_symmetric = self.form.is_symmetric(axis, 0.0, SKIN * self.a)
+        return super().mirrored(axis, about) if is_symmetric else None
+
+    @property
+    def _origin(self) -> np.ndarray:
+        return np.array([self.x, 0, self.z])
+
+    @property
+    def _inside(self) -> _Cut:
+        assert self.cut
+        return self.cut
+
+
+@lru_cache(maxsize=8)
+def _cut(form: Polyhedron, x: float, a: float, b: float) -> _Cut | None:
+    from trimesh.intersections import slice_faces_plane  # slow to load
+
+    walls, skin = np.array([[-a / 2 - x, a / 2 - x], [0, b], [-np.inf, np.inf]]), SKIN * a
+    vertices, faces = form.vertices / a, form.faces  # trimesh's tolerances suit a size of about 1
+    for axis, end in product(range(2), repeat=2):
+        inward = np.eye(3)[axis] * (1 - 2 * end)
+        point = np.eye(3)[axis] * walls[axis, end] + skin * inward
+        vertices, faces, _ = slice_faces_plane(vertices, faces, inward, point / a)
+    if not len(corners := a * vertices[faces]):
+        return None
+    bounds = np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))]).T
+    bounds = np.where(np.abs(bounds - walls) < 2 * skin, walls, bounds)
+
+    normals = np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))
+    areas = np.linalg.norm(normals, axis=1)
+    slant = np.abs(unit(normals)) * (areas > skin**2)[:, None]
+    is_flat, edges, features = slant > np.cos(SQUARE), form.wedges, []
+    for axis in range(3):
+        own = is_flat[:, axis]
+        found = [
+            Feature(at, at, "face") for at in _largest(corners[own, 0, axis], areas[own], skin)
+        ]
+        if (slanted := corners[~own & (slant[:, axis] > SQUARE), :, axis]).size:
+            is_across = np.abs(edges.along[:, axis]) < SQUARE
+            lengths = np.linalg.norm(edges.stop - edges.start, axis=1)
+            places = _largest(edges.start[is_across, axis], lengths[is_across], skin)
+            found += [
+                Feature(at, at, "curve")
+                for at in places
+                if bounds[axis, 0] <= at <= bounds[axis, 1]
+            ]
+            found.append(Feature(float(slanted.min()), float(slanted.max()), "curve"))
+        features.append(found)
+    return _Cut(corners, bounds, features, not features[1], form.thinnest(corners))
+
+
+def _largest(places: np.ndarray, sizes: np.ndarray, within: float) -> list[float]:
+    """The distinct places that hold the most."""
+    order = np.argsort(places)
+    starts = np.flatnonzero(np.diff(places[order], prepend=-np.inf) > within)
+    if not len(starts):
+        return []
+    totals = np.add.reduceat(sizes[order], starts)
+    return places[order][starts][np.argsort(-totals, kind="stable")[:MOST_FEATURES]].tolist()
+
+
+@lru_cache(maxsize=8)
+def _centred(content: str, scale: float) -> tuple[Polyhedron, np.ndarray]:
+    """In m, about the middle of its width and its length; and where that is in the file."""
+    vertices, faces = unpacked(content)
+    centre = scale * (vertices.min(axis=0) + vertices.max(axis=0)) / 2 * [1, 0, 1]
+    digest = sha256(f"{scale} {content}".encode()).hexdigest()
+    return Polyhedron(digest, scale * vertices - centre, faces), centre
+
+
+def _unit(value: object) -> str:
+    try:
+        millimetres(f"1 {value}")
+    except ValueError:
+        raise ValueError("must be mm, cm, m, um, in or mil") from None
+    return str(value).strip()
+
+
+class Model(Placed):
+    """A part from CAD: metal, unless it has a permittivity. It is cut off at the walls.
+
+    Args:
+        file: a watertight STL. Its axes are the guide's: x across, y up and z along.
+        unit: of the file's numbers, such as "m" or "in"; left out, mm.
+        z, offset: where its origin is put, in mm from port 1 and from the centre line. That is on
+            the bottom wall.
+        permittivity, loss_tangent, conductivity: as for a `Post`.
+        content: the triangles, packed. They are read from the file once, and then go wherever the
+            model does.
+
+    Example:
+        >>> part = wavepost.Model(file="examples/wedge.stl")
+    """
+
+    kind: Literal["model"] = "model"
+    file: str = Field(description="a watertight STL, beside the TOML file")
+    unit: Annotated[str, BeforeValidator(_unit)] | None = Field(
+        default=None, description="of the file's numbers, such as m or in; left out, mm"
+    )
+    content: str = Field(default="", repr=False)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, file: str | PathLike[str], unit: str | None = ..., content: str = ...,
+            z: Quantity | None = ..., offset: Quantity = ..., kind: str = ...,
+            permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
+            conductivity: Quantity | None = ...,
+        ) -> None: ...  # fmt: skip
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read(cls, data: Any, info: ValidationInfo) -> Any:
+        """The context's "folder" is where a file is sought."""
+        if not isinstance(data, Mapping) or not isinstance(data.get("file"), str | PathLike):
+            return data
+        file, folder = fspath(data["file"]), (info.context or {}).get("folder", "")
+        try:
+            content = data.get("content") or read_stl(Path(folder, Path(file).expanduser()))
+        except ValueError as error:
+            raise ValueError(f"file = {file} {error}") from None
+        return {**data, "file": file, "content": content}
+
+    def solids(self, guide: Guide) -> list[Solid]:
+        part = self._part(guide)
+        return [part] if part.cut else []
+
+    def primitives(self, guide: Guide) -> dict[str, list[Any]]:
+        part = self._part(guide)
+        vertices = (part.form.vertices + np.array([part.x, 0, part.z])) / MM
+        return {"polyhedra": [[vertices.tolist(), part.form.faces.tolist()]]}
+
+    def check(self, guide: Guide, band: Band, key: str) -> None:
+        part = self._part(guide)
+        low, high = part.form.mesh.bounds / MM + np.array([part.x, 0, part.z]) / MM
+        size = (high - low).max()
+        if not self.unit and size < SMALLEST * guide.a:
+            name, unit = ("inches", "in") if 25.4 * size > SMALLEST * guide.a else ("metres", "m")
+            raise ValueError(
+                f"{key}.file = {self.file} is only {size:.3g} mm across, so it looks drawn in "
+                f'{name}; if so, give {key}.unit = "{unit}", or else insist with "mm"'
+            )
+        if not part.cut:
+            raise ValueError(
+                f"{key}.file = {self.file} is wholly outside the guide: it spans x = {low[0]:.4g} "
+                f"to {high[0]:.4g} and y = {low[1]:.4g} to {high[1]:.4g} mm, and the guide x = "
+                f"±{guide.a / 2:g} and y = 0 to {guide.b:g} mm. Put its origin on the middle of "
+                f"the bottom wall, with y up, or change {key}.offset or {key}.unit"
+            )
+        self.check_material(guide, band, key, {f"the thickness of {key}": part.cut.thinnest / MM})
+
+    def _part(self, guide: Guide) -> Part:
+        form, centre = _centred(self.content, millimetres(f"1 {self.unit or 'mm'}") * MM)
+        x, _, z = (centre + np.array([self.offset, 0, self.middle]) * MM).tolist()
+        return Part(
+            x=x if abs(x) > SKIN * guide.a * MM else 0.0, z=z, form=form, **self.common(guide)
+        )

@@ -1,0 +1,128 @@
+"""A closed surface of triangles, in m: where rays cross it, its sharp edges, and its symmetries."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wavepost.geometry.shapes.solid import Rays
+from wavepost.geometry.shapes.surface import Wedges, ranges, unit
+
+# Where two triangles turn by more than this many radians, their edge is sharp. Less is a curve.
+SHARP = np.radians(35)
+# Rays are cast at about so many triangles at a time, to bound the memory.
+BATCH = 20_000
+# The thickness is probed at so many points. This share of them may be thinner, as beside an edge.
+PROBES = 200
+THINNER = 0.05
+
+
+@dataclass(frozen=True)
+class Polyhedron:
+    digest: str  # of all that decides the rest
+    vertices: np.ndarray = field(repr=False, compare=False)
+    faces: np.ndarray = field(repr=False, compare=False)
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        return self.vertices[self.faces]
+
+    @cached_property
+    def mesh(self) -> Any:
+        from trimesh import Trimesh  # slow to load
+
+        return Trimesh(self.vertices, self.faces, process=False)
+
+    def chords(self, axis: int, rays: Rays) -> np.ndarray:
+        """As `Solid.chords`. Bodies may overlap, and may be hollow."""
+        u, v = np.broadcast_arrays(rays[axis - 2], rays[axis - 1])
+        ray, depth, way = _crossings(np.roll(self.corners, 2 - axis, axis=2), u.ravel(), v.ravel())
+        order = np.lexsort([depth, ray])
+        ray, depth = ray[order], depth[order]
+        # Each ray leaves as often as it enters, so one running sum serves them all.
+        inside = np.cumsum(way[order]) != 0 if self._is_oriented else np.arange(len(ray)) % 2 == 0
+        changes = np.flatnonzero(np.diff(inside, prepend=False)).reshape(-1, 2).T
+        ray = ray[changes[0]]
+        number = np.arange(len(ray)) - np.searchsorted(ray, ray)
+        found = np.zeros((2, number.max(initial=0) + 1, u.size))
+        found[:, number, ray] = depth[changes]
+        return found.reshape(*found.shape[:2], *u.shape)
+
+    @cached_property
+    def wedges(self) -> Wedges:
+        """Of every sharp edge, as if it were convex. At a concave one, `outward` leads inside."""
+        mesh = self.mesh
+        pairs, ends = mesh.face_adjacency, self.vertices[mesh.face_adjacency_edges]
+        along = unit(ends[:, 1:] - ends[:, :1])
+        inward = mesh.triangles_center[pairs] - ends[:, :1]
+        inward = unit(inward - along * (inward * along).sum(axis=2, keepdims=True))
+        angle = np.arccos(np.clip(inward.prod(axis=1).sum(axis=1), -1, 1))
+        is_sharp = (angle < np.pi - SHARP) & (mesh.area_faces[pairs] > 1e-10 * mesh.area).all(
+            axis=1
+        )
+        return Wedges(ends[:, 0], ends[:, 1], -unit(inward.sum(axis=1)), 2 * np.pi - angle)[
+            is_sharp
+        ]
+
+    def is_symmetric(self, axis: int, about: float, within: float) -> bool:
+        """Its vertices must be, and since those may be joined in other ways, its mass too."""
+        image = self.vertices.copy()
+        image[:, axis] = 2 * about - image[:, axis]
+        if self.mesh.kdtree.query(image, distance_upper_bound=within)[0].max() > within:
+            return False
+        mass = self.mesh.mass_properties
+        products = np.abs(np.delete(mass.inertia[axis], axis)).max()
+        is_balanced = abs(mass.center_mass[axis] - about) < 10 * within
+        return bool(is_balanced and products < 1e-4 * abs(np.trace(mass.inertia)))
+
+    def thinnest(self, corners: np.ndarray) -> float:
+        """The typical least size of the part, or of a gap in it, behind these of its triangles."""
+        normals, rng = (
+            np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)),
+            np.random.default_rng(0),
+        )
+        areas = np.linalg.norm(normals, axis=1)
+        picked = rng.choice(len(areas), PROBES, p=areas / areas.sum())
+        points = np.einsum("pc,pca->pa", rng.dirichlet([1, 1, 1], PROBES), corners[picked])
+        centres, sizes = self.corners.mean(axis=1), []
+        radii = np.linalg.norm(self.corners - centres[:, None], axis=2).max(axis=1)
+        for point, normal in zip(points, normals[picked], strict=True):
+            turn = np.linalg.svd(normal[None])[2][::-1].T  # the normal becomes the last axis
+            near = np.hypot(*((centres - point) @ turn[:, :2]).T) < radii
+            depths = _crossings((self.corners[near] - point) @ turn, np.zeros(1), np.zeros(1))[1]
+            sizes.append(np.abs(depths)[np.abs(depths) > 1e-4 * radii.max()].min(initial=np.inf))
+        return float(np.quantile(sizes, THINNER, method="lower"))
+
+    @cached_property
+    def _is_oriented(self) -> bool:
+        """Whether each edge is passed as often one way as the other."""
+        start, stop = self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel()
+        one, other = (
+            np.sort(a * len(self.vertices) + b) for a, b in [(start, stop), (stop, start)]
+        )
+        return np.array_equal(one, other)
+
+
+def _crossings(corners: np.ndarray, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For rays along the last axis: which one crosses a triangle, where, and which way (±1)."""
+    columns, column = np.unique(u, return_inverse=True)
+    rows, row = np.unique(v, return_inverse=True)
+    order = np.argsort(key := column * (len(rows) + 1) + row)
+    key, found = key[order], []
+    for batch in np.array_split(corners, 1 + len(corners) // BATCH):
+        low, high = batch.min(axis=1), batch.max(axis=1)
+        # The rays within each triangle's bounding box: first its columns, and then their rows.
+        triangle, column = ranges(*np.searchsorted(columns, [low[:, 0], high[:, 0]]))
+        limits = np.searchsorted(rows, [low[:, 1], high[:, 1]])[:, triangle]
+        pair, place = ranges(*np.searchsorted(key, column * (len(rows) + 1) + limits))
+        near, ray = batch[triangle[pair]], order[place]
+        x, y = near[..., 0] - u[ray, None], near[..., 1] - v[ray, None]
+        # The two triangles of an edge get exactly opposite areas, so no ray slips between them.
+        areas = np.roll(x, 1, axis=1) * np.roll(y, 2, axis=1) - np.roll(y, 1, axis=1) * np.roll(
+            x, 2, axis=1
+        )
+        hit = (areas > 0).all(axis=1) | (areas < 0).all(axis=1)
+        total = areas[hit].sum(axis=1)
+        found.append((ray[hit], (areas * near[..., 2])[hit].sum(axis=1) / total, np.sign(total)))
+    return tuple(map(np.concatenate, zip(*found, strict=True)))

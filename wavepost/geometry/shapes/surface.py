@@ -1,0 +1,70 @@
+"""Surfaces and their sharp edges, in m: what several kinds of solid are built from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# A circle is drawn, and its rim followed, as a polygon of so many sides.
+SIDES = 96
+
+
+@dataclass(frozen=True, eq=False)
+class Wedges:
+    """Straight pieces of a solid's sharp, convex edges. Vectors are [piece, axis]."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    outward: np.ndarray  # the unit vector that halves the open angle
+    opening: np.ndarray  # that angle: 3π/2 at a right-angled edge, and 2π at a sheet's
+
+    @classmethod
+    def joined(cls, *parts: "Wedges") -> "Wedges":
+        none = cls(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0))
+        columns = zip(*(vars(each).values() for each in (none, *parts)), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def __getitem__(self, rows: np.ndarray) -> "Wedges":
+        return Wedges(*(column[rows] for column in vars(self).values()))
+
+    @property
+    def along(self) -> np.ndarray:
+        return unit(self.stop - self.start)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300)
+
+
+def circle(centre: tuple[float, float, float], radius: float, axis: int) -> np.ndarray:
+    """[point, axis], anticlockwise about that axis."""
+    angle = 2 * np.pi * np.arange(SIDES) / SIDES
+    flat = np.column_stack([0 * angle, np.cos(angle), np.sin(angle)])
+    return centre + radius * np.roll(flat, axis, axis=1)
+
+
+def rim(loop: np.ndarray, axis: int, way: int, is_hole: bool = False) -> Wedges:
+    """The edge around a flat end that looks this `way` along the axis; 0 for a sheet's edge."""
+    following, normal = np.roll(loop, -1, axis=0), np.eye(3)[axis]
+    aside = unit(np.cross(following - loop, normal)) * (-1 if is_hole else 1)
+    opening = np.full(len(loop), 1.5 * np.pi if way else 2 * np.pi)
+    return Wedges(loop, following, unit(aside + way * normal), opening)
+
+
+def band(one: np.ndarray, two: np.ndarray) -> np.ndarray:
+    """The triangles between two loops of as many points. They face out if `two` is the further."""
+    after_one, after_two = np.roll(one, -1, axis=0), np.roll(two, -1, axis=0)
+    halves = np.stack([one, after_one, after_two], axis=1), np.stack([one, after_two, two], axis=1)
+    return np.concatenate(halves)
+
+
+def prism(one: np.ndarray, two: np.ndarray) -> np.ndarray:
+    """The same, closed at both ends. The loops are convex."""
+    first, last = (np.broadcast_to(loop.mean(axis=0), loop.shape) for loop in (one, two))
+    return np.concatenate([band(first, one), band(one, two), band(two, last)])
+
+
+def ranges(start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All the numbers from each start to its stop, and which range each is from."""
+    count = stop - start
+    which = np.repeat(np.arange(len(count)), count)
+    return which, np.arange(len(which)) + (stop - np.cumsum(count))[which]

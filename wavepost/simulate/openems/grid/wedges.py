@@ -1,0 +1,153 @@
+"""The singular field at any sharp edge of metal.
+
+Beside an edge that leaves the angle Ω open, the static field derives from W = w^(π/Ω), where the
+complex w is the place across the edge. Left alone, the mesh converges as h^(2π/Ω) there: h^(4/3)
+at a right angle, and h at a sheet's edge. So the nearest edges and faces of the mesh are given the
+ratio of flux to drop that this field has on them, which leaves about a fiftieth of that term.
+
+E is the gradient of Re W, and its flux the curl of Im W along the edge. For H the two change roles.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from wavepost.geometry.shapes.solid import SKIN, Solid
+from wavepost.geometry.shapes.surface import Wedges, ranges
+from wavepost.simulate.openems.grid.mesh import Lines, Mesh, midpoints, whole_lines
+
+# The correction is whole up to the first of these distances, in cells, and none from the second.
+FADING = 0.7, 1.4
+# No value moves by more than this factor; larger ratios arise only where the field is nil.
+LIMIT = 3.0
+# A component that is under this share of the field has no ratio worth keeping.
+FAINT = 0.1
+# Whether an edge is bare is seen from this far, as a share of the guide's width.
+PROBE = 2e-3
+# So many pieces are taken at a time, to bound the memory.
+BATCH = 2000
+
+_NEAR = np.array(list(product(range(-2, 3), repeat=3)))
+_GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
+
+
+def bare_pieces(metals: Sequence[Solid], mesh: Mesh) -> Wedges:
+    """The sharp edges in and beside the mesh, cut at its lines, less what is hidden."""
+    pieces, a, b = Wedges.joined(*(each.wedges() for each in metals)), metals[0].a, metals[0].b
+    for axis, lines in enumerate(whole_lines(mesh)):
+        pieces = _split(pieces, axis, lines, SKIN * a)
+    middle = (pieces.start + pieces.stop) / 2
+    low, high = np.transpose(
+        [(2 * each[0] - each[2], 2 * each[-1] - each[-3]) for each in mesh.lines]
+    )
+    distinct = np.unique((middle / (10 * SKIN * a)).round(), return_index=True, axis=0)[1]
+    pieces = pieces[distinct[((low < middle) & (middle < high)).all(axis=1)[distinct]]]
+
+    turns = np.outer([-0.43, 0, 0.43], pieces.opening)[..., None]
+    ways = np.cos(turns) * pieces.outward + np.sin(turns) * np.cross(pieces.along, pieces.outward)
+    x, y, z = np.moveaxis((pieces.start + pieces.stop) / 2 + PROBE * a * ways, 2, 0)
+    is_free = (np.abs(x) < a / 2) & (y > 0) & (y < b)
+    for solid in metals:
+        enter, leave = solid.chords(2, [x, y, z])
+        is_free &= ~((enter < z) & (z < leave)).any(axis=0)
+    return pieces[is_free.all(axis=0)]
+
+
+def correction(
+    pieces: Wedges, lines: Lines, plain: np.ndarray, is_electric: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The factor on each `plain` ε or μ, [axis, x, y, z]; and how singular the field is there.
+
+    That is 1 beside a right-angled edge, and 0 away from any.
+    """
+    logarithm, singularity = np.zeros((2, *plain.shape))
+    for axis, rows in product(
+        range(3), np.array_split(np.arange(len(pieces.start)), 1 + len(pieces.start) // BATCH)
+    ):
+        spans = [(n == axis) == is_electric for n in range(3)]  # a cell, or else about a line
+        near, node, box, weight = _neighbours(pieces[rows], lines, spans)
+        ratio, strength = _static_ratio(near, box, axis, is_electric)
+        change = ratio / plain[axis][node]
+        strength *= np.maximum(plain[axis][node], 1)  # a cut edge is that much shorter
+        weight *= (change > 0) * strength**2 / (strength**2 + FAINT**2)
+        np.add.at(logarithm[axis], node, weight * np.log(np.clip(change, 1 / LIMIT, LIMIT)))
+        power = np.maximum(np.pi / near.opening, 0.55)
+        np.add.at(singularity[axis], node, weight * (1 - power) / (2 * power - 1))
+    # Rounded, so that equal cells along a straight edge stay equal, and share one box in openEMS.
+    return np.exp(logarithm.round(5)), singularity.round(5)
+
+
+def _split(pieces: Wedges, axis: int, lines: np.ndarray, margin: float) -> Wedges:
+    start, stop = pieces.start[:, axis], pieces.stop[:, axis]
+    low, high = np.minimum(start, stop), np.maximum(start, stop)
+    first = np.searchsorted(lines, low + margin)
+    last = np.maximum(np.searchsorted(lines, high - margin), first)
+    which, line = ranges(first, last + 1)
+    ends = np.clip(np.r_[-np.inf, lines, np.inf][[line, line + 1]], low[which], high[which])
+    ends[0, line == first[which]], ends[1, line == last[which]] = low, high
+    is_whole = (first == last)[which]
+    shares = np.where(
+        is_whole, [[0], [1]], (ends - start[which]) / np.where(is_whole, 1, (stop - start)[which])
+    )
+    parts = pieces[which]
+    one, two = parts.start + np.sort(shares, axis=0)[..., None] * (parts.stop - parts.start)
+    return Wedges(one, two, parts.outward, parts.opening)
+
+
+def _neighbours(
+    pieces: Wedges, lines: Lines, spans: list[bool]
+) -> tuple[Wedges, tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
+    """For each piece and each element near it: the piece, the node, the box and a weight.
+
+    The box is [low, middle or high, pair, axis], from the piece's start. The weights of an element
+    add up to 1 over the pieces of an edge that passes close by.
+    """
+    middle, nodes, boxes, exists = (pieces.start + pieces.stop) / 2, [], [], True
+    for axis, (own, spans_cell) in enumerate(zip(lines, spans, strict=True)):
+        dual = midpoints(own)
+        fences, centres = (own, dual[1:-1]) if spans_cell else (dual, own)
+        index = np.searchsorted(fences, middle[:, axis, None]) - 1 + _NEAR[:, axis]
+        exists &= (index >= 0) & (index < len(centres))
+        nodes.append(index := index.clip(0, len(centres) - 1))
+        boxes.append(np.array([fences[:-1], centres, fences[1:]])[:, index])
+    box, along = np.stack(boxes, axis=-1) - pieces.start[:, None], pieces.along[:, None]
+    size, place = box[2] - box[0], (box[1] * along).sum(axis=-1)
+    distance = np.linalg.norm((box[1] - place[..., None] * along) / size, axis=-1)
+    half = (size * np.abs(along)).sum(axis=-1) / 2
+    centre = ((box[0] + box[2]) * along).sum(axis=-1) / 2
+    length = np.linalg.norm(pieces.stop - pieces.start, axis=1)[:, None]
+    share = (np.minimum(centre + half, length) - np.maximum(centre - half, 0)) / (2 * half)
+    weight = exists * share * np.sin(np.interp(distance, FADING, [np.pi / 2, 0])) ** 2
+    kept = np.nonzero(weight > 1e-6)
+    return pieces[kept[0]], tuple(each[kept] for each in nodes), box[:, *kept], weight[kept]
+
+
+def _static_ratio(
+    pieces: Wedges, box: np.ndarray, axis: int, is_electric: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Flux over drop along the axis, relative to free space; and that component's share."""
+    along, power = pieces.along, np.pi / pieces.opening
+    across = pieces.outward + 1j * np.cross(along, pieces.outward)
+
+    def field(is_real: bool, **moved: np.ndarray) -> np.ndarray:
+        """Re W, which is 0 in the metal, or Im W; at the box's middle, but for what is moved."""
+        w = sum(moved.get(name, box[1, :, n]) * across[:, n] for n, name in enumerate("xyz"))
+        value = w**power
+        return np.maximum(value.real, 0) if is_real else value.imag
+
+    (low, _, high), name = box.swapaxes(1, 2), "xyz"[axis]
+    drop = field(is_electric, **{name: high[axis]}) - field(is_electric, **{name: low[axis]})
+    flux = np.zeros(len(drop))
+    for side, other, way in (axis - 1, axis - 2, 1), (axis - 2, axis - 1, -1):
+        for share, (end, sign) in product(_GAUSS, [(high, way), (low, -way)]):
+            at = {"xyz"[side]: low[side] + share * (high - low)[side], "xyz"[other]: end[other]}
+            flux += sign * field(not is_electric, **at) * along[:, side] * (high - low)[side] / 2
+    size = high - low
+    slope = power * (np.abs((box[1] * across).sum(axis=1)) + size.min(axis=0) / 10) ** (power - 1)
+    ratio = (
+        np.divide(flux, drop, out=np.zeros(len(drop)), where=drop != 0)
+        * size[axis] ** 2
+        / size.prod(axis=0)
+    )
+    return ratio if is_electric else -ratio, np.abs(drop) / (slope * size[axis])
