@@ -16,7 +16,10 @@ import wavepost
 COUNT = 40
 KINDS = "block", "iris", "round", "ball", "screws", "upright", "tilted", "mixed"
 TOLERANCES = 0.01, 0.002
+# The elements' own error is up to 8e-4 at the first setting. Where that may decide the verdict, they
+# are refined.
 PEER = {"order": 3, "levels": 3, "maxh": 4, "gap": 14}
+FINER = PEER | {"order": 4}
 # Of nominal seconds. A result that misses its tolerance must be as honest as one that meets it.
 BUDGET = 30
 
@@ -38,7 +41,9 @@ def random_shape(rng: np.random.Generator, kind: str, z: float, folder: str) -> 
     if kind == "iris":
         window = maybe(0.7, width=size(8, 15))
         window |= maybe(0.6 if window else 1, height=size(2, 7)) | maybe(0.3, y=size(4, 6))
-        return {"kind": "iris", "thickness": size(0.4, 3)} | place | window
+        iris = {"kind": "iris", "thickness": size(0.4, 3)} | place | window
+        unmoved = [key for key, its in [("offset", "width"), ("y", "height")] if its not in iris]
+        return {key: value for key, value in iris.items() if key not in unmoved}
     if kind == "round":
         return {"kind": "iris", "thickness": size(0.6, 2.5), "radius": size(3, 4.8)} | place
     if kind == "ball":
@@ -97,6 +102,8 @@ def judged(seed: int) -> tuple[list[str], list[list[float]]]:
     for tolerance in TOLERANCES:
         asked = common.changed(layout, "solver", tolerance=tolerance, max_seconds=BUDGET)
         found = wavepost.simulate_layout(asked, jobs=1, cache=False)
+        if common.error(found.s, truth) > found.error.max():
+            truth = peers.remembered(peers.solids, layout, **FINER)
         error, estimate = common.error(found.s, truth), found.error.max()
         figures.append([error / estimate, not found.warnings])
         cells.append(f"{error:.1e} / {estimate:.1e}, level {found.refinements[-1].level}")

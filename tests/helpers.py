@@ -151,3 +151,8 @@ def all_dead(processes):
             return False
 
     return not any(map(alive, processes))
+
+
+def stl(folder, mesh):
+    mesh.export(folder / "part.stl")
+    return folder / "part.stl"

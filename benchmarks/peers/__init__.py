@@ -78,7 +78,7 @@ def _shape(shape: Any, guide: Guide) -> solids3d.Shape:
         vertices, _ = unpacked(shape.content)
         return solids3d.hull(vertices + np.array([x, 0, z]))
     if shape.kind == "block":
-        size = np.array([shape.width or 2 * guide.a, shape.height or guide.b, shape.length])
+        size = np.array([shape.width or guide.a, shape.height or guide.b, shape.length])
         centre = np.array([x, size[1] / 2 if y is None else y, z])
         return solids3d.box(tuple(centre - size / 2), tuple(centre + size / 2))
     y = guide.b / 2 if y is None else y
@@ -86,4 +86,6 @@ def _shape(shape: Any, guide: Guide) -> solids3d.Shape:
         return solids3d.ball((x, y, z), shape.radius)
     if shape.radius:
         return solids3d.round_iris(z, shape.thickness, shape.radius, x, y)
-    return solids3d.iris(z, shape.thickness, shape.width or 99, shape.height or 99, x, y)
+    width = shape.width or guide.a * (1 if x else 2)  # a window's side must not lie on a wall
+    height = shape.height or guide.b * (1 if shape.y else 2)
+    return solids3d.iris(z, shape.thickness, width, height, x, y)

@@ -118,7 +118,8 @@ def _cut(form: Polyhedron, x: float, a: float, b: float) -> _Cut | None:
     if not len(corners := a * vertices[faces]):
         return None
     bounds = np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))]).T
-    bounds = np.where(np.abs(bounds - walls) < 2 * skin, walls, bounds)
+    for limits in form.mesh.bounds.T, walls:  # give back what the skin took
+        bounds = np.where(np.abs(bounds - limits) < 20 * skin, limits, bounds)
 
     normals = np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))
     areas = np.linalg.norm(normals, axis=1)
@@ -134,9 +135,7 @@ def _cut(form: Polyhedron, x: float, a: float, b: float) -> _Cut | None:
             lengths = np.linalg.norm(edges.stop - edges.start, axis=1)
             places = _largest(edges.start[is_across, axis], lengths[is_across], skin)
             found += [
-                Feature(at, at, "curve")
-                for at in places
-                if bounds[axis, 0] <= at <= bounds[axis, 1]
+                Feature(at, at, "edge") for at in places if bounds[axis, 0] <= at <= bounds[axis, 1]
             ]
             found.append(Feature(float(slanted.min()), float(slanted.max()), "curve"))
         features.append(found)

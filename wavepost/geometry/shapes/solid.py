@@ -39,13 +39,13 @@ SAME = 1e-9
 class Feature(NamedTuple):
     """Where along one axis a solid needs fine cells.
 
-    A "face" is flat and across the axis. A "plane" must get a mesh line, as a sheet or a post's top
-    must. A "curve" is anything else.
+    A "face" is flat and across the axis, and an "edge" is sharp and across it. A "plane" must get a
+    mesh line, as a sheet or a post's top must. A "curve" is anything else.
     """
 
     low: float
     high: float
-    kind: Literal["face", "plane", "curve"]
+    kind: Literal["face", "edge", "plane", "curve"]
 
 
 @dataclass(frozen=True, kw_only=True)

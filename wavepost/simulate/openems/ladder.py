@@ -17,7 +17,8 @@ from wavepost.geometry.te10 import wave_impedance
 from wavepost.simulate.engine import Note
 from wavepost.simulate.openems import budget
 from wavepost.simulate.openems.backend import Backend
-from wavepost.simulate.openems.extrapolate import extrapolate
+from wavepost.simulate.openems.extrapolate import Convergence, extrapolate
+from wavepost.simulate.openems.grid.cells import fill_cells, has_slanted_filling
 from wavepost.simulate.openems.grid.mesh import build_mesh
 from wavepost.simulate.openems.jobs import Model
 from wavepost.simulate.openems.level import Level, build_model, run_level
@@ -27,6 +28,7 @@ from wavepost.simulate.solution import DISAGREES, Refinement, Solution, largest_
 # The share of the tolerance that a ring-down may use, and how much extrapolation magnifies it.
 TAIL_SHARE = 0.04
 TAIL_GAIN = 2.5
+CUBIC_TAIL_GAIN = 3.6
 # A referee sees a ring-down's true error, which is far below its check's. So a costly mesh is not
 # run again unless it has this many times more.
 REFEREED_TAIL = 6
@@ -45,13 +47,8 @@ BLEND_SECONDS = 3.0
 # A mesh that costs under the first of these nominal seconds is run if openEMS's own estimate asks
 # for it, whatever the referee says. From the second on, the referee alone decides.
 CHEAP_SECONDS = 0.6, 1.2
-# The share of the extrapolation's correction that may itself be wrong. A line has no cut cells.
-# A rim converges less evenly than a shaft.
-DISTRUST_LINE = 0.01
-DISTRUST_SHAFT = 0.06
-DISTRUST_RIM = 0.25
-# The first three meshes are coarse enough to agree by chance, so they get this many times more.
-DISTRUST_OF_FIRST = 3
+# Of the change from the mean ε in series to that side by side, this share may be error.
+MIXING_SHARE = 0.25
 # The engines disagree if they are this many times further apart than both their estimates allow.
 DISAGREEMENT = 2.0
 # The next mesh's duration is chosen on about this many frequencies.
@@ -93,8 +90,10 @@ def solve(
     allowed_tail = max(TAIL_SHARE * solver.tolerance, FLOOR)
     steps: list[_Step] = []
     slopes: list[Slope] = []
+    first_order = np.zeros(scene.points)  # an error that falls as 1/level, at level 1
     answers: list[_Answer] = []  # one for each mesh from the third on
-    reason = "that is the limit of openEMS's precision; the modal engine goes further"
+    reason = "that is the limit of openEMS's precision"
+    reason += "" if scene.has_shapes else "; the modal engine goes further"
     spent, duration = 0.0, budget.first_duration(scene, build_mesh(scene, budget.LEVELS[0]))
     cost = budget.seconds(build_mesh(scene, budget.LEVELS[0]), duration)
 
@@ -121,10 +120,15 @@ def solve(
         spent += step.cost
         some = slice(None, None, 1 + scene.points // SAMPLES)
         duration = records.enough(scene.frequency[some], step.s[some], allowed_tail)
+        if len(steps) == 2 and has_slanted_filling(scene, mesh):
+            first_order = _by_mixing(backend, step, duration)
+            spent += budget.seconds(mesh, duration, model.time_step)
         finer = following or n
         cost = budget.seconds(build_mesh(scene, finer), duration, n * model.time_step / finer)
         if len(steps) >= 3:
-            answers.append(_judged(*_extrapolated(scene, steps, slopes), referee, goal, cost))
+            answers.append(
+                _judged(*_extrapolated(scene, steps, slopes, first_order), referee, goal, cost)
+            )
             if answers[-1].urge <= (BLEND_FROM if cost < BLEND_SECONDS else 1):
                 break
 
@@ -172,15 +176,29 @@ def _loss_slope(backend: Backend, step: _Step, duration: float) -> Slope:
     return step.level, step.s, doubled.scattering(step.model.scene.frequency)
 
 
+def _by_mixing(backend: Backend, step: _Step, duration: float) -> np.ndarray:
+    """The error at level 1 of a dielectric surface that is slanted to the mesh.
+
+    Its cells should couple the components of E, which openEMS's cannot. That error is of first
+    order, and can hide behind the second-order one. It is a share of what the cruder rule changes.
+    """
+    scene, mesh = step.model.scene, step.model.mesh
+    crude = replace(step.model, cells=fill_cells(scene, mesh, side_by_side=True))
+    change = largest_entry(run_level(backend, crude, duration).scattering(scene.frequency) - step.s)
+    return MIXING_SHARE * step.level * np.maximum(change, change.max() / 2)
+
+
 def _extrapolated(
-    scene: Scene, steps: list[_Step], slopes: list[Slope]
+    scene: Scene, steps: list[_Step], slopes: list[Slope], first_order: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The answer of the last three meshes. Its error holds the ring-downs and the echo too."""
     rungs = [(step.level, step.s) for step in steps]
-    s, error = extrapolate(rungs, _distrust(scene, len(steps)), scene)
     before, last = steps[-2:]
-    tails = TAIL_GAIN * last.tail + (TAIL_GAIN - 1) * before.tail
-    error = error + (tails + ECHO / last.level**3 + FLOOR)
+    kind = Convergence.of(scene, last.model.mesh)
+    s, error = extrapolate(rungs, scene, kind)
+    gain = CUBIC_TAIL_GAIN if kind.is_cubic else TAIL_GAIN
+    tails = gain * last.tail + (gain - 1) * before.tail
+    error = error + (tails + ECHO / last.level**3 + FLOOR + first_order / last.level)
     if slopes:
         s, of_loss = true_loss(scene, s, slopes)
         return s, error + of_loss
@@ -230,13 +248,3 @@ def _disagreement(error: np.ndarray, estimate: np.ndarray, referee: Solution) ->
         f"{DISAGREES} by {error.max():.2g}, though openEMS's own estimate is "
         f"{estimate.max():.2g}; one of the two is wrong, and the error given is the larger",
     )
-
-
-def _distrust(scene: Scene, meshes: int) -> float:
-    if not scene.uniform_in_y:
-        share = DISTRUST_RIM
-    elif scene.solids:
-        share = DISTRUST_SHAFT
-    else:
-        share = DISTRUST_LINE
-    return share * DISTRUST_OF_FIRST if meshes == 3 else share

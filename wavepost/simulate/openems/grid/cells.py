@@ -20,7 +20,7 @@ from wavepost.geometry.shapes.solid import Solid
 from wavepost.geometry.units import EPS0
 from wavepost.simulate.openems.grid import cut, slivers, wedges
 from wavepost.simulate.openems.grid.mesh import Lines, Mesh, after
-from wavepost.simulate.openems.grid.post.cells import refined_posts
+from wavepost.simulate.openems.grid.post.cells import refined_posts, stands_free
 
 # A curved or slanted surface is found with so many rays across a face of the mesh, and across half
 # a cell of a dielectric. Where nothing varies with y, many more cost little.
@@ -45,7 +45,8 @@ class Cells:
     skin: np.ndarray  # δ × perimeter / area, with δ the skin depth at mid-band
 
 
-def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
+def fill_cells(scene: Scene, mesh: Mesh, side_by_side: bool = False) -> Cells:
+    """`side_by_side` takes the plain mean of ε in each cell, to show how much that matters."""
     eps, mu = np.ones((3, *mesh.shape), complex), np.ones((3, *mesh.shape))
     metal, skin = np.zeros(mu.shape, bool), np.zeros(mu.shape)
     posts, others = refined_posts(scene, mesh)
@@ -53,7 +54,12 @@ def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
         post.fill(eps, mu, metal, skin)
     of_posts = mu.copy()
     for solids, k in _groups(others, mesh):
-        _fill(scene, mesh, solids, k, [each[..., k] for each in (eps, mu, metal, skin)])
+        lines = mesh.x, mesh.y, mesh.z[k]
+        eps[..., k] *= _dielectrics(scene, mesh, solids, lines, side_by_side)
+        if metals := [each for each in solids if not each.permittivity]:
+            _add_metals(
+                scene, mesh, metals, lines, [each[..., k] for each in (eps, mu, metal, skin)]
+            )
     cells = Cells(eps.real.copy(), mu, -2 * np.pi * scene.centre * EPS0 * eps.imag, metal, skin)
 
     # E_y is nearly nil beside an upright surface, so there a sliver is best softened by ε_y.
@@ -64,6 +70,12 @@ def fill_cells(scene: Scene, mesh: Mesh) -> Cells:
         slivers.widen_faces(mesh, axis, ~metal / cells.eps, mu)
     skin += mu * wall_skin(scene, mesh)
     return cells
+
+
+def has_slanted_filling(scene: Scene, mesh: Mesh) -> bool:
+    """Whether E may cross a dielectric's surface that is not on the mesh's lines."""
+    fillings = [each for each in scene.solids if each.permittivity and not stands_free(scene, each)]
+    return bool(fillings) and not mesh.is_square and not scene.uniform_in_y
 
 
 def wall_skin(scene: Scene, mesh: Mesh) -> np.ndarray:
@@ -95,27 +107,36 @@ def _groups(solids: list[Solid], mesh: Mesh) -> Iterator[tuple[list[Solid], slic
         yield group, slice(start, stop)
 
 
-def _fill(
-    scene: Scene, mesh: Mesh, solids: list[Solid], k: slice, window: list[np.ndarray]
+def _dielectrics(
+    scene: Scene, mesh: Mesh, solids: list[Solid], lines: Lines, side_by_side: bool
+) -> np.ndarray:
+    """ε on these lines. Where solids overlap, metal wins, and then the greater permittivity."""
+    metals, fillings = [each for each in solids if not each.permittivity], defaultdict(list)
+    for solid in sorted(
+        set(solids) - set(metals), key=lambda each: (each.permittivity, each.loss_tangent)
+    )[::-1]:
+        fillings[complex(scene.permittivity(solid, scene.centre))].append(solid)
+    if not fillings:
+        return np.ones(())
+    samples = (
+        1 if mesh.is_square else FLAT_FILLING_SAMPLES if scene.uniform_in_y else FILLING_SAMPLES
+    )
+    return np.where(
+        _carried(scene)[0], cut.permittivity(metals, fillings, lines, samples, side_by_side), 1
+    )
+
+
+def _carried(scene: Scene) -> np.ndarray:
+    """[E or H, axis]: the components that exist. Slivers in the others would only slow the run."""
+    flat = np.array([[False, True, False], [True, False, True]])
+    return (flat | (not scene.uniform_in_y))[..., None, None, None]
+
+
+def _add_metals(
+    scene: Scene, mesh: Mesh, metals: list[Solid], lines: Lines, window: list[np.ndarray]
 ) -> None:
-    """Put any solids into the `window` of the cells that is on the z lines k."""
-    all_eps, all_mu, metal, skin = window
-    lines, metals = (mesh.x, mesh.y, mesh.z[k]), [each for each in solids if not each.permittivity]
-    used = np.ones((2, 3, 1, 1, 1), bool)  # [E or H, axis]
-    if scene.uniform_in_y:  # the other components' slivers would only slow the run
-        used[0, ::2] = used[1, 1] = False
-
-    fillings = defaultdict(list)
-    for solid in sorted(solids, key=lambda each: (each.permittivity or 0, each.loss_tangent))[::-1]:
-        if solid.permittivity:
-            fillings[complex(scene.permittivity(solid, scene.centre))].append(solid)
-    if fillings:
-        samples = FLAT_FILLING_SAMPLES if scene.uniform_in_y else FILLING_SAMPLES
-        found = cut.permittivity(metals, fillings, lines, 1 if mesh.is_square else samples)
-        all_eps *= np.where(used[0], found, 1)
-    if not metals:
-        return
-
+    """To the `window` of the cells that is on these lines."""
+    (all_eps, all_mu, metal, skin), used = window, _carried(scene)
     edges = cut.free_edges(metals, lines)
     faces = cut.free_faces(metals, lines, 1 if mesh.is_square else FACE_STEPS)
     is_open = np.array([_any_around(edges > 0, axis) for axis in range(3)])

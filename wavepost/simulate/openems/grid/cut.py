@@ -45,24 +45,28 @@ def free_faces(metals: Sequence[Solid], lines: Lines, steps: int) -> np.ndarray:
 
 
 def permittivity(
-    metals: Sequence[Solid], fillings: dict[complex, list[Solid]], lines: Lines, samples: int
+    metals: Sequence[Solid],
+    fillings: dict[complex, list[Solid]],
+    lines: Lines,
+    samples: int,
+    side_by_side: bool,
 ) -> np.ndarray:
     """Of each edge: in series along it, and side by side across it, outside the metal.
 
     `fillings` has the solids of each ε. The first one wins where they overlap. Each half of a cell
-    gets so many rays each way.
+    gets so many rays each way. With `side_by_side`, nothing counts as in series.
     """
     eps = np.ones((3, *map(len, lines)), complex)
     places, weights = zip(*(_around(each, samples) for each in lines), strict=True)
     for axis in range(3):
         solids = list(metals)
         free = left = _free(solids, axis, places, lines[axis])
-        series = np.zeros(free.shape, complex)
+        mean = np.zeros(free.shape, complex)
         for value, more in fillings.items():
             solids += more
             before, left = left, _free(solids, axis, places, lines[axis])
-            series += (before - left) / value
-        sums = np.array([free**2 / (series + left + 1e-30), free])
+            mean += (before - left) * (value if side_by_side else 1 / value)
+        sums = np.array([mean + left if side_by_side else free**2 / (mean + left + 1e-30), free])
         for across in (axis + 1) % 3, (axis + 2) % 3:
             sums = np.moveaxis(sums, across + 1, -1)
             sums = (sums.reshape(*sums.shape[:3], *weights[across].shape) * weights[across]).sum(-1)

@@ -27,6 +27,8 @@ GROWTH = 0.7
 CROWDED = 0.45
 # A flat face gets a line down to this much less room. Without one, it cuts its cells.
 THIN = 0.1
+# A sharp edge between slanted faces gets one down to this much.
+THIN_AT_EDGE = 0.2
 # A lead damps the echo of the slowest evanescent mode by e^-LEAD_DECAY / n³, which is small
 # against the mesh error and, as it changes with the level, shows in the error estimate.
 LEAD_DECAY = 7.0
@@ -186,6 +188,7 @@ def _anchors(start: float, stop: float, features: Sequence[Sized], largest: floa
     curves = [(low, high) for low, high, kind in ordered if kind == "curve"]
     candidates = [(at, 1e-5) for at, _, kind in ordered if kind == "plane"]
     candidates += [(at, THIN) for at, _, kind in ordered if kind == "face"]
+    candidates += [(at, THIN_AT_EDGE) for at, _, kind in ordered if kind == "edge"]
     candidates += [((low + high) / 2, CROWDED) for low, high in curves]
     candidates += [(side, CROWDED) for sides in curves for side in sides]
     kept = [start, stop]
@@ -202,7 +205,7 @@ def _axis(
     anchors: Sequence[float], features: Sequence[Sized], largest: float, level: int
 ) -> np.ndarray:
     """Lines through the anchors, evenly spaced in the count of cells, ∫ ds / (wanted size)."""
-    lines, faces = [anchors[0]], [at for (at, _, kind), _ in features if kind == "face"]
+    lines, faces = [anchors[0]], [at for (at, _, kind), _ in features if kind in ("face", "edge")]
     for low, high in pairwise(anchors):
         # Samples crowd towards the anchors, where the cells can be very small.
         position = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, 401)) ** 2
