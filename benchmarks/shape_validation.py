@@ -16,8 +16,8 @@ import wavepost
 COUNT = 40
 KINDS = "block", "iris", "round", "ball", "screws", "upright", "tilted", "mixed"
 TOLERANCES = 0.01, 0.002
-# The elements' own error is up to 8e-4 at the first setting. Where that may decide the verdict, they
-# are refined.
+# The elements' own error is up to 8e-4 at the first setting. Where that may decide the verdict,
+# they are refined.
 PEER = {"order": 3, "levels": 3, "maxh": 4, "gap": 14}
 FINER = PEER | {"order": 4}
 # Of nominal seconds. A result that misses its tolerance must be as honest as one that meets it.

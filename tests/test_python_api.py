@@ -55,7 +55,10 @@ def test_mypy_sees_real_types(tmp_path):
     assert not [line for line in printed if line.endswith('is "Any"')]
 
 
-@pytest.mark.parametrize("name", ["Study", "Layout", "Guide", "Post", "PlacedPost", "Solver"])
+@pytest.mark.parametrize(
+    "name",
+    ["Study", "Layout", "Guide", "Post", "PlacedPost", "Solver", "Block", "Iris", "Ball", "Model"],
+)
 def test_type_checkers_know_every_field_of_a_model(name):
     model = getattr(wavepost, name)
     declared = inspect.getsource(model).split("def __init__")[1].split("-> None")[0]
@@ -67,6 +70,7 @@ def test_every_docstring_names_its_arguments_and_its_example_runs(
 ):
     monkeypatch.chdir(tmp_path)
     wavepost.save_results(default_run, "out", report=False)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
     for each in [figures, *PUBLIC]:
         if inspect.isclass(each) and issubclass(each, Exception):

@@ -1,5 +1,7 @@
 """The shapes' keys and refusals, and the answers that their solids give."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import trimesh
@@ -207,7 +209,8 @@ def test_another_unit_must_be_stated(tmp_path, unit, name, mm):
     with pytest.raises(InputError, match=f'{name}.*unit = "{unit}"'):
         model(path)
     assert volume(scene_of(model(path, unit=unit)), 0) == pytest.approx(96, rel=0.012)
-    assert model(path, unit="mm")
+    with pytest.raises(InputError, match="thicken it") if unit == "m" else nullcontext():
+        model(path, unit="mm")
 
 
 def test_a_part_that_is_not_watertight(tmp_path):

@@ -6,7 +6,10 @@ import sys
 from contextlib import ExitStack
 
 import pytest
-from helpers import cli, start, wait_until
+import trimesh
+from helpers import cli, distance, start, stl, wait_until
+
+import wavepost
 
 QUICK = "--set", "solver.engine=modal", "--no-report", "--no-cache"
 
@@ -77,3 +80,14 @@ def test_tls_without_certificates_is_explained(dask, tmp_path):
 def test_an_address_that_is_none_is_refused(tmp_path, address):
     arguments = "--vary", "post.radius=1,2", *QUICK, "--scheduler", address, "-o", tmp_path
     assert "tcp://HOST:PORT" in cli("sweep", *arguments, status=2)
+
+
+def test_an_stl_travels_to_workers_that_cannot_see_its_file(dask, tmp_path):
+    _, address = scheduler_without_wavepost(dask, tmp_path)
+    worker(dask, address, tmp_path)
+    path = stl(tmp_path, trimesh.creation.box(bounds=[[-2, -1, 0], [2, 12, 3]]))
+    study = wavepost.Study(shapes=[wavepost.Model(file=path)])
+    path.unlink()
+    sweep = wavepost.sweep_study(study, {"shapes.0.offset": 0}, scheduler=address, cache=False)
+    block = wavepost.Study(shapes=[wavepost.Block(length=3, width=4)]).layouts()["post"]
+    assert distance(sweep.post[0], wavepost.simulate_layout(block).s) < 1e-3

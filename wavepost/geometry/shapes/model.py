@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 from wavepost.geometry.fields import Quantity
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes.polyhedron import Polyhedron
-from wavepost.geometry.shapes.solid import SKIN, Feature, Placed, Rays, Solid, Stretch
+from wavepost.geometry.shapes.solid import FINEST, SKIN, Feature, Placed, Rays, Solid, Stretch
 from wavepost.geometry.shapes.stl import read_stl, unpacked
 from wavepost.geometry.shapes.surface import Wedges, unit
 from wavepost.geometry.units import MM, millimetres
@@ -240,7 +240,13 @@ class Model(Placed):
                 f"±{guide.a / 2:g} and y = 0 to {guide.b:g} mm. Put its origin on the middle of "
                 f"the bottom wall, with y up, or change {key}.offset or {key}.unit"
             )
-        self.check_material(guide, band, key, {f"the thickness of {key}": part.cut.thinnest / MM})
+        if (thinnest := part.cut.thinnest / MM) < FINEST * guide.a:
+            raise ValueError(
+                f"{key}.file = {self.file} has a wall or a gap of {thinnest:.2g} mm, and the mesh "
+                f"follows none under {FINEST * guide.a:.2g} mm; thicken it, or give a foil as an "
+                "iris or a block"
+            )
+        self.check_material(guide, band, key, {f"the thickness of {key}": thinnest})
 
     def _part(self, guide: Guide) -> Part:
         form, centre = _centred(self.content, millimetres(f"1 {self.unit or 'mm'}") * MM)

@@ -13,9 +13,11 @@ from wavepost.geometry.shapes.surface import Wedges, ranges, unit
 SHARP = np.radians(35)
 # Rays are cast at about so many triangles at a time, to bound the memory.
 BATCH = 20_000
-# The thickness is probed at so many points. This share of them may be thinner, as beside an edge.
+# The thickness is probed at so many points. A wall or a gap counts if it holds this share of them,
+# and if its two sides are parallel to this slope; any wedge is thin at its tip.
 PROBES = 200
-THINNER = 0.05
+THINNER = 0.02
+PARALLEL = 0.17
 
 
 @dataclass(frozen=True)
@@ -85,14 +87,21 @@ class Polyhedron:
         areas = np.linalg.norm(normals, axis=1)
         picked = rng.choice(len(areas), PROBES, p=areas / areas.sum())
         points = np.einsum("pc,pca->pa", rng.dirichlet([1, 1, 1], PROBES), corners[picked])
-        centres, sizes = self.corners.mean(axis=1), []
+        centres, sizes, slopes = self.corners.mean(axis=1), [], []
         radii = np.linalg.norm(self.corners - centres[:, None], axis=2).max(axis=1)
+        step = 1e-5 * self.mesh.scale
         for point, normal in zip(points, normals[picked], strict=True):
             turn = np.linalg.svd(normal[None])[2][::-1].T  # the normal becomes the last axis
-            near = np.hypot(*((centres - point) @ turn[:, :2]).T) < radii
-            depths = _crossings((self.corners[near] - point) @ turn, np.zeros(1), np.zeros(1))[1]
-            sizes.append(np.abs(depths)[np.abs(depths) > 1e-4 * radii.max()].min(initial=np.inf))
-        return float(np.quantile(sizes, THINNER, method="lower"))
+            near = np.hypot(*((centres - point) @ turn[:, :2]).T) < radii + step
+            ray, depth, _ = _crossings((self.corners[near] - point) @ turn, *step * np.eye(3)[:2])
+            *beside, own = (
+                np.abs(depth[(ray == n) & (np.abs(depth) > step)]).min(initial=self.mesh.scale)
+                for n in range(3)
+            )
+            sizes.append(own)
+            slopes.append(np.hypot(*np.subtract(beside, own)) / step)
+        walls = np.where(np.less(slopes, PARALLEL), sizes, np.inf)
+        return float(min(np.median(sizes), np.quantile(walls, THINNER, method="lower")))
 
     @cached_property
     def _is_oriented(self) -> bool:

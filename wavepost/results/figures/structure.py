@@ -57,7 +57,7 @@ def side_view(results: Results, ax: Axes) -> None:
     b, length, (low, high) = guide.b, planes[-1], _extent(solids, 1)
     _guide(ax, planes, 0, b, guide.wall)
     _draw(ax, solids, SIDE)
-    _dimension(ax, (0.55 * planes[1], low), (0.55 * planes[1], high), f"{high - low:.5g} inside")
+    _dimension(ax, (0.55 * planes[1], low), (0.55 * planes[1], high), f"{high - low:.5g}")
     _dimension(ax, (1.04 * length, 0), (1.04 * length, b), f"b = {b:g}")
     if post := lone_post(results.study):
         ax.text(length / 2, 1.3 * b, f"gap {post.gap(guide):g}", ha="center", fontsize="small")

@@ -31,16 +31,16 @@ SHARE_OF_WORST = 0.2
 # So many levels span a factor of about three.
 FITTED = 4
 # The share of the extrapolation's correction that may itself be wrong. A line has no cut cells.
-# A rim converges less evenly than a shaft, and a dielectric's edge keeps a term of a lower order.
+# A slanted surface or a dielectric's edge converges less evenly than a shaft, and a rim less still.
 DISTRUST_LINE = 0.01
 DISTRUST_SQUARE = 0.04
 DISTRUST_SHAFT = 0.06
-DISTRUST_DIELECTRIC = 0.15
+DISTRUST_UNEVEN = 0.15
 DISTRUST_RIM = 0.25
 # The first three meshes are coarse enough to agree by chance, so they get this many times more.
 DISTRUST_OF_FIRST = 3
 # Where each mesh cuts a shape in another way, two of them can agree by chance at any level. So the
-# error holds this share of the worst that any of the last few shows, scaled to the finest.
+# error holds this share of how far c varies over the last few.
 SCATTER = 0.6
 # A fit with a pole is noisier than the others. It counts from the first of these distances from
 # them, and alone from the second.
@@ -65,11 +65,9 @@ class Convergence:
         if not scene.solids:
             return cls(DISTRUST_LINE)
         if mesh.is_square:
-            return (
-                cls(DISTRUST_DIELECTRIC) if has_dielectric else cls(DISTRUST_SQUARE, is_cubic=True)
-            )
+            return cls(DISTRUST_UNEVEN) if has_dielectric else cls(DISTRUST_SQUARE, is_cubic=True)
         if not all(stands_free(scene, each) for each in scene.solids):
-            return cls(DISTRUST_SHAFT, is_fitted=True, scatter=SCATTER)
+            return cls(DISTRUST_UNEVEN, is_fitted=True, scatter=SCATTER)
         has_metal_rim = any(
             not each.uniform_in_y and not each.permittivity for each in scene.solids
         )
@@ -100,10 +98,10 @@ def extrapolate(rungs: Sequence[Rung], scene: Scene, kind: Convergence) -> Answe
         departure = largest_entry(curved - np.array(answers)).min(axis=0)
         move = np.interp(departure, POLE_HEEDED, [0, 1])[:, None, None] * (curved - s)
         s, error = s + move, error + largest_entry(move)
-    shown = [
-        largest_entry(each - s) * (level / rungs[-1][0]) ** 2 for level, each in rungs[-FITTED:]
-    ]
-    error = error + kind.scatter * np.max(shown, axis=0)
+    # Each mesh's own c, of which the scatter about the finest one's may be error.
+    *earlier, finest = (level**2 * (each - s) for level, each in rungs[-FITTED:])
+    scatter = largest_entry(earlier - finest).max(axis=0) / rungs[-1][0] ** 2
+    error = error + kind.scatter * scatter
     return s, np.maximum(error, SHARE_OF_WORST * error.max())
 
 

@@ -18,7 +18,7 @@ from wavepost.simulate.engine import Note
 from wavepost.simulate.openems import budget
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.extrapolate import Convergence, extrapolate
-from wavepost.simulate.openems.grid.cells import fill_cells, has_slanted_filling
+from wavepost.simulate.openems.grid.cells import Rule, fill_cells, rough_rules
 from wavepost.simulate.openems.grid.mesh import build_mesh
 from wavepost.simulate.openems.jobs import Model
 from wavepost.simulate.openems.level import Level, build_model, run_level
@@ -30,8 +30,9 @@ TAIL_SHARE = 0.04
 TAIL_GAIN = 2.5
 CUBIC_TAIL_GAIN = 3.6
 # A referee sees a ring-down's true error, which is far below its check's. So a costly mesh is not
-# run again unless it has this many times more.
+# run again unless it has this many times more. Without one, the check counts in the error.
 REFEREED_TAIL = 6
+COSTLY_TAIL = 2.5
 # A run that fails its check is repeated this much longer, at most so many times.
 LONGER = 1.6
 MAX_REPEATS = 6
@@ -47,8 +48,9 @@ BLEND_SECONDS = 3.0
 # A mesh that costs under the first of these nominal seconds is run if openEMS's own estimate asks
 # for it, whatever the referee says. From the second on, the referee alone decides.
 CHEAP_SECONDS = 0.6, 1.2
-# Of the change from the mean ε in series to that side by side, this share may be error.
-MIXING_SHARE = 0.25
+# Of what each rough rule of the cells changes, this share may be error. That of ε in series falls
+# as 1/level, and can hide behind the second-order error. That of the crowding stays.
+ROUGH_SHARE = 0.25
 # The engines disagree if they are this many times further apart than both their estimates allow.
 DISAGREEMENT = 2.0
 # The next mesh's duration is chosen on about this many frequencies.
@@ -90,7 +92,7 @@ def solve(
     allowed_tail = max(TAIL_SHARE * solver.tolerance, FLOOR)
     steps: list[_Step] = []
     slopes: list[Slope] = []
-    first_order = np.zeros(scene.points)  # an error that falls as 1/level, at level 1
+    rough: dict[Rule, np.ndarray] = {}  # the error of each, at level 1
     answers: list[_Answer] = []  # one for each mesh from the third on
     reason = "that is the limit of openEMS's precision"
     reason += "" if scene.has_shapes else "; the modal engine goes further"
@@ -114,22 +116,25 @@ def solve(
         # Longer runs here mean longer ones on the meshes that must still follow.
         affordable = (solver.max_seconds - spent) * min(1, n / budget.LEVELS[2]) ** 4
         model = build_model(scene, mesh, scene.centre, loss_on_mesh(scene))
-        lenience = REFEREED_TAIL if referee and cost > CHEAP_SECONDS[1] else 1
+        lenience = (REFEREED_TAIL if referee else COSTLY_TAIL) if cost > CHEAP_SECONDS[1] else 1
         step, records = _settled(backend, model, duration, lenience * allowed_tail, affordable)
         steps.append(step)
         spent += step.cost
         some = slice(None, None, 1 + scene.points // SAMPLES)
         duration = records.enough(scene.frequency[some], step.s[some], allowed_tail)
-        if len(steps) == 2 and has_slanted_filling(scene, mesh):
-            first_order = _by_mixing(backend, step, duration)
+        for rule in rough_rules(scene, mesh) if len(steps) == 2 else ():
+            rough[rule] = _error_of(rule, backend, step, duration)
             spent += budget.seconds(mesh, duration, model.time_step)
         finer = following or n
         cost = budget.seconds(build_mesh(scene, finer), duration, n * model.time_step / finer)
         if len(steps) >= 3:
             answers.append(
-                _judged(*_extrapolated(scene, steps, slopes, first_order), referee, goal, cost)
+                _judged(*_extrapolated(scene, steps, slopes, rough), referee, goal, cost)
             )
             if answers[-1].urge <= (BLEND_FROM if cost < BLEND_SECONDS else 1):
+                break
+            if np.max(rough.get("crowding", 0)) > 0.8 * max(answers[-1].error.max(), goal):
+                reason = "the loss at a sharp edge of real metal is known no better"
                 break
 
     s, estimate, error = _blended(answers, goal)
@@ -176,20 +181,17 @@ def _loss_slope(backend: Backend, step: _Step, duration: float) -> Slope:
     return step.level, step.s, doubled.scattering(step.model.scene.frequency)
 
 
-def _by_mixing(backend: Backend, step: _Step, duration: float) -> np.ndarray:
-    """The error at level 1 of a dielectric surface that is slanted to the mesh.
-
-    Its cells should couple the components of E, which openEMS's cannot. That error is of first
-    order, and can hide behind the second-order one. It is a share of what the cruder rule changes.
-    """
+def _error_of(rule: Rule, backend: Backend, step: _Step, duration: float) -> np.ndarray:
+    """From a run without the rule. A resonance may yet move, so no frequency gets much less."""
     scene, mesh = step.model.scene, step.model.mesh
-    crude = replace(step.model, cells=fill_cells(scene, mesh, side_by_side=True))
+    crude = replace(step.model, cells=fill_cells(scene, mesh, without=rule))
     change = largest_entry(run_level(backend, crude, duration).scattering(scene.frequency) - step.s)
-    return MIXING_SHARE * step.level * np.maximum(change, change.max() / 2)
+    scale = step.level if rule == "series" else 1
+    return ROUGH_SHARE * scale * np.maximum(change, change.max() / 2)
 
 
 def _extrapolated(
-    scene: Scene, steps: list[_Step], slopes: list[Slope], first_order: np.ndarray
+    scene: Scene, steps: list[_Step], slopes: list[Slope], rough: dict[Rule, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The answer of the last three meshes. Its error holds the ring-downs and the echo too."""
     rungs = [(step.level, step.s) for step in steps]
@@ -198,7 +200,8 @@ def _extrapolated(
     s, error = extrapolate(rungs, scene, kind)
     gain = CUBIC_TAIL_GAIN if kind.is_cubic else TAIL_GAIN
     tails = gain * last.tail + (gain - 1) * before.tail
-    error = error + (tails + ECHO / last.level**3 + FLOOR + first_order / last.level)
+    error = error + (tails + ECHO / last.level**3 + FLOOR)
+    error = error + rough.get("series", 0) / last.level + rough.get("crowding", 0)
     if slopes:
         s, of_loss = true_loss(scene, s, slopes)
         return s, error + of_loss

@@ -11,6 +11,7 @@ is larger by d × (metal perimeter) / (area). d is complex, so that is a magneti
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -27,11 +28,11 @@ from wavepost.simulate.openems.grid.post.cells import refined_posts, stands_free
 FACE_STEPS = 8
 FILLING_SAMPLES = 3
 FLAT_FILLING_SAMPLES = 8
-# The current crowds to a right-angled edge, so the faces beside it lose this much more than their
-# own field shows. It follows from ∫ |∇W|² along the metal, less the mesh's sum.
-CROWDING = 1.1
 # Solids with more z lines than this between them are taken apart.
 APART = 8
+
+# Two rules hold only roughly: ε in series across a slanted surface, and the loss at a sharp edge.
+Rule = Literal["series", "crowding"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +46,8 @@ class Cells:
     skin: np.ndarray  # δ × perimeter / area, with δ the skin depth at mid-band
 
 
-def fill_cells(scene: Scene, mesh: Mesh, side_by_side: bool = False) -> Cells:
-    """`side_by_side` takes the plain mean of ε in each cell, to show how much that matters."""
+def fill_cells(scene: Scene, mesh: Mesh, without: Rule | None = None) -> Cells:
+    """A rule is left out only to show how much it matters."""
     eps, mu = np.ones((3, *mesh.shape), complex), np.ones((3, *mesh.shape))
     metal, skin = np.zeros(mu.shape, bool), np.zeros(mu.shape)
     posts, others = refined_posts(scene, mesh)
@@ -55,7 +56,7 @@ def fill_cells(scene: Scene, mesh: Mesh, side_by_side: bool = False) -> Cells:
     of_posts = mu.copy()
     for solids, k in _groups(others, mesh):
         lines = mesh.x, mesh.y, mesh.z[k]
-        eps[..., k] *= _dielectrics(scene, mesh, solids, lines, side_by_side)
+        eps[..., k] *= _dielectrics(scene, mesh, solids, lines, without == "series")
         if metals := [each for each in solids if not each.permittivity]:
             _add_metals(
                 scene, mesh, metals, lines, [each[..., k] for each in (eps, mu, metal, skin)]
@@ -72,10 +73,14 @@ def fill_cells(scene: Scene, mesh: Mesh, side_by_side: bool = False) -> Cells:
     return cells
 
 
-def has_slanted_filling(scene: Scene, mesh: Mesh) -> bool:
-    """Whether E may cross a dielectric's surface that is not on the mesh's lines."""
-    fillings = [each for each in scene.solids if each.permittivity and not stands_free(scene, each)]
-    return bool(fillings) and not mesh.is_square and not scene.uniform_in_y
+def rough_rules(scene: Scene, mesh: Mesh) -> list[Rule]:
+    """Those that this scene may need."""
+    solids, rules = [each for each in scene.solids if not stands_free(scene, each)], list[Rule]()
+    if any(each.permittivity for each in solids) and not (mesh.is_square or scene.uniform_in_y):
+        rules.append("series")
+    if any(each.conductivity and len(each.wedges().opening) for each in solids):
+        rules.append("crowding")
+    return rules
 
 
 def wall_skin(scene: Scene, mesh: Mesh) -> np.ndarray:
@@ -133,7 +138,12 @@ def _carried(scene: Scene) -> np.ndarray:
 
 
 def _add_metals(
-    scene: Scene, mesh: Mesh, metals: list[Solid], lines: Lines, window: list[np.ndarray]
+    scene: Scene,
+    mesh: Mesh,
+    metals: list[Solid],
+    lines: Lines,
+    window: list[np.ndarray],
+    without: Rule | None,
 ) -> None:
     """To the `window` of the cells that is on these lines."""
     (all_eps, all_mu, metal, skin), used = window, _carried(scene)
@@ -143,13 +153,13 @@ def _add_metals(
     eps, mu = 1 / np.where(edges > 0, edges, 1), np.where(is_open, np.maximum(faces, 1e-6), 1)
     pieces = wedges.bare_pieces(metals, mesh)
     by_electric, _ = wedges.correction(pieces, lines, eps, is_electric=True)
-    by_magnetic, singularity = wedges.correction(pieces, lines, mu, is_electric=False)
+    by_magnetic, crowding = wedges.correction(pieces, lines, mu, is_electric=False)
     all_eps *= np.where(used[0] & (edges > 0), eps * by_electric, 1)
     all_mu *= np.where(used[1] & is_open, mu * by_magnetic, 1)
     metal |= edges == 0
 
     if any(each.conductivity for each in metals):
-        area = cut.perimeters(edges, faces, lines) * (1 + CROWDING * singularity)
+        area = cut.perimeters(edges, faces, lines) * (1 if without == "crowding" else crowding)
         skin += used[1] * is_open * area * _skin_depths(scene, metals, lines)
 
 

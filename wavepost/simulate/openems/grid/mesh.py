@@ -21,6 +21,10 @@ from wavepost.geometry.units import C0
 # whose own error the ports take out.
 LARGEST = 0.2
 LARGEST_IN_LEAD = 0.4
+# Beside other shapes than posts a lead's cells grow further, though never beyond the second figure,
+# at any level. That halves a long lead.
+LARGEST_BY_SHAPES = 1.2
+COARSEST = 0.17
 # Level-1 cells grow by this much per unit of distance from a solid, as its static field varies.
 GROWTH = 0.7
 # Anchors closer than this many level-1 cells are merged, since a sliver sets the time step.
@@ -148,14 +152,13 @@ def _largest_cell(scene: Scene) -> float:
 
 
 def _with_leads(scene: Scene, z: np.ndarray, level: int, lead: float, reach: float) -> np.ndarray:
-    wavelength = C0 / scene.stop
-    lead = max(lead, wavelength / 4)
+    lead = max(lead, C0 / scene.stop / 4)
     if scene.solids:
         lead = max(lead, (LEAD_DECAY + 3 * np.log(level)) / (2 * scene.slowest_decay))
-    z = np.r_[z, z[-1] + _lead(z[-1] - z[-2], lead, reach, wavelength, level)]
+    z = np.r_[z, z[-1] + _lead(scene, z[-1] - z[-2], lead, reach, level)]
     if scene.mirrored_in_z:
         return z
-    return np.r_[z[0] - _lead(z[1] - z[0], lead, reach, wavelength, level)[::-1], z]
+    return np.r_[z[0] - _lead(scene, z[1] - z[0], lead, reach, level)[::-1], z]
 
 
 def cell_size(scene: Scene, solid: Solid) -> float:
@@ -221,11 +224,15 @@ def _axis(
     return np.array(lines)
 
 
-def _lead(cell: float, length: float, reach: float, wavelength: float, level: int) -> np.ndarray:
+def _lead(scene: Scene, cell: float, length: float, reach: float, level: int) -> np.ndarray:
     """Distances of a lead's lines from the solids. The first cell equals the one before it."""
-    lines = [cell]
+    lines, wavelength = [cell], C0 / scene.stop
     while lines[-1] < length or len(lines) < 4 or lines[-3] < reach:
-        size = _grown(cell * level, lines[-1], LARGEST_IN_LEAD * wavelength)
+        if scene.has_shapes:
+            size = _grown(cell * level, lines[-1], LARGEST_BY_SHAPES * wavelength)
+            size = np.minimum(size, level * COARSEST * wavelength)
+        else:
+            size = _grown(cell * level, lines[-1], LARGEST_IN_LEAD * wavelength)
         lines.append(lines[-1] + float(size) / level)
     return np.array(lines)
 

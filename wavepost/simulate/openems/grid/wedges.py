@@ -25,6 +25,9 @@ LIMIT = 3.0
 FAINT = 0.1
 # Whether an edge is bare is seen from this far, as a share of the guide's width.
 PROBE = 2e-3
+# The loss at a knife's edge has no bound, so none counts as sharper than this, nor as losing more.
+LEAST_POWER = 0.55
+MOST_CROWDING = 8.0
 # So many pieces are taken at a time, to bound the memory.
 BATCH = 2000
 
@@ -57,25 +60,23 @@ def bare_pieces(metals: Sequence[Solid], mesh: Mesh) -> Wedges:
 def correction(
     pieces: Wedges, lines: Lines, plain: np.ndarray, is_electric: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The factor on each `plain` ε or μ, [axis, x, y, z]; and how singular the field is there.
-
-    That is 1 beside a right-angled edge, and 0 away from any.
-    """
-    logarithm, singularity = np.zeros((2, *plain.shape))
+    """The factor on each `plain` ε or μ, [axis, x, y, z]; and that on a face's loss."""
+    logarithm, crowding = np.zeros((2, *plain.shape))
     for axis, rows in product(
         range(3), np.array_split(np.arange(len(pieces.start)), 1 + len(pieces.start) // BATCH)
     ):
         spans = [(n == axis) == is_electric for n in range(3)]  # a cell, or else about a line
-        near, node, box, weight = _neighbours(pieces[rows], lines, spans)
-        ratio, strength = _static_ratio(near, box, axis, is_electric)
+        near, node, box, share, distance = _neighbours(pieces[rows], lines, spans)
+        ratio, drop, strength = _static_ratio(near, box, axis, is_electric)
+        weight = share * np.sin(np.interp(distance, FADING, [np.pi / 2, 0])) ** 2
         change = ratio / plain[axis][node]
         strength *= np.maximum(plain[axis][node], 1)  # a cut edge is that much shorter
         weight *= (change > 0) * strength**2 / (strength**2 + FAINT**2)
         np.add.at(logarithm[axis], node, weight * np.log(np.clip(change, 1 / LIMIT, LIMIT)))
-        power = np.maximum(np.pi / near.opening, 0.55)
-        np.add.at(singularity[axis], node, weight * (1 - power) / (2 * power - 1))
+        if not is_electric:
+            np.add.at(crowding[axis], node, share * (_loss_ratio(near, box, axis, drop) - 1))
     # Rounded, so that equal cells along a straight edge stay equal, and share one box in openEMS.
-    return np.exp(logarithm.round(5)), singularity.round(5)
+    return np.exp(logarithm.round(5)), np.maximum(1 + crowding.round(5), 0)
 
 
 def _split(pieces: Wedges, axis: int, lines: np.ndarray, margin: float) -> Wedges:
@@ -97,10 +98,10 @@ def _split(pieces: Wedges, axis: int, lines: np.ndarray, margin: float) -> Wedge
 
 def _neighbours(
     pieces: Wedges, lines: Lines, spans: list[bool]
-) -> tuple[Wedges, tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
-    """For each piece and each element near it: the piece, the node, the box and a weight.
+) -> tuple[Wedges, tuple[np.ndarray, ...], np.ndarray, np.ndarray, np.ndarray]:
+    """Of each piece with each element near it: the piece, node, box, share, and cells between.
 
-    The box is [low, middle or high, pair, axis], from the piece's start. The weights of an element
+    The box is [low, middle or high, pair, axis], from the piece's start. The shares of an element
     add up to 1 over the pieces of an edge that passes close by.
     """
     middle, nodes, boxes, exists = (pieces.start + pieces.stop) / 2, [], [], True
@@ -118,15 +119,20 @@ def _neighbours(
     centre = ((box[0] + box[2]) * along).sum(axis=-1) / 2
     length = np.linalg.norm(pieces.stop - pieces.start, axis=1)[:, None]
     share = (np.minimum(centre + half, length) - np.maximum(centre - half, 0)) / (2 * half)
-    weight = exists * share * np.sin(np.interp(distance, FADING, [np.pi / 2, 0])) ** 2
-    kept = np.nonzero(weight > 1e-6)
-    return pieces[kept[0]], tuple(each[kept] for each in nodes), box[:, *kept], weight[kept]
+    kept = np.nonzero(exists & (share > 1e-6) & (distance < FADING[1]))
+    return (
+        pieces[kept[0]],
+        tuple(each[kept] for each in nodes),
+        box[:, *kept],
+        share[kept],
+        distance[kept],
+    )
 
 
 def _static_ratio(
     pieces: Wedges, box: np.ndarray, axis: int, is_electric: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Flux over drop along the axis, relative to free space; and that component's share."""
+) -> tuple[np.ndarray, ...]:
+    """Flux over drop along the axis, relative to free space; the drop; and its share of the field."""
     along, power = pieces.along, np.pi / pieces.opening
     across = pieces.outward + 1j * np.cross(along, pieces.outward)
 
@@ -150,4 +156,28 @@ def _static_ratio(
         * size[axis] ** 2
         / size.prod(axis=0)
     )
-    return ratio if is_electric else -ratio, np.abs(drop) / (slope * size[axis])
+    return ratio if is_electric else -ratio, drop, np.abs(drop) / (slope * size[axis])
+
+
+def _loss_ratio(pieces: Wedges, box: np.ndarray, axis: int, drop: np.ndarray) -> np.ndarray:
+    """The mean H² on the metal beside each face, over that of the face's own H.
+
+    At the distance s from the edge H is ν s^(ν − 1), with ν = π/Ω. The current crowds there so
+    much that no mesh would show its loss.
+    """
+    power, half = np.maximum(np.pi / pieces.opening, LEAST_POWER), pieces.opening[:, None] / 2
+    side = np.cross(pieces.along, pieces.outward)
+    side *= np.where((box[1] * side).sum(axis=1, keepdims=True) < 0, -1, 1)
+    way = np.cos(half) * pieces.outward + np.sin(half) * side  # along the nearer surface
+    ends = np.sort(
+        (box[1] * way).sum(axis=1) + (box[::2, :, axis] - box[1, :, axis]) * way[:, axis], axis=0
+    )
+    integral = (
+        power**2 / (2 * power - 1) * np.diff(np.maximum(ends, 0) ** (2 * power - 1), axis=0)[0]
+    )
+    ratio = integral * (ends[1] - ends[0]) / (drop**2 + 1e-30)
+    return np.where(
+        (np.abs(way[:, axis]) > 0.3) & (ends[1] > 0),
+        np.clip(ratio, 1 / MOST_CROWDING, MOST_CROWDING),
+        1,
+    )
