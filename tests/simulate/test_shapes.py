@@ -13,6 +13,7 @@ import wavepost
 from wavepost.deembed import line_abcd, to_s
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.metals import complex_depth
+from wavepost.geometry.shapes import solid
 from wavepost.geometry.te10 import phase_constant, wavenumber
 from wavepost.simulate.coupling import with_leads
 from wavepost.simulate.openems.grid.mesh import build_mesh
@@ -88,18 +89,24 @@ def test_an_iris_of_no_thickness(thickness):
     assert_honest(found, inductive_sheet(10e-3), 0.002)
 
 
-def test_a_foil_is_told_from_a_sheet():
-    sheet, foil, plate = (
-        alone(wavepost.Iris(thickness=each, width=10), tolerance=0.002) for each in (0, 0.07, 0.08)
-    )
-    assert distance(foil.s, plate.s) < 0.15 * distance(sheet.s, plate.s) + foil.error.max()
+def test_a_foil_that_is_thinner_than_a_cell_is_as_one_that_is_resolved(monkeypatch):
+    foil = wavepost.Study(shapes=[wavepost.Iris(thickness=0.075, width=10)]).layouts()["post"]
+    found = wavepost.simulate_layout(foil)
+    monkeypatch.setattr(solid, "FINEST", 1e-4)
+    build_mesh.cache_clear()
+    resolved = wavepost.simulate_layout(foil, cache=False)
+    build_mesh.cache_clear()
+    assert resolved.refinements[0].time_step < found.refinements[0].time_step / 5
+    assert_honest(found, resolved.s)
+    assert distance(found.s, inductive_sheet(10e-3)) > 0.015
 
 
-def test_a_lossy_slab_is_a_filled_line():
+@pytest.mark.parametrize("length", [0.02, 12])
+def test_a_lossy_film_or_slab_is_a_filled_line(length):
     loss = 0.03 * BAND.mean() / BAND
     gamma = np.sqrt((np.pi / A) ** 2 - 4.4 * (1 - 1j * loss) * wavenumber(BAND) ** 2)
-    truth = to_s(line_abcd(gamma, 1j * phase_constant(BAND, A) / gamma, 0.012), 1)
-    slab = wavepost.Block(length=12, permittivity=4.4, loss_tangent=0.03)
+    truth = to_s(line_abcd(gamma, 1j * phase_constant(BAND, A) / gamma, length / 1e3), 1)
+    slab = wavepost.Block(length=length, permittivity=4.4, loss_tangent=0.03)
     assert_honest(alone(slab, tolerance=0.001), truth, 0.001)
 
 

@@ -20,7 +20,7 @@ from wavepost.geometry.shapes.solid import Placed, Shape
 from wavepost.geometry.study import Lines, Study
 from wavepost.geometry.units import gigahertz, millimetres, number
 
-Model = TypeVar("Model", Study, Layout)
+Kind = TypeVar("Kind", Study, Layout)
 
 _MODELS: dict[str, type[Spec]] = {
     "guide": Guide, "post": Post, "lines": Lines, "band": Band, "solver": Solver,
@@ -38,8 +38,8 @@ NAMED = "standard", "engine", "side", "kind", "file", "unit"
 
 
 def build(
-    model: type[Model], data: Mapping[str, Any], settings: Mapping[str, object], folder: str = ""
-) -> Model:
+    model: type[Kind], data: Mapping[str, Any], settings: Mapping[str, object], folder: str = ""
+) -> Kind:
     """Validate `data` after applying dotted `settings`. The files that it names are in `folder`."""
     merged = _merged(model, data, settings)
     try:
@@ -153,7 +153,7 @@ def unknown_key(model: type[Study | Layout], key: str) -> str:
 
 
 def _merged(
-    model: type[Model], data: Mapping[str, Any], settings: Mapping[str, object]
+    model: type[Kind], data: Mapping[str, Any], settings: Mapping[str, object]
 ) -> dict[str, Any]:
     merged = deepcopy(dict(data))
     if isinstance(guide := merged.get("guide"), dict) and "guide.standard" in settings:
@@ -171,7 +171,7 @@ def _merged(
     return merged
 
 
-def _assign(model: type[Model], data: dict[str, Any], key: str, value: object) -> None:
+def _assign(model: type[Kind], data: dict[str, Any], key: str, value: object) -> None:
     *path, name = dotted_key(model, key).split(".")
     table: Any = data
     for step in path:
@@ -186,7 +186,7 @@ def _assign(model: type[Model], data: dict[str, Any], key: str, value: object) -
     table[name] = value
 
 
-def _explain(model: type[Model], problem: Mapping[str, Any]) -> str:
+def _explain(model: type[Kind], problem: Mapping[str, Any]) -> str:
     steps, kind = [*map(str, problem["loc"])], problem["type"]
     shape = steps.pop(2) if steps[:1] == ["shapes"] and len(steps) > 2 else None
     key = ".".join(steps)

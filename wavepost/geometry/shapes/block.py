@@ -68,13 +68,16 @@ class Brick(Solid):
     def wedges(self) -> Wedges:
         thinnest = int(np.argmin(self.size))
         if self.is_sheet(thinnest):
-            return rim(np.mean(self._ends(thinnest), axis=0), thinnest, 0)
+            return rim(
+                np.mean(self._ends(thinnest), axis=0), thinnest, 0, sheet=self.size[thinnest]
+            )
         front, back = self._ends(2)
         lengthwise = Wedges(
             front,
             back,
             unit(np.sign(front - front.mean(axis=0)) * [1, 1, 0]),
             np.full(4, 1.5 * np.pi),
+            np.zeros(4),
         )
         return Wedges.joined(rim(front, 2, -1), rim(back, 2, 1), lengthwise)
 

@@ -67,7 +67,7 @@ class Pierced(Solid):
 
     def wedges(self) -> Wedges:
         if self.is_sheet(2):
-            return rim(self._hole(self.z), 2, 0, is_hole=True)
+            return rim(self._hole(self.z), 2, 0, is_hole=True, sheet=self.thickness)
         front, back = map(self._hole, self.bounds[2])
         return Wedges.joined(rim(front, 2, -1, is_hole=True), rim(back, 2, 1, is_hole=True))
 

@@ -63,9 +63,9 @@ class Polyhedron:
         is_sharp = (angle < np.pi - SHARP) & (mesh.area_faces[pairs] > 1e-10 * mesh.area).all(
             axis=1
         )
-        return Wedges(ends[:, 0], ends[:, 1], -unit(inward.sum(axis=1)), 2 * np.pi - angle)[
-            is_sharp
-        ]
+        return Wedges(
+            ends[:, 0], ends[:, 1], -unit(inward.sum(axis=1)), 2 * np.pi - angle, 0 * angle
+        )[is_sharp]
 
     def is_symmetric(self, axis: int, about: float, within: float) -> bool:
         """Its vertices must be, and since those may be joined in other ways, its mass too."""

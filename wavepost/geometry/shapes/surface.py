@@ -16,10 +16,11 @@ class Wedges:
     stop: np.ndarray
     outward: np.ndarray  # the unit vector that halves the open angle
     opening: np.ndarray  # that angle: 3π/2 at a right-angled edge, and 2π at a sheet's
+    thickness: np.ndarray  # of a sheet, whose edge is then on its mid-plane; otherwise 0
 
     @classmethod
     def joined(cls, *parts: "Wedges") -> "Wedges":
-        none = cls(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0))
+        none = cls(np.zeros((0, 3)), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0), np.zeros(0))
         columns = zip(*(vars(each).values() for each in (none, *parts)), strict=True)
         return cls(*map(np.concatenate, columns))
 
@@ -42,12 +43,15 @@ def circle(centre: tuple[float, float, float], radius: float, axis: int) -> np.n
     return centre + radius * np.roll(flat, axis, axis=1)
 
 
-def rim(loop: np.ndarray, axis: int, way: int, is_hole: bool = False) -> Wedges:
-    """The edge around a flat end that looks this `way` along the axis; 0 for a sheet's edge."""
+def rim(loop: np.ndarray, axis: int, way: int, is_hole: bool = False, sheet: float = 0.0) -> Wedges:
+    """The edge around a flat end that looks this `way` along the axis.
+
+    The way 0 is for the edge of a sheet, which is so thick.
+    """
     following, normal = np.roll(loop, -1, axis=0), np.eye(3)[axis]
     aside = unit(np.cross(following - loop, normal)) * (-1 if is_hole else 1)
     opening = np.full(len(loop), 1.5 * np.pi if way else 2 * np.pi)
-    return Wedges(loop, following, unit(aside + way * normal), opening)
+    return Wedges(loop, following, unit(aside + way * normal), opening, np.full(len(loop), sheet))
 
 
 def band(one: np.ndarray, two: np.ndarray) -> np.ndarray:

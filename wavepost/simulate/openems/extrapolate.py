@@ -42,6 +42,8 @@ DISTRUST_OF_FIRST = 3
 # Where each mesh cuts a shape in another way, two of them can agree by chance at any level. So the
 # error holds this share of how far c varies over the last few.
 SCATTER = 0.6
+# However well they agree, c is taken to vary by this share of the reflection.
+LEAST_SCATTER = 0.015
 # A fit with a pole is noisier than the others. It counts from the first of these distances from
 # them, and alone from the second.
 POLE_HEEDED = 0.01, 0.03
@@ -100,8 +102,8 @@ def extrapolate(rungs: Sequence[Rung], scene: Scene, kind: Convergence) -> Answe
         s, error = s + move, error + largest_entry(move)
     # Each mesh's own c, of which the scatter about the finest one's may be error.
     *earlier, finest = (level**2 * (each - s) for level, each in rungs[-FITTED:])
-    scatter = largest_entry(earlier - finest).max(axis=0) / rungs[-1][0] ** 2
-    error = error + kind.scatter * scatter
+    scatter = largest_entry(earlier - finest).max(axis=0) + LEAST_SCATTER * np.abs(s[:, 0, 0])
+    error = error + kind.scatter * scatter / rungs[-1][0] ** 2
     return s, np.maximum(error, SHARE_OF_WORST * error.max())
 
 

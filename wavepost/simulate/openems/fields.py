@@ -9,7 +9,7 @@ from wavepost.geometry.shapes.solid import SAME
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import first_duration, seconds
 from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh, unfolded
-from wavepost.simulate.openems.jobs import Model
+from wavepost.simulate.openems.jobs import MeshModel
 from wavepost.simulate.openems.level import build_model
 from wavepost.simulate.openems.ports import Ports
 from wavepost.simulate.solution import FieldMap
@@ -51,7 +51,7 @@ def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
 
 
 def _rung_down(
-    backend: Backend, model: Model, ports: Ports, frequency: float, j: int
+    backend: Backend, model: MeshModel, ports: Ports, frequency: float, j: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """E[run, component, z, x] on the y line j, the voltages [run, channel], and what still rang."""
     mesh = model.mesh

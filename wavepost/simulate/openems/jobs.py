@@ -44,7 +44,7 @@ class Pulse:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class MeshModel:
     """Everything about one mesh that its two runs share.
 
     A mirrored scene is run with a magnetic and an electric wall on its plane of symmetry; any

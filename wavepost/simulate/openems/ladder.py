@@ -18,11 +18,11 @@ from wavepost.simulate.engine import Note
 from wavepost.simulate.openems import budget
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.extrapolate import Convergence, extrapolate
-from wavepost.simulate.openems.grid.cells import Rule, fill_cells, rough_rules
 from wavepost.simulate.openems.grid.mesh import build_mesh
-from wavepost.simulate.openems.jobs import Model
+from wavepost.simulate.openems.jobs import MeshModel
 from wavepost.simulate.openems.level import Level, build_model, run_level
 from wavepost.simulate.openems.loss import Slope, loss_on_mesh, true_line, true_loss
+from wavepost.simulate.openems.rough import RoughError, out_of_reach, rough_errors
 from wavepost.simulate.solution import DISAGREES, Refinement, Solution, largest_entry, shortfall
 
 # The share of the tolerance that a ring-down may use, and how much extrapolation magnifies it.
@@ -48,9 +48,6 @@ BLEND_SECONDS = 3.0
 # A mesh that costs under the first of these nominal seconds is run if openEMS's own estimate asks
 # for it, whatever the referee says. From the second on, the referee alone decides.
 CHEAP_SECONDS = 0.6, 1.2
-# Of what each rough rule of the cells changes, this share may be error. That of ε in series falls
-# as 1/level, and can hide behind the second-order error. That of the crowding stays.
-ROUGH_SHARE = 0.25
 # The engines disagree if they are this many times further apart than both their estimates allow.
 DISAGREEMENT = 2.0
 # The next mesh's duration is chosen on about this many frequencies.
@@ -61,7 +58,7 @@ SAMPLES = 300
 class _Step:
     """What one mesh gave."""
 
-    model: Model
+    model: MeshModel
     duration: float
     s: np.ndarray
     tail: np.ndarray  # the ring-down's error at each frequency
@@ -92,7 +89,7 @@ def solve(
     allowed_tail = max(TAIL_SHARE * solver.tolerance, FLOOR)
     steps: list[_Step] = []
     slopes: list[Slope] = []
-    rough: dict[Rule, np.ndarray] = {}  # the error of each, at level 1
+    rough: list[RoughError] = []
     answers: list[_Answer] = []  # one for each mesh from the third on
     reason = "that is the limit of openEMS's precision"
     reason += "" if scene.has_shapes else "; the modal engine goes further"
@@ -122,9 +119,9 @@ def solve(
         spent += step.cost
         some = slice(None, None, 1 + scene.points // SAMPLES)
         duration = records.enough(scene.frequency[some], step.s[some], allowed_tail)
-        for rule in rough_rules(scene, mesh) if len(steps) == 2 else ():
-            rough[rule] = _error_of(rule, backend, step, duration)
-            spent += budget.seconds(mesh, duration, model.time_step)
+        if len(steps) == 2:
+            rough = rough_errors(backend, model, step.s, duration)
+            spent += len(rough) * budget.seconds(mesh, duration, model.time_step)
         finer = following or n
         cost = budget.seconds(build_mesh(scene, finer), duration, n * model.time_step / finer)
         if len(steps) >= 3:
@@ -133,8 +130,8 @@ def solve(
             )
             if answers[-1].urge <= (BLEND_FROM if cost < BLEND_SECONDS else 1):
                 break
-            if np.max(rough.get("crowding", 0)) > 0.8 * max(answers[-1].error.max(), goal):
-                reason = "the loss at a sharp edge of real metal is known no better"
+            if limit := out_of_reach(rough, answers[-1].error.max(), goal):
+                reason = limit
                 break
 
     s, estimate, error = _blended(answers, goal)
@@ -155,7 +152,7 @@ def solve(
 
 
 def _settled(
-    backend: Backend, model: Model, duration: float, allowed: float, affordable: float
+    backend: Backend, model: MeshModel, duration: float, allowed: float, affordable: float
 ) -> tuple[_Step, Level]:
     """Run one mesh, longer each time, until its ring-down passes the check."""
     frequency = model.scene.frequency
@@ -181,17 +178,8 @@ def _loss_slope(backend: Backend, step: _Step, duration: float) -> Slope:
     return step.level, step.s, doubled.scattering(step.model.scene.frequency)
 
 
-def _error_of(rule: Rule, backend: Backend, step: _Step, duration: float) -> np.ndarray:
-    """From a run without the rule. A resonance may yet move, so no frequency gets much less."""
-    scene, mesh = step.model.scene, step.model.mesh
-    crude = replace(step.model, cells=fill_cells(scene, mesh, without=rule))
-    change = largest_entry(run_level(backend, crude, duration).scattering(scene.frequency) - step.s)
-    scale = step.level if rule == "series" else 1
-    return ROUGH_SHARE * scale * np.maximum(change, change.max() / 2)
-
-
 def _extrapolated(
-    scene: Scene, steps: list[_Step], slopes: list[Slope], rough: dict[Rule, np.ndarray]
+    scene: Scene, steps: list[_Step], slopes: list[Slope], rough: list[RoughError]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The answer of the last three meshes. Its error holds the ring-downs and the echo too."""
     rungs = [(step.level, step.s) for step in steps]
@@ -201,7 +189,7 @@ def _extrapolated(
     gain = CUBIC_TAIL_GAIN if kind.is_cubic else TAIL_GAIN
     tails = gain * last.tail + (gain - 1) * before.tail
     error = error + (tails + ECHO / last.level**3 + FLOOR)
-    error = error + rough.get("series", 0) / last.level + rough.get("crowding", 0)
+    error = error + sum(each.at(last.level) for each in rough)
     if slopes:
         s, of_loss = true_loss(scene, s, slopes)
         return s, error + of_loss

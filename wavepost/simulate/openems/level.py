@@ -12,7 +12,7 @@ from wavepost.simulate.openems.budget import seconds, shortest_duration
 from wavepost.simulate.openems.grid.cells import fill_cells
 from wavepost.simulate.openems.grid.mesh import Mesh
 from wavepost.simulate.openems.grid.timestep import stable_step
-from wavepost.simulate.openems.jobs import Model
+from wavepost.simulate.openems.jobs import MeshModel
 from wavepost.simulate.openems.ports import Ports
 from wavepost.simulate.solution import largest_entry
 
@@ -44,12 +44,12 @@ class Level:
         return kept * self.duration
 
 
-def build_model(scene: Scene, mesh: Mesh, matched_at: float, loss: float = 1.0) -> Model:
+def build_model(scene: Scene, mesh: Mesh, matched_at: float, loss: float = 1.0) -> MeshModel:
     cells = fill_cells(scene, mesh)
-    return Model(scene, mesh, cells, stable_step(mesh, cells), matched_at, loss)
+    return MeshModel(scene, mesh, cells, stable_step(mesh, cells), matched_at, loss)
 
 
-def run_level(backend: Backend, model: Model, duration: float) -> Level:
+def run_level(backend: Backend, model: MeshModel, duration: float) -> Level:
     def run(job: dict[str, Any]) -> np.ndarray:
         with backend.run(job, seconds(model.mesh, duration, model.time_step)) as (record, _):
             return record

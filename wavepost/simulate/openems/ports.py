@@ -15,14 +15,14 @@ from scipy.linalg import eigh_tridiagonal
 from wavepost.geometry.te10 import lossy_beta_squared, phase_constant, wavenumber
 from wavepost.geometry.units import C0
 from wavepost.simulate.openems.grid.mesh import midpoints
-from wavepost.simulate.openems.jobs import Model, Pulse
+from wavepost.simulate.openems.jobs import MeshModel, Pulse
 from wavepost.simulate.openems.ringdown import continued_spectrum
 
 
 class Ports:
     """The TE10 mode as this mesh carries it."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: MeshModel) -> None:
         """The lowest eigenvector of the mesh's −d²/dx², in symmetric form."""
         self.model = model
         x, columns = model.mesh.x, model.columns

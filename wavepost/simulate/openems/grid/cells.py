@@ -10,7 +10,7 @@ is larger by d × (metal perimeter) / (area). d is complex, so that is a magneti
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -21,7 +21,7 @@ from wavepost.geometry.shapes.solid import Solid
 from wavepost.geometry.units import EPS0
 from wavepost.simulate.openems.grid import cut, slivers, wedges
 from wavepost.simulate.openems.grid.mesh import Lines, Mesh, after
-from wavepost.simulate.openems.grid.post.cells import refined_posts, stands_free
+from wavepost.simulate.openems.grid.post.cells import refined_posts
 
 # A curved or slanted surface is found with so many rays across a face of the mesh, and across half
 # a cell of a dielectric. Where nothing varies with y, many more cost little.
@@ -31,8 +31,9 @@ FLAT_FILLING_SAMPLES = 8
 # Solids with more z lines than this between them are taken apart.
 APART = 8
 
-# Two rules hold only roughly: ε in series across a slanted surface, and the loss at a sharp edge.
-Rule = Literal["series", "crowding"]
+# Three rules hold only roughly: ε in series across a slanted surface, the loss at a sharp edge, and
+# the edge of a foil that is thinner than a cell. `rough.py` bounds their errors.
+Rule = Literal["series", "crowding", "foil"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +59,8 @@ def fill_cells(scene: Scene, mesh: Mesh, without: Rule | None = None) -> Cells:
         lines = mesh.x, mesh.y, mesh.z[k]
         eps[..., k] *= _dielectrics(scene, mesh, solids, lines, without == "series")
         if metals := [each for each in solids if not each.permittivity]:
-            _add_metals(
-                scene, mesh, metals, lines, [each[..., k] for each in (eps, mu, metal, skin)]
-            )
+            window = [each[..., k] for each in (eps, mu, metal, skin)]
+            _add_metals(scene, mesh, metals, lines, window, without)
     cells = Cells(eps.real.copy(), mu, -2 * np.pi * scene.centre * EPS0 * eps.imag, metal, skin)
 
     # E_y is nearly nil beside an upright surface, so there a sliver is best softened by ε_y.
@@ -71,16 +71,6 @@ def fill_cells(scene: Scene, mesh: Mesh, without: Rule | None = None) -> Cells:
         slivers.widen_faces(mesh, axis, ~metal / cells.eps, mu)
     skin += mu * wall_skin(scene, mesh)
     return cells
-
-
-def rough_rules(scene: Scene, mesh: Mesh) -> list[Rule]:
-    """Those that this scene may need."""
-    solids, rules = [each for each in scene.solids if not stands_free(scene, each)], list[Rule]()
-    if any(each.permittivity for each in solids) and not (mesh.is_square or scene.uniform_in_y):
-        rules.append("series")
-    if any(each.conductivity and len(each.wedges().opening) for each in solids):
-        rules.append("crowding")
-    return rules
 
 
 def wall_skin(scene: Scene, mesh: Mesh) -> np.ndarray:
@@ -152,6 +142,8 @@ def _add_metals(
     is_open = np.array([_any_around(edges > 0, axis) for axis in range(3)])
     eps, mu = 1 / np.where(edges > 0, edges, 1), np.where(is_open, np.maximum(faces, 1e-6), 1)
     pieces = wedges.bare_pieces(metals, mesh)
+    if without == "foil":
+        pieces = replace(pieces, thickness=0 * pieces.thickness)
     by_electric, _ = wedges.correction(pieces, lines, eps, is_electric=True)
     by_magnetic, crowding = wedges.correction(pieces, lines, mu, is_electric=False)
     all_eps *= np.where(used[0] & (edges > 0), eps * by_electric, 1)

@@ -5,6 +5,7 @@ axis that starts at it.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -57,7 +58,8 @@ def permittivity(
     gets so many rays each way. With `side_by_side`, nothing counts as in series.
     """
     eps = np.ones((3, *map(len, lines)), complex)
-    places, weights = zip(*(_around(each, samples) for each in lines), strict=True)
+    ends = np.hstack([solid.bounds for each in fillings.values() for solid in each])
+    places, widths, starts = zip(*map(partial(_strips, samples), lines, ends), strict=True)
     for axis in range(3):
         solids = list(metals)
         free = left = _free(solids, axis, places, lines[axis])
@@ -68,9 +70,8 @@ def permittivity(
             mean += (before - left) * (value if side_by_side else 1 / value)
         sums = np.array([mean + left if side_by_side else free**2 / (mean + left + 1e-30), free])
         for across in (axis + 1) % 3, (axis + 2) % 3:
-            sums = np.moveaxis(sums, across + 1, -1)
-            sums = (sums.reshape(*sums.shape[:3], *weights[across].shape) * weights[across]).sum(-1)
-            sums = np.moveaxis(sums, -1, across + 1)
+            width = np.expand_dims(widths[across], [n for n in range(3) if n != across])
+            sums = np.add.reduceat(sums * width, starts[across], across + 1)
         eps[axis][_cells(axis)] = np.where(sums[1] != 0, sums[0] / (sums[1] + 1e-300), 1)
     return eps.round(9)
 
@@ -110,16 +111,17 @@ def _free(
     return np.where(inside <= close, 1, np.where(length - inside <= close, 0, 1 - inside / length))
 
 
-def _around(lines: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """Places in the half cells on each side of each line, and their weights [line, place]."""
-    halves = (
-        np.repeat(
-            [np.diff(lines, prepend=lines[0]), np.diff(lines, append=lines[-1])], samples, axis=0
-        ).T
-        / 2
+def _strips(samples: int, lines: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The middles and widths of strips across the mesh, and the first of those about each line.
+
+    Strips also end where solids do, so that no film slips between two rays.
+    """
+    fences = np.interp(
+        np.arange(0, 2 * samples * (len(lines) - 1) + 1) / (2 * samples), range(len(lines)), lines
     )
-    shares = (np.arange(-samples, samples) + 0.5) / samples
-    return (lines[:, None] + halves * shares).ravel(), halves
+    dual = fences[samples :: 2 * samples]
+    fences = np.union1d(fences, ends.clip(lines[0], lines[-1]))
+    return (fences[:-1] + fences[1:]) / 2, np.diff(fences), np.r_[0, np.searchsorted(fences, dual)]
 
 
 def _cells(*axes: int) -> tuple[slice, ...]:

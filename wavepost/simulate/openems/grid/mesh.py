@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.shapes.solid import SAME, SKIN, Feature, Solid, Stretch
+from wavepost.geometry.shapes.solid import CELL_OVER_THINNEST, SAME, SKIN, Feature, Solid, Stretch
 from wavepost.geometry.units import C0
 
 # Cell sizes at level 1, in the shortest wavelength: across the solids' region, and in the leads,
@@ -101,7 +101,7 @@ def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
         (0.0, scene.b / 2 if scene.mirrored_in_y else scene.b),
         ((first + last) / 2 if scene.mirrored_in_z else first, last),
     ]
-    lines, is_square = [], not any(each.is_sheet(2) and np.ptp(each.bounds[2]) for each in sizes)
+    lines, is_square = [], not any(map(_is_foil, sizes))
     for axis, (start, stop) in enumerate(limits):
         features = [(each, size) for solid, size in sizes.items() for each in solid.features(axis)]
         anchors = _anchors(start, stop, features, largest)
@@ -130,12 +130,17 @@ def _with_room(solid: Solid, size: float) -> Stretch:
     return (middle - size, middle + size) if solid.is_sheet(2) else solid.bounds[2]
 
 
+def _is_foil(solid: Solid) -> bool:
+    """A sheet with a thickness, so that its faces lie between lines."""
+    return any(solid.is_sheet(axis) and np.ptp(solid.bounds[axis]) for axis in range(3))
+
+
 def _fillings(scene: Scene, axis: int) -> list[Sized]:
-    """The wave is shorter throughout a dielectric."""
+    """The wave is shorter throughout a dielectric. Posts alone are thin enough to do without."""
     return [
         (Feature(*solid.bounds[axis], "curve"), _cell_for_wavelength(scene, solid))
         for solid in scene.solids
-        if solid.permittivity and solid.features(axis)
+        if solid.permittivity and solid.features(axis) and scene.has_shapes
     ]
 
 
@@ -166,7 +171,9 @@ def cell_size(scene: Scene, solid: Solid) -> float:
     to_own_image = scene.a - 2 * max(map(abs, solid.bounds[0]))
     to_others = [solid.distance(other) for other in scene.solids if other is not solid]
     gaps = [gap for gap in (to_own_image, *to_others) if gap > SKIN * scene.a]
-    for_clearance = max(2 * min(gaps, default=np.inf), solid.detail / 3)
+    # A gap between posts widens on both sides. One between other shapes may have sharp edges.
+    in_gap, finest = (CELL_OVER_THINNEST, 1 / 5) if scene.has_shapes else (2, 1 / 3)
+    for_clearance = max(in_gap * min(gaps, default=np.inf), finest * solid.detail)
     wanted = min(_cell_for_wavelength(scene, solid), for_clearance)
     return float(solid.detail / np.ceil(solid.detail / wanted))
 

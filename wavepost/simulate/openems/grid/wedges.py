@@ -9,6 +9,7 @@ E is the gradient of Re W, and its flux the curl of Im W along the edge. For H t
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -27,7 +28,11 @@ FAINT = 0.1
 PROBE = 2e-3
 # The loss at a knife's edge has no bound, so none counts as sharper than this, nor as losing more.
 LEAST_POWER = 0.55
-MOST_CROWDING = 8.0
+MOST_CROWDING = 20.0
+# That at a thick sheet's is as if it began this share of the thickness from a knife's: 1/(4π e^π).
+STOPS_SHORT = 1 / 291
+# Enough to reach rounding from the first guess, but at a corner itself.
+NEWTON_STEPS = 8
 # So many pieces are taken at a time, to bound the memory.
 BATCH = 2000
 
@@ -48,8 +53,10 @@ def bare_pieces(metals: Sequence[Solid], mesh: Mesh) -> Wedges:
     pieces = pieces[distinct[((low < middle) & (middle < high)).all(axis=1)[distinct]]]
 
     turns = np.outer([-0.43, 0, 0.43], pieces.opening)[..., None]
-    ways = np.cos(turns) * pieces.outward + np.sin(turns) * np.cross(pieces.along, pieces.outward)
-    x, y, z = np.moveaxis((pieces.start + pieces.stop) / 2 + PROBE * a * ways, 2, 0)
+    side = np.cross(pieces.along, pieces.outward)
+    around = PROBE * a * (np.cos(turns) * pieces.outward + np.sin(turns) * side)
+    around += np.sign(turns) * side * pieces.thickness[:, None] / 2
+    x, y, z = np.moveaxis((pieces.start + pieces.stop) / 2 + around, 2, 0)
     is_free = (np.abs(x) < a / 2) & (y > 0) & (y < b)
     for solid in metals:
         enter, leave = solid.chords(2, [x, y, z])
@@ -93,7 +100,7 @@ def _split(pieces: Wedges, axis: int, lines: np.ndarray, margin: float) -> Wedge
     )
     parts = pieces[which]
     one, two = parts.start + np.sort(shares, axis=0)[..., None] * (parts.stop - parts.start)
-    return Wedges(one, two, parts.outward, parts.opening)
+    return replace(parts, start=one, stop=two)
 
 
 def _neighbours(
@@ -132,14 +139,18 @@ def _neighbours(
 def _static_ratio(
     pieces: Wedges, box: np.ndarray, axis: int, is_electric: bool
 ) -> tuple[np.ndarray, ...]:
-    """Flux over drop along the axis, relative to free space; the drop; and its share of the field."""
+    """Flux over drop along the axis, over free space's; the drop; and its share of the field."""
     along, power = pieces.along, np.pi / pieces.opening
     across = pieces.outward + 1j * np.cross(along, pieces.outward)
 
     def field(is_real: bool, **moved: np.ndarray) -> np.ndarray:
         """Re W, which is 0 in the metal, or Im W; at the box's middle, but for what is moved."""
-        w = sum(moved.get(name, box[1, :, n]) * across[:, n] for n, name in enumerate("xyz"))
+        w = np.sum(
+            [moved.get(name, box[1, :, n]) * across[:, n] for n, name in enumerate("xyz")], axis=0
+        )
         value = w**power
+        thick = pieces.thickness > 0
+        value[thick] = _around_a_plate(w[thick], pieces.thickness[thick])
         return np.maximum(value.real, 0) if is_real else value.imag
 
     (low, _, high), name = box.swapaxes(1, 2), "xyz"[axis]
@@ -159,13 +170,31 @@ def _static_ratio(
     return ratio if is_electric else -ratio, drop, np.abs(drop) / (slope * size[axis])
 
 
+def _around_a_plate(w: np.ndarray, thickness: np.ndarray) -> np.ndarray:
+    """W of a sheet that has a thickness t, by Newton's method; far off it is √w.
+
+    With c² = t/π, Schwarz-Christoffel gives w = W √(W² + c²) + c² asinh(W/c). A place inside the
+    metal counts as the one on the surface above it.
+    """
+    is_inside = (w.real < 0) & (np.abs(w.imag) < thickness / 2)
+    w = np.where(is_inside, w.real + 0.5j * np.copysign(thickness, w.imag), w)
+    c = np.sqrt(thickness / np.pi)
+    value = np.sqrt(w) + c / 10
+    for _ in range(NEWTON_STEPS):
+        root = np.sqrt(value + 1j * c) * np.sqrt(value - 1j * c)
+        value -= (value * root + c**2 * np.log((value + root) / c) - w) / (2 * root)
+        value = np.abs(value.real) + 1j * value.imag
+    return np.where(is_inside, 1j * value.imag, value)
+
+
 def _loss_ratio(pieces: Wedges, box: np.ndarray, axis: int, drop: np.ndarray) -> np.ndarray:
     """The mean H² on the metal beside each face, over that of the face's own H.
 
     At the distance s from the edge H is ν s^(ν − 1), with ν = π/Ω. The current crowds there so
     much that no mesh would show its loss.
     """
-    power, half = np.maximum(np.pi / pieces.opening, LEAST_POWER), pieces.opening[:, None] / 2
+    power = np.where(pieces.thickness > 0, 0.5001, np.maximum(np.pi / pieces.opening, LEAST_POWER))
+    half, nearest = pieces.opening[:, None] / 2, STOPS_SHORT * pieces.thickness
     side = np.cross(pieces.along, pieces.outward)
     side *= np.where((box[1] * side).sum(axis=1, keepdims=True) < 0, -1, 1)
     way = np.cos(half) * pieces.outward + np.sin(half) * side  # along the nearer surface
@@ -173,7 +202,9 @@ def _loss_ratio(pieces: Wedges, box: np.ndarray, axis: int, drop: np.ndarray) ->
         (box[1] * way).sum(axis=1) + (box[::2, :, axis] - box[1, :, axis]) * way[:, axis], axis=0
     )
     integral = (
-        power**2 / (2 * power - 1) * np.diff(np.maximum(ends, 0) ** (2 * power - 1), axis=0)[0]
+        power**2
+        / (2 * power - 1)
+        * np.diff(np.maximum(ends, nearest) ** (2 * power - 1), axis=0)[0]
     )
     ratio = integral * (ends[1] - ends[0]) / (drop**2 + 1e-30)
     return np.where(
