@@ -16,6 +16,7 @@ from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.shapes import solid
 from wavepost.geometry.te10 import phase_constant, wavenumber
 from wavepost.simulate.coupling import with_leads
+from wavepost.simulate.openems.budget import first_duration
 from wavepost.simulate.openems.grid.mesh import build_mesh
 from wavepost.simulate.openems.level import build_model, run_level
 from wavepost.simulate.openems.materials import metal_blocks
@@ -42,7 +43,7 @@ def assert_honest(found, truth, tolerance=0.01):
 def on_mesh(backend, layout, level):
     scene = scene_of(layout)
     model = build_model(scene, build_mesh(scene, level), scene.centre)
-    return run_level(backend, model, 1.8e-9).scattering(scene.frequency)
+    return run_level(backend, model, first_duration(scene, model.mesh)).scattering(scene.frequency)
 
 
 @pytest.mark.parametrize("name", TABLES)

@@ -53,7 +53,11 @@ class Brick(Solid):
     def detail(self) -> float:
         """A wall mirrors it, so a size that ends there counts twice, as does a gap to a wall."""
         (left, right), (bottom, top), _ = self.bounds
-        sizes = [size * (1 if len(self.faces(n)) == 2 else 2) for n, size in enumerate(self.size)]
+        sizes = [
+            size * (1 if len(self.faces(n)) == 2 else 2)
+            for n, size in enumerate(self.size)
+            if not self.is_sheet(n)
+        ]
         gaps = left + self.a / 2, self.a / 2 - right, bottom, self.b - top
         return self.resolving(*sizes, *(2 * gap for gap in gaps))
 

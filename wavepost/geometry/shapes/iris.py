@@ -44,7 +44,7 @@ class Pierced(Solid):
     @property
     def detail(self) -> float:
         """Such cells fill the whole hole, so they are left coarser than at a straight edge."""
-        return min(self.resolving(2 * self.thickness), self.radius / 2)
+        return min(self.resolving(0 if self.is_sheet(2) else 2 * self.thickness), self.radius / 2)
 
     def features(self, axis: int) -> list[Feature]:
         if axis == 2:
