@@ -108,9 +108,10 @@ def test_the_layout_in_the_help_can_be_simulated_and_run_points_there(tmp_path):
 
 def test_the_help_of_set_leads_to_every_key():
     assert "wavepost keys" in " ".join(cli("run", "-h").split())
-    listed = dict(line.split(None, 1) for line in cli("keys").splitlines())
+    listed = dict(line.split(None, 1) for line in cli("keys").splitlines()[::-1])
     for key in known_keys(wavepost.Study):
-        assert unit_of(key) in listed[key]
+        named = key.replace(".0.", ".N.")
+        assert unit_of(key) in (listed.get(named) or listed[named.replace("posts.N", "post")])
 
 
 def test_measured_data_in_any_guide_need_no_post(tmp_path):

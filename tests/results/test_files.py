@@ -57,6 +57,21 @@ def test_format_1_still_opens_and_draws(tmp_path, kind):
     assert "<img" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.parametrize("kind", ["run", "deembed", "sweep"])
+def test_format_1_with_its_optional_fields_opens_whole(tmp_path, kind):
+    record = wavepost.load_results(path := DATA / f"format1/full/{kind}.h5")
+    wavepost.save_results(record, tmp_path, report=kind == "deembed")
+    with h5py.File(path) as old, h5py.File(tmp_path / "results.h5") as new:
+        names = []
+        old.visit(names.append)
+        assert any("corrected" in name for name in names)
+        for name in (name for name in names if isinstance(old[name], h5py.Dataset)):
+            if name.endswith(("study", "corrected/post")):
+                continue  # models, which have gained keys
+            np.testing.assert_equal(new[name][()], old[name][()])
+    assert record.study.guide.conductivity == 1.57e7
+
+
 def test_a_newer_or_damaged_file_is_refused(default_folder, tmp_path):
     path = shutil.copy(default_folder / "results.h5", tmp_path)
     with h5py.File(path, "r+") as file:

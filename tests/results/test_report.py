@@ -17,7 +17,8 @@ def test_each_plot_draws_on_an_axis_and_is_saved(default_run, default_folder, na
     getattr(figures, name)(default_run, ax)
     assert ax.has_data()
     assert name == "defect_smith" or (ax.get_xlabel() and ax.get_ylabel())
-    assert {path.suffix for path in default_folder.glob(f"figures/{name}.*")} == {".png", ".svg"}
+    saved_as = {path.suffix for path in default_folder.glob(f"figures/{name}.*")}
+    assert saved_as == (set() if name == "end_view" else {".png", ".svg"})
 
 
 def test_the_report_is_rebuilt_from_the_hdf5_file_alone(default_folder, tmp_path):

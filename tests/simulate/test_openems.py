@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import REFERENCES, ROOT, distance, layout, modal, reference
 
 import wavepost
 from wavepost.geometry.layout import scene_of
-from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh, whole_lines
+from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
 from wavepost.simulate.openems.level import build_model, run_level
 from wavepost.simulate.openems.ringdown import continued_spectrum
 
@@ -92,14 +94,13 @@ def test_each_symmetry_shortcut_equals_the_whole_model(backend, post, shortcut):
     scene = scene_of(layout("full", post))
     half = build_mesh(scene, 3)
     x, _, z = whole_lines(half)
-    whole = Mesh(
-        x if shortcut == "x" else half.x,
-        np.linspace(0, scene.b, 7) if shortcut == "y" and not post else half.y,
-        z if shortcut == "z" else half.z,
+    whole = replace(
+        half,
+        x=x if shortcut == "x" else half.x,
+        y=np.linspace(0, scene.b, 7) if shortcut == "y" and not post else half.y,
+        z=z if shortcut == "z" else half.z,
         half_x=shortcut != "x",
         half_z=shortcut != "z",
-        level=3,
-        reach=half.reach,
     )
     assert (
         distance(on_mesh(backend, scene, half, 3e-9), on_mesh(backend, scene, whole, 3e-9)) < 2e-4

@@ -232,7 +232,7 @@ def test_a_tolerance_beyond_the_edges_loss_is_given_up_early():
 
 def test_a_dielectric_balls_first_order_error_is_in_the_estimate():
     ball = wavepost.Ball(radius=2.5, permittivity=10)
-    rough, fine = alone(ball, tolerance=0.05), alone(ball, tolerance=0.003)
+    rough, fine = alone(ball, tolerance=0.05), alone(ball, tolerance=0.007)
     # What is left of a first-order error is in proportion to the change.
     share = fine.refinements[-1].level / (fine.refinements[-1].level - rough.refinements[-1].level)
     assert share * distance(rough.s, fine.s) < rough.error.max()

@@ -55,9 +55,9 @@ class Mesh:
     half_z: bool
     level: int
     reach: float  # how far beyond the solids any cell is changed; the probes stay further out
-    span: Stretch = 0.0, 0.0  # the z between the leads
-    half_y: bool = False  # whether the last y line is a plane of symmetry, and no wall
-    is_square: bool = True  # whether every surface is flat and on a line
+    span: Stretch  # the z between the leads
+    half_y: bool  # whether the last y line is a plane of symmetry, and no wall
+    is_square: bool  # whether every surface is flat and on a line
 
     @property
     def lines(self) -> Lines:
