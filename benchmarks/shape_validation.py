@@ -12,8 +12,12 @@ import peers
 import trimesh
 
 import wavepost
+from wavepost.geometry.layout import scene_of
+from wavepost.simulate.running.progress import quiet
+from wavepost.simulate.running.runner import Runner
 
-COUNT = 40
+# The estimate was developed on the seeds before the first.
+FIRST, COUNT = 40, 40
 KINDS = "block", "iris", "round", "ball", "screws", "upright", "tilted", "mixed"
 TOLERANCES = 0.01, 0.002
 # The elements' own error is up to 8e-4 at the first setting. Where that may decide the verdict,
@@ -95,13 +99,19 @@ def random_case(seed: int) -> tuple[str, wavepost.Layout]:
     )
 
 
+def unrefereed(layout: wavepost.Layout, tolerance: float) -> wavepost.Solution:
+    """By openEMS alone, even where the modal engine could check it."""
+    solver = wavepost.Solver(tolerance=tolerance, max_seconds=BUDGET)
+    with Runner(jobs=1) as runner:
+        return runner["openems"].solve(scene_of(layout), solver, quiet, None)
+
+
 def judged(seed: int) -> tuple[list[str], list[list[float]]]:
     """A row of the table; and each solution's error over its estimate, and whether that was met."""
     name, layout = random_case(seed)
     truth, cells, figures = peers.remembered(peers.solids, layout, **PEER), [name], []
     for tolerance in TOLERANCES:
-        asked = common.changed(layout, "solver", tolerance=tolerance, max_seconds=BUDGET)
-        found = wavepost.simulate_layout(asked, jobs=1, cache=False)
+        found = unrefereed(layout, tolerance)
         if common.error(found.s, truth) > found.error.max():
             truth = peers.remembered(peers.solids, layout, **FINER)
         error, estimate = common.error(found.s, truth), found.error.max()
@@ -112,7 +122,7 @@ def judged(seed: int) -> tuple[list[str], list[list[float]]]:
 
 def main() -> None:
     """An argument is the first seed."""
-    targets, first, figures = common.Targets(), int(sys.argv[1]) if sys.argv[1:] else 0, []
+    targets, first, figures = common.Targets(), int(sys.argv[1]) if sys.argv[1:] else FIRST, []
     common.header(["layout", *(f"error / estimate at {each:g}" for each in TOLERANCES)])
     with ProcessPoolExecutor() as pool:
         for cells, more in pool.map(judged, range(first, first + COUNT)):

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 import skrf
+from scipy.special import jv
 
 import wavepost
 from wavepost.deembed import line_abcd, to_s
 from wavepost.deembed.abcd import two_port
-from wavepost.geometry.te10 import phase_constant, wave_impedance
+from wavepost.geometry.te10 import phase_constant, wave_impedance, wavenumber
 from wavepost.results.files.tables import touchstone
 
 ROOT = Path(__file__).parents[1]
@@ -156,3 +157,16 @@ def all_dead(processes):
 def stl(folder, mesh):
     mesh.export(folder / "part.stl")
     return folder / "part.stl"
+
+
+@cache
+def inductive_sheet(width, terms=8, modes=200_001):
+    """By Galerkin's method, with functions that have the edges' square root."""
+    m, n = np.arange(1, modes, 2), np.arange(1, 2 * terms, 2)[:, None]
+    overlap = jv(n, m * np.pi * width / (2 * A)) / m
+    s21 = []
+    for k in wavenumber(BAND):
+        gamma = np.sqrt((m * np.pi / A) ** 2 - k**2 + 0j)
+        first = overlap[:, 0]
+        s21.append(gamma[0] * first @ np.linalg.solve((overlap * gamma) @ overlap.T, first))
+    return np.array(s21)[:, None, None] - np.eye(2)

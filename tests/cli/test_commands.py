@@ -111,7 +111,7 @@ def test_the_help_of_set_leads_to_every_key():
     listed = dict(line.split(None, 1) for line in cli("keys").splitlines()[::-1])
     for key in known_keys(wavepost.Study):
         named = key.replace(".0.", ".N.")
-        assert unit_of(key) in (listed.get(named) or listed[named.replace("posts.N", "post")])
+        assert unit_of(key) in (listed.get(named.replace("posts.N", "post")) or listed[named])
 
 
 def test_measured_data_in_any_guide_need_no_post(tmp_path):

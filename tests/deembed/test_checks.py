@@ -140,9 +140,9 @@ def test_unequal_posts_are_not_passed_off_as_one():
     assert "not alike" in results.summary["warnings"][0] and results.corrected.post is None
 
 
-def test_a_wrong_spacing_of_other_defects_shows_as_gain():
+def test_with_no_model_a_wrong_spacing_shows_as_gain():
     slab = line(3, 9)
-    results = measure(LINES, line(20) ** slab ** line(17) ** slab ** line(20))
+    results = measure(LINES, line(20) ** slab ** line(17) ** slab ** line(20), model=False)
     assert "not passive" in results.summary["warnings"][0]
 
 

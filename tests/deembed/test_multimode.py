@@ -160,14 +160,24 @@ def test_the_result_follows_the_data_and_not_the_model():
     assert distance(results.corrected.s, lossy) < 0.004 < distance(coupling.post.s, lossy) / 3
 
 
-def test_when_no_post_explains_the_data_nothing_is_corrected_and_the_bands_widen():
+def test_with_no_model_nothing_is_corrected_and_the_bands_widen():
     slab, t, ts = ideal_line(0.004, permittivity=6), ideal_line(0.02), ideal_line(0.012)
-    results = measured(exact({}, 12), {}, full=t**slab**ts**slab**t)
+    results = measured(exact({}, 12), {}, full=t**slab**ts**slab**t, model=False)
     clear = ~results.defect.flagged
     assert results.corrected.post is None and results.summary["corrected"]["post"] is None
     assert np.array_equal(results.corrected.s[clear], results.defect.s[clear])
     assert min(coverage(results, slab.s)) > 0.9
     assert np.median(results.uncertainty.defect) > 0.03
+
+
+def test_when_no_model_explains_the_data_nothing_is_corrected():
+    defect = (
+        ideal_line(0.004, permittivity=6) ** ideal_line(0.009) ** ideal_line(0.004, permittivity=6)
+    )
+    t, ts = ideal_line(0.02), ideal_line(0.012)
+    results = measured(exact({}, 12), {}, full=t**defect**ts**defect**t)
+    assert results.model is None and results.corrected.post is None
+    assert not any("lengths" in warning for warning in results.summary["warnings"])
 
 
 def test_the_bands_hold_for_posts_on_opposite_sides_which_no_study_describes():

@@ -10,7 +10,8 @@ from wavepost.results import figures
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in figures.__all__ if not name.startswith(("sweep", "fit"))]
+    "name",
+    [name for name in figures.__all__ if not name.startswith(("sweep", "fit", "perm", "loss"))],
 )
 def test_each_plot_draws_on_an_axis_and_is_saved(default_run, default_folder, name):
     ax = Figure().subplots()

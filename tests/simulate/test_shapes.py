@@ -2,12 +2,22 @@
 
 import xml.etree.ElementTree as ET
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 import trimesh
-from helpers import BAND, DATA, ROOT, A, distance, layout, modal, stl, textbook_alpha
+from helpers import (
+    BAND,
+    DATA,
+    ROOT,
+    A,
+    distance,
+    inductive_sheet,
+    layout,
+    modal,
+    stl,
+    textbook_alpha,
+)
 
 import wavepost
 from wavepost.deembed import line_abcd, to_s
@@ -20,8 +30,17 @@ from wavepost.simulate.openems.budget import first_duration
 from wavepost.simulate.openems.grid.mesh import build_mesh
 from wavepost.simulate.openems.level import build_model, run_level
 from wavepost.simulate.openems.materials import metal_blocks
+from wavepost.simulate.referee import Referee
 
 TABLES = sorted(path.stem for path in (DATA / "shapes").glob("*.toml"))
+
+
+@pytest.fixture(autouse=True)
+def no_referee(monkeypatch, request):
+    """For most shapes there is none, so openEMS's own estimate must hold by itself."""
+    if "hangs" not in request.node.name:
+        monkeypatch.setattr(Referee, "heeded", lambda *_: None)
+        monkeypatch.setenv("WAVEPOST_CACHE", str(request.getfixturevalue("tmp_path") / "cache"))
 
 
 def table(name, **solver):
@@ -60,7 +79,9 @@ def test_a_tighter_tolerance_is_kept(name):
     assert_honest(wavepost.simulate_layout(layout), truth, 0.001)
 
 
-@pytest.mark.parametrize("name", [name for name in TABLES if not name.startswith("pair")])
+@pytest.mark.parametrize(
+    "name", [name for name in TABLES if not name.startswith(("pair", "block_di"))]
+)
 def test_convergence_is_second_order(backend, name):
     """Left alone, a sharp edge of metal would give 4/3. Off the axes, c scatters."""
     layout, truth = table(name)
@@ -69,19 +90,13 @@ def test_convergence_is_second_order(backend, name):
     assert 1.7 < np.log(coarse / fine) / np.log(levels[1] / levels[0]) < 2.8
 
 
-@cache
-def inductive_sheet(width, terms=8, modes=200_001):
-    """By Galerkin's method, with functions that have the edges' square root."""
-    from scipy.special import jv
-
-    m, n = np.arange(1, modes, 2), np.arange(1, 2 * terms, 2)[:, None]
-    overlap = jv(n, m * np.pi * width / (2 * A)) / m
-    s21 = []
-    for k in wavenumber(BAND):
-        gamma = np.sqrt((m * np.pi / A) ** 2 - k**2 + 0j)
-        first = overlap[:, 0]
-        s21.append(gamma[0] * first @ np.linalg.solve((overlap * gamma) @ overlap.T, first))
-    return np.array(s21)[:, None, None] - np.eye(2)
+def test_a_dielectrics_edge_converges_as_its_static_field_says(backend):
+    """That goes as r^(ν − 1), which adds a term in h^2ν to the one in h²."""
+    (layout, truth), levels = table("block_dielectric"), np.array([3, 4, 8])
+    power = 4 / np.pi * np.arccos(1.6 / 7.2)
+    weights = np.linalg.solve([levels**0, levels**-power, levels**-2.0], [1, 0, 0])
+    errors = np.array([on_mesh(backend, layout, int(level)) for level in levels]) - truth
+    assert np.median(abs(np.tensordot(weights, errors, 1))) < np.median(abs(errors[-1])) / 4
 
 
 @pytest.mark.parametrize("thickness", [0, 1e-4])

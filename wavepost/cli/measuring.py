@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import wavepost
 from wavepost.cli import options as opt
-from wavepost.cli.output import finish, kept, note, print_rows
+from wavepost.cli.output import finish, kept, note, print_rows, progress_display
 
 
 def deembed(
@@ -58,6 +58,9 @@ def deembed(
     one_path: Annotated[
         bool, Option("--one-path", help="Take an unmeasured S12 and S22 to equal S21 and S11.")
     ] = False,
+    no_model: Annotated[
+        bool, Option("--no-model", help="Fit no model to the defect, and so correct nothing.")
+    ] = False,
     sign: opt.Sign = "rule",
     at: opt.At = None,
     no_report: opt.NoReport = False,
@@ -73,36 +76,43 @@ def deembed(
     given = opt.pairs("--line", line, "20mm=long.s2p")
     study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
     require_writable(output)
-    results = wavepost.deembed_files(
-        given,
-        full,
-        study,
-        single=single,
-        reference=reference,
-        permittivity=permittivity,
-        noise=noise,
-        length_tolerance=length_tolerance,
-        uncalibrated=uncalibrated,
-        reflect=reflect,
-        switch_terms=switch_terms,
-        flip=flip or (),
-        conjugate=conjugate or (),
-        one_path=one_path,
-        sign=sign,
-    )
+    with progress_display() as progress:
+        results = wavepost.deembed_files(
+            given,
+            full,
+            study,
+            single=single,
+            reference=reference,
+            permittivity=permittivity,
+            noise=noise,
+            length_tolerance=length_tolerance,
+            uncalibrated=uncalibrated,
+            reflect=reflect,
+            switch_terms=switch_terms,
+            flip=flip or (),
+            conjugate=conjugate or (),
+            one_path=one_path,
+            sign=sign,
+            model=not no_model,
+            progress=progress,
+        )
     finish(results, output, no_report, at)
 
 
 def fit(
     data_file: Annotated[
-        Path, Argument(metavar="FILE", help="One post between its tangent planes, or a layout.")
+        Path,
+        Argument(
+            metavar="FILE",
+            help="S of one defect, or of a layout; S21 alone or magnitudes will do.",
+        ),
     ],
     free: Annotated[
         str,
         Option(
             metavar="NAMES",
-            help="Any of radius,height,offset,permittivity,conductivity,guide.conductivity; or a "
-            "layout's keys, such as posts.0.z.",
+            help="Keys such as shapes.0.width or posts.0.z; for a study's post, any of "
+            "radius,height,offset,permittivity,loss_tangent,conductivity,guide.conductivity.",
         ),
     ],
     source: Annotated[
@@ -117,7 +127,7 @@ def fit(
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Find the post, or the posts of a layout, that made these S-parameters.
+    """Find the sizes and materials that made these S-parameters.
 
     \b
     Example: wavepost fit out/defect_corrected.s2p --free radius
@@ -131,12 +141,17 @@ def fit(
     if output:
         require_writable(output)
     changes = opt.settings(settings)
-    if is_layout(read_toml(source) if source else changes):
-        layout = wavepost.load_layout(source, changes)
-        found = wavepost.fit_layout(data_file, free, layout, reference=reference)
-    else:
-        study = wavepost.load_study(source, changes, simulated=False)
-        found = wavepost.fit_post(data_file, free, study, reference=reference)
+    with progress_display() as progress:
+        if is_layout(read_toml(source) if source else changes):
+            layout = wavepost.load_layout(source, changes)
+            found = wavepost.fit_layout(
+                data_file, free, layout, reference=reference, progress=progress
+            )
+        else:
+            study = wavepost.load_study(source, changes, simulated=False)
+            found = wavepost.fit_post(
+                data_file, free, study, reference=reference, progress=progress
+            )
     written = []
     if output:
         moved = publish_fit(found, output, [data_file, source] if source else [data_file])

@@ -76,11 +76,18 @@ def _live_bar() -> Iterator[Progress]:
         progress.TimeElapsedColumn(),
         text,
     )
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("starting", total=None)
-        yield lambda done, total, text: bar.update(
-            task, completed=done, total=total, description=text
-        )
+    bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
+    task = bar.add_task("starting", total=None)
+
+    def show(done: int, total: int, text: str) -> None:
+        bar.start()  # only now, as some commands seldom need one
+        bar.update(task, completed=done, total=total, description=text)
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()
 
 
 def finish(record: "Results | Sweep", folder: Path, no_report: bool, at: str | None = None) -> None:

@@ -9,6 +9,8 @@ from wavepost.deembed.abcd import entries, to_abcd, to_s, two_port
 
 # Frequencies that differ by less than this fraction are one frequency, printed to other digits.
 SAME_FREQUENCY = 1e-7
+# A reverse path that is this much weaker than the forward one was not measured.
+UNMEASURED = 1e-3
 
 
 class Health(TypedDict):

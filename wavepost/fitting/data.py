@@ -8,6 +8,7 @@ import skrf
 
 from wavepost.deembed.abcd import to_abcd, to_s, two_port
 from wavepost.deembed.line.reference import Reference, has_port_impedances
+from wavepost.deembed.networks import UNMEASURED
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
 from wavepost.fitting.least_squares import UNEXPLAINED
@@ -21,6 +22,28 @@ from wavepost.spelling import argument, setting
 MOST_NOISE = 0.05
 # A rough fit that leaves less than this rms needs no other reference to be tried.
 PLAUSIBLE = 0.04
+# An entry that is always smaller than this, or always the same, only fills a file's place for it.
+BLANK = 1e-9
+
+
+def known_parts(s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[2, 2] each: which entries the data hold, and which of them with a phase."""
+    is_known = (np.abs(s) > BLANK).any(axis=0) & ((s != s[0]).any(axis=0) | (len(s) < 3))
+    return is_known, is_known & (s != np.abs(s)).any(axis=0)
+
+
+def known_share(s: np.ndarray) -> float:
+    """Of the eight real numbers at each frequency."""
+    return float(np.sum(known_parts(s)) / 8)
+
+
+def difference(model: np.ndarray, s: np.ndarray) -> np.ndarray:
+    """The model less the data, in what those hold. Its rms is as if they held all of S."""
+    is_known, has_phase = known_parts(s)
+    if has_phase.all():
+        return model - s
+    parts = np.where(has_phase, model - s, np.abs(model) - np.abs(s)) * is_known
+    return parts / np.sqrt(known_share(s))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +56,21 @@ class Data:
 
     @property
     def noise(self) -> float:
-        return min(estimate_noise(self.network.s), MOST_NOISE)
+        s = self.network.s
+        if known_share(s) < 1:  # only its roughness then tells
+            s = s * known_parts(s)[0]
+            s = np.stack([s[:, :, 0], s[:, ::-1, 0]], axis=2) if s[:, :, 0].any() else s
+        return min(estimate_noise(s), MOST_NOISE)
+
+    @property
+    def held(self) -> str:
+        """What the file holds, in words; nothing if that is all of S."""
+        is_known, has_phase = known_parts(self.network.s)
+        names = [
+            f"S{i + 1}{j + 1}" if has_phase[i, j] else f"|S{i + 1}{j + 1}|"
+            for j, i in np.argwhere(is_known.T)
+        ]
+        return "" if has_phase.all() else ", ".join(names)
 
     def is_explained(self, rms: float) -> bool:
         return bool(rms < np.hypot(UNEXPLAINED, 1.5 * self.noise))
@@ -65,9 +102,15 @@ def _readings(network: skrf.Network, guide: Guide, reference: Reference) -> list
             f"{high:.3f} GHz; name the data's guide, as in {setting('guide.standard', 'WR-62')}"
         )
     frequency, s, z0 = network.f[used], network.s[used], network.z0[used]
+    forward, reverse = np.median(np.linalg.norm(s, axis=1), axis=0)
+    s[:, :, 1] *= reverse > UNMEASURED * forward
     wave = wave_impedance(frequency, guide.a * MM)
     label = Data(two_port(frequency, s, wave), int((~used).sum()), "")
-    if reference == "wave" or has_port_impedances(network):
+    if not (share := known_share(s)):
+        raise InputError("no entry of S varies with frequency, so there is nothing to fit")
+    if share < 1 and reference == "file":
+        raise InputError(f"{argument('reference', 'file')} needs all of S, with its phases")
+    if share < 1 or reference == "wave" or has_port_impedances(network):
         return [label]
     # A guide's impedance is a matter of definition, and a program that renormalises uses its own.
     ratio = guide.b / guide.a

@@ -1,16 +1,19 @@
-"""Posts that differ in a few free parameters, as points in a unit cube that a search can cover."""
+"""Posts, irises or slabs that differ in a few keys, as points in a unit cube to search."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wavepost.geometry.guide import Guide
-from wavepost.geometry.layout import scene_of
-from wavepost.geometry.metals import PERFECT, conductivity_for
+from wavepost.geometry.metals import conductivity_for
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.shapes.post import Post, Rod
-from wavepost.geometry.study import Lines, Study, lone_post
+from wavepost.geometry.shapes.block import Block
+from wavepost.geometry.shapes.iris import Iris
+from wavepost.geometry.shapes.post import PlacedPost
+from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.units import MM
 
 # The largest permittivity and loss tangent searched, and the share of the guide's width that a
@@ -18,134 +21,167 @@ from wavepost.geometry.units import MM
 PERMITTIVITY = 150.0
 LOSS_TANGENT = 0.5
 WIDTH = 0.96
+# The longest slab, in widths of the guide.
+LONGEST = 8
 # The deepest skin searched, as a share of the guide's height; and the least, as a share of that.
 SKIN = 0.002
 LEAST_SKIN = 1e-4
-# The kinds of post that a search tries when it knows nothing, the simplest first.
-KINDS = [
-    ("radius", "offset"),
-    ("radius", "permittivity"),
-    ("radius", "height"),
-    ("radius", "permittivity", "offset"),
-    ("radius", "height", "offset"),
-    ("radius", "height", "permittivity"),
+# A grid's points along each axis, by its dimension.
+GRID = {0: 1, 1: 30, 2: 11, 3: 6, 4: 4, 5: 3, 6: 2}
+
+SLAB_KEYS = "length", "permittivity", "loss_tangent"
+IRIS_KEYS = "thickness", "width", "height", "offset", "y"
+
+Member = PlacedPost | Iris | Block
+Kind = tuple[type[Member], tuple[str, ...]]
+# What a search tries when it knows nothing. The first are quick to try.
+QUICK_KINDS: list[Kind] = [
+    (Block, SLAB_KEYS),
+    (Iris, ("thickness", "width")),
+    (Iris, ("thickness", "height")),
+    (Iris, ("thickness", "width", "height")),
+    (PlacedPost, ("radius", "offset")),
 ]
+SLOW_KINDS: list[Kind] = [
+    (PlacedPost, ("radius", "permittivity")),
+    (PlacedPost, ("radius", "height")),
+    (PlacedPost, ("radius", "permittivity", "offset")),
+    (PlacedPost, ("radius", "height", "offset")),
+    (PlacedPost, ("radius", "height", "permittivity")),
+]
+# The keys that can be searched, each before those whose range depends on it.
+KEYS = (
+    "radius", "thickness", "length", "width", "height", "offset", "y", "permittivity",
+    "loss_tangent", "conductivity",
+)  # fmt: skip
+
+
+def member_of(parts: list[Placed], guide: Guide) -> Member | None:
+    """The defect, if it is one post, one metal iris with a rectangular window, or one slab."""
+    part, *others = parts
+    if isinstance(part, Iris):
+        return None if others or part.radius or part.permittivity else part
+    if isinstance(part, Block):
+        (solid,) = part.solids(guide)
+        fills = part.permittivity and not (solid.features(0) or solid.features(1))
+        return part if fills and not others else None
+    return part if isinstance(part, PlacedPost) and not others else None
 
 
 @dataclass(frozen=True)
 class Family:
-    """Each `free` parameter is mapped from a coordinate in [0, 1].
+    """Each `free` key is mapped from a coordinate in [0, 1].
 
-    The maps even out the sensitivity, and keep every post inside the guide.
+    The maps even out the sensitivity, and keep every member inside the guide.
     """
 
-    scene: Scene  # of the one post that gives the other parameters
-    free: tuple[str, ...]
-    like_walls: bool = True  # whether a metal post has the walls' conductivity
+    guide: Guide
+    band: tuple[float, float]  # Hz; a loss tangent holds at its middle
+    given: Member  # which has the other keys
+    free: tuple[str, ...] = ()
 
-    @classmethod
-    def of(cls, study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> "Family":
-        post = lone_post(study)
-        assert post
-        scene = scene_of(study.model_copy(update={"lines": Lines()}).layouts()["post"])
-        return cls(
-            replace(scene, start=frequency[0], stop=frequency[-1]),
-            free,
-            not post.conductivity,
-        )
+    def varying(self, *free: str, **changes: Any) -> "Family":
+        given = self.given.model_copy(update=changes)
+        return replace(self, given=given, free=tuple(dict.fromkeys(free)))
 
-    def with_rod(self, free: tuple[str, ...], **changes: Any) -> "Family":
-        scene = self.scene.alone(replace(self.scene.rods[0], **changes))
-        return replace(self, scene=scene, free=free)
-
-    def of_kind(self, free: tuple[str, ...]) -> "Family":
-        """Centred metal posts of full height, but for what is free."""
-        return self.with_rod(free, x=0.0, depth=self.scene.b, permittivity=None, loss_tangent=0.0)
+    def of_kind(self, kind: Kind) -> "Family":
+        """Centred, and of the guide's height and width, but for what is free."""
+        shape, free = kind
+        if shape is PlacedPost and isinstance(self.given, PlacedPost):  # it keeps its metal
+            return self.varying(*free, offset=0.0, height=None, permittivity=None, loss_tangent=0.0)
+        return replace(self, given=shape.model_construct(z=0.0), free=free)
 
     def of_its_kind(self) -> "Family":
-        """With the radius free, and all in which its own post differs from such a one."""
-        (rod,) = self.scene.rods
-        differs = {
-            "height": rod.depth < self.scene.b,
-            "permittivity": rod.permittivity,
-            "offset": rod.x,
-        }
-        return self.with_rod(("radius", *(name for name in differs if differs[name])))
+        """With the sizes free, and all in which its own member differs from such a one."""
+        given = self.given
+        if isinstance(given, Block):
+            return self.varying(*SLAB_KEYS)
+        if isinstance(given, Iris):
+            return self.varying(*(key for key in IRIS_KEYS if getattr(given, key)))
+        differs = {"height": given.gap(self.guide), "permittivity": given.permittivity}
+        differs["offset"] = given.offset
+        return self.varying("radius", *(key for key in differs if differs[key]))
 
-    def rod(self, point: np.ndarray) -> Rod:
-        at, rod = dict(zip(self.free, map(float, point), strict=True)), self.scene.rods[0]
-        if "radius" in at:
-            rod = replace(rod, radius=self._largest_radius * (0.05 + 0.95 * at["radius"]) ** 2)
-        if "offset" in at:  # S is even in the offset, so it is linear in its square
-            rod = replace(rod, x=self._largest_offset(rod) * at["offset"] ** 0.5)
-        if "height" in at:  # from 2 % of the guide's height to a gap of 0.4 %
-            share = 0.02 + 0.976 * np.sin(at["height"] * np.pi / 2)
-            rod = replace(rod, depth=self.scene.b * share)
-        if "permittivity" in at:
-            rod = replace(rod, permittivity=PERMITTIVITY ** at["permittivity"])
-        if "loss_tangent" in at:
-            rod = replace(rod, loss_tangent=LOSS_TANGENT * at["loss_tangent"])
-        if "conductivity" in at:
-            rod = replace(rod, conductivity=self._conductivity(at["conductivity"]))
-        elif self.like_walls:
-            rod = replace(rod, conductivity=self.walls(point))
-        return replace(
-            rod, z=rod.radius, conductivity=None if rod.permittivity else rod.conductivity
+    def freer(self, member: Member) -> "Family":
+        """The members around this one that may also be off centre, or have a loss."""
+        more = []
+        if isinstance(member, PlacedPost):
+            more = ["offset", "loss_tangent"] if member.permittivity else ["offset"]
+        elif isinstance(member, Iris):
+            more = ["offset"] * bool(member.width) + ["y"] * bool(member.height)
+        return replace(self, given=member).varying(*self.free, *more)
+
+    def grid(self) -> np.ndarray:
+        count = GRID[len(self.free)]
+        return np.array(list(product((np.arange(count) + 0.5) / count, repeat=len(self.free))))
+
+    def member(self, point: np.ndarray) -> Member:
+        at, keys = dict(zip(self.free, point, strict=True)), dict(self.given)
+        for key in (key for key in KEYS if key in at):
+            keys[key] = float(self.value(key, at[key], keys))
+        return self.given.model_copy(update=keys)
+
+    def point(self, member: Member) -> np.ndarray:
+        """The inverse of `member`, or the nearest that the family comes to it."""
+        keys, at = dict(member), np.linspace(0, 1, 2001)
+        keys["offset"] = abs(member.offset)
+        if y := keys.get("y"):
+            keys["y"] = max(y, self.guide.b - y)
+        keys["height"] = keys.get("height") or 2 * self.guide.b
+        return np.array(
+            [np.interp(keys[key] or 0, self.value(key, at, keys), at) for key in self.free]
         )
 
-    def walls(self, point: np.ndarray) -> float | None:
-        """Their conductivity."""
+    def guide_at(self, point: np.ndarray) -> Guide:
         if "guide.conductivity" not in self.free:
-            return self.scene.conductivity
-        return self._conductivity(point[self.free.index("guide.conductivity")])
-
-    def point(self, rod: Rod) -> np.ndarray:
-        """The inverse of `rod`, or the nearest that the family comes to it."""
-        share = np.clip((rod.depth / self.scene.b - 0.02) / 0.976, 0, 1)
-        at = {
-            "radius": ((rod.radius / self._largest_radius) ** 0.5 - 0.05) / 0.95,
-            "offset": (rod.x / self._largest_offset(rod)) ** 2,
-            "height": np.arcsin(share) * 2 / np.pi,
-            "permittivity": np.log(rod.permittivity or 1) / np.log(PERMITTIVITY),
-            "loss_tangent": rod.loss_tangent / LOSS_TANGENT,
-        }
-        return np.clip([at[name] for name in self.free], 0, 1)
+            return self.guide
+        sigma = self.value("conductivity", point[self.free.index("guide.conductivity")], {})
+        return self.guide.model_copy(update={"conductivity": float(sigma)})
 
     def alone(self, point: np.ndarray) -> Scene:
-        """The reference planes are tangent to the post, and so move with its radius."""
-        return replace(self.scene.alone(self.rod(point)), conductivity=self.walls(point))
+        """The reference planes are tangent to it, and so move with its size."""
+        guide = self.guide_at(point)
+        empty = Scene(guide.a * MM, guide.b * MM, 0.0, (), *self.band, 2, guide.real_metal)
+        return empty.alone(*self.member(point).solids(guide))
 
-    def _conductivity(self, coordinate: float) -> float:
-        """S is linear in the skin depth."""
-        depth = SKIN * self.scene.b * (LEAST_SKIN + float(coordinate))
-        return conductivity_for(depth, self.scene.start)
+    def value(self, key: str, at: ArrayLike, keys: dict[str, Any]) -> np.ndarray:
+        """In the key's own unit. S is even in an offset, and so linear in its square."""
+        a, b, at = self.guide.a, self.guide.b, np.asarray(at)
+        is_post = isinstance(self.given, PlacedPost)
+        match key:
+            case "radius":
+                room = a / 2 - (0 if "offset" in self.free else abs(self.given.offset))
+                return min(0.4 * a, WIDTH * room) * (0.05 + 0.95 * at) ** 2
+            case "thickness":
+                return a / 2 * (0.03 + 0.97 * at) ** 2
+            case "length":
+                return LONGEST * a * (0.01 + 0.99 * at) ** 2
+            case "width":
+                return a * (0.05 + 0.94 * at)
+            case "height" if is_post:  # from 2 % of the guide's height to a gap of 0.4 %
+                return self.guide.wall + b * (0.02 + 0.976 * np.sin(at * np.pi / 2))
+            case "height":
+                return b * (0.03 + 0.96 * at)
+            case "offset" if is_post:
+                return WIDTH * (a / 2 - keys["radius"]) * at**0.5
+            case "offset":
+                return (a - (keys["width"] or 0)) / 2 * at**0.5
+            case "y":
+                return b / 2 + (b - min(keys["height"] or 0, 0.99 * b)) / 2 * at**0.5
+            case "permittivity":
+                return PERMITTIVITY**at
+            case "loss_tangent":
+                return LOSS_TANGENT * at
+        # S is linear in a metal's skin depth.
+        return np.asarray(conductivity_for(SKIN * b * MM * (LEAST_SKIN + float(at)), self.band[0]))
 
-    @property
-    def _largest_radius(self) -> float:
-        fixed_offset = 0 if "offset" in self.free else abs(self.scene.rods[0].x)
-        return min(0.4 * self.scene.a, WIDTH * (self.scene.a / 2 - fixed_offset))
 
-    def _largest_offset(self, rod: Rod) -> float:
-        return WIDTH * (self.scene.a / 2 - rod.radius)
-
-
-def keys_of(rod: Rod, guide: Guide) -> dict[str, Any]:
-    """Its form and its dielectric as a post's keys, in mm."""
-    return {
-        "radius": rod.radius / MM,
-        "height": rod.depth / MM + guide.wall,
-        "offset": rod.x / MM,
-        "permittivity": rod.permittivity,
-        "loss_tangent": rod.loss_tangent,
-    }
-
-
-def as_post(rod: Rod, guide: Guide) -> Post:
+def tidied(member: Placed, guide: Guide) -> Placed:
     """To five digits, which is finer than any fit."""
-    keys = keys_of(rod, guide)
-    if np.isclose(rod.depth / MM, guide.b):
-        del keys["height"]
-    if rod.conductivity != guide.real_metal and not rod.permittivity:
-        keys["conductivity"] = rod.conductivity or PERFECT
-    keys = {key: f"{value:.5g}" for key, value in keys.items() if value}
-    return Post(**keys, side="top" if rod.hangs else "bottom")
+    keys = member.model_dump()
+    keys |= {key: float(f"{value:.5g}") for key, value in keys.items() if isinstance(value, float)}
+    if isinstance(member, PlacedPost) and not member.gap(guide):
+        keys["height"] = None
+    if member.permittivity:
+        keys["conductivity"] = None
+    return type(member).model_validate(keys)

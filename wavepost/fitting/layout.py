@@ -1,97 +1,101 @@
-"""A fit of a layout's keys, from the check of those keys to the values and their deviations."""
+"""A fit of a layout's or a study's keys, from their check to the values and their deviations."""
 
 from dataclasses import replace
 
 import numpy as np
 import skrf
-from threadpoolctl import threadpool_limits
 
 from wavepost.deembed.abcd import two_port
 from wavepost.deembed.line.reference import Reference
-from wavepost.deembed.smooth import evenly
-from wavepost.errors import InputError
-from wavepost.fitting.data import Data, likeliest_data
-from wavepost.fitting.layout_search import FITTED, Problem, rough_rms, solve
-from wavepost.fitting.least_squares import Minimum, covariance, twins
+from wavepost.fitting import layout_search, linearised
+from wavepost.fitting.data import Data, known_parts, known_share, likeliest_data
+from wavepost.fitting.keys import checked_keys, needs_openems, undetermined
+from wavepost.fitting.layout_search import FITTED, rough_rms
+from wavepost.fitting.least_squares import Minimum, beyond, covariance, twins
+from wavepost.fitting.problem import Problem, with_band_of
 from wavepost.fitting.result import PostFit, unseen_losses, with_unit
 from wavepost.geometry.layout import Layout, placed_in, scene_of
-from wavepost.reading.settings import NAMED, dotted_key
-from wavepost.simulate.modal import uncovered
-from wavepost.spelling import setting
+from wavepost.geometry.study import Study
+from wavepost.simulate.modal import fixed_series
+from wavepost.simulate.running.progress import Progress
+from wavepost.simulate.running.runner import Runner
 
 # A value differs from the drawing if by so many deviations, and by this share of a drawing's error.
 SURELY = 5.0
 NOTICEABLE = 0.01
+# A value whose deviation is so many times a drawing's error is not determined.
+UNKNOWN = 20.0
 
 
 def fitted_layout(
-    network: skrf.Network, free: list[str], layout: Layout, reference: Reference
+    network: skrf.Network,
+    free: list[str],
+    drawing: Layout | Study,
+    reference: Reference,
+    runner: Runner,
+    progress: Progress,
 ) -> PostFit:
-    if layout.shapes:
-        raise InputError(f"{uncovered(scene_of(layout))}, and it is the model of a fit")
-    keys = tuple(dict.fromkeys(_checked(key, layout) for key in free))
+    """The data are a layout's whole, or a study's defect between its tangent planes."""
+    asked = checked_keys(free, drawing)
+
+    is_slow = needs_openems(Problem(drawing, asked, network.f, network.s))
 
     def problem_of(data: Data) -> Problem:
-        return Problem(layout, keys, data.network.f, data.network.s)
+        keeps_band = isinstance(drawing, Layout) and not is_slow
+        its_own = drawing if keeps_band else with_band_of(drawing, data.network.f)
+        return Problem(its_own, asked, data.network.f, data.network.s)
 
-    with threadpool_limits(1):
-        _require_a_start(Problem(layout, keys, network.f, network.s))
+    if is_slow:
+        data = likeliest_data(network, drawing.guide, reference, lambda _: 0.0)
+    else:
         data = likeliest_data(
-            network, layout.guide, reference, lambda each: rough_rms(problem_of(each), each.noise)
+            network, drawing.guide, reference, lambda each: rough_rms(problem_of(each), each.noise)
         )
-        problem = problem_of(data).some(FITTED)
-        best = solve(problem, data.noise)
+    whole = problem_of(data).some(linearised.DENSE if is_slow else FITTED)
+    lost = undetermined(whole) if data.held else []
+    problem = replace(whole, keys=tuple(key for key in asked if key not in lost))
+    if is_slow:
+        budget = linearised.Budget(runner, progress, problem.frequency, drawing.solver.max_seconds)
+        outcome = linearised.solve(problem, budget, drawing.solver.tolerance)
+        best, model, error, warnings = outcome.best, outcome.s, outcome.error, outcome.warnings
+    else:
+        best, warnings = layout_search.solve(problem, data.noise), []
+        scene = scene_of(problem.layout_at(best.point))
+        model = fixed_series(scene, 1)(scene, problem.frequency)
+        error = np.abs(model - fixed_series(scene, 2)(scene, problem.frequency)).max(axis=(1, 2))
 
-    spread = covariance(best.residual, best.jacobian, len(keys))
-    values, sigmas, changes = _named(problem, best.point, _sigmas(problem, best, spread))
-    model = problem.s + best.residual.view(complex).reshape(-1, 2, 2)
+    spread = covariance(best.residual, best.jacobian, len(problem.keys), known_share(problem.s))
+    deviations = np.hypot(_sigmas(problem, best, spread), _by_solver(best, error))
+    lost += [
+        key
+        for key, each in zip(problem.keys, deviations / problem.scales, strict=True)
+        if each > UNKNOWN and data.held
+    ]
+    values, sigmas, changes = _named(problem, best.point, deviations)
+    drawn = dict(zip(map(with_unit, asked), whole.in_own_units(whole.drawn).tolist(), strict=True))
+    is_explained = data.is_explained(beyond(best.rms, float(np.sqrt(np.mean(error**2)))))
+    if is_explained:
+        warnings += [*_ambiguities(problem, spread, data, lost), *unseen_losses(values, sigmas)]
+    else:
+        cure = "free more keys, or check the drawing, its length and the calibration"
+        warnings.append(data.unexplained("no such layout", best.rms, cure))
+    z0 = data.network.z0[np.searchsorted(data.network.f, problem.frequency)]
     return PostFit(
-        values=values,
-        sigmas=sigmas,
+        values=drawn | values,
+        sigmas=dict.fromkeys(drawn) | sigmas | dict.fromkeys(map(with_unit, lost)),
         residual_rms=best.rms,
-        explained=data.is_explained(best.rms),
+        explained=is_explained,
         points_used=len(problem.frequency),
         points_left_out=len(network) - len(problem.frequency),
-        warnings=(*_warnings(problem, best, spread, data), *unseen_losses(values, sigmas)),
+        warnings=tuple(warnings),
         changes=changes,
         reference=data.reference,
         layout=problem.layout_at(best.point),
         data=data.network,
-        model=two_port(
-            problem.frequency, model, data.network.z0[evenly(len(data.network), FITTED)]
-        ),
+        model=two_port(problem.frequency, model, z0),
+        held=data.held,
+        undetermined=tuple(map(with_unit, lost)),
     )
-
-
-def _checked(key: object, layout: Layout) -> str:
-    """The key in its dotted form, if it is one of this layout's numbers."""
-    dotted = dotted_key(Layout, str(key))
-    if dotted.startswith(("band.", "solver.")) or dotted.endswith(("wall", *NAMED)):
-        raise InputError(f"{key} cannot be found from S; free a post's keys, length or guide.a")
-    if dotted.count(".") == 2 and dotted.rpartition(".")[0] not in placed_in(layout):
-        raise InputError(
-            f"{key}: there is no such {dotted.split('s.')[0]}; they are counted from 0"
-        )
-    return dotted
-
-
-def _require_a_start(problem: Problem) -> None:
-    """A lone post's shape is searched for, but any other value starts from the drawing."""
-    layout, shaped = problem.layout, problem.layout
-    for key, value in zip(problem.keys, problem.drawn, strict=True):
-        name = key.rpartition(".")[2]
-        post = layout.posts[int(key.split(".")[1])] if key.startswith("posts.") else None
-        if post and name == "loss_tangent" and not post.permittivity:
-            raise InputError(f"{key} needs a permittivity; give that post one")
-        if post and name == "conductivity" and post.permittivity:
-            raise InputError(f"{key}: a dielectric has none; free its loss_tangent")
-        if np.isnan(value) or (post and name == "height" and not post.gap(layout.guide)):
-            example = round(0.6 * layout.guide.b, 1) if name == "height" else 4.0
-            if not problem.is_lone:
-                raise InputError(f"{key} needs a first guess, as in {setting(key, example)}")
-            shaped = replace(problem, layout=shaped, keys=(key,)).layout_at(np.array([example]))
-    if reason := uncovered(scene_of(shaped)):
-        raise InputError(f"{reason}, and it is the model of a fit")
 
 
 def _named(
@@ -114,17 +118,34 @@ def _sigmas(problem: Problem, best: Minimum, spread: np.ndarray) -> np.ndarray:
     """Near the centre line S changes only as the offset squared, so its slope says too much."""
     sigmas = np.sqrt(np.diag(spread))
     for i, key in enumerate(problem.keys):
-        if key.endswith("offset"):
-            size = abs(best.point[i])
+        if key.endswith((".offset", ".y")):
+            size = abs(best.point[i] - key.endswith(".y") * problem.drawing.guide.b / 2)
             sigmas[i] = min(sigmas[i], np.sqrt(2 * size * sigmas[i]) + size)
     return sigmas
 
 
-def _warnings(problem: Problem, best: Minimum, spread: np.ndarray, data: Data) -> list[str]:
-    if not data.is_explained(best.rms):
-        cure = "free more keys, or check the drawing, its length and the calibration"
-        return [data.unexplained("no such layout", best.rms, cure)]
+def _by_solver(best: Minimum, error: np.ndarray) -> np.ndarray:
+    """Half of the most that the solver's error could move each value, were it all one way."""
+    pulls = np.linalg.pinv(best.jacobian).reshape(len(best.point), len(error), 4, 2)
+    return np.linalg.norm(pulls, axis=3).sum(axis=2) @ error / 2
+
+
+def _ambiguities(problem: Problem, spread: np.ndarray, data: Data, lost: list[str]) -> list[str]:
     warnings = twins(problem.keys, spread)
-    if any(key.endswith("offset") for key in problem.keys):
+    if lost:
+        warnings.insert(
+            0,
+            f"{data.held} cannot determine {', '.join(lost)}; what such data do not depend on "
+            "stays as it was drawn, and other places count from there",
+        )
+    if "offset" in problem.names:
         warnings.append("S is the same if every offset changes its sign")
+    if "y" in problem.names:
+        warnings.append("S is the same if the whole is turned upside down")
+    is_blind = not known_parts(problem.s)[1].diagonal().any()
+    if is_blind and len(placed_in(problem.drawing)) > 1:
+        warnings.append(
+            f"{data.held} cannot tell a structure from the same one turned end to end, so a change "
+            "may belong to the part at the mirrored place"
+        )
     return warnings

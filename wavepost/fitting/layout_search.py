@@ -1,4 +1,4 @@
-"""The search for the values of a layout's keys that best explain a measurement of the whole.
+"""The search for the values of a drawing's keys that best explain the data, by the modal engine.
 
 A resonant structure's S has poles that move quickly with the geometry, so its misfit has many
 minima. S/S21 and 1/S21 have none. So the search starts on the residual
@@ -8,98 +8,34 @@ minima. S/S21 and 1/S21 have none. So the search starts on the residual
 with w about |S21|, and only then goes over to the plain difference.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from wavepost.deembed.smooth import evenly
 from wavepost.errors import InputError
-from wavepost.fitting.family import Family, keys_of
+from wavepost.fitting.data import difference, known_parts, known_share
+from wavepost.fitting.family import IRIS_KEYS, KEYS, SLAB_KEYS, Family, Member, member_of
+from wavepost.fitting.guesses import first_guesses
 from wavepost.fitting.least_squares import HOPELESS, UNEXPLAINED, Minimum, beyond, minimise
-from wavepost.fitting.locate import Structure, grid_posts, refined, starts
-from wavepost.geometry.layout import Layout, scene_of
+from wavepost.fitting.locate import STARTS, Structure, candidates, refined, starts
+from wavepost.fitting.problem import Problem
+from wavepost.geometry.layout import Layout, placed_in, scene_of
+from wavepost.geometry.shapes.block import Block
+from wavepost.geometry.shapes.iris import Iris
+from wavepost.geometry.shapes.post import PlacedPost
 from wavepost.geometry.units import MM
-from wavepost.reading.settings import build
+from wavepost.simulate.coupling import with_leads
 from wavepost.simulate.modal import fixed_series
 
 # Frequencies of the search, and of the last refinement.
 SEARCHED = 36
 FITTED = 400
-# A drawing is taken to be good to this share of the guide's width, and the search is started again
-# from at most so many points within that.
-DRAWING = 0.022
+# The search is started again from at most so many points around the drawing.
 RESTARTS = 12
-# One pass of the search goes no further than so many times that.
+# One pass of the search goes no further than so many times a drawing's error.
 REACH = 1.2
 # A fit that leaves less than this rms, or half the noise, cannot be bettered.
 PERFECT = 1e-3
 # The residual of a layout that cannot be built, such as one whose posts touch.
 IMPOSSIBLE = 1e3
-# A conductivity σ is searched as √(TYPICAL / σ), in which S is linear, from the second figure up.
-TYPICAL = 1e7
-LEAST_RESISTANCE = 1e-3
-
-_SHAPE = "radius", "offset", "height", "permittivity", "loss_tangent"
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    layout: Layout
-    keys: tuple[str, ...]
-    frequency: np.ndarray
-    s: np.ndarray
-
-    def some(self, most: int) -> "Problem":
-        rows = evenly(len(self.frequency), most)
-        return replace(self, frequency=self.frequency[rows], s=self.s[rows])
-
-    @property
-    def is_metal(self) -> np.ndarray:
-        """Which keys are conductivities."""
-        return np.array([key.endswith("conductivity") for key in self.keys])
-
-    def in_own_units(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.is_metal, TYPICAL / np.maximum(values, LEAST_RESISTANCE) ** 2, values)
-
-    def layout_at(self, values: np.ndarray) -> Layout:
-        settings = dict(zip(self.keys, self.in_own_units(values), strict=True))
-        return build(Layout, self.layout.model_dump(), settings)
-
-    @property
-    def is_lone(self) -> bool:
-        """Whether all that is unknown, metals aside, is one post."""
-        sizes = [key for key in self.keys if not key.endswith("conductivity")]
-        return len(self.layout.posts) == 1 and {key.split(".")[0] for key in sizes} == {"posts"}
-
-    @property
-    def stated(self) -> np.ndarray:
-        """The keys' values in the layout; NaN where it has none."""
-        values = []
-        for key in self.keys:
-            found = self.layout.model_dump()
-            for step in key.split("."):
-                found = found[int(step) if step.isdigit() else step]  # type: ignore[index]
-            values.append(found)
-        return np.array(values, float)
-
-    @property
-    def drawn(self) -> np.ndarray:
-        """The same as the search has them. A metal that is not stated starts as a typical one."""
-        values, is_metal = self.stated, self.is_metal
-        resistance = np.sqrt(TYPICAL / np.nan_to_num(values[is_metal], nan=TYPICAL))
-        values[is_metal] = np.maximum(resistance, LEAST_RESISTANCE)
-        return values
-
-    @property
-    def scales(self) -> np.ndarray:
-        """How far each key may be from the drawing."""
-        sizes = {"permittivity": 0.1, "loss_tangent": 0.03, "conductivity": 1.0}
-        names = [key.rpartition(".")[2] for key in self.keys]
-        scales = np.array([sizes.get(name, DRAWING * self.layout.guide.a) for name in names])
-        return np.where(
-            np.equal(names, "permittivity"), scales * np.nan_to_num(self.drawn, nan=1), scales
-        )
 
 
 def solve(problem: Problem, noise: float) -> Minimum:
@@ -124,7 +60,7 @@ def solve(problem: Problem, noise: float) -> Minimum:
 def rough_rms(problem: Problem, noise: float) -> float:
     """What the first start leaves."""
     few = problem.some(SEARCHED)
-    return refine(few, _without_poles(few, next(_starts(few)), noise), level=None).rms
+    return refine(few, _without_poles(few, _starts(few)[0], noise), level=None).rms
 
 
 def refine(
@@ -133,28 +69,30 @@ def refine(
     """With `size`, which is w above, on the residual that has no poles."""
     model, scales = fixed_series(scene_of(problem.layout_at(start)), level), problem.scales
 
+    has_phase = known_parts(problem.s)[1].any()
+
+    def through(s: np.ndarray) -> np.ndarray:
+        return s[:, 1, 0] if has_phase else np.abs(s[:, 1, 0])
+
     def misfit(steps: np.ndarray) -> np.ndarray:
         try:
             s = model(scene_of(problem.layout_at(start + steps * scales)), problem.frequency)
         except InputError:
             return np.full(problem.s.shape, IMPOSSIBLE * (1 + 1j))
-        return (s - problem.s) * (1 if size is None else (size / s[:, 1, 0])[:, None, None])
+        return difference(s, problem.s) * (
+            1 if size is None else (size / through(s))[:, None, None]
+        )
 
     reach, precision = np.inf if size is None else REACH, 1e-5 if level else 1e-3
-    low = np.maximum((_least(problem) - start) / scales, -reach)
+    low = np.maximum((problem.least - start) / scales, -reach)
     options = {"diff_step": 1e-5, "ftol": precision, "xtol": precision / 10, "max_nfev": 40}
     found = minimise(misfit, np.zeros(len(start)), low, reach, **options)
     return Minimum(start + found.point * scales, found.residual, found.jacobian / scales)
 
 
-def _least(problem: Problem) -> np.ndarray:
-    least = {"permittivity": 1.0, "loss_tangent": 0.0, "conductivity": LEAST_RESISTANCE}
-    return np.array([least.get(key.rpartition(".")[2], -np.inf) for key in problem.keys])
-
-
 def _without_poles(problem: Problem, start: np.ndarray, noise: float) -> np.ndarray:
     """Where the data's S21 is lost in the noise, the model's own gives w."""
-    seen = np.abs(problem.s[:, 1, 0])
+    seen = np.abs(problem.s[:, 1, 0]) if known_parts(problem.s)[0][1, 0] else np.inf
     for _ in range(2):
         scene = scene_of(problem.layout_at(start))
         modelled = np.abs(fixed_series(scene, None)(scene, problem.frequency)[:, 1, 0])
@@ -163,45 +101,60 @@ def _without_poles(problem: Problem, start: np.ndarray, noise: float) -> np.ndar
     return start
 
 
-def _starts(problem: Problem) -> Iterator[np.ndarray]:
-    """A lone post's likeliest places; or else the drawing, and then points around it."""
-    drawn, scales = problem.drawn, problem.scales
-    if problem.is_lone:
-        candidates = _lone_post(problem)
+def lone_member(problem: Problem) -> Member | None:
+    """The one post, iris or slab, if all that is unknown but for metals is its keys."""
+    parts = [*placed_in(problem.drawing).values()]
+    tables = {key.split(".")[0] for key in problem.keys if not key.endswith("conductivity")}
+    if not (parts and tables and tables <= {"posts", "shapes"}):
+        return None
+    member = member_of(parts, problem.drawing.guide)
+    own = {Block: SLAB_KEYS, Iris: IRIS_KEYS}.get(type(member), KEYS) if member else ()
+    return member if set(problem.names) <= {*own, "z", "conductivity"} else None
+
+
+def _starts(problem: Problem) -> list[np.ndarray]:
+    """A lone part's likeliest values, or points around the drawing; and the drawing itself."""
+    start, member = problem.start, lone_member(problem)
+    if member:
+        guesses = _lone(problem, member)
+        if np.isfinite(start).all():
+            guesses.insert(len(guesses) if isinstance(member, PlacedPost) else 0, start)
     else:
-        # S is even in the offset of a centred layout, so no search could leave 0.
-        centred = [
-            key.endswith("offset") and not value
-            for key, value in zip(problem.keys, drawn, strict=True)
-        ]
-        drawn = np.where(centred, scales / 2, drawn)
-        around = np.random.default_rng(0).uniform(-0.7, 0.7, (RESTARTS, len(drawn))) * scales
-        candidates = [drawn, *np.maximum(drawn + around, _least(problem))]
-    valid = 0
-    for values in candidates:
-        try:
-            problem.layout_at(values)
-        except InputError:
-            continue
-        valid += 1
-        yield values
-    if not valid:
-        yield problem.drawn
+        around = np.random.default_rng(0).uniform(-0.7, 0.7, (RESTARTS, len(start)))
+        guesses = [start, *np.maximum(start + around * problem.scales, problem.least)]
+    return [*filter(problem.can_be_built, guesses)] or [problem.drawn]
 
 
-def _lone_post(problem: Problem) -> list[np.ndarray]:
-    """Its values by `locate.py`, which needs no guess of its place or its shape."""
-    scene, names = scene_of(problem.layout), [key.rpartition(".")[2] for key in problem.keys]
-    family = Family(scene.alone(scene.rods[0]), tuple(name for name in _SHAPE if name in names))
-    data = Structure(problem.frequency, problem.s, scene.gamma(problem.frequency))
-    rough = starts(grid_posts(family, data.frequency), data, scene.length, pair=False)
-    found, guide = [], problem.layout.guide
+def _lone(problem: Problem, member: Member) -> list[np.ndarray]:
+    """Its values with no guess of its shape, nor of its place if the data can tell that."""
+    guide, names, frequency = problem.drawing.guide, problem.names, problem.frequency
+    free = tuple(key for key in KEYS if key in names and key != "conductivity")
+    family = Family(guide, (frequency[0], frequency[-1]), member, free)
+
+    def values_of(found: Member, **more: float) -> np.ndarray:
+        keys = {key: getattr(found, key) for key in free} | more
+        keys["offset"] = np.copysign(max(abs(found.offset), 1e-3 * guide.a), member.offset)
+        pairs = zip(names, problem.start, strict=True)
+        return np.array([keys.get(name, drawn) for name, drawn in pairs], float)
+
+    if not isinstance(problem.drawing, Layout) or known_share(problem.s) < 1:
+        guesses = [values_of(family.member(x)) for x in first_guesses(family, frequency, problem.s)]
+        return sorted(guesses, key=lambda values: _rough_misfit(problem, values))[:STARTS]
+
+    scene, found = scene_of(problem.drawing), []
+    data = Structure(frequency, problem.s, scene.gamma(frequency))
+    own = with_leads(problem.s, data.gamma, *np.negative(scene.leads))
+    rough = starts(candidates(family, frequency, own), data, scene.length, pair=False)
     for each in sorted((refined(family, data, x, False, None) for x in rough), key=lambda x: x.rms):
-        rod = each.rod
-        values = keys_of(rod, guide)
-        values["offset"] = np.copysign(max(abs(rod.x), 1e-3 * scene.a), scene.rods[0].x) / MM
-        first, last = values["radius"], problem.layout.length - values["radius"]
-        values["z"] = np.clip(each.lengths[0] / MM + first, first * (1 + 1e-4), last * (1 - 1e-4))
-        pairs = zip(names, problem.drawn, strict=True)
-        found.append(np.array([values.get(name, drawn) for name, drawn in pairs], float))
+        half = np.ptp(each.member.span(guide)) / 2
+        room = half * (1 + 1e-4), (problem.drawing.length - half) * (1 - 1e-4)
+        found.append(values_of(each.member, z=np.clip(each.lengths[0] / MM + half, *room)))
     return found
+
+
+def _rough_misfit(problem: Problem, values: np.ndarray) -> float:
+    if not problem.can_be_built(values):
+        return np.inf
+    scene = scene_of(problem.layout_at(values))
+    s = fixed_series(scene, None)(scene, problem.frequency)
+    return float(np.linalg.norm(difference(s, problem.s)))

@@ -59,15 +59,20 @@ def beyond(rms: float, noise: float) -> float:
     return float(np.sqrt(max(rms**2 - noise**2, 0)))
 
 
-def covariance(residual: np.ndarray, jacobian: np.ndarray, freed: int) -> np.ndarray:
-    """`residual` holds the real and imaginary part of each S entry, frequency by frequency."""
+def covariance(
+    residual: np.ndarray, jacobian: np.ndarray, freed: int, share: float = 1.0
+) -> np.ndarray:
+    """`residual` holds the real and imaginary part of each S entry, frequency by frequency.
+
+    The data hold only a `share` of those.
+    """
     rows = residual.reshape(-1, 8)
     energy = (rows**2).sum() + 1e-30
     # Errors that drift slowly with frequency, and entries that mirror each other, count as fewer.
     drift = np.clip((rows[1:] * rows[:-1]).sum() / energy, 0, 1 - 4 / (len(rows) + 4))
     s11_s12, s22_s21 = rows[:, :4], rows[:, [6, 7, 4, 5]]
     repeats = 1 + max(0, 2 * (s11_s12 * s22_s21).sum() / energy)
-    variance = energy / (rows.size - freed) * repeats * (1 + drift) / (1 - drift)
+    variance = energy / max(share * rows.size - freed, 1) * repeats * (1 + drift) / (1 - drift)
     return variance * np.linalg.inv(jacobian.T @ jacobian + 1e-12 * np.eye(jacobian.shape[1]))
 
 

@@ -1,6 +1,6 @@
-"""Finding a post, or a pair of equal ones, with no guess of the lengths around them.
+"""Finding a defect, or a pair of equal ones, with no guess of the lengths around them.
 
-A length of line only turns the phase of S, so for every post of a coarse grid all lengths can be
+A length of line only turns the phase of S, so for every member of a coarse grid all lengths can be
 tried at once, as a correlation. The best few are then refined by least squares.
 """
 
@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wavepost.deembed.defect.multimode import reflections
-from wavepost.fitting.family import Family
+from wavepost.fitting.family import Family, Member
+from wavepost.fitting.guesses import first_guesses
 from wavepost.fitting.least_squares import minimise
 from wavepost.fitting.pair import PairTarget
-from wavepost.fitting.post_search import grid_of
-from wavepost.geometry.shapes.post import Rod
 from wavepost.simulate.coupling import UNCOUPLED, coupled_pair, with_leads
 from wavepost.simulate.modal import fixed_series
 
@@ -24,6 +23,8 @@ MOST_SPACINGS = 200
 # So many of the grid's best are refined, unless they leave more than this rms.
 STARTS = 3
 FAR = 0.3
+
+Candidate = tuple[Member, np.ndarray]  # and its rough S
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,36 +38,36 @@ class Structure:
 
 @dataclass(frozen=True)
 class Located:
-    rod: Rod
-    lengths: tuple[float, float]  # before and after a lone post; or long and short, of a pair
+    member: Member
+    lengths: tuple[float, float]  # before and after a lone one; or long and short, of a pair
     rms: float = np.inf
 
 
-def grid_posts(family: Family, frequency: np.ndarray) -> list[tuple[Rod, np.ndarray]]:
-    """Each post of the family's grid, and its rough S."""
-    scenes = [family.alone(point) for point in grid_of(family)]
-    return [(scene.rods[0], fixed_series(scene, None)(scene, frequency)) for scene in scenes]
+def candidates(family: Family, frequency: np.ndarray, s: np.ndarray) -> list[Candidate]:
+    """The family's first guesses, given a rough S of one defect."""
+    points = first_guesses(family, frequency, s)
+    scenes = {family.member(point): family.alone(point) for point in points}
+    return [(each, fixed_series(scene, None)(scene, frequency)) for each, scene in scenes.items()]
 
 
-def starts(
-    posts: list[tuple[Rod, np.ndarray]], data: Structure, reach: float, pair: bool
-) -> list[Located]:
-    """The likeliest of these posts and their lengths, with none over `reach`."""
+def starts(guesses: list[Candidate], data: Structure, reach: float, pair: bool) -> list[Located]:
+    """The likeliest of these and their lengths, with none over `reach`."""
     step = max(TURN / (2 * data.gamma.imag.max()), reach / MOST_LENGTHS)
     lengths = np.arange(0, reach + step, step)
     turns = np.exp(2j * np.outer(data.gamma.imag, lengths))  # [frequency, length]
     place = _place_pair if pair else _place_one
-    found = [Located(rod, *place(post, data, lengths, turns)) for rod, post in posts]
+    found = [Located(member, *place(s, data, lengths, turns)) for member, s in guesses]
     return sorted(found, key=lambda each: each.rms)[:STARTS]
 
 
 def refined(
     family: Family, data: Structure, start: Located, pair: bool, level: int | None
 ) -> Located:
-    like, scale = family.scene.alone(start.rod), family.scene.a
+    like = family.alone(family.point(start.member))
+    scale = like.a
     alone = fixed_series(like, level)
     both = PairTarget(
-        data.frequency, reflections(data.s), data.gamma, max(start.lengths[1], scale / 100)
+        data.frequency, reflections(data.s), data.gamma, max(start.lengths[1], scale / 100), data.s
     )
 
     def misfit(values: np.ndarray) -> np.ndarray:
@@ -77,12 +78,12 @@ def refined(
             return target.misfit(like, level)(scene)
         return with_leads(alone(scene, data.frequency), data.gamma, first, second) - data.s
 
-    values = np.r_[np.divide(start.lengths, scale), family.point(start.rod)]
+    values = np.r_[np.divide(start.lengths, scale), family.point(start.member)]
     is_length = np.arange(len(values)) < 2
     low, high = np.where(is_length, -0.1, 0), np.where(is_length, np.inf, 1)
     found = minimise(misfit, values, low, high, diff_step=1e-5, ftol=1e-3, max_nfev=12)
     first, second = found.point[:2] * scale
-    return Located(family.rod(found.point[2:]), (float(first), float(second)), found.rms)
+    return Located(family.member(found.point[2:]), (float(first), float(second)), found.rms)
 
 
 def _place_one(

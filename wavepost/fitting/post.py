@@ -1,7 +1,6 @@
 """Sizing a post from its S-parameters."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
@@ -13,22 +12,28 @@ from wavepost.deembed.abcd import two_port
 from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.smooth import block_means
 from wavepost.errors import InputError
-from wavepost.fitting.data import Data, likeliest_data
-from wavepost.fitting.family import Family, as_post, keys_of
+from wavepost.fitting.data import Data, known_share, likeliest_data
+from wavepost.fitting.family import Family, tidied
+from wavepost.fitting.family_search import Alone, Found, refine, search
 from wavepost.fitting.least_squares import UNEXPLAINED, covariance, deviations, twins
-from wavepost.fitting.post_search import Member, refine, search
 from wavepost.fitting.result import PostFit, unseen_losses, with_unit
 from wavepost.geometry.guide import Band
 from wavepost.geometry.layout import Layout
-from wavepost.geometry.metals import PERFECT
-from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.post import PlacedPost
-from wavepost.geometry.study import Study, lone_post
+from wavepost.geometry.study import Study, defect_of
 from wavepost.geometry.units import GHZ
 from wavepost.simulate.modal import fixed_series, uncovered
 from wavepost.spelling import setting
 
-NAMES = "radius", "height", "offset", "permittivity", "conductivity", "guide.conductivity"
+NAMES: tuple[str, ...] = (
+    "radius",
+    "height",
+    "offset",
+    "permittivity",
+    "loss_tangent",
+    "conductivity",
+)
+NAMES += ("guide.conductivity",)
 # Frequencies at which rival minima are compared, and at which the best is fitted.
 COMPARED = 40
 FITTED = 300
@@ -38,29 +43,14 @@ RIVALS = 1.15
 SAME_MINIMUM = 0.03
 
 
-@dataclass(frozen=True, eq=False)
-class _OnePost:
-    """The search's target: S between a post's tangent planes."""
-
-    frequency: np.ndarray
-    s: np.ndarray
-
-    def at(self, rows: np.ndarray | slice) -> "_OnePost":
-        return _OnePost(self.frequency[rows], self.s[rows])
-
-    def misfit(self, like: Scene, level: int | None) -> Callable[[Scene], np.ndarray]:
-        model = fixed_series(like, level)
-        return lambda scene: model(scene, self.frequency) - self.s
-
-
 def fitted_post(
     network: skrf.Network, free: tuple[str, ...], study: Study, reference: Reference
 ) -> PostFit:
     """The post whose S, between its tangent planes, is closest to the network's."""
 
     @cache
-    def rough(data: Data) -> tuple[_OnePost, list[Member]]:
-        target = _OnePost(*(block_means(each, FITTED) for each in (data.network.f, data.network.s)))
+    def rough(data: Data) -> tuple[Alone, list[Found]]:
+        target = Alone(*(block_means(each, FITTED) for each in (data.network.f, data.network.s)))
         return target, _rough_minima(_family(study, target.frequency, free), target)
 
     with threadpool_limits(1):
@@ -72,7 +62,7 @@ def fitted_post(
     averaged_away = data.noise * np.sqrt(1 - len(target.frequency) / len(data.network))
     rms = float(np.hypot(best.rms, averaged_away))
     values = _values(best.family, best.point, free, study)
-    sigmas, warnings = _spread(best, free, study)
+    sigmas, warnings = _spread(best, free, study, known_share(target.s))
     warnings += unseen_losses(values, sigmas)
     if not data.is_explained(rms):
         warnings = [data.unexplained("no post", rms, "free other parameters, or check the planes")]
@@ -82,12 +72,13 @@ def fitted_post(
         warnings.append(f"this post cannot be told apart from another with {listed}")
     if "offset" in free:
         warnings.append("the sign of an offset cannot be told from S; its size is given")
-    if "conductivity" in free and not best.family.walls(best.point):
+    if "conductivity" in free and not best.family.guide_at(best.point).real_metal:
         warnings.append(
             "the walls are taken as perfect, so any loss of theirs counts as the post's; if not, "
             f"free guide.conductivity, or give {setting('guide.conductivity', 'brass')}"
         )
-    model = target.s + best.residual.view(complex).reshape(-1, 2, 2)
+    scene = best.family.alone(best.point)
+    model = fixed_series(scene, 1)(scene, target.frequency)
     return PostFit(
         values=values,
         sigmas=sigmas,
@@ -97,6 +88,7 @@ def fitted_post(
         points_left_out=data.left_out,
         warnings=tuple(warnings),
         reference=data.reference,
+        held=data.held,
         layout=_layout(best, study, data.network.f),
         data=data.network,
         model=two_port(target.frequency, model, block_means(data.network.z0, FITTED)),
@@ -104,26 +96,27 @@ def fitted_post(
 
 
 def _family(study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> Family:
-    if not (post := lone_post(study)):
-        raise InputError(
-            "a fit finds posts, and this study's defect is no lone post; give a [post]"
-        )
+    (post,) = defect_of(study)
+    assert isinstance(post, PlacedPost)
+    if "loss_tangent" in free and not ("permittivity" in free or post.permittivity):
+        raise InputError("loss_tangent needs a permittivity; give the post one, or free it too")
     if "conductivity" in free and ("permittivity" in free or post.permittivity):
         raise InputError("a post with a permittivity has no conductivity; leave one of them out")
-    family = Family.of(study, frequency, free)
+    family = Family(study.guide, (frequency[0], frequency[-1]), post, free)
     if reason := uncovered(family.alone(np.full(len(free), 0.5))):
         raise InputError(f"{reason}, and it is the model of a fit")
     return family
 
 
-def _layout(best: Member, study: Study, frequency: np.ndarray) -> Layout | None:
+def _layout(best: Found, study: Study, frequency: np.ndarray) -> Layout | None:
     """None if the values make no valid layout, as those that explain nothing may not."""
-    guide = study.guide.model_copy(update={"conductivity": best.family.walls(best.point)})
-    post = as_post(best.family.rod(best.point), guide)
+    guide = best.family.guide_at(best.point)
+    post = tidied(best.member, guide)
+    assert isinstance(post, PlacedPost)
     try:
         return Layout(
             length=2 * post.radius,
-            posts=[PlacedPost(z=post.radius, **dict(post))],
+            posts=[post.model_copy(update={"z": post.radius})],
             guide=guide,
             band=Band(start=frequency[0] / GHZ, stop=frequency[-1] / GHZ),
         )
@@ -131,15 +124,15 @@ def _layout(best: Member, study: Study, frequency: np.ndarray) -> Layout | None:
         return None
 
 
-def _rough_minima(family: Family, target: _OnePost) -> list[Member]:
+def _rough_minima(family: Family, target: Alone) -> list[Found]:
     families = [family]
     if "height" in family.free:  # a post that meets the wall is not the limit of any small gap
         others = tuple(name for name in family.free if name != "height")
-        families.append(family.with_rod(others, depth=family.scene.b))
+        families.append(family.varying(*others, height=None))
     return _distinct(minimum for each in families for minimum in search(each, target))
 
 
-def _rivals(rough: list[Member], target: _OnePost) -> list[Member]:
+def _rivals(rough: list[Found], target: Alone) -> list[Found]:
     """The distinct minima that come near the best, the best first."""
     fewer = target.at(slice(None, None, 1 + len(target.frequency) // COMPARED))
     return _distinct(
@@ -149,8 +142,8 @@ def _rivals(rough: list[Member], target: _OnePost) -> list[Member]:
     )
 
 
-def _distinct(minima: Iterable[Member]) -> list[Member]:
-    kept: list[Member] = []
+def _distinct(minima: Iterable[Found]) -> list[Found]:
+    kept: list[Found] = []
     for each in sorted(minima, key=lambda minimum: minimum.rms):
         kin = [other.point for other in kept if other.family == each.family]
         if all(np.abs(each.point - point).max(initial=0) > SAME_MINIMUM for point in kin):
@@ -162,18 +155,17 @@ def _values(
     family: Family, point: np.ndarray, free: Sequence[str], study: Study
 ) -> dict[str, float]:
     point = np.clip(point, 0, 1)
-    rod = family.rod(point)
-    values = keys_of(rod, study.guide)
-    values["conductivity"] = rod.conductivity or PERFECT
-    values["guide.conductivity"] = family.walls(point) or PERFECT
+    values = dict(family.member(point))
+    values["height"] = values["height"] or study.guide.b + study.guide.wall
+    values["guide.conductivity"] = family.guide_at(point).conductivity
     return {with_unit(name): float(values[name]) for name in free}
 
 
 def _spread(
-    best: Member, free: Sequence[str], study: Study
+    best: Found, free: Sequence[str], study: Study, share: float
 ) -> tuple[dict[str, float | None], list[str]]:
     """Standard deviations, and what the data cannot settle."""
-    family, spread = best.family, covariance(best.residual, best.jacobian, len(free))
+    family, spread = best.family, covariance(best.residual, best.jacobian, len(free), share)
     sigmas: dict[str, float | None] = dict(
         deviations(lambda point: _values(family, point, free, study), best.point, spread)
     )

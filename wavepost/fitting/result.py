@@ -40,7 +40,8 @@ class PostFit:
 
     Attributes:
         values: the freed parameters, with their unit, such as radius_mm or posts.0.z_mm.
-        sigmas: their standard deviations; None for a height that meets the top wall.
+        sigmas: their standard deviations; None for a height that meets the top wall, and for a
+            value that the data cannot determine.
         residual_rms: of the complex S entries.
         explained: False if the model comes nowhere near the data, so that the values mean nothing.
         points_used, points_left_out: counts of frequencies.
@@ -48,6 +49,8 @@ class PostFit:
         changes: of a layout's values, each less the drawing's, if it is surely not the same.
         reference: what was assumed of the data's reference impedance.
         layout: the fitted structure.
+        held: the parts of S that the data hold, if not all.
+        undetermined: the values that those cannot give, which stay as they were drawn.
         data, model: the networks that were compared, normalised to the wave impedance.
 
     Example:
@@ -66,6 +69,8 @@ class PostFit:
     layout: Layout | None = field(default=None, repr=False)
     data: skrf.Network | None = field(default=None, repr=False, compare=False)
     model: skrf.Network | None = field(default=None, repr=False, compare=False)
+    held: str = field(default="", repr=False)
+    undetermined: tuple[str, ...] = field(default=(), repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """What `wavepost fit --json` prints."""
@@ -75,4 +80,6 @@ class PostFit:
         names = ["residual_rms", "explained", "points_used", "points_left_out", "warnings"]
         if self.changes is not None:
             names.append("changes")
+        if self.held:
+            names += ["held", "undetermined"]
         return figures | {name: getattr(self, name) for name in names}

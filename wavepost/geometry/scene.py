@@ -32,7 +32,7 @@ class Scene:
 
     @property
     def rods(self) -> tuple[Rod, ...]:
-        """The posts, for the modal engine and the fits, which know no other shape."""
+        """The posts, for the code that is theirs alone."""
         return tuple(solid for solid in self.solids if isinstance(solid, Rod))
 
     @property
@@ -77,18 +77,24 @@ class Scene:
 
     @property
     def spacing(self) -> float:
-        """Of a pair of posts, between their tangent planes."""
-        one, two = self.rods
-        return two.z - one.z - one.radius - two.radius
+        """Of a pair of equal defects, between their tangent planes."""
+        return self.span[1] - self.span[0] - 2 * self.defect.length
 
-    def alone(self, rod: Rod) -> "Scene":
-        """One post in this guide, between its tangent planes."""
-        return replace(self, length=2 * rod.radius, solids=(replace(rod, z=rod.radius),))
+    @cached_property
+    def defect(self) -> "Scene":
+        """One of a pair, alone."""
+        return self.alone(*self.solids[: len(self.solids) // 2])
 
-    def pair(self, rod: Rod, spacing: float) -> "Scene":
-        """Two of a post, so far apart, between their outer tangent planes."""
-        rods = replace(rod, z=rod.radius), replace(rod, z=3 * rod.radius + spacing)
-        return replace(self, length=4 * rod.radius + spacing, solids=rods)
+    def alone(self, *solids: Solid) -> "Scene":
+        """Those in this guide, between their tangent planes. Equal ones give equal scenes."""
+        ends = [end for solid in solids for end in solid.bounds[2]]
+        moved = tuple(replace(each, z=round(each.z - min(ends), 15)) for each in solids)
+        return replace(self, length=round(max(ends) - min(ends), 15), solids=moved)
+
+    def pair(self, spacing: float) -> "Scene":
+        """Two of a defect that is alone, so far apart, between their outer tangent planes."""
+        second = tuple(replace(each, z=each.z + self.length + spacing) for each in self.solids)
+        return replace(self, length=2 * self.length + spacing, solids=self.solids + second)
 
     def gamma(self, frequency: np.ndarray) -> np.ndarray:
         """α + jβ of TE10."""

@@ -92,40 +92,49 @@ class Study(Setup):
 
     def layouts(self) -> dict[str, Layout]:
         """The four structures of the study, the costliest first. "post" is the defect alone."""
-        long, short = self.lines.long, self.lines.short
         for name, length in self.lines:
             if length < 1e-6:
                 raise InputError(
                     f"lines.{name} = {length:g} mm cannot be simulated: it must be greater than 0; "
                     "only a measured structure may do without that line"
                 )
+        return {name: structure(self, name) for name in ("full", "post", "line_long", "line_short")}
 
-        parts, (first, last) = defect_of(self), defect_span(self)
 
-        def layout(length: float, *starts: float) -> Layout:
-            moved = [
-                each.model_copy(update={"z": tidy(start + (each.middle - first))})
-                for start in starts
-                for each in parts
-            ]
-            tables = {"guide": self.guide, "band": self.band, "solver": self.solver}
-            posts = [each for each in moved if isinstance(each, PlacedPost)]
-            shapes = [each for each in moved if not isinstance(each, PlacedPost)]
-            return Layout.model_validate(
-                tables | {"length": length, "posts": posts, "shapes": shapes}
-            )
+def structure(study: Study, name: str) -> Layout:
+    """One of its layouts, whatever the lengths of the others' lines."""
+    parts, (first, last) = defect_of(study), defect_span(study)
+    long, short, size = study.lines.long, study.lines.short, last - first
+    length, starts = {
+        "full": (2 * long + short + 2 * size, [long, long + size + short]),
+        "post": (size, [0.0]),
+        "line_long": (long, []),
+        "line_short": (short, []),
+    }[name]
+    moved = [
+        each.model_copy(update={"z": tidy(start + (each.middle - first))})
+        for start in starts
+        for each in parts
+    ]
+    tables = {"guide": study.guide, "band": study.band, "solver": study.solver}
+    return Layout.model_validate(tables | {"length": length} | as_tables(moved))
 
-        size = last - first
-        return {
-            "full": layout(2 * long + short + 2 * size, long, long + size + short),
-            "post": layout(size, 0),
-            "line_long": layout(long),
-            "line_short": layout(short),
-        }
+
+def as_tables(parts: Sequence[Placed]) -> dict[str, Any]:
+    """As a layout or a study lists them."""
+    posts = [each for each in parts if isinstance(each, PlacedPost)]
+    return {"posts": posts, "shapes": [each for each in parts if not isinstance(each, PlacedPost)]}
 
 
 def defect_of(study: Study) -> list[Placed]:
     return [*placed_in(study).values()] or [PlacedPost(z=0, **dict(study.post))]
+
+
+def with_defect_of(study: Study, parts: Sequence[Placed]) -> Study:
+    """The same guide, lines, band and solver around another defect."""
+    tables = {name: getattr(study, name) for name in ("guide", "lines", "band", "solver")}
+    tables |= {name: tuple(each) for name, each in as_tables(parts).items()}
+    return Study.model_construct(**tables)
 
 
 def defect_span(study: Study) -> Stretch:

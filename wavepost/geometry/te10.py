@@ -11,9 +11,9 @@ def wavenumber(frequency: ArrayLike) -> np.ndarray:
     return 2 * np.pi / C0 * np.asarray(frequency)
 
 
-def phase_constant(frequency: ArrayLike, a: float, permittivity: float = 1.0) -> np.ndarray:
+def phase_constant(frequency: ArrayLike, a: float, permittivity: ArrayLike = 1.0) -> np.ndarray:
     """TE10: β = √(ε k² − (π/a)²)."""
-    return np.sqrt(permittivity * wavenumber(frequency) ** 2 - (np.pi / a) ** 2)
+    return np.sqrt(np.multiply(permittivity, wavenumber(frequency) ** 2) - (np.pi / a) ** 2)
 
 
 def wave_impedance(frequency: ArrayLike, a: float, permittivity: float = 1.0) -> np.ndarray:

@@ -9,8 +9,10 @@ from wavepost.deembed.defect.plain import Defect, pair_defect, single_defect
 from wavepost.deembed.line.constants import Lengths, Line
 from wavepost.deembed.networks import Health, health
 from wavepost.deembed.uncertainty import estimate_noise
-from wavepost.geometry.shapes.post import Post
+from wavepost.geometry.study import Study
+from wavepost.geometry.units import GHZ
 from wavepost.measurement.bench import Bench, Given
+from wavepost.simulate.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +31,17 @@ class Input(Given):
 
 
 @dataclass(frozen=True, eq=False)
-class FittedPair:
-    """A post that explains a measured pair. The last three are those of its `Coupling`."""
+class Explanation:
+    """A defect that explains the structure's data. The arrays have only the covered frequencies."""
 
-    post: Post
-    misfit: float
+    study: Study  # with that defect
+    misfit: float  # rms, beyond the noise
     covered: np.ndarray  # the data's single-mode frequencies
-    s: np.ndarray
-    terms: np.ndarray
-    error: np.ndarray
+    solver: str = "modal"
+    # Of a pair: one defect; and either their coupling with its error, or else the pair itself.
+    alone: Solution | None = None
+    coupling: tuple[np.ndarray, np.ndarray] | None = None
+    pair: Solution | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ class Analysis:
     line: Line
     calibration: Calibrated | None = None
     defect: Defect | None = None
-    fitted: FittedPair | None = None
+    fitted: Explanation | None = None
 
     @property
     def inputs(self) -> list[Input]:
@@ -66,6 +70,11 @@ class Analysis:
     def sound(self) -> np.ndarray:
         """Where the structure's data are fit to be fitted, be they single-mode."""
         return ~self.structure[1].ruined & (self.noise <= 2 * self.usual_noise)
+
+    @property
+    def covered(self) -> np.ndarray:
+        """The single-mode frequencies, at which a model holds."""
+        return self.bench.study.guide.single_mode(self.line.frequency / GHZ)
 
     @property
     def measured_lines(self) -> Lengths:

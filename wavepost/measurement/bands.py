@@ -12,7 +12,7 @@ from wavepost.deembed.smooth import evenly
 from wavepost.geometry.te10 import phase_constant, wave_impedance
 from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.checks.findings import Findings
-from wavepost.measurement.coupling import correct_measured
+from wavepost.measurement.model.coupling import correct_measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,8 @@ def holding(stated: Bounded, meant: Bounded) -> Bounded:
         if corrected:
             reach = np.abs(corrected.s - s) + error
             corrected = replace(corrected, error=np.maximum(corrected.error, reach))
+    if not one.bench.is_pair:  # its model only names the defect, wherever that is
+        one = replace(one, fitted=two.fitted)
     return Bounded(one, bands, corrected)
 
 

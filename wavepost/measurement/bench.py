@@ -11,7 +11,7 @@ import skrf
 from wavepost.deembed.abcd import OTHER_ROOT
 from wavepost.deembed.defect.sign import Sign
 from wavepost.deembed.line.reference import Reference
-from wavepost.deembed.networks import select
+from wavepost.deembed.networks import UNMEASURED, select
 from wavepost.errors import InputError
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.study import Study
@@ -20,8 +20,6 @@ from wavepost.reading import arguments
 from wavepost.reading.text import as_path
 from wavepost.spelling import argument, setting
 
-# A reverse path that is this much weaker than the forward one was not measured.
-UNMEASURED = 1e-3
 # Closer to the cutoff than this ratio, the wave impedance is too uncertain to use.
 ABOVE_CUTOFF = 1.001
 
@@ -62,6 +60,7 @@ class Bench:
     uncalibrated: bool = False
     reflect: Given | None = None
     switch_terms: tuple[Given, ...] = ()
+    uses_model: bool = True
 
     @property
     def width(self) -> float:
@@ -94,12 +93,14 @@ class Reader:
     def read(self, name: str, data: Any, unnamed: str, length: float | None = None) -> Given:
         """`name` is the argument's, and `unnamed` what to call a network that has no name."""
         ports = 1 if name == "switch_terms" else 2
-        network, doubts = arguments.network_and_doubts(name, data, ports, self.one_path)
+        network, doubts = arguments.network_and_doubts(
+            name, data, ports, "forward" if self.one_path else "all"
+        )
         given = Given(arguments.label_of(data, unnamed), network, length)
         self.doubts += doubts
         if arguments.is_path(data):
             self.files.append(given.name)
-        if name in ("lines", "full", "network"):
+        if name in ("lines", "full"):
             given = self._with_both_paths(given)
             if self._names(self.flip, name, data, given):
                 given = given.flipped()

@@ -3,15 +3,18 @@
 import numpy as np
 
 from wavepost.deembed.abcd import to_abcd, two_port
+from wavepost.deembed.defect.material import Material
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.networks import health
 from wavepost.deembed.uncertainty import Uncertainty
+from wavepost.geometry.study import defect_of
 from wavepost.geometry.units import MM, tidy
-from wavepost.measurement.analysis import Analysis
+from wavepost.measurement.analysis import Analysis, Explanation
 from wavepost.measurement.bands import Bounded
 from wavepost.results.records import Results
-from wavepost.results.schema import InputFigures, UncertaintyFigures
+from wavepost.results.report.phrases import shape
+from wavepost.results.schema import InputFigures, MaterialFigures, ModelFigures, UncertaintyFigures
 from wavepost.results.summary import corrected_figures, defect_networks, flagged_bands, summarise
 from wavepost.spelling import argument
 
@@ -22,7 +25,9 @@ LEAST_NOISE = 1e-4
 HALF_WAVE = "the lines differ by about half a wave, so the calibration is poor"
 
 
-def measured_results(result: Bounded, asked: Reference, notices: list[str]) -> Results:
+def measured_results(
+    result: Bounded, material: Material | None, asked: Reference, notices: list[str]
+) -> Results:
     """`asked` is the reference as the user gave it."""
     found, bands, corrected = result.analysis, result.bands, result.corrected
     bench, line, defect = found.bench, found.line, found.defect
@@ -60,9 +65,41 @@ def measured_results(result: Bounded, asked: Reference, notices: list[str]) -> R
         summary["defect"] = {**health(defect.s[defect.trusted]), "lines_mm": lengths}
     if corrected:
         summary["corrected"] = corrected_figures(corrected, line.frequency, study.guide)
+    if not bench.uses_model:
+        summary["model"] = None
+    if fitted := found.fitted:
+        summary["model"] = _model(fitted)
+    if material:
+        summary["material"] = _material(
+            material, is_stated=any(each.kind == "block" for each in study.shapes)
+        )
     return Results(
-        "deembed", study, summary, networks, abcd, line, defect, bands, corrected=corrected
-    )
+        "deembed", study, summary, networks, abcd, line, defect, bands,
+        corrected=corrected, model=fitted.study if fitted else None, material=material,
+    )  # fmt: skip
+
+
+def _model(fitted: Explanation) -> ModelFigures:
+    parts, guide = defect_of(fitted.study), fitted.study.guide
+    keys = [each.model_dump(exclude={"content"}, exclude_none=True) for each in parts]
+    return {
+        "description": "; ".join(shape(each, guide) for each in parts),
+        "parts": [{"kind": "post"} | each for each in keys],
+        "misfit_rms": fitted.misfit,
+        "solver": fitted.solver,
+    }
+
+
+def _material(material: Material, is_stated: bool) -> MaterialFigures:
+    return {
+        "permittivity": float(np.median(material.permittivity)),
+        "permittivity_95": float(np.median(material.permittivity_95)),
+        "loss_tangent": float(np.median(material.loss_tangent)),
+        "loss_tangent_95": float(np.median(material.loss_tangent_95)),
+        "length_mm": material.length / MM,
+        "length_is_stated": is_stated,
+        "air_mm": material.air / MM,
+    }
 
 
 def _inputs(found: Analysis, line: Line) -> list[InputFigures]:

@@ -7,24 +7,27 @@ from wavepost.measurement.bench import Bench, Reader
 from wavepost.measurement.checks.files import check_band, check_files, slight_gain
 from wavepost.measurement.checks.lines import check_lines, settled_reference
 from wavepost.measurement.checks.structure import check_structure
+from wavepost.measurement.model.slab import slab_material
 from wavepost.measurement.record import measured_results
 from wavepost.results.records import Results
+from wavepost.simulate.running.progress import Progress
 
 
-def measure(asked: Bench, reader: Reader) -> Results:
+def measure(asked: Bench, reader: Reader, progress: Progress) -> Results:
     """The results are always those of the stated measurement; a slip is never undone silently."""
     bench = settled_reference(asked)
     lines = check_lines(bench)
     stated = analyse(bench)
-    meant, structure = check_structure(stated, lines)
-    if meant.bench is bench:  # nothing has slipped
-        result = with_bands(meant, lines)
-    else:
-        result = holding(with_bands(stated, lines), with_bands(meant, lines))
-    warnings = [*check_files(stated), *lines.warnings, *structure.warnings, *check_band(stated)]
+    meant, structure = check_structure(stated, lines, progress)
+    result = with_bands(meant, lines)
+    material, of_material = slab_material(result)
+    if meant.bench is not bench:  # something has slipped
+        result = holding(with_bands(stated, lines), result)
+    warnings = [*check_files(stated), *lines.warnings, *structure.warnings, *of_material]
+    warnings += check_band(stated)
     notices = [*structure.notices, *slight_gain(stated), *stated.notices]
 
-    results = measured_results(result, asked.reference, notices)
+    results = measured_results(result, material, asked.reference, notices)
     results.summary["warnings"] = [*reader.doubts, *warnings]
     results.summary["input_files"] = reader.files
     walls = wall_conductivity(stated.line, stated.measured_lines, bench.study.guide)

@@ -14,6 +14,7 @@ from wavepost.geometry.layout import Layout
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import gigahertz
 from wavepost.reading.formats.detect import read_network
+from wavepost.reading.formats.rows import Needs
 from wavepost.reading.studies import load_layout, load_study
 from wavepost.reading.text import StrPath, as_path
 from wavepost.spelling import argument, either
@@ -58,12 +59,12 @@ def as_network(name: str, given: Any) -> skrf.Network:
 
 
 def network_and_doubts(
-    name: str, given: Any, ports: int = 2, one_path: bool = False
+    name: str, given: Any, ports: int = 2, needs: Needs = "all"
 ) -> tuple[skrf.Network, list[str]]:
     """The same, for a caller that has a place of its own for doubts about the file."""
     doubts: list[str] = []
     if is_path(given):
-        given, doubts = read_network(as_path(name, given), ports, one_path)
+        given, doubts = read_network(as_path(name, given), ports, needs)
     network = instance(name, given, skrf.Network, "a scikit-rf Network, or the path of a file")
     if not len(network) or network.nports != ports or not np.isfinite(network.s).all():
         kind = "two-port" if ports == 2 else "one-port"

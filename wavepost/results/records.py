@@ -8,13 +8,14 @@ import numpy as np
 import skrf
 
 from wavepost.deembed.abcd import to_abcd
+from wavepost.deembed.defect.material import Material
 from wavepost.deembed.defect.multimode import Corrected, Prediction
 from wavepost.deembed.defect.plain import Defect
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.uncertainty import Uncertainty
 from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.layout import scene_of
-from wavepost.geometry.study import Study
+from wavepost.geometry.study import Study, structure
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.reading.arguments import frequency_in_band, quantity
 from wavepost.reading.settings import value_of
@@ -42,8 +43,10 @@ class Results:
         checks: the same structures by the modal engine.
         mesh: the x, y and z lines of the full structure's finest mesh.
         field_map: |E|, if it was asked for.
-        corrected: X without the coupling of a pair's posts, and its error at each frequency.
+        corrected: X without the coupling of a pair's defects, and its error at each frequency.
         multimode: the error of the multi-mode cascade, and how it falls as modes are added.
+        model: the study with the defect that was fitted to measured data.
+        material: of a measured slab, at each frequency.
 
     Example:
         >>> results = wavepost.load_results("out/results.h5")
@@ -64,6 +67,8 @@ class Results:
     field_map: FieldMap | None = None
     corrected: Corrected | None = None
     multimode: Prediction | None = None
+    model: Study | None = None
+    material: Material | None = None
 
     def __repr__(self) -> str:
         parts = [band_text(self.line.frequency), f"networks {' '.join(self.networks)}"]
@@ -87,7 +92,7 @@ class Sweep:
         full_error, post_error: [*axes, F], the error estimates.
         xa, xb: [*axes, F], the post's T circuit at its axis, over Zc.
         solver: the engine and its version.
-        predicted_multimode, defect_corrected: S[*axes, F, 2, 2], with the posts' coupling.
+        predicted_multimode, defect_corrected: S[*axes, F, 2, 2], with the defects' coupling.
         predicted_multimode_error, defect_corrected_error: [*axes, F], their error estimates.
 
     Example:
@@ -185,6 +190,12 @@ def best_defect(results: Results) -> tuple[np.ndarray, np.ndarray] | None:
     return (results.defect.abcd, results.defect.flagged) if results.defect else None
 
 
+def is_corrected(summary: Summary) -> bool:
+    """Whether a pair's coupling was taken out of its `defect_corrected`."""
+    has_model = summary.get("model") or summary.get("multimode")
+    return "corrected" in summary and bool(has_model or summary["corrected"]["post"])
+
+
 def is_lopsided(results: Results) -> bool:
-    """Whether a simulated defect differs from its mirror image along the guide."""
-    return results.command == "run" and not scene_of(results.study.layouts()["post"]).mirrored_in_z
+    """Whether the study's defect differs from its mirror image along the guide."""
+    return not scene_of(structure(results.study, "post")).mirrored_in_z

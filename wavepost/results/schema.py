@@ -1,6 +1,6 @@
 """The shape of `Results.summary` and of summary.json: plain dicts, with keys that mypy checks."""
 
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from wavepost.deembed.line.walls import WallFigures
 from wavepost.deembed.networks import Health
@@ -108,10 +108,31 @@ class PostFigures(TypedDict):
 
 
 class CorrectedFigures(TypedDict):
-    post: PostFigures | None  # whose coupling was taken out; None if nothing was corrected
-    misfit_rms: float  # of that post to measured data, beyond their noise
+    post: PostFigures | None  # whose coupling was taken out, if the defect is one post
+    misfit_rms: float  # of the model to measured data, beyond their noise
     error: Spread  # an estimate if simulated, and a 95 % radius if measured
     bridged: list[FlaggedBand]
+
+
+class ModelFigures(TypedDict):
+    """The defect that explains measured data."""
+
+    description: str
+    parts: list[dict[str, Any]]  # the keys of each, as in a study
+    misfit_rms: float  # beyond the noise
+    solver: str
+
+
+class MaterialFigures(TypedDict):
+    """Of a slab: medians over the band, and of the 95 % half-widths."""
+
+    permittivity: float
+    permittivity_95: float
+    loss_tangent: float
+    loss_tangent_95: float
+    length_mm: float
+    length_is_stated: bool  # or else fitted
+    air_mm: float  # that the stated planes leave beside it
 
 
 class Geometry(TypedDict):
@@ -186,3 +207,5 @@ class Summary(TypedDict):
     walls: NotRequired[WallFigures]  # if the lines are sound and empty
     defect: NotRequired[DefectFigures]
     uncertainty: NotRequired[UncertaintyFigures]
+    model: NotRequired[ModelFigures | None]  # None if none was asked for
+    material: NotRequired[MaterialFigures]

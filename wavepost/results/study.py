@@ -147,7 +147,7 @@ def _summary(study: Study, solutions: Solutions, found: Extraction, check: Cross
     if check.solutions:
         summary["cross_check"] = cast(CrossCheckFigures, check.differences(solutions))
         summary["warnings"] += check.disagreements(solutions, tolerance)
-    if lone_post(study):
+    if lone_post(study) or found.multimode:
         summary["coupling"] = _coupling(study, solutions, check.solutions or solutions)
     return summary
 

@@ -46,6 +46,10 @@ class Engine(ABC):
         `referee` is the same scene by the engine that `is_referee`, if that could be had.
         """
 
+    def seconds_of(self, solution: Solution) -> float:
+        """About what one of its solutions cost, in nominal seconds, if that is worth counting."""
+        return 0.0
+
     def describe(self) -> str:
         return self.name
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from wavepost.errors import WavepostError
-from wavepost.geometry.layout import Layout, scene_of
+from wavepost.geometry.layout import Layout, placed_in, scene_of
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import Coupling, with_leads
 from wavepost.simulate.modal import pair_coupling, uncovered
@@ -51,7 +51,7 @@ class Referee:
         self._known: dict[Scene, Solution] = {}
 
     def couple(self, layouts: Mapping[str, Layout]) -> Coupling | None:
-        """A study's coupling. The post and the pair that come with it then check the study's."""
+        """A study's coupling. The defect and the pair that come with it then check the study's."""
         full, coupling = scene_of(layouts["full"]), coupling_of(layouts["full"], with_fewer=True)
         if coupling:
             s = with_leads(coupling.pair.s, full.gamma(full.frequency), *full.leads)
@@ -76,7 +76,7 @@ class Referee:
 
     def heeded(self, layout: Layout) -> Solution | None:
         """If it is good enough to steer by. Not for a line, whose γ is to be openEMS's finding."""
-        found = self.check(layout) if layout.posts else None
+        found = self.check(layout) if placed_in(layout) else None
         is_good = found and found.error.max() < REFEREE_SHARE * layout.solver.tolerance
         return found if is_good else None
 
@@ -93,8 +93,6 @@ class Referee:
 
 def coupling_of(pair: Layout, with_fewer: bool = False) -> Coupling | None:
     """Of a study's full structure, so finely that the number of modes adds little to its error."""
-    if pair.shapes or len(pair.posts) != 2:
-        return None
     tolerance = FINER * pair.solver.tolerance
     seconds = min(pair.solver.max_seconds, REFEREE_SECONDS)
     try:

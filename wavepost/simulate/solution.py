@@ -1,11 +1,10 @@
 """What an engine returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import skrf
 
 from wavepost.geometry.units import GHZ, band_text
 
@@ -90,6 +89,16 @@ class FieldMap:
 def largest_entry(difference: np.ndarray) -> np.ndarray:
     """The project's measure of error: the largest |entry| at each frequency."""
     return np.abs(difference).max(axis=(-2, -1))
+
+
+def resampled(solution: Solution, frequency: np.ndarray) -> Solution:
+    """At other frequencies, from a grid that is dense enough for a spline."""
+    from scipy.interpolate import CubicSpline  # slow to load
+
+    known, curves = solution.frequency, (solution.error, solution.impedance)
+    error, impedance = (np.interp(frequency, known, each) for each in curves)
+    s = CubicSpline(known, solution.s)(frequency)
+    return replace(solution, frequency=frequency, s=s, error=error, impedance=impedance)
 
 
 def shortfall(error: np.ndarray, tolerance: float, reason: str) -> tuple[str, ...]:

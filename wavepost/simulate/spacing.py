@@ -1,4 +1,4 @@
-"""What an ABCD cascade leaves out of a pair of posts, and a spacing at which that is small."""
+"""What an ABCD cascade leaves out of a pair of defects, and a spacing at which that is small."""
 
 from dataclasses import replace
 from math import ceil, floor, log, log10
@@ -25,17 +25,17 @@ def cascade_mismatch(pair: Scene, full: np.ndarray, post: np.ndarray) -> np.ndar
 def safe_spacing(pair: Scene, coupling: float, tolerance: float) -> float | None:
     """A short line, in mm, at which the pair's `coupling` has fallen below the tolerance."""
     pair = replace(pair, points=min(pair.points, FREQUENCIES))
-    rod, spacing = pair.rods[0], pair.spacing
+    defect, spacing = pair.defect, pair.spacing
     if coupling <= tolerance:
         return round(spacing / MM, 6)
     model = fixed_series(pair, 0)
-    post = model(pair.alone(rod), pair.frequency)
+    post = model(defect, pair.frequency)
     step = 10 ** floor(log10(pair.a / 10)) / 2  # a round number for this size of guide
     for _ in range(TRIES):
         # Coupling falls as the slowest evanescent mode, but a resonance moves with the spacing.
         further = 0.6 * log(coupling / tolerance) / pair.slowest_decay
         spacing = step * ceil((spacing + max(further, step / 2)) / step)
-        wider = pair.pair(rod, spacing)
+        wider = defect.pair(spacing)
         coupling = np.abs(cascade_mismatch(wider, model(wider, pair.frequency), post)).max()
         if coupling < tolerance:
             return round(spacing / MM, 6)

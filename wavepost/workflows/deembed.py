@@ -15,6 +15,7 @@ from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike, quantity
 from wavepost.reading.text import StrPath
 from wavepost.results.records import Results
+from wavepost.simulate.running.progress import Progress, quiet
 from wavepost.spelling import argument
 
 
@@ -35,13 +36,16 @@ def deembed_files(
     flip: NetworkLike | Sequence[NetworkLike] = (),
     conjugate: NetworkLike | Sequence[NetworkLike] = (),
     one_path: bool = False,
+    model: bool = True,
+    progress: Progress = quiet,
 ) -> Results:
     """γ and Zc from lines, and the defect from a structure. Any file may be a `Network` instead.
 
     Args:
         lines: (length, file) pairs of plain guide. A length is in mm, or text such as "0.5 in".
         full: the structure: two equal defects, spaced as in the study.
-        study: a `Study` or its file, for the guide and the lengths inside the structure.
+        study: a `Study` or its file, for the guide, the lengths inside the structure, and the
+            model of the defect. If that is a post, an iris or a slab, the other two are tried too.
         single: the lengths in mm before and after the defect, if the structure holds only one.
         reference: "wave" if the stated resistance is only a label for the wave impedance, "file"
             if it is the true reference, or "auto" to tell from the lines.
@@ -56,6 +60,8 @@ def deembed_files(
         flip: the inputs in which one port's polarity is reversed; or "all", "lines" or "full".
         conjugate: likewise, those in the time convention exp(−iωt).
         one_path: where S12 and S22 were not measured, take them to equal S21 and S11.
+        model: False fits no model to the defect, and so corrects nothing.
+        progress: as for `run_study`; called only if the model needs openEMS.
 
     Returns:
         γ, Zc and X with their 95 % bands, and the summary, whose warnings are the checks that
@@ -70,6 +76,8 @@ def deembed_files(
     arguments.require_choice("sign", sign, "rule", "opposite")
     arguments.instance("uncalibrated", uncalibrated, bool, "True or False")
     arguments.instance("one_path", one_path, bool, "True or False")
+    arguments.instance("model", model, bool, "True or False")
+    arguments.require_callables(progress=progress)
     inside = lengths_inside(study, single)
     if single is not None and full is None:
         raise InputError(f"{argument('single')} needs the structure too, as {argument('full')}")
@@ -99,6 +107,7 @@ def deembed_files(
         uncalibrated=uncalibrated or has_thru or reflect is not None or bool(terms),
         reflect=None if reflect is None else reader.read("reflect", reflect, "the reflect"),
         switch_terms=tuple(reader.read("switch_terms", each, "a switch term") for each in terms),
+        uses_model=model,
     )
     reader.require_all_matched()
-    return measure(bench, reader)
+    return measure(bench, reader, progress)

@@ -10,12 +10,13 @@ from wavepost.errors import InputError
 from wavepost.fitting.layout import fitted_layout
 from wavepost.fitting.post import NAMES, fitted_post
 from wavepost.fitting.result import PostFit
-from wavepost.geometry.layout import Layout
-from wavepost.geometry.study import Study
-from wavepost.measurement.bench import Reader
+from wavepost.geometry.layout import Layout, placed_in
+from wavepost.geometry.study import Study, lone_post
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike
 from wavepost.reading.text import StrPath
+from wavepost.simulate.running.progress import Progress, quiet
+from wavepost.simulate.running.runner import Runner
 from wavepost.spelling import argument, either
 
 
@@ -25,18 +26,23 @@ def fit_post(
     study: Study | StrPath | None = None,
     *,
     reference: Reference = "auto",
+    progress: Progress = quiet,
 ) -> PostFit:
-    """The post whose S is closest to the data. No starting guess is used.
+    """The study's defect whose S is closest to the data.
+
+    One post, iris or slab needs no starting guess. Any other defect starts from the study's.
 
     Frequencies that a de-embedding flagged in the file, or where the guide is not single-mode,
     are left out.
 
     Args:
-        network: one post between its tangent planes, as a `Network` or a file.
-        free: any of "radius", "height", "offset", "permittivity" and "conductivity", which are
-            the post's, and "guide.conductivity".
-        study: a `Study` or its file, for the guide and the rest of the post.
+        network: one defect between its tangent planes, as a `Network` or a file. It may hold only
+            some entries, or only their magnitudes; the rest are then 0.
+        free: for a `post`, any of "radius", "height", "offset", "permittivity", "loss_tangent",
+            "conductivity" and "guide.conductivity". Otherwise keys such as "shapes.0.width".
+        study: a `Study` or its file, for the guide and the rest of the defect.
         reference: as for `deembed_files`; "auto" takes the one that fits.
+        progress: as for `run_study`; called only if openEMS is needed.
 
     Returns:
         The freed values in mm, with their standard deviations.
@@ -45,6 +51,9 @@ def fit_post(
         >>> fit = wavepost.fit_post("out/defect_corrected.s2p", "radius")
     """
     names = arguments.as_list("free", free, "a name, or a list of names")
+    study = arguments.as_measured_study(study)
+    if placed_in(study) and not (lone_post(study) and set(map(str, names)) <= set(NAMES)):
+        return _fitted_keys(network, names, study, reference, progress)
     names = [str(name).removeprefix("post.") for name in names]
     if not names or not all(name in NAMES for name in names):
         layout = either(python="use fit_layout", command_line="give a layout file")
@@ -52,7 +61,6 @@ def fit_post(
             f"{argument('free', free)} must name some of {', '.join(NAMES)}; for keys such as "
             f"posts.0.z, {layout}"
         )
-    study = arguments.as_measured_study(study)
     freed = tuple(dict.fromkeys(names))
     return _fitted(network, reference, lambda data: fitted_post(data, freed, study, reference))
 
@@ -63,17 +71,18 @@ def fit_layout(
     layout: Layout | StrPath,
     *,
     reference: Reference = "auto",
+    progress: Progress = quiet,
 ) -> PostFit:
     """The layout whose S is closest to a measurement of the whole.
 
-    A lone post is found wherever it is. Several are found from a drawing that is within about 2 %
-    of the guide's width, which is 0.5 mm in WR-90.
+    A lone post, iris or slab is found wherever it is. Anything else is found from a drawing that
+    is within about 2 % of the guide's width, which is 0.5 mm in WR-90.
 
     Args:
-        network: the whole structure between its ports, as a `Network` or a file.
-        free: numeric keys of the layout, such as "posts.0.z" or "length".
+        network: the whole structure between its ports, as for `fit_post`.
+        free: numeric keys of the layout, such as "posts.0.z", "shapes.1.width" or "length".
         layout: the drawing, as a `Layout` or its file.
-        reference: as for `deembed_files`; "auto" takes the one that fits.
+        reference, progress: as for `fit_post`.
 
     Returns:
         The freed values in mm with their standard deviations, those that differ from the drawing,
@@ -84,16 +93,31 @@ def fit_layout(
         >>> fit = wavepost.fit_layout("out/full.s2p", "posts.0.z,posts.1.radius", drawing)
     """
     keys = arguments.as_list("free", free, "a key, or a list of keys")
+    return _fitted_keys(network, keys, arguments.as_layout(layout), reference, progress)
+
+
+def _fitted_keys(
+    network: NetworkLike,
+    keys: list[str],
+    drawing: Layout | Study,
+    reference: Reference,
+    progress: Progress,
+) -> PostFit:
     if not keys:
         raise InputError(f"{argument('free')} must name some keys, such as posts.0.z")
-    layout = arguments.as_layout(layout)
-    return _fitted(network, reference, lambda data: fitted_layout(data, keys, layout, reference))
+    arguments.require_callables(progress=progress)
+    with Runner(cache=True) as runner:
+        return _fitted(
+            network,
+            reference,
+            lambda data: fitted_layout(data, keys, drawing, reference, runner, progress),
+        )
 
 
 def _fitted(
     network: NetworkLike, reference: Reference, fit: Callable[[skrf.Network], PostFit]
 ) -> PostFit:
     arguments.require_choice("reference", reference, "auto", "wave", "file")
-    reader = Reader([], [], one_path=False)
-    found = fit(reader.read("network", network, "the network").network)
-    return replace(found, warnings=(*reader.doubts, *found.warnings))
+    data, doubts = arguments.network_and_doubts("network", network, needs="any")
+    found = fit(data)
+    return replace(found, warnings=(*doubts, *found.warnings))

@@ -1,6 +1,6 @@
-"""The cascade and the defect with the posts' evanescent coupling, and their errors.
+"""The cascade and the defect with the evanescent coupling, and their errors.
 
-In both, only the coupling is computed by the modal engine. The TE10 block is the simulated post's
+In both, only the coupling is computed by the modal engine. The TE10 block is the simulated defect's
 in the cascade, and the unknown in the defect.
 """
 
@@ -35,13 +35,13 @@ class Prediction:
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
-    """X without the posts' coupling."""
+    """X without the coupling of the two defects."""
 
     s: np.ndarray  # [frequency, 2, 2], normalised to Zc
     error: np.ndarray  # of each entry: an estimate if simulated, and a 95 % radius if measured
     bridged: np.ndarray  # where X rests on the frequencies around
-    post: Post | None = None  # whose coupling was taken out; None if no post explains the data
-    misfit: float = 0.0  # rms, of that post to measured data, beyond their noise
+    post: Post | None = None  # whose coupling was taken out, if the defect is one post
+    misfit: float = 0.0  # rms, of the model to measured data, beyond their noise
 
     def __repr__(self) -> str:
         return (
@@ -50,9 +50,9 @@ class Corrected:
         )
 
 
-def own_s(full: skrf.Network, line: Line, long: float) -> np.ndarray:
-    """The pair's S between its outer tangent planes, normalised to Zc."""
-    return with_leads(to_s(to_abcd(full.s, full.z0), line.impedance), line.gamma, -long, -long)
+def own_s(full: skrf.Network, line: Line, before: float, after: float) -> np.ndarray:
+    """A structure's S without so much line at each port, normalised to Zc."""
+    return with_leads(to_s(to_abcd(full.s, full.z0), line.impedance), line.gamma, -before, -after)
 
 
 def reflections(s: np.ndarray) -> np.ndarray:
@@ -102,5 +102,5 @@ def correct_simulated(
 def equations_of(
     full: skrf.Network, line: Line, long: float, short: float, terms: np.ndarray, rows: Any
 ) -> Equations:
-    gamma = reflections(own_s(full, line, long))[:, rows]
+    gamma = reflections(own_s(full, line, long, long))[:, rows]
     return Equations(gamma, terms, np.exp(-line.gamma[rows] * short))

@@ -1,21 +1,27 @@
-"""Is the structure symmetric, is it what a post explains best, and is its X passive and causal?"""
+"""Is the structure symmetric, does a model explain it, and is its X passive and causal?"""
 
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from wavepost.deembed.abcd import to_abcd, to_s
 from wavepost.deembed.defect.sign import SURE
-from wavepost.deembed.line.branch import allowed_slip
+from wavepost.deembed.line.branch import AIR, allowed_slip
 from wavepost.deembed.networks import largest_gain
+from wavepost.fitting.family import member_of
+from wavepost.geometry.layout import scene_of
+from wavepost.geometry.study import defect_of, structure
 from wavepost.geometry.units import MM
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.checks.files import ACTIVE_SHARE, MOST_GAIN
 from wavepost.measurement.checks.findings import Findings, conjugated_warning, lengths_cure
-from wavepost.measurement.checks.posts import check_against_posts
 from wavepost.measurement.checks.uniform import CALIBRATION, SAMPLES
-from wavepost.measurement.coupling import with_fitted_post
+from wavepost.measurement.model.coupling import with_sign_of_model
+from wavepost.measurement.model.drawn import explained_by_drawing
+from wavepost.measurement.model.explain import explained_by_kind
+from wavepost.simulate.running.progress import Progress
 from wavepost.spelling import argument, either
 
 # With no tolerance stated, a defect may be off its place by this share of the guide's width.
@@ -24,26 +30,35 @@ OFF_PLACE = 0.04
 ACAUSAL = 0.5
 
 
-def check_structure(stated: Analysis, lines: Findings) -> tuple[Analysis, Findings]:
-    """The analysis as it was probably meant, with any post that explains it, and the findings."""
+def check_structure(
+    stated: Analysis, lines: Findings, progress: Progress
+) -> tuple[Analysis, Findings]:
+    """The analysis as it was probably meant, with any model that explains it, and the findings."""
     if lines.unexplained:
         return stated, Findings(stated.bench)
     found = analyse(lines.meant) if lines.warnings else stated
     plain = _check_symmetry(found)
     if plain.meant is not found.bench:
         found = analyse(plain.meant)
-    elif plain.warnings:  # unequal defects, which no one post explains
+    elif plain.warnings:  # unequal defects, which no one model explains
         return found, plain
-    for any_kind in False, True:  # the study's kind of post first, since that is quick
-        found = with_fitted_post(found, any_kind)
-        by_posts = check_against_posts(found, any_kind)
-        if by_posts.meant is not found.bench:
-            found = with_fitted_post(analyse(by_posts.meant))
-            break
-        if found.fitted:
-            break
-    warnings = [*plain.warnings, *by_posts.warnings, *_check_result(found)]
-    return found, replace(by_posts, warnings=warnings)
+    with threadpool_limits(1):
+        found, by_model = _explained(found, progress)
+    found = with_sign_of_model(found)
+    warnings = [*plain.warnings, *by_model.warnings, *_check_result(found)]
+    return found, replace(by_model, warnings=warnings)
+
+
+def _explained(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
+    bench, is_empty = found.bench, abs(found.line.permittivity - 1) <= AIR
+    is_apart = bench.inside[1] > 0 or not bench.is_pair
+    if not (bench.uses_model and found.defect and is_empty and is_apart):
+        return found, Findings(bench)
+    if (found.covered & found.sound).sum() < 3:
+        return found, Findings(bench)
+    if member := member_of(defect_of(bench.study), bench.study.guide):
+        return explained_by_kind(found, member)
+    return explained_by_drawing(found, progress)
 
 
 def _check_symmetry(found: Analysis) -> Findings:
@@ -54,6 +69,8 @@ def _check_symmetry(found: Analysis) -> Findings:
     if _runs_backwards(found):
         warning = conjugated_warning(bench.full.name)
         return Findings(replace(bench, full=bench.full.conjugated()), [warning])
+    if not scene_of(structure(bench.study, "post")).mirrored_in_z:
+        return Findings(bench)
     shift, asymmetry, left = _off_centre(found)
     longest = max(bench.inside)
     allowed = allowed_slip(longest, bench.width, bench.tolerance)
@@ -160,5 +177,5 @@ def _unlike(
     )
     return [
         f"the two defects are not alike{leads}: S11 and S22 differ by {asymmetry:.2g}, so X is "
-        f"neither of them, unless both are asymmetric; {fit} tells how two posts differ"
+        f"neither of them, unless both are asymmetric; {fit} tells how they differ"
     ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wavepost.reading.formats.rows import Rows, complex_values, fail
+from wavepost.reading.formats.rows import Needs, Rows, complex_values, fail
 
 _FORMS = {"RI": "ri", "MAGANGLE": "ma", "MA": "ma", "DBANGLE": "db", "DB": "db"}
 _STARTS = "VAR_LIST_BEGIN", "SEG_LIST_BEGIN", "BEGIN"
@@ -26,7 +26,7 @@ def is_citi(lines: list[str]) -> bool:
     return any(line.strip().upper().startswith("CITIFILE") for line in lines[:50])
 
 
-def read(path: str, lines: list[str], ports: int) -> Rows:
+def read(path: str, lines: list[str], ports: int, needs: Needs) -> Rows:
     declared, blocks = _scan(path, lines)
     lists = [block for block in blocks if block.kind != "BEGIN"]
     data = [block for block in blocks if block.kind == "BEGIN"]
@@ -55,7 +55,7 @@ def read(path: str, lines: list[str], ports: int) -> Rows:
         s[:, to, source] = complex_values(_FORMS[words[-1]], *pairs.T)
         found.add((to, source))
     forward = {(to, 0) for to in range(ports)}
-    if found != forward and len(found) < ports**2:
+    if found != forward and len(found) < (1 if needs == "any" else ports**2):
         missing = [
             f"S[{i + 1},{j + 1}]" for i, j in np.ndindex(ports, ports) if (i, j) not in found
         ]

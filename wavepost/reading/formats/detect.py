@@ -8,7 +8,7 @@ import skrf
 
 from wavepost.geometry.units import GHZ
 from wavepost.reading.formats import citi, table, touchstone
-from wavepost.reading.formats.rows import Rows, fail
+from wavepost.reading.formats.rows import Needs, Rows, fail
 from wavepost.reading.text import StrPath, as_path, read_text
 from wavepost.spelling import argument
 
@@ -37,19 +37,17 @@ def read_touchstone(path: StrPath) -> skrf.Network:
     return network
 
 
-def read_network(
-    path: str, ports: int = 2, one_path: bool = False
-) -> tuple[skrf.Network, list[str]]:
-    """The network, and any doubts about the file. With `one_path`, S12 and S22 may be missing."""
+def read_network(path: str, ports: int = 2, needs: Needs = "all") -> tuple[skrf.Network, list[str]]:
+    """The network, and any doubts about the file."""
     text = read_text(path, MAX_BYTES)
     lines = text.removesuffix("\n").split("\n")
     if citi.is_citi(lines):
-        rows = citi.read(path, lines, ports)
+        rows = citi.read(path, lines, ports, needs)
     elif not touchstone.has_options(lines) and (header := table.find_header(lines)):
-        rows = table.read(path, lines, header, ports)
+        rows = table.read(path, lines, header, ports, needs)
     else:
         rows = touchstone.read(path, lines, ports)
-    if ports == 2 and not one_path and not rows.s[:, :, 1].any():
+    if ports == 2 and needs == "all" and not rows.s[:, :, 1].any():
         cure = f"measure all four, or give {argument('one_path', True)} to deembed"
         cause = f"S12 and S22 are missing or zero, so only one path was measured; {cure}"
         fail(path, rows.lines[0], cause)

@@ -1,7 +1,7 @@
 """What the readers of every format hand over, and the checks that they share."""
 
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import numpy as np
 import skrf
@@ -13,6 +13,9 @@ from wavepost.geometry.units import FREQUENCIES, GHZ
 REPEATS_AGREE = 0.05
 # The resistance of data that state none. It is only a label, as on a VNA.
 LABEL = 50.0
+
+# How much of S a reader's caller needs. What a file lacks is 0, and so is a phase that it lacks.
+Needs = Literal["all", "forward", "any"]
 
 HERTZ = {unit.lower(): scale * GHZ for unit, scale in FREQUENCIES.items()}
 

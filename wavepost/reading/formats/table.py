@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from wavepost.reading.formats.rows import HERTZ, Rows, complex_values, fail
+from wavepost.reading.formats.rows import HERTZ, Needs, Rows, complex_values, fail
 
 # The header is sought in so many lines.
 SEARCHED = 200
@@ -72,7 +72,7 @@ def _unmatched_header(lines: list[str]) -> Header | None:
     return None
 
 
-def read(path: str, lines: list[str], header: Header, ports: int) -> Rows:
+def read(path: str, lines: list[str], header: Header, ports: int, needs: Needs) -> Rows:
     def refuse(cause: str) -> NoReturn:
         fail(path, header.line, cause)
 
@@ -83,13 +83,13 @@ def read(path: str, lines: list[str], header: Header, ports: int) -> Rows:
     every = {(to + 1, source + 1) for to, source in np.ndindex(ports, ports)}
     if extra := set(entries) - every:
         refuse(f"S{''.join(map(str, min(extra)))} is one too many; export a single {ports}-port")
-    if set(entries) not in (every, {(1, 1), (2, 1)}):
+    if needs != "any" and set(entries) not in (every, {(1, 1), (2, 1)}):
         missing = ", ".join(f"S{to}{source}" for to, source in sorted(every - set(entries)))
         refuse(f"there is no column for {missing}; export all of S")
     s = np.zeros((len(numbers), ports, ports), complex)
     for (to, source), parts in entries.items():
         try:
-            values = _entry({part: columns[index] for part, index in parts.items()})
+            values = _entry({part: columns[index] for part, index in parts.items()}, needs)
         except ValueError as error:
             refuse(f"S{to}{source} {error}")
         s[:, to - 1, source - 1] = values
@@ -183,12 +183,14 @@ def _body(
     return np.array(numbers), dict(zip(wanted, np.transpose(rows), strict=True))
 
 
-def _entry(parts: dict[str, np.ndarray]) -> np.ndarray:
+def _entry(parts: dict[str, np.ndarray], needs: Needs) -> np.ndarray:
     """One complex entry from its columns. Raises `ValueError` with what is missing."""
     if "re" in parts and "im" in parts:
         return complex_values("ri", parts["re"], parts["im"])
     size = next((part for part in ("db", "mag") if part in parts), None)
     angle = next((part for part in ("deg", "rad", "angle") if part in parts), None)
+    if size and not angle and needs == "any":
+        angle, parts = "deg", parts | {"deg": 0 * parts[size]}
     if not size or not angle:
         needed = "its phase" if size else "its magnitude" if angle else "its other part"
         raise ValueError(f"lacks {needed}; export real and imaginary, or magnitude and phase")

@@ -18,6 +18,8 @@ from wavepost.results.figures.networks import (
     defect_magnitude,
     defect_smith,
     impedance,
+    loss_tangent,
+    permittivity,
     phase_constant,
 )
 from wavepost.results.figures.structure import end_view, field, mesh, side_view, top_view
@@ -39,7 +41,9 @@ __all__ = [
     "field",
     "fit_magnitude",
     "impedance",
+    "loss_tangent",
     "mesh",
+    "permittivity",
     "phase_constant",
     "side_view",
     "sweep_curves",

@@ -11,7 +11,7 @@ from wavepost.errors import InputError
 from wavepost.geometry.metals import METALS
 from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.results.figures import style
-from wavepost.results.records import Results, is_lopsided
+from wavepost.results.records import Results, is_corrected, is_lopsided
 from wavepost.results.summary import theory
 from wavepost.simulate.solution import largest_entry
 
@@ -188,6 +188,28 @@ def defect_circuit(results: Results, ax: Axes) -> None:
     )
 
 
+@style.plot
+def permittivity(results: Results, ax: Axes) -> None:
+    """Of a measured slab."""
+    material = style.required(results.material, "slab")
+    _with_band(results, ax, material.permittivity, material.permittivity_95)
+    style.finish(ax, "Relative permittivity")
+
+
+@style.plot
+def loss_tangent(results: Results, ax: Axes) -> None:
+    """Of a measured slab."""
+    material = style.required(results.material, "slab")
+    _with_band(results, ax, material.loss_tangent, material.loss_tangent_95)
+    style.finish(ax, "Loss tangent")
+
+
+def _with_band(results: Results, ax: Axes, values: np.ndarray, width: np.ndarray) -> None:
+    style.curve(ax, results.line.frequency, values, color=style.BLUE, label="from the data")
+    style.band(ax, results.line.frequency, values, width, color=style.BLUE, label="95 % band")
+    ax.set_ylim(*style.robust_limits(np.r_[values - 2 * width, values + 2 * width]))
+
+
 def _smith_grid(ax: Axes) -> None:
     """Circles of resistance and arcs of reactance. scikit-rf's chart would load pyplot."""
     turn, values = np.linspace(-np.pi / 2, np.pi / 2, 121), (0.2, 0.5, 1, 2, 5)
@@ -223,7 +245,7 @@ def _defects(results: Results) -> Styles:
     }
     if not np.array_equal(defect.s, defect.smooth):
         styles["defect_smooth"] = {"color": style.ORANGE, "linewidth": 1.0, "label": "smoothed"}
-    if results.corrected and results.corrected.post:
+    if is_corrected(results.summary):
         styles["defect_corrected"] = {"color": style.GREEN, "label": "corrected"}
     return {name: look for name, look in styles.items() if name in results.networks}
 
@@ -232,7 +254,7 @@ def _best(results: Results) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """The defect's S that gets an error band, that band's half-width, and how it is drawn."""
     defect, corrected = style.required(results.defect, "defect"), results.corrected
     label = "error estimate" if results.command == "run" else "95 % band"
-    if corrected and corrected.post:
+    if corrected and is_corrected(results.summary):
         return corrected.s, largest_entry(corrected.error), {"color": style.GREEN, "label": label}
     if results.uncertainty and results.uncertainty.defect is not None:
         return (

@@ -1,6 +1,7 @@
 """The structure to scale, its mesh and its field. Lengths are in mm."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,9 +11,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Rectangle
 
 from wavepost.geometry.layout import scene_of
-from wavepost.geometry.shapes.post import PlacedPost
 from wavepost.geometry.shapes.solid import Solid
-from wavepost.geometry.study import lone_post
+from wavepost.geometry.study import Study, lone_post, structure
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results.figures import style
 from wavepost.results.figures.style import BLUE, GREY, INK, ORANGE, PALE, SKY, legend, required
@@ -111,18 +111,17 @@ def _structure(results: Results) -> tuple[list[Solid], list[float]]:
     study, post = results.study, results.corrected.post if results.corrected else None
     if "defect" in results.summary:
         lines = results.summary["defect"]["lines_mm"]
-        size = 2 * post.radius if post else max(study.guide.a / 4, sum(lines) / 12)
+        drawn = results.model or (
+            Study(post=post, guide=study.guide, band=study.band) if post else None
+        )
     else:
         required(results.solutions, "simulated structure")
-        lines, size = (
-            [study.lines.long, study.lines.short, study.lines.long],
-            study.layouts()["post"].length,
-        )
+        lines, drawn = [study.lines.long, study.lines.short, study.lines.long], study
+    alone = scene_of(structure(drawn, "post")) if drawn else None
+    size = alone.length / MM if alone else max(study.guide.a / 4, sum(lines) / 12)
     planes = (np.cumsum([each for line in lines for each in (size, line)]) - size).tolist()
-    if results.solutions:
-        return [*scene_of(study.layouts()["full"]).solids], planes
-    posts = [PlacedPost(z=z + size / 2, **dict(post)) for z in planes[1:-1:2]] if post else []
-    return [solid for each in posts for solid in each.solids(study.guide)], planes
+    solids = alone.solids if alone else ()
+    return [replace(each, z=each.z + z * MM) for z in planes[1:-1:2] for each in solids], planes
 
 
 def _extent(solids: list[Solid], axis: int) -> np.ndarray:

@@ -29,7 +29,7 @@ _CONTENTS = {
     "defect_smooth": "X, with the flagged frequencies bridged",
     "reconstructed": "the cascade with the de-embedded X",
     "predicted": "the cascade with the defect simulated alone",
-    "predicted_multimode": "the cascade with the post simulated alone, and its evanescent modes",
+    "predicted_multimode": "the cascade with the simulated defect and its evanescent modes",
     "defect_corrected": "X, the best that the data give",
 }
 
@@ -168,6 +168,8 @@ def _write_tables(results: Results, stage: Path) -> None:
     tables.write_line_csv(stage / "line.csv", results)
     if best := best_defect(results):
         tables.write_abcd_csv(stage / "defect_abcd.csv", results.line.frequency, *best)
+    if results.material:
+        tables.write_material_csv(stage / "material.csv", results.line.frequency, results.material)
     if results.uncertainty:
         tables.write_uncertainty_csv(stage / "uncertainty.csv", results)
     (stage / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n")

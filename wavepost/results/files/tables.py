@@ -10,6 +10,7 @@ import numpy as np
 import skrf
 from pydantic_core import to_json
 
+from wavepost.deembed.defect.material import Material
 from wavepost.geometry.layout import Layout
 from wavepost.geometry.units import GHZ
 from wavepost.results.records import Results, Sweep, sweep_columns
@@ -77,6 +78,11 @@ def write_uncertainty_csv(path: Path, results: Results) -> None:
             columns[f"corrected_s{i + 1}{j + 1}_95"] = corrected.error[:, i, j]
         columns["corrected_bridged"] = corrected.bridged
     _write_columns(path, columns)
+
+
+def write_material_csv(path: Path, frequency: np.ndarray, material: Material) -> None:
+    names = "permittivity", "loss_tangent", "permittivity_95", "loss_tangent_95"
+    _write_columns(path, {"frequency_hz": frequency} | {x: getattr(material, x) for x in names})
 
 
 def write_sweep_csv(path: Path, sweep: Sweep) -> None:

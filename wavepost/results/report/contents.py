@@ -46,6 +46,10 @@ _PLOTS = {
         ("defect_circuit", "defect", "Its equivalent T circuit: shunt jXa, series −jXb."),
         ("defect_difference", "solutions", "Its distance from the one simulated alone."),
     ],
+    "Material": [
+        ("permittivity", "material", "The slab's relative permittivity."),
+        ("loss_tangent", "material", "Its loss tangent."),
+    ],
     "Accuracy": [
         ("convergence", "solutions", "Convergence: each step alone against the final answer."),
         ("error_estimate", "solutions", "The error estimate and, dashed, a second opinion."),
@@ -62,7 +66,7 @@ def plots_of(record: Results | Sweep) -> list[Plot]:
     if lone_post(record.study):  # the other two views say all
         left_out.append("end_view")
     if "defect" in record.summary:
-        caption = "The structure as it was stated, with any post that was fitted to it."
+        caption = "The structure as it was stated, with any model that was fitted to it."
         assumed.append(Plot("Structure", "top_view", figures.top_view, caption))
     return assumed + [
         Plot(section, name, getattr(figures, name), caption)

@@ -85,7 +85,9 @@ def _measured(summary: schema.Summary, band: str) -> list[Row]:
     if "defect" in summary:
         rows.append(("Assumed", phrases.assumed_lengths(summary["defect"]["lines_mm"])))
         rows.append(("Defect", phrases.health(summary["defect"])))
-    return [*rows, ("95 % bands", phrases.uncertainty(summary))]
+    if model := phrases.model(summary):
+        rows.append(("Model", model))
+    return [*rows, *phrases.material_rows(summary), ("95 % bands", phrases.uncertainty(summary))]
 
 
 def input_text(figures: schema.InputFigures) -> str:
@@ -134,7 +136,7 @@ def _comparisons(found: schema.Comparisons) -> list[str]:
 def _coupling(coupling: schema.CouplingFigures) -> str:
     size = phrases.spread(coupling["evanescent"])
     text = (
-        f"The posts' evanescent coupling puts the plain cascade out by {size}. "
+        f"The defects' evanescent coupling puts the plain cascade out by {size}. "
         f"Solver error adds {coupling['solver_error']:.2g}."
     )
     if spacing := coupling["spacing_for_tolerance_mm"]:
@@ -152,7 +154,7 @@ def _multimode(summary: schema.Summary) -> list[Row]:
         kind = "95 % band" if "uncertainty" in summary else "Estimated error"
         text = f"{kind} {phrases.spread(corrected['error'])}."
         if corrected["misfit_rms"]:
-            text += f" The post misses the data by {corrected['misfit_rms']:.2g} beyond the noise."
+            text += f" The model misses the data by {corrected['misfit_rms']:.2g} beyond the noise."
         rows += [("Corrected X", text), ("Corrected X", phrases.correction(summary))]
     return rows
 

@@ -47,8 +47,8 @@ def _simulated(summary: Summary) -> Iterator[str]:
     if "multimode" in summary:
         cascade = summary["comparisons"]["multimode_vs_full"]["largest"]
         corrected = summary["comparisons"]["corrected_vs_post"]["largest"]
-        yield f"With the posts' evanescent coupling, it misses by {cascade:.2g}."
-        yield f"The defect without that coupling is within {corrected:.2g} of the simulated post."
+        yield f"With the defects' evanescent coupling, it misses by {cascade:.2g}."
+        yield f"The defect without that coupling is within {corrected:.2g} of the simulated one."
     else:
         smooth = summary["comparisons"]["smooth_vs_post"]["largest"]
         yield f"De-embedded and smoothed, X is within {smooth:.2g} of the one simulated alone."
@@ -67,6 +67,8 @@ def _measured(summary: Summary) -> Iterator[str]:
     yield f"With 95 % confidence, {phrases.uncertainty(summary)}."
     if "corrected" in summary:
         yield phrases.correction(summary)
+    for _, text in phrases.material_rows(summary)[:1]:
+        yield f"The slab has a {text}."
 
 
 def _swept(sweep: Sweep) -> Iterator[str]:

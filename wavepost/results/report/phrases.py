@@ -6,13 +6,16 @@ import numpy as np
 
 from wavepost.deembed.line.walls import WallFigures
 from wavepost.deembed.networks import Health
+from wavepost.fitting.family import member_of
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.metals import METALS
+from wavepost.geometry.shapes.block import Block
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.study import Study, defect_of, lone_post
 from wavepost.geometry.units import DB_PER_NEPER, digits
 from wavepost.reading.settings import NAMED, unit_of
 from wavepost.results import schema
+from wavepost.results.records import is_corrected
 from wavepost.results.summary import post_figures
 from wavepost.simulate.solution import Solution
 
@@ -55,6 +58,7 @@ def defect_rows(study: Study) -> list[Row]:
 def shape(placed: Placed, guide: Guide) -> str:
     """Its kind, the keys that were given, and its material."""
     keys = placed.model_dump(exclude_defaults=True, exclude={"content", "conductivity"})
+    keys = {key: value for key, value in keys.items() if value or key == "thickness"}
     names = sorted(keys, key=lambda key: key in Placed.model_fields)
     parts = [
         f"{key} {keys[key] if key in NAMED else format(keys[key], 'g')} {unit_of(key)}"
@@ -63,21 +67,56 @@ def shape(placed: Placed, guide: Guide) -> str:
     if not placed.permittivity:
         conductivity = placed.real_metal(guide)
         parts.append(metal(conductivity) if conductivity else "metal")
-    return f"{getattr(placed, 'kind', 'post')}: {', '.join(part.strip() for part in parts)}"
+    is_slab = isinstance(placed, Block) and member_of([placed], guide)
+    kind = "slab" if is_slab else getattr(placed, "kind", "post")
+    return f"{kind}: {', '.join(part.strip() for part in parts)}"
 
 
 def correction(summary: schema.Summary) -> str:
     """What was done to the corrected defect, and which part of it is computed."""
-    used = summary["corrected"]["post"]
-    if used is None:
+    if not is_corrected(summary):
+        cause = "No model was asked for" if "model" in summary else "No model explains these data"
         return (
-            "No post explains these data, so nothing is corrected: the coupling remains in X, and "
-            "the bands hold what the spacing allows."
+            f"{cause}, so nothing is corrected: the coupling remains in X, and the bands hold what "
+            "the spacing allows."
         )
+    used = summary.get("model")
+    solver = used["solver"] if used and used["solver"] != "modal" else "the modal engine"
     return (
-        f"The coupling of this post is taken out, as the modal engine gives it: {post(used)}. "
-        "X itself is from the data. A bridge has the computed post's shape, at the data's level."
+        f"The coupling of this defect is taken out, as {solver} gives it: "
+        f"{model(summary) or 'the simulated one'}. X itself is from the data. A bridge has the "
+        "computed defect's shape, at the data's level."
     )
+
+
+def model(summary: schema.Summary) -> str | None:
+    """The defect that was fitted to measured data, or whose coupling was taken out."""
+    if "corrected" in summary and (one := summary["corrected"]["post"]):
+        return f"post: {post(one)}"
+    return used["description"] if (used := summary.get("model")) else None
+
+
+def briefly(part: Placed, is_pair: bool) -> str:
+    """As in "two posts of radius 2 mm"."""
+    kind = getattr(part, "kind", "post")
+    one, two = {"iris": ("an iris", "irises"), "block": ("a slab", "slabs")}.get(
+        kind, ("a post", "posts")
+    )
+    key = next(key for key in ("radius", "length", "width", "height") if getattr(part, key, None))
+    return f"{f'two {two}' if is_pair else one} of {key} {getattr(part, key):.3g} mm"
+
+
+def material_rows(summary: schema.Summary) -> list[Row]:
+    if not (found := summary.get("material")):
+        return []
+    source = "as stated" if found["length_is_stated"] else "as fitted"
+    texts = [
+        f"permittivity {found['permittivity']:.4g} ± {found['permittivity_95']:.2g}, loss tangent "
+        f"{found['loss_tangent']:z.4f} ± {found['loss_tangent_95']:.2g} (medians; 95 %)",
+        f"the slab is {found['length_mm']:.4g} mm long, {source}; the data put "
+        f"{found['air_mm']:+z.2f} mm more of empty guide beside it than is stated",
+    ]
+    return [("Material", text) for text in texts]
 
 
 def metal(conductivity: float) -> str:

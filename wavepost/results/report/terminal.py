@@ -5,7 +5,7 @@ import numpy as np
 from wavepost.fitting.result import PostFit, split_unit
 from wavepost.geometry.layout import Layout, placed_in
 from wavepost.geometry.units import GHZ, band_text
-from wavepost.results.records import Results, Sweep, best_defect
+from wavepost.results.records import Results, Sweep, best_defect, is_corrected
 from wavepost.results.report import phrases
 from wavepost.results.report.details import details, input_text, warnings_of
 from wavepost.results.report.phrases import Row
@@ -23,9 +23,9 @@ def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
     if isinstance(record, Sweep):
         return [*rows, *details(record), ("Use", "sweep.csv has a row for each point")]
     summary, simulated = record.summary, record.command == "run"
-    rows += _answer(record, at)
+    rows += _answer(record, at) + phrases.material_rows(summary)
     rows += [("Trust", text) for text in (_run_trust if simulated else _measured_trust)(summary)]
-    if not _is_corrected(summary) or "calibration" in summary:
+    if not is_corrected(summary) or "calibration" in summary:
         rows += phrases.flagged_rows(summary["flagged"], MOST_FLAGGED)
     rows += [("Use", text) for text in _files(record)]
     rows += phrases.loss_rows(summary)
@@ -68,11 +68,15 @@ def describe_fit(fit: PostFit) -> list[Row]:
     for key, value in fit.values.items():
         (name, unit), sigma = split_unit(key), fit.sigmas[key]
         text = f"{value:g} {unit} or more" if sigma is None else f"{value:.5g} ± {sigma:.2g} {unit}"
+        if key in fit.undetermined:
+            text = "not determined"
         if fit.changes and key in fit.changes and fit.explained:
             text += f"   {fit.changes[key]:+.3g} from the drawing"
         rows.append((name if fit.changes is not None else name.capitalize(), text.strip()))
     points = f"{fit.points_used} frequencies; {fit.points_left_out} left out"
     rows.append(("Residual", f"{fit.residual_rms:.2g} rms over {points}"))
+    if fit.held:
+        rows.append(("Data", f"only {fit.held}"))
     return [*rows, ("Assumed", fit.reference)] if fit.reference else rows
 
 
@@ -110,10 +114,6 @@ def _shown(results: Results, at: float | None, avoided: np.ndarray) -> int:
     return int(np.argmin(distance))
 
 
-def _is_corrected(summary: Summary) -> bool:
-    return "corrected" in summary and summary["corrected"]["post"] is not None
-
-
 def _run_trust(summary: Summary) -> list[str]:
     error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
     verdict = "within" if error <= tolerance else "which misses"
@@ -130,7 +130,7 @@ def _run_trust(summary: Summary) -> list[str]:
 
 def _measured_trust(summary: Summary) -> list[str]:
     texts = [f"{phrases.uncertainty(summary)} (95 %)", _against_theory(summary)]
-    if "corrected" in summary and not _is_corrected(summary):
+    if "corrected" in summary and not is_corrected(summary):
         texts.append(phrases.correction(summary))
     return texts
 
@@ -141,7 +141,8 @@ def _files(results: Results) -> list[str]:
     best = "defect_corrected.s2p" if results.corrected else "defect.s2p"
     if results.command == "run" and not results.corrected:
         return ["post.s2p for X; line.csv for γ and Zc"]
-    return [f"{best} or defect_abcd.csv for X; line.csv for γ and Zc"]
+    material = ["material.csv for the permittivity and the loss tangent"] * bool(results.material)
+    return [*material, f"{best} or defect_abcd.csv for X; line.csv for γ and Zc"]
 
 
 def _run_context(run: Results) -> list[Row]:
@@ -159,8 +160,13 @@ def _run_context(run: Results) -> list[Row]:
 
 def _measured_context(summary: Summary) -> list[Row]:
     rows = [("Input", input_text(each)) for each in summary["inputs"]]
-    if "corrected" in summary and (post := summary["corrected"]["post"]):
-        rows.insert(0, ("Coupling", f"taken out, of a fitted post: {phrases.post(post)}"))
+    if model := phrases.model(summary):
+        rows.insert(
+            0,
+            ("Coupling", f"taken out, of a fitted {model}")
+            if is_corrected(summary)
+            else ("Defect", f"fits a model, {model}"),
+        )
     if "defect" in summary:
         rows.append(("Assumed", phrases.assumed_lengths(summary["defect"]["lines_mm"])))
     return [*rows, ("Assumed", summary["reference"])]

@@ -1,4 +1,4 @@
-"""The semi-analytic engine: cylindrical multipoles, with images in place of the side walls.
+"""The semi-analytic engine: posts by multipoles and images, and irises and slabs in `plates/`.
 
 Between the top and bottom walls a field is a sum of parallel-plate modes, called layers here.
 Layer n varies as cos or sin(nπy/b) and has the transverse wavenumber k_n = √(k² − (nπ/b)²). A

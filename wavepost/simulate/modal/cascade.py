@@ -1,54 +1,22 @@
-"""S-parameters of all the posts: groups of them, joined by lines that carry several modes.
+"""S-parameters of a whole scene: its groups, joined by lines that carry several modes.
 
-The cost thus grows only in proportion to the number of posts. The groups are cascaded as scattering
+The cost thus grows only in proportion to the number of parts. The groups are cascaded as scattering
 matrices, since transfer matrices overflow with evanescent modes.
 """
 
 from collections import Counter
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.modal.cost import Meter, joining_seconds
-from wavepost.simulate.modal.modes import axial_wavenumbers, guide_modes, multimode_matrix
+from wavepost.simulate.modal.groups import Group, distinct, groups_of, multimode_matrix
+from wavepost.simulate.modal.modes import axial_wavenumbers, guide_modes
 from wavepost.simulate.modal.system import Truncation
 
 Memo = dict[object, np.ndarray]  # the matrices of groups that have been solved
 # A group's matrices are held for this many entries at a time.
 HELD = 4_000_000
-
-
-@dataclass(frozen=True)
-class Group:
-    scene: Scene  # its posts alone, between their outer tangent planes
-    left: int  # modes on each side
-    right: int
-
-
-def groups_of(scene: Scene, cut: Truncation) -> list[tuple[float, Group]]:
-    """Each group, and the z at which it starts."""
-    modes, found, first = guide_modes(scene, cut), [], 0
-    counts = [1, *(modes.up_to(link) for link in cut.links[: len(scene.rods) - 1]), 1]
-    for last in range(1, len(scene.rods) + 1):
-        if last == len(scene.rods) or cut.links[last - 1]:
-            start, stop = replace(scene, solids=scene.rods[first:last]).span
-            rods = tuple(replace(rod, z=round(rod.z - start, 15)) for rod in scene.rods[first:last])
-            alone = replace(scene, solids=rods, length=round(stop - start, 15))
-            found.append((start, Group(alone, counts[first], counts[last])))
-            first = last
-    return found
-
-
-def distinct(groups: list[Group]) -> dict[Scene, Group]:
-    """Equal posts are solved once, with as many modes as any of them needs."""
-    found: dict[Scene, Group] = {}
-    for group in groups:
-        other = found.get(group.scene, group)
-        found[group.scene] = Group(
-            group.scene, max(group.left, other.left), max(group.right, other.right)
-        )
-    return found
 
 
 def scattering(
@@ -57,9 +25,10 @@ def scattering(
     cut: Truncation,
     memo: Memo | None = None,
     meter: Meter | None = None,
+    right: int = 1,
 ) -> np.ndarray:
-    """S[frequency, 2, 2] between the scene's ports."""
-    groups = groups_of(scene, cut)
+    """S[frequency, port, port] between the scene's ends: TE10, then so many modes on the right."""
+    groups = groups_of(scene, cut, right)
     parts = in_parts(frequency, 2 * max((each.right for _, each in groups), default=1))
     return np.concatenate([_cascaded(scene, part, cut, groups, memo, meter) for part in parts])
 
@@ -84,11 +53,9 @@ def _cascaded(
     s, reached = np.tile(np.array([[0, 1], [1, 0]], complex), (len(frequency), 1, 1)), 0.0
     for start, group in groups:
         solved = widest[group.scene]
-        key = solved, scene.mirrored_in_x, frequency.tobytes()
+        key = solved, modes, frequency.tobytes()
         if key not in matrices:
-            matrices[key] = multimode_matrix(
-                solved.scene, frequency, cut, modes, (solved.left, solved.right), meter
-            )
+            matrices[key] = multimode_matrix(solved, frequency, cut, modes, meter)
         if meter:
             meter.charge(joining_seconds(group.left + group.right, len(frequency)))
         ports = np.r_[: group.left, solved.left : solved.left + group.right]

@@ -10,6 +10,7 @@ from math import inf
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.modal.layered import Elements
+from wavepost.simulate.modal.plates.forms import window_of
 from wavepost.simulate.modal.system import Truncation, needs_elements
 
 # For each batch: the lattice sums of each two posts, and the products of a gap's functions.
@@ -24,6 +25,9 @@ PER_CHANNEL = 2e-5
 PER_TERM = 1.5e-7
 PER_TERM_AND_PRODUCT = 3e-10
 PER_ELEMENT_ENTRY = 3e-7
+# For a window: at each frequency; and for each mode in its sums, or three times that with loss.
+PER_WINDOW = 2e-5
+PER_SUMMED = 1e-6
 
 
 class OverBudgetError(Exception):
@@ -51,7 +55,11 @@ class Meter:
 
 
 def batch_seconds(group: Scene, cut: Truncation, ports: int, frequencies: int) -> float:
-    """To solve a group of posts at so many frequencies at once."""
+    """To solve a group at so many frequencies at once."""
+    if group.has_shapes:
+        size = cut.unknowns(group)
+        solving = 2 * PER_ROW_CUBED * size**2 * (size + 3 * ports) + PER_ENTRY * (size + ports) ** 2
+        return frequencies * (PER_WINDOW + solving)
     size, pairs, orders = cut.unknowns(group), len(group.rods) ** 2, cut.order + 1
     shapes = {(rod.radius, rod.depth, rod.permittivity): rod for rod in group.rods}.values()
     terms = cut.series(group) * len(shapes)
@@ -68,6 +76,17 @@ def batch_seconds(group: Scene, cut: Truncation, ports: int, frequencies: int) -
         + PER_ELEMENT_ENTRY * entries * orders * (2 if group.has_real_metal else 1)
     )
     return PER_TWO_POSTS * pairs + PER_PRODUCT * terms * cut.terms**2 + frequencies * each
+
+
+def summed_modes(group: Scene, cut: Truncation) -> int:
+    """About how many modes a window's sums hold; 0 for any other group."""
+    window = window_of(group.solids) if group.has_shapes else None
+    return cut.summed_modes(window) if window else 0
+
+
+def summing_seconds(group: Scene, cut: Truncation) -> float:
+    """What a group costs once, whatever the number of frequencies."""
+    return PER_SUMMED * summed_modes(group, cut) * (3 if group.has_real_metal else 1)
 
 
 def joining_seconds(ports: int, frequencies: int) -> float:

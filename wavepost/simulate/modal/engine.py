@@ -49,7 +49,7 @@ class Modal(Engine):
             needed = max(found.needed, meter.spent + _ahead(scene, solver, len(found.rungs)))
             reason = f"going on needs solver.max_seconds = {ceil(needed)} or more"
         elif found.doubt.max() > solver.tolerance / 2:
-            reason = "the side walls' loss beside a short post is known no better"
+            reason = "the loss beside a short post or a window's edge is known no better"
         if len(found.rungs) < 2 and found.needed:
             raise InputError(f"solver.max_seconds is too small for a first result: {reason}")
         if len(found.rungs) < 2:

@@ -1,4 +1,4 @@
-"""The coupling of two equal posts, with more modes and longer series until it stops changing.
+"""The coupling of two equal, symmetric defects, with more modes until it stops changing.
 
 `simulate/coupling.py` has the algebra.
 """
@@ -9,17 +9,16 @@ import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
-from wavepost.simulate.modal.cascade import in_parts
+from wavepost.simulate.modal.cascade import in_parts, scattering
 from wavepost.simulate.modal.cost import Meter, joining_seconds
+from wavepost.simulate.modal.groups import parts_of
 from wavepost.simulate.modal.ladder import Rung, climb
 from wavepost.simulate.modal.modes import (
     axial_wavenumbers,
-    expected_seconds,
     guide_modes,
-    multimode_matrix,
 )
 from wavepost.simulate.modal.system import Truncation
-from wavepost.simulate.modal.truncation import carried_modes, truncation, uncovered
+from wavepost.simulate.modal.truncation import carried_modes, seconds, truncation, uncovered
 
 # To show how the cascade converges, it is also given with about this many smaller sets of modes.
 STEPS = 8
@@ -38,8 +37,8 @@ def pair_coupling(
     before. `frequency` takes the place of the scene's even steps.
     """
     frequency = pair.frequency if frequency is None else frequency
-    alone = pair.alone(pair.rods[0])
-    if uncovered(alone):
+    alone = pair.defect
+    if uncovered(pair if pair.has_shapes else alone) or not alone.mirrored_in_z:
         return None
     delay = np.exp(-pair.gamma(frequency) * pair.spacing)
     meter = Meter(budget)
@@ -47,10 +46,10 @@ def pair_coupling(
 
     def solved(cut: Truncation) -> Rung:
         """C, the post and the pair."""
-        counts = [carried_modes(pair, cut, cut.level, 1) - 1]
-        if with_fewer and cut.level:
+        counts = [_between(pair, cut) - 1]
+        if with_fewer and cut.level and counts[0]:
             counts = sorted({0, *np.geomspace(1, counts[0], STEPS).round().astype(int).tolist()})
-        meter.require(expected_seconds(alone, cut, counts[-1]))
+        meter.require(seconds(alone, cut, 1 + counts[-1]))
         post, terms = _post_and_coupling(pair, frequency, cut, counts, meter)
         sets.setdefault(cut.level, dict(zip(counts, terms, strict=True)))
         return [terms[-1], post, coupled_pair(post, terms[-1], delay)]
@@ -69,7 +68,7 @@ def fixed_coupling(
 ) -> Callable[[Scene, np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """As `fixed_series`, for pairs: one post's S, and their coupling C[p, frequency, 2, 2]."""
     cut = truncation(like, level)
-    highest = guide_modes(like, cut).cutoff[carried_modes(like, cut, level or 0, 1) - 1]
+    highest = guide_modes(like, cut).cutoff[_between(like, cut) - 1]
 
     def solve(pair: Scene, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = guide_modes(pair, cut).up_to(highest) - 1
@@ -77,6 +76,11 @@ def fixed_coupling(
         return post, terms[0]
 
     return solve
+
+
+def _between(pair: Scene, cut: Truncation) -> int:
+    """How many modes couple the two."""
+    return carried_modes(pair, cut, len(parts_of(pair)) // 2)
 
 
 def _post_and_coupling(
@@ -87,10 +91,10 @@ def _post_and_coupling(
     meter: Meter | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """One post's S[frequency, 2, 2], and C[count, p, frequency, 2, 2] with so many more modes."""
-    alone, modes, most = pair.alone(pair.rods[0]), guide_modes(pair, cut), 1 + max(counts)
+    modes, most = guide_modes(pair, cut), 1 + max(counts)
     posts, terms = [], []
     for part in in_parts(frequency, 2 * most):
-        matrix = multimode_matrix(alone, part, cut, modes, (1, most), meter)
+        matrix = scattering(pair.defect, part, cut, meter=meter, right=most)
         if meter:
             meter.charge(joining_seconds(2 * most, len(part)))
         _, kz = axial_wavenumbers(pair, part, cut, modes, most)

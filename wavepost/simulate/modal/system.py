@@ -21,9 +21,13 @@ from wavepost.simulate.modal import scatterer
 from wavepost.simulate.modal.aperture import gap_modes, partial_metal
 from wavepost.simulate.modal.lattice import hankels, over_band, row_sum, with_negative_orders
 from wavepost.simulate.modal.layered import layered_post
+from wavepost.simulate.modal.plates.forms import Window, window_of
 
 # Frequencies are solved in batches of about this many array entries, to bound the memory.
 BATCH = 1_500_000
+# At level 0, a window's sums reach a κ that turns by so many radians over half of it, for each
+# order of its functions. Each level adds half of that.
+RADIANS = 16
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,14 @@ class Truncation:
     layers: int  # evanescent layers that reach a wall or a neighbour
     terms: int  # functions across a gap
     level: int = 0  # of the finite elements along y, and of the interpolation over frequency
-    # For each post but the last, the highest cutoff wavenumber of the modes that are carried on to
+    degrees: tuple[int, int] = (0, 0)  # the highest order of function across a window, in x and y
+    hangs: bool = False  # whether the short posts do
+    # For each part but the last, the highest cutoff wavenumber of the modes that are carried on to
     # the next. 0 where the two are so close that they are solved together.
     links: tuple[float, ...] = ()
-    doubted: bool = False  # whether the side walls' loss is changed, to see how much it matters
+    doubted: bool = (
+        False  # whether the loss that is not exact is changed, to see how much it matters
+    )
 
     @property
     def orders(self) -> np.ndarray:
@@ -52,7 +60,30 @@ class Truncation:
         return np.where(np.arange(2 * self.layers + 1) <= self.layers, 1, -1)
 
     def unknowns(self, scene: Scene) -> int:
-        return len(scene.rods) * (2 * self.order + 1) * (2 * self.layers + 1)
+        """Of a group's system."""
+        if not scene.has_shapes:
+            return len(scene.rods) * (2 * self.order + 1) * (2 * self.layers + 1)
+        if not (window := window_of(scene.solids)):
+            return 0
+        counts = [
+            1 + degree // (1 + window.is_centred(axis)) if any(window.edges(axis)) else 1
+            for axis, degree in enumerate(self.degrees)
+        ]
+        return counts[0] * counts[1] * (1 + (counts[1] > 1))
+
+    def reach(self, window: Window, axis: int) -> float:
+        """The highest κ in the sums across a window's edges."""
+        low, high = window.spans[axis]
+        return RADIANS * (2 + self.level) * self.degrees[axis] / (high - low)
+
+    def summed_modes(self, window: Window) -> int:
+        """About how many its sums hold."""
+        counts = [
+            self.reach(window, axis) * size / np.pi / (1 + window.is_centred(axis))
+            for axis, size in enumerate(window.sizes)
+            if any(window.edges(axis))
+        ]
+        return int(np.prod(counts))
 
     def series(self, scene: Scene) -> int:
         """Length of the longest sum over layers."""

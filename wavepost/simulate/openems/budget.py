@@ -31,7 +31,11 @@ USUAL_ERRORS = 2e-3, 2e-2
 def seconds(mesh: Mesh, duration: float, time_step: float | None = None) -> float:
     """Of a mesh's two runs. Without a time step, Courant's limit on the smallest cells is used."""
     courant = 0.9 / (C0 * float(np.linalg.norm([1 / np.diff(v).min() for v in mesh.lines])))
-    return 2 * mesh.cells * (duration / (time_step or courant) + SETUP_UPDATES) / UPDATES_PER_SECOND
+    return run_seconds(mesh.cells, duration / (time_step or courant))
+
+
+def run_seconds(cells: int, steps: float) -> float:
+    return 2 * cells * (steps + SETUP_UPDATES) / UPDATES_PER_SECOND
 
 
 def shortest_duration(scene: Scene, mesh: Mesh) -> float:

@@ -8,7 +8,7 @@ from wavepost.geometry.layout import Solver
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.openems.backend import Backend
-from wavepost.simulate.openems.budget import require_affordable, usual_seconds
+from wavepost.simulate.openems.budget import require_affordable, run_seconds, usual_seconds
 from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
 from wavepost.simulate.solution import FieldMap, Solution
 
@@ -25,6 +25,9 @@ class OpenEMS(Engine):
     @property
     def name(self) -> str:
         return self.backend.name
+
+    def seconds_of(self, solution: Solution) -> float:
+        return sum(run_seconds(each.size, each.steps) for each in solution.refinements)
 
     def describe(self) -> str:
         return f"{self.name}, run by {self.backend.python}"

@@ -92,7 +92,7 @@ def solve(
     rough: list[RoughError] = []
     answers: list[_Answer] = []  # one for each mesh from the third on
     reason = "that is the limit of openEMS's precision"
-    reason += "" if scene.has_shapes else "; the modal engine goes further"
+    reason += "" if scene.has_shapes and not referee else "; the modal engine goes further"
     spent, duration = 0.0, budget.first_duration(scene, build_mesh(scene, budget.LEVELS[0]))
     cost = budget.seconds(build_mesh(scene, budget.LEVELS[0]), duration)
 

@@ -10,7 +10,7 @@ from typing import Self, cast
 from threadpoolctl import threadpool_limits
 
 from wavepost.errors import InputError
-from wavepost.geometry.layout import Layout, scene_of
+from wavepost.geometry.layout import Layout, placed_in, scene_of
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.referee import Referee, is_refereed, seconds_by_referee
 from wavepost.simulate.registry import ENGINES, expected_seconds, require_solvable
@@ -62,7 +62,7 @@ class Runner:
         key = cache_key(layout, engine.name)
         if text := self._cache.get(key):
             return cast(Solution, decode(text))
-        if layout.posts and is_refereed(layout):
+        if placed_in(layout) and is_refereed(layout):
             note("asking the referee", 0, expected_seconds(layout))
         solution = engine.solve(scene_of(layout), layout.solver, note, self.referee.heeded(layout))
         self._cache.put(key, encode(solution))

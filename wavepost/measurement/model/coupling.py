@@ -1,30 +1,25 @@
-"""A measured pair's coupling: the post that explains the data, and X with it taken out."""
+"""A measured pair's coupling, as its model gives it, and X with that taken out."""
 
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wavepost.deembed.abcd import OTHER_ROOT
 from wavepost.deembed.defect.corrected import Estimate
-from wavepost.deembed.defect.multimode import Corrected, equations_of, own_s, reflections
+from wavepost.deembed.defect.modelled import by_model
+from wavepost.deembed.defect.multimode import Corrected, equations_of
 from wavepost.deembed.defect.plain import Defect, coupling_gain, held_to_post
 from wavepost.deembed.defect.sign import SURE
-from wavepost.deembed.line.branch import AIR
-from wavepost.deembed.smooth import evenly
 from wavepost.deembed.uncertainty import COMPLEX_95, REAL_95, Sources
-from wavepost.fitting.family import Family, as_post
-from wavepost.fitting.least_squares import UNEXPLAINED, beyond
-from wavepost.fitting.pair import NEAR, PairTarget, best_post
-from wavepost.geometry.scene import Scene
-from wavepost.geometry.study import lone_post
+from wavepost.geometry.layout import scene_of
+from wavepost.geometry.study import lone_post, structure
 from wavepost.geometry.units import C0, GHZ
-from wavepost.measurement.analysis import Analysis, FittedPair
+from wavepost.measurement.analysis import Analysis, Explanation
 from wavepost.simulate.coupling import PARITY
 from wavepost.simulate.modal import pair_coupling
+from wavepost.simulate.solution import resampled
 
-# Frequencies at which the post is fitted, and the most at which its coupling is computed.
-FITTED = 32
+# The most frequencies at which the coupling is computed.
 COMPUTED = 801
 # The coupling is computed to this error, within so many nominal seconds.
 TOLERANCE = 3e-4
@@ -36,59 +31,30 @@ MISFIT_WINDOW = 0.05
 STRONGEST_COUPLING = 1.0
 
 
-def with_fitted_post(found: Analysis, any_kind: bool = True) -> Analysis:
-    """Any post that explains a pair; it then settles the sign of the plain defect too.
+def with_coupling(found: Analysis, fitted: Explanation) -> Explanation | None:
+    """None if the modal engine cannot give it. A dense grid is interpolated."""
+    frequency, points = found.line.frequency[fitted.covered], fitted.covered.sum()
+    band = {"start": frequency[0], "stop": frequency[-1], "points": min(points, COMPUTED)}
+    pair = replace(scene_of(structure(fitted.study, "post")), **band).pair(found.bench.inside[1])
+    coupling = pair_coupling(pair, TOLERANCE, SECONDS, None if points > COMPUTED else frequency)
+    if coupling is None:
+        return None
+    alone, terms, error = coupling.post, coupling.terms, coupling.error
+    if points > COMPUTED:
+        from scipy.interpolate import CubicSpline  # slow to load
 
-    Without `any_kind`, only a close fit of the study's kind of post counts.
-    """
-    bench, defect = found.bench, found.defect
-    if not (bench.is_pair and defect and (fitted := _fitted_pair(found, any_kind))):
+        terms = CubicSpline(pair.frequency, terms, axis=1)(frequency)
+        alone, error = resampled(alone, frequency), np.interp(frequency, pair.frequency, error)
+    return replace(fitted, alone=alone, coupling=(terms, error))
+
+
+def with_sign_of_model(found: Analysis) -> Analysis:
+    """A pair's model is better evidence for the sign of the plain defect than the rule is."""
+    fitted, defect, sign = found.fitted, found.defect, found.bench.sign
+    if not (fitted and fitted.alone and defect):
         return found
-    defect = held_to_post(defect, fitted.s, bench.sign, fitted.covered)
-    defect = replace(defect, sign="nearest" if bench.sign == "rule" else bench.sign)
-    return replace(found, defect=defect, fitted=fitted)
-
-
-def _fitted_pair(found: Analysis, any_kind: bool) -> FittedPair | None:
-    """The post, and its coupling at the line's frequencies; None if no post explains the data."""
-    line, study, noise = found.line, found.bench.study, found.noise_at_defects
-    covered = study.guide.single_mode(line.frequency / GHZ)
-    (long, spacing, _), rows = found.bench.inside, np.flatnonzero(covered & found.sound)
-    if abs(line.permittivity - 1) > AIR or len(rows) < 3 or spacing <= 0 or not lone_post(study):
-        return None
-    s = own_s(found.structure[0], line, long)
-    target = PairTarget(line.frequency, reflections(s), np.exp(-line.gamma * spacing), spacing)
-    target = target.at(rows[evenly(len(rows), FITTED)])
-    stated = Family.of(study, line.frequency[covered], ())
-    by_lengths = 2 * np.median(line.gamma.imag) * found.bench.tolerance
-    limit = np.linalg.norm([UNEXPLAINED if any_kind else NEAR, by_lengths, noise / 2])
-    unequal = np.sqrt(np.mean(np.abs(s[rows, 0, 0] - s[rows, 1, 1]) ** 2)) / 2
-    asymmetry = beyond(unequal, noise / np.sqrt(2))
-    if asymmetry > limit:  # no two equal posts give that
-        return None
-
-    with threadpool_limits(1):
-        best = best_post(stated, target, noise, any_kind)
-        if best is None or beyond(best.rms, noise) > limit:
-            return None
-        rod = best.family.rod(best.point)
-        coupling = _coupling(stated.scene.pair(rod, spacing), line.frequency[covered])
-    misfit = float(np.hypot(beyond(best.rms, noise), asymmetry))
-    return FittedPair(as_post(rod, study.guide), misfit, covered, *coupling) if coupling else None
-
-
-def _coupling(pair: Scene, frequency: np.ndarray) -> list[np.ndarray] | None:
-    """The post's S, the coupling and its error. A dense grid is interpolated."""
-    pair, is_dense = replace(pair, points=min(len(frequency), COMPUTED)), len(frequency) > COMPUTED
-    found = pair_coupling(pair, TOLERANCE, SECONDS, None if is_dense else frequency)
-    if found is None:
-        return None
-    if not is_dense:
-        return [found.post.s, found.terms, found.error]
-    from scipy.interpolate import CubicSpline
-
-    arrays = (found.post.s, 0), (found.terms, 1), (found.error, 0)
-    return [CubicSpline(pair.frequency, values, axis)(frequency) for values, axis in arrays]
+    defect = held_to_post(defect, fitted.alone.s, sign, fitted.covered)
+    return replace(found, defect=replace(defect, sign="nearest" if sign == "rule" else sign))
 
 
 def correct_measured(
@@ -105,24 +71,40 @@ def correct_measured(
         return Corrected(s, error, bridged), plain_bands
 
     rows = fitted.covered
-    estimate, error[rows] = _estimated(data, fitted, sources)
-    s[rows], bridged[rows] = estimate.s, estimate.bridged
+    if fitted.coupling:
+        estimate, error[rows] = _estimated(data, fitted, sources)
+        s[rows], bridged[rows] = estimate.s, estimate.bridged
+    else:
+        assert fitted.alone and fitted.pair
+        gain = np.where(defect.flagged, np.inf, defect.gain)[rows]
+        gamma = scene_of(structure(fitted.study, "post")).gamma(fitted.alone.frequency)
+        s[rows], error[rows], bridged[rows] = by_model(
+            defect.s[rows],
+            bands[rows],
+            gain,
+            (fitted.alone, fitted.pair),
+            gamma,
+            data.bench.inside[1],
+        )
     if defect.sign == "opposite":
         s[rows] *= OTHER_ROOT
     plain_bands[rows] = (error + np.abs(defect.s - s))[rows]
-    return Corrected(s, error, bridged, fitted.post, fitted.misfit), plain_bands
+    return Corrected(s, error, bridged, lone_post(fitted.study), fitted.misfit), plain_bands
 
 
-def _estimated(data: Analysis, fitted: FittedPair, sources: Sources) -> tuple[Estimate, np.ndarray]:
+def _estimated(
+    data: Analysis, fitted: Explanation, sources: Sources
+) -> tuple[Estimate, np.ndarray]:
     """X at the covered frequencies, and its 95 % radii.
 
     Every source of error is first put as a change in Γ: with l the leads and s the spacing,
     δΓ = 2Γ δ(γl) + Γ_s δ(γs) + (Γ² − 1) δZc/2Zc, where |Γ_s| = |w|².
     """
     rows, line, (full, defect) = fitted.covered, data.line, data.structure
-    long, short, _ = data.bench.inside
-    equations = equations_of(full, line, long, short, fitted.terms, rows)
-    computed, reflected = fitted.s[:, :, 0], equations.reflections
+    assert fitted.alone and fitted.coupling
+    (long, short, _), (terms, of_terms) = data.bench.inside, fitted.coupling
+    equations = equations_of(full, line, long, short, terms, rows)
+    computed, reflected = fitted.alone.s[:, :, 0], equations.reflections
     inside = equations.inside(computed)
     by_spacing = PARITY * inside**2 / equations.delay
 
@@ -130,7 +112,7 @@ def _estimated(data: Analysis, fitted: FittedPair, sources: Sources) -> tuple[Es
     zc_noise = zc_noise / np.abs(line.impedance[rows])
     by_gamma = 2 * long * reflected + short * by_spacing
     variance = sources.noise[rows] ** 2 + fitted.misfit**2 + np.abs(by_gamma * gamma_noise) ** 2
-    variance += zc_noise**2 + (fitted.error * (1 + np.abs(inside)) ** 2) ** 2
+    variance += zc_noise**2 + (of_terms * (1 + np.abs(inside)) ** 2) ** 2
     noise = np.where(defect.ruined[rows], 1e3, np.sqrt(variance))
     estimate = Estimate(equations, computed, noise)
 

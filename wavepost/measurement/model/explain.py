@@ -1,0 +1,104 @@
+"""Which post, iris or slab explains a measured structure, and whether only after a slip.
+
+Every quick kind is tried at the stated lengths before any slip is believed, and a slip must then
+explain the data far better than any of them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wavepost.deembed.defect.multimode import own_s, reflections
+from wavepost.deembed.smooth import evenly
+from wavepost.fitting.family import QUICK_KINDS, SLOW_KINDS, Family, Member, tidied
+from wavepost.fitting.family_search import Alone, Target
+from wavepost.fitting.kinds import BETTER, Contest
+from wavepost.fitting.least_squares import UNEXPLAINED, beyond
+from wavepost.fitting.pair import PairTarget
+from wavepost.geometry.shapes.block import Block
+from wavepost.geometry.study import with_defect_of
+from wavepost.measurement.alignment import analyse
+from wavepost.measurement.analysis import Analysis, Explanation
+from wavepost.measurement.checks.findings import Findings
+from wavepost.measurement.checks.slips import SlipSearch
+from wavepost.measurement.model.coupling import with_coupling
+
+# Frequencies at which a model is fitted.
+FITTED = 32
+
+
+def explained_by_kind(found: Analysis, stated: Member) -> tuple[Analysis, Findings]:
+    """The analysis as it was probably meant, with any defect that explains it, and any slip."""
+    bench, frequency = found.bench, found.line.frequency[found.covered]
+    family = Family(bench.study.guide, (frequency[0], frequency[-1]), stated)
+    contest, slips = _contest(found, family), SlipSearch(found)
+    if _asymmetry(found) <= allowed_misfit(found):  # or else no two equal defects give it
+        contest.try_stated()
+        for kind in QUICK_KINDS:
+            contest.try_kind(kind)
+    # A lone defect's place is seldom exact.
+    if contest.misfit > 2 * slips.certain or not (bench.is_pair or contest.is_perfect):
+        slips.try_families([family.of_its_kind(), *map(family.of_kind, QUICK_KINDS)])
+    is_near = contest.is_near or slips.misfit < slips.certain
+    # No post passes for a slab, and one who states an iris or a slab has not brought a rare post.
+    is_slab = slips.misfit < UNEXPLAINED and slips.best and isinstance(slips.best.member, Block)
+    if not (is_near or is_slab or bench.study.shapes):
+        for kind in SLOW_KINDS if _asymmetry(found) <= allowed_misfit(found) else ():
+            if not contest.is_near:
+                contest.try_kind(kind)
+        if contest.misfit > 2 * slips.certain:
+            slips.try_families([family.of_kind(kind) for kind in SLOW_KINDS if len(kind[1]) == 2])
+
+    findings = slips.findings(contest.misfit, is_thorough=not is_near)
+    if findings.meant is not bench:
+        assert slips.best
+        found = analyse(findings.meant)
+        contest = _contest(found, replace(family, given=slips.best.member))
+        contest.try_stated()
+    member, misfit = None, np.inf
+    if winner := contest.winner():
+        member, misfit = (
+            winner.member,
+            np.hypot(beyond(winner.rms, contest.noise), _asymmetry(found)),
+        )
+    if not bench.is_pair and slips.best and not slips.is_flipped and slips.misfit < BETTER * misfit:
+        member, misfit = slips.best.member, slips.misfit  # a little off its stated place
+    if member is None or misfit > allowed_misfit(found):
+        return found, findings
+    study = with_defect_of(found.bench.study, [tidied(member, family.guide)])
+    fitted = Explanation(study, float(misfit), found.covered)
+    return replace(
+        found, fitted=with_coupling(found, fitted) if bench.is_pair else fitted
+    ), findings
+
+
+def allowed_misfit(found: Analysis) -> float:
+    """The rms beyond the noise that a model may leave, and still explain the data."""
+    by_lengths = 2 * np.median(found.line.gamma.imag) * found.bench.tolerance
+    return float(np.linalg.norm([UNEXPLAINED, by_lengths, found.noise_at_defects / 2]))
+
+
+def inner_s(found: Analysis) -> np.ndarray:
+    """The structure's S without its outer lines, normalised to Zc."""
+    inside = found.bench.inside
+    return own_s(found.structure[0], found.line, inside[0], inside[-1])
+
+
+def _contest(found: Analysis, stated: Family) -> Contest:
+    line, s, (_, defect) = found.line, inner_s(found), found.structure
+    target: Target = Alone(line.frequency, s)
+    if found.bench.is_pair:
+        spacing = found.bench.inside[1]
+        delay = np.exp(-line.gamma * spacing)
+        target = PairTarget(line.frequency, reflections(s), delay, spacing, defect.smooth)
+    rows = np.flatnonzero(found.covered & found.sound)
+    return Contest(stated, target.at(rows[evenly(len(rows), FITTED)]), found.noise_at_defects)
+
+
+def _asymmetry(found: Analysis) -> float:
+    """Of a pair, rms and beyond the noise. A fit of its even and odd halves does not see that."""
+    if not found.bench.is_pair:
+        return 0.0
+    s = inner_s(found)[found.covered & found.sound]
+    unequal = np.sqrt(np.mean(np.abs(s[:, 0, 0] - s[:, 1, 1]) ** 2)) / 2
+    return beyond(unequal, found.noise_at_defects / np.sqrt(2))

@@ -1,0 +1,1 @@
+"""Irises and slabs, over the guide's own modes. `forms.py` tells them from other solids."""
