@@ -16,7 +16,6 @@ from wavepost.geometry.layout import scene_of
 from wavepost.simulate.running.progress import quiet
 from wavepost.simulate.running.runner import Runner
 
-# The estimate was developed on the seeds before the first.
 FIRST, COUNT = 40, 40
 KINDS = "block", "iris", "round", "ball", "screws", "upright", "tilted", "mixed"
 TOLERANCES = 0.01, 0.002

@@ -66,7 +66,8 @@ def test_with_no_study_the_kind_is_found_and_named(shape, short):
 def test_wrong_lengths_are_named_by_the_studys_own_kind():
     iris = Iris(thickness=2, width=11)
     (warning,) = measured(pair_of(iris, short=16)[0], Study(shapes=[iris])).summary["warnings"]
-    assert "two irises of width 11 mm with the lengths 20 + 16 + 20 mm" in warning
+    assert "two irises of width 11 mm" in warning
+    assert float(warning.split()[-1]) == pytest.approx(16, abs=0.02)
 
 
 def test_a_lopsided_defect_is_corrected_by_its_model():

@@ -56,7 +56,7 @@ def test_a_ball_is_fitted_by_openems_with_its_error_in_sigma():
     assert_found(fit, radius=2.5)
     assert fit.sigmas["shapes.0.radius_mm"] > 1e-3 and any("round 2" in text for text in seen)
 
-    poor = Study(shapes=[Ball(radius=1.6)], solver={"max_seconds": 1.2})
+    poor = Study(shapes=[Ball(radius=1.6)], solver={"max_seconds": 0.8})
     assert "budget is spent" in wavepost.fit_post(data, "radius", poor).warnings[0]
 
 

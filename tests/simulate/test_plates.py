@@ -85,7 +85,7 @@ def test_an_inductive_iris_loses_by_wheelers_rule():
 def on_mesh(backend, layout, level):
     scene = scene_of(layout)
     model = build_model(scene, build_mesh(scene, level), scene.centre)
-    return run_level(backend, model, 3e-9).scattering(scene.frequency)
+    return run_level(backend, model, 2e-9).scattering(scene.frequency)
 
 
 @pytest.mark.parametrize(
@@ -102,13 +102,11 @@ def test_the_loss_is_that_of_openemss_own_fields(backend, shape):
     """At mid-band, where its surface impedance is exact."""
     layouts = [
         wavepost.Layout(length=4, shapes=[shape], band=FEW, guide={"conductivity": metal})
-        for metal in (1e5, None)
+        for metal in (1e6, None)
     ]
-    ours, theirs = (
-        np.subtract(*map(solve, layouts))[6]
-        for solve in (lambda x: modal(x, 1e-5).s, lambda x: on_mesh(backend, x, 4))
-    )
-    assert distance(ours, theirs) < 0.08 * np.abs(theirs).max()
+    ours = np.subtract(*(modal(each, 1e-5).s for each in layouts))[6]
+    coarse, fine = (np.subtract(*(on_mesh(backend, x, n) for x in layouts))[6] for n in (3, 6))
+    assert distance(ours, (4 * fine - coarse) / 3) < 0.04 * np.abs(fine).max()
 
 
 @pytest.mark.parametrize("side", ["bottom", "top"])

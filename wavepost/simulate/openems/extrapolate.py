@@ -20,6 +20,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.surface import Wedges
 from wavepost.simulate.openems.grid.mesh import Mesh
 from wavepost.simulate.openems.grid.post.cells import stands_free
 from wavepost.simulate.solution import largest_entry
@@ -44,6 +45,9 @@ DISTRUST_OF_FIRST = 3
 SCATTER = 0.6
 # However well they agree, c is taken to vary by this share of the reflection.
 LEAST_SCATTER = 0.015
+# With a metal edge that is slanted against all three axes, also by this share of S11 S21, which is
+# how S follows a change in the part's size.
+SKEW_SCATTER = 0.25
 # A fit with a pole is noisier than the others. It counts from the first of these distances from
 # them, and alone from the second.
 POLE_HEEDED = 0.01, 0.03
@@ -60,6 +64,7 @@ class Convergence:
     is_cubic: bool = False  # whether it is regular enough to take out a second term
     is_fitted: bool = False  # to several levels
     scatter: float = 0.0
+    is_skew: bool = False
 
     @classmethod
     def of(cls, scene: Scene, mesh: Mesh) -> "Convergence":
@@ -69,7 +74,11 @@ class Convergence:
         if mesh.is_square:
             return cls(DISTRUST_UNEVEN) if has_dielectric else cls(DISTRUST_SQUARE, is_cubic=True)
         if not all(stands_free(scene, each) for each in scene.solids):
-            return cls(DISTRUST_UNEVEN, is_fitted=True, scatter=SCATTER)
+            edges = Wedges.joined(
+                *(each.wedges() for each in scene.solids if not each.permittivity)
+            )
+            is_skew = bool((np.abs(edges.along) > 0.01).all(axis=1).any())
+            return cls(DISTRUST_UNEVEN, is_fitted=True, scatter=SCATTER, is_skew=is_skew)
         has_metal_rim = any(
             not each.uniform_in_y and not each.permittivity for each in scene.solids
         )
@@ -85,7 +94,8 @@ def extrapolate(rungs: Sequence[Rung], scene: Scene, kind: Convergence) -> Answe
     delay, however long, so its phase is extrapolated instead.
     """
     used, coarser = _chosen(rungs, kind)
-    distrust = kind.distrust * (DISTRUST_OF_FIRST if len(rungs) == 3 else 1)
+    caution = DISTRUST_OF_FIRST if len(rungs) == 3 else 1
+    distrust = kind.distrust * caution
     answers, errors = [], []
     for form in [_plain, _over_transmission] if scene.solids else [_delayed]:
         best, check = (
@@ -103,6 +113,7 @@ def extrapolate(rungs: Sequence[Rung], scene: Scene, kind: Convergence) -> Answe
     # Each mesh's own c, of which the scatter about the finest one's may be error.
     *earlier, finest = (level**2 * (each - s) for level, each in rungs[-FITTED:])
     scatter = largest_entry(earlier - finest).max(axis=0) + LEAST_SCATTER * np.abs(s[:, 0, 0])
+    scatter += kind.is_skew * caution * SKEW_SCATTER * np.abs(s[:, 0, 0] * s[:, 1, 0])
     error = error + kind.scatter * scatter / rungs[-1][0] ** 2
     return s, np.maximum(error, SHARE_OF_WORST * error.max())
 
