@@ -3,6 +3,7 @@ import signal
 
 import hypothesis
 import pytest
+from threadpoolctl import threadpool_limits
 
 import wavepost
 from wavepost.simulate.running.runner import Runner
@@ -18,6 +19,13 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["WAVEPOST_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """The tests run side by side, and threads of BLAS would only fight for the cores."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

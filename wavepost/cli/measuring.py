@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -42,8 +42,12 @@ def deembed(
         ),
     ] = False,
     reflect: Annotated[
-        Path | None, Option(metavar="FILE", help="A short on both ports, for TRL to give X.")
+        list[str] | None,
+        Option(metavar="FILE", help="A short on both ports, for TRL to give X; or two .s1p files."),
     ] = None,
+    reflect_offset: Annotated[
+        str, Option(metavar="LENGTH", help="How far that short is behind the reference plane.")
+    ] = "0",
     switch_terms: Annotated[
         str | None, Option(metavar="FORWARD,REVERSE", help="The analyser's, as two .s1p files.")
     ] = None,
@@ -58,6 +62,8 @@ def deembed(
     one_path: Annotated[
         bool, Option("--one-path", help="Take an unmeasured S12 and S22 to equal S21 and S11.")
     ] = False,
+    bench: opt.Bench = None,
+    exact: opt.Exact = False,
     no_model: Annotated[
         bool, Option("--no-model", help="Fit no model to the defect, and so correct nothing.")
     ] = False,
@@ -87,7 +93,10 @@ def deembed(
             noise=noise,
             length_tolerance=length_tolerance,
             uncalibrated=uncalibrated,
-            reflect=reflect,
+            reflect=(reflect[0] if len(reflect) == 1 else reflect) if reflect else None,
+            reflect_offset=reflect_offset,
+            bench=opt.bench(bench),
+            exact=exact,
             switch_terms=switch_terms,
             flip=flip or (),
             conjugate=conjugate or (),
@@ -121,6 +130,8 @@ def fit(
     ] = None,
     settings: opt.Settings = None,
     reference: opt.Reference = "auto",
+    bench: opt.Bench = None,
+    exact: opt.Exact = False,
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="DIR", help="Write the fitted layout and a plot here."),
@@ -142,16 +153,13 @@ def fit(
         require_writable(output)
     changes = opt.settings(settings)
     with progress_display() as progress:
+        options: dict[str, Any] = {"reference": reference, "exact": exact, "progress": progress}
         if is_layout(read_toml(source) if source else changes):
             layout = wavepost.load_layout(source, changes)
-            found = wavepost.fit_layout(
-                data_file, free, layout, reference=reference, progress=progress
-            )
+            found = wavepost.fit_layout(data_file, free, layout, bench=opt.bench(bench), **options)
         else:
             study = wavepost.load_study(source, changes, simulated=False)
-            found = wavepost.fit_post(
-                data_file, free, study, reference=reference, progress=progress
-            )
+            found = wavepost.fit_post(data_file, free, study, bench=opt.bench(bench), **options)
     written = []
     if output:
         moved = publish_fit(found, output, [data_file, source] if source else [data_file])

@@ -34,6 +34,18 @@ Reference = Annotated[
     Literal["auto", "wave", "file"],
     Option(help="'wave': R is a label for the wave impedance. 'file': it is the true reference."),
 ]
+Bench = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=VALUE",
+        help="A 95 % bound on an error of your bench; may be repeated. By default directivity=50, "
+        "source_match=47, load_match=42 and tracking=0.05 (dB), drift=1 (degrees), and in WR-90 "
+        "width=0.076 and length=0.023 (mm).",
+    ),
+]
+Exact = Annotated[
+    bool, Option("--exact", help="The data are simulated, so no bench's errors are allowed for.")
+]
 Structure = Annotated[
     Literal["full", "post", "line_long", "line_short"], Option(help="Which of a study's.")
 ]
@@ -54,6 +66,10 @@ def settings(items: list[str] | None) -> dict[str, str]:
     return {
         key: _unquoted(value.strip()) for key, value in pairs("--set", items, "post.radius=1.5")
     }
+
+
+def bench(items: list[str] | None) -> dict[str, str]:
+    return dict(pairs("--bench", items, "drift=0.3"))
 
 
 def _unquoted(value: str) -> str:

@@ -35,18 +35,19 @@ def block_means(values: np.ndarray, most: int) -> np.ndarray:
     return (np.add.reduceat(values, starts).T / np.diff(starts, append=len(values))).T
 
 
-def spikes(values: np.ndarray) -> np.ndarray:
+def spikes(frequency: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Single points of values[frequency, series] that stand far out from both neighbours."""
     count = len(values)
     if count < 9:
         return np.zeros(count, bool)
-    steps = np.abs(np.diff(values, axis=0))
+    steps = np.abs(np.diff(np.column_stack([values, frequency]), axis=0))
     # Padded with four of the steps nearby. An end has one neighbour, which is then counted twice.
     steps = np.concatenate([steps[[4, 3, 2, 0]], steps, steps[[-1, -3, -4, -5]]])
     around = [steps[n : n + count] for n in range(8)]  # the four steps on each side of a point
-    own = np.minimum(around[3], around[4])
-    usual = np.minimum(np.mean(around[:3], axis=0), np.mean(around[5:], axis=0))
-    return np.asarray((own > SPIKE_RATIO * usual + LEAST_SPIKE).any(axis=1))
+    own, sides = np.minimum(around[3], around[4]), np.mean([around[:3], around[5:]], axis=1)
+    # In a segmented sweep, the steps on one side may be far finer than the point's own.
+    usual = (sides * np.maximum(own[:, -1:] / sides[..., -1:], 1)).min(axis=0)
+    return np.asarray((own > SPIKE_RATIO * usual + LEAST_SPIKE)[:, :-1].any(axis=1))
 
 
 def smooth_curve(

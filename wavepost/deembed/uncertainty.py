@@ -1,4 +1,4 @@
-"""Noise in S and tolerances on length, carried to γ, Zc and X to first order.
+"""Noise and ripple in S, drift, and tolerances on length, carried to γ, Zc and X to first order.
 
 Each source of error is moved by a small step, and the whole extraction is done again. Noise is
 complex and the same in every direction; a length moves a result along a line. The two are scaled
@@ -11,12 +11,14 @@ from math import comb, log, sqrt
 
 import numpy as np
 import skrf
+from numpy.typing import ArrayLike
 
 from wavepost.deembed.abcd import OTHER_ROOT, to_abcd, to_s
 from wavepost.deembed.defect.plain import solve
-from wavepost.deembed.line.constants import Line, combined_gamma, combined_impedance
+from wavepost.deembed.line.constants import Line, combined_gamma, combined_impedance, rows_of
 from wavepost.deembed.networks import select
 from wavepost.deembed.smooth import evenly
+from wavepost.geometry.te10 import wavenumber
 
 # 95 % of a real Gaussian lies within this many deviations; of a complex one, within this many rms.
 REAL_95 = 1.96
@@ -73,26 +75,46 @@ class Sources:
     noise: np.ndarray  # rms of the structure's entries, at each frequency
     tolerance: float  # the 95 % bound on each length inside the structure, in m
     stretch: float  # the 95 % bound on γ, as a share of it, from the lines' lengths
+    ripple: np.ndarray | None = None  # rms of each of the structure's entries, [frequency, 2, 2]
+    drift: float = 0.0  # the 95 % bound on the phase of the structure's transmission, in rad
+    turn: float = 0.0  # that on β, from the lines' drift, in rad/m
+    impedance: float = 0.0  # that on Zc as a share of it, where β equals the cutoff's wavenumber
+    air: float = 0.0  # that on the permittivity, if Zc rests on its being 1
+
+    def of_gamma(self, gamma: np.ndarray) -> np.ndarray:
+        """The 95 % bound on γ from lengths and drift. Both act along γ itself."""
+        return gamma * np.hypot(self.stretch, self.turn / np.abs(gamma))
+
+    def of_leads(self, gamma: np.ndarray) -> np.ndarray:
+        """That on each outer length, since a port's drift is like more line."""
+        return np.hypot(self.tolerance, self.drift / np.sqrt(2) / np.abs(gamma))
 
 
 def propagate(
     line: Line, sources: Sources, full: skrf.Network | None, lengths: tuple[float, ...]
 ) -> Uncertainty:
     """`lengths` are those inside the `full` structure, in m."""
-    stretch = line.gamma * sources.stretch / REAL_95
+    stretch, kc = sources.of_gamma(line.gamma) / REAL_95, wavenumber(line.cutoff)
+    by_guide = np.hypot(
+        sources.impedance * kc**2, sources.air * wavenumber(line.frequency) ** 2 / 2
+    )
+    by_guide = by_guide * np.abs(line.impedance / line.gamma**2) / REAL_95
     gamma_variance, zc_variance = (np.abs(sources.line_noise) ** 2).sum(axis=0) / 2  # of each part
     discs = None
     if full is not None:
         some = evenly(len(line.frequency), MOST_POINTS)
         fewer = replace(
-            sources, line_noise=sources.line_noise[..., some], noise=sources.noise[some]
+            sources,
+            line_noise=sources.line_noise[..., some],
+            noise=sources.noise[some],
+            ripple=None if sources.ripple is None else sources.ripple[some],
         )
-        radii = _defect_discs(_thinned(line, some), fewer, select(full, some), lengths)
+        radii = _defect_discs(rows_of(line, some), fewer, select(full, some), lengths)
         discs = radii[_nearest(some, len(line.frequency))]
     return Uncertainty(
         alpha=REAL_95 * np.sqrt(gamma_variance + stretch.real**2),
         beta=REAL_95 * np.sqrt(gamma_variance + stretch.imag**2),
-        zc_real=REAL_95 * np.sqrt(zc_variance),
+        zc_real=REAL_95 * np.sqrt(zc_variance + by_guide**2),
         zc_imag=REAL_95 * np.sqrt(zc_variance),
         defect=discs,
     )
@@ -103,14 +125,15 @@ def _nearest(some: np.ndarray, count: int) -> np.ndarray:
     return np.interp(np.arange(count), some, np.arange(len(some))).round().astype(int)
 
 
-def line_noise(lines: Sequence[tuple[skrf.Network, float]], line: Line) -> np.ndarray:
-    """[source, γ or Zc, frequency], from each calibrated line and its noise.
+def line_noise(lines: Sequence[tuple[skrf.Network, ArrayLike]], line: Line) -> np.ndarray:
+    """[source, γ or Zc, frequency], from each calibrated line and the noise of its entries.
 
     A bridged Zc is no worse than that at the edge of its gap.
     """
     some = evenly(len(line.frequency), MOST_POINTS)
-    line = _thinned(line, some)
-    noise = np.array(list(_line_responses([(select(x, some), rms) for x, rms in lines], line)))
+    line = rows_of(line, some)
+    fewer = [(select(x, some), np.broadcast_to(rms, x.s.shape)[some]) for x, rms in lines]
+    noise = np.array(list(_line_responses(fewer, line)))
     if line.bridged.any() and not line.bridged.all():
         kept = np.flatnonzero(~line.bridged)
         noise[:, 1] = noise[:, 1, kept[_nearest(kept, len(line.bridged))]]
@@ -126,13 +149,8 @@ def _two_sources(noise: np.ndarray) -> np.ndarray:
     return np.array([[size, shared], [0 * size, own]])
 
 
-def _thinned(line: Line, some: np.ndarray) -> Line:
-    arrays = "frequency", "gamma", "impedance", "bridged"
-    return replace(line, **{name: getattr(line, name)[some] for name in arrays})
-
-
 def _line_responses(
-    lines: Sequence[tuple[skrf.Network, float]], line: Line
+    lines: Sequence[tuple[skrf.Network, np.ndarray]], line: Line
 ) -> Iterator[np.ndarray]:
     """How γ and Zc move when one entry of one line moves by its noise."""
     matrices = np.array([to_abcd(network.s, network.z0) for network, _ in lines])
@@ -148,7 +166,7 @@ def _line_responses(
         for nudge in STEP * np.eye(4).reshape(4, 2, 2):
             moved = matrices.copy()
             moved[index] = to_abcd(network.s + nudge, network.z0)
-            yield (constants(moved) - before) * noise / STEP
+            yield (constants(moved) - before) * noise[:, nudge > 0][:, 0] / STEP
 
 
 def _defect_discs(
@@ -170,12 +188,17 @@ def _defect_discs(
 
     # The steps in γ and Zc are of their own size, some hundreds; those in length, of a centimetre.
     by_gamma, by_zc = slope("gamma", 100) / 100, slope("zc", 100) / 100
-    noise, slip = sources.noise[:, None, None], sources.tolerance / REAL_95
-    stretch = line.gamma * sources.stretch / REAL_95
-    circular = sum(np.abs(noise * slope("s", entry)) ** 2 for entry in np.eye(4).reshape(4, 2, 2))
+    stretch = sources.of_gamma(line.gamma) / REAL_95
+    by_entry = np.array([slope("s", each) for each in np.eye(4).reshape(4, 2, 2)])
+    circular = (np.abs(by_entry * sources.noise[:, None, None]) ** 2).sum(axis=0)
+    if sources.ripple is not None:  # S21 and S12 share theirs
+        s11, s12, s21, s22 = by_entry * sources.ripple.reshape(-1, 4).T[..., None, None]
+        circular += (np.abs([s11, s12 + s21, s22]) ** 2).sum(axis=0)
     for gamma, zc in sources.line_noise[..., None, None]:
         circular += np.abs(by_gamma * gamma + by_zc * zc) ** 2
     linear = np.abs(by_gamma * stretch[:, None, None]) ** 2
     for length in np.eye(len(lengths)):
+        bound = sources.of_leads(line.gamma) if length[0] or length[-1] else sources.tolerance
+        slip = np.reshape(bound, (-1, 1, 1)) / REAL_95
         linear += np.abs(slip * 100 * slope("sizes", length / 100)) ** 2
     return np.sqrt(COMPLEX_95**2 * circular + REAL_95**2 * linear)

@@ -1,6 +1,6 @@
 """The data of a fit: the frequencies that it can use, in the reference that fits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from wavepost.fitting.least_squares import UNEXPLAINED
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.te10 import wave_impedance
 from wavepost.geometry.units import GHZ, MM
+from wavepost.reading.bench_errors import BenchErrors
 from wavepost.reading.formats.detect import flagged_in
 from wavepost.spelling import argument, setting
 
@@ -80,6 +81,13 @@ class Data:
             f"{what} explains these data: the residual is {rms:.2g} where the noise is "
             f"{self.noise:.1g}, so the values mean nothing; {cure}"
         )
+
+
+def errors_for(free: Sequence[str], errors: BenchErrors) -> BenchErrors:
+    """Without those that are themselves freed."""
+    if "guide.a" in free:
+        errors = replace(errors, width=0.0)
+    return replace(errors, walls=0.0) if any(x.endswith("conductivity") for x in free) else errors
 
 
 def likeliest_data(

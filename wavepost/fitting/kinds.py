@@ -28,6 +28,7 @@ class Contest:
     stated: Family
     target: Target
     noise: float
+    ripple: float  # rms, which a bench may or may not have
     best: Found | None = None
 
     @property
@@ -43,7 +44,9 @@ class Contest:
     def is_near(self) -> bool:
         """A faint defect of any kind is near any other, so it is held to a finer limit."""
         strength = float(abs(self.target.s[:, 0, 0]).mean())
-        return self.is_perfect or self.misfit < max(NEAR * min(1, 2 * strength), self.noise)
+        return self.is_perfect or self.misfit < max(
+            NEAR * min(1, 2 * strength), self.noise, self.ripple
+        )
 
     def try_stated(self) -> None:
         if not uncovered(self.stated.alone(self.stated.point(self.stated.given))):

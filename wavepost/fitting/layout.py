@@ -1,6 +1,7 @@
 """A fit of a layout's or a study's keys, from their check to the values and their deviations."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import skrf
@@ -8,17 +9,20 @@ import skrf
 from wavepost.deembed.abcd import two_port
 from wavepost.deembed.line.reference import Reference
 from wavepost.fitting import layout_search, linearised
-from wavepost.fitting.data import Data, known_parts, known_share, likeliest_data
+from wavepost.fitting.bench import Model, Weighed, modal_model, rough_model, weighed
+from wavepost.fitting.data import Data, errors_for, known_parts, likeliest_data
 from wavepost.fitting.keys import checked_keys, needs_openems, undetermined
 from wavepost.fitting.layout_search import FITTED, rough_rms
-from wavepost.fitting.least_squares import Minimum, beyond, covariance, twins
+from wavepost.fitting.least_squares import Minimum, beyond, twins
 from wavepost.fitting.problem import Problem, with_band_of
-from wavepost.fitting.result import PostFit, unseen_losses, with_unit
+from wavepost.fitting.result import PostFit, largest_shares, unseen_losses, with_unit
 from wavepost.geometry.layout import Layout, placed_in, scene_of
 from wavepost.geometry.study import Study
+from wavepost.reading.bench_errors import BenchErrors
 from wavepost.simulate.modal import fixed_series
 from wavepost.simulate.running.progress import Progress
 from wavepost.simulate.running.runner import Runner
+from wavepost.simulate.solution import largest_entry
 
 # A value differs from the drawing if by so many deviations, and by this share of a drawing's error.
 SURELY = 5.0
@@ -32,6 +36,7 @@ def fitted_layout(
     free: list[str],
     drawing: Layout | Study,
     reference: Reference,
+    errors: BenchErrors,
     runner: Runner,
     progress: Progress,
 ) -> PostFit:
@@ -54,18 +59,15 @@ def fitted_layout(
     whole = problem_of(data).some(linearised.DENSE if is_slow else FITTED)
     lost = undetermined(whole) if data.held else []
     problem = replace(whole, keys=tuple(key for key in asked if key not in lost))
+    errors, budget = errors_for(asked, errors), drawing.solver.max_seconds
     if is_slow:
-        budget = linearised.Budget(runner, progress, problem.frequency, drawing.solver.max_seconds)
-        outcome = linearised.solve(problem, budget, drawing.solver.tolerance)
-        best, model, error, warnings = outcome.best, outcome.s, outcome.error, outcome.warnings
+        found, error, warnings = _by_openems(
+            problem, errors, linearised.Budget(runner, progress, problem.frequency, budget)
+        )
     else:
-        best, warnings = layout_search.solve(problem, data.noise), []
-        scene = scene_of(problem.layout_at(best.point))
-        model = fixed_series(scene, 1)(scene, problem.frequency)
-        error = np.abs(model - fixed_series(scene, 2)(scene, problem.frequency)).max(axis=(1, 2))
-
-    spread = covariance(best.residual, best.jacobian, len(problem.keys), known_share(problem.s))
-    deviations = np.hypot(_sigmas(problem, best, spread), _by_solver(best, error))
+        (found, error), warnings = _by_modes(problem, errors, data.noise), []
+    best, spread, by_solver = found.best, found.spread, _by_solver(found.best, error)
+    deviations = np.hypot(_sigmas(problem, best, spread), by_solver)
     lost += [
         key
         for key, each in zip(problem.keys, deviations / problem.scales, strict=True)
@@ -92,10 +94,36 @@ def fitted_layout(
         reference=data.reference,
         layout=problem.layout_at(best.point),
         data=data.network,
-        model=two_port(problem.frequency, model, z0),
+        model=two_port(problem.frequency, found.s, z0),
+        limited_by=largest_shares(problem.keys, found.shares | {"solver": by_solver**2}),
+        notices=tuple(found.notices if is_explained else ()),
         held=data.held,
         undetermined=tuple(map(with_unit, lost)),
     )
+
+
+def _by_modes(problem: Problem, errors: BenchErrors, noise: float) -> tuple[Weighed, np.ndarray]:
+    """The fit, and the error of its model at each frequency."""
+    best, frequency = layout_search.solve(problem, noise), problem.frequency
+    scene = scene_of(problem.layout_at(best.point))
+    rough, fine = (fixed_series(scene, level)(scene, frequency) for level in (1, 2))
+    model = modal_model(problem.layout_at, best.point, frequency, errors)
+    return _weighed(problem, best, model, errors), largest_entry(rough - fine)
+
+
+def _by_openems(
+    problem: Problem, errors: BenchErrors, budget: linearised.Budget
+) -> tuple[Weighed, np.ndarray, list[str]]:
+    """The same, and the solver's warnings."""
+    found = linearised.solve(problem, budget, problem.drawing.solver.tolerance)
+    s, guide = found.model(found.best.point), problem.drawing.guide
+    model = rough_model(found.model, s, guide, problem.frequency, errors)
+    return _weighed(problem, found.best, model, errors), found.error, found.warnings
+
+
+def _weighed(problem: Problem, best: Minimum, model: Model, errors: BenchErrors) -> Weighed:
+    allowed, guide = partial(problem.towards, best.point), problem.layout_at(best.point).guide
+    return weighed(best, model, allowed, (problem.frequency, problem.s), guide, errors)
 
 
 def _named(

@@ -59,10 +59,8 @@ def beyond(rms: float, noise: float) -> float:
     return float(np.sqrt(max(rms**2 - noise**2, 0)))
 
 
-def covariance(
-    residual: np.ndarray, jacobian: np.ndarray, freed: int, share: float = 1.0
-) -> np.ndarray:
-    """`residual` holds the real and imaginary part of each S entry, frequency by frequency.
+def variance_of(residual: np.ndarray, freed: int, share: float = 1.0) -> float:
+    """σ², from the real and imaginary part of each S entry, frequency by frequency.
 
     The data hold only a `share` of those.
     """
@@ -72,8 +70,7 @@ def covariance(
     drift = np.clip((rows[1:] * rows[:-1]).sum() / energy, 0, 1 - 4 / (len(rows) + 4))
     s11_s12, s22_s21 = rows[:, :4], rows[:, [6, 7, 4, 5]]
     repeats = 1 + max(0, 2 * (s11_s12 * s22_s21).sum() / energy)
-    variance = energy / max(share * rows.size - freed, 1) * repeats * (1 + drift) / (1 - drift)
-    return variance * np.linalg.inv(jacobian.T @ jacobian + 1e-12 * np.eye(jacobian.shape[1]))
+    return float(energy / max(share * rows.size - freed, 1) * repeats * (1 + drift) / (1 - drift))
 
 
 def deviations(

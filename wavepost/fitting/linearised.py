@@ -5,6 +5,7 @@ have no pole at a resonance. Its best point is solved well, the model is moved t
 solution, and so on until the best point stays put.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
@@ -41,8 +42,8 @@ DENSE = 2001
 @dataclass(frozen=True, eq=False)
 class Outcome:
     best: Minimum
-    s: np.ndarray  # at that point
-    error: np.ndarray  # of that S, at each frequency
+    model: Callable[[np.ndarray], np.ndarray]  # S, near that point
+    error: np.ndarray  # of S there, at each frequency
     solved: np.ndarray  # the last point that was solved
     solution: Solution  # there, at the data's frequencies
     warnings: list[str]
@@ -94,7 +95,7 @@ def solve(problem: Problem, budget: Budget, tolerance: float) -> Outcome:
                 raise InputError(f"{shared}, and for each {error}") from None
             break
         outcome = _best(problem, point, here, slopes)
-        change = np.abs(outcome.s - here.s).max()
+        change = np.abs(outcome.model(outcome.best.point) - here.s).max()
         if is_near and SLOPE_ERROR * change < max(here.error.max(), tolerance) / 2:
             return replace(outcome, warnings=[f"openEMS {each}" for each in here.warnings])
         point = outcome.best.point
@@ -144,10 +145,10 @@ def _best(problem: Problem, point: np.ndarray, here: Solution, slopes: np.ndarra
     for has_poles in False, True:
         found = minimise(partial(misfit, has_poles=has_poles), steps, low, REACH)
         steps = found.point
-    while not problem.can_be_built(point + steps * scales):
-        steps = steps / 2
+    steps = (problem.towards(point, point + steps * scales) - point) / scales
     s = model(steps)[0]
     best = Minimum(
         point + steps * scales, misfit(steps, True).ravel().view(float), found.jacobian / scales
     )
-    return Outcome(best, s, here.error + SLOPE_ERROR * largest_entry(s - here.s), point, here, [])
+    error = here.error + SLOPE_ERROR * largest_entry(s - here.s)
+    return Outcome(best, lambda x: model((x - point) / scales)[0], error, point, here, [])

@@ -1,7 +1,7 @@
 """Sizing a post from its S-parameters."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import skrf
@@ -12,17 +12,19 @@ from wavepost.deembed.abcd import two_port
 from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.smooth import block_means
 from wavepost.errors import InputError
-from wavepost.fitting.data import Data, known_share, likeliest_data
+from wavepost.fitting.bench import modal_model, weighed
+from wavepost.fitting.data import Data, errors_for, likeliest_data
 from wavepost.fitting.family import Family, tidied
 from wavepost.fitting.family_search import Alone, Found, refine, search
-from wavepost.fitting.least_squares import UNEXPLAINED, covariance, deviations, twins
-from wavepost.fitting.result import PostFit, unseen_losses, with_unit
+from wavepost.fitting.least_squares import UNEXPLAINED, deviations, twins
+from wavepost.fitting.result import PostFit, largest_shares, unseen_losses, with_unit
 from wavepost.geometry.guide import Band
 from wavepost.geometry.layout import Layout
 from wavepost.geometry.shapes.post import PlacedPost
 from wavepost.geometry.study import Study, defect_of
 from wavepost.geometry.units import GHZ
-from wavepost.simulate.modal import fixed_series, uncovered
+from wavepost.reading.bench_errors import BenchErrors
+from wavepost.simulate.modal import uncovered
 from wavepost.spelling import setting
 
 NAMES: tuple[str, ...] = (
@@ -44,7 +46,11 @@ SAME_MINIMUM = 0.03
 
 
 def fitted_post(
-    network: skrf.Network, free: tuple[str, ...], study: Study, reference: Reference
+    network: skrf.Network,
+    free: tuple[str, ...],
+    study: Study,
+    reference: Reference,
+    errors: BenchErrors,
 ) -> PostFit:
     """The post whose S, between its tangent planes, is closest to the network's."""
 
@@ -58,11 +64,16 @@ def fitted_post(
         target, minima = rough(data)
         rivals = _rivals(minima, target)
         best = refine(rivals[0].family, rivals[0].point, target, 1)
+        errors, layout_at = errors_for(free, errors), partial(_layout_at, best.family)
+        model = modal_model(layout_at, best.point, target.frequency, errors)
+        inside = partial(np.clip, a_min=0, a_max=1)
+        found = weighed(best, model, inside, (target.frequency, target.s), study.guide, errors)
+        best = Found(**vars(found.best), family=best.family)
 
     averaged_away = data.noise * np.sqrt(1 - len(target.frequency) / len(data.network))
     rms = float(np.hypot(best.rms, averaged_away))
     values = _values(best.family, best.point, free, study)
-    sigmas, warnings = _spread(best, free, study, known_share(target.s))
+    sigmas, warnings = _spread(best, found.spread, free, study)
     warnings += unseen_losses(values, sigmas)
     if not data.is_explained(rms):
         warnings = [data.unexplained("no post", rms, "free other parameters, or check the planes")]
@@ -77,8 +88,6 @@ def fitted_post(
             "the walls are taken as perfect, so any loss of theirs counts as the post's; if not, "
             f"free guide.conductivity, or give {setting('guide.conductivity', 'brass')}"
         )
-    scene = best.family.alone(best.point)
-    model = fixed_series(scene, 1)(scene, target.frequency)
     return PostFit(
         values=values,
         sigmas=sigmas,
@@ -89,9 +98,11 @@ def fitted_post(
         warnings=tuple(warnings),
         reference=data.reference,
         held=data.held,
-        layout=_layout(best, study, data.network.f),
+        limited_by=largest_shares(best.family.free, found.shares),
+        notices=tuple(found.notices if data.is_explained(rms) else ()),
+        layout=_layout(best),
         data=data.network,
-        model=two_port(target.frequency, model, block_means(data.network.z0, FITTED)),
+        model=two_port(target.frequency, found.s, block_means(data.network.z0, FITTED)),
     )
 
 
@@ -108,18 +119,24 @@ def _family(study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> Famil
     return family
 
 
-def _layout(best: Found, study: Study, frequency: np.ndarray) -> Layout | None:
-    """None if the values make no valid layout, as those that explain nothing may not."""
-    guide = best.family.guide_at(best.point)
-    post = tidied(best.member, guide)
+def _layout_at(family: Family, point: np.ndarray) -> Layout:
+    """Unchecked, and between its tangent planes."""
+    post, (start, stop) = family.member(point), np.divide(family.band, GHZ)
     assert isinstance(post, PlacedPost)
+    return Layout.model_construct(
+        length=2 * post.radius,
+        posts=(post.model_copy(update={"z": post.radius}),),
+        guide=family.guide_at(point),
+        band=Band(start=start, stop=stop),
+    )
+
+
+def _layout(best: Found) -> Layout | None:
+    """None if the values make no valid layout, as those that explain nothing may not."""
+    layout = _layout_at(best.family, best.point)
+    post = tidied(layout.posts[0], layout.guide)
     try:
-        return Layout(
-            length=2 * post.radius,
-            posts=[post.model_copy(update={"z": post.radius})],
-            guide=guide,
-            band=Band(start=frequency[0] / GHZ, stop=frequency[-1] / GHZ),
-        )
+        return Layout.model_validate(dict(layout) | {"posts": [post], "length": 2 * post.middle})
     except ValidationError:
         return None
 
@@ -162,10 +179,10 @@ def _values(
 
 
 def _spread(
-    best: Found, free: Sequence[str], study: Study, share: float
+    best: Found, spread: np.ndarray, free: Sequence[str], study: Study
 ) -> tuple[dict[str, float | None], list[str]]:
     """Standard deviations, and what the data cannot settle."""
-    family, spread = best.family, covariance(best.residual, best.jacobian, len(free), share)
+    family = best.family
     sigmas: dict[str, float | None] = dict(
         deviations(lambda point: _values(family, point, free, study), best.point, spread)
     )

@@ -63,6 +63,13 @@ class Problem:
             return False
         return True
 
+    def towards(self, start: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """As far from a sound `start` towards those as can be built."""
+        values = np.maximum(values, self.least)
+        while not self.can_be_built(values) and not np.allclose(values, start, 1e-9, 1e-9):
+            values = (start + values) / 2
+        return values if self.can_be_built(values) else start
+
     @cached_property
     def stated(self) -> np.ndarray:
         """The keys' values in the drawing; NaN where it has none."""

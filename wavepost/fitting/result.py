@@ -1,9 +1,10 @@
 """What a fit found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import skrf
 
 from wavepost.geometry.layout import Layout
@@ -23,6 +24,12 @@ def split_unit(name: str) -> tuple[str, str]:
         if name.endswith(suffix):
             return name.removesuffix(suffix), unit
     return name, ""
+
+
+def largest_shares(keys: Sequence[str], shares: Mapping[str, np.ndarray]) -> dict[str, str]:
+    """For each key, the error with the largest share of its variance."""
+    names, ranks = list(shares), np.argmax(list(shares.values()), axis=0)
+    return {with_unit(key): names[rank] for key, rank in zip(keys, ranks, strict=True)}
 
 
 def unseen_losses(values: Mapping[str, float], sigmas: Mapping[str, float | None]) -> list[str]:
@@ -49,6 +56,8 @@ class PostFit:
         changes: of a layout's values, each less the drawing's, if it is surely not the same.
         reference: what was assumed of the data's reference impedance.
         layout: the fitted structure.
+        limited_by: for each value, the error that adds the most to its deviation.
+        notices: what the data show of the bench.
         held: the parts of S that the data hold, if not all.
         undetermined: the values that those cannot give, which stay as they were drawn.
         data, model: the networks that were compared, normalised to the wave impedance.
@@ -69,6 +78,8 @@ class PostFit:
     layout: Layout | None = field(default=None, repr=False)
     data: skrf.Network | None = field(default=None, repr=False, compare=False)
     model: skrf.Network | None = field(default=None, repr=False, compare=False)
+    limited_by: dict[str, str] = field(default_factory=dict, repr=False)
+    notices: tuple[str, ...] = field(default=(), repr=False)
     held: str = field(default="", repr=False)
     undetermined: tuple[str, ...] = field(default=(), repr=False)
 
@@ -78,6 +89,7 @@ class PostFit:
         for key, value in self.values.items():
             figures |= {key: value, f"{key}_sigma": self.sigmas[key]}
         names = ["residual_rms", "explained", "points_used", "points_left_out", "warnings"]
+        names += ["limited_by", "notices"]
         if self.changes is not None:
             names.append("changes")
         if self.held:

@@ -1,6 +1,7 @@
 """What is known of a measurement as its steps go on: its data, γ and Zc, and X."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import skrf
@@ -10,9 +11,16 @@ from wavepost.deembed.line.constants import Lengths, Line
 from wavepost.deembed.networks import Health, health
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.geometry.study import Study
+from wavepost.geometry.te10 import phase_constant, wavenumber
 from wavepost.geometry.units import GHZ
 from wavepost.measurement.bench import Bench, Given
+from wavepost.reading.bench_errors import RIPPLE, BenchErrors
 from wavepost.simulate.solution import Solution
+
+# Over a band, an error in β strays from its median by up to this share.
+UNEVEN = 0.3
+# A one-sided 95 % bound, over a two-sided one.
+ONE_SIDED = 0.84
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +28,7 @@ class Calibrated:
     gamma_noise: float  # rms, 1/m
     added_noise: np.ndarray  # rms that the calibration adds to each entry, at each frequency
     warnings: list[str]
+    reflect_offset: float | None = None  # that fits, in m, if the stated one gives the wrong sign
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,6 +81,74 @@ class Analysis:
         return ~self.structure[1].ruined & (self.noise <= 2 * self.usual_noise)
 
     @property
+    def errors(self) -> BenchErrors:
+        """A calibration of our own leaves no ripple but its noise's."""
+        errors = self.bench.errors
+        return replace(errors, **dict.fromkeys(RIPPLE, 0.0)) if self.calibration else errors
+
+    @property
+    def spans(self) -> np.ndarray:
+        """The lines' lengths as they count in γ: after a calibration, only their differences."""
+        lengths = self.line.lengths
+        return lengths - lengths.mean() if self.calibration else lengths
+
+    @property
+    def stated_line_errors(self) -> tuple[float, float]:
+        """The 95 % bounds on γ from the lines' lengths, as a share of it; and from drift, in rad/m.
+
+        Calibrated lines may all have drifted alike.
+        """
+        errors, size = self.errors, float(np.linalg.norm(self.spans))
+        alike = 1.0 if self.calibration else self.spans.sum() / size
+        return errors.length / size, errors.drift * alike / size
+
+    @cached_property
+    def line_errors(self) -> tuple[float, float]:
+        """The same two, given how far β is from the empty guide's, which is itself uncertain.
+
+        The distance is the sum of the two errors, and is shared between them by their variances.
+        """
+        (stretch, turn), errors, line = self.stated_line_errors, self.errors, self.line
+        if line.permittivity != 1 or not (stretch or turn):
+            return stretch, turn
+        k, kc = wavenumber(line.frequency), np.pi / self.bench.width
+        theory = phase_constant(line.frequency, self.bench.width)
+        distance, beta = abs(np.median(line.gamma.imag - theory)), np.median(theory)
+        of_theory = [
+            errors.width / self.bench.width * kc**2 / beta,
+            errors.air * np.median(k) ** 2 / 2 / beta,
+            errors.tracking / np.linalg.norm(self.spans),
+            UNEVEN * distance,
+        ]
+        own, other = np.hypot(stretch * beta, turn), np.linalg.norm(of_theory) + 1e-9
+        share = own**2 / (own**2 + other**2)
+        left = other * share**0.5  # the bound about the likeliest error
+        bound = max(left, share * distance + ONE_SIDED * left)
+        return float(stretch * bound / own), float(turn * bound / own)
+
+    @property
+    def ripple(self) -> float:
+        """The typical rms error of the structure's S that is neither noise nor a phase."""
+        return float(np.sqrt(np.mean(self.errors.ripple(self.structure[0].s) ** 2)))
+
+    @property
+    def slips(self) -> tuple[float, float]:
+        """The 95 % bounds, in rad, on the phase of each outer line and of the one in the middle."""
+        beta, (stretch, turn) = np.median(self.line.gamma.imag), self.line_errors
+        by_gamma, own = np.hypot(stretch * beta, turn), self.errors.length * beta
+        inside = self.bench.inside
+        outer = np.linalg.norm(
+            [by_gamma * (inside[0] + inside[-1]) / 2, own, self.errors.drift / 2]
+        )
+        return float(outer), float(np.hypot(by_gamma * inside[1], own))
+
+    @property
+    def lopsidedness(self) -> float:
+        """The most that the bench itself is likely to part S11 from S22 by: 3.5 deviations."""
+        by_lengths = np.sqrt(2) * np.median(self.line.gamma.imag) * self.errors.length
+        return 3.5 * float(np.linalg.norm([self.errors.drift, by_lengths, self.ripple]))
+
+    @property
     def covered(self) -> np.ndarray:
         """The single-mode frequencies, at which a model holds."""
         return self.bench.study.guide.single_mode(self.line.frequency / GHZ)
@@ -94,8 +171,7 @@ class Analysis:
     @property
     def noise_at_defects(self) -> float:
         """The same once the lines are taken off, with about what the noise in γ and Zc adds."""
-        lengths, of_lines = self.line.lengths, max(each.noise for each in self.lines)
-        span = np.linalg.norm(lengths - lengths.mean() if self.calibration else lengths)
+        span, of_lines = np.linalg.norm(self.spans), max(each.noise for each in self.lines)
         by_gamma = of_lines * sum(self.bench.inside) / (np.sqrt(2) * span)
         by_zc = 0.0 if self.calibration else of_lines
         return float(np.linalg.norm([self.usual_noise, by_gamma, by_zc]))

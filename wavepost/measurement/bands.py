@@ -1,4 +1,4 @@
-"""The 95 % bands of a measurement: its noise, its lengths, and whatever its checks found."""
+"""The 95 % bands of a measurement: its noise, the bench's errors, and whatever its checks found."""
 
 from dataclasses import dataclass, replace
 
@@ -7,12 +7,19 @@ import numpy as np
 from wavepost.deembed import uncertainty
 from wavepost.deembed.abcd import to_s
 from wavepost.deembed.defect.multimode import Corrected
-from wavepost.deembed.networks import largest_gain
+from wavepost.deembed.line.constants import rows_of
+from wavepost.deembed.networks import largest_gain, select
 from wavepost.deembed.smooth import evenly
+from wavepost.fitting.least_squares import beyond
 from wavepost.geometry.te10 import phase_constant, wave_impedance
-from wavepost.measurement.analysis import Analysis
+from wavepost.measurement.analysis import Analysis, Input
 from wavepost.measurement.checks.findings import Findings
 from wavepost.measurement.model.coupling import correct_measured
+from wavepost.reading.bench_errors import BenchErrors
+from wavepost.simulate.solution import largest_entry
+
+# The errors are ranked on so many frequencies.
+BUDGETED = 41
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +30,7 @@ class Bounded:
 
 
 def with_bands(found: Analysis, lines: Findings) -> Bounded:
-    sources, full = _sources(found, lines), found.full
+    sources, full = _sources(found, lines, found.errors), found.full
     bands = uncertainty.propagate(
         found.line, sources, full.network if full else None, found.bench.inside
     )
@@ -56,20 +63,45 @@ def holding(stated: Bounded, meant: Bounded) -> Bounded:
     return Bounded(one, bands, corrected)
 
 
-def _sources(found: Analysis, lines: Findings) -> uncertainty.Sources:
-    """Misfit counts as noise, and a length that fits otherwise than stated as a wider tolerance."""
+def error_budget(found: Analysis, lines: Findings) -> dict[str, float]:
+    """What each error alone makes of the typical band of X, or else of β; the largest first."""
+    some, full, calibration = (
+        evenly(len(found.line.frequency), BUDGETED),
+        found.full,
+        found.calibration,
+    )
+    found = replace(
+        found,
+        line=rows_of(found.line, some),
+        lines=[replace(each, network=select(each.network, some)) for each in found.lines],
+        full=full and replace(full, network=select(full.network, some)),
+        calibration=calibration and replace(calibration, added_noise=calibration.added_noise[some]),
+    )
+
+    def typical(errors: BenchErrors) -> float:
+        network = found.full.network if found.full else None
+        bands = uncertainty.propagate(
+            found.line, _sources(found, lines, errors), network, found.bench.inside
+        )
+        return float(np.median(bands.beta if bands.defect is None else largest_entry(bands.defect)))
+
+    noise = typical(BenchErrors())
+    sizes = {name: beyond(typical(each), noise) for name, each in found.errors.each().items()}
+    ranked = sorted((sizes | {"noise": noise}).items(), key=lambda pair: -pair[1])
+    return {name: size for name, size in ranked if size}
+
+
+def _sources(found: Analysis, lines: Findings, errors: BenchErrors) -> uncertainty.Sources:
+    """With all of the bench's `errors`, or some. A misfit that none accounts for counts as noise."""
     line, bench, noise = found.line, found.bench, found.noise
-    lengths = line.lengths
     if found.calibration:
-        lengths = lengths - lengths.mean()  # only their differences count
         moves = np.zeros((1, 2, len(line.frequency)), complex)
         moves[:, 0] = found.calibration.gamma_noise
     else:
         apart = _disagreement(found) if line.permittivity != 1 else 0.0
         misfits = zip(found.lines, np.hypot(lines.misfits, apart), strict=True)
-        moves = uncertainty.line_noise(
-            [(x.network, np.hypot(x.noise, misfit)) for x, misfit in misfits], line
-        )
+        own = [(x.network, _line_errors(found, x, misfit, errors)) for x, misfit in misfits]
+        moves = uncertainty.line_noise(own, line)
     if lines.unexplained:  # the empty guide's own values are then as likely as those found
         theory = 1j * phase_constant(line.frequency, bench.width)
         impedance = wave_impedance(line.frequency, bench.width)
@@ -85,12 +117,36 @@ def _sources(found: Analysis, lines: Findings) -> uncertainty.Sources:
             largest_gain(found.full.network.s[evenly(len(noise), uncertainty.MOST_POINTS)]), 0.9
         )
         noise = np.hypot(noise, max(gain - 1 - 2 * found.usual_noise, 0))
-    by_tolerance = bench.tolerance / np.linalg.norm(lengths)
-    slips = line.fitted_lengths - line.lengths
-    by_misfit = abs(lengths @ slips) / (lengths @ lengths)
-    if abs(by_misfit) * np.abs(lengths).max() < bench.tolerance:
-        by_misfit = 0.0  # the tolerance holds it already
-    return uncertainty.Sources(moves, noise, bench.tolerance, float(by_tolerance + by_misfit))
+    (stretch, turn), lengths = found.line_errors, found.spans
+    by_misfit = abs(lengths @ (line.fitted_lengths - line.lengths)) / (lengths @ lengths)
+    beta, kc = np.median(line.gamma.imag), np.pi / bench.width
+    by_width = errors.width / bench.width * (kc / beta) ** 2
+    if by_misfit < 1.5 * np.linalg.norm([stretch, turn / beta, by_width]):
+        by_misfit = 0.0  # they hold it already
+    is_assumed = bench.reference != "file"  # Zc is then that of the stated, empty guide
+    return uncertainty.Sources(
+        line_noise=moves,
+        noise=noise,
+        tolerance=errors.length,
+        stretch=stretch * bool(errors.length) + by_misfit,
+        ripple=errors.ripple(found.full.network.s) if found.full else None,
+        drift=errors.drift,
+        turn=turn * bool(errors.drift),
+        impedance=is_assumed * errors.width / bench.width,
+        air=is_assumed * errors.air,
+    )
+
+
+def _line_errors(found: Analysis, line: Input, misfit: float, errors: BenchErrors) -> np.ndarray:
+    """The rms of each entry. Its misfit and its unequal ends count as far as ripple is no cause."""
+    ripple = found.errors.ripple(line.network.s)
+    expected, white = 1.5 * np.sqrt(np.mean(ripple**2)), line.noise
+    if found.bench.noise is None:
+        white = max(min(white, uncertainty.estimate_noise(line.network.s)), beyond(white, expected))
+    shared = np.sqrt(2 - np.eye(2))  # S21 and S12 are averaged, but may have the same ripple
+    return np.hypot(
+        np.hypot(white, beyond(misfit, expected)), shared * errors.ripple(line.network.s)
+    )
 
 
 def _disagreement(found: Analysis) -> float:

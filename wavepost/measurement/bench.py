@@ -8,20 +8,24 @@ from typing import Any
 import numpy as np
 import skrf
 
-from wavepost.deembed.abcd import OTHER_ROOT
+from wavepost.deembed.abcd import OTHER_ROOT, two_port
 from wavepost.deembed.defect.sign import Sign
 from wavepost.deembed.line.reference import Reference
-from wavepost.deembed.networks import UNMEASURED, select
+from wavepost.deembed.networks import UNMEASURED, indices_at, select
 from wavepost.errors import InputError
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.study import Study
+from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import GHZ, MM, millimetres
 from wavepost.reading import arguments
+from wavepost.reading.bench_errors import BenchErrors
 from wavepost.reading.text import as_path
 from wavepost.spelling import argument, setting
 
 # Closer to the cutoff than this ratio, the wave impedance is too uncertain to use.
 ABOVE_CUTOFF = 1.001
+# A line that is nearer a thru than this share of what its length should do is no line.
+NO_PHASE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,8 @@ class Bench:
     reflect: Given | None = None
     switch_terms: tuple[Given, ...] = ()
     uses_model: bool = True
+    errors: BenchErrors = field(default_factory=BenchErrors)
+    reflect_offset: float = 0.0  # m behind the reference plane
 
     @property
     def width(self) -> float:
@@ -90,9 +96,10 @@ class Reader:
             for size, (_, data) in zip(sizes, pairs, strict=True)
         )
 
-    def read(self, name: str, data: Any, unnamed: str, length: float | None = None) -> Given:
+    def read(
+        self, name: str, data: Any, unnamed: str, length: float | None = None, ports: int = 2
+    ) -> Given:
         """`name` is the argument's, and `unnamed` what to call a network that has no name."""
-        ports = 1 if name == "switch_terms" else 2
         network, doubts = arguments.network_and_doubts(
             name, data, ports, "forward" if self.one_path else "all"
         )
@@ -105,6 +112,29 @@ class Reader:
             if self._names(self.flip, name, data, given):
                 given = given.flipped()
         return given.conjugated() if self._names(self.conjugate, name, data, given) else given
+
+    def reflect(self, data: Any) -> Given:
+        """One two-port, or a one-port for each port."""
+        if isinstance(data, str) and not Path(data).exists():
+            data = arguments.as_list("reflect", data, "two files")
+        if not isinstance(data, list | tuple):
+            return self.read("reflect", data, "the reflect")
+        if len(data) not in (1, 2):
+            example = argument("reflect", ["short1.s1p", "short2.s1p"])
+            raise InputError(
+                f"give one two-port file, or a one-port for each port, as in {example}"
+            )
+        if len(data) == 1:
+            return self.read("reflect", data[0], "the reflect")
+        one, two = (self.read("reflect", each, "a reflect", ports=1) for each in data)
+        if len(one.network) != len(two.network) or indices_at(two.network, one.network.f) is None:
+            raise InputError(
+                f"{one.name} and {two.name} differ in their frequencies; use one sweep"
+            )
+        both = np.hstack([one.network.s, two.network.s]) * np.eye(2)
+        return Given(
+            f"{one.name} and {two.name}", two_port(one.network.f, both, one.network.z0[:, 0])
+        )
 
     def require_all_matched(self) -> None:
         for option, entries in ("flip", self.flip), ("conjugate", self.conjugate):
@@ -161,6 +191,18 @@ def lengths_inside(study: Study, single: object) -> tuple[float, ...]:
     if len(lengths) != 2:
         raise InputError(f"give two lengths, as in {argument('single', ['82mm', '81mm'])}")
     return tuple(arguments.quantity("single", each, millimetres, 0, 1e6) * MM for each in lengths)
+
+
+def require_lines(bench: Bench) -> None:
+    """A line that has a length must have a phase."""
+    for given in bench.lines:
+        s, k = given.network.s, wavenumber(given.network.f)
+        phase = np.sqrt(np.maximum(k**2 - (np.pi / bench.width) ** 2, 0)) * (given.length or 0)
+        if np.abs(s - [[0, 1], [1, 0]]).max() < NO_PHASE * np.abs(np.exp(1j * phase) - 1).max():
+            raise InputError(
+                f"{given.name} is an ideal thru, with S21 = 1, so it holds nothing of the line: it "
+                "looks normalised to itself; export it without normalising or de-embedding"
+            )
 
 
 def above_cutoff(given: Given, guide: Guide, notices: list[str]) -> Given:

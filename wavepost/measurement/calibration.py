@@ -12,7 +12,7 @@ from skrf.calibration.calibration import unterminate
 
 from wavepost.deembed.abcd import two_port
 from wavepost.deembed.line.constants import Line, against_statement
-from wavepost.deembed.line.trl import LEAST_SPREAD, multiline_trl, rough_beta
+from wavepost.deembed.line.trl import LEAST_SPREAD, multiline_trl, rough_beta, short_offset
 from wavepost.deembed.networks import indices_at
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
@@ -28,6 +28,8 @@ FROM_STANDARDS = 1.5
 FROM_REFLECTIONS = 4.0
 # A calibrated reflect further than this from a short may give S11 the wrong sign.
 NO_SHORT = 1.0
+# One that is within this of a short at another place is taken for that.
+LIKE_A_SHORT = 0.2
 # A smooth non-reciprocity of more than this suggests switch terms.
 SYSTEMATIC = 0.003
 
@@ -57,6 +59,17 @@ def calibrate(bench: Bench) -> Analysis:
     devices = [*(each.network for each in raw.lines), *(each.network for each in others)]
     short = raw.reflect.network if raw.reflect else None
     gamma, corrected = multiline_trl(standards, lengths, short, beta, half_wave, devices)
+    offset = None
+    if short:  # whose sign TRL does not find
+        reflected = corrected[len(raw.lines)][:, 0, 0]
+        offset = short_offset(reflected, beta, ~half_wave)
+        as_stated, found = (_as_a_short(reflected, beta, x) for x in (bench.reflect_offset, offset))
+        corrected = [
+            s * np.where(np.eye(2), np.sign(as_stated.real)[:, None, None], 1) for s in corrected
+        ]
+        is_short = np.median(np.abs(found.imag)) < LIKE_A_SHORT < np.median(np.abs(found.real))
+        if not (is_short and (as_stated.real * found.real < 0)[~half_wave].any()):
+            offset = None
     longest = np.ptp(lengths, keepdims=True)
     fitted, filling, misfits = against_statement(
         k, np.outer(longest, gamma), longest, np.pi / bench.width, np.sqrt(2) * bench.tolerance
@@ -83,12 +96,24 @@ def calibrate(bench: Bench) -> Analysis:
         warnings=(*doubts, *(f"of the lines' difference: {each}" for each in misfits)),
     )
     full = inputs[-1] if raw.reflect and raw.full else None
+    reflect = None
+    if raw.reflect:  # as it is at the short itself
+        reflect = inputs[count].with_s(
+            _as_a_short(networks[count].s[:, 0, 0], beta, bench.reflect_offset)[:, None, None]
+            * -np.eye(2)
+        )
     calibration = Calibrated(
         gamma_noise=noise / np.sqrt(2) / float(np.linalg.norm(lengths - lengths.mean())),
         added_noise=noise * np.sqrt(FROM_STANDARDS + FROM_REFLECTIONS / (spread**2 + 1e-6)),
-        warnings=_doubts(raw, inputs[count] if raw.reflect else None, half_wave, is_systematic),
+        warnings=_doubts(raw, reflect if offset is None else None, half_wave, is_systematic),
+        reflect_offset=offset,
     )
     return Analysis(bench, inputs[:count], full, REFERENCE, notices, line, calibration)
+
+
+def _as_a_short(reflected: np.ndarray, beta: np.ndarray, offset: float) -> np.ndarray:
+    """1, if the reflection is that of a short so far behind the plane."""
+    return -reflected * np.exp(2j * beta * offset)
 
 
 def _on_one_grid(bench: Bench, notices: list[str]) -> Bench:
@@ -139,7 +164,7 @@ def _fitted_lengths(lines: list[Input], gamma: np.ndarray, stretch: float) -> np
 
 
 def _doubts(
-    raw: Bench, reflect: Input | None, half_wave: np.ndarray, is_systematic: bool
+    raw: Bench, reflect: Given | None, half_wave: np.ndarray, is_systematic: bool
 ) -> list[str]:
     found = []
     if is_systematic and not raw.switch_terms:
@@ -147,15 +172,15 @@ def _doubts(
             "once calibrated, the lines are not reciprocal, as when the analyser's own ports "
             f"reflect; give its {argument('switch_terms')}"
         )
-    if raw.full and not reflect:
+    if raw.full and not raw.reflect:
         found.append(
             "there is no X, since the lines alone do not fix the reference planes; measure a "
             f"short on both ports, and give it as {argument('reflect')}"
         )
     if reflect and np.median(np.abs(reflect.network.s[:, 0, 0] + 1)) > NO_SHORT:
         found.append(
-            f"{reflect.name} is no short at the planes where the lines were connected, so X's S11 "
-            "and S22 may have the wrong sign; measure a flush short"
+            f"{reflect.name} is no short where it is stated to be, so X's S11 and S22 may have the "
+            f"wrong sign; measure a flush short, or give its {argument('reflect_offset')}"
         )
     if half_wave.mean() > 0.5:
         quarter = np.pi / 2 / np.median(phase_constant(raw.lines[0].network.f, raw.width)) / MM

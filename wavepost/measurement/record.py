@@ -47,10 +47,13 @@ def measured_results(
         networks["defect_corrected"] = two_port(line.frequency, corrected.s, line.impedance)
 
     lines = found.measured_lines
-    summary = summarise(study.guide, lines, line, defect, networks, found.usual_noise + LEAST_NOISE)
+    errors = (found.usual_noise, found.errors.ripple(found.full.network.s)) if found.full else None
+    summary = summarise(
+        study.guide, lines, line, defect, networks, found.usual_noise + LEAST_NOISE, errors
+    )
     summary["reference"] = found.reference
     summary["inputs"] = _inputs(found, line)
-    summary["uncertainty"] = _typical(bands, tidy(bench.tolerance / MM))
+    summary["uncertainty"] = _typical(bands, tidy(found.errors.length / MM))
     summary["notices"] += notices
     if found.calibration:
         summary["calibration"] = "multiline TRL"
@@ -63,6 +66,7 @@ def measured_results(
     if defect:
         lengths = [tidy(length / MM) for length in inside]
         summary["defect"] = {**health(defect.s[defect.trusted]), "lines_mm": lengths}
+        summary["uncertainty"]["phase_degrees"] = float(np.degrees(2 * found.slips[0]))
     if corrected:
         summary["corrected"] = corrected_figures(corrected, line.frequency, study.guide)
     if not bench.uses_model:

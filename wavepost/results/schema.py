@@ -68,9 +68,12 @@ class SignFigures(TypedDict):
 class Resonance(TypedDict):
     frequency_ghz: float | None
     q: float | None  # loaded
+    q_95: NotRequired[float]  # the half-width of its 95 % band
     # With loss.
     unloaded_q: NotRequired[float | None]
+    unloaded_q_95: NotRequired[float]
     insertion_loss_db: NotRequired[float]
+    insertion_loss_95_db: NotRequired[float]
 
 
 class CrossCheckFigures(TypedDict, total=False):
@@ -174,6 +177,15 @@ class UncertaintyFigures(TypedDict):
     zc_ohm: float
     defect: NotRequired[float]
     length_tolerance_mm: float
+    phase_degrees: NotRequired[float]  # of X's transmission, from drift and the outer lines
+    budget: NotRequired[dict[str, float]]  # of the plain X, or else of β, from each error alone
+
+
+class WidthFigures(TypedDict):
+    """The guide's, from β."""
+
+    width_mm: float
+    width_95_mm: float
 
 
 class Summary(TypedDict):
@@ -205,6 +217,7 @@ class Summary(TypedDict):
     input_files: NotRequired[list[str]]  # all that were read, as they were named
     inputs: NotRequired[list[InputFigures]]
     walls: NotRequired[WallFigures]  # if the lines are sound and empty
+    width: NotRequired[WidthFigures]  # if they tell it better than it was known
     defect: NotRequired[DefectFigures]
     uncertainty: NotRequired[UncertaintyFigures]
     model: NotRequired[ModelFigures | None]  # None if none was asked for

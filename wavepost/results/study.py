@@ -115,8 +115,15 @@ def shortfalls(study: Study, solutions: Solutions, found: Extraction) -> list[st
 
 def _summary(study: Study, solutions: Solutions, found: Extraction, check: CrossCheck) -> Summary:
     tolerance, lines = study.solver.tolerance, _lines(study, solutions)
+    of_full = solutions["full"].error[:, None, None] * np.full((2, 2), 0.5)
     summary = summarise(
-        study.guide, lines, found.line, found.defect, found.networks, loss_noise(study)
+        study.guide,
+        lines,
+        found.line,
+        found.defect,
+        found.networks,
+        loss_noise(study),
+        (0.0, of_full),
     )
     summary["solver"] = solutions["full"].solver
     summary["tolerance"] = tolerance

@@ -1,6 +1,7 @@
 """The figures that simulated and measured results have in common. `schema.py` has their keys."""
 
 from collections.abc import Mapping
+from math import hypot
 
 import numpy as np
 import skrf
@@ -8,7 +9,7 @@ import skrf
 from wavepost.deembed.abcd import cascade, to_s, two_port
 from wavepost.deembed.defect.multimode import Corrected
 from wavepost.deembed.defect.plain import Defect
-from wavepost.deembed.defect.resonance import Peak, resonance
+from wavepost.deembed.defect.resonance import Peak, peak_bounds, resonance
 from wavepost.deembed.line.constants import Lengths, Line, combined_line
 from wavepost.deembed.networks import same_reference, thinned
 from wavepost.geometry.guide import Guide
@@ -45,8 +46,12 @@ def summarise(
     defect: Defect | None,
     networks: Networks,
     noise: float | None,
+    errors: tuple[float, np.ndarray] | None,
 ) -> schema.Summary:
-    """`noise` is how well the structure's loss is known, as an rms error; None if it has none."""
+    """`noise` is how well the structure's loss is known, as an rms error; None if it has none.
+
+    `errors` are the rms noise of the structure's S, and each entry's slower error.
+    """
     frequency = line.frequency
     summary: schema.Summary = {
         "band": {
@@ -65,8 +70,10 @@ def summarise(
     if defect:
         summary["sign"] = {"chosen_by": defect.sign, "confidence": float(defect.confidence)}
     if defect and len(defect.roots) > 1:
-        peak = resonance(frequency, same_reference(networks["full"], networks["defect"]))
-        summary["resonance"] = resonance_figures(peak, noise)
+        s = same_reference(networks["full"], networks["defect"])
+        summary["resonance"] = resonance_figures(peak := resonance(frequency, s), noise)
+        if peak and errors:
+            _add_bounds(summary["resonance"], peak, peak_bounds(frequency, s, *errors))
         summary["notices"] = _narrow_resonance(summary["resonance"], frequency)
     return summary
 
@@ -92,6 +99,22 @@ def resonance_figures(peak: Peak | None, noise: float | None) -> schema.Resonanc
         figures["unloaded_q"] = peak.unloaded_q(noise)
         figures["insertion_loss_db"] = peak.insertion_loss_db
     return figures
+
+
+def _add_bounds(figures: schema.Resonance, peak: Peak, bounds: np.ndarray) -> None:
+    """Where the loss may be none, so may the unloaded Q be endless, and it is not given."""
+    of_q, of_loss, of_decibels = bounds.tolist()
+    if figures["q"]:
+        figures["q_95"] = of_q
+    if "insertion_loss_db" in figures:
+        figures["insertion_loss_95_db"] = of_decibels
+    if unloaded := figures.get("unloaded_q"):
+        if of_loss < peak.loss:
+            figures["unloaded_q_95"] = unloaded * hypot(
+                of_loss / (peak.loss - of_loss), of_q / peak.loaded_q
+            )
+        else:
+            figures["unloaded_q"] = None
 
 
 def post_figures(post: Post, guide: Guide) -> schema.PostFigures:

@@ -1,6 +1,7 @@
 """`wavepost deembed`: the user's own measurements or exports."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from wavepost.deembed.defect.sign import Sign
@@ -13,6 +14,7 @@ from wavepost.measurement.bench import Bench, Reader, as_entries, lengths_inside
 from wavepost.measurement.steps import measure
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike, quantity
+from wavepost.reading.bench_errors import bench_errors
 from wavepost.reading.text import StrPath
 from wavepost.results.records import Results
 from wavepost.simulate.running.progress import Progress, quiet
@@ -31,11 +33,14 @@ def deembed_files(
     length_tolerance: Quantity = 0.0,
     sign: Sign = "rule",
     uncalibrated: bool = False,
-    reflect: NetworkLike | None = None,
+    reflect: NetworkLike | Sequence[NetworkLike] | None = None,
+    reflect_offset: Quantity = 0.0,
     switch_terms: Sequence[NetworkLike] | None = None,
     flip: NetworkLike | Sequence[NetworkLike] = (),
     conjugate: NetworkLike | Sequence[NetworkLike] = (),
     one_path: bool = False,
+    bench: Mapping[str, Quantity] | None = None,
+    exact: bool = False,
     model: bool = True,
     progress: Progress = quiet,
 ) -> Results:
@@ -55,11 +60,17 @@ def deembed_files(
         sign: "opposite" takes the other root for X.
         uncalibrated: all were measured through the same adapters, which multiline TRL takes out.
             A line of 0 mm, `reflect` or `switch_terms` says the same.
-        reflect: a short on both ports. Uncalibrated data give no X without it.
+        reflect: a short on both ports, as a two-port or two one-ports. Uncalibrated data give no
+            X without it.
+        reflect_offset: how far that short stands behind the reference plane, in mm.
         switch_terms: the analyser's forward and reverse ones, as one-ports.
         flip: the inputs in which one port's polarity is reversed; or "all", "lines" or "full".
         conjugate: likewise, those in the time convention exp(−iωt).
         one_path: where S12 and S22 were not measured, take them to equal S21 and S11.
+        bench: 95 % bounds on its errors, where they are not the ordinary ones: "directivity",
+            "source_match", "load_match" and "tracking" in dB, "drift" in degrees, "width" and
+            "length" in mm, and "air".
+        exact: the data are no measurement, so they have only the errors that `bench` states.
         model: False fits no model to the defect, and so corrects nothing.
         progress: as for `run_study`; called only if the model needs openEMS.
 
@@ -92,22 +103,34 @@ def deembed_files(
     reader = Reader(as_entries("flip", flip), as_entries("conjugate", conjugate), one_path)
     given = reader.lines(lines)
     has_thru = any(each.length == 0 for each in given)
-    bench = Bench(
+    whole = None if full is None else reader.read("full", full, "the structure")
+    tolerance = quantity("length_tolerance", length_tolerance, millimetres, 0, 1e3) * MM
+    offset = quantity("reflect_offset", reflect_offset, millimetres, -1e3, 1e3) * MM
+    if offset and reflect is None:
+        raise InputError(
+            f"{argument('reflect_offset')} needs the short too, as {argument('reflect')}"
+        )
+    errors = bench_errors(bench, exact, study.guide, [x.network for x in (*given, whole) if x])
+    asked = Bench(
         study=study,
         lines=given,
-        full=None if full is None else reader.read("full", full, "the structure"),
+        full=whole,
         inside=inside,
         reference=reference,
         hint=None
         if permittivity is None
         else quantity("permittivity", permittivity, number, 1, 1000),
         noise=None if noise is None else quantity("noise", noise, number, 0, 1),
-        tolerance=quantity("length_tolerance", length_tolerance, millimetres, 0, 1e3) * MM,
+        tolerance=tolerance,
         sign=sign,
         uncalibrated=uncalibrated or has_thru or reflect is not None or bool(terms),
-        reflect=None if reflect is None else reader.read("reflect", reflect, "the reflect"),
-        switch_terms=tuple(reader.read("switch_terms", each, "a switch term") for each in terms),
+        reflect=None if reflect is None else reader.reflect(reflect),
+        switch_terms=tuple(
+            reader.read("switch_terms", each, "a switch term", ports=1) for each in terms
+        ),
         uses_model=model,
+        errors=replace(errors, length=tolerance or errors.length),
+        reflect_offset=offset,
     )
     reader.require_all_matched()
-    return measure(bench, reader, progress)
+    return measure(asked, reader, progress)

@@ -1,6 +1,6 @@
 """`wavepost fit`: from S-parameters back to the geometry."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import skrf
@@ -10,10 +10,14 @@ from wavepost.errors import InputError
 from wavepost.fitting.layout import fitted_layout
 from wavepost.fitting.post import NAMES, fitted_post
 from wavepost.fitting.result import PostFit
+from wavepost.geometry.fields import Quantity
+from wavepost.geometry.guide import Guide
 from wavepost.geometry.layout import Layout, placed_in
 from wavepost.geometry.study import Study, lone_post
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike
+from wavepost.reading.bench_errors import BenchErrors, bench_errors
+from wavepost.reading.formats.detect import drift_in
 from wavepost.reading.text import StrPath
 from wavepost.simulate.running.progress import Progress, quiet
 from wavepost.simulate.running.runner import Runner
@@ -26,6 +30,8 @@ def fit_post(
     study: Study | StrPath | None = None,
     *,
     reference: Reference = "auto",
+    bench: Mapping[str, Quantity] | None = None,
+    exact: bool = False,
     progress: Progress = quiet,
 ) -> PostFit:
     """The study's defect whose S is closest to the data.
@@ -42,6 +48,7 @@ def fit_post(
             "conductivity" and "guide.conductivity". Otherwise keys such as "shapes.0.width".
         study: a `Study` or its file, for the guide and the rest of the defect.
         reference: as for `deembed_files`; "auto" takes the one that fits.
+        bench, exact: as for `deembed_files`.
         progress: as for `run_study`; called only if openEMS is needed.
 
     Returns:
@@ -53,7 +60,7 @@ def fit_post(
     names = arguments.as_list("free", free, "a name, or a list of names")
     study = arguments.as_measured_study(study)
     if placed_in(study) and not (lone_post(study) and set(map(str, names)) <= set(NAMES)):
-        return _fitted_keys(network, names, study, reference, progress)
+        return _fitted_keys(network, names, study, reference, (bench, exact), progress)
     names = [str(name).removeprefix("post.") for name in names]
     if not names or not all(name in NAMES for name in names):
         layout = either(python="use fit_layout", command_line="give a layout file")
@@ -62,7 +69,9 @@ def fit_post(
             f"posts.0.z, {layout}"
         )
     freed = tuple(dict.fromkeys(names))
-    return _fitted(network, reference, lambda data: fitted_post(data, freed, study, reference))
+    data, doubts, errors = _read(network, reference, (bench, exact), study.guide)
+    found = fitted_post(data, freed, study, reference, errors)
+    return replace(found, warnings=(*doubts, *found.warnings))
 
 
 def fit_layout(
@@ -71,6 +80,8 @@ def fit_layout(
     layout: Layout | StrPath,
     *,
     reference: Reference = "auto",
+    bench: Mapping[str, Quantity] | None = None,
+    exact: bool = False,
     progress: Progress = quiet,
 ) -> PostFit:
     """The layout whose S is closest to a measurement of the whole.
@@ -82,7 +93,7 @@ def fit_layout(
         network: the whole structure between its ports, as for `fit_post`.
         free: numeric keys of the layout, such as "posts.0.z", "shapes.1.width" or "length".
         layout: the drawing, as a `Layout` or its file.
-        reference, progress: as for `fit_post`.
+        reference, bench, exact, progress: as for `fit_post`.
 
     Returns:
         The freed values in mm with their standard deviations, those that differ from the drawing,
@@ -93,7 +104,9 @@ def fit_layout(
         >>> fit = wavepost.fit_layout("out/full.s2p", "posts.0.z,posts.1.radius", drawing)
     """
     keys = arguments.as_list("free", free, "a key, or a list of keys")
-    return _fitted_keys(network, keys, arguments.as_layout(layout), reference, progress)
+    return _fitted_keys(
+        network, keys, arguments.as_layout(layout), reference, (bench, exact), progress
+    )
 
 
 def _fitted_keys(
@@ -101,23 +114,23 @@ def _fitted_keys(
     keys: list[str],
     drawing: Layout | Study,
     reference: Reference,
+    stated: tuple[object, object],
     progress: Progress,
 ) -> PostFit:
     if not keys:
         raise InputError(f"{argument('free')} must name some keys, such as posts.0.z")
     arguments.require_callables(progress=progress)
+    data, doubts, errors = _read(network, reference, stated, drawing.guide)
     with Runner(cache=True) as runner:
-        return _fitted(
-            network,
-            reference,
-            lambda data: fitted_layout(data, keys, drawing, reference, runner, progress),
-        )
+        found = fitted_layout(data, keys, drawing, reference, errors, runner, progress)
+    return replace(found, warnings=(*doubts, *found.warnings))
 
 
-def _fitted(
-    network: NetworkLike, reference: Reference, fit: Callable[[skrf.Network], PostFit]
-) -> PostFit:
+def _read(
+    network: NetworkLike, reference: Reference, stated: tuple[object, object], guide: Guide
+) -> tuple[skrf.Network, list[str], BenchErrors]:
+    """The data, any doubts about their file, and their errors. `stated` is `bench` and `exact`."""
     arguments.require_choice("reference", reference, "auto", "wave", "file")
     data, doubts = arguments.network_and_doubts("network", network, needs="any")
-    found = fit(data)
-    return replace(found, warnings=(*doubts, *found.warnings))
+    errors = bench_errors(*stated, guide, [data])
+    return data, doubts, replace(errors, drift=max(errors.drift, drift_in(data)))

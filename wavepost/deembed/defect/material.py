@@ -8,7 +8,7 @@ In a guide whose own γ is known, a slab of the permittivity ε and the length d
 The data are S21 and √(S11 S22), neither of which depends on where the slab sits. Both carry the
 factor e^(−γ g) if the planes leave a length g of empty guide beside it. With μ = 1, two complex
 numbers then give one, ε, by least squares, so nothing diverges where the slab is half a wave thick.
-What is left over gives g and d, which are the same at every frequency.
+What is left over gives g, d and a drift in phase, which are the same at every frequency.
 """
 
 from dataclasses import dataclass, field
@@ -20,13 +20,15 @@ from wavepost.deembed.uncertainty import REAL_95
 from wavepost.geometry.te10 import wavenumber
 
 STEPS = 12
+# Ripple is about independent between so many parts of the band.
+RIPPLES = 3
 # Of the differences, in ε and in m.
 DELTA = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """A slab's ε = permittivity · (1 − j loss_tangent), relative to the empty guide's filling."""
+    """A slab's ε = permittivity · (1 − j loss_tangent), where the empty guide's counts as 1."""
 
     permittivity: np.ndarray
     loss_tangent: np.ndarray
@@ -55,48 +57,58 @@ def material_of(
     noise: np.ndarray,
     guess: complex,
     length: float,
-    spreads: tuple[float, float],
+    spreads: tuple[float, float, float],
+    ripple: np.ndarray,
 ) -> Material:
-    """`noise` is the rms error of the mean of two entries, at each frequency.
+    """`noise` is the rms error of the mean of two entries at each frequency. `ripple` is that of
+    the two data, [datum, frequency], where it varies too slowly to be seen as noise.
 
-    The `guess` at ε chooses the branch. `spreads` are the deviations of g from 0 and of d from the
-    `length`, before the data are heard.
+    The `guess` at ε chooses the branch. `spreads` are the deviations of g, of d from the `length`
+    and of the phase, before the data are heard.
     """
     k, eps = wavenumber(frequency), np.full(len(frequency), complex(guess))
     data = np.array([np.sqrt(s[:, 0, 0] * s[:, 1, 1]), (s[:, 1, 0] + s[:, 0, 1]) / 2])
-    moves = np.zeros(2)  # of g and d, in their spreads
+    moves = np.zeros(3)  # in their spreads
 
     def model(eps: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        air, longer = moves * spreads
-        return slab_s(gamma, k, eps, length + longer) * np.exp(-gamma * air) / noise
+        air, longer, phase = moves * spreads
+        return slab_s(gamma, k, eps, length + longer) * np.exp(1j * phase - gamma * air) / noise
 
     for step in range(STEPS):
         here = model(eps, moves)
         data[0] *= np.where((data[0] * here[0].conj()).real < 0, -1, 1)
         by_eps = (model(eps + DELTA, moves) - here) / DELTA
-        slopes = [(model(eps, moves + DELTA * each) - here) / DELTA for each in np.eye(2)]
+        slopes = [(model(eps, moves + DELTA * each) - here) / DELTA for each in np.eye(3)]
         # Each of the residual and the slopes has a part that ε can take up, and the rest.
         vectors, size = np.array([data / noise - here, *slopes]), np.linalg.norm(by_eps, axis=0)
         taken = (vectors * by_eps.conj()).sum(axis=1) / size**2
         left, *others = (vectors[:, 0] * by_eps[1] - vectors[:, 1] * by_eps[0]) / size
         scatter = max(float(np.median(np.abs(left) ** 2)) / np.log(2), 1.0)
         weight = 2 / (scatter * _repeats(left))
-        covariance = np.linalg.inv(weight * np.inner(others, np.conj(others)).real + np.eye(2))
+        covariance = np.linalg.inv(weight * np.inner(others, np.conj(others)).real + np.eye(3))
         move = covariance @ (weight * (np.conj(others) @ left).real - moves) * (step > 1)
         change = taken[0] - move @ taken[1:]
         # No step turns the phase through the slab by so much as to reach another branch.
         turn = np.abs(change * k**2 * length / (2 * np.sqrt(gamma**2 - (eps - 1) * k**2)))
         eps, moves = eps + change / np.maximum(2 * turn, 1), moves + move
 
+    # The ripple's variance over the noise's, in the part that ε takes up and in the rest.
+    shares = np.abs(by_eps / size) ** 2
+    in_eps, in_rest = (
+        ((ripple / noise) ** 2 * each).sum(axis=0) for each in (shares, shares[::-1])
+    )
+    pulls = covariance @ others * weight
+    covariance += np.inner(pulls * in_rest, pulls.conj()).real / 2 * len(eps) / RIPPLES
+
     def band(direction: np.ndarray) -> np.ndarray:
         """Of the real part of ε times this."""
         shared = (taken[1:] * direction).real
-        variance = scatter * np.abs(direction / size) ** 2 / 2 + (covariance @ shared * shared).sum(
-            0
-        )
+        variance = np.maximum(scatter, 1 + in_eps) * np.abs(direction / size) ** 2 / 2 + (
+            covariance @ shared * shared
+        ).sum(0)
         return REAL_95 * np.sqrt(variance)
 
-    loss, (air, longer) = -eps.imag / eps.real, moves * spreads
+    loss, (air, longer, _) = -eps.imag / eps.real, moves * spreads
     bands = band(np.ones(len(eps))), band((1j - loss) / eps.real)
     return Material(eps.real, loss, *bands, float(length + longer), float(air), scatter**0.5)
 

@@ -105,7 +105,7 @@ def single_defect(
     """X from M = T X T', with lengths in m."""
     x = solve(full.s, full.z0, line.gamma, line.impedance, (before, after))
     s, none = to_s(x, line.impedance), np.zeros(len(x), bool)
-    ruined = spikes(s.reshape(-1, 4))
+    ruined = spikes(line.frequency, s.reshape(-1, 4))
     defect = Defect(
         x[None], s, s.copy(), np.ones(len(x)), none, none, ruined, "unique", 1.0, half_wave
     )
@@ -130,7 +130,7 @@ def pair_defect(
     x = solve(full.s, full.z0, line.gamma, line.impedance, (long, short, long))
     s = to_s(x, line.impedance)
     gains = _gains(x, s, line, short)
-    resonant, weak, ruined = _flags(s, gains, noise)
+    resonant, weak, ruined = _flags(line.frequency, s, gains, noise)
     unusable = resonant | ruined if half_wave is None else resonant | ruined | half_wave
     used = ~unusable if (~unusable).mean() >= 0.1 else np.ones_like(unusable)  # or too few remain
     s21 = _followed(line, s, gains, noise, used, weak)
@@ -203,12 +203,14 @@ def _gains(x: np.ndarray, s: np.ndarray, line: Line, short: float) -> _Gains:
     return _Gains(p21, loop, resonance, by_entry, resonance / np.maximum(loop, 1e-9))
 
 
-def _flags(s: np.ndarray, gains: _Gains, noise: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _flags(
+    frequency: np.ndarray, s: np.ndarray, gains: _Gains, noise: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where the pair is resonant, where it is weak, and its ruined points."""
     s11, _, s21, s22 = entries(s)
     resonant = (gains.resonance > MOST_GAIN) | (gains.coupling > MOST_COUPLING_GAIN)
     weak = np.abs(gains.p21) < LEAST_SIGNAL * noise
-    return resonant, weak, spikes(np.column_stack([s11, s22, s21**2])) & ~resonant
+    return resonant, weak, spikes(frequency, np.column_stack([s11, s22, s21**2])) & ~resonant
 
 
 def _followed(

@@ -22,6 +22,11 @@ SAMPLES = 400
 MOST_LOSS = 30.0
 # The loss gives an unloaded Q only if it is this many times what the noise could make of none.
 SURE = 5.0
+# Its errors are found from so many draws, on so many frequencies. K is a straight line only to the
+# last share.
+DRAWS = 32
+NEAREST = 21
+STRAIGHT = 0.03
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,28 @@ def resonance(frequency: np.ndarray, s: np.ndarray) -> Peak | None:
     dips = 1 + np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]))
     peaks = [peak for i in dips.tolist() if (peak := _peak(frequency, k, abs(s[i, 1, 0]), i))]
     return max(peaks, key=lambda peak: peak.loaded_q, default=None)
+
+
+def peak_bounds(
+    frequency: np.ndarray, s: np.ndarray, noise: float, ripple: np.ndarray
+) -> np.ndarray:
+    """The 95 % bounds on the peak's loaded Q, on its c, and on its insertion loss in dB.
+
+    `ripple` is the rms of each entry's slower error. Both are drawn at random, with a fixed seed.
+    """
+    rng, peaks, best = np.random.default_rng(0), [], resonance(frequency, s)
+    assert best
+    noise = noise * np.sqrt(min(SAMPLES / len(s), 1))
+    frequency, s, ripple = (block_means(each, SAMPLES) for each in (frequency, s, ripple))
+    rows = np.argsort(np.abs(frequency - best.frequency))[:NEAREST]
+    frequency, s, ripple = (each[np.sort(rows)] for each in (frequency, s, ripple))
+    for draws in rng.normal(0, 0.5**0.5, (DRAWS, len(s) + 1, 2, 2, 2)) @ [1, 1j]:
+        if peak := resonance(frequency, s + noise * draws[1:] + ripple * draws[0]):
+            peaks.append([peak.loaded_q, peak.loss, peak.insertion_loss_db])
+    own = np.array([best.loaded_q, best.loss, best.insertion_loss_db])
+    if len(peaks) < DRAWS / 2:  # the errors can hide the peak
+        return own
+    return np.hypot(2 * np.sqrt(np.mean((np.array(peaks) - own) ** 2, axis=0)), STRAIGHT * own)
 
 
 def _peak(frequency: np.ndarray, both: np.ndarray, transmission: float, i: int) -> Peak | None:

@@ -9,7 +9,7 @@ is bridged. Arrays are [line, frequency], and [line, frequency, 2, 2] for the ma
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import skrf
@@ -79,6 +79,11 @@ class Line:
     def network(self, abcd: np.ndarray) -> skrf.Network:
         """ABCD[F, 2, 2] as a network that is normalised to this guide's Zc."""
         return two_port(self.frequency, to_s(abcd, self.impedance), self.impedance)
+
+
+def rows_of(line: Line, some: np.ndarray) -> Line:
+    arrays = "frequency", "gamma", "impedance", "bridged"
+    return replace(line, **{name: getattr(line, name)[some] for name in arrays})
 
 
 def combined_line(

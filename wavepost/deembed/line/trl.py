@@ -15,6 +15,7 @@ from skrf.calibration import TUGMultilineTRL
 
 from wavepost.deembed.abcd import cascade, inverse, to_abcd
 from wavepost.deembed.line.branch import expected_phases
+from wavepost.deembed.smooth import evenly
 from wavepost.errors import InputError
 from wavepost.geometry.te10 import wavenumber
 
@@ -80,6 +81,22 @@ def multiline_trl(
     if not (finite := np.isfinite(corrected).all(axis=(0, 2, 3)) & np.isfinite(gamma)).all():
         raise _no_calibration(frequency[~finite][0])
     return gamma, corrected
+
+
+def short_offset(reflected: np.ndarray, beta: np.ndarray, trusted: np.ndarray) -> float:
+    """How far behind the plane a short is, from its square Γ² = e^(−4jβd), which has no sign.
+
+    Places that fit about as well are a quarter wave apart, and of those the nearest is taken.
+    """
+    rows = np.flatnonzero(trusted | ~trusted.any())
+    rows = rows[evenly(len(rows), 200)]
+    square, beta = reflected[rows] ** 2, beta[rows]
+    places = np.arange(-50, 400) * 0.05 / beta.mean()
+    agreement = np.exp(4j * np.outer(places, beta)) @ square / np.abs(square).sum()
+    is_good = np.abs(np.angle(agreement)) < 0.15
+    score = np.where(is_good, np.abs(agreement) - 2e-3 * np.abs(places) * beta.mean(), -1)
+    best = score.argmax()
+    return float(places[best] - np.angle(agreement[best]) / (4 * beta.mean()))
 
 
 def _no_calibration(frequency: float) -> InputError:

@@ -36,8 +36,13 @@ class WallFigures(TypedDict):
     most_s_per_m: float | None
 
 
-def wall_conductivity(line: Line, lines: Lengths, guide: Guide) -> WallFigures | None:
-    """None if the lines are filled, since a dielectric loses too, or have too few frequencies."""
+def wall_conductivity(
+    line: Line, lines: Lengths, guide: Guide, tracking: float
+) -> WallFigures | None:
+    """None if the lines are filled, since a dielectric loses too, or have too few frequencies.
+
+    `tracking` bounds a steady error in each line's nepers.
+    """
     rows = guide.single_mode(line.frequency / GHZ)
     if line.permittivity != 1 or rows.sum() < PARTS:
         return None
@@ -51,7 +56,7 @@ def wall_conductivity(line: Line, lines: Lengths, guide: Guide) -> WallFigures |
     constant, constant_bound = _fitted(1 - like_a_constant * shape, nepers - u * shape)
     if abs(constant) > constant_bound:
         bound += abs(constant) * like_a_constant
-    bound += LEAST_BOUND * abs(u)
+    bound = np.hypot(bound, tracking * like_a_constant) + LEAST_BOUND * abs(u)
     if u - bound > BEYOND_METALS**-0.5 and bound < LOOSEST * u:
         best, least, most = (1 / each**2 for each in (u, u + bound, u - bound))
         return {"conductivity_s_per_m": best, "least_s_per_m": least, "most_s_per_m": most}

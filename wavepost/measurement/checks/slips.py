@@ -44,8 +44,18 @@ class SlipSearch:
         return max(CERTAIN, self.found.noise_at_defects / 2)
 
     @property
+    def ordinary(self) -> float:
+        """The misfit that needs no slip to explain it."""
+        by_phases = 0.0 if self.found.bench.is_pair else 1.5 * self.found.slips[0]
+        return float(np.linalg.norm([2 * self.certain, 1.5 * self.found.ripple, by_phases]))
+
+    @property
     def misfit(self) -> float:
         return beyond(self.best.rms, self.found.noise_at_defects) if self.best else np.inf
+
+    @property
+    def is_certain(self) -> bool:
+        return self.misfit < max(self.certain, self.found.ripple)
 
     def try_families(self, families: list[Family]) -> None:
         """Until one is certain."""
@@ -56,11 +66,11 @@ class SlipSearch:
         rows, line = rows[evenly(len(rows), FREQUENCIES)], found.line
         data = Structure(line.frequency[rows], own_s(full, line, 0, 0)[rows], line.gamma[rows])
         for family in families:
-            if self.misfit < self.certain or uncovered(family.alone(family.grid()[0])):
+            if self.is_certain or uncovered(family.alone(family.grid()[0])):
                 continue
             guesses = candidates(family, data.frequency, defect.smooth[rows])
             for is_flipped in False, True:
-                if self.misfit > self.certain:
+                if not self.is_certain:
                     self._try(family, guesses, data, is_flipped)
 
     def _try(
@@ -81,7 +91,7 @@ class SlipSearch:
     def findings(self, as_stated: float, is_thorough: bool) -> Findings:
         """`as_stated` is the misfit with no slip. A loose fit counts only after a full search."""
         bench, best, flipped = self.found.bench, self.best, self.is_flipped
-        if not (best and bench.full) or self.misfit > as_stated / 3:
+        if not (best and bench.full) or self.misfit > as_stated / 3 or as_stated < self.ordinary:
             return Findings(bench)
         first, second = (max(length, 0.0) for length in best.lengths)
         inside = (first, second, first) if bench.is_pair else (first, second)
@@ -89,7 +99,7 @@ class SlipSearch:
         moved = (shift > [allowed_slip(x, bench.width, bench.tolerance) for x in inside]).any()
         far = shift.max() > MIMICRY * bench.width
         is_likely = is_thorough and self.misfit < UNEXPLAINED and far != flipped
-        if not (self.misfit < self.certain or is_likely) or not (moved or flipped):
+        if not (self.is_certain or is_likely) or not (moved or flipped):
             return Findings(bench)
 
         meant, texts = bench, []

@@ -66,6 +66,13 @@ def _check_symmetry(found: Analysis) -> Findings:
     bench = found.bench
     if not (bench.full and found.defect):
         return Findings(bench)
+    if found.calibration and (offset := found.calibration.reflect_offset) is not None:
+        cure = argument("reflect_offset", f"{offset / MM:.3g}mm")
+        warning = (
+            f"the reflect looks like a short {offset / MM:.3g} mm behind the reference plane, so "
+            f"X's S11 and S22 have the wrong sign in some of the band; if so, give {cure}"
+        )
+        return Findings(replace(bench, reflect_offset=offset), [warning])
     if _runs_backwards(found):
         warning = conjugated_warning(bench.full.name)
         return Findings(replace(bench, full=bench.full.conjugated()), [warning])
@@ -167,7 +174,9 @@ def _unlike(
     by_lengths = (
         2 * np.median(found.line.gamma.imag) * allowed * np.sqrt(2) if bench.tolerance else 0
     )
-    if asymmetry <= np.hypot(2 * CALIBRATION + found.usual_noise, by_lengths):
+    if asymmetry <= np.hypot(
+        2 * CALIBRATION + found.usual_noise, max(by_lengths, found.lopsidedness)
+    ):
         return []
     fit = either(python="fit_layout", command_line="`wavepost fit` with a layout")
     leads = (

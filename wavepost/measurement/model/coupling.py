@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from wavepost.deembed.abcd import OTHER_ROOT
+from wavepost.deembed.abcd import OTHER_ROOT, entries
 from wavepost.deembed.defect.corrected import Estimate
 from wavepost.deembed.defect.modelled import by_model
 from wavepost.deembed.defect.multimode import Corrected, equations_of
 from wavepost.deembed.defect.plain import Defect, coupling_gain, held_to_post
 from wavepost.deembed.defect.sign import SURE
 from wavepost.deembed.uncertainty import COMPLEX_95, REAL_95, Sources
+from wavepost.fitting.least_squares import beyond
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.study import lone_post, structure
 from wavepost.geometry.units import C0, GHZ
@@ -111,21 +112,29 @@ def _estimated(
     gamma_noise, zc_noise = np.linalg.norm(sources.line_noise[..., rows], axis=0)
     zc_noise = zc_noise / np.abs(line.impedance[rows])
     by_gamma = 2 * long * reflected + short * by_spacing
-    variance = sources.noise[rows] ** 2 + fitted.misfit**2 + np.abs(by_gamma * gamma_noise) ** 2
+    variance = (
+        sources.noise[rows] ** 2
+        + beyond(fitted.misfit, data.ripple) ** 2
+        + np.abs(by_gamma * gamma_noise) ** 2
+    )
     variance += zc_noise**2 + (of_terms * (1 + np.abs(inside)) ** 2) ** 2
     noise = np.where(defect.ruined[rows], 1e3, np.sqrt(variance))
     estimate = Estimate(equations, computed, noise)
 
-    by_leads = np.sqrt(2) * reflected
+    gamma = line.gamma[rows]
     slips = [
-        by_leads * sources.tolerance,
-        by_spacing * sources.tolerance,
-        by_gamma * sources.stretch,
+        np.sqrt(2) * reflected * gamma * sources.of_leads(gamma),
+        by_spacing * gamma * sources.tolerance,
+        by_gamma * sources.of_gamma(gamma),
     ]
-    moves = (estimate.response(each * line.gamma[rows]) for each in slips if each.any())
+    if sources.ripple is not None:  # which no bridge averages away
+        s11, s12, _, s22 = entries(COMPLEX_95 * sources.ripple[rows])
+        slips += [np.tile(np.hypot(s11, s22) / 2, (2, 1)), PARITY * s12]
+    moves = (estimate.response(each) for each in slips if each.any())
     squares = sum(np.abs(move) ** 2 for move in moves)
     half_window = int(MISFIT_WINDOW * rows.sum() / 2)
-    squares += np.abs(REAL_95 * estimate.misfit(2 * half_window + 1)) ** 2
+    # The same errors also part the data from the model, so they do not count twice.
+    squares = np.maximum(squares, np.abs(REAL_95 * estimate.misfit(2 * half_window + 1)) ** 2)
     radii = np.sqrt((COMPLEX_95 * estimate.scatter) ** 2 + squares)
     return estimate, np.minimum(radii[:, [0, 1, 1, 0]].reshape(-1, 2, 2), 2.0)
 

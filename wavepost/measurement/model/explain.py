@@ -37,16 +37,17 @@ def explained_by_kind(found: Analysis, stated: Member) -> tuple[Analysis, Findin
         for kind in QUICK_KINDS:
             contest.try_kind(kind)
     # A lone defect's place is seldom exact.
-    if contest.misfit > 2 * slips.certain or not (bench.is_pair or contest.is_perfect):
+    if contest.misfit > slips.ordinary or not (bench.is_pair or contest.is_perfect):
         slips.try_families([family.of_its_kind(), *map(family.of_kind, QUICK_KINDS)])
-    is_near = contest.is_near or slips.misfit < slips.certain
-    # No post passes for a slab, and one who states an iris or a slab has not brought a rare post.
-    is_slab = slips.misfit < UNEXPLAINED and slips.best and isinstance(slips.best.member, Block)
-    if not (is_near or is_slab or bench.study.shapes):
+    is_near = contest.is_near or slips.is_certain
+    # The rare posts are slow to try. None passes for a slab, a lone defect needs no coupling, and
+    # one who states an iris or a slab has not brought one.
+    loose = type(slips.best.member) if slips.best and slips.misfit < UNEXPLAINED else None
+    if not (is_near or loose is Block or (loose and not bench.is_pair) or bench.study.shapes):
         for kind in SLOW_KINDS if _asymmetry(found) <= allowed_misfit(found) else ():
             if not contest.is_near:
                 contest.try_kind(kind)
-        if contest.misfit > 2 * slips.certain:
+        if contest.misfit > slips.ordinary:
             slips.try_families([family.of_kind(kind) for kind in SLOW_KINDS if len(kind[1]) == 2])
 
     findings = slips.findings(contest.misfit, is_thorough=not is_near)
@@ -75,6 +76,7 @@ def explained_by_kind(found: Analysis, stated: Member) -> tuple[Analysis, Findin
 def allowed_misfit(found: Analysis) -> float:
     """The rms beyond the noise that a model may leave, and still explain the data."""
     by_lengths = 2 * np.median(found.line.gamma.imag) * found.bench.tolerance
+    by_lengths = max(by_lengths, found.errors.drift)
     return float(np.linalg.norm([UNEXPLAINED, by_lengths, found.noise_at_defects / 2]))
 
 
@@ -90,15 +92,19 @@ def _contest(found: Analysis, stated: Family) -> Contest:
     if found.bench.is_pair:
         spacing = found.bench.inside[1]
         delay = np.exp(-line.gamma * spacing)
-        target = PairTarget(line.frequency, reflections(s), delay, spacing, defect.smooth)
+        target = PairTarget(
+            line.frequency, reflections(s), delay, spacing, defect.smooth, found.slips
+        )
     rows = np.flatnonzero(found.covered & found.sound)
-    return Contest(stated, target.at(rows[evenly(len(rows), FITTED)]), found.noise_at_defects)
+    return Contest(
+        stated, target.at(rows[evenly(len(rows), FITTED)]), found.noise_at_defects, found.ripple
+    )
 
 
 def _asymmetry(found: Analysis) -> float:
-    """Of a pair, rms and beyond the noise. A fit of its even and odd halves does not see that."""
+    """Of a pair, rms and beyond the bench's errors. A fit of its two halves does not see that."""
     if not found.bench.is_pair:
         return 0.0
     s = inner_s(found)[found.covered & found.sound]
     unequal = np.sqrt(np.mean(np.abs(s[:, 0, 0] - s[:, 1, 1]) ** 2)) / 2
-    return beyond(unequal, found.noise_at_defects / np.sqrt(2))
+    return beyond(unequal, np.hypot(found.noise_at_defects / np.sqrt(2), found.lopsidedness / 2))

@@ -45,13 +45,22 @@ def slab_material(result: Bounded) -> tuple[Material | None, list[str]]:
     else:
         s = inner_s(replace(found, line=found.line if found.calibration else line))
         noise = found.noise / np.sqrt(2)
-    slip = bench.tolerance / REAL_95
+    slip, (stretch, turn) = found.errors.length / REAL_95, found.line_errors
+    ripple = found.errors.ripple(s)[:, :, 0].T * [[0.5**0.5], [1]] * (not result.corrected)
+    drift = np.hypot(found.errors.drift, turn * (bench.inside[0] + bench.inside[-1])) / REAL_95
+    beta, k = line.gamma.imag, wavenumber(line.frequency)
+    by_line = 2 * beta * np.hypot(stretch * beta, turn) / k**2  # what γ's own error does to ε
+    by_line = np.hypot(by_line, found.errors.air)
 
     def material(guess: Block, of_length: float) -> Material:
-        spreads = np.sqrt(2) * slip or PLANES * bench.width, of_length
+        of_planes = np.sqrt(2) * slip if bench.tolerance else PLANES * bench.width
         eps = (guess.permittivity or 1) * (1 - 1j * guess.loss_tangent)
-        known = noise + LEAST_NOISE
-        return material_of(line.frequency, line.gamma, s, known, eps, guess.length * MM, spreads)
+        data, spreads = (
+            (line.frequency, line.gamma, s, noise + LEAST_NOISE),
+            (of_planes, of_length, drift),
+        )
+        found = material_of(*data, eps, guess.length * MM, spreads, ripple)
+        return replace(found, permittivity_95=np.hypot(found.permittivity_95, by_line))
 
     if not stated:
         return material(slab, UNSTATED * bench.width), []

@@ -15,6 +15,17 @@ from wavepost.spelling import argument
 MAX_BYTES = 64_000_000
 # The last number is compared with those of so many rows before it.
 COMPARED = 20
+# A comment in our own files, by which they need no word that they are exact.
+SIMULATED = "Simulated by wavepost, and no measurement."
+# As an option line, an analyser's comment, a CITI variable or a table's first column says it.
+_OTHER_SWEEP = re.compile(
+    r"^\s*#\s*([mnuµ]?s|sec|dbm)\s+[syz]\s"
+    r"|^!.*(cw time|power) sweep\s*$"
+    r"|^\s*var\s+(time|power)\b"
+    r"|^\W*(time|power|pin|t)\s*[\[(_ ]*([mnuµ]?s|sec|dbm)?[\])]?"
+    r"\W*[,;\t](?!.*(freq|hz)).*s\W*\d\W*\d",
+    re.IGNORECASE,
+)
 
 
 def read_touchstone(path: StrPath) -> skrf.Network:
@@ -41,6 +52,7 @@ def read_network(path: str, ports: int = 2, needs: Needs = "all") -> tuple[skrf.
     """The network, and any doubts about the file."""
     text = read_text(path, MAX_BYTES)
     lines = text.removesuffix("\n").split("\n")
+    _require_a_frequency_sweep(path, lines)
     if citi.is_citi(lines):
         rows = citi.read(path, lines, ports, needs)
     elif not touchstone.has_options(lines) and (header := table.find_header(lines)):
@@ -51,7 +63,14 @@ def read_network(path: str, ports: int = 2, needs: Needs = "all") -> tuple[skrf.
         cure = f"measure all four, or give {argument('one_path', True)} to deembed"
         cause = f"S12 and S22 are missing or zero, so only one path was measured; {cure}"
         fail(path, rows.lines[0], cause)
-    return rows.network(), [] if text.endswith("\n") else _cut_off(rows, lines)
+    return rows.network(), rows.doubts + ([] if text.endswith("\n") else _cut_off(rows, lines))
+
+
+def _require_a_frequency_sweep(path: str, lines: list[str]) -> None:
+    for number, line in enumerate(lines[: table.SEARCHED], 1):
+        if found := _OTHER_SWEEP.search(line[:200]):
+            what = "power" if re.search("(?i)power|dbm", found[0]) else "time"
+            fail(path, number, f"this is a sweep over {what}; measure S over frequency")
 
 
 def flagged_in(network: skrf.Network) -> np.ndarray:
@@ -60,6 +79,18 @@ def flagged_in(network: skrf.Network) -> np.ndarray:
     for start, stop in re.findall(r"flagged: (\d+\.\d+) to (\d+\.\d+) GHz", network.comments or ""):
         flagged |= (network.f > float(start) * GHZ - 1) & (network.f < float(stop) * GHZ + 1)
     return flagged
+
+
+def is_simulated(network: skrf.Network) -> bool:
+    """By its comments, unless noise has been added since."""
+    is_reciprocal = np.median(np.abs(network.s[:, 0, 1] - network.s[:, 1, 0])) < 1e-4
+    return bool(SIMULATED in (network.comments or "") and is_reciprocal)
+
+
+def drift_in(network: skrf.Network) -> float:
+    """The 95 % bound on its phase that a de-embedding's own comments give, in rad; or 0."""
+    found = re.search(r"drift: (\d+(\.\d+)?) degrees \(95 %\)", network.comments or "")
+    return float(np.radians(float(found[1]))) if found else 0.0
 
 
 def _cut_off(rows: Rows, lines: list[str]) -> list[str]:

@@ -35,12 +35,16 @@ class Rows:
     z0: np.ndarray | None = None  # [row, port]
     waves: str = "traveling"  # scikit-rf's s_def
     comments: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def network(self) -> skrf.Network:
         """Sorted by frequency."""
         require_finite(self.path, self.lines, self.frequency, self.s)
         z0 = np.full(self.s.shape[:2], LABEL, complex) if self.z0 is None else self.z0
         frequency, first, which, counts = np.unique(self.frequency, True, True, True)
+        if len(frequency) == 1 and len(self.frequency) > 2:
+            cause = "every row has the same frequency, as in a sweep over time or power"
+            fail(self.path, self.lines[0], f"{cause}; measure S over frequency")
         s = self.s[first]
         if len(frequency) < len(self.frequency):
             differs = np.abs(self.s - s[which]).max(axis=(1, 2)) > REPEATS_AGREE

@@ -49,6 +49,7 @@ class _File:
     port_impedances: list[str] = field(default_factory=list)
     impedance_line: int = 0  # of the latest, which the next comment may continue
     comments: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def fail(self, line: int, cause: str) -> NoReturn:
         fail(self.path, line, cause)
@@ -84,6 +85,11 @@ def read(path: str, text_lines: list[str], ports: int) -> Rows:
         order = [0, 1, 2, 3]
     else:
         order = [0, 2, 1, 3]
+        if file.keyword("version").startswith("2") and not file.keyword("two-port data order"):
+            file.doubts.append(
+                f"{path} is of version 2 but has no [Two-Port Data Order], so S21 is taken to come "
+                "before S12; add that line, with 21_12 or 12_21"
+            )
     table, lines = _table(file, 3 + 2 * max(order))
     first, second = table[:, 1::2], table[:, 2::2]
     if file.options.form == "ma" and (first < 0).any():
@@ -98,7 +104,7 @@ def read(path: str, text_lines: list[str], ports: int) -> Rows:
     waves = re.search(r"uses the (power|pseudo|traveling) definition", " ".join(file.comments))
     s_def = waves[1] if waves else "traveling"
     s = _as_s(file, file.options.parameter, values, z0, s_def)
-    return Rows(path, lines, frequency, s, z0, s_def, file.comments)
+    return Rows(path, lines, frequency, s, z0, s_def, file.comments, file.doubts)
 
 
 def _as_s(
@@ -181,8 +187,11 @@ def _take_options(file: _File, line: int, words: list[str]) -> None:
     elif _is_option_line(words):
         options = _options(file, line, words)
         if file.options not in (None, options):
-            file.fail(line, "a second option line contradicts the first; keep one")
-        file.options = options
+            cause = (
+                "a second option line contradicts the first, and is ignored; delete the wrong one"
+            )
+            file.doubts.append(f"{file.path}, line {line}: {cause}")
+        file.options = file.options or options
 
 
 def _options(file: _File, line: int, words: list[str]) -> _Options:

@@ -11,6 +11,7 @@ from wavepost.errors import InputError, SolverError, wrong_type
 from wavepost.fitting.result import PostFit
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
+from wavepost.reading.formats.detect import SIMULATED
 from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files import tables
 from wavepost.results.files.folder import Moved, publishing, write_file
@@ -182,10 +183,15 @@ def _header(results: Results, name: str) -> list[str]:
         return _provenance(results.solutions[name])
     if name == "predicted_multimode":
         return [MULTIMODE_SOURCE]
+    phase = summary["uncertainty"].get("phase_degrees") if "uncertainty" in summary else None
+    planes = [f"drift: {phase:.3g} degrees (95 %), with the errors of the lines"] if phase else []
+    if results.command == "run":
+        planes = [SIMULATED]
     if name == "defect_corrected":
         bridged = tables.band_comments("bridged", summary["corrected"]["bridged"])
-        return [correction(summary), *bridged]
-    return tables.band_comments("flagged", summary["flagged"]) if name.startswith("defect") else []
+        return [correction(summary), *bridged, *planes]
+    flagged = tables.band_comments("flagged", summary["flagged"])
+    return [*flagged, *planes] if name.startswith("defect") else []
 
 
 def _footer(results: Results, name: str) -> list[str]:
@@ -206,6 +212,7 @@ def _provenance(solution: Solution) -> list[str]:
     estimate = f"Solver: {solution.solver}. Estimated error: {solution.error.max():.2e}"
     return [
         estimate,
+        SIMULATED,
         f"That is {error_source(solution)}.",
         *(f"Warning: {warning}" for warning in solution.warnings),
     ]

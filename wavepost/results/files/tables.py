@@ -117,6 +117,7 @@ def write_layout(path: Path, layout: Layout, notes: Iterable[str]) -> None:
 
 def _write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
     numbers = [each.astype(int) if each.dtype == bool else each for each in columns.values()]
+    numbers[0] = numbers[0].round(3)  # Hz; 8.2 times 1e9 is not 8200000000
     with path.open("wb") as file:
         file.write(",".join(columns).encode() + b"\n")
         file.writelines(_rows(numbers, b","))

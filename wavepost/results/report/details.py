@@ -87,7 +87,12 @@ def _measured(summary: schema.Summary, band: str) -> list[Row]:
         rows.append(("Defect", phrases.health(summary["defect"])))
     if model := phrases.model(summary):
         rows.append(("Model", model))
-    return [*rows, *phrases.material_rows(summary), ("95 % bands", phrases.uncertainty(summary))]
+    return [
+        *rows,
+        *phrases.material_rows(summary),
+        ("95 % bands", phrases.uncertainty(summary)),
+        *phrases.bench_rows(summary),
+    ]
 
 
 def input_text(figures: schema.InputFigures) -> str:

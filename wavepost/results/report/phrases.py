@@ -10,14 +10,17 @@ from wavepost.fitting.family import member_of
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.metals import METALS
 from wavepost.geometry.shapes.block import Block
+from wavepost.geometry.shapes.post import Post
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.study import Study, defect_of, lone_post
 from wavepost.geometry.units import DB_PER_NEPER, digits
+from wavepost.reading.bench_errors import CURES
 from wavepost.reading.settings import NAMED, unit_of
 from wavepost.results import schema
 from wavepost.results.records import is_corrected
 from wavepost.results.summary import post_figures
 from wavepost.simulate.solution import Solution
+from wavepost.spelling import argument
 
 Row = tuple[str, str]  # a heading and its text
 
@@ -59,6 +62,8 @@ def shape(placed: Placed, guide: Guide) -> str:
     """Its kind, the keys that were given, and its material."""
     keys = placed.model_dump(exclude_defaults=True, exclude={"content", "conductivity"})
     keys = {key: value for key, value in keys.items() if value or key == "thickness"}
+    if isinstance(placed, Post):
+        keys = {"radius": placed.radius} | keys
     names = sorted(keys, key=lambda key: key in Placed.model_fields)
     parts = [
         f"{key} {keys[key] if key in NAMED else format(keys[key], 'g')} {unit_of(key)}"
@@ -81,9 +86,9 @@ def correction(summary: schema.Summary) -> str:
             "the spacing allows."
         )
     used = summary.get("model")
-    solver = used["solver"] if used and used["solver"] != "modal" else "the modal engine"
+    solver = used["solver"] if used else "modal"
     return (
-        f"The coupling of this defect is taken out, as {solver} gives it: "
+        f"The coupling of this defect is taken out, as the {solver} engine gives it: "
         f"{model(summary) or 'the simulated one'}. X itself is from the data. A bridge has the "
         "computed defect's shape, at the data's level."
     )
@@ -113,8 +118,8 @@ def material_rows(summary: schema.Summary) -> list[Row]:
     texts = [
         f"permittivity {found['permittivity']:.4g} ± {found['permittivity_95']:.2g}, loss tangent "
         f"{found['loss_tangent']:z.4f} ± {found['loss_tangent_95']:.2g} (medians; 95 %)",
-        f"the slab is {found['length_mm']:.4g} mm long, {source}; the data put "
-        f"{found['air_mm']:+z.2f} mm more of empty guide beside it than is stated",
+        f"the slab is {found['length_mm']:.4g} mm long, {source}; the data change the "
+        f"empty guide beside it by {found['air_mm']:+z.2f} mm",
     ]
     return [("Material", text) for text in texts]
 
@@ -128,13 +133,42 @@ def resonance(figures: schema.Resonance) -> str:
     if figures["frequency_ghz"] is None:
         return "none in the band"
     q, unloaded = figures["q"], figures.get("unloaded_q")
+    loaded = _with_bound(q or 0, figures.get("q_95"), 3)
     if q and unloaded:
-        quality = f"with a loaded Q of {digits(q, 3)}, and {digits(unloaded, 2)} unloaded"
+        unloaded_text = _with_bound(unloaded, figures.get("unloaded_q_95"), 2)
+        quality = f"with a loaded Q of {loaded}, and {unloaded_text} unloaded"
     else:
-        quality = f"with Q = {digits(q, 3)}" if q else "too broadly for a Q"
+        quality = f"with Q = {loaded}" if q else "too broadly for a Q"
     if "insertion_loss_db" in figures:
-        quality += f"; insertion loss {figures['insertion_loss_db']:.2f} dB"
+        bound = (
+            f" ± {figures['insertion_loss_95_db']:.2f}" if "insertion_loss_95_db" in figures else ""
+        )
+        quality += f"; insertion loss {figures['insertion_loss_db']:.2f}{bound} dB"
     return f"{figures['frequency_ghz']:.3f} GHz, {quality}"
+
+
+def _with_bound(value: float, bound: float | None, count: int) -> str:
+    return digits(value, count) + (f" ± {digits(bound, 2)}" if bound else "")
+
+
+def bench_rows(summary: schema.Summary) -> list[Row]:
+    """Which error limits a measurement, and what its data show of the bench."""
+    rows = []
+    if budget := summary["uncertainty"].get("budget"):
+        what = "X" if "defect" in summary else "β"
+        sizes = listed(dict([*budget.items()][:3]))
+        rows.append(("Limited by", f"{limit(next(iter(budget)))}. Of {what}'s band: {sizes}"))
+    if width := summary.get("width"):
+        text = f"{width['width_mm']:.5g} ± {width['width_95_mm']:.2g} mm wide, by its β (95 %)"
+        rows.append(("Guide", text))
+    return rows
+
+
+def limit(error: str) -> str:
+    stated = (
+        "" if error in ("noise", "walls", "solver") else f"; {argument('bench')} states its size"
+    )
+    return f"{error}: {CURES[error]}{stated}"
 
 
 def loss_rows(summary: schema.Summary) -> list[Row]:

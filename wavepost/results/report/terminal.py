@@ -1,5 +1,7 @@
 """What each command prints: the answer, how far to trust it, and where it is."""
 
+from statistics import mode
+
 import numpy as np
 
 from wavepost.fitting.result import PostFit, split_unit
@@ -25,6 +27,7 @@ def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
     summary, simulated = record.summary, record.command == "run"
     rows += _answer(record, at) + phrases.material_rows(summary)
     rows += [("Trust", text) for text in (_run_trust if simulated else _measured_trust)(summary)]
+    rows += [] if simulated else phrases.bench_rows(summary)
     if not is_corrected(summary) or "calibration" in summary:
         rows += phrases.flagged_rows(summary["flagged"], MOST_FLAGGED)
     rows += [("Use", text) for text in _files(record)]
@@ -75,6 +78,9 @@ def describe_fit(fit: PostFit) -> list[Row]:
         rows.append((name if fit.changes is not None else name.capitalize(), text.strip()))
     points = f"{fit.points_used} frequencies; {fit.points_left_out} left out"
     rows.append(("Residual", f"{fit.residual_rms:.2g} rms over {points}"))
+    if fit.limited_by and fit.explained:
+        rows.append(("Limited by", phrases.limit(mode(fit.limited_by.values()))))
+    rows += [("Bench", text) for text in fit.notices]
     if fit.held:
         rows.append(("Data", f"only {fit.held}"))
     return [*rows, ("Assumed", fit.reference)] if fit.reference else rows
@@ -160,6 +166,8 @@ def _run_context(run: Results) -> list[Row]:
 
 def _measured_context(summary: Summary) -> list[Row]:
     rows = [("Input", input_text(each)) for each in summary["inputs"]]
+    if (peak := summary.get("resonance")) and peak["q"]:
+        rows.insert(0, ("Resonance", phrases.resonance(peak)))
     if model := phrases.model(summary):
         rows.insert(
             0,
