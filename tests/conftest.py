@@ -1,11 +1,14 @@
 import os
 import signal
+from collections import Counter
 
 import hypothesis
 import pytest
+from helpers import NO_OPENEMS, has_openems
 from threadpoolctl import threadpool_limits
 
 import wavepost
+from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.running.runner import Runner
 
 hypothesis.settings.register_profile(
@@ -14,6 +17,33 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 # A background job starts with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="a test that would be skipped fails")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("no_skips"):
+        report.outcome, report.longrepr = "failed", report.longrepr[2]
+    return report
+
+
+def pytest_terminal_summary(terminalreporter):
+    reasons = Counter(each.longrepr[2] for each in terminalreporter.stats.get("skipped", []))
+    for reason, count in reasons.items():
+        terminalreporter.write_line(f"{count} tests: {reason}")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def skip_what_needs_openems():
+    """Where it is absent, a test is skipped as soon as it asks for it. `cli` does likewise."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not has_openems():
+            patch.setattr(Backend, "__init__", lambda *_: pytest.skip(NO_OPENEMS))
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -29,13 +59,13 @@ def one_thread():
 
 
 @pytest.fixture(scope="session")
-def backend():
+def backend(skip_what_needs_openems):
     with Runner() as engines:
         yield engines["openems"].backend
 
 
 @pytest.fixture(scope="session")
-def default_run(private_cache):
+def default_run(private_cache, backend):
     return wavepost.run_study(wavepost.Study(), fields=11.64)
 
 

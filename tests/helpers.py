@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 import skrf
 from scipy.special import jv
 
@@ -16,9 +17,12 @@ from wavepost.deembed import line_abcd, to_s
 from wavepost.deembed.abcd import two_port
 from wavepost.geometry.te10 import phase_constant, wave_impedance, wavenumber
 from wavepost.results.files.tables import touchstone
+from wavepost.simulate.engine import AbsentError
+from wavepost.simulate.openems.backend import Backend
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
+NO_OPENEMS = "openEMS is not installed; `scripts/wavepost doctor` says how to get it"
 A = 22.86e-3
 BAND = np.linspace(7e9, 12.4e9, 271)
 # numpy 1 rounds a complex product by where its arrays lie in memory, so its last bit can vary.
@@ -116,7 +120,21 @@ def assert_same(one, two):
         np.testing.assert_equal(one, two)
 
 
+@cache
+def has_openems():
+    """One that is broken counts, so that its tests fail."""
+    try:
+        Backend(1).close()
+    except wavepost.SolverError as error:
+        return not isinstance(error, AbsentError)
+    return True
+
+
 def start(*arguments, cwd=None, **environment):
+    solves = {"run", "simulate", "sweep", "export", "doctor"} & {*arguments[:1]}
+    is_spared = {"-h", "solver.engine=modal"} & {*map(str, arguments)}
+    if solves and not (is_spared or has_openems() or "WAVEPOST_OPENEMS_PYTHON" in environment):
+        pytest.skip(NO_OPENEMS)
     return psutil.Popen(
         [sys.executable, "-m", "wavepost", *map(str, arguments)],
         cwd=cwd,

@@ -44,7 +44,7 @@ def test_a_pair_comes_out_through_adapters(lengths):
 
 
 def test_half_a_wave_is_flagged_and_the_bands_hold_the_calibrations_noise():
-    results = calibrated((0, 20), POST, single=(0, 0))
+    results = calibrated((0, 20), POST, single=(0, 0), exact=True)
     flagged, bands = results.defect.flagged, results.uncertainty
     assert flagged[np.argmin(np.abs(BAND - 9.958e9))] and flagged.mean() < 0.25  # ±20° of 195°
     assert "half a wave" in results.summary["flagged"][0]["reason"]

@@ -201,7 +201,7 @@ def test_an_iris_is_not_taken_for_a_post_in_the_wrong_place():
 
 
 def test_after_a_slip_in_length_the_bands_reach_the_truth_and_no_further():
-    results = measure(LINES, posts(31, 17, 31))
+    results = measure(LINES, posts(31, 17, 31), exact=True)
     error, bands = np.abs(results.corrected.s - POST.s), results.corrected.error
     assert (error < bands).mean() > 0.95
     assert np.median((bands - error)[:, 0, 0]) < 0.01

@@ -132,7 +132,7 @@ def test_a_resonance_between_two_frequencies_is_pointed_out():
 @pytest.mark.parametrize(("post", "short"), PAIRS, ids=str)
 def test_a_measured_pair_is_corrected_though_its_post_is_stated_wrongly(post, short):
     run, radius = exact(post, short), post.get("radius", 2)
-    results = measured(run, post | {"radius": radius + 0.2})
+    results = measured(run, post | {"radius": radius + 0.2}, exact=True)
     assert distance(results.corrected.s, run.networks["post"].s) < 0.02
     assert results.summary["corrected"]["post"]["radius_mm"] == pytest.approx(radius, abs=0.01)
     assert min(coverage(results, run.networks["post"].s)) > 0.9
@@ -175,7 +175,8 @@ def test_when_no_model_explains_the_data_nothing_is_corrected():
         ideal_line(0.004, permittivity=6) ** ideal_line(0.009) ** ideal_line(0.004, permittivity=6)
     )
     t, ts = ideal_line(0.02), ideal_line(0.012)
-    results = measured(exact({}, 12), {}, full=t**defect**ts**defect**t)
+    study = wavepost.Study(shapes=[wavepost.Iris(thickness=1, width=10)])
+    results = wavepost.deembed_files([(20, t)], t**defect**ts**defect**t, study)
     assert results.model is None and results.corrected.post is None
     assert not any("lengths" in warning for warning in results.summary["warnings"])
 

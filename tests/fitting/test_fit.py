@@ -24,7 +24,7 @@ def measured(post, seed=0, **tables):
     ids=str,
 )
 def test_a_post_is_found_with_no_starting_guess(post):
-    fit = wavepost.fit_post(measured(post), list(post))
+    fit = wavepost.fit_post(measured(post), list(post), exact=True)
     for name, true in post.items():
         error, sigma = abs(fit.values[with_unit(name)] - true), fit.sigmas[with_unit(name)]
         assert error < 4 * sigma < (0.1 if name == "permittivity" else 0.01)
@@ -33,9 +33,15 @@ def test_a_post_is_found_with_no_starting_guess(post):
     assert any("sign of an offset" in warning for warning in fit.warnings) == ("offset" in post)
 
 
+def test_allowing_for_a_bench_costs_clean_data_no_accuracy():
+    fit = wavepost.fit_post(measured(post := {"radius": 1.4, "height": 6.1}), list(post))
+    assert [*fit.values.values()] == pytest.approx([1.4, 6.1], abs=0.005)
+
+
 def test_the_deviations_are_those_of_repeated_fits():
     fits = [
-        wavepost.fit_post(measured({}, seed, band={"points": 41}), ["radius"]) for seed in range(25)
+        wavepost.fit_post(measured({}, seed, band={"points": 41}), ["radius"], exact=True)
+        for seed in range(25)
     ]
     scatter = np.std([fit.values["radius_mm"] for fit in fits])
     assert np.mean([fit.sigmas["radius_mm"] for fit in fits]) == pytest.approx(scatter, rel=0.4)

@@ -36,7 +36,10 @@ def test_a_lone_post_is_found_with_no_guess(post):
     true = wavepost.Layout(length=150, posts=[post], band={"points": 101})
     drawing = wavepost.Layout(length=150, posts=[{"z": 75}])
     assert_found(
-        wavepost.fit_layout(measured(true), [f"posts.0.{key}" for key in post], drawing), true
+        wavepost.fit_layout(
+            measured(true), [f"posts.0.{key}" for key in post], drawing, exact=True
+        ),
+        true,
     )
 
 
@@ -45,7 +48,7 @@ def test_two_unequal_posts_with_honest_deviations():
     true, scores = wavepost.Layout(length=60, posts=posts, band={"points": 61}), []
     keys = [f"posts.{i}.{name}" for i in (0, 1) for name in ("z", "radius")]
     for seed in range(8):
-        fit = wavepost.fit_layout(measured(true, seed), keys, layout("full"))
+        fit = wavepost.fit_layout(measured(true, seed), keys, layout("full"), exact=True)
         assert_found(fit, true)
         errors = np.array(list(fit.values.values())) - [22.4, 1.6, 37.6, 2.3]
         scores += [*errors / list(fit.sigmas.values())]
@@ -57,7 +60,10 @@ def test_a_filter_is_found_from_a_drawing_that_is_half_a_millimetre_off():
     keys = [(i, name) for i in range(6) for name in ("z", "radius")]
     off = {f"posts.{i}.{k}": getattr(true.posts[i], k) + rng.uniform(-0.5, 0.5) for i, k in keys}
     assert_found(
-        wavepost.fit_layout(measured(true), list(off), wavepost.load_layout(FILTER, off)), true
+        wavepost.fit_layout(
+            measured(true), list(off), wavepost.load_layout(FILTER, off), exact=True
+        ),
+        true,
     )
 
 
@@ -68,7 +74,9 @@ def test_the_filters_one_wrong_post_is_singled_out_and_written(tmp_path):
     free = ",".join(f"posts.{i}.radius" for i in range(6))
     fit = json.loads(cli("fit", data, FILTER, "--free", free, "--json", "-o", tmp_path))
     assert fit["changes"] == {"posts.3.radius_mm": pytest.approx(0.05, abs=0.002)}
-    assert fit["posts.3.radius_mm_sigma"] < 0.001
+    assert fit["posts.3.radius_mm_sigma"] < 0.003
+    exact = wavepost.fit_layout(data, free, FILTER, exact=True)
+    assert exact.sigmas["posts.3.radius_mm"] < 0.001
     assert wavepost.load_layout(tmp_path / "fitted.toml").posts[3].radius == pytest.approx(
         3.392, abs=0.002
     )

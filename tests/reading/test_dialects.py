@@ -59,7 +59,8 @@ def test_any_complex_number_as_python_writes_it(value):
 
 def block(place, frequency=8.2e9):
     value, name = S[place[0] - 1, place[1] - 1], "S{}{}".format(*place)
-    return f"BEGIN CH1_DATA\nFreq(Hz),{name}(REAL),{name}(IMAG)\n{frequency},{value.real},{value.imag}\nEND\n"
+    header = f"Freq(Hz),{name}(REAL),{name}(IMAG)"
+    return f"BEGIN CH1_DATA\n{header}\n{frequency},{value.real},{value.imag}\nEND\n"
 
 
 def test_blocks_hold_some_entries_or_some_frequencies(read):

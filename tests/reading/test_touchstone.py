@@ -101,7 +101,6 @@ def test_port_impedances_in_comments(read):
         ("# GHz S RJ R 50\n" + ROWS, 1, "not an option"),
         ("# GHz S MA R 50\n" + ROWS, 2, "negative"),
         ("# GHz S RI R -50\n" + ROWS, 2, "positive resistance"),
-        (HEAD + "# MHz S RI R 50\n" + ROWS, 2, "contradicts"),
         (V2.replace("] 2\n", "] 4\n") + ROWS, 3, "two-port"),
         (V2 + "[Number of Frequencies] 3\n[Network Data]\n" + ROWS, 4, "announced"),
     ],

@@ -1,12 +1,15 @@
 """A folder shows one result, and loses nothing."""
 
 import json
+import os
 import shutil
+from pathlib import Path
 
 import pytest
 from helpers import REPEATABLE, assert_same, cli
 
 import wavepost
+from wavepost.cli.output import kept
 
 
 @pytest.fixture(scope="module")
@@ -85,3 +88,30 @@ def test_a_report_that_fails_costs_no_result(runs, tmp_path, monkeypatch):
         wavepost.save_results(runs[0], tmp_path)
     assert_same(runs[0], wavepost.load_results(tmp_path))
     assert "figures" not in names(tmp_path)
+
+
+@pytest.mark.parametrize("locked", ["line.csv", "report.html", "results.h5"])
+def test_a_locked_file_is_named_and_nothing_changes(default_folder, tmp_path, monkeypatch, locked):
+    folder, replace = Path(shutil.copytree(default_folder, tmp_path / "out")), os.replace
+
+    def as_on_windows(source, target):
+        if folder / locked in (Path(source), Path(target)):
+            raise PermissionError(13, "in use by another process", str(source), None, str(target))
+        replace(source, target)
+
+    def contents():
+        return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+    before, other = contents(), wavepost.run_study(wavepost.Study(solver={"engine": "modal"}))
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    with pytest.raises(wavepost.SolverError, match=f"{locked}: in use"):
+        wavepost.save_results(other, folder, report=False)
+    assert contents() == before
+
+
+def test_a_large_store_of_earlier_results_is_pointed_out(tmp_path):
+    (tmp_path / "earlier/1").mkdir(parents=True)
+    with (tmp_path / "earlier/1/results.h5").open("wb") as file:
+        file.truncate(250_000_000)
+    ((_, text),) = kept([], tmp_path / "earlier/1")[1:]
+    assert "250 MB" in text and "delete" in text

@@ -4,11 +4,13 @@ import re
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 from helpers import all_dead, cli, layout, start, wait_until
 
@@ -103,6 +105,22 @@ def test_on_windows_either_install_path_serves_both_versions(monkeypatch):
             )
 
 
+def test_a_worker_holds_nothing_of_a_folder_that_is_to_be_deleted(backend, monkeypatch):
+    held, remove = [], backend_module.shutil.rmtree
+
+    def watched(folder, **options):
+        for child in psutil.Process().children():
+            with suppress(psutil.Error):
+                places = [child.cwd(), *(each.path for each in child.open_files())]
+                held.extend(each for each in places if each.startswith(str(folder)))
+        held.append(None)
+        remove(folder, **options)
+
+    monkeypatch.setattr(backend_module.shutil, "rmtree", watched)
+    wavepost.simulate_layout(layout("post"), jobs=1, cache=False)
+    assert set(held) == {None}
+
+
 def test_a_model_that_is_not_written_whole_is_an_error(backend, tmp_path, monkeypatch):
     python = Path(faulty_python(tmp_path, backend.python, "pass"))
     write = "lambda path: open(path, 'w').write('<cut')"
@@ -121,15 +139,6 @@ def test_a_failed_run_leaves_earlier_results(backend, tmp_path):
     options = {"WAVEPOST_OPENEMS_PYTHON": python, "TMPDIR": tmp_path}
     assert "openems.log" in cli("run", "--no-cache", "-o", tmp_path / "out", status=1, **options)
     assert (tmp_path / "out/results.h5").read_bytes() == before
-
-
-def test_without_openems_the_error_offers_the_modal_engine(tmp_path):
-    without = {"WAVEPOST_OPENEMS_PYTHON": sys.executable}
-    assert "solver.engine=modal" in cli("run", "-o", tmp_path, status=1, **without)
-    assert "python3-openems" in cli("doctor", status=1, **without)
-    assert "modal" in cli(
-        "run", "--set", "solver.engine=modal", "--no-report", "-o", tmp_path, **without
-    )
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])

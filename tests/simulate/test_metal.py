@@ -100,3 +100,16 @@ def test_the_exported_model_carries_the_metal(tmp_path):
     kappas = [each.get("Kappa").split(",")[0] for each in model.iterfind(".//Material/Property")]
     assert [*map(float, kappas)] == [1.57e7, 5.8e7]
     assert float(model.find(".//ConductingSheet").get("Conductivity")) == 5.8e7 / 4
+
+
+def test_exported_sheets_lie_on_their_lines_and_suit_openemss_table(tmp_path):
+    guide = {"conductivity": "copper", "a": 22.861234, "b": 10.16123456, "wall": 5}
+    wavepost.export_csxcad(layout("post", guide=guide), tmp_path / "post.xml")
+    model = ET.parse(tmp_path / "post.xml")
+    sheet = model.find(".//ConductingSheet")
+    for axis in "XY":
+        lines = {*map(float, model.find(f".//{axis}Lines").text.split(","))}
+        assert {float(each.get(axis)) for each in sheet.iter("P1")} <= lines
+    # The table's argument is ω σ μ t² / 8.
+    sigma, thickness = float(sheet.get("Conductivity")), float(sheet.get("Thickness"))
+    assert 20 < 2 * np.pi * 12.4e9 * sigma * 4e-7 * np.pi * thickness**2 / 8 < 1000

@@ -148,3 +148,11 @@ def test_the_ringdown_continues_a_record_for_ever():
     samples = (poles ** np.arange(60)[:, None]).real.sum(axis=1, keepdims=True)
     exact = sum(0.5 / (1 - pole * np.exp(-1j * omega)) for pole in [*poles, *poles.conj()])
     assert continued_spectrum(samples, 1.0, 10, omega, 1)[0] == pytest.approx(exact, rel=1e-6)
+
+
+def test_a_field_map_is_not_aliased():
+    """At the band's low end, the wave that passes a post has the size of S21."""
+    results = wavepost.run_study(wavepost.Study(post={"radius": 0.6}), fields=7)
+    field, s21 = results.field_map, abs(results.networks["full"].s[0, 1, 0])
+    beyond = field.magnitude[field.z > 0.05, np.abs(field.x).argmin()]
+    assert beyond == pytest.approx(s21, rel=0.02)

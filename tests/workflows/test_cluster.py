@@ -10,6 +10,7 @@ import trimesh
 from helpers import cli, distance, start, stl, wait_until
 
 import wavepost
+from wavepost.simulate.running.cluster import cluster_pool
 
 QUICK = "--set", "solver.engine=modal", "--no-report", "--no-cache"
 
@@ -91,3 +92,13 @@ def test_an_stl_travels_to_workers_that_cannot_see_its_file(dask, tmp_path):
     sweep = wavepost.sweep_study(study, {"shapes.0.offset": 0}, scheduler=address, cache=False)
     block = wavepost.Study(shapes=[wavepost.Block(length=3, width=4)]).layouts()["post"]
     assert distance(sweep.post[0], wavepost.simulate_layout(block).s) < 1e-3
+
+
+def test_workers_that_join_later_get_tasks_enough(dask, tmp_path):
+    _, address = scheduler_without_wavepost(dask, tmp_path)
+    notices = []
+    with cluster_pool(address, notices.append) as pool:
+        pool.watch()
+        assert pool.slots() < 100 and "queued batch job" in notices[0]
+        dask("worker", address, "--nthreads", 100, "--no-nanny", "--local-directory", tmp_path)
+        wait_until(lambda: pool.slots() == 100)

@@ -29,7 +29,10 @@ def test_a_lossy_run_meets_the_lossless_figures():
         )
     alpha = textbook_alpha(found.line.frequency, found.study.guide)
     assert found.line.gamma.real == pytest.approx(alpha, rel=0.02)
-    assert found.summary["resonance"] == pytest.approx(exact.summary["resonance"], rel=0.03)
+    for name in "frequency_ghz", "q", "unloaded_q", "insertion_loss_db":
+        assert found.summary["resonance"][name] == pytest.approx(
+            exact.summary["resonance"][name], rel=0.03
+        )
     assert all(words in str(describe(found)) for words in ("dB/m", "unloaded", "insertion loss"))
 
 
@@ -100,7 +103,7 @@ def test_a_calibrations_gain_does_not_pass_for_good_metal():
 def test_a_posts_fit_finds_the_metal(table):
     truth = wavepost.load_study(None, {f"{table}.conductivity": 1.4e6, "post.radius": 1.7})
     data = noisy(modal(truth.layouts()["post"]).network, 0.001, np.random.default_rng(0))
-    fit = wavepost.fit_post(data, ["radius", f"{table}.conductivity"])
+    fit = wavepost.fit_post(data, ["radius", f"{table}.conductivity"], exact=True)
     _, (name, value) = fit.values.items()
     assert abs(value - 1.4e6) < 3 * fit.sigmas[name] < 0.4 * 1.4e6
     assert (
@@ -112,8 +115,10 @@ def test_a_layouts_fit_finds_the_metal():
     drawing = layout("full")
     truth = layout("full", {"radius": 2}, guide={"conductivity": "brass"})
     data = noisy(modal(truth).network, 0.002, np.random.default_rng(0))
-    fit = wavepost.fit_layout(data, "guide.conductivity,posts.0.z", drawing)
+    fit = wavepost.fit_layout(data, "guide.conductivity,posts.0.z", drawing, exact=True)
     value, sigma = (each["guide.conductivity_s_per_m"] for each in (fit.values, fit.sigmas))
     assert abs(value - 1.57e7) < 3 * sigma < 0.2 * 1.57e7
+    ordinary = wavepost.fit_layout(data, "guide.conductivity", drawing)
+    assert ordinary.values["guide.conductivity_s_per_m"] == pytest.approx(1.57e7, rel=0.2)
     lossless = noisy(modal(drawing).network, 0.002, np.random.default_rng(0))
     assert "too small" in wavepost.fit_layout(lossless, "guide.conductivity", drawing).warnings[0]

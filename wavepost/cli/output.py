@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 QUIET_SECONDS = 2.0
 # Of fewer steps than this, each gets its line.
 FEW = 50
+# From so many bytes of earlier results, the user is told of them.
+LARGE = 100_000_000
 
 
 def note(text: str) -> None:
@@ -105,4 +107,11 @@ def kept(moved: list[Path], earlier: Path | None = None) -> list[tuple[str, str]
     texts = [f"a file of yours was in the way, and is now {path}" for path in moved]
     if earlier:
         texts.append(f"the folder's earlier result is now in {earlier}")
+        from wavepost.results.files.folder import earlier_bytes
+
+        if (size := earlier_bytes(earlier)) > LARGE:
+            texts.append(
+                f"{earlier.parent} holds {size / 1e6:,.0f} MB of earlier results; delete that "
+                "folder, or any in it, if you no longer need them"
+            )
     return [("Notice", text) for text in texts]

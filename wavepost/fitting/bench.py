@@ -33,6 +33,10 @@ COHERENT = 1.5
 # ones may lose this share more or less.
 WORST_WALLS = 1e7
 ROUGHNESS = 0.5
+# Each term's size is taken from the data. But the part that looks like a change in the values does
+# not show, so the deviations hold at least this share of its stated variance.
+LEAST_RIPPLE = 0.6
+FAINT = 1e-4
 ROUNDS = 3
 # Of the differences, in deviations.
 STEP = 0.01
@@ -125,23 +129,26 @@ def weighed(
     columns = np.array([(residual(s + STEP * each) - residual(s)) / STEP for each in patterns]).T
     slopes = np.hstack([best.jacobian, columns])
     normal, sizes = slopes.T @ slopes, np.zeros(len(names))
-    priors = np.r_[np.full(count, 1e-9), np.ones(len(names))]
+    priors = np.r_[np.full(count, 1e-9), np.ones(len(names))]  # 1 / variance
     variance = variance_of(best.residual, count, known_share(measured))
     for _ in range(ROUNDS):
         here = residual(s + np.tensordot(sizes[3:], patterns[3:], axes=1))
-        for _ in range(ROUNDS):  # the noise shows only once the errors are taken out
+        for _ in range(ROUNDS):  # the noise and the ripple show only as the rest is taken out
             inverse = np.linalg.inv(normal / variance + np.diag(priors))
             step = -inverse @ (slopes.T @ here / variance + priors * np.r_[np.zeros(count), sizes])
             variance = variance_of(here + slopes @ step, count, known_share(measured)) + 1e-14
+            seen, new = 1 - (priors * np.diag(inverse))[count:], sizes + step[count:]
+            for term in (names == name for name in RIPPLE if name in names):
+                priors[count:][term] = max(seen[term].sum(), 1) / max((new[term] ** 2).sum(), FAINT)
         point, sizes = allowed(point + step[:count]), sizes + step[count:]
         s = model(point, moves := sizes[:3])
-        # A bench that shows more ripple than it was said to have is taken at its word.
-        seen = (1 - (priors * np.diag(inverse))[count:])[is_ripple].sum()
-        excess = (sizes[is_ripple] ** 2).sum() / max(seen, 1)
-        priors[count:][is_ripple] = 1 / max(excess, 1)
 
     gain = inverse[:count] @ slopes.T / variance
-    parts = (gain @ columns) ** 2 / priors[count:]
+    effects = gain @ columns * np.sqrt(np.maximum(1 / priors[count:], LEAST_RIPPLE))
+    spread = effects @ effects.T + variance * (gain @ gain.T + 1e-30 * np.eye(count))
+    # No datum moves a value that the data do not depend on.
+    spread += inverse[:count, :count] @ np.diag(priors[:count]) @ inverse[:count, :count]
+    parts = effects**2
     shares = {name: parts[:, names == name].sum(axis=1) for name in dict.fromkeys(names.tolist())}
     shares["noise"] = variance * (gain**2).sum(axis=1)
     is_kept = ~is_ripple[3:] & (np.abs(sizes[3:]) < EXTRAORDINARY)
@@ -149,7 +156,7 @@ def weighed(
     is_ordinary = np.abs(moves).max() < EXTRAORDINARY
     left = min(best.residual, residual(s), key=np.linalg.norm) if is_ordinary else best.residual
     notices = _notices(moves, np.sqrt(np.diag(inverse))[count:], guide, errors)
-    return Weighed(Minimum(point, left, best.jacobian), s, inverse[:count, :count], shares, notices)
+    return Weighed(Minimum(point, left, best.jacobian), s, spread, shares, notices)
 
 
 def _patterns(

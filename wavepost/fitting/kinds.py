@@ -67,7 +67,7 @@ class Contest:
     def try_from(self, family: Family, start: Member) -> None:
         """And then with more keys free, if that is likely to help."""
         found = self._enter(family, start)
-        if not found or found.rms > HOPELESS:
+        if not found or found.rms > HOPELESS / 2:
             return
         freer = family.freer(found.member)
         if freer.free != family.free and (self.best is found or not self.is_near):

@@ -26,7 +26,8 @@ class Solver(Spec):
     """How well to solve, and what that may cost for each structure.
 
     Args:
-        engine: "openems", or "modal" for the semi-analytic engine.
+        engine: "openems", or "modal" for the semi-analytic engine. Left out, openEMS; or the modal
+            engine where openEMS is not installed.
         tolerance: the largest |error| of any S entry at any frequency.
         max_cells: in one mesh.
         max_seconds: of one nominal core.

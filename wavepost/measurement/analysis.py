@@ -9,6 +9,7 @@ import skrf
 from wavepost.deembed.defect.plain import Defect, pair_defect, single_defect
 from wavepost.deembed.line.constants import Lengths, Line
 from wavepost.deembed.networks import Health, health
+from wavepost.deembed.smooth import block_means
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.geometry.study import Study
 from wavepost.geometry.te10 import phase_constant, wavenumber
@@ -141,6 +142,16 @@ class Analysis:
             [by_gamma * (inside[0] + inside[-1]) / 2, own, self.errors.drift / 2]
         )
         return float(outer), float(np.hypot(by_gamma * inside[1], own))
+
+    @property
+    def tracking(self) -> float:
+        """Its bound; or less, if the lines' echoes show a far better calibration."""
+        seen = [0.0]
+        for each in self.lines:
+            echoes = block_means(each.network.s[:, [0, 1], [0, 1]], 8)
+            expected = self.errors.ripple(each.network.s[:1])[0, 0, 0] + 1e-12
+            seen.append(np.sqrt(np.mean(np.abs(echoes) ** 2)) / expected)
+        return self.errors.tracking * min(max(seen), 1) ** 2
 
     @property
     def lopsidedness(self) -> float:

@@ -92,7 +92,7 @@ def error_budget(found: Analysis, lines: Findings) -> dict[str, float]:
 
 
 def _sources(found: Analysis, lines: Findings, errors: BenchErrors) -> uncertainty.Sources:
-    """With all of the bench's `errors`, or some. A misfit that none accounts for counts as noise."""
+    """With all of the bench's `errors`, or some. A misfit beyond them counts as noise."""
     line, bench, noise = found.line, found.bench, found.noise
     if found.calibration:
         moves = np.zeros((1, 2, len(line.frequency)), complex)

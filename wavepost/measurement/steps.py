@@ -33,7 +33,7 @@ def measure(asked: Bench, reader: Reader, progress: Progress) -> Results:
     results.summary["warnings"] = [*reader.doubts, *warnings]
     results.summary["input_files"] = reader.files
     walls = wall_conductivity(
-        stated.line, stated.measured_lines, bench.study.guide, stated.errors.tracking
+        stated.line, stated.measured_lines, bench.study.guide, stated.tracking
     )
     results.summary["uncertainty"]["budget"] = error_budget(meant, lines)
     if not lines.warnings and (width := guide_width(stated)):

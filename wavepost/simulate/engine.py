@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wavepost.errors import InputError
+from wavepost.errors import InputError, SolverError
 from wavepost.geometry.layout import Solver
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.solution import FieldMap, Solution
@@ -13,6 +13,10 @@ from wavepost.spelling import argument, setting
 
 # Hears what the engine is doing, the nominal seconds that it has spent, and those it expects to.
 Note = Callable[[str, float, float], None]
+
+
+class AbsentError(SolverError):
+    """An engine's solver is not installed at all, which is other than being broken."""
 
 
 class Engine(ABC):

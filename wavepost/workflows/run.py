@@ -52,10 +52,11 @@ def run_study(
     mapped = arguments.frequency_in_band("fields", fields, study.band.start, study.band.stop)
     for doubt in (doubts := size_doubts(study)):
         notify(doubt)
-    layouts = structures(study)
-    full = scene_of(layouts["full"])
 
     with Runner(jobs, cache, notify) as runner:
+        study = runner.available(study, study.layouts()["full"], needs_fields=bool(mapped))
+        layouts = structures(study)
+        full = scene_of(layouts["full"])
         engine = runner[study.solver.engine]
         if mapped:
             engine.require_fields()

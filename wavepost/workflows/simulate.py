@@ -42,6 +42,7 @@ def simulate_layout(
     for doubt in size_doubts(layout):
         heard(notify)(doubt)
     with Runner(jobs, cache, notify) as runner:
+        layout = runner.available(layout, layout)
         return runner.solve_all({"layout": layout}, runner.tracker([layout], progress))["layout"]
 
 

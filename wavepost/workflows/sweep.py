@@ -4,7 +4,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wavepost.errors import InputError
-from wavepost.geometry.study import Study
+from wavepost.geometry.study import Study, structure
 from wavepost.reading import arguments
 from wavepost.reading.axes import Grid, Index, Vary, load_varied_study, name_of_point, parse_axes
 from wavepost.reading.text import StrPath
@@ -19,7 +19,7 @@ from wavepost.simulate.running.cache import Cache, CacheChoice
 from wavepost.simulate.running.cluster import cluster_pool
 from wavepost.simulate.running.pool import local_pool
 from wavepost.simulate.running.progress import Notify, Progress, Tracker, heard, quiet
-from wavepost.simulate.running.runner import job_count
+from wavepost.simulate.running.runner import Runner, job_count
 
 # What the modal engine would take is judged on about so many points.
 SAMPLED = 10
@@ -66,7 +66,14 @@ def cached_sweep(
     progress: Progress, notify: Notify,
 ) -> Sweep:  # fmt: skip
     """The same with a cache that is ready made, as the command's is with its spare folder."""
-    grid, jobs = Grid(study, parse_axes(vary)), job_count(jobs)
+    axes, jobs = parse_axes(vary), job_count(jobs)
+    if scheduler:  # whose workers have their own solvers
+        workers = cluster_pool(scheduler, heard(notify))
+    else:
+        with Runner(1, notify=notify) as runner:
+            study = runner.available(study, structure(study, "full"))
+            workers = local_pool(jobs, runner[study.solver.engine].name)
+    grid = Grid(study, axes)
     for doubt in unit_doubts(vary):
         heard(notify)(doubt)
     costs, invalid = _survey(grid, notify)
@@ -77,7 +84,6 @@ def cached_sweep(
         seconds = seconds_by_referee([grid.study_at(at).layouts()["full"] for at in some])
         return seconds and 3 * seconds * len(costs) / len(some)
 
-    workers = cluster_pool(scheduler, heard(notify)) if scheduler else local_pool(jobs)
     with threadpool_limits(1), workers as pool:
         solver = pool.solver_name(grid.study.solver.engine)
         recorder = SweepRecorder(grid, solver)

@@ -30,6 +30,8 @@ WRONG_LENGTH = 0.005
 WRONG_WIDTHS = 0.01
 # A real guide's width is off by enough to move the length that fits by this share.
 WIDTH_EFFECT = 0.0015
+# A guide whose width is within this share of the stated one is that guide.
+ORDINARY_WIDTH = 0.005
 # A permittivity this close to 1 is air; a misfit of this many rad is no uniform guide at all.
 AIR = 0.03
 NO_GUIDE = 0.3
@@ -49,6 +51,7 @@ class Fit:
     permittivity: float
     warning: str | None
     wall_loss: bool = False  # whether the loss is the walls', which add as much to β as to α
+    wider: float = 1.0  # the guide's width over the stated one, if the line is long enough to tell
 
 
 def allowed_slip(length: float, width: float, tolerance: float) -> float:
@@ -120,6 +123,10 @@ def _fit_phase(
     stated = f"the {length * 1e3:g} mm line"
     is_air = air < filled or abs(permittivity - 1) < AIR or permittivity < 1
     if (air if is_air else filled) > CLEARLY * (free + FLOOR) and p > 0 and q > 0:
+        own, wider = float(np.sqrt(p)), float(np.sqrt(p / q) * cutoff)
+        is_as_long = abs(own - length) < allowed_slip(length, np.pi / cutoff, tolerance)
+        if abs(wider - 1) < ORDINARY_WIDTH and is_as_long:
+            return Fit(own, 1.0, None, wider=wider)
         warning = (
             f"{stated} contradicts the stated guide or length: its phase is that of "
             f"{np.sqrt(p) * 1e3:.1f} mm of air-filled guide {np.pi * np.sqrt(p / q) * 1e3:.2f} mm "

@@ -72,7 +72,10 @@ def judge(given: Given, bench: Bench, reference: Reference) -> Verdict:
     typical = np.abs(loss - np.median(loss)) <= 10 * np.median(np.abs(loss - np.median(loss)))
     loss = smooth_curve(frequency, loss + 0j, typical.astype(float), 0, [(2, 0), (3, 0)])[:, 0].real
     with np.errstate(invalid="ignore"):
-        phase = np.nan_to_num(phase_constant(frequency, width, fit.permittivity)) * fit.length
+        phase = (
+            np.nan_to_num(phase_constant(frequency, width * fit.wider, fit.permittivity))
+            * fit.length
+        )
     gamma = (loss + 1j * (phase + loss if fit.wall_loss else phase)) / fit.length + 1e-9
     impedance = 2j * np.pi * frequency * mu_0 / gamma
     if reference == "file":

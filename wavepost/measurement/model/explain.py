@@ -10,7 +10,7 @@ import numpy as np
 
 from wavepost.deembed.defect.multimode import own_s, reflections
 from wavepost.deembed.smooth import evenly
-from wavepost.fitting.family import QUICK_KINDS, SLOW_KINDS, Family, Member, tidied
+from wavepost.fitting.family import QUICK_KINDS, SLOW_KINDS, Family, Kind, Member, tidied
 from wavepost.fitting.family_search import Alone, Target
 from wavepost.fitting.kinds import BETTER, Contest
 from wavepost.fitting.least_squares import UNEXPLAINED, beyond
@@ -38,7 +38,7 @@ def explained_by_kind(found: Analysis, stated: Member) -> tuple[Analysis, Findin
             contest.try_kind(kind)
     # A lone defect's place is seldom exact.
     if contest.misfit > slips.ordinary or not (bench.is_pair or contest.is_perfect):
-        slips.try_families([family.of_its_kind(), *map(family.of_kind, QUICK_KINDS)])
+        slips.try_families([family.of_its_kind(), *map(family.of_kind, _simple(QUICK_KINDS))])
     is_near = contest.is_near or slips.is_certain
     # The rare posts are slow to try. None passes for a slab, a lone defect needs no coupling, and
     # one who states an iris or a slab has not brought one.
@@ -48,7 +48,7 @@ def explained_by_kind(found: Analysis, stated: Member) -> tuple[Analysis, Findin
             if not contest.is_near:
                 contest.try_kind(kind)
         if contest.misfit > slips.ordinary:
-            slips.try_families([family.of_kind(kind) for kind in SLOW_KINDS if len(kind[1]) == 2])
+            slips.try_families([*map(family.of_kind, _simple(SLOW_KINDS))])
 
     findings = slips.findings(contest.misfit, is_thorough=not is_near)
     if findings.meant is not bench:
@@ -71,6 +71,11 @@ def explained_by_kind(found: Analysis, stated: Member) -> tuple[Analysis, Findin
     return replace(
         found, fitted=with_coupling(found, fitted) if bench.is_pair else fitted
     ), findings
+
+
+def _simple(kinds: list[Kind]) -> list[Kind]:
+    """With the lengths free too, more keys would be slow to search, and would fit anything."""
+    return [kind for kind in kinds if len(kind[1]) == 2 or kind[0] is Block]
 
 
 def allowed_misfit(found: Analysis) -> float:

@@ -4,6 +4,7 @@ A ledger in the folder has a hash of each file that wavepost wrote. So a file is
 unchanged, even in a copy of the folder, and any other is the user's.
 """
 
+import errno
 import hashlib
 import json
 import os
@@ -18,6 +19,7 @@ from filelock import FileLock
 
 from wavepost.errors import InputError, SolverError
 from wavepost.reading.text import StrPath
+from wavepost.results.files.journal import Journal, all_or_none, spare_name, unused
 
 PRIVATE = ".wavepost"  # holds the lock, the staged files, and the ledger
 LEDGER = f"{PRIVATE}/written.json"
@@ -62,7 +64,11 @@ def write_file(path: StrPath, content: bytes) -> list[Path]:
             return []
         target.parent.mkdir(parents=True, exist_ok=True)
         part.write_bytes(content)
-        moved = [_set_aside(target)] if target.exists() and _hash(target) != _hash(part) else []
+        moved = (
+            [target.rename(spare_name(target))]
+            if target.exists() and _hash(target) != _hash(part)
+            else []
+        )
         part.replace(target)
         return moved
     except OSError as error:
@@ -114,31 +120,34 @@ def _publish(stage: Path, folder: Path, inputs: set[Path], moved: Moved) -> None
         for name, digest in hashes.items():
             ledger[name][_stamp(place / name)] = digest
     (stage / "ledger").write_text(json.dumps(ledger, sort_keys=True))
-    (stage / "ledger").replace(folder / LEDGER)
+    with all_or_none(stage / "outdated") as journal:
+        if (folder / LEDGER).exists():
+            journal.restores(Path(shutil.copy2(folder / LEDGER, stage / "before")), folder / LEDGER)
+        (stage / "ledger").replace(folder / LEDGER)
 
-    if os.path.lexists(folder / EARLIER) and not (folder / EARLIER).is_dir():
-        moved.users.append(_set_aside(folder / EARLIER))
-    moved.earlier = _retire(folder, ours, new, given)
-    for name in new:
-        target = folder / name
-        if os.path.lexists(target.parent) and not target.parent.is_dir():
-            moved.users.append(_set_aside(target.parent))
-        elif os.path.lexists(target) and (ours.get(name) or _hash(target)) != new[name]:
-            moved.users.append(_set_aside(target))
-        target.parent.mkdir(exist_ok=True)
-        shutil.move(stage / name, target)
+        if os.path.lexists(folder / EARLIER) and not (folder / EARLIER).is_dir():
+            moved.users.append(journal.set_aside(folder / EARLIER))
+        moved.earlier = _retire(folder, ours, new, given, journal)
+        for name in new:
+            target = folder / name
+            if os.path.lexists(target.parent) and not target.parent.is_dir():
+                moved.users.append(journal.set_aside(target.parent))
+            elif os.path.lexists(target) and (ours.get(name) or _hash(target)) != new[name]:
+                moved.users.append(journal.set_aside(target))
+            if not os.path.lexists(target):
+                journal.move(stage / name, target)
+    with suppress(OSError):
+        (folder / "figures").rmdir()
 
 
 def _retire(
-    folder: Path, ours: dict[str, str], new: dict[str, str], given: set[str]
+    folder: Path, ours: dict[str, str], new: dict[str, str], given: set[str], journal: Journal
 ) -> Path | None:
     """Clear away our files that the new ones outdate. A report goes, as it can be drawn again."""
     drawn = [name for name in ours if name == "report.html" or name.startswith("figures/")]
     if "results.h5" in new or "report.html" in new:
         for name in drawn:
-            (folder / name).unlink()
-        with suppress(OSError):
-            (folder / "figures").rmdir()
+            journal.delete(folder / name)
 
     computed = [name for name in ours if name not in drawn]
     outdated = [name for name in computed if new.get(name, ours[name]) != ours[name]]
@@ -146,11 +155,10 @@ def _retire(
         outdated = computed
     if not set(outdated) - given:
         return None
-    earlier = _unused(folder / EARLIER / str(number) for number in count(1))
-    earlier.mkdir(parents=True)
+    earlier = unused(folder / EARLIER / str(number) for number in count(1))
     for name in outdated:
         if name not in given:
-            shutil.move(folder / name, earlier / name)
+            journal.move(folder / name, earlier / name)
     return earlier
 
 
@@ -186,15 +194,23 @@ def _hash(path: Path) -> str:
     return ""
 
 
-def _set_aside(path: Path) -> Path:
-    return path.rename(_unused(path.with_name(f"{path.name}.{number}.bak") for number in count(1)))
-
-
-def _unused(names: Iterable[Path]) -> Path:
-    return next(name for name in names if not os.path.lexists(name))
-
-
 def _cannot_write(path: StrPath, error: OSError) -> SolverError:
+    if isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY):
+        names = [str(name) for name in (error.filename, error.filename2) if name]
+        theirs = [name for name in names if PRIVATE not in name and not name.endswith(".part")]
+        return SolverError(
+            f"cannot change {theirs[0] if theirs else path}: {error.strerror}. Nothing was changed; close "
+            "any program that has it open, or choose another place"
+        )
     return SolverError(
         f"cannot write to {path}: {error.strerror or error}; make room, or choose another place"
     )
+
+
+def earlier_bytes(earlier: Path) -> int:
+    """Of all the earlier results, given the folder of one."""
+    total = 0
+    for path in earlier.parent.glob("*/*"):
+        with suppress(OSError):
+            total += path.stat().st_size
+    return total

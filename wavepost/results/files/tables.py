@@ -105,7 +105,9 @@ def write_layout(path: Path, layout: Layout, notes: Iterable[str]) -> None:
     def keys(table: Mapping[str, object]) -> list[str]:
         return [f"{key} = {json.dumps(value)}" for key, value in table.items()]
 
+    # An engine that is named must be there, and the default need not be.
     data = layout.model_dump(exclude_none=True)
+    data["solver"] = layout.solver.model_dump(exclude_defaults=True)
     lines = [*(f"# {' '.join(note.split())}" for note in notes), f"length = {data.pop('length')}"]
     for name in "posts", "shapes":
         for each in data.pop(name, ()):

@@ -14,6 +14,7 @@ from wavepost.simulate.modal.cost import Meter, joining_seconds
 from wavepost.simulate.modal.groups import parts_of
 from wavepost.simulate.modal.ladder import Rung, climb
 from wavepost.simulate.modal.modes import (
+    MOST_MODES,
     axial_wavenumbers,
     guide_modes,
 )
@@ -22,6 +23,8 @@ from wavepost.simulate.modal.truncation import carried_modes, seconds, truncatio
 
 # To show how the cascade converges, it is also given with about this many smaller sets of modes.
 STEPS = 8
+# A search couples two windows by no more modes than this, or twice as many at level 1.
+MOST_SEARCHED = 24
 
 
 def pair_coupling(
@@ -68,7 +71,8 @@ def fixed_coupling(
 ) -> Callable[[Scene, np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """As `fixed_series`, for pairs: one post's S, and their coupling C[p, frequency, 2, 2]."""
     cut = truncation(like, level)
-    highest = guide_modes(like, cut).cutoff[_between(like, cut) - 1]
+    most = MOST_SEARCHED * (1 + (level or 0)) if like.has_shapes else MOST_MODES
+    highest = guide_modes(like, cut).cutoff[min(_between(like, cut) - 1, most)]
 
     def solve(pair: Scene, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = guide_modes(pair, cut).up_to(highest) - 1

@@ -1,6 +1,7 @@
 """The openEMS engine. docs/method.md explains each step."""
 
+from wavepost.simulate.openems.backend import installation_advice
 from wavepost.simulate.openems.engine import OpenEMS
 from wavepost.simulate.openems.export import csxcad_xml
 
-__all__ = ["OpenEMS", "csxcad_xml"]
+__all__ = ["OpenEMS", "csxcad_xml", "installation_advice"]

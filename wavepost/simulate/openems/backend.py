@@ -1,7 +1,9 @@
 """Finding openEMS, running jobs on it, and refusing what a failed run leaves behind."""
 
 import os
+import re
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,9 +15,12 @@ from typing import Any
 import numpy as np
 
 from wavepost.errors import SolverError
+from wavepost.simulate.engine import AbsentError
 from wavepost.simulate.running.child import ChildError, Children
-from wavepost.spelling import setting
 
+INSTRUCTIONS = "docs.openems.de"
+# Where those put its bindings, in a home folder.
+OWN_PYTHONS = "opt/openEMS/venv/bin/python", "opt/openEMS/venv/Scripts/python.exe"
 WORKER = Path(__file__).with_name("worker.py")
 # A run counts as hung after this long plus this many times its nominal cost.
 PATIENCE = 30.0
@@ -32,7 +37,7 @@ class Backend:
     """Up to `jobs` openEMS processes. Safe to share between threads."""
 
     def __init__(self, jobs: int) -> None:
-        failures = []
+        failures, is_absent = [], True
         for self.python in _candidates():
             self._children = Children([self.python, str(WORKER)], jobs, library_paths())
             try:
@@ -41,13 +46,14 @@ class Backend:
             except (ChildError, OSError) as error:
                 self.close()
                 failures.append(f"  {self.python}: {error}\n")
+                is_absent &= _lacks_bindings(self.python, str(error))
             except BaseException:
                 self.close()
                 raise
-        raise SolverError(
-            f"openEMS was not found. Tried:\n{''.join(failures)}{installation_advice()}\n"
-            f"Or solve without it: {setting('solver.engine', 'modal')}"
-        )
+        tried = f"Tried:\n{''.join(failures)}{installation_advice()}"
+        if is_absent:
+            raise AbsentError(f"openEMS was not found. {tried}")
+        raise SolverError(f"openEMS does not start. {tried}")
 
     def ask(self, request: dict[str, Any], timeout: float) -> Any:
         reply = self._children.ask(request, timeout)
@@ -88,11 +94,11 @@ def installation_advice() -> str:
             f"set {INSTALL_PATHS[0]} to the folder that holds openEMS.exe."
         )
     elif sys.platform == "darwin":
-        how = "Build it with its Python bindings, as docs.openems.de describes."
+        how = f"Build it with its Python bindings, as {INSTRUCTIONS} describes."
     else:
         how = (
             "On Debian 12 or Ubuntu 22.04: sudo apt-get install python3-openems. "
-            "Elsewhere, build it with its Python bindings, as docs.openems.de describes."
+            f"Elsewhere, build it with its Python bindings, as {INSTRUCTIONS} describes."
         )
     return f"{how}\nIf another Python has the bindings, name it in WAVEPOST_OPENEMS_PYTHON."
 
@@ -112,7 +118,16 @@ def _candidates() -> list[str]:
         return [chosen]
     current = [sys.executable] if find_spec("openEMS") else []
     system = [path for name in ("/usr/bin/python3", "python3") if (path := shutil.which(name))]
-    return list(dict.fromkeys([*current, *system, sys.executable]))
+    own = [path for name in OWN_PYTHONS if os.path.exists(path := os.path.expanduser(f"~/{name}"))]
+    return list(dict.fromkeys([*current, *own, *system, sys.executable]))
+
+
+def _lacks_bindings(python: str, failure: str) -> bool:
+    """One without numpy fails before it looks for them, and so is asked again."""
+    if "No module named 'numpy'" not in failure:
+        return bool(re.search(r"No module named '(CSXCAD|openEMS)'", failure))
+    code = "import importlib.util as u, sys; sys.exit(bool(u.find_spec('openEMS')))"
+    return not subprocess.run([python, "-c", code], capture_output=True, check=False).returncode
 
 
 def _has_room(folder: Path) -> bool:

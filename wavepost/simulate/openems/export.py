@@ -8,8 +8,9 @@ import numpy as np
 
 from wavepost.errors import SolverError
 from wavepost.geometry.layout import Layout, placed_in, scene_of
+from wavepost.geometry.metals import skin_depth
 from wavepost.geometry.shapes.solid import Placed
-from wavepost.geometry.units import EPS0, MM
+from wavepost.geometry.units import EPS0, GHZ, MM
 from wavepost.simulate.openems.backend import PATIENCE, Backend
 from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
 from wavepost.simulate.openems.materials import Box, Material
@@ -17,6 +18,9 @@ from wavepost.simulate.running.child import ChildError
 
 # The mesh that goes with the model; a starting point, as plain cylinders are staircased on it.
 LEVEL = 6
+# A conducting sheet is so many skin depths thick, whatever the wall: as good as solid, and well
+# within the range of openEMS's table for it.
+SHEET_DEPTHS = 16
 
 
 def csxcad_xml(layout: Layout) -> str:
@@ -43,7 +47,8 @@ def _lines(layout: Layout) -> list[list[float]]:
     z = np.r_[0, z[(z > margin / 2) & (z < length - margin / 2)], length]
     if scene.conductivity:
         x, y = (np.r_[2 * v[0] - v[1], v, 2 * v[-1] - v[-2]] for v in (x, y))
-    return [lines.round(9).tolist() for lines in (x, y, z)]
+    # CSXCAD writes solids to seven digits, and a sheet must still lie on its line.
+    return [sorted({float(f"{at:.6e}") for at in lines.round(9)}) for lines in (x, y, z)]
 
 
 def _solid(layout: Layout, key: str, shape: Placed) -> Material:
@@ -61,7 +66,7 @@ def _walls(layout: Layout) -> list[Material]:
     guide, sigma = layout.guide, layout.guide.real_metal
 
     def boxes(t: float) -> list[Box]:
-        side, top, length = guide.a / 2, guide.b, layout.length
+        side, top, length = round(guide.a / 2, 9), round(guide.b, 9), layout.length
         return [
             [[-side - t, -t, 0], [side + t, 0, length]],
             [[-side - t, top, 0], [side + t, top + t, length]],
@@ -72,7 +77,8 @@ def _walls(layout: Layout) -> list[Material]:
     if not sigma:
         return [{"name": "walls", "values": None, "boxes": boxes(guide.wall)}]
     # openEMS's sheet conducts on both faces and a wall on one, so a quarter of σ gives its Zs.
-    sheet = {"conductivity": sigma / 4, "thickness": guide.wall * MM}
+    thickness = SHEET_DEPTHS * float(skin_depth(layout.band.start * GHZ, sigma / 4))
+    sheet = {"conductivity": sigma / 4, "thickness": thickness}
     return [
         {"name": "walls", "values": {"kappa": sigma}, "boxes": boxes(guide.wall)},
         {"name": "wall_skin", "values": None, "sheet": sheet, "boxes": boxes(0)},

@@ -11,7 +11,8 @@ import re
 import sys
 import tempfile
 import types
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -75,16 +76,30 @@ def _structure(job: dict[str, Any]) -> Any:
         csx.AddProbe(f"v{index}", 0).AddBox(*line)
     if dump := job.get("dump"):
         options = {"dump_type": 10, "dump_mode": 1, "file_type": 1}  # E at the nodes, as HDF5
-        csx.AddDump("field", frequency=[dump["frequency"]], **options).AddBox(*dump["box"])
+        # openEMS samples a dump for its own highest frequency, so the pulse's would alias.
+        frequencies = [dump["frequency"], 4 * dump["frequency"]]
+        csx.AddDump("field", frequency=frequencies, **options).AddBox(*dump["box"])
     return csx
+
+
+@contextmanager
+def _logging_in(folder: Path) -> Iterator[None]:
+    """Nothing in the folder stays open afterwards, or Windows could not delete it."""
+    before = os.dup(2)
+    with open(folder / "openems.log", "a") as log:
+        for stream in 1, 2:
+            os.dup2(log.fileno(), stream)
+    try:
+        yield
+    finally:
+        for stream in 1, 2:
+            os.dup2(before, stream)
+        os.close(before)
+        os.chdir(folder.parent)
 
 
 def _simulate(job: dict[str, Any]) -> dict[str, Any]:
     folder = Path(job["folder"])
-    log = os.open(folder / "openems.log", os.O_WRONLY | os.O_CREAT | os.O_APPEND)
-    for stream in 1, 2:
-        os.dup2(log, stream)
-    os.close(log)
     # A fixed number of steps: the energy criterion is checked by the wall clock.
     fdtd = _load_bindings()[1].openEMS(
         NrTS=job["steps"], EndCriteria=1e-300, TimeStep=job["time_step"], OverSampling=2
@@ -92,9 +107,9 @@ def _simulate(job: dict[str, Any]) -> dict[str, Any]:
     fdtd.SetTimeStepMethod(1)  # it is overruled anyway, and this one is the quicker to work out
     fdtd.SetGaussExcite(*job["pulse"])
     fdtd.SetBoundaryCond(job["boundaries"])
-    fdtd.SetCSX(_structure(job))
-    fdtd.Run(str(folder), verbose=0, numThreads=1)
-    os.chdir(folder.parent)
+    with _logging_in(folder):
+        fdtd.SetCSX(_structure(job))
+        fdtd.Run(str(folder), verbose=0, numThreads=1)
     records = [np.loadtxt(folder / f"v{i}", comments="%") for i in range(len(job["probes"]))]
     np.save(folder / "probes.npy", [records[0][:, 0], *(record[:, 1] for record in records)])
     return {}

@@ -63,7 +63,7 @@ class Batch(Generic[Point]):
         done, spent, ahead = 0, 0.0, sum(costs.values())
         tracker.show(done, len(costs), "points", spent, ahead)
         while upcoming or started:
-            if upcoming and len(self._running) < QUEUED * self._pool.slots:
+            if upcoming and len(self._running) < QUEUED * self._pool.slots():
                 point = upcoming.pop()
                 study = self._study_at(point)
                 started[point] = _Started(study, structures(study), keys.pop(point))

@@ -15,8 +15,10 @@ from wavepost.spelling import argument
 CONNECT_SECONDS = 10
 # While there are no workers, that is said again after so many seconds.
 REMIND_SECONDS = 60
-# So many tasks' worth of slots are filled even so, since a batch queue's workers come later.
-LEAST_SLOTS = 64
+# Workers are counted again after so many seconds, since a batch queue's come later. Until then, so
+# many tasks' worth of slots are filled.
+COUNT_SECONDS = 1.0
+LEAST_SLOTS = 8
 
 
 @contextmanager
@@ -26,9 +28,7 @@ def cluster_pool(address: str, notify: Notify) -> Iterator[Pool]:
         try:
             cluster = _Cluster(client, address, notify)
             cores = max(cluster.threads(), 1)
-            yield Pool(
-                cluster.submit, cluster.solver_name, max(cores, LEAST_SLOTS), cores, cluster.watch
-            )
+            yield Pool(cluster.submit, cluster.solver_name, cluster.slots, cores, cluster.watch)
         finally:
             with suppress(Exception):
                 client.close(timeout=CONNECT_SECONDS)
@@ -41,6 +41,7 @@ class _Cluster:
         self._client, self._address, self._notify = client, address, notify
         self._executor, self._task = client.get_executor(pure=False), _portable_task()
         self._reminded: float | None = None
+        self._threads, self._counted = 0, monotonic()
 
     def submit(self, request: dict[str, str]) -> Future[Reply]:
         with self._reaching_the_scheduler():
@@ -49,7 +50,13 @@ class _Cluster:
 
     def threads(self) -> int:
         with self._reaching_the_scheduler():
-            return int(sum(self._client.nthreads().values()))
+            self._threads, self._counted = sum(self._client.nthreads().values()), monotonic()
+        return self._threads
+
+    def slots(self) -> int:
+        if monotonic() - self._counted > COUNT_SECONDS:
+            self.threads()
+        return max(self._threads, LEAST_SLOTS)
 
     def watch(self) -> None:
         if self.threads():
@@ -57,8 +64,8 @@ class _Cluster:
         elif self._reminded is None or monotonic() - self._reminded > REMIND_SECONDS:
             self._reminded = monotonic()
             self._notify(
-                f"The scheduler at {self._address} has no workers, so the sweep is waiting. Start "
-                f"one with `dask worker {self._address}`, or stop with Ctrl-C."
+                f"The scheduler at {self._address} has no workers yet, so the sweep is waiting. "
+                "It uses each one that joins, as when a queued batch job starts. Ctrl-C stops it."
             )
 
     def solver_name(self, engine: str) -> str:

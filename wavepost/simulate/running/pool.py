@@ -29,7 +29,7 @@ Reply = dict[str, str]  # an "answer" and its cache "key", or "name", or "error"
 class Pool:
     submit: Callable[[dict[str, str]], Future[Reply]]
     solver_name: Callable[[str], str]  # of an engine, where the tasks run
-    slots: int  # how many tasks to keep it busy with
+    slots: Callable[[], int]  # how many tasks it can run now
     cores: int
     watch: Callable[[], None] = quiet  # called while waiting; it raises if the pool is lost
 
@@ -50,7 +50,8 @@ def answer(request: dict[str, str]) -> Reply:
 
 
 @contextmanager
-def local_pool(jobs: int) -> Iterator[Pool]:
+def local_pool(jobs: int, solver: str) -> Iterator[Pool]:
+    """`solver` is the name of the engine that the tasks will ask for."""
     start = (
         "import sys; sys.path.append(sys.argv[1]); from wavepost.simulate.running import pool; "
         "from wavepost.simulate.running.serving import serve; serve(pool.answer)"
@@ -63,9 +64,7 @@ def local_pool(jobs: int) -> Iterator[Pool]:
         except ChildError as error:
             return {"error": f"the solver's process {error}"}
 
-    def solver_name(engine: str) -> str:
-        with Runner(jobs=1) as runner:
-            return runner[engine].name
-
     with ThreadPoolExecutor(jobs) as threads, Children(command, jobs) as children:
-        yield Pool(lambda request: threads.submit(ask, request), solver_name, jobs, jobs)
+        yield Pool(
+            lambda request: threads.submit(ask, request), lambda _: solver, lambda: jobs, jobs
+        )

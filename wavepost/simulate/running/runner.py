@@ -5,21 +5,26 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from functools import partial
 from numbers import Integral
-from typing import Self, cast
+from typing import Self, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
-from wavepost.errors import InputError
+from wavepost.errors import InputError, SolverError
 from wavepost.geometry.layout import Layout, placed_in, scene_of
-from wavepost.simulate.engine import Engine, Note
-from wavepost.simulate.referee import Referee, is_refereed, seconds_by_referee
+from wavepost.geometry.study import Study
+from wavepost.simulate.engine import AbsentError, Engine, Note
+from wavepost.simulate.modal import uncovered
+from wavepost.simulate.openems import installation_advice
+from wavepost.simulate.referee import Referee, for_referee, is_refereed, seconds_by_referee
 from wavepost.simulate.registry import ENGINES, expected_seconds, require_solvable
 from wavepost.simulate.running.cache import Cache, CacheChoice, cache_key
 from wavepost.simulate.running.child import cores
 from wavepost.simulate.running.encoding import decode, encode
-from wavepost.simulate.running.progress import TICK, Notify, Progress, Tracker, quiet
+from wavepost.simulate.running.progress import TICK, Notify, Progress, Tracker, heard, quiet
 from wavepost.simulate.solution import Solution
-from wavepost.spelling import argument
+from wavepost.spelling import argument, setting
+
+Kind = TypeVar("Kind", Study, Layout)
 
 
 def job_count(jobs: int | None) -> int:
@@ -56,6 +61,25 @@ class Runner:
     def __getitem__(self, name: str) -> Engine:
         """The engine that `solver.engine` names."""
         return self._engines[name]
+
+    def available(self, setup: Kind, costliest: Layout, needs_fields: bool = False) -> Kind:
+        """The same; but for the modal engine, if the default one is absent and that will do."""
+        try:
+            self[setup.solver.engine].describe()
+        except AbsentError as error:
+            if reason := uncovered(scene_of(costliest)):
+                raise SolverError(f"{error}\nThis structure needs it: {reason}.") from None
+            if "engine" in setup.solver.model_fields_set or needs_fields:
+                cure = "Without field maps" if needs_fields else "Or"
+                raise SolverError(
+                    f"{error}\n{cure} solve without it: {setting('solver.engine', 'modal')}"
+                ) from None
+            heard(self._notify)(
+                "openEMS was not found, so the modal engine solves this. To get openEMS: "
+                + " ".join(installation_advice().split("\n"))
+            )
+            return setup.model_copy(update={"solver": for_referee(costliest).solver})
+        return setup
 
     def solve(self, layout: Layout, note: Note = quiet) -> Solution:
         engine = self[layout.solver.engine]
