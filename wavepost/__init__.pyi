@@ -35,5 +35,6 @@ from .workflows.fit import fit_layout as fit_layout
 from .workflows.fit import fit_post as fit_post
 from .workflows.run import run_study as run_study
 from .workflows.simulate import export_csxcad as export_csxcad
+from .workflows.simulate import export_view as export_view
 from .workflows.simulate import simulate_layout as simulate_layout
 from .workflows.sweep import sweep_study as sweep_study

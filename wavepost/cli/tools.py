@@ -25,7 +25,7 @@ def report(
 
 
 def export(
-    output: Annotated[Path, Option("--output", "-o", metavar="OUT.xml", help="File to write.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="OUT.xml or OUT.html.")],
     source: Annotated[
         Path | None,
         Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default."),
@@ -33,19 +33,21 @@ def export(
     structure: opt.Structure = "full",
     settings: opt.Settings = None,
 ) -> None:
-    """Write a structure as CSXCAD XML, for AppCSXCAD or your own openEMS script.
+    """Write a structure as a 3-D view to check it, or as CSXCAD XML.
 
     \b
-    Example: wavepost export --structure post -o post.xml
+    Example: wavepost export examples/wedge.toml -o view.html
+    For AppCSXCAD or your own openEMS script: wavepost export --structure post -o post.xml
     """
-    from wavepost.reading.studies import is_layout, read_toml
+    from wavepost.reading.studies import load_either
 
-    if is_layout(read_toml(source) if source else opt.settings(settings)):
-        layout = wavepost.load_layout(source, opt.settings(settings))
-    else:
-        layout = wavepost.load_study(source, opt.settings(settings)).layouts()[structure]
+    given = load_either(source, opt.settings(settings))
+    layout = given.layouts()[structure] if isinstance(given, wavepost.Study) else given
     opt.require_output_file(output, source)
-    moved = wavepost.export_csxcad(layout, output)
+    if output.suffix.lower() in (".html", ".htm"):
+        moved = wavepost.export_view(given if structure == "full" else layout, output)
+    else:
+        moved = wavepost.export_csxcad(layout, output)
     print_rows([*kept(moved), ("Wrote", str(output))])
 
 

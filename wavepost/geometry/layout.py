@@ -30,7 +30,7 @@ class Solver(Spec):
             engine where openEMS is not installed.
         tolerance: the largest |error| of any S entry at any frequency.
         max_cells: in one mesh.
-        max_seconds: of one nominal core.
+        max_seconds: of work on one typical core, and not by the clock.
 
     Example:
         >>> solver = wavepost.Solver(engine="modal", tolerance=1e-4)
@@ -41,7 +41,7 @@ class Solver(Spec):
     )
     tolerance: Number = Field(default=0.01, gt=0, lt=1, description="largest |error| of any S")
     max_cells: Count = Field(default=1_000_000, ge=1, le=MAX_CELLS, description="in one mesh")
-    max_seconds: Number = Field(default=600.0, gt=0, description="of one nominal core")
+    max_seconds: Number = Field(default=600.0, gt=0, description="of work on one typical core")
 
     if TYPE_CHECKING:
 

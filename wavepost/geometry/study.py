@@ -1,6 +1,7 @@
 """A study: two equal defects between three lines, and the structures that it is made of."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
@@ -141,6 +142,12 @@ def defect_span(study: Study) -> Stretch:
     """The z of its tangent planes as it is written, in mm."""
     ends = [end for part in defect_of(study) for end in part.span(study.guide)]
     return tidy(min(ends)), tidy(max(ends))
+
+
+def reference_planes(study: Study) -> list[float]:
+    """The z of the two defects' tangent planes in the whole structure, in mm."""
+    first, last = defect_span(study)
+    return [*accumulate([study.lines.long, last - first, study.lines.short, last - first])]
 
 
 def lone_post(study: Study) -> Post | None:

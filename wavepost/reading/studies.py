@@ -72,6 +72,13 @@ def load_layout(path: StrPath | None, settings: Mapping[str, object] | None = No
     return build(Layout, data, settings, _folder(path))
 
 
+def load_either(
+    path: StrPath | None, settings: Mapping[str, object] | None = None
+) -> Study | Layout:
+    load = load_layout if is_layout(read_toml(path) if path else settings or {}) else load_study
+    return load(path, settings)
+
+
 def is_layout(data: Mapping[str, Any]) -> bool:
     """Whether a file's tables are a layout's. One with a `length` is, unless it has a study's."""
     return "length" in data and not ("post" in data or "lines" in data)

@@ -183,6 +183,15 @@ def shown_frequency(record: Results | Sweep, at: object) -> float | None:
     return frequency_in_band("at", at, *record.line.frequency[[0, -1]] / GHZ)
 
 
+def shown_row(results: Results, at: float | None) -> int:
+    """The one nearest `at` GHz; by default, the sound one nearest the middle of the band."""
+    distance = np.abs(results.line.frequency / GHZ - (at or results.summary["line"]["at_ghz"]))
+    weak = best[1] if (best := best_defect(results)) else results.line.bridged
+    if at is None and not weak.all():
+        distance[weak] = np.inf
+    return int(np.argmin(distance))
+
+
 def best_defect(results: Results) -> tuple[np.ndarray, np.ndarray] | None:
     """X's ABCD[F, 2, 2] as well as it is known, and where it is flagged or bridged."""
     if results.corrected:

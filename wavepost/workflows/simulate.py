@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from wavepost.geometry.layout import Layout
+from wavepost.geometry.study import Study, reference_planes
 from wavepost.reading import arguments
+from wavepost.reading.studies import load_either
 from wavepost.reading.text import StrPath, as_path
 from wavepost.reading.unit_slips import size_doubts
 from wavepost.results.files.folder import write_file
-from wavepost.simulate.openems import csxcad_xml
+from wavepost.simulate.openems import csxcad_xml, first_mesh
 from wavepost.simulate.running.cache import CacheChoice
 from wavepost.simulate.running.progress import Notify, Progress, heard, quiet
 from wavepost.simulate.running.runner import Runner
@@ -62,3 +64,27 @@ def export_csxcad(layout: Layout | StrPath, path: StrPath) -> list[Path]:
     path = as_path("path", path)
     xml = csxcad_xml(arguments.as_layout(layout))
     return write_file(path, xml.encode())
+
+
+def export_view(source: Layout | Study | StrPath, path: StrPath) -> list[Path]:
+    """Write a page with the structure in 3-D and the first mesh's lines. Nothing is solved.
+
+    Args:
+        source: a `Layout`, a `Study`, or the path of the file of either.
+        path: the .html file.
+
+    Returns:
+        The new name of any other file that stood there.
+
+    Example:
+        >>> moved = wavepost.export_view(wavepost.Study(), "view.html")
+    """
+    from wavepost.results.report.view import view_page  # loads matplotlib
+
+    path, planes = as_path("path", path), []
+    if arguments.is_path(source):
+        source = load_either(as_path("source", source))
+    if isinstance(source, Study):
+        planes, source = reference_planes(source), source.layouts()["full"]
+    layout = arguments.instance("source", source, Layout, "a Layout, a Study or a path")
+    return write_file(path, view_page(layout, planes, first_mesh(layout)).html())

@@ -11,6 +11,7 @@ from wavepost.errors import InputError
 from wavepost.geometry.metals import METALS
 from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.results.figures import style
+from wavepost.results.figures.sampling import resolved, worth_drawing
 from wavepost.results.records import Results, is_corrected, is_lopsided
 from wavepost.results.summary import theory
 from wavepost.simulate.solution import largest_entry
@@ -64,21 +65,21 @@ def impedance(results: Results, ax: Axes) -> None:
         linestyle="--",
         label="imaginary part",
     )
-    style.shade(ax, line.frequency, line.bridged, "bridged")
+    style.shade(ax, line.frequency, line.bridged, "interpolated")
     style.finish(ax, "Zc (Ω)")
 
 
 @style.plot
 def cascade_magnitude(results: Results, ax: Axes) -> None:
     """The full structure, and the cascades that should match it."""
-    _entries(results, ax, _cascades(results), style.decibels)
+    _entries(results, ax, _cascades(results), style.decibels, resolve=True)
     style.finish(ax, "|S| (dB)")
 
 
 @style.plot
 def cascade_phase(results: Results, ax: Axes) -> None:
     """The same in phase."""
-    _entries(results, ax, _cascades(results), _degrees)
+    _entries(results, ax, _cascades(results), _degrees, resolve=True)
     ax.set_yticks(range(-180, 181, 90))
     style.finish(ax, "Phase of S (degrees)")
 
@@ -112,13 +113,22 @@ def cascade_modes(results: Results, ax: Axes) -> None:
 
 @style.plot
 def defect_magnitude(results: Results, ax: Axes) -> None:
-    """The de-embedded defect, with its uncertainty, against the one simulated alone."""
+    """X with its uncertainty, against the defect simulated alone."""
+    _magnitudes(results, ax, _answer(results))
+
+
+def defect_versions(results: Results, ax: Axes) -> None:
+    """The same with every version of X."""
+    _magnitudes(results, ax, _defects(results))
+
+
+def _magnitudes(results: Results, ax: Axes, styles: Styles) -> None:
     s, width, band = _best(results)
-    _entries(results, ax, _defects(results), np.abs)
+    _entries(results, ax, styles, np.abs)
     frequency = results.line.frequency
     style.band(ax, frequency, np.abs(s[:, 0, 0]), width, color=band["color"])
     style.band(ax, frequency, np.abs(s[:, 1, 0]), width, **band)
-    style.shade(ax, frequency, style.required(results.defect, "defect").flagged, "flagged")
+    _shade_weak(results, ax, styles)
     ax.set_ylim(0, 1.05)
     style.finish(ax, "|S| of the defect", columns=4)
 
@@ -132,9 +142,7 @@ def defect_difference(results: Results, ax: Axes) -> None:
         look = {"color": style.GREEN, "linestyle": ":", "label": "its error estimate"}
         style.curve(ax, results.line.frequency, largest_entry(results.corrected.error), **look)
     style.logarithmic(ax)
-    style.shade(
-        ax, results.line.frequency, style.required(results.defect, "defect").flagged, "flagged"
-    )
+    _shade_weak(results, ax, _defects(results))
     style.finish(ax, "Largest |ΔS| from the simulated defect")
 
 
@@ -143,12 +151,12 @@ def defect_smith(results: Results, ax: Axes) -> None:
     """S11 of the defect on a Smith chart, without the flagged frequencies."""
     defect = style.required(results.defect, "defect")
     _smith_grid(ax)
-    step = 1 + len(defect.s) // style.MOST_POINTS
-    for name, look in _defects(results).items():
+    for name, look in _answer(results).items():
         s11 = results.networks[name].s[:, 0, 0]
         if name == "defect":
             s11 = np.where(defect.flagged, np.nan, s11)
-        ax.plot(s11.real[::step], s11.imag[::step], **look)
+        rows = worth_drawing(s11)
+        ax.plot(s11.real[rows], s11.imag[rows], **look)
     for index, marker in (0, "o"), (-1, "s"):
         end, label = defect.smooth[index, 0, 0], f"{results.line.frequency[index] / GHZ:.4g} GHz"
         ax.plot(end.real, end.imag, marker, color=style.INK, markersize=4, label=label)
@@ -162,16 +170,19 @@ def defect_smith(results: Results, ax: Axes) -> None:
 @style.plot
 def defect_circuit(results: Results, ax: Axes) -> None:
     """The T circuit at a symmetric defect's middle; for measured data, at its own planes."""
-    defect, line = style.required(results.defect, "defect"), results.line
+    styles, line = _answer(results), results.line
     if is_lopsided(results):
         raise InputError("this defect is lopsided, so no symmetric T circuit stands for it")
     half = results.study.layouts()["post"].length * MM / 2 if results.command == "run" else 0.0
     shown = []
-    for name, look in _defects(results).items():
+    for name, look in styles.items():
         xa, xb = tee_circuit(results.networks[name].s, line.gamma.imag, half)
         style.curve(ax, line.frequency, _broken_at_poles(xa), **look)
         style.curve(
-            ax, line.frequency, _broken_at_poles(xb), **look | {"linestyle": "--", "label": None}
+            ax,
+            line.frequency,
+            _broken_at_poles(xb),
+            **look | {"linestyle": "--", "label": f"_{look['label']}, Xb"},
         )
         shown += [xa, xb]
     _line_styles(ax, "Xa (shunt)", "Xb (series)")
@@ -181,7 +192,7 @@ def defect_circuit(results: Results, ax: Axes) -> None:
     even, odd = (width * (1 + x**2) / np.sqrt(2) for x in (2 * xa - xb, xb))
     style.band(ax, line.frequency, xa, np.hypot(even, odd) / 2, **band)
     style.band(ax, line.frequency, xb, odd, color=band["color"])
-    style.shade(ax, line.frequency, defect.flagged, "flagged")
+    _shade_weak(results, ax, styles)
     ax.set_ylim(*style.robust_limits(np.concatenate(shown)))
     style.finish(
         ax, "X / Zc at the " + ("defect's middle" if half else "defect's planes"), columns=4
@@ -250,6 +261,22 @@ def _defects(results: Results) -> Styles:
     return {name: look for name, look in styles.items() if name in results.networks}
 
 
+def _answer(results: Results) -> Styles:
+    """The one X, on the defect that was simulated alone."""
+    styles = _defects(results)
+    best = styles["defect_corrected" if "defect_corrected" in styles else "defect"]
+    alone = {"post": styles["post"] | {"label": "simulated alone"}} if "post" in styles else {}
+    return alone | {name: best | {"label": "X"} for name in styles if styles[name] is best}
+
+
+def _shade_weak(results: Results, ax: Axes, styles: Styles) -> None:
+    if "defect" in styles:
+        flags, label = style.required(results.defect, "defect").flagged, "flagged"
+    else:
+        flags, label = style.required(results.corrected, "corrected X").bridged, "interpolated"
+    style.shade(ax, results.line.frequency, flags, label)
+
+
 def _best(results: Results) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """The defect's S that gets an error band, that band's half-width, and how it is drawn."""
     defect, corrected = style.required(results.defect, "defect"), results.corrected
@@ -278,15 +305,21 @@ def _against_theory(
 
 
 def _entries(
-    results: Results, ax: Axes, styles: Styles, part: Callable[[np.ndarray], np.ndarray]
+    results: Results,
+    ax: Axes,
+    styles: Styles,
+    part: Callable[[np.ndarray], np.ndarray],
+    resolve: bool = False,
 ) -> None:
     first = results.networks[next(iter(styles))]
     for name, look in styles.items():
-        s = same_reference(results.networks[name], first)
-        style.curve(ax, first.f, part(s[:, 1, 0]), **look)
+        frequency, s = first.f, same_reference(results.networks[name], first)
+        if resolve and results.command == "run":
+            frequency, s = resolved(frequency, s)
+        style.curve(ax, frequency, part(s[:, 1, 0]), **look)
         width = look.get("linewidth", 1.3)  # matplotlib scales dashes by it, and they must line up
-        dashed = look | {"linestyle": (0, (5 / width, 3 / width)), "label": None}
-        style.curve(ax, first.f, part(s[:, 0, 0]), **dashed)
+        dashed = {"linestyle": (0, (5 / width, 3 / width)), "label": f"_{look['label']}, S11"}
+        style.curve(ax, frequency, part(s[:, 0, 0]), **look | dashed)
     _line_styles(ax, "S21", "S11")
 
 

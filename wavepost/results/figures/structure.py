@@ -28,7 +28,7 @@ MOST_TRIANGLES = 2000
 @style.plot
 def top_view(results: Results, ax: Axes) -> None:
     """From above, with the lengths of the lines and the reference planes."""
-    guide, (solids, planes) = results.study.guide, _structure(results)
+    guide, (solids, planes) = results.study.guide, solids_and_planes(results)
     half, length = guide.a / 2, planes[-1]
     _guide(ax, planes, -half, half, guide.wall)
     _draw(ax, solids, ABOVE)
@@ -53,7 +53,7 @@ def top_view(results: Results, ax: Axes) -> None:
 def side_view(results: Results, ax: Axes) -> None:
     """From the side, with the defect's height inside the guide, and its gap."""
     required(results.solutions, "simulated structure")
-    guide, (solids, planes) = results.study.guide, _structure(results)
+    guide, (solids, planes) = results.study.guide, solids_and_planes(results)
     b, length, (low, high) = guide.b, planes[-1], _extent(solids, 1)
     _guide(ax, planes, 0, b, guide.wall)
     _draw(ax, solids, SIDE)
@@ -79,7 +79,7 @@ def end_view(results: Results, ax: Axes) -> None:
 @style.plot
 def mesh(results: Results, ax: Axes) -> None:
     """The finest mesh near the first defect, from above."""
-    lines, (solids, planes) = required(results.mesh, "mesh"), _structure(results)
+    lines, (solids, planes) = required(results.mesh, "mesh"), solids_and_planes(results)
     x, z = lines["x"] / MM, lines["z"] / MM
     _draw(ax, solids, ABOVE)
     ax.hlines(x, z[0], z[-1], color=BLUE, linewidth=0.4, zorder=4)
@@ -95,7 +95,7 @@ def mesh(results: Results, ax: Axes) -> None:
 def field(results: Results, ax: Axes) -> None:
     """|E| from above, for a wave that enters at the left."""
     found = required(results.field_map, f"field map (see {argument('fields')})")
-    z, x, (solids, planes) = found.z / MM, found.x / MM, _structure(results)
+    z, x, (solids, planes) = found.z / MM, found.x / MM, solids_and_planes(results)
     image = ax.pcolormesh(
         z, x, found.magnitude.T, shading="gouraud", cmap="viridis", vmin=0, rasterized=True
     )
@@ -106,7 +106,7 @@ def field(results: Results, ax: Axes) -> None:
     ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label="|E| / incident peak")
 
 
-def _structure(results: Results) -> tuple[list[Solid], list[float]]:
+def solids_and_planes(results: Results) -> tuple[list[Solid], list[float]]:
     """The solids, and the z of the ports and reference planes. A measured defect may be unknown."""
     study, post = results.study, results.corrected.post if results.corrected else None
     if "defect" in results.summary:

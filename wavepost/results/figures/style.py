@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from wavepost.errors import InputError
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
+from wavepost.results.figures.sampling import worth_drawing
 from wavepost.results.summary import stretches
 
 Value = TypeVar("Value")
@@ -22,8 +23,6 @@ BLUE, RED, GREEN, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#56
 INK, GREY, PALE = "#222222", "#B4B4B4", "#ECECEC"
 # A wide pale line, on which the thin ones that should match it are drawn.
 REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 4}
-# More points than this cannot be seen, and only make the files large.
-MOST_POINTS = 2000
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -48,17 +47,17 @@ def required(value: Value | None, what: str) -> Value:
 
 
 def curve(ax: Axes, frequency: np.ndarray, values: np.ndarray, **style: Any) -> None:
-    step = 1 + len(frequency) // MOST_POINTS
+    rows = worth_drawing(values)
     style = {"linewidth": 1.3, "marker": "." if len(frequency) < 25 else None} | style
-    ax.plot(frequency[::step] / GHZ, values[::step], **style)
+    ax.plot(frequency[rows] / GHZ, values[rows], **style)
 
 
 def band(
     ax: Axes, frequency: np.ndarray, values: np.ndarray, width: np.ndarray, **style: Any
 ) -> None:
-    step = 1 + len(frequency) // MOST_POINTS
-    low, high = (values - width)[::step], (values + width)[::step]
-    ax.fill_between(frequency[::step] / GHZ, low, high, alpha=0.25, linewidth=0, **style)
+    rows = worth_drawing(values + width)
+    low, high = (values - width)[rows], (values + width)[rows]
+    ax.fill_between(frequency[rows] / GHZ, low, high, alpha=0.25, linewidth=0, **style)
 
 
 def shade(ax: Axes, frequency: np.ndarray, flags: np.ndarray, label: str) -> None:

@@ -1,12 +1,12 @@
 """Families of curves, and maps. Axes that a plot does not show are held at one value."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from wavepost.deembed.smooth import evenly
@@ -14,6 +14,7 @@ from wavepost.errors import InputError
 from wavepost.reading.arguments import require_choice
 from wavepost.reading.settings import unit_of
 from wavepost.results.figures import style
+from wavepost.results.figures.sampling import resolved
 from wavepost.results.records import Sweep
 from wavepost.results.sweep import MATRICES
 
@@ -30,7 +31,7 @@ LABELS = {
     "error_estimate": "Error estimate, largest |ΔS|",
     "defect_corrected_error": "Error of the corrected defect, largest |ΔS|",
 }
-# Up to this many curves get a legend, and no more than the second number are drawn.
+# So many curves are named in the legend, and no more than the second number are drawn.
 NAMED_CURVES = 6
 MOST_CURVES = 25
 # Viridis without its palest end, which a thin line on white would lose.
@@ -50,10 +51,11 @@ def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> N
     require_choice("structure", structure, *MATRICES)
     if getattr(part, structure) is None:
         raise InputError(f"this sweep holds no {structure}; run it again")
-    s21 = getattr(part, structure)[..., 1, 0]
-    frequency = np.broadcast_to(part.frequency, s21.shape)
-    for index, look in _family(ax, key, part.axes[key], s21):
-        style.curve(ax, frequency[index], style.decibels(s21[index]), **look)
+    matrices = getattr(part, structure)
+    frequencies = np.broadcast_to(part.frequency, matrices.shape[:2])
+    for index, look in _family(key, part.axes[key], matrices):
+        frequency, s = resolved(frequencies[index], matrices[index])
+        style.curve(ax, frequency, style.decibels(s[:, 1, 0]), **look)
     is_pair = structure in ("full", "predicted_multimode")
     style.finish(ax, f"|S21| of {'the pair' if is_pair else 'one defect'} (dB)")
 
@@ -71,7 +73,7 @@ def sweep_trend(sweep: Sweep, ax: Axes, column: str, key: str, by: str | None = 
     values, (x, *others) = _grid(sweep, ax, column, [key, by] if by else [key])
     marker = "o" if len(x) <= 30 else None
     if by:
-        for index, look in _family(ax, by, others[0], values.T):
+        for index, look in _family(by, others[0], values.T):
             ax.plot(x, values[:, index], marker=marker, markersize=3, **look)
     else:
         ax.plot(x, values, marker=marker, color=style.BLUE)
@@ -94,7 +96,8 @@ def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
     image = ax.pcolormesh(*(np.arange(len(a) + 1) - 0.5 for a in axes), values.T, norm=norm)
     for axis, key, ticks in zip([ax.xaxis, ax.yaxis], [x, y], axes, strict=True):
         shown = np.arange(0, len(ticks), 1 + (len(ticks) - 1) // 7)
-        axis.set_ticks(shown, [f"{tick:.4g}" for tick in ticks[shown]])
+        axis.set_ticks(shown)
+        axis.set_major_formatter(partial(_value_at, ticks))
         axis.set_label_text(_label(key))
     if values.shape[0] <= 6 and values.shape[1] <= 10:
         for i, j in np.argwhere(np.isfinite(values)):
@@ -140,22 +143,21 @@ def _grid(
     return values[order], [np.sort(part.axes[key]) for key in keys]
 
 
-def _family(
-    ax: Axes, key: str, values: np.ndarray, curves: np.ndarray
-) -> list[tuple[int, dict[str, Any]]]:
+def _family(key: str, values: np.ndarray, curves: np.ndarray) -> list[tuple[int, dict[str, Any]]]:
     """Which curves to draw, and how."""
-    order = [i for i in np.argsort(values).tolist() if np.isfinite(curves[i]).any()]
-    if len(order) <= NAMED_CURVES:
-        name, colours = key.rpartition(".")[2], _SHADES(np.linspace(0, 1, len(order)))
-        name = "σ" if name == "conductivity" else name  # or three would not fit in a row
-        return [
-            (i, {"color": colour, "label": f"{name} {values[i]:.4g} {unit_of(key)}"})
-            for i, colour in zip(order, colours, strict=True)
-        ]
-    scale = ScalarMappable(Normalize(values.min(), values.max()), _SHADES)
-    ax.figure.colorbar(scale, ax=ax, label=_label(key))
-    drawn = evenly(len(order), MOST_CURVES)
-    return [(order[i], {"color": scale.to_rgba(values[order[i]])}) for i in drawn]
+    order = np.array([i for i in np.argsort(values) if np.isfinite(curves[i]).any()], int)
+    order = order[evenly(len(order), MOST_CURVES)] if len(order) else order
+    named, colours = evenly(len(order), NAMED_CURVES), _SHADES(np.linspace(0, 1, len(order)))
+    name = key.rpartition(".")[2].replace("conductivity", "σ")  # or three would not fit in a row
+    labels = [f"{name} {values[i]:.4g} {unit_of(key)}" for i in order]
+    return [
+        (i, {"color": colours[n], "label": labels[n] if n in named else f"_{labels[n]}"})
+        for n, i in enumerate(order)
+    ]
+
+
+def _value_at(values: np.ndarray, index: float, _: int | None) -> str:
+    return f"{values[np.clip(round(index), 0, len(values) - 1)]:.4g}"
 
 
 def _label(key: str) -> str:

@@ -199,8 +199,8 @@ def _cannot_write(path: StrPath, error: OSError) -> SolverError:
         names = [str(name) for name in (error.filename, error.filename2) if name]
         theirs = [name for name in names if PRIVATE not in name and not name.endswith(".part")]
         return SolverError(
-            f"cannot change {theirs[0] if theirs else path}: {error.strerror}. Nothing was changed; close "
-            "any program that has it open, or choose another place"
+            f"cannot change {theirs[0] if theirs else path}: {error.strerror}. Nothing was "
+            "changed; close any program that has it open, or choose another place"
         )
     return SolverError(
         f"cannot write to {path}: {error.strerror or error}; make room, or choose another place"

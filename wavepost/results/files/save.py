@@ -72,7 +72,7 @@ def publish_results(
             _write_tables(record, stage)
         try:
             if report:
-                from wavepost.results.report.page import write_report  # loads matplotlib
+                from wavepost.results.report.contents import write_report  # loads matplotlib
 
                 write_report(record, stage, shown)
         except Exception as error:
@@ -101,7 +101,7 @@ def save_report(
     Example:
         >>> moved = wavepost.save_report(wavepost.load_results("out"), "copy", at=10)
     """
-    from wavepost.results.report.page import write_report
+    from wavepost.results.report.contents import write_report
 
     _require_record(record)
     with publishing(as_path("folder", folder)) as (stage, moved):
@@ -146,7 +146,8 @@ def save_fit(fit: PostFit, folder: StrPath) -> list[Path]:
 
 
 def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -> Moved:
-    from wavepost.results.report.page import write_fit_figure  # loads matplotlib
+    from wavepost.results.figures import fit_magnitude  # loads matplotlib
+    from wavepost.results.report.page import Plot, drawn
 
     instance("fit", fit, PostFit, "a PostFit, from fit_layout or fit_post")
     if fit.layout is None:
@@ -155,7 +156,7 @@ def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -
         notes = [f"Fitted by wavepost {__version__}; residual {fit.residual_rms:.2g} rms."]
         notes += [f"Warning: {warning}" for warning in fit.warnings]
         tables.write_layout(stage / "fitted.toml", fit.layout, notes)
-        write_fit_figure(fit, stage)
+        drawn(Plot("fit", fit_magnitude, ""), fit, stage)
     return moved
 
 

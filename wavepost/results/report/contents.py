@@ -1,98 +1,192 @@
-"""Which figures a report has, in which sections."""
+"""What the report of a study, a measurement or a sweep holds, from top to bottom."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 
 from wavepost.geometry.study import lone_post
+from wavepost.geometry.units import GHZ
 from wavepost.results import figures
+from wavepost.results.figures.networks import defect_versions
 from wavepost.results.figures.sweeps import LABELS
-from wavepost.results.records import Results, Sweep, is_lopsided
-from wavepost.results.report.phrases import MULTIMODE_SOURCE
+from wavepost.results.records import Results, Sweep, best_defect, is_lopsided, shown_row
+from wavepost.results.report import opening, phrases
+from wavepost.results.report.details import details, warnings_of
+from wavepost.results.report.page import Page, Plot, Section, drawn
+from wavepost.results.report.picker import picker
+from wavepost.results.report.view import results_view, study_view
 
-
-class Plot(NamedTuple):
-    section: str
-    name: str
-    draw: Callable[..., None]
-    caption: str
-
-
+METHOD = "Method and convergence"
+VERSIONS = "Other versions of X"
 # By section: each figure's name, the field of the results that it needs, and its caption.
 _PLOTS = {
-    "Structure": [
-        ("top_view", "solutions", "From above, to scale, in mm: M = T X Ts X T."),
-        ("side_view", "solutions", "From the side."),
-        ("end_view", "solutions", "The defect from port 1."),
-        ("mesh", "mesh", "The finest mesh near a defect. Cut cells follow its curves."),
-        ("field", "field_map", "|E| from openEMS, for a wave that enters at the left."),
+    "The slab's material": [
+        ("permittivity", "material", "The relative permittivity."),
+        ("loss_tangent", "material", "The loss tangent."),
     ],
-    "Cascade": [
-        ("cascade_magnitude", "defect", "Magnitude of the full structure and of its cascades."),
-        ("cascade_phase", "defect", "Their phase."),
-        ("cascade_difference", "defect", "Their differences; reconstructed only checks algebra."),
-        ("cascade_modes", "multimode", f"The difference as modes are added. {MULTIMODE_SOURCE}"),
-    ],
-    "Line": [
-        ("attenuation", "line", "Attenuation; theory has the stated walls, by default perfect."),
-        ("phase_constant", "line", "Phase constant."),
-        ("impedance", "line", "Characteristic impedance; theory is the TE10 wave impedance."),
-    ],
-    "Defect": [
-        ("defect_magnitude", "defect", "The defect cut out of the full structure."),
+    "The defect, X": [
+        ("defect_magnitude", "defect", "Its transmission and reflection."),
         ("defect_smith", "defect", "Its reflection on a Smith chart, normalised to Zc."),
         ("defect_circuit", "defect", "Its equivalent T circuit: shunt jXa, series −jXb."),
-        ("defect_difference", "solutions", "Its distance from the one simulated alone."),
     ],
-    "Material": [
-        ("permittivity", "material", "The slab's relative permittivity."),
-        ("loss_tangent", "material", "Its loss tangent."),
+    "The whole structure": [
+        ("cascade_magnitude", "defect", "The whole, and the cascades of its parts."),
+        ("cascade_phase", "defect", "Their phase."),
+        ("field", "field_map", "|E| from openEMS, for a wave that enters at the left."),
     ],
-    "Accuracy": [
-        ("convergence", "solutions", "Convergence: each step alone against the final answer."),
+    "The empty guide": [
+        ("phase_constant", "line", "The phase constant, β."),
+        ("attenuation", "line", "The attenuation, α. Theory has the stated walls."),
+        ("impedance", "line", "Zc. Theory is the TE10 wave impedance."),
+    ],
+    "Drawings": [
+        ("top_view", "defect", "From above, in mm."),
+        ("side_view", "solutions", "From the side."),
+        ("end_view", "solutions", "The defect from port 1."),
+    ],
+    VERSIONS: [
+        ("defect_difference", "solutions", "Each one's distance from the defect simulated alone."),
+        ("defect_versions", "uncertainty", "The versions side by side."),
+    ],
+    METHOD: [
+        ("convergence", "solutions", "Each step of the solver against its final answer."),
         ("error_estimate", "solutions", "The error estimate and, dashed, a second opinion."),
+        ("mesh", "mesh", "The finest mesh near a defect. Its cells are cut along curves."),
+        ("cascade_difference", "defect", "How far each cascade is from the whole."),
+        ("cascade_modes", "multimode", f"The same as modes are added. {phrases.MULTIMODE_SOURCE}"),
     ],
+}
+_CASCADES = {
+    "reconstructed": "Reconstructed is the lines cascaded with the X that was cut out of the "
+    "whole, so it only checks the algebra.",
+    "predicted": "The plain cascade uses the defect simulated alone, and so misses how the two "
+    "couple through evanescent modes.",
+    "predicted_multimode": "The multi-mode cascade adds that coupling.",
+    "post": "A narrow resonance is interpolated between the solved frequencies, where they fix it.",
+}
+_WHO_NEEDS = {
+    "defect": "The plain ABCD recipe, frequency by frequency. For comparing with your own script; "
+    "it is unreliable in the shaded bands.",
+    "defect_smooth": "A smooth curve through that. For noisy data that no model explains.",
+    "post": "The defect simulated alone, and not cut out of the whole. For use as a part in a "
+    "circuit, or as a check.",
 }
 
 
-def plots_of(record: Results | Sweep) -> list[Plot]:
+def write_report(record: Results | Sweep, folder: Path, at: float | None) -> None:
+    """report.html and figures/. `at` is in GHz."""
     if isinstance(record, Sweep):
-        return _sweep_plots(record) if (record.status == "ok").any() else []
-    assumed, left_out = [], ["impedance"] if "calibration" in record.summary else []
-    if is_lopsided(record):
-        left_out.append("defect_circuit")
-    if lone_post(record.study):  # the other two views say all
-        left_out.append("end_view")
-    if "defect" in record.summary:
-        caption = "The structure as it was stated, with any model that was fitted to it."
-        assumed.append(Plot("Structure", "top_view", figures.top_view, caption))
-    return assumed + [
-        Plot(section, name, getattr(figures, name), caption)
-        for section, plots in _PLOTS.items()
-        for name, needs, caption in plots
-        if getattr(record, needs) and name not in left_out
+        page = _sweep_page(record, folder / "figures")
+    else:
+        page = _results_page(record, folder / "figures", at)
+    (folder / "report.html").write_bytes(page.html())
+
+
+def _results_page(results: Results, folder: Path, at: float | None) -> Page:
+    networks = results.networks
+    extras: dict[str, dict] = {
+        "The whole structure": {"text": " ".join(_CASCADES[x] for x in _CASCADES if x in networks)},
+        VERSIONS: {"rows": [(f"{x}.s2p", _WHO_NEEDS[x]) for x in _WHO_NEEDS if x in networks]},
+        METHOD: {"rows": details(results), "folded": True},
+    }
+    sections = []
+    for heading in _PLOTS:
+        shown = [drawn(plot, results, folder) for plot in _plots(results, heading)]
+        if shown or heading == METHOD:
+            sections.append(Section(heading, figures=shown, **extras.get(heading, {})))
+    sections.insert(-1, _matrices(results, at))
+    simulated = results.command == "run"
+    return Page(
+        "Two defects in a waveguide" if simulated else "De-embedding of measured data",
+        results_view(results),
+        "What was simulated." if simulated else "As it was stated, with any model that was fitted.",
+        opening.trust(results),
+        warnings_of(results),
+        _answer(results, at),
+        list(opening.findings(results)),
+        sections=sections,
+    )
+
+
+def _plots(results: Results, heading: str) -> list[Plot]:
+    left_out = {
+        "impedance": "calibration" in results.summary,
+        "defect_circuit": is_lopsided(results),
+        "end_view": lone_post(results.study),  # the other two views say all
+        "defect_versions": not results.defect,
+    }
+    draws = vars(figures) | {"defect_versions": defect_versions}
+    return [
+        Plot(name, draws[name], caption)
+        for name, needs, caption in _PLOTS[heading]
+        if getattr(results, needs) and not left_out.get(name)
     ]
 
 
-def _sweep_plots(sweep: Sweep) -> list[Plot]:
+def _answer(results: Results, at: float | None) -> Section:
+    row, best = shown_row(results, at), best_defect(results)
+    name = "X, the defect's ABCD matrix"
+    if best and best[1][row]:
+        name += f"; {phrases.weak_point(results)}"
+    return Section(
+        f"At {results.line.frequency[row] / GHZ:.5g} GHz",
+        rows=phrases.line_rows(results, row),
+        matrices={name: phrases.abcd_cells(best[0][row])} if best else {},
+    )
+
+
+def _matrices(results: Results, at: float | None) -> Section:
+    """At the frequency nearest `at`, or else the first."""
+    row = 0 if at is None else shown_row(results, at)
+    text = "By the plain recipe: the lines T and Ts, the defect X, and the whole, M = T X Ts X T."
+    if results.defect and results.defect.flagged[row]:
+        text += " Its X is unreliable at this frequency."
+    return Section(
+        f"ABCD matrices at {results.line.frequency[row] / GHZ:.6g} GHz",
+        text if len(results.abcd) > 3 else "",
+        matrices={name: phrases.abcd_cells(abcd[row]) for name, abcd in results.abcd.items()},
+        folded=True,
+    )
+
+
+def _sweep_page(sweep: Sweep, folder: Path) -> Page:
+    is_solved = (sweep.status == "ok").any()
+    sections = [
+        Section(heading, figures=[drawn(plot, sweep, folder) for plot in plots])
+        for heading, plots in (_sweep_plots(sweep) if is_solved else {}).items()
+        if plots
+    ]
+    rows = details(sweep)
+    return Page(
+        f"Sweep of {' and '.join(sweep.axes)}",
+        study_view(sweep.study),
+        "The study that was varied.",
+        opening.trust(sweep),
+        warnings_of(sweep),
+        Section("What was varied", rows=[row for row in rows if row[0] in ("Varied", "Points")]),
+        list(opening.findings(sweep)),
+        picker(sweep) if is_solved else None,
+        [*sections, Section(METHOD, rows=rows, folded=True)],
+    )
+
+
+def _sweep_plots(sweep: Sweep) -> dict[str, list[Plot]]:
     keys = [key for key, values in sweep.axes.items() if len(values) > 1] or list(sweep.axes)[:1]
     columns = [column for column in LABELS if np.isfinite(sweep.headline.get(column, np.nan)).any()]
-    plots, second = [], keys[1] if len(keys) > 1 else None
+    plots: dict[str, list[Plot]] = {"Maps": [], "Trends": [], "Transmission": []}
+    second = keys[1] if len(keys) > 1 else None
+    for column in columns if second else ():
+        draw = partial(figures.sweep_map, column=column, x=keys[0], y=keys[1])
+        plots["Maps"].append(Plot(f"map_{column}", draw, f"{LABELS[column]}."))
+    for column in columns[:3] if second else columns:
+        draw = partial(figures.sweep_trend, column=column, key=keys[0], by=second)
+        plots["Trends"].append(Plot(f"trend_{column}", draw, f"{LABELS[column]}."))
     structures = {"post": "One defect", "full": "The pair"}
     if "defect_corrected_error" in columns:
-        structures["defect_corrected"] = (
-            "The corrected defect, with the modal engine's coupling out,"
-        )
+        structures["defect_corrected"] = "X, cut out of the pair,"
     for key in keys:
         for name, words in structures.items():
             draw = partial(figures.sweep_curves, key=key, structure=name)
-            plots.append(Plot("Transmission", f"{name}_by_{key}", draw, f"{words} by {key}."))
-    for column in columns[:3] if second else columns:
-        draw = partial(figures.sweep_trend, column=column, key=keys[0], by=second)
-        plots.append(Plot("Trends", f"trend_{column}", draw, f"{LABELS[column]}."))
-    for column in columns if second else ():
-        draw = partial(figures.sweep_map, column=column, x=keys[0], y=keys[1])
-        plots.append(Plot("Maps", f"map_{column}", draw, f"{LABELS[column]}; grey has no value."))
+            plots["Transmission"].append(Plot(f"{name}_by_{key}", draw, f"{words} by {key}."))
     return plots

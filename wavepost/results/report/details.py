@@ -113,7 +113,7 @@ def _line(line: schema.LineFigures, measures_zc: bool) -> list[Row]:
     ohms = phrases.complex_number(complex(line["zc_real_ohm"], line["zc_imag_ohm"]), 2)
     beta_off = phrases.percent(line["beta_against_theory"]["largest"])
     zc_off = phrases.percent(line["zc_against_theory"]["largest"])
-    bridged = f"; {line['bridged_points']} points bridged" if line["bridged_points"] else ""
+    bridged = f"; {line['bridged_points']} points interpolated" if line["bridged_points"] else ""
     verdict = (
         f"within {zc_off} of {theory}{bridged}" if measures_zc else "the reference, not measured"
     )

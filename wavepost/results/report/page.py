@@ -1,23 +1,18 @@
-"""report.html, one page that needs nothing else, and its figures as files."""
+"""One page that needs nothing else, and its figures as files."""
 
 from base64 import b64encode
-from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 from jinja2 import Environment, PackageLoader
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from plotly.offline import get_plotlyjs
 
-from wavepost.fitting.result import PostFit
-from wavepost.geometry.units import GHZ
-from wavepost.results.figures import fit_magnitude
-from wavepost.results.records import Results, Sweep, best_defect
-from wavepost.results.report.contents import Plot, plots_of
-from wavepost.results.report.details import details, warnings_of
-from wavepost.results.report.opening import opening
-from wavepost.results.report.phrases import abcd_cells
+from wavepost.results.report.interactive import Json, plotly_figure
+from wavepost.results.report.phrases import Row
 from wavepost.version import __version__
 
 # Fixed margins: an automatic layout would draw everything twice.
@@ -30,57 +25,57 @@ _OWN_MARGINS = {
     "attenuation": {"right": 0.86},
     "defect_smith": {"left": 0.0, "right": 0.72, "bottom": 0.02, "top": 0.98},
 }
-_TITLES = {"run": "Two defects in a waveguide", "deembed": "De-embedding of measured data"}
+# These go into the page as pictures; the others as plots that zoom.
+DRAWINGS = "top_view", "side_view", "end_view", "mesh", "field"
 
 
-def write_report(record: Results | Sweep, folder: Path, at: float | None) -> None:
-    (folder / "figures").mkdir()
-    matrices = _matrices(record, at) if isinstance(record, Results) else None
-    sections = defaultdict(list)
+class Plot(NamedTuple):
+    name: str
+    draw: Callable[..., None]  # takes the record and an axis
+    caption: str
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    text: str = ""
+    rows: Sequence[Row] = ()
+    table: Sequence[Sequence[str]] = ()  # the first row names the columns
+    matrices: dict[str, list[list[str]]] = field(default_factory=dict)
+    figures: Sequence[tuple[str, str | Json]] = ()  # as `drawn` gives them
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Page:
+    """All but the sections and the picker is on the first screen."""
+
+    title: str
+    view: Json
+    caption: str
+    trust: str = ""
+    warnings: Sequence[str] = ()
+    answer: Section | None = None
+    findings: Sequence[str] = ()
+    picker: Json | None = None
+    sections: Sequence[Section] = ()
+
+    def html(self) -> bytes:
+        templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
+        template = templates.get_template("page.html")
+        text = template.render(page=self, plotly=get_plotlyjs(), version=__version__)
+        return text.encode("utf-8", "replace")
+
+
+def drawn(plot: Plot, record: object, folder: Path) -> tuple[str, str | Json]:
+    """Write its PNG and SVG. Returns its caption, and its SVG in base64 or its plotly figure."""
+    folder.mkdir(exist_ok=True)
     with rc_context(STYLE):
-        for plot in plots_of(record):
-            sections[plot.section].append((plot.caption, _draw(plot, record, folder / "figures")))
-    templates = Environment(loader=PackageLoader("wavepost.results.report", "."), autoescape=True)
-    page = templates.get_template("page.html").render(
-        title=_title(record),
-        findings=opening(record),
-        warnings=warnings_of(record),
-        rows=details(record),
-        sections=sections.items(),
-        matrices=matrices,
-        version=__version__,
-    )
-    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
-
-
-def write_fit_figure(fit: PostFit, folder: Path) -> None:
-    with rc_context(STYLE):
-        _draw(Plot("Fit", "fit", fit_magnitude, ""), fit, folder)
-
-
-def _title(record: Results | Sweep) -> str:
-    if isinstance(record, Sweep):
-        return f"Sweep of {' and '.join(record.axes)}"
-    return _TITLES[record.command]
-
-
-def _draw(each: Plot, record: Results | Sweep | PostFit, folder: Path) -> str:
-    figure = Figure(SIZE)
-    each.draw(record, figure.subplots(gridspec_kw=MARGINS | _OWN_MARGINS.get(each.name, {})))
-    figure.savefig(folder / f"{each.name}.png", dpi=DPI, pil_kwargs={"compress_level": 1})
-    figure.savefig(svg := folder / f"{each.name}.svg", dpi=DPI, metadata={"Date": None})
-    return b64encode(svg.read_bytes()).decode()
-
-
-def _matrices(results: Results, at: float | None) -> dict[str, Any]:
-    """The template's tables of ABCD, at the frequency nearest `at` GHz, or else the first."""
-    frequency = results.line.frequency / GHZ
-    index = 0 if at is None else int(np.argmin(np.abs(frequency - at)))
-    matrices = dict(results.abcd)
-    if results.corrected and (best := best_defect(results)):
-        matrices = {"X, corrected": best[0]} | matrices
-    return {
-        "frequency": f"{frequency[index]:.6g}",
-        "flagged": bool(results.defect and results.defect.flagged[index]),
-        "tables": {name: abcd_cells(abcd[index]) for name, abcd in matrices.items()},
-    }
+        figure = Figure(SIZE)
+        ax = figure.subplots(gridspec_kw=MARGINS | _OWN_MARGINS.get(plot.name, {}))
+        plot.draw(record, ax)
+        figure.savefig(folder / f"{plot.name}.png", dpi=DPI, pil_kwargs={"compress_level": 1})
+        figure.savefig(svg := folder / f"{plot.name}.svg", dpi=DPI, metadata={"Date": None})
+        if plot.name in DRAWINGS:
+            return plot.caption, b64encode(svg.read_bytes()).decode()
+        return plot.caption, plotly_figure(ax)

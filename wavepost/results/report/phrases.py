@@ -17,7 +17,7 @@ from wavepost.geometry.units import DB_PER_NEPER, digits
 from wavepost.reading.bench_errors import CURES
 from wavepost.reading.settings import NAMED, unit_of
 from wavepost.results import schema
-from wavepost.results.records import is_corrected
+from wavepost.results.records import Results, is_corrected
 from wavepost.results.summary import post_figures
 from wavepost.simulate.solution import Solution
 from wavepost.spelling import argument
@@ -28,12 +28,57 @@ MULTIMODE_SOURCE = (
     "The TE10 block and the lines are the simulated ones. Only the blocks that involve an "
     "evanescent mode come from the modal engine."
 )
-REFEREED = "the distance from the modal engine, plus that engine's own estimate"
+REFEREED = "the distance from a second solver, the modal engine, plus that one's own error"
 OWN_ESTIMATE = "the solver's own estimate, from how its answer converges"
 
 
 def error_source(solution: Solution) -> str:
     return OWN_ESTIMATE if solution.own_error is None else REFEREED
+
+
+def within(error: float, is_checked: bool) -> str:
+    source = "checked against a second solver" if is_checked else "by the solver's own estimate"
+    return f"within {error:.2g}, {source}"
+
+
+def simulated_trust(summary: schema.Summary) -> str:
+    error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
+    text = f"S is {within(error, 'full' in summary.get('refereed', []))}"
+    verdict = "meets" if error <= tolerance else "misses"
+    return f"{text}, which {verdict} the tolerance of {tolerance:g}"
+
+
+def defect_trust(summary: schema.Summary) -> str:
+    if "corrected" in summary:
+        error = summary["corrected"]["error"]["largest"]
+        return f"X's S is within {error:.2g}, once the defects' computed coupling is taken out"
+    if compared := summary["comparisons"].get("defect_vs_post"):
+        return (
+            f"X is within {compared['largest']:.2g} of the defect alone, outside the flagged bands"
+        )
+    return "X is flagged as unreliable at every frequency"
+
+
+def cascade(summary: schema.Summary) -> str:
+    compared = summary["comparisons"]
+    text = f"the plain product misses the whole by {compared['predicted_vs_full']['largest']:.2g}"
+    if "multimode" not in summary:
+        return text
+    left = compared["multimode_vs_full"]["largest"]
+    return f"{text}; with the defects' computed coupling, by {left:.2g}"
+
+
+def line_rows(results: Results, row: int) -> list[Row]:
+    remark = ", the reference and no measurement" * ("calibration" in results.summary)
+    return [
+        ("γ", f"{complex_number(results.line.gamma[row], 3)} /m"),
+        ("Zc", f"{complex_number(results.line.impedance[row], 2)} Ω{remark}"),
+    ]
+
+
+def weak_point(results: Results) -> str:
+    what = "interpolated" if results.corrected else "unreliable"
+    return f"X is {what} at this frequency, where the data hardly fix it"
 
 
 def post(geometry: schema.PostFigures) -> str:
@@ -89,8 +134,8 @@ def correction(summary: schema.Summary) -> str:
     solver = used["solver"] if used else "modal"
     return (
         f"The coupling of this defect is taken out, as the {solver} engine gives it: "
-        f"{model(summary) or 'the simulated one'}. X itself is from the data. A bridge has the "
-        "computed defect's shape, at the data's level."
+        f"{model(summary) or 'the simulated one'}. X itself is from the data. Where they do "
+        "not fix it, it is interpolated along the computed defect's curve."
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from wavepost.fitting.result import PostFit, split_unit
 from wavepost.geometry.layout import Layout, placed_in
 from wavepost.geometry.units import GHZ, band_text
-from wavepost.results.records import Results, Sweep, best_defect, is_corrected
+from wavepost.results.records import Results, Sweep, best_defect, is_corrected, shown_row
 from wavepost.results.report import phrases
 from wavepost.results.report.details import details, input_text, warnings_of
 from wavepost.results.report.phrases import Row
@@ -94,14 +94,8 @@ def _least_loss(solution: Solution) -> str:
 
 
 def _answer(results: Results, at: float | None) -> list[Row]:
-    line, best = results.line, best_defect(results)
-    i = _shown(results, at, best[1] if best else line.bridged)
-    lines = [
-        f"γ  = {phrases.complex_number(line.gamma[i], 3)} /m",
-        f"Zc = {phrases.complex_number(line.impedance[i], 2)} Ω",
-    ]
-    if "calibration" in results.summary:
-        lines[-1] += ", the reference and no measurement"
+    line, best, i = results.line, best_defect(results), shown_row(results, at)
+    lines = [f"{name:<2} = {text}" for name, text in phrases.line_rows(results, i)]
     if best:
         abcd, flagged = best
         (a, b), (c, d) = phrases.abcd_cells(abcd[i])
@@ -109,33 +103,20 @@ def _answer(results: Results, at: float | None) -> list[Row]:
         lines.append(f"X  = | A = {a:<{left}}   B = {b:<{right}} |")
         lines.append(f"     | C = {c:<{left}}   D = {d:<{right}} |")
         if flagged[i]:
-            lines.append(f"X is {'bridged' if results.corrected else 'flagged'} at this frequency")
+            lines.append(phrases.weak_point(results))
     return [(f"At {line.frequency[i] / GHZ:.5g} GHz", text) for text in lines]
 
 
-def _shown(results: Results, at: float | None, avoided: np.ndarray) -> int:
-    distance = np.abs(results.line.frequency / GHZ - (at or results.summary["line"]["at_ghz"]))
-    if at is None and not avoided.all():
-        distance[avoided] = np.inf
-    return int(np.argmin(distance))
-
-
 def _run_trust(summary: Summary) -> list[str]:
-    error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
-    verdict = "within" if error <= tolerance else "which misses"
-    source = "refereed" if "full" in summary.get("refereed", []) else "own estimate"
-    good = f"good to {error:.2g} ({source}), {verdict} the tolerance {tolerance:g}"
-    texts = [f"S by {summary['solver']} is {good}", _against_theory(summary)]
-    if "corrected" in summary:
-        error = summary["corrected"]["error"]["largest"]
-        texts.append(f"X's S is good to {error:.2g}, with the modal engine's coupling taken out")
-    elif compared := summary["comparisons"].get("defect_vs_post"):
-        texts.append(f"X is within {compared['largest']:.2g} of the defect alone, unless flagged")
-    return texts
+    return [
+        phrases.simulated_trust(summary),
+        phrases.defect_trust(summary),
+        _against_theory(summary),
+    ]
 
 
 def _measured_trust(summary: Summary) -> list[str]:
-    texts = [f"{phrases.uncertainty(summary)} (95 %)", _against_theory(summary)]
+    texts = [f"with 95 % confidence, {phrases.uncertainty(summary)}", _against_theory(summary)]
     if "corrected" in summary and not is_corrected(summary):
         texts.append(phrases.correction(summary))
     return texts
@@ -152,15 +133,12 @@ def _files(results: Results) -> list[str]:
 
 
 def _run_context(run: Results) -> list[Row]:
-    summary, compared = run.summary, run.summary["comparisons"]
-    cascade = f"predicted against full: {compared['predicted_vs_full']['largest']:.2g}"
-    if "multimode" in summary:
-        modes, left = summary["multimode"]["evanescent_modes"], compared["multimode_vs_full"]
-        cascade += f"; with {modes} evanescent modes by the modal engine: {left['largest']:.2g}"
+    summary = run.summary
     return [
         *phrases.defect_rows(run.study),
         ("Resonance", phrases.resonance(summary["resonance"])),
-        ("Cascade", cascade),
+        ("Cascade", phrases.cascade(summary)),
+        ("Solver", summary["solver"]),
     ]
 
 
@@ -190,5 +168,5 @@ def _against_theory(summary: Summary) -> str:
     if line["permittivity"] != 1:
         text += f", for permittivity {line['permittivity']:.3f}"
     if line["bridged_points"]:
-        text += f"; Zc is bridged at {line['bridged_points']} points"
+        text += f"; Zc is interpolated at {line['bridged_points']} points"
     return text

@@ -12,6 +12,7 @@ from wavepost.geometry.metals import skin_depth
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.units import EPS0, GHZ, MM
 from wavepost.simulate.openems.backend import PATIENCE, Backend
+from wavepost.simulate.openems.budget import LEVELS
 from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
 from wavepost.simulate.openems.materials import Box, Material
 from wavepost.simulate.running.child import ChildError
@@ -37,6 +38,11 @@ def csxcad_xml(layout: Layout) -> str:
             cure = f"check that {model.parents[1]} has room"
             raise SolverError(f"the model was not written: CSXCAD {error}; {cure}") from None
         return model.read_text("utf-8")
+
+
+def first_mesh(layout: Layout) -> list[np.ndarray]:
+    """The x, y and z lines in mm of the coarsest mesh that a solve would use."""
+    return [lines / MM for lines in whole_lines(build_mesh(scene_of(layout), LEVELS[0]))]
 
 
 def _lines(layout: Layout) -> list[list[float]]:

@@ -1,0 +1,56 @@
+"""The curves of every point of a sweep, for the page to show one at a time."""
+
+import numpy as np
+
+from wavepost.geometry.units import GHZ
+from wavepost.reading.settings import unit_of
+from wavepost.results.figures.sampling import MOST_POINTS, resolved, worth_drawing
+from wavepost.results.figures.style import BLUE, RED, decibels
+from wavepost.results.figures.sweeps import LABELS
+from wavepost.results.records import Sweep
+from wavepost.results.report.interactive import Json, packed
+
+# The points share so many frequencies for each of their curves, which makes about 4 MB.
+FREQUENCIES = 100_000
+FEWEST = 40
+_CURVES = [
+    {"name": f"{entry} of {words}", "mode": "lines", "line": {"color": colour, "dash": dash}}
+    for words, colour in [("the pair", BLUE), ("one defect", RED)]
+    for entry, dash in [("S21", "solid"), ("S11", "7px,4px")]
+]
+
+
+def picker(sweep: Sweep) -> Json:
+    """`points` is in the order of sweep.csv. Each has its `figures`, and [x, y] for each curve."""
+    most = int(np.clip(FREQUENCIES // sweep.status.size, FEWEST, MOST_POINTS))
+    titles = {"xaxis": "Frequency (GHz)", "yaxis": "|S| (dB)"}
+    columns = [name for name in LABELS if np.isfinite(sweep.headline.get(name, np.nan)).any()]
+    return {
+        "keys": [
+            {"name": key, "values": [f"{each:.6g} {unit_of(key)}" for each in values]}
+            for key, values in sweep.axes.items()
+        ],
+        "labels": [LABELS[name] for name in columns],
+        "data": _CURVES,
+        "layout": {
+            axis: {"title": {"text": text}, "automargin": True} for axis, text in titles.items()
+        },
+        "points": [_point(sweep, at, columns, most) for at in np.ndindex(sweep.status.shape)],
+    }
+
+
+def _point(sweep: Sweep, at: tuple[int, ...], columns: list[str], most: int) -> Json:
+    figures = [sweep.headline[name][at] for name in columns]
+    curves: list[list[Json]] = []
+    frequency = sweep.frequency[at] if sweep.frequency.ndim > 1 else sweep.frequency
+    is_used = np.isfinite(frequency)
+    for solved in (sweep.full, sweep.post) if sweep.status[at] == "ok" else ():
+        f, s = resolved(frequency[is_used], solved[at][is_used])
+        for level in decibels(s[:, 1, 0]), decibels(s[:, 0, 0]):
+            rows = worth_drawing(level, most)
+            curves.append([packed(f[rows] / GHZ), packed(level[rows])])
+    return {
+        "remark": f"{sweep.status[at]}: {sweep.reason[at]}" if sweep.reason[at] else "",
+        "figures": [f"{each:.5g}" if np.isfinite(each) else "none" for each in figures],
+        "curves": curves,
+    }
