@@ -47,6 +47,8 @@ def assert_corrected(results, true):
         (Iris(thickness=2, width=10.27), 14.29),
         (Iris(thickness=0.5, width=10), 150),
         (Iris(thickness=1, width=12, offset=3), 6),
+        (Iris(thickness=2, width=11, offset=5.5), 10),
+        (Iris(thickness=1, height=3, y=7.5), 8),
         (Iris(thickness=1.5, height=3), 7),
         (Iris(thickness=1, width=15, height=3), 12),
         (Block(length=17, permittivity=6, loss_tangent=0.01), 9),
@@ -59,6 +61,7 @@ def test_with_no_study_the_kind_is_found_and_named(shape, short):
     (found,) = results.model.shapes
     for key, value in shape.model_dump(exclude_defaults=True).items():
         assert getattr(found, key) == pytest.approx(value, abs=0.05)
+    assert [found.width is None, found.height is None] == [not shape.width, not shape.height]
     assert results.summary["model"]["description"].startswith(("iris", "slab"))
     assert_corrected(results, true)
 

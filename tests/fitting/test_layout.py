@@ -74,7 +74,7 @@ def test_the_filters_one_wrong_post_is_singled_out_and_written(tmp_path):
     free = ",".join(f"posts.{i}.radius" for i in range(6))
     fit = json.loads(cli("fit", data, FILTER, "--free", free, "--json", "-o", tmp_path))
     assert fit["changes"] == {"posts.3.radius_mm": pytest.approx(0.05, abs=0.002)}
-    assert fit["posts.3.radius_mm_sigma"] < 0.003
+    assert fit["posts.3.radius_mm_sigma"] < 0.05 / 5  # sure, even on an ordinary bench
     exact = wavepost.fit_layout(data, free, FILTER, exact=True)
     assert exact.sigmas["posts.3.radius_mm"] < 0.001
     assert wavepost.load_layout(tmp_path / "fitted.toml").posts[3].radius == pytest.approx(
@@ -94,7 +94,7 @@ def test_the_length_and_the_guide_can_be_freed():
 def test_data_that_are_truly_renormalised(share):
     post = measured(layout("post"))
     s = to_s(to_abcd(post.s, share * post.z0), 50)
-    fit = wavepost.fit_post(two_port(post.f, s, np.full(len(s), 50)), "radius")
+    fit = wavepost.fit_post(two_port(post.f, s, np.full(len(s), 50)), "radius", exact=True)
     assert fit.values["radius_mm"] == pytest.approx(2, abs=0.002) and "50 Ω" in fit.reference
 
 

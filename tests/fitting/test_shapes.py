@@ -27,9 +27,8 @@ def assert_found(fit, **true):
 
 def test_an_iris_needs_no_good_guess():
     data = file_of(alone(Iris(thickness=1.2, width=8.4)))
-    fit = wavepost.fit_post(
-        data, "width,shapes.0.thickness", Study(shapes=[Iris(thickness=3, width=15)])
-    )
+    guess = Study(shapes=[Iris(thickness=3, width=15)])
+    fit = wavepost.fit_post(data, "width,shapes.0.thickness", guess, exact=True)
     assert_found(fit, width=8.4, thickness=1.2)
     assert fit.values["shapes.0.width_mm"] == pytest.approx(8.4, abs=0.01)
 

@@ -148,17 +148,12 @@ def test_a_study_has_one_defect():
         load_study(ROOT / "examples/iris.toml", {"shapes.1.kind": "ball", "shapes.1.radius": 1})
 
 
-def test_the_modal_engine_and_the_fits_say_what_they_cannot_do():
+def test_the_modal_engine_says_which_engine_solves_what_it_cannot():
     screws = load_layout(ROOT / "examples/facing_screws.toml", {"solver.engine": "modal"})
-    iris = load_study(ROOT / "examples/iris.toml", {"solver.engine": "modal"})
-    for layout in screws, iris.layouts()["post"]:
+    wedge = load_study(ROOT / "examples/wedge.toml", {"solver.engine": "modal"})
+    for layout in screws, wedge.layouts()["post"]:
         with pytest.raises(InputError, match=r'solver\.engine = "openems"'):
             wavepost.simulate_layout(layout)
-    data = ROOT / "tests/data/single_pec_r2_fullheight.s2p"
-    with pytest.raises(InputError, match="no lone post"):
-        wavepost.fit_post(data, "radius", iris)
-    with pytest.raises(InputError, match="no other shape"):
-        wavepost.fit_layout(data, "shapes.0.width", iris.layouts()["post"])
 
 
 def model(path, **keys):

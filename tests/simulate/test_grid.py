@@ -50,5 +50,6 @@ def test_slivers_cost_little_of_the_time_step(level):
 
 def test_a_uniform_mesh_gets_just_under_courants_step():
     scene, lines = scene_of(layout("line_long")), np.arange(25) * 1e-3
-    mesh = Mesh(lines, lines, lines, half_x=False, half_z=False, level=1, reach=0)
+    whole = dict.fromkeys(["half_x", "half_y", "half_z"], False)
+    mesh = Mesh(lines, lines, lines, level=1, reach=0, span=(0, 0), is_square=True, **whole)
     assert 0.97 < stable_step(mesh, fill_cells(scene, mesh)) * C0 * np.sqrt(3) / 1e-3 < 1

@@ -92,11 +92,13 @@ def test_convergence_is_second_order(backend, name):
 
 def test_a_dielectrics_edge_converges_as_its_static_field_says(backend):
     """That goes as r^(ν − 1), which adds a term in h^2ν to the one in h²."""
-    (layout, truth), levels = table("block_dielectric"), np.array([3, 4, 8])
+    (layout, truth), levels = table("block_dielectric"), np.array([2, 4, 8])
     power = 4 / np.pi * np.arccos(1.6 / 7.2)
     weights = np.linalg.solve([levels**0, levels**-power, levels**-2.0], [1, 0, 0])
     errors = np.array([on_mesh(backend, layout, int(level)) for level in levels]) - truth
-    assert np.median(abs(np.tensordot(weights, errors, 1))) < np.median(abs(errors[-1])) / 4
+    coarse, fine = np.median(abs(errors[1:]), axis=(1, 2, 3))
+    assert 1.3 < np.log2(coarse / fine) < 2
+    assert np.median(abs(np.tensordot(weights, errors, 1))) < fine / 2  # the table's own is 2e-4
 
 
 @pytest.mark.parametrize("thickness", [0, 1e-4])

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from wavepost.fitting.family import Family, Kind, Member
 from wavepost.fitting.family_search import Found, Target, refine, search
 from wavepost.fitting.least_squares import HOPELESS, beyond
+from wavepost.geometry.shapes.iris import Iris
 from wavepost.geometry.shapes.post import PlacedPost
 from wavepost.simulate.modal import uncovered
 
@@ -61,13 +62,13 @@ class Contest:
         family = self.stated.of_kind(kind)
         found = search(family, self.target, UNLIKE)
         nearest = min(found, key=lambda each: each.rms, default=None)
-        if nearest and nearest.rms < HOPELESS:
+        if nearest and nearest.rms < (UNLIKE if _is_plain_iris(family) else HOPELESS):
             self.try_from(family, nearest.member)
 
     def try_from(self, family: Family, start: Member) -> None:
         """And then with more keys free, if that is likely to help."""
         found = self._enter(family, start)
-        if not found or found.rms > HOPELESS / 2:
+        if not found or found.rms > (UNLIKE if _is_plain_iris(family) else HOPELESS / 2):
             return
         freer = family.freer(found.member)
         if freer.free != family.free and (self.best is found or not self.is_near):
@@ -87,3 +88,8 @@ class Contest:
         if beyond(found.rms, self.noise) < BETTER * self.misfit:
             self.best = found
         return found
+
+
+def _is_plain_iris(family: Family) -> bool:
+    """Inductive or capacitive. It is quick to try off centre, which changes its S a great deal."""
+    return isinstance(family.given, Iris) and len(family.free) == 2

@@ -61,9 +61,13 @@ class BenchErrors:
 
     @property
     def deviations(self) -> tuple[float, ...]:
-        """The rms of each complex term of the ripple. Tracking's bound is on its real part."""
-        reflections = self.directivity, self.source_match, self.load_match
-        return (*(each / log(20) ** 0.5 for each in reflections), self.tracking * 2**0.5 / 1.96)
+        """The rms of each complex term of the ripple. Tracking's bound is on its real part.
+
+        Directivity counts as anywhere in the disc of its bound, which is a fifth more than a
+        Gaussian would be: it alone sets the error of Zc.
+        """
+        matches = (each / log(20) ** 0.5 for each in (self.source_match, self.load_match))
+        return (self.directivity / 2**0.5, *matches, self.tracking * 2**0.5 / 1.96)
 
     def ripple(self, s: np.ndarray) -> np.ndarray:
         """The rms error that those leave in each entry of S[frequency, 2, 2]."""
