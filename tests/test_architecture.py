@@ -12,6 +12,7 @@ ORDER = [
     "simulate",
     "deembed",
     "fitting",
+    "design",
     "results",
     "measurement",
     "workflows",

@@ -1,4 +1,5 @@
 from . import deembed as deembed
+from .design.filter import Design as Design
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .errors import WavepostError as WavepostError
@@ -19,6 +20,7 @@ from .reading.formats.detect import read_touchstone as read_touchstone
 from .reading.studies import load_layout as load_layout
 from .reading.studies import load_study as load_study
 from .results.files.hdf5 import load_results as load_results
+from .results.files.save import save_design as save_design
 from .results.files.save import save_fit as save_fit
 from .results.files.save import save_report as save_report
 from .results.files.save import save_results as save_results
@@ -30,6 +32,7 @@ from .simulate.running.cache import clear_cache as clear_cache
 from .simulate.solution import Solution as Solution
 from .version import __version__ as __version__
 from .workflows.deembed import deembed_files as deembed_files
+from .workflows.design import design_filter as design_filter
 from .workflows.doctor import check_installation as check_installation
 from .workflows.fit import fit_layout as fit_layout
 from .workflows.fit import fit_post as fit_post

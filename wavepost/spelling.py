@@ -2,6 +2,7 @@
 
 import reprlib
 
+_OTHER_FLAGS = {"lines": "--line", "passband": "--pass", "coupling": "--with"}
 _flags = False
 
 
@@ -14,7 +15,7 @@ def argument(name: str, value: object = None) -> str:
     """`sign='opposite'` in Python and `--sign opposite` on the command line."""
     if not _flags:
         return name if value is None else f"{name}={reprlib.repr(value)}"
-    flag = "--line" if name == "lines" else "--" + name.replace("_", "-")
+    flag = _OTHER_FLAGS.get(name, "--" + name.replace("_", "-"))
     if value is None or value is True:
         return flag
     items = value if isinstance(value, list | tuple) else [value]

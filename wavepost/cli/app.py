@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from wavepost.cli import measuring, solving, tools
+from wavepost.cli import designing, measuring, solving, tools
 from wavepost.version import __version__
 
 app = Typer(
@@ -37,7 +37,7 @@ def _group(
 
 for command in (
     solving.run, solving.simulate, solving.sweep, measuring.deembed, measuring.fit,
-    tools.report, tools.export, tools.keys, tools.cache, tools.doctor,
+    designing.design, tools.report, tools.export, tools.keys, tools.cache, tools.doctor,
 ):  # fmt: skip
     # The first line, whole: left to itself, the list of commands cuts it off.
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)

@@ -99,8 +99,13 @@ def finish(record: "Results | Sweep", folder: Path, no_report: bool, at: str | N
 
     shown = shown_frequency(record, at)
     moved = publish_results(record, folder, not no_report, shown)
-    wrote = f"{folder}" if no_report else f"{folder}; the details are in {folder / 'report.html'}"
-    print_rows([*describe(record, shown), *kept(moved.users, moved.earlier), ("Wrote", wrote)])
+    notices = kept(moved.users, moved.earlier)
+    print_rows([*describe(record, shown), *notices, wrote(folder, no_report)])
+
+
+def wrote(folder: Path, no_report: bool) -> tuple[str, str]:
+    details = "" if no_report else f"; the details are in {folder / 'report.html'}"
+    return "Wrote", f"{folder}{details}"
 
 
 def kept(moved: list[Path], earlier: Path | None = None) -> list[tuple[str, str]]:

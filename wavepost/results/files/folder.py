@@ -145,7 +145,7 @@ def _retire(
 ) -> Path | None:
     """Clear away our files that the new ones outdate. A report goes, as it can be drawn again."""
     drawn = [name for name in ours if name == "report.html" or name.startswith("figures/")]
-    if "results.h5" in new or "report.html" in new:
+    if {"results.h5", "filter.toml", "report.html"} & {*new}:
         for name in drawn:
             journal.delete(folder / name)
 

@@ -1,0 +1,62 @@
+"""The command that designs a filter."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+import wavepost
+from wavepost.cli import options as opt
+from wavepost.cli.output import kept, print_rows, wrote
+
+
+def design(
+    output: opt.Folder,
+    passband: Annotated[str, Option("--pass", metavar="START:STOP", help="The pass band, in GHz.")],
+    order: Annotated[int, Option(metavar="N", help="The number of cavities.")],
+    return_loss: Annotated[float, Option(metavar="DB", help="The least in the pass band.")],
+    coupling: Annotated[
+        Literal["posts", "rods", "irises"],
+        Option(
+            "--with", help="Posts vary in radius, rods of post.radius in offset, irises in width."
+        ),
+    ] = "posts",
+    thickness: Annotated[
+        str | None, Option(metavar="MM", help="Of irises; by default 2 in WR-90, and to scale.")
+    ] = None,
+    settings: opt.Settings = None,
+    machining: Annotated[
+        str, Option(metavar="MM", help="The tolerance on each dimension, either way.")
+    ] = "0.01",
+    accept: Annotated[
+        float | None,
+        Option(metavar="DB", help="The return loss that a part must keep; by default 3 dB less."),
+    ] = None,
+    no_report: opt.NoReport = False,
+) -> None:
+    """Design a band-pass filter, and say how exactly it must be made.
+
+    \b
+    Example: wavepost design --pass 9.9:10.1 --order 5 --return-loss 20 -o filter
+    """
+    from wavepost.results.files.folder import require_writable
+    from wavepost.results.files.save import publish_design
+    from wavepost.results.report import workshop
+
+    require_writable(output)
+    found = wavepost.design_filter(
+        passband,
+        order,
+        return_loss,
+        coupling=coupling,
+        thickness=thickness,
+        settings=opt.settings(settings),
+        machining=machining,
+        accept=accept,
+    )
+    moved = publish_design(found, output, not no_report)
+    table = ["".join(f"{cell:<18}" for cell in row).rstrip() for row in workshop.dimensions(found)]
+    rows = [("Warning", warning) for warning in found.warnings]
+    rows += [("Return loss", workshop.trust(found)), *workshop.describe_design(found)]
+    rows += [("Dimensions", line) for line in table]
+    rows.append(("Use", "filter.toml for `simulate` and `fit`; dimensions.csv for the workshop"))
+    print_rows([*rows, *kept(moved.users, moved.earlier), wrote(output, no_report)])

@@ -1,0 +1,1 @@
+"""From a band-pass filter's specification to a layout that can be machined."""

@@ -1,0 +1,31 @@
+"""A designed filter's response against its specification."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from wavepost.design.filter import Design
+from wavepost.geometry.units import GHZ
+from wavepost.results.figures import style
+
+
+def response(design: Design, ax: Axes) -> None:
+    wanted, solution = design.specification, design.solution
+    for row, colour, name in (1, style.BLUE, "S21"), (0, style.RED, "S11"):
+        level = style.decibels(solution.s[:, row, 0])
+        style.curve(ax, solution.frequency, level, color=colour, label=name)
+    limit = np.full(2, -wanted.return_loss)
+    ax.plot([wanted.start, wanted.stop], limit, color=style.INK, linewidth=1, label="limit of S11")
+    ax.set_ylim(-wanted.return_loss - 35, 2)
+    style.finish(ax, "|S| (dB)")
+
+
+def insertion_loss(design: Design, ax: Axes) -> None:
+    wanted, frequency = design.specification, design.solution.frequency
+    loss = -style.decibels(design.solution.s[:, 1, 0])
+    style.curve(ax, frequency, loss, color=style.BLUE, label="insertion loss")
+    is_passed = (frequency >= wanted.start * GHZ) & (frequency <= wanted.stop * GHZ)
+    style.shade(ax, frequency, is_passed, "pass band")
+    style.finish(ax, "Insertion loss (dB)")
+    room = 0.3 * (wanted.stop - wanted.start)
+    ax.set(xlim=(wanted.start - room, wanted.stop + room), ylim=(0, 2 * design.insertion_loss[1]))
+    ax.locator_params(axis="x", nbins=5)

@@ -1,0 +1,48 @@
+"""What the report of a designed filter holds."""
+
+from pathlib import Path
+
+from wavepost.design.filter import Design
+from wavepost.design.machining import PARTS
+from wavepost.results.figures import filters
+from wavepost.results.report import workshop
+from wavepost.results.report.page import Page, Plot, Section, drawn
+from wavepost.results.report.view import layout_view
+
+_PLOTS = [
+    Plot("response", filters.response, "The response against the specification."),
+    Plot("insertion_loss", filters.insertion_loss, "The loss in and around the pass band."),
+]
+_METHOD = (
+    "Inverter theory gave a first guess. Its sizes and distances were then moved until the ripple "
+    "of the modal engine's solution was equal, and rounded. Simulating filter.toml checks the "
+    f"result in openEMS. The shares of good parts come from {PARTS} random ones, to first order in "
+    "their errors, and are good to a few percent. Each error is anywhere within the tolerance, "
+    "and each place is measured from port 1."
+)
+
+
+def write_filter_report(design: Design, folder: Path) -> None:
+    wanted, made = design.specification, design.machining
+    header, *rows = workshop.dimensions(design)
+    header = [name.replace("_mm", " (mm)").replace("_", " ") for name in header]
+    costs = [[key, f"{loss:.2f}"] for key, loss in made.losses.items()]
+    page = Page(
+        f"A band-pass filter for {wanted.start:g} to {wanted.stop:g} GHz",
+        layout_view(design.layout),
+        "The filter as it is written in filter.toml.",
+        f"The return loss is {workshop.trust(design)}.",
+        design.warnings,
+        Section("The design", rows=workshop.describe_design(design)),
+        sections=[
+            Section("Response", figures=[drawn(x, design, folder / "figures") for x in _PLOTS]),
+            Section("Dimensions", "z is each part's middle, from port 1.", table=[header, *rows]),
+            Section(
+                "What each dimension's error costs",
+                table=[["dimension", f"dB of return loss, at ±{made.tolerance:g} mm"], *costs],
+                folded=True,
+            ),
+            Section("Method", _METHOD, folded=True),
+        ],
+    )
+    (folder / "report.html").write_bytes(page.html())
