@@ -62,10 +62,18 @@ def other_solvers(targets: common.Targets) -> None:
         what = f"{kind}: openEMS's distance ({error:.1e}) over the stated errors"
         targets.at_most(what, error / (found.error + own.error).max(), 1)
         layout = common.changed(design.layout, "band", start=9.9, stop=10.1)
-        peer = {"solve": peers.solids, "levels": 3, "maxh": 6}
+        layout = common.changed(layout, "guide", b=2.0)  # nothing varies with y
+        peer = {"solve": peers.solids, "levels": 4, "maxh": 6}
         if kind == "posts":
-            peer = {"solve": peers.posts, "flatten": True}
-        rough, fine = (peers.remembered(layout=layout, order=n, **peer) for n in (4, 5))
+            peer = {
+                "solve": peers.posts,
+                "flatten": True,
+                "maxh": 3,
+                "h_post": 0.8,
+                "levels": 0,
+                "gap": 14,
+            }
+        rough, fine = (peers.remembered(layout=layout, order=n, **peer) for n in (3, 4))
         modal = wavepost.simulate_layout(
             common.changed(layout, "solver", engine="modal", tolerance=1e-4)
         )

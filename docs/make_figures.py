@@ -1,50 +1,74 @@
 """Draws the manual's pictures again:  .venv/bin/python docs/make_figures.py"""
 
+import shutil
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from matplotlib.axes import Axes
+import numpy as np
+import skrf
 from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
 
 import wavepost
 from wavepost.results import figures
+from wavepost.results.figures import filters
+
+HERE = Path(__file__).parent
+EXAMPLES = HERE.parent / "examples"
 
 
 def side_by_side(name: str, record: object, *plots: Callable[..., None]) -> None:
     figure = Figure((5.2 * len(plots), 3.5), layout="constrained")
     for plot, ax in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0], strict=True):
         plot(record, ax)
-    figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=90)
+    figure.savefig(HERE / f"{name}.png", dpi=90)
 
 
-def pass_band(layouts: dict[str, wavepost.Layout], ax: Axes) -> None:
-    for label, layout in layouts.items():
-        network = wavepost.simulate_layout(layout).network
-        ax.plot(network.f / 1e9, network.s_db[:, 1, 0], label=label)
-    ax.set(xlim=(9.9, 10.1), ylim=(-4, 0.2), xlabel="Frequency (GHz)", ylabel="|S21| (dB)")
-    ax.locator_params(axis="x", nbins=4)
-    ax.grid(color="#DDDDDD", linewidth=0.5)
-    ax.legend(loc="lower center", frameon=False)
+def first_screen(results: wavepost.Results) -> None:
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        wavepost.save_report(results, folder)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1200, "height": 570})
+        page.goto(Path(folder, "report.html").as_uri())
+        page.wait_for_selector("body[data-drawn]")
+        page.screenshot(path=HERE / "report.png")
+
+
+def measured(run: wavepost.Results) -> None:
+    rng = np.random.default_rng(0)
+
+    def noisy(network: skrf.Network) -> skrf.Network:
+        s = network.s + rng.normal(0, 2e-3, (*network.s.shape, 2)) @ [1, 1j]
+        return skrf.Network(frequency=network.frequency, s=s, z0=network.z0)
+
+    lines = [(20, noisy(run.networks["line_long"])), (12, noisy(run.networks["line_short"]))]
+    pair = wavepost.deembed_files(lines, noisy(run.networks["full"]))
+    side_by_side("measured", pair, figures.defect_magnitude, figures.phase_constant)
+    fit = wavepost.fit_post(pair.networks["defect_corrected"], "radius")
+    side_by_side("fit", fit, figures.fit_magnitude)
+    holder = noisy(wavepost.simulate_layout(EXAMPLES / "holder.toml").network)
+    slab = wavepost.deembed_files(lines, holder, EXAMPLES / "slab.toml", single=(20, 20))
+    side_by_side("material", slab, figures.permittivity, figures.loss_tangent)
 
 
 def main() -> None:
     run = wavepost.run_study(wavepost.Study(), fields=11.64)
+    first_screen(run)
     side_by_side("default_study", run, figures.field, figures.cascade_magnitude)
-    side_by_side("regenerate", run, figures.top_view, figures.defect_magnitude)
     plots = figures.cascade_difference, figures.cascade_modes, figures.defect_difference
     side_by_side("compare", run, *plots)
-    examples = Path(__file__).parents[1] / "examples"
-    files = {"perfect metal": "filter.toml", "brass": "brass_filter.toml"}
-    layouts = {label: wavepost.load_layout(examples / name) for label, name in files.items()}
-    side_by_side("brass", layouts, pass_band)
-    grid = {"post.radius": "1.5:2.5:3", "post.height": "3,4,10.56"}
+    measured(run)
+    grid = {"post.radius": "1.5:2.5:3", "post.height": "3,10.56"}
     side_by_side(
         "sweep",
         wavepost.sweep_study(wavepost.Study(), grid),
-        partial(figures.sweep_curves, key="post.height"),
+        partial(figures.sweep_curves, key="post.radius"),
         partial(figures.sweep_map, column="post_s21_db", x="post.radius", y="post.height"),
     )
+    design = wavepost.design_filter("9.9:10.1", 3, 20, settings={"guide.conductivity": "brass"})
+    side_by_side("design", design, filters.response, filters.insertion_loss)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The documented examples run, and the links lead somewhere."""
 
+import json
+import os
 import re
 import shlex
 import subprocess
@@ -44,6 +46,21 @@ def test_the_python_page(tmp_path, monkeypatch):
     for code in blocks("docs/python.md", "python"):
         exec(code, {})
     assert (tmp_path / "cascade.pdf").stat().st_size
+
+
+def test_the_notebook(tmp_path):
+    cells = json.loads((ROOT / "examples/tour.ipynb").read_text())["cells"]
+    code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    code.append(
+        "print(round(fit.values['radius_mm'], 1), round(sample.material.permittivity.mean(), 2))"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", "\n".join(code)],
+        cwd=tmp_path,
+        text=True,
+        env=os.environ | {"MPLBACKEND": "agg"},
+    )
+    assert printed.endswith("1.5 2.55\n")
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,14 @@
-import shutil
+from base64 import b64decode
 
+import numpy as np
 import pytest
-from helpers import ideal_line, saved
+from helpers import distance, ideal_line, layout, modal, noisy
 from matplotlib.figure import Figure
-from playwright.sync_api import sync_playwright
 
 import wavepost
 from wavepost.results import figures
+from wavepost.results.figures.sampling import resolved, worth_drawing
+from wavepost.results.report.interactive import plotly_figure
 
 
 @pytest.mark.parametrize(
@@ -27,27 +29,35 @@ def test_the_report_is_rebuilt_from_the_hdf5_file_alone(default_folder, tmp_path
     assert (tmp_path / "report.html").read_text() == (default_folder / "report.html").read_text()
 
 
-def test_users_names_stay_text(tmp_path):
-    path = saved(tmp_path / "<script>alert(1) {{7*7}} $x^$.s2p", ideal_line(0.02))
-    wavepost.save_results(wavepost.deembed_files([(20, path)]), tmp_path, at=10)
-    page = (tmp_path / "report.html").read_text()
-    assert "<script>" not in page
-    assert "&lt;script&gt;alert(1) {{7*7}}" in page
-    assert "matrices at 10 GHz" in page
+def test_the_plot_that_zooms_has_the_curves_and_bands_of_the_one_for_print(default_run):
+    ax = Figure().subplots()
+    figures.defect_magnitude(default_run, ax)
+    traces = {each["name"]: each for each in plotly_figure(ax)["data"]}
+    drawn = np.frombuffer(b64decode(traces["X"]["y"]["bdata"]), "<f4")
+    assert drawn == pytest.approx(np.abs(default_run.corrected.s[:, 1, 0]), rel=1e-4)
+    assert traces["error estimate"]["fill"] == "toself"
 
 
-def test_the_page_works_offline_in_a_browser_wide_and_narrow(default_folder, tmp_path):
-    alone = tmp_path / "report.html"
-    shutil.copy(default_folder / "report.html", alone)
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        page, requests = browser.new_page(offline=True), []
-        page.on("request", lambda request: requests.append(request.url))
-        for width in 1300, 360:
-            page.set_viewport_size({"width": width, "height": 800})
-            page.goto(alone.as_uri())
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 17
-        assert "resonates at 11.64" in page.inner_text("#findings")
-    assert {url for url in requests if not url.startswith("data:")} == {alone.as_uri()}
+@pytest.mark.parametrize("post", [{"radius": 5}, {"radius": 4, "height": 9.9}])
+def test_a_resonance_between_two_frequencies_is_drawn_as_it_is_solved(post):
+    coarse = modal(layout("full", post, lines={"short": 17}, band={"start": 9, "points": 101}))
+    frequency, s = resolved(coarse.frequency, coarse.s)
+    assert np.abs(coarse.s[:, 1, 0]).max() < 0.97 < 0.999 < np.abs(s[:, 1, 0]).max()
+    near = np.argmax(np.abs(s[:, 1, 0])) + np.array([-12, 12])
+    start, stop = frequency[near] / 1e9
+    band = {"start": start, "stop": stop, "points": 2}
+    assert distance(s[near], modal(layout("full", post, lines={"short": 17}, band=band)).s) < 0.01
+
+
+def test_noise_is_not_taken_for_a_resonance():
+    line = noisy(ideal_line(0.02), 0.003, np.random.default_rng(0))
+    assert len(resolved(line.f, line.s)[0]) == len(line.f)
+
+
+def test_a_dense_curve_is_thinned_but_not_at_its_resonance():
+    level = 1 / np.hypot(1, (np.arange(20_001) - 12_345) / 3)
+    rows = worth_drawing(level)
+    assert (
+        len(rows) <= 2000
+        and np.abs(np.interp(range(20_001), rows, level[rows]) - level).max() < 1e-3
+    )

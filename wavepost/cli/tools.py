@@ -36,7 +36,7 @@ def export(
     """Write a structure as a 3-D view to check it, or as CSXCAD XML.
 
     \b
-    Example: wavepost export examples/wedge.toml -o view.html
+    Example: wavepost export --set post.height=5 -o view.html
     For AppCSXCAD or your own openEMS script: wavepost export --structure post -o post.xml
     """
     from wavepost.reading.studies import load_either

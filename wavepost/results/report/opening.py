@@ -21,7 +21,7 @@ def trust(record: Results | Sweep) -> str:
             return "No point was solved."
         checked = np.nansum(record.headline.get("refereed", 0)) == solved
         error = np.nanmax(record.headline["error_estimate"])
-        return f"At every solved point, S is {phrases.within(error, checked)}."
+        return f"At every solved point, S is within {error:.2g}, {phrases.how_checked(checked)}."
     if record.command == "run":
         return f"{phrases.simulated_trust(record.summary)}; {phrases.defect_trust(record.summary)}."
     return f"With 95 % confidence, {phrases.uncertainty(record.summary)}."
@@ -35,13 +35,13 @@ def findings(record: Results | Sweep) -> Iterator[str]:
         return
     summary = record.summary
     for _, text in phrases.material_rows(summary)[:1]:
-        yield f"The slab has a {text}."
+        yield f"The slab has {text}."
     if "resonance" in summary and summary["resonance"]["frequency_ghz"]:
         yield f"The pair resonates at {phrases.resonance(summary['resonance'])}."
     if "alpha_theory_np_per_m" in summary["line"]:
         yield f"The guide has {phrases.attenuation(summary)}."
     if record.command == "run":
-        yield f"As a cascade of its parts, {phrases.cascade(summary)}."
+        yield f"{phrases.cascade(summary).capitalize()}."
     else:
         yield from _measured(summary)
     if summary["flagged"] and not record.corrected:

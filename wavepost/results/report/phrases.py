@@ -36,16 +36,16 @@ def error_source(solution: Solution) -> str:
     return OWN_ESTIMATE if solution.own_error is None else REFEREED
 
 
-def within(error: float, is_checked: bool) -> str:
-    source = "checked against a second solver" if is_checked else "by the solver's own estimate"
-    return f"within {error:.2g}, {source}"
+def how_checked(is_refereed: bool) -> str:
+    return "checked against a second solver" if is_refereed else "by the solver's own estimate"
 
 
 def simulated_trust(summary: schema.Summary) -> str:
     error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
-    text = f"S is {within(error, 'full' in summary.get('refereed', []))}"
-    verdict = "meets" if error <= tolerance else "misses"
-    return f"{text}, which {verdict} the tolerance of {tolerance:g}"
+    asked = f"{tolerance:g} was asked" + ", and is missed" * (error > tolerance)
+    return (
+        f"S is within {error:.2g} ({asked}), {how_checked('full' in summary.get('refereed', []))}"
+    )
 
 
 def defect_trust(summary: schema.Summary) -> str:
@@ -61,11 +61,11 @@ def defect_trust(summary: schema.Summary) -> str:
 
 def cascade(summary: schema.Summary) -> str:
     compared = summary["comparisons"]
-    text = f"the plain product misses the whole by {compared['predicted_vs_full']['largest']:.2g}"
+    text = f"the plain cascade misses the whole by {compared['predicted_vs_full']['largest']:.2g}"
     if "multimode" not in summary:
         return text
     left = compared["multimode_vs_full"]["largest"]
-    return f"{text}; with the defects' computed coupling, by {left:.2g}"
+    return f"{text}; with computed coupling, by {left:.2g}"
 
 
 def line_rows(results: Results, row: int) -> list[Row]:

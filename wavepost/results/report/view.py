@@ -91,7 +91,7 @@ def _scene(guide: Guide, length: float) -> Json:
     scene: Json = {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", (2 * sizes / np.linalg.norm(sizes)).tolist(), strict=True)),
-        "camera": {"eye": {"x": -1.25, "y": -1.35, "z": 0.85}, "center": {"x": -0.08, "z": -0.15}},
+        "camera": {"eye": {"x": -1.3, "y": -1.5, "z": 0.9}, "center": {"x": -0.08, "z": -0.15}},
     }
     for theirs, ours, ends in zip("xyz", "zxy", ranges.tolist(), strict=True):
         look = {"showspikes": False, "nticks": 6 if ours == "z" else 4, "zeroline": False}

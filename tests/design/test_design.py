@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from helpers import cli, distance, modal
+
+import wavepost
+from wavepost import InputError
+from wavepost.design import exchange
+
+
+def return_loss(layout, start, stop, tolerance=2e-5, points=201):
+    band = wavepost.Band(start=start, stop=stop, points=points)
+    s = modal(layout.model_copy(update={"band": band}), tolerance).s
+    return -20 * np.log10(np.abs(s[:, 0, 0]).max())
+
+
+@pytest.mark.parametrize(
+    ("edges", "order", "asked", "coupling", "settings"),
+    [
+        ((9.9, 10.1), 5, 20, "posts", {}),
+        ((9.6, 10.4), 9, 25, "irises", {}),
+        ((2.9, 3.14), 2, 15, "posts", {"guide.standard": "WR-284"}),
+        (
+            (93.76, 94.24),
+            4,
+            20,
+            "irises",
+            {"guide.standard": "WR-10", "guide.conductivity": "gold"},
+        ),
+        ((14.8, 15.2), 3, 22, "rods", {"guide.standard": "WR-62", "post.radius": 1.7}),
+    ],
+)
+def test_the_layout_as_it_is_written_has_the_return_loss(
+    tmp_path, edges, order, asked, coupling, settings
+):
+    design = wavepost.design_filter(edges, order, asked, coupling=coupling, settings=settings)
+    wavepost.save_design(design, tmp_path, report=False)
+    layout = wavepost.load_layout(tmp_path / "filter.toml")
+    assert len(layout.posts + layout.shapes) == order + 1
+    assert return_loss(layout, *edges) == pytest.approx(asked, abs=0.1)
+    assert design.return_loss == pytest.approx(asked, abs=0.1)
+    assert distance(wavepost.read_touchstone(tmp_path / "filter.s2p").s, modal(layout).s) < 1e-3
+    table = np.genfromtxt(tmp_path / "dimensions.csv", delimiter=",", names=True)
+    assert table["z_mm"].tolist() == [each.z for each in layout.posts + layout.shapes]
+    assert (design.insertion_loss[0] > 0.5) == ("guide.conductivity" in settings)
+
+
+def test_the_ripple_is_equal_and_openems_agrees(backend):
+    design = wavepost.design_filter("9.9GHz:10100MHz", 3, 20, coupling="irises")
+    level = 20 * np.log10(np.abs(design.solution.s[100:201, 0, 0]))
+    peaks = level[1:-1][(level[1:-1] > level[:-2]) & (level[1:-1] > level[2:])]
+    assert np.r_[level[0], peaks, level[-1]] == pytest.approx([-20] * 4, abs=0.1)
+    check = wavepost.simulate_layout(design.layout)
+    assert "openEMS" in check.solver and distance(check.s, design.solution.s) < 0.01
+
+
+def test_the_share_of_good_parts_is_that_of_parts_that_are_solved_one_by_one():
+    design = wavepost.design_filter((9.9, 10.1), 3, 20, machining=0.02)
+    rng, layout, passed = np.random.default_rng(1), design.layout, []
+    for _ in range(150):
+        posts = [
+            post.model_copy(update={"z": post.z + dz, "radius": post.radius + dr})
+            for post, (dz, dr) in zip(layout.posts, rng.uniform(-0.02, 0.02, (4, 2)), strict=True)
+        ]
+        built = layout.model_copy(update={"posts": tuple(posts)})
+        passed.append(return_loss(built, 9.9, 10.1, 1e-3, 21) >= 17)
+    assert 0.1 < design.machining.share < 0.9
+    assert design.machining.share == pytest.approx(np.mean(passed), abs=0.1)
+    assert design.machining.most_critical == "posts.1.radius"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "words"),
+    [
+        (("8:12", 2, 30), {}, "too wide for these posts"),
+        (("9.9:10.1", 5, 20), {"coupling": "rods"}, r"too narrow .* post\.radius = 3\.0"),
+        (("14:15", 3, 20), {}, "single-mode band, 6.557 to 13.11 GHz"),
+        (("10.1:9.9", 3, 20), {}, "lower edge first"),
+        (("10", 3, 20), {}, "two edges"),
+        (("9.9:10.1", 2.5, 20), {}, "whole number"),
+        (("9.9:10.1", 3, -20), {}, "from 3 to 50"),
+        (("9.9:10.1", 3, 20), {"thickness": 1}, "is for coupling='irises'"),
+        (("9.9:10.1", 3, 20), {"settings": {"post.height": 4}}, "post.height has no part"),
+    ],
+)
+def test_what_cannot_be_met_is_refused_with_the_cure(arguments, options, words):
+    with pytest.raises(InputError, match=words):
+        wavepost.design_filter(*arguments, **options)
+
+
+def test_a_design_that_does_not_settle_is_refused(monkeypatch):
+    monkeypatch.setattr(exchange, "STEPS", 1)
+    with pytest.raises(InputError, match="none is written"):
+        wavepost.design_filter("9.6:10.4", 5, 25)
+
+
+def test_the_command_names_its_flags_and_leaves_no_stale_report(tmp_path):
+    asked = "design", "--order", 2, "--return-loss", 20, "-o", tmp_path, "--pass"
+    assert "--with irises" in cli(*asked, "8:12", status=2)
+    assert not [*tmp_path.iterdir()]
+    wavepost.save_design(wavepost.design_filter("9.9:10.1", 2, 20), tmp_path)
+    assert "within ±0.02 mm" in cli(*asked, "9.8:10.1", "--machining", "20um", "--no-report")
+    assert not (tmp_path / "report.html").exists()
+    assert (tmp_path / "earlier/1/filter.toml").exists()
