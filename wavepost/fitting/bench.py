@@ -143,20 +143,34 @@ def weighed(
         point, sizes = allowed(point + step[:count]), sizes + step[count:]
         s = model(point, moves := sizes[:3])
 
-    gain = inverse[:count] @ slopes.T / variance
-    effects = gain @ columns * np.sqrt(np.maximum(1 / priors[count:], LEAST_RIPPLE))
-    spread = effects @ effects.T + variance * (gain @ gain.T + 1e-30 * np.eye(count))
-    # No datum moves a value that the data do not depend on.
-    spread += inverse[:count, :count] @ np.diag(priors[:count]) @ inverse[:count, :count]
-    parts = effects**2
-    shares = {name: parts[:, names == name].sum(axis=1) for name in dict.fromkeys(names.tolist())}
-    shares["noise"] = variance * (gain**2).sum(axis=1)
+    # A fit that found no ripple may lean on details that any ripple would spoil. One that expects
+    # ripple does not, so its spread, and the way from it, also bound the error.
+    wary = np.r_[priors[:count], np.minimum(priors[count:], 1 / LEAST_RIPPLE)]
+    other = np.linalg.inv(normal / variance + np.diag(wary))[:count]
+    way = other[:, count:] @ ((priors - wary)[count:] * sizes)
+    own, by_other = (_spread(x, slopes, wary, variance, names) for x in (inverse[:count], other))
+    spread, shares = by_other[0] + np.outer(way, way), by_other[1]
+    if (np.diag(spread) > np.diag(own[0])).any():
+        spread, shares = own
     is_kept = ~is_ripple[3:] & (np.abs(sizes[3:]) < EXTRAORDINARY)
     s = s + np.tensordot(sizes[3:] * is_kept, patterns[3:], axes=1)
     is_ordinary = np.abs(moves).max() < EXTRAORDINARY
     left = min(best.residual, residual(s), key=np.linalg.norm) if is_ordinary else best.residual
     notices = _notices(moves, np.sqrt(np.diag(inverse))[count:], guide, errors)
     return Weighed(Minimum(point, left, best.jacobian), s, spread, shares, notices)
+
+
+def _spread(
+    inverse: np.ndarray, slopes: np.ndarray, priors: np.ndarray, variance: float, names: np.ndarray
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """`Weighed`'s spread and shares. `inverse` has the values' rows of the normal matrix's."""
+    count, gain = len(inverse), inverse @ slopes.T / variance
+    effects = gain @ slopes[:, count:] / np.sqrt(priors[count:])
+    spread = effects @ effects.T + variance * (gain @ gain.T + 1e-30 * np.eye(count))
+    # No datum moves a value that the data do not depend on.
+    spread += inverse[:, :count] @ np.diag(priors[:count]) @ inverse[:, :count]
+    shares = {x: (effects[:, names == x] ** 2).sum(axis=1) for x in dict.fromkeys(names.tolist())}
+    return spread, shares | {"noise": variance * (gain**2).sum(axis=1)}
 
 
 def _patterns(

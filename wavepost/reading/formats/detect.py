@@ -16,7 +16,7 @@ MAX_BYTES = 64_000_000
 # The last number is compared with those of so many rows before it.
 COMPARED = 20
 # A comment in our own files, by which they need no word that they are exact.
-SIMULATED = "Simulated by wavepost, and no measurement."
+SIMULATED = "These data come from a simulation, and are no measurement."
 # As an option line, an analyser's comment, a CITI variable or a table's first column says it.
 _OTHER_SWEEP = re.compile(
     r"^\s*#\s*([mnuµ]?s|sec|dbm)\s+[syz]\s"

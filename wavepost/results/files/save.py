@@ -12,6 +12,7 @@ from wavepost.errors import InputError, SolverError, wrong_type
 from wavepost.fitting.result import PostFit
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
+from wavepost.reading.bench_errors import RIPPLE
 from wavepost.reading.formats.detect import SIMULATED
 from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files import tables
@@ -225,8 +226,9 @@ def _header(results: Results, name: str) -> list[str]:
         return [MULTIMODE_SOURCE]
     phase = summary["uncertainty"].get("phase_degrees") if "uncertainty" in summary else None
     planes = [f"drift: {phase:.3g} degrees (95 %), with the errors of the lines"] if phase else []
-    if results.command == "run":
-        planes = [SIMULATED]
+    budget = summary["uncertainty"].get("budget") if "uncertainty" in summary else None
+    if results.command == "run" or (budget and budget.keys().isdisjoint(RIPPLE)):
+        planes.append(SIMULATED)
     if name == "defect_corrected":
         bridged = tables.band_comments("bridged", summary["corrected"]["bridged"])
         return [correction(summary), *bridged, *planes]

@@ -55,5 +55,5 @@ def _measured(summary: Summary) -> Iterator[str]:
     yield f"Over the band, β is typically {off} from theory."
     if "corrected" in summary:
         yield phrases.correction(summary)
-    if budget := summary["uncertainty"].get("budget"):
-        yield f"The largest error is from {phrases.limit(next(iter(budget)))}."
+    if summary["uncertainty"].get("budget"):
+        yield f"The largest error is from {phrases.largest_error(summary)}."

@@ -24,6 +24,9 @@ from wavepost.spelling import argument
 
 Row = tuple[str, str]  # a heading and its text
 
+# A band that is so many times what the bench's errors make it is set by something else.
+DOUBT = 2.0
+
 MULTIMODE_SOURCE = (
     "The TE10 block and the lines are the simulated ones. Only the blocks that involve an "
     "evanescent mode come from the modal engine."
@@ -202,11 +205,24 @@ def bench_rows(summary: schema.Summary) -> list[Row]:
     if budget := summary["uncertainty"].get("budget"):
         what = "X" if "defect" in summary else "β"
         sizes = listed(dict([*budget.items()][:3]))
-        rows.append(("Limited by", f"{limit(next(iter(budget)))}. Of {what}'s band: {sizes}"))
+        rows.append(("Limited by", f"{largest_error(summary)}. Of {what}'s band: {sizes}"))
     if width := summary.get("width"):
         text = f"{width['width_mm']:.5g} ± {width['width_95_mm']:.2g} mm wide, by its β (95 %)"
         rows.append(("Guide", text))
     return rows
+
+
+def largest_error(summary: schema.Summary) -> str:
+    budget, band = summary["uncertainty"]["budget"], _defect_band(summary)
+    if band and band > DOUBT * np.linalg.norm([*budget.values()]):
+        return "a length that the data contradict, or a coupling that no model explains"
+    return limit(next(iter(budget)))
+
+
+def _defect_band(summary: schema.Summary) -> float | None:
+    if "corrected" in summary:
+        return summary["corrected"]["error"]["median"]
+    return summary["uncertainty"].get("defect")
 
 
 def limit(error: str) -> str:
@@ -259,9 +275,7 @@ def uncertainty(summary: schema.Summary) -> str:
     text = f"β is typically known to ±{beta:.2g} rad/m"
     if "calibration" not in summary:
         text += f" and Zc to ±{zc:.2g} Ω"
-    defect = (
-        summary["corrected"]["error"]["median"] if "corrected" in summary else bands.get("defect")
-    )
+    defect = _defect_band(summary)
     return text if defect is None else f"{text}, and X's S to ±{defect:.2g}"
 
 
