@@ -98,11 +98,18 @@ def random_case(seed: int) -> tuple[str, wavepost.Layout]:
     )
 
 
-def unrefereed(layout: wavepost.Layout, tolerance: float) -> wavepost.Solution:
+def unrefereed(
+    layout: wavepost.Layout, tolerance: float, budget: float = BUDGET
+) -> wavepost.Solution:
     """By openEMS alone, even where the modal engine could check it."""
-    solver = wavepost.Solver(tolerance=tolerance, max_seconds=BUDGET)
-    with Runner(jobs=1) as runner:
-        return runner["openems"].solve(scene_of(layout), solver, quiet, None)
+    solver = wavepost.Solver(tolerance=tolerance, max_seconds=budget)
+    try:
+        with Runner(jobs=1) as runner:
+            return runner["openems"].solve(scene_of(layout), solver, quiet, None)
+    except wavepost.InputError:  # too little for a first result
+        if budget > BUDGET:
+            raise
+        return unrefereed(layout, tolerance, 2 * BUDGET)
 
 
 def judged(seed: int) -> tuple[list[str], list[list[float]]]:
