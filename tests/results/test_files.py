@@ -54,7 +54,7 @@ def test_format_1_still_opens_and_draws(tmp_path, kind):
     assert post[0, 0, 0] == pytest.approx(-0.9858 + 0.1592j, abs=0.003)
     wavepost.save_results(record, tmp_path)
     assert_same(record, wavepost.load_results(tmp_path / "results.h5"))
-    assert "<img" in (tmp_path / "report.html").read_text()
+    assert "<figure>" in (tmp_path / "report.html").read_text() and [*tmp_path.glob("figures/*")]
 
 
 @pytest.mark.parametrize("kind", ["run", "deembed", "sweep"])
