@@ -46,6 +46,14 @@ def test_a_long_line_shows_the_guides_width():
     assert abs(width["width_mm"] - 22.9) < width["width_95_mm"] < 0.03
 
 
+def test_errors_that_the_data_do_not_show_cost_a_fit_no_accuracy():
+    true = wavepost.Layout(length=60, posts=[{"z": 22}, {"z": 38, "radius": 1.6}], band=bench.BAND)
+    data = noisy(modal(true).network, 3e-3, np.random.default_rng(0))
+    fit = wavepost.fit_layout(data, "posts.0.z,posts.1.z,posts.1.radius", true)
+    assert fit.values["posts.0.z_mm"] == pytest.approx(22, abs=0.003)
+    assert fit.sigmas["posts.0.z_mm"] > 0.01  # the ports' own places are not known so well
+
+
 def test_a_fit_does_not_blame_the_post_for_the_guide():
     def drawing(**guide):
         return wavepost.Layout(length=44, posts=[{"z": 22}], guide=guide, band=bench.BAND)

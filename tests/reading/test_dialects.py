@@ -120,3 +120,10 @@ def test_the_standard_guides_are_scikit_rfs(name):
     band = wavepost.Layout(length=1, guide={"standard": standard}).band
     assert (ours.a, ours.b) == pytest.approx((theirs.a * 1e3, theirs.b * 1e3), rel=1e-3)
     assert (band.start, band.stop) == pytest.approx(theirs.frequency.f[[0, -1]] / 1e9, abs=0.5)
+
+
+def test_a_bad_first_row_of_complex_cells_is_not_taken_for_units(tmp_path):
+    rows = [f"{first},0.1-0.2i,0.5+0.2i,0.5+0.2i,0.1-0.2i" for first in ("NaN", 9, 10)]
+    (path := tmp_path / "s.csv").write_text("\n".join(["f (GHz),S11,S21,S12,S22", *rows]))
+    with pytest.raises(wavepost.InputError, match="line 2"):
+        wavepost.read_touchstone(path)

@@ -33,9 +33,8 @@ COHERENT = 1.5
 # ones may lose this share more or less.
 WORST_WALLS = 1e7
 ROUGHNESS = 0.5
-# Each term's size is taken from the data. But the part that looks like a change in the values does
-# not show, so the deviations hold at least this share of its stated variance.
-LEAST_RIPPLE = 0.6
+# Each term's size is taken from the data, down to this share of its stated variance. But the part
+# that looks like a change in the values does not show, so the deviations hold all that is stated.
 FAINT = 1e-4
 ROUNDS = 3
 # Of the differences, in deviations.
@@ -145,13 +144,18 @@ def weighed(
 
     # A fit that found no ripple may lean on details that any ripple would spoil. One that expects
     # ripple does not, so its spread, and the way from it, also bound the error.
-    wary = np.r_[priors[:count], np.minimum(priors[count:], 1 / LEAST_RIPPLE)]
+    wary = np.r_[priors[:count], np.minimum(priors[count:], 1)]
     other = np.linalg.inv(normal / variance + np.diag(wary))[:count]
     way = other[:, count:] @ ((priors - wary)[count:] * sizes)
     own, by_other = (_spread(x, slopes, wary, variance, names) for x in (inverse[:count], other))
     spread, shares = by_other[0] + np.outer(way, way), by_other[1]
     if (np.diag(spread) > np.diag(own[0])).any():
         spread, shares = own
+    # Errors that explain no more than noise would are not shown, and fitting them only adds noise.
+    gained = (np.sum(best.residual**2) - np.sum((here + slopes @ step) ** 2)) / variance
+    if gained < seen.sum() + SHOWN * np.sqrt(2 * seen.sum()):
+        spread = spread + np.outer(point - best.point, point - best.point)
+        return Weighed(best, model(best.point, np.zeros(3)), spread, shares, [])
     is_kept = ~is_ripple[3:] & (np.abs(sizes[3:]) < EXTRAORDINARY)
     s = s + np.tensordot(sizes[3:] * is_kept, patterns[3:], axes=1)
     is_ordinary = np.abs(moves).max() < EXTRAORDINARY
@@ -184,10 +188,11 @@ def _patterns(
     )
     curves = COHERENT * np.vstack([echoes, 1j * echoes])[..., None, None] / np.sqrt(2 * len(ECHOES))
     directivity, source, load, tracking = errors.deviations
+    tilt = (frequency / frequency.mean() - 1)[:, None, None]  # a cable's drift grows with f
     terms = [("tracking", tracking * s * (1 - np.eye(2)))]
     for port in np.eye(2):
         turn = -1j * s * (port + port[:, None]) / REAL_95
-        found += [("drift", turn * errors.drift / np.sqrt(2))]
+        found += [("drift", turn * errors.drift / np.sqrt(2) * each) for each in (1, tilt)]
         found += [("length", turn * errors.length * beta[:, None, None])]
         own = np.diag(port)
         terms += [("directivity", directivity * own + 0 * s), ("tracking", tracking * own * s)]

@@ -8,7 +8,7 @@ In a guide whose own γ is known, a slab of the permittivity ε and the length d
 The data are S21 and √(S11 S22), neither of which depends on where the slab sits. Both carry the
 factor e^(−γ g) if the planes leave a length g of empty guide beside it. With μ = 1, two complex
 numbers then give one, ε, by least squares, so nothing diverges where the slab is half a wave thick.
-What is left over gives g, d and a drift in phase, which are the same at every frequency.
+What is left over gives g, d and the drift in phase, which all frequencies share.
 """
 
 from dataclasses import dataclass, field
@@ -68,24 +68,27 @@ def material_of(
     """
     k, eps = wavenumber(frequency), np.full(len(frequency), complex(guess))
     data = np.array([np.sqrt(s[:, 0, 0] * s[:, 1, 1]), (s[:, 1, 0] + s[:, 0, 1]) / 2])
-    moves = np.zeros(3)  # in their spreads
+    # The phase may also tilt, since a cable's drift grows with frequency.
+    scales, tilt = np.array([*spreads, spreads[2]]), frequency / frequency.mean() - 1
+    moves = np.zeros(4)  # in those scales
 
     def model(eps: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        air, longer, phase = moves * spreads
-        return slab_s(gamma, k, eps, length + longer) * np.exp(1j * phase - gamma * air) / noise
+        air, longer, phase, slope = moves * scales
+        turn = np.exp(1j * (phase + slope * tilt) - gamma * air)
+        return slab_s(gamma, k, eps, length + longer) * turn / noise
 
     for step in range(STEPS):
         here = model(eps, moves)
         data[0] *= np.where((data[0] * here[0].conj()).real < 0, -1, 1)
         by_eps = (model(eps + DELTA, moves) - here) / DELTA
-        slopes = [(model(eps, moves + DELTA * each) - here) / DELTA for each in np.eye(3)]
+        slopes = [(model(eps, moves + DELTA * each) - here) / DELTA for each in np.eye(4)]
         # Each of the residual and the slopes has a part that ε can take up, and the rest.
         vectors, size = np.array([data / noise - here, *slopes]), np.linalg.norm(by_eps, axis=0)
         taken = (vectors * by_eps.conj()).sum(axis=1) / size**2
         left, *others = (vectors[:, 0] * by_eps[1] - vectors[:, 1] * by_eps[0]) / size
         scatter = max(float(np.median(np.abs(left) ** 2)) / np.log(2), 1.0)
         weight = 2 / (scatter * _repeats(left))
-        covariance = np.linalg.inv(weight * np.inner(others, np.conj(others)).real + np.eye(3))
+        covariance = np.linalg.inv(weight * np.inner(others, np.conj(others)).real + np.eye(4))
         move = covariance @ (weight * (np.conj(others) @ left).real - moves) * (step > 1)
         change = taken[0] - move @ taken[1:]
         # No step turns the phase through the slab by so much as to reach another branch.
@@ -108,7 +111,7 @@ def material_of(
         ).sum(0)
         return REAL_95 * np.sqrt(variance)
 
-    loss, (air, longer, _) = -eps.imag / eps.real, moves * spreads
+    loss, (air, longer, *_) = -eps.imag / eps.real, moves * scales
     bands = band(np.ones(len(eps))), band((1j - loss) / eps.real)
     return Material(eps.real, loss, *bands, float(length + longer), float(air), scatter**0.5)
 

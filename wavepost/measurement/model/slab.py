@@ -48,19 +48,21 @@ def slab_material(result: Bounded) -> tuple[Material | None, list[str]]:
     slip, (stretch, turn) = found.errors.length / REAL_95, found.line_errors
     ripple = found.errors.ripple(s)[:, :, 0].T * [[0.5**0.5], [1]] * (not result.corrected)
     drift = np.hypot(found.errors.drift, turn * (bench.inside[0] + bench.inside[-1])) / REAL_95
-    beta, k = line.gamma.imag, wavenumber(line.frequency)
-    by_line = 2 * beta * np.hypot(stretch * beta, turn) / k**2  # what γ's own error does to ε
-    by_line = np.hypot(by_line, found.errors.air)
+    # γ at the edge of its own band, and what the structure's S would then be without its leads.
+    off = 1j * np.hypot(stretch * line.gamma.imag, turn * line.frequency / line.frequency.mean())
+    leads = (bench.inside[0] + bench.inside[-1]) * (not result.corrected)
+    moved = line.gamma + off, s * np.exp(off * leads)[:, None, None]
 
     def material(guess: Block, of_length: float) -> Material:
         of_planes = np.sqrt(2) * slip if bench.tolerance else PLANES * bench.width
         eps = (guess.permittivity or 1) * (1 - 1j * guess.loss_tangent)
-        data, spreads = (
-            (line.frequency, line.gamma, s, noise + LEAST_NOISE),
-            (of_planes, of_length, drift),
+        rms, spreads = noise + LEAST_NOISE, (of_planes, of_length, drift)
+        own, other = (
+            material_of(line.frequency, gamma, data, rms, eps, guess.length * MM, spreads, ripple)
+            for gamma, data in [(line.gamma, s), moved]
         )
-        found = material_of(*data, eps, guess.length * MM, spreads, ripple)
-        return replace(found, permittivity_95=np.hypot(found.permittivity_95, by_line))
+        by_line = np.hypot(other.permittivity - own.permittivity, found.errors.air)
+        return replace(own, permittivity_95=np.hypot(own.permittivity_95, by_line))
 
     if not stated:
         return material(slab, UNSTATED * bench.width), []

@@ -73,7 +73,7 @@ def find_header(lines: list[str]) -> Header | None:
             names = _names(line.lstrip("!#% \t"), separator)
             for position, (number, text) in enumerate(below[:2]):
                 cells = _cells(text, separator)
-                if len(cells) == len(names) > 1 and any(map(_NUMBER.fullmatch, cells)):
+                if len(cells) == len(names) > 1 and any(map(_is_value, cells)):
                     units = _cells(below[0][1], separator) if position else []
                     if any(map(_ENTRY.search, units)):
                         break  # this line is a title, and the next one the header
@@ -81,6 +81,10 @@ def find_header(lines: list[str]) -> Header | None:
                         names = [" ".join(each) for each in zip(names, units, strict=True)]
                     return Header(index + 1, names, separator, number + 1)
     return _unmatched_header(lines)
+
+
+def _is_value(cell: str) -> bool:
+    return bool(re.search(r"\d", cell) and _COMPLEX.fullmatch(cell))
 
 
 def _unmatched_header(lines: list[str]) -> Header | None:

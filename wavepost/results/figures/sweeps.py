@@ -95,7 +95,7 @@ def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
     ax.set_facecolor(style.PALE)
     image = ax.pcolormesh(*(np.arange(len(a) + 1) - 0.5 for a in axes), values.T, norm=norm)
     for axis, key, ticks in zip([ax.xaxis, ax.yaxis], [x, y], axes, strict=True):
-        shown = np.arange(0, len(ticks), 1 + (len(ticks) - 1) // 7)
+        shown = np.arange(0, len(ticks), 1 + (len(ticks) - 1) // 5)
         axis.set_ticks(shown)
         axis.set_major_formatter(partial(_value_at, ticks))
         axis.set_label_text(_label(key))

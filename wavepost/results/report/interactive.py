@@ -117,6 +117,7 @@ def _map(ax: Axes, cells: QuadMesh) -> Json:
         "colorbar": {
             "title": {"text": escape(cells.colorbar.ax.get_ylabel()), "side": "right"},
             "thickness": 12,
+            "exponentformat": "power",
         },
     }
 
