@@ -153,7 +153,8 @@ def weighed(
         spread, shares = own
     # Errors that explain no more than noise would are not shown, and fitting them only adds noise.
     gained = (np.sum(best.residual**2) - np.sum((here + slopes @ step) ** 2)) / variance
-    if gained < seen.sum() + SHOWN * np.sqrt(2 * seen.sum()):
+    by_noise = max(seen.sum(), 0)
+    if gained < by_noise + SHOWN * np.sqrt(2 * by_noise):
         spread = spread + np.outer(point - best.point, point - best.point)
         return Weighed(best, model(best.point, np.zeros(3)), spread, shares, [])
     is_kept = ~is_ripple[3:] & (np.abs(sizes[3:]) < EXTRAORDINARY)
@@ -167,7 +168,7 @@ def weighed(
 def _spread(
     inverse: np.ndarray, slopes: np.ndarray, priors: np.ndarray, variance: float, names: np.ndarray
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """`Weighed`'s spread and shares. `inverse` has the values' rows of the normal matrix's."""
+    """As in `Weighed`. `inverse` is the values' rows of the inverted normal matrix."""
     count, gain = len(inverse), inverse @ slopes.T / variance
     effects = gain @ slopes[:, count:] / np.sqrt(priors[count:])
     spread = effects @ effects.T + variance * (gain @ gain.T + 1e-30 * np.eye(count))

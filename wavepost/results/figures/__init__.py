@@ -7,8 +7,9 @@ Example:
 """
 
 from wavepost.results.figures.accuracy import convergence, error_estimate, fit_magnitude
+from wavepost.results.figures.line import attenuation, impedance, phase_constant
+from wavepost.results.figures.material import loss_tangent, permittivity
 from wavepost.results.figures.networks import (
-    attenuation,
     cascade_difference,
     cascade_magnitude,
     cascade_modes,
@@ -17,10 +18,6 @@ from wavepost.results.figures.networks import (
     defect_difference,
     defect_magnitude,
     defect_smith,
-    impedance,
-    loss_tangent,
-    permittivity,
-    phase_constant,
 )
 from wavepost.results.figures.structure import end_view, field, mesh, side_view, top_view
 from wavepost.results.figures.sweeps import sweep_curves, sweep_map, sweep_trend

@@ -1,4 +1,4 @@
-"""The line, the cascade and the defect, over frequency."""
+"""The cascade and the defect, over frequency."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,65 +8,13 @@ from matplotlib.axes import Axes
 
 from wavepost.deembed.networks import same_reference, tee_circuit
 from wavepost.errors import InputError
-from wavepost.geometry.metals import METALS
-from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
+from wavepost.geometry.units import GHZ, MM
 from wavepost.results.figures import style
 from wavepost.results.figures.sampling import resolved, worth_drawing
 from wavepost.results.records import Results, is_corrected, is_lopsided
-from wavepost.results.summary import theory
 from wavepost.simulate.solution import largest_entry
 
 Styles = dict[str, dict[str, Any]]
-
-
-@style.plot
-def attenuation(results: Results, ax: Axes) -> None:
-    """α against theory. For perfect walls, the axis reaches steel's α: zero looks like zero."""
-    line, guide = results.line, results.study.guide
-    _against_theory(results, ax, line.gamma.real, theory(line, guide)[0].real, "alpha")
-
-    def with_walls(conductivity: float) -> np.ndarray:
-        return theory(line, guide.model_copy(update={"conductivity": conductivity}))[0].real
-
-    walls = results.summary.get("walls")
-    if walls and (fitted := walls["conductivity_s_per_m"]):
-        label = f"walls of {fitted / 1e6:.3g} MS/m"
-        style.curve(
-            ax, line.frequency, with_walls(fitted), color=style.RED, linestyle="--", label=label
-        )
-    highest = np.median(with_walls(guide.real_metal or METALS["stainless steel"]))
-    ax.update_datalim([(0, 0), (0, highest)], updatex=False)
-    ax.autoscale_view()
-    scales = (lambda nepers: nepers * DB_PER_NEPER, lambda decibels: decibels / DB_PER_NEPER)
-    ax.secondary_yaxis("right", functions=scales).set_ylabel("α (dB/m)")
-    style.finish(ax, "α (Np/m)")
-
-
-@style.plot
-def phase_constant(results: Results, ax: Axes) -> None:
-    """β against theory."""
-    gamma, _ = theory(results.line, results.study.guide)
-    _against_theory(results, ax, results.line.gamma.imag, gamma.imag, "beta")
-    style.finish(ax, "β (rad/m)")
-
-
-@style.plot
-def impedance(results: Results, ax: Axes) -> None:
-    """Zc against the wave impedance."""
-    line = results.line
-    _against_theory(
-        results, ax, line.impedance.real, theory(results.line, results.study.guide)[1], "zc_real"
-    )
-    style.curve(
-        ax,
-        line.frequency,
-        line.impedance.imag,
-        color=style.RED,
-        linestyle="--",
-        label="imaginary part",
-    )
-    style.shade(ax, line.frequency, line.bridged, "interpolated")
-    style.finish(ax, "Zc (Ω)")
 
 
 @style.plot
@@ -199,28 +147,6 @@ def defect_circuit(results: Results, ax: Axes) -> None:
     )
 
 
-@style.plot
-def permittivity(results: Results, ax: Axes) -> None:
-    """Of a measured slab."""
-    material = style.required(results.material, "slab")
-    _with_band(results, ax, material.permittivity, material.permittivity_95)
-    style.finish(ax, "Relative permittivity")
-
-
-@style.plot
-def loss_tangent(results: Results, ax: Axes) -> None:
-    """Of a measured slab."""
-    material = style.required(results.material, "slab")
-    _with_band(results, ax, material.loss_tangent, material.loss_tangent_95)
-    style.finish(ax, "Loss tangent")
-
-
-def _with_band(results: Results, ax: Axes, values: np.ndarray, width: np.ndarray) -> None:
-    style.curve(ax, results.line.frequency, values, color=style.BLUE, label="from the data")
-    style.band(ax, results.line.frequency, values, width, color=style.BLUE, label="95 % band")
-    ax.set_ylim(*style.robust_limits(np.r_[values - 2 * width, values + 2 * width]))
-
-
 def _smith_grid(ax: Axes) -> None:
     """Circles of resistance and arcs of reactance. scikit-rf's chart would load pyplot."""
     turn, values = np.linspace(-np.pi / 2, np.pi / 2, 121), (0.2, 0.5, 1, 2, 5)
@@ -291,17 +217,6 @@ def _best(results: Results) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
         )
     width = results.solutions["full"].error * defect.gain
     return defect.s, width, {"color": style.BLUE, "label": "solver error"}
-
-
-def _against_theory(
-    results: Results, ax: Axes, values: np.ndarray, expected: np.ndarray, name: str
-) -> None:
-    frequency = results.line.frequency
-    style.curve(ax, frequency, expected, **style.REFERENCE, label="theory")
-    style.curve(ax, frequency, values, color=style.BLUE, label="from the lines")
-    if results.uncertainty:
-        width = getattr(results.uncertainty, name)
-        style.band(ax, frequency, values, width, color=style.BLUE, label="95 % band")
 
 
 def _entries(
