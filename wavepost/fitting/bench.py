@@ -156,7 +156,8 @@ def weighed(
     by_noise = max(seen.sum(), 0)
     if gained < by_noise + SHOWN * np.sqrt(2 * by_noise):
         spread = spread + np.outer(point - best.point, point - best.point)
-        return Weighed(best, model(best.point, np.zeros(3)), spread, shares, [])
+        plain = Minimum(best.point, best.residual, best.jacobian)
+        return Weighed(plain, model(best.point, np.zeros(3)), spread, shares, [])
     is_kept = ~is_ripple[3:] & (np.abs(sizes[3:]) < EXTRAORDINARY)
     s = s + np.tensordot(sizes[3:] * is_kept, patterns[3:], axes=1)
     is_ordinary = np.abs(moves).max() < EXTRAORDINARY
