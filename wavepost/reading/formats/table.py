@@ -216,7 +216,7 @@ def _body(
     for number, line in enumerate(lines[header.first_row - 1 :], header.first_row):
         cells = _cells(line, header.separator)
         is_remark = line.lstrip().startswith(("!", "#", "%")) and len(cells) != len(header.names)
-        if is_remark or not any(map(_NUMBER.fullmatch, cells)):
+        if is_remark or not any(map(_is_value, cells)):
             continue
         if len(cells) <= max(wanted) or len(cells) > len(header.names):
             cause = f"{len(cells)} cells where the header has {len(header.names)}; export it again"
