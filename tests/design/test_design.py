@@ -72,7 +72,7 @@ def test_the_share_of_good_parts_is_that_of_parts_that_are_solved_one_by_one():
     ("arguments", "options", "words"),
     [
         (("8:12", 2, 30), {}, "too wide for these posts"),
-        (("9.9:10.1", 5, 20), {"coupling": "rods"}, r"too narrow .* post\.radius = 3\.0"),
+        (("9.9:10.1", 5, 20), {"coupling": "rods"}, r"too narrow .* post\.radius = 3\.1"),
         (("14:15", 3, 20), {}, "single-mode band, 6.557 to 13.11 GHz"),
         (("10.1:9.9", 3, 20), {}, "lower edge first"),
         (("10", 3, 20), {}, "two edges"),

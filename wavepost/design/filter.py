@@ -20,6 +20,8 @@ from wavepost.simulate.solution import Solution
 CLOSE = 0.0025
 LEVELS = range(7)
 DECIMALS = range(3, 9)
+# A search that fails this near the weakest coupling, in widths of the guide, was stopped by it.
+AT_LIMIT = 0.02
 # Less than this share of the guide's width is hard to machine.
 FRAIL = 0.004
 
@@ -85,10 +87,10 @@ def _converged(wanted: Specification, unknowns: np.ndarray) -> tuple[np.ndarray,
             break
         if _meets(wanted, response_near(wanted, unknowns, level + 1)(unknowns)):
             return unknowns, level
-    weak, strong = wanted.size_limits
+    (weak, strong), near = wanted.size_limits, AT_LIMIT * wanted.study.guide.a
     if np.isclose(unknowns[: wanted.sizes], strong).any():
         raise too_wide(wanted)
-    if np.isclose(unknowns[: wanted.sizes], weak).any():
+    if np.isclose(unknowns[: wanted.sizes], weak, atol=near).any():
         raise too_narrow(wanted)
     cause = "the metal loses too much for this band, or " * bool(wanted.study.guide.real_metal)
     raise InputError(

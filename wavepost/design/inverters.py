@@ -22,7 +22,7 @@ from wavepost.spelling import argument, setting
 # Halvings of the range of sizes.
 BISECTIONS = 11
 # Rods that are too thin are advised to be so many times the least radius.
-THICKER = 1.03
+THICKER = 1.06
 
 
 def first_guess(wanted: Specification) -> np.ndarray:

@@ -215,7 +215,7 @@ def bench_rows(summary: schema.Summary) -> list[Row]:
 def largest_error(summary: schema.Summary) -> str:
     budget, band = summary["uncertainty"]["budget"], _defect_band(summary)
     if band and band > DOUBT * np.linalg.norm([*budget.values()]):
-        return "a length that the data contradict, or a coupling that no model explains"
+        return "what a warning or a notice names, or a coupling that no model explains"
     return limit(next(iter(budget)))
 
 
