@@ -59,10 +59,10 @@ def response_near(wanted: Specification, unknowns: np.ndarray, level: int) -> Re
 def equalised(wanted: Specification, unknowns: np.ndarray, level: int) -> tuple[np.ndarray, bool]:
     """The unknowns, and whether they settled. `level` is that of the modal engine's series."""
     response, n, a = response_near(wanted, unknowns, level), wanted.order, wanted.study.guide.a
-    s, ripple = response(unknowns), wanted.reflection / np.sqrt(1 - wanted.reflection**2)
+    s, ripple = response(unknowns), wanted.ripple
     # K has the sign of its highest power above the band.
     signs = np.sign(_characteristic(s).coef[n]) * (-1.0) ** np.arange(n, -1, -1)
-    at, slopes = -np.cos(np.linspace(0, np.pi, n + 1)), None
+    at, slopes = _nodes(n + 1), None
     for _ in range(STEPS):
         k = _characteristic(s)
         at = _extremes(k, signs, at)

@@ -36,8 +36,8 @@ def first_guess(wanted: Specification) -> np.ndarray:
 
 def inverters(wanted: Specification) -> np.ndarray:
     """K over the guide's impedance, for the first half of the obstacles and more."""
-    n, ripple = wanted.order, wanted.reflection / np.sqrt(1 - wanted.reflection**2)
-    eta, k = np.sinh(np.arcsinh(1 / ripple) / n), np.arange(1, n + 1)
+    n = wanted.order
+    eta, k = np.sinh(np.arcsinh(1 / wanted.ripple) / n), np.arange(1, n + 1)
     a = np.sin((2 * k - 1) * np.pi / (2 * n))
     products = 4 * a[:-1] * a[1:] / (eta**2 + np.sin(k[:-1] * np.pi / n) ** 2)  # gᵢgᵢ₊₁
     slope = np.pi / 2 * np.ptp(wanted.betas) / wanted.betas.mean()

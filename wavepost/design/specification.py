@@ -42,6 +42,11 @@ class Specification:
         return float(10 ** (-self.return_loss / 20))
 
     @property
+    def ripple(self) -> float:
+        """ε, the largest |S11/S21| in the pass band if there is no loss."""
+        return float(self.reflection / np.sqrt(1 - self.reflection**2))
+
+    @property
     def sizes(self) -> int:
         """How many of the unknowns are sizes."""
         return self.order // 2 + 1

@@ -111,6 +111,11 @@ def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
     ax.figure.colorbar(image, ax=ax, label=LABELS.get(column, column), extend=extend)
 
 
+def shown_columns(sweep: Sweep) -> list[str]:
+    """Those of `LABELS` that have a value at some point."""
+    return [name for name in LABELS if np.isfinite(sweep.headline.get(name, np.nan)).any()]
+
+
 def _holding_others(sweep: Sweep, ax: Axes, keys: Sequence[str]) -> Sweep:
     """Hold each other axis where most points were solved, near its middle, and say so."""
     if unknown := set(keys) - set(sweep.axes):

@@ -3,13 +3,11 @@
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from wavepost.geometry.study import lone_post
 from wavepost.geometry.units import GHZ
 from wavepost.results import figures
 from wavepost.results.figures.networks import defect_versions
-from wavepost.results.figures.sweeps import LABELS
+from wavepost.results.figures.sweeps import LABELS, shown_columns
 from wavepost.results.records import Results, Sweep, best_defect, is_lopsided, shown_row
 from wavepost.results.report import opening, phrases
 from wavepost.results.report.details import details, warnings_of
@@ -173,7 +171,7 @@ def _sweep_page(sweep: Sweep, folder: Path) -> Page:
 
 def _sweep_plots(sweep: Sweep) -> dict[str, list[Plot]]:
     keys = [key for key, values in sweep.axes.items() if len(values) > 1] or list(sweep.axes)[:1]
-    columns = [column for column in LABELS if np.isfinite(sweep.headline.get(column, np.nan)).any()]
+    columns = shown_columns(sweep)
     plots: dict[str, list[Plot]] = {"Maps": [], "Trends": [], "Transmission": []}
     second = keys[1] if len(keys) > 1 else None
     for column in columns if second else ():

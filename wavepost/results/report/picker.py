@@ -6,7 +6,7 @@ from wavepost.geometry.units import GHZ
 from wavepost.reading.settings import unit_of
 from wavepost.results.figures.sampling import MOST_POINTS, resolved, worth_drawing
 from wavepost.results.figures.style import BLUE, RED, decibels
-from wavepost.results.figures.sweeps import LABELS
+from wavepost.results.figures.sweeps import LABELS, shown_columns
 from wavepost.results.records import Sweep
 from wavepost.results.report.interactive import Json, packed
 
@@ -24,7 +24,7 @@ def picker(sweep: Sweep) -> Json:
     """`points` is in the order of sweep.csv. Each has its `figures`, and [x, y] for each curve."""
     most = int(np.clip(FREQUENCIES // sweep.status.size, FEWEST, MOST_POINTS))
     titles = {"xaxis": "Frequency (GHz)", "yaxis": "|S| (dB)"}
-    columns = [name for name in LABELS if np.isfinite(sweep.headline.get(name, np.nan)).any()]
+    columns = shown_columns(sweep)
     return {
         "keys": [
             {"name": key, "values": [f"{each:.6g} {unit_of(key)}" for each in values]}
