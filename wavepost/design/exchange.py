@@ -66,11 +66,13 @@ def equalised(wanted: Specification, unknowns: np.ndarray, level: int) -> tuple[
     for _ in range(STEPS):
         k = _characteristic(s)
         at = _extremes(k, signs, at)
-        if np.abs(k(at) * signs / ripple - 1).max() < 0.1:
-            ripple = np.abs(k(at)).mean() * wanted.reflection / worst_reflection(s)
+        if np.abs(k(at) * signs / ripple - 1).max() < SETTLED:
+            # Only now: scaled by an uneven ripple, ε would chase the steps and never rest.
+            excess = worst_reflection(s) / wanted.reflection
+            if abs(excess - 1) < SETTLED:
+                return unknowns, True
+            ripple = np.abs(k(at)).mean() / excess
         left = k(at) - signs * ripple
-        if np.abs(left).max() < SETTLED * ripple:
-            return unknowns, True
         if slopes is None or np.abs(left).max() > 0.1 * ripple:
             moved = (response(unknowns + each) for each in NUDGE * a * np.eye(n + 1))
             slopes = [(_characteristic(each) - k) / (NUDGE * a) for each in moved]
