@@ -9,11 +9,12 @@ import skrf
 from wavepost.deembed.abcd import two_port
 from wavepost.deembed.line.reference import Reference
 from wavepost.fitting import layout_search, linearised
-from wavepost.fitting.bench import Model, Weighed, modal_model, rough_model, weighed
+from wavepost.fitting.bench import Weighed, weighed
 from wavepost.fitting.data import Data, errors_for, known_parts, likeliest_data
 from wavepost.fitting.keys import checked_keys, needs_openems, undetermined
 from wavepost.fitting.layout_search import FITTED, rough_rms
 from wavepost.fitting.least_squares import Minimum, beyond, twins
+from wavepost.fitting.patterns import Model, modal_model, rough_model
 from wavepost.fitting.problem import Problem, with_band_of
 from wavepost.fitting.result import PostFit, largest_shares, unseen_losses, with_unit
 from wavepost.geometry.layout import Layout, placed_in, scene_of

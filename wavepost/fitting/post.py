@@ -12,11 +12,12 @@ from wavepost.deembed.abcd import two_port
 from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.smooth import block_means
 from wavepost.errors import InputError
-from wavepost.fitting.bench import modal_model, weighed
+from wavepost.fitting.bench import weighed
 from wavepost.fitting.data import Data, errors_for, likeliest_data
 from wavepost.fitting.family import Family, tidied
 from wavepost.fitting.family_search import Alone, Found, refine, search
 from wavepost.fitting.least_squares import UNEXPLAINED, deviations, twins
+from wavepost.fitting.patterns import modal_model
 from wavepost.fitting.result import PostFit, largest_shares, unseen_losses, with_unit
 from wavepost.geometry.guide import Band
 from wavepost.geometry.layout import Layout
