@@ -50,8 +50,8 @@ def specifications(targets: common.Targets) -> None:
         found = list(pool.map(miss, range(COUNT)))
     print(*(each for each in found if isinstance(each, str)), sep="\n")
     misses = [each for each in found if isinstance(each, float)]
-    what = f"return loss from that asked, worst of the {len(misses)} of {COUNT} designed, dB"
-    targets.at_most(what, max(misses), 0.1)
+    targets.at_most(f"specifications refused, of {COUNT}", COUNT - len(misses), 0)
+    targets.at_most("return loss from that asked, at worst, dB", max(misses), 0.1)
 
 
 def other_solvers(targets: common.Targets) -> None:

@@ -27,6 +27,16 @@ def return_loss(layout, start, stop, tolerance=2e-5, points=201):
             {"guide.standard": "WR-10", "guide.conductivity": "gold"},
         ),
         ((14.8, 15.2), 3, 22, "rods", {"guide.standard": "WR-62", "post.radius": 1.7}),
+        # Near the centre line, and with loss.
+        (
+            (93.6895, 95.0319),
+            3,
+            20,
+            "rods",
+            {"guide.standard": "WR-10", "post.radius": 0.344, "guide.conductivity": "silver"},
+        ),
+        # TE20 detunes these cavities by more than the band is wide.
+        ((12.3964, 12.4586), 9, 20, "rods", {"post.radius": 5.125}),
     ],
 )
 def test_the_layout_as_it_is_written_has_the_return_loss(
@@ -41,7 +51,7 @@ def test_the_layout_as_it_is_written_has_the_return_loss(
     assert distance(wavepost.read_touchstone(tmp_path / "filter.s2p").s, modal(layout).s) < 1e-3
     table = np.genfromtxt(tmp_path / "dimensions.csv", delimiter=",", names=True)
     assert table["z_mm"].tolist() == [each.z for each in layout.posts + layout.shapes]
-    assert (design.insertion_loss[0] > 0.5) == ("guide.conductivity" in settings)
+    assert (design.insertion_loss[0] > 0.3) == ("guide.conductivity" in settings)
 
 
 def test_the_ripple_is_equal_and_openems_agrees(backend):
@@ -68,12 +78,25 @@ def test_the_share_of_good_parts_is_that_of_parts_that_are_solved_one_by_one():
     assert design.machining.most_critical == "posts.1.radius"
 
 
+def test_irises_of_no_thickness_are_as_easy_to_make_as_thin_ones():
+    sheet, foil = (
+        wavepost.design_filter("9.9:10.1", 3, 20, coupling="irises", thickness=each).machining
+        for each in (0, 0.02)
+    )
+    assert 0.5 < foil.share <= sheet.share < foil.share + 0.2
+
+
 @pytest.mark.parametrize(
     ("arguments", "options", "words"),
     [
         (("8:12", 2, 30), {}, "too wide for these posts"),
         (("9.9:10.1", 5, 20), {"coupling": "rods"}, r"too narrow .* post\.radius = 3\.1"),
-        (("14:15", 3, 20), {}, "single-mode band, 6.557 to 13.11 GHz"),
+        (
+            ("2.5975:2.6105", 9, 10),
+            {"coupling": "rods", "settings": {"guide.standard": "WR-284", "post.radius": 14.1}},
+            "too wide for these rods.*thinner rods",
+        ),
+        (("30:31", 3, 20), {}, "single-mode band.* 6.557 and 13.11 GHz.*WR-28"),
         (("10.1:9.9", 3, 20), {}, "lower edge first"),
         (("10", 3, 20), {}, "two edges"),
         (("9.9:10.1", 2.5, 20), {}, "whole number"),

@@ -78,6 +78,8 @@ def equalised(wanted: Specification, unknowns: np.ndarray, level: int) -> tuple[
             slopes = [(_characteristic(each) - k) / (NUDGE * a) for each in moved]
         jacobian = np.transpose([each(at) for each in slopes])
         step = -np.linalg.lstsq(jacobian, left, rcond=None)[0]
+        if _is_stopped(wanted, unknowns, step):
+            break
         for share in min(1, STRIDE * a / np.abs(step).max()) * 0.5 ** np.arange(6):
             trial = _buildable(wanted, unknowns + share * step)
             s = response(trial)
@@ -106,6 +108,12 @@ def _extremes(k: Chebyshev, signs: np.ndarray, before: np.ndarray) -> np.ndarray
     turns = k.deriv().roots()
     at = np.r_[-1, np.sort(turns[np.isreal(turns) & (np.abs(turns) < 1)].real), 1]
     return at if len(at) == len(signs) and (k(at) * signs > 0).all() else before
+
+
+def _is_stopped(wanted: Specification, unknowns: np.ndarray, step: np.ndarray) -> bool:
+    """Whether a size that is at its limit would go beyond it."""
+    (least, most), sizes = sorted(wanted.size_limits), unknowns[: wanted.sizes]
+    return bool(np.where(step[: wanted.sizes] < 0, sizes == least, sizes == most).any())
 
 
 def _buildable(wanted: Specification, unknowns: np.ndarray) -> np.ndarray:

@@ -20,7 +20,8 @@ from wavepost.simulate.solution import Solution
 CLOSE = 0.0025
 LEVELS = range(7)
 DECIMALS = range(3, 9)
-# A search that fails this near the weakest coupling, in widths of the guide, was stopped by it.
+# A rod's coupling is flat about the centre line, so a search that needs less wanders there. One
+# that fails this near the weakest coupling, in widths of the guide, was stopped by it.
 AT_LIMIT = 0.02
 # Less than this share of the guide's width is hard to machine.
 FRAIL = 0.004
@@ -105,10 +106,10 @@ def _rounded(
 ) -> tuple[np.ndarray, np.ndarray]:
     """To as few decimals as will do; and their S at the nodes."""
     response = response_near(wanted, unknowns, level)
-    for decimals in DECIMALS:
-        if _meets(wanted, s := response(unknowns.round(decimals)), 2):
-            break
-    return unknowns.round(decimals), s
+    for rounded in (unknowns.round(decimals) for decimals in DECIMALS):
+        if _meets(wanted, s := response(rounded), 2):
+            return rounded, s
+    return unknowns, response(unknowns)
 
 
 def _meets(wanted: Specification, s: np.ndarray, times: float = 1) -> bool:

@@ -5,13 +5,16 @@ With g the values of the Chebyshev prototype, and w the pass band's share of the
     K₀₁ = √(πw / 2g₀g₁),    Kᵢ,ᵢ₊₁ = πw / 2√(gᵢgᵢ₊₁).
 
 An obstacle is such an inverter if |S21| = 2K / (1 + K²). A cavity resonates when 2βL is the sum of
-the phases of its two obstacles' reflections, each taken at its middle.
+the phases of its two obstacles' reflections, each taken at its middle. Evanescent modes can detune
+it by more than a narrow band is wide, so each cavity is then tuned as a pair of obstacles.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from wavepost.design.exchange import NUDGE
 from wavepost.design.specification import Specification
 from wavepost.errors import InputError
 from wavepost.geometry.layout import scene_of
@@ -21,6 +24,8 @@ from wavepost.spelling import argument, setting
 
 # Halvings of the range of sizes.
 BISECTIONS = 11
+# Steps that tune a cavity.
+TUNINGS = 3
 # Rods that are too thin are advised to be so many times the least radius.
 THICKER = 1.06
 
@@ -28,10 +33,8 @@ THICKER = 1.06
 def first_guess(wanted: Specification) -> np.ndarray:
     """The unknowns of `Specification.layout`."""
     sizes = [_size_for(wanted, each) for each in inverters(wanted)[: wanted.sizes]]
-    phases = np.array([np.angle(_at_middle(wanted, size)[0, 0]) for size in sizes]) % (2 * np.pi)
-    phases = np.r_[phases, phases[-1]]  # an odd order's middle cavity has two alike
-    distances = (phases[:-1] + phases[1:])[: (wanted.order + 1) // 2] / (2 * wanted.betas.mean())
-    return np.r_[sizes, distances]
+    pairs = pairwise([*sizes, sizes[-1]])  # an odd order's middle cavity has two alike
+    return np.r_[sizes, [_tuned(wanted, *each) for each in pairs][: (wanted.order + 1) // 2]]
 
 
 def inverters(wanted: Specification) -> np.ndarray:
@@ -57,12 +60,24 @@ def _size_for(wanted: Specification, inverter: float) -> float:
     return (weak + strong) / 2
 
 
-def _at_middle(wanted: Specification, size: float) -> np.ndarray:
-    """One obstacle's S in the middle of the pass band, with both planes at its own middle."""
-    length, beta = wanted.length_of(size), wanted.betas.mean()
-    scene = scene_of(wanted.around([wanted.obstacle(size, length / 2)], length))
-    middle = np.array([(wanted.start + wanted.stop) / 2 * GHZ])
-    return fixed_series(scene, 0)(scene, middle)[0] * np.exp(1j * beta * length)
+def _tuned(wanted: Specification, *sizes: float) -> float:
+    """The distance at which two obstacles pass most: where 1/S21, nearly linear in it, is least."""
+    phases = np.angle([_at_middle(wanted, size)[0, 0] for size in sizes]) % (2 * np.pi)
+    distance, nudge = phases.sum() / (2 * wanted.betas.mean()), NUDGE * wanted.study.guide.a
+    for _ in range(TUNINGS):
+        here, beside = (
+            1 / _at_middle(wanted, *sizes, apart=distance + x)[1, 0] for x in (0, nudge)
+        )
+        distance -= nudge * (here / (beside - here)).real
+    return float(distance)
+
+
+def _at_middle(wanted: Specification, *sizes: float, apart: float = 0) -> np.ndarray:
+    """S in the middle of the pass band, between the middles of the first and the last obstacle."""
+    lead, middle = wanted.study.guide.a, np.array([(wanted.start + wanted.stop) / 2 * GHZ])
+    parts = [wanted.obstacle(size, lead + i * apart) for i, size in enumerate(sizes)]
+    scene = scene_of(wanted.around(parts, 2 * lead + apart))
+    return fixed_series(scene, 0)(scene, middle)[0] * np.exp(2j * wanted.betas.mean() * lead)
 
 
 def too_wide(wanted: Specification) -> InputError:

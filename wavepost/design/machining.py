@@ -46,7 +46,7 @@ def machining_of(
     def exact(layout: Layout) -> np.ndarray:
         return polynomials(solve(scene_of(layout), frequency))[:, ::THINNING]
 
-    drawn, moved = exact(layout), _each_moved(wanted, layout, nudge)
+    drawn, moved = exact(layout), _each_moved(wanted, layout, nudge, tolerance)
     slopes = np.array([exact(each) - drawn for each in moved.values()]) * tolerance / nudge
 
     def return_loss(errors: np.ndarray) -> np.ndarray:
@@ -65,10 +65,14 @@ def machining_of(
     return Machining(tolerance, accepted, float(share), float(with_width), costs)
 
 
-def _each_moved(wanted: Specification, layout: Layout, nudge: float) -> dict[str, Layout]:
+def _each_moved(
+    wanted: Specification, layout: Layout, nudge: float, tolerance: float
+) -> dict[str, Layout]:
     parts, moved = placed_in(layout), {}
+    # A sheet no thicker than the tolerance is bought as foil, and not machined to its thickness.
+    keys = [key for key in KINDS[wanted.kind] if key != "thickness" or wanted.thickness > tolerance]
     for name, part in parts.items():
-        for key in "z", *KINDS[wanted.kind]:
+        for key in "z", *keys:
             other = part.model_copy(update={key: getattr(part, key) + nudge})
             moved[f"{name}.{key}"] = wanted.around(
                 [*(parts | {name: other}).values()], layout.length

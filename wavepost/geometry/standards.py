@@ -1,6 +1,7 @@
 """The standard rectangular guides: EIA's WR sizes, their smaller kin, and IEEE 1785's WM sizes."""
 
 import re
+from math import sqrt
 
 from wavepost.geometry.units import tidy
 
@@ -80,3 +81,9 @@ def standard_size(name: object) -> tuple[dict[str, float], dict[str, float]]:
             "or WM-2540 to WM-86"
         )
     return {"a": tidy(a), "b": tidy(b)}, {"start": start, "stop": stop}
+
+
+def standard_for(frequency: float) -> str:
+    """The WR size whose recommended band is best centred on a frequency, in GHz."""
+    middles = {size: sqrt(start * stop) for size, (*_, start, stop) in _SIZES.items()}
+    return f"WR-{min(middles, key=lambda size: abs(middles[size] - frequency) / middles[size]):g}"

@@ -6,8 +6,9 @@ from dataclasses import replace
 from wavepost.design.filter import Design, designed
 from wavepost.design.specification import KINDS, Specification
 from wavepost.errors import InputError, wrong_type
-from wavepost.geometry.guide import Guide
+from wavepost.geometry.guide import CUTOFF_MARGIN, Guide
 from wavepost.geometry.layout import placed_in
+from wavepost.geometry.standards import standard_for
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import gigahertz, millimetres, number
 from wavepost.reading import arguments
@@ -76,12 +77,7 @@ def design_filter(
         study=study,
     )
     wanted = replace(wanted, study=_with_band(wanted, settings or {}))
-    try:
-        wanted.obstacle(sum(wanted.size_limits) / 2, 0).check(
-            study.guide, wanted.study.band, "iris"
-        )
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    _require_buildable(wanted)
     accepted = least - MARGIN if accept is None else accept
     return designed(
         wanted,
@@ -102,11 +98,11 @@ def _edges(passband: object, guide: Guide) -> tuple[float, float]:
             "lower edge first"
         )
     if not (guide.single_mode(start) and guide.single_mode(stop)):
-        low, high = guide.cutoffs
+        (low, high), suits = guide.cutoffs, standard_for((start + stop) / 2)
         raise InputError(
-            f"the pass band, {start:g} to {stop:g} GHz, is outside this guide's single-mode band, "
-            f"{low:.4g} to {high:.4g} GHz; choose a guide that suits it, as with "
-            f"{setting('guide.standard', 'WR-62')}"
+            f"the pass band, {start:g} to {stop:g} GHz, is outside this guide's single-mode band: "
+            f"it must keep {CUTOFF_MARGIN:.1%} inside the cutoffs, {low:.4g} and {high:.4g} GHz. "
+            f"Choose a guide that suits it, as with {setting('guide.standard', suits)}"
         )
     return start, stop
 
@@ -124,6 +120,14 @@ def _require_plain(
         )
     if thickness is not None and coupling != "irises":
         raise InputError(f"{argument('thickness')} is for {argument('coupling', 'irises')}")
+
+
+def _require_buildable(wanted: Specification) -> None:
+    obstacle, study = wanted.obstacle(sum(wanted.size_limits) / 2, 0), wanted.study
+    try:
+        obstacle.check(study.guide, study.band, "iris" if wanted.kind == "irises" else "post")
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _with_band(wanted: Specification, settings: Mapping[str, object]) -> Study:
