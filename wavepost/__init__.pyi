@@ -19,8 +19,8 @@ from .geometry.study import Study as Study
 from .reading.formats.detect import read_touchstone as read_touchstone
 from .reading.studies import load_layout as load_layout
 from .reading.studies import load_study as load_study
+from .results.files.design import save_design as save_design
 from .results.files.hdf5 import load_results as load_results
-from .results.files.save import save_design as save_design
 from .results.files.save import save_fit as save_fit
 from .results.files.save import save_report as save_report
 from .results.files.save import save_results as save_results

@@ -21,7 +21,8 @@ def test_each_plot_draws_on_an_axis_and_is_saved(default_run, default_folder, na
     assert ax.has_data()
     assert name == "defect_smith" or (ax.get_xlabel() and ax.get_ylabel())
     saved_as = {path.suffix for path in default_folder.glob(f"figures/{name}.*")}
-    assert saved_as == (set() if name == "end_view" else {".png", ".svg"})
+    is_for_others = name in ("end_view", "defect_versions")  # shapes, and measurements
+    assert saved_as == (set() if is_for_others else {".png", ".svg"})
 
 
 def test_the_report_is_rebuilt_from_the_hdf5_file_alone(default_folder, tmp_path):

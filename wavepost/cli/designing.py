@@ -38,8 +38,8 @@ def design(
     \b
     Example: wavepost design --pass 9.9:10.1 --order 5 --return-loss 20 -o filter
     """
+    from wavepost.results.files.design import publish_design
     from wavepost.results.files.folder import require_writable
-    from wavepost.results.files.save import publish_design
     from wavepost.results.report import workshop
 
     require_writable(output)

@@ -144,22 +144,20 @@ def fit(
     Example: wavepost fit out/defect_corrected.s2p --free radius
     With a layout: wavepost fit whole.s2p layout.toml --free posts.0.z,posts.0.radius
     """
-    from wavepost.reading.studies import is_layout, read_toml
+    from wavepost.reading.studies import load_either
     from wavepost.results.files.folder import require_writable
     from wavepost.results.files.save import publish_fit
     from wavepost.results.report.terminal import describe_fit
 
     if output:
         require_writable(output)
-    changes = opt.settings(settings)
+    given = load_either(source, opt.settings(settings), simulated=False)
+    options: dict[str, Any] = {"reference": reference, "bench": opt.bench(bench), "exact": exact}
     with progress_display() as progress:
-        options: dict[str, Any] = {"reference": reference, "exact": exact, "progress": progress}
-        if is_layout(read_toml(source) if source else changes):
-            layout = wavepost.load_layout(source, changes)
-            found = wavepost.fit_layout(data_file, free, layout, bench=opt.bench(bench), **options)
+        if isinstance(given, wavepost.Layout):
+            found = wavepost.fit_layout(data_file, free, given, progress=progress, **options)
         else:
-            study = wavepost.load_study(source, changes, simulated=False)
-            found = wavepost.fit_post(data_file, free, study, bench=opt.bench(bench), **options)
+            found = wavepost.fit_post(data_file, free, given, progress=progress, **options)
     written = []
     if output:
         moved = publish_fit(found, output, [data_file, source] if source else [data_file])

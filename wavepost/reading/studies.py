@@ -40,7 +40,7 @@ def load_study(
         >>> study = wavepost.load_study(settings={"post.radius": "1.5mm"})
     """
     data = {} if path is None else read_toml(path)
-    if is_layout(data):
+    if _is_layout(data):
         command = either(python="simulate_layout", command_line="`wavepost simulate`")
         raise InputError(f"{path} is a layout, not a study; solve it with {command}")
     settings = _as_settings(settings)
@@ -73,13 +73,14 @@ def load_layout(path: StrPath | None, settings: Mapping[str, object] | None = No
 
 
 def load_either(
-    path: StrPath | None, settings: Mapping[str, object] | None = None
+    path: StrPath | None, settings: Mapping[str, object] | None = None, *, simulated: bool = True
 ) -> Study | Layout:
-    load = load_layout if is_layout(read_toml(path) if path else settings or {}) else load_study
-    return load(path, settings)
+    if _is_layout(read_toml(path) if path else settings or {}):
+        return load_layout(path, settings)
+    return load_study(path, settings, simulated=simulated)
 
 
-def is_layout(data: Mapping[str, Any]) -> bool:
+def _is_layout(data: Mapping[str, Any]) -> bool:
     """Whether a file's tables are a layout's. One with a `length` is, unless it has a study's."""
     return "length" in data and not ("post" in data or "lines" in data)
 

@@ -18,6 +18,7 @@ from wavepost.results.figures.networks import (
     defect_difference,
     defect_magnitude,
     defect_smith,
+    defect_versions,
 )
 from wavepost.results.figures.structure import end_view, field, mesh, side_view, top_view
 from wavepost.results.figures.sweeps import sweep_curves, sweep_map, sweep_trend
@@ -33,6 +34,7 @@ __all__ = [
     "defect_difference",
     "defect_magnitude",
     "defect_smith",
+    "defect_versions",
     "end_view",
     "error_estimate",
     "field",

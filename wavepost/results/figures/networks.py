@@ -65,8 +65,9 @@ def defect_magnitude(results: Results, ax: Axes) -> None:
     _magnitudes(results, ax, _answer(results))
 
 
+@style.plot
 def defect_versions(results: Results, ax: Axes) -> None:
-    """The same with every version of X."""
+    """Every version of X, side by side."""
     _magnitudes(results, ax, _defects(results))
 
 

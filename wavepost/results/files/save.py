@@ -1,4 +1,4 @@
-"""The files that each command writes."""
+"""The files of a study, a measurement, a sweep, a solution and a fit."""
 
 import json
 import shutil
@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from wavepost.design.filter import Design
 from wavepost.errors import InputError, SolverError, wrong_type
 from wavepost.fitting.result import PostFit
 from wavepost.geometry.units import GHZ
@@ -19,7 +18,6 @@ from wavepost.results.files import tables
 from wavepost.results.files.folder import Moved, publishing, write_file
 from wavepost.results.files.hdf5 import write_hdf5
 from wavepost.results.records import Results, Sweep, best_defect, shown_frequency
-from wavepost.results.report import workshop
 from wavepost.results.report.phrases import MULTIMODE_SOURCE, correction, error_source
 from wavepost.simulate.solution import Solution, largest_entry
 from wavepost.version import __version__
@@ -127,7 +125,7 @@ def save_solution(solution: Solution, path: StrPath) -> list[Path]:
         >>> moved = wavepost.save_solution(post, "post.s2p")
     """
     instance("solution", solution, Solution, "a Solution, from simulate_layout")
-    return write_file(as_path("path", path), _touchstone(solution))
+    return write_file(as_path("path", path), as_touchstone(solution))
 
 
 def save_fit(fit: PostFit, folder: StrPath) -> list[Path]:
@@ -161,40 +159,7 @@ def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -
     return moved
 
 
-def save_design(design: Design, folder: StrPath, *, report: bool = True) -> list[Path]:
-    """Write filter.toml, its S as filter.s2p, dimensions.csv and the report.
-
-    Args:
-        design: from `design_filter`.
-        folder: made if need be.
-        report: False leaves out report.html and figures/.
-
-    Returns:
-        The new names of any of the user's own files that stood in the way.
-
-    Example:
-        >>> moved = wavepost.save_design(wavepost.design_filter("9.9:10.1", 3, 20), "filter")
-    """
-    return publish_design(design, folder, report).users
-
-
-def publish_design(design: Design, folder: StrPath, report: bool) -> Moved:
-    instance("design", design, Design, "a Design, from design_filter")
-    with publishing(as_path("folder", folder)) as (stage, moved):
-        notes = [f"Designed by wavepost {__version__}. Return loss: {workshop.trust(design)}."]
-        notes += [f"Warning: {warning}" for warning in design.warnings]
-        tables.write_layout(stage / "filter.toml", design.layout, notes)
-        (stage / "filter.s2p").write_bytes(_touchstone(design.solution))
-        rows = workshop.dimensions(design)
-        (stage / "dimensions.csv").write_text("".join(",".join(row) + "\n" for row in rows))
-        if report:
-            from wavepost.results.report.filter import write_filter_report  # loads matplotlib
-
-            write_filter_report(design, stage)
-    return moved
-
-
-def _touchstone(solution: Solution) -> bytes:
+def as_touchstone(solution: Solution) -> bytes:
     header = [f"wavepost {__version__}", *_provenance(solution)]
     footer = _error_comments(solution.frequency, solution.error)
     return tables.touchstone(solution.network, header, footer)

@@ -6,7 +6,6 @@ from pathlib import Path
 from wavepost.geometry.study import lone_post
 from wavepost.geometry.units import GHZ
 from wavepost.results import figures
-from wavepost.results.figures.networks import defect_versions
 from wavepost.results.figures.sweeps import LABELS, shown_columns
 from wavepost.results.records import Results, Sweep, best_defect, is_lopsided, shown_row
 from wavepost.results.report import opening, phrases
@@ -89,8 +88,8 @@ def _results_page(results: Results, folder: Path, at: float | None) -> Page:
         METHOD: {"rows": details(results), "folded": True},
     }
     sections = []
-    for heading in _PLOTS:
-        shown = [drawn(plot, results, folder) for plot in _plots(results, heading)]
+    for heading, plots in _plots(results).items():
+        shown = [drawn(plot, results, folder) for plot in plots]
         if shown or heading == METHOD:
             sections.append(Section(heading, figures=shown, **extras.get(heading, {})))
     sections.insert(-1, _matrices(results, at))
@@ -107,19 +106,22 @@ def _results_page(results: Results, folder: Path, at: float | None) -> Page:
     )
 
 
-def _plots(results: Results, heading: str) -> list[Plot]:
+def _plots(results: Results) -> dict[str, list[Plot]]:
+    """Those that these results have, by section."""
     left_out = {
         "impedance": "calibration" in results.summary,
         "defect_circuit": is_lopsided(results),
         "end_view": lone_post(results.study),  # the other two views say all
         "defect_versions": not results.defect,
     }
-    draws = vars(figures) | {"defect_versions": defect_versions}
-    return [
-        Plot(name, draws[name], caption)
-        for name, needs, caption in _PLOTS[heading]
-        if getattr(results, needs) and not left_out.get(name)
-    ]
+    return {
+        heading: [
+            Plot(name, getattr(figures, name), caption)
+            for name, needs, caption in plots
+            if getattr(results, needs) and not left_out.get(name)
+        ]
+        for heading, plots in _PLOTS.items()
+    }
 
 
 def _answer(results: Results, at: float | None) -> Section:

@@ -1,0 +1,45 @@
+"""The files of a designed filter."""
+
+from pathlib import Path
+
+from wavepost.design.filter import Design
+from wavepost.reading.arguments import instance
+from wavepost.reading.text import StrPath, as_path
+from wavepost.results.files import tables
+from wavepost.results.files.folder import Moved, publishing
+from wavepost.results.files.save import as_touchstone
+from wavepost.results.report import workshop
+from wavepost.version import __version__
+
+
+def save_design(design: Design, folder: StrPath, *, report: bool = True) -> list[Path]:
+    """Write filter.toml, its S as filter.s2p, dimensions.csv and the report.
+
+    Args:
+        design: from `design_filter`.
+        folder: made if need be.
+        report: False leaves out report.html and figures/.
+
+    Returns:
+        The new names of any of the user's own files that stood in the way.
+
+    Example:
+        >>> moved = wavepost.save_design(wavepost.design_filter("9.9:10.1", 3, 20), "filter")
+    """
+    return publish_design(design, folder, report).users
+
+
+def publish_design(design: Design, folder: StrPath, report: bool) -> Moved:
+    instance("design", design, Design, "a Design, from design_filter")
+    with publishing(as_path("folder", folder)) as (stage, moved):
+        notes = [f"Designed by wavepost {__version__}. Return loss: {workshop.trust(design)}."]
+        notes += [f"Warning: {warning}" for warning in design.warnings]
+        tables.write_layout(stage / "filter.toml", design.layout, notes)
+        (stage / "filter.s2p").write_bytes(as_touchstone(design.solution))
+        rows = workshop.dimensions(design)
+        (stage / "dimensions.csv").write_text("".join(",".join(row) + "\n" for row in rows))
+        if report:
+            from wavepost.results.report.filter import write_filter_report  # loads matplotlib
+
+            write_filter_report(design, stage)
+    return moved
