@@ -59,8 +59,8 @@ def other_solvers(targets: common.Targets) -> None:
         design = wavepost.design_filter(*EXAMPLE, coupling=kind, settings={"band.points": 61})
         found, own = wavepost.simulate_layout(design.layout), design.solution
         error = common.error(found.s, own.s)
-        what = f"{kind}: openEMS's distance ({error:.1e}) over the stated errors"
-        targets.at_most(what, error / (found.error + own.error).max(), 1)
+        what = f"{kind}: openEMS's distance ({error:.1e}) over its own estimate"
+        targets.at_most(what, error / (found.own_error + own.error).max(), 1)
         layout = common.changed(design.layout, "band", start=9.9, stop=10.1)
         layout = common.changed(layout, "guide", b=2.0)  # nothing varies with y
         peer = {"solve": peers.solids, "levels": 4, "maxh": 6}

@@ -60,7 +60,8 @@ def test_the_ripple_is_equal_and_openems_agrees(backend):
     peaks = level[1:-1][(level[1:-1] > level[:-2]) & (level[1:-1] > level[2:])]
     assert np.r_[level[0], peaks, level[-1]] == pytest.approx([-20] * 4, abs=0.1)
     check = wavepost.simulate_layout(design.layout)
-    assert "openEMS" in check.solver and distance(check.s, design.solution.s) < 0.01
+    assert "openEMS" in check.solver
+    assert distance(check.s, design.solution.s) < min(0.01, check.own_error.max())
 
 
 def test_the_share_of_good_parts_is_that_of_parts_that_are_solved_one_by_one():
@@ -76,6 +77,29 @@ def test_the_share_of_good_parts_is_that_of_parts_that_are_solved_one_by_one():
     assert 0.1 < design.machining.share < 0.9
     assert design.machining.share == pytest.approx(np.mean(passed), abs=0.1)
     assert design.machining.most_critical == "posts.1.radius"
+
+
+def test_what_a_dimension_costs_is_that_of_the_part_with_it_at_its_limit():
+    edges = 93.7, 94.3  # ±0.01 mm detunes this by about its whole width
+    design = wavepost.design_filter(edges, 5, 20, settings={"guide.standard": "WR-10"})
+    posts, made, kept = list(design.layout.posts), design.machining, []
+    for error in -0.01, 0.01:
+        posts[0] = design.layout.posts[0].model_copy(update={"z": design.layout.posts[0].z + error})
+        kept.append(return_loss(design.layout.model_copy(update={"posts": tuple(posts)}), *edges))
+    assert made.losses["posts.0.z"] == pytest.approx(20 - min(kept), abs=0.1)
+    assert made.most_critical == "posts.2.radius" and made.share == 0
+
+
+def test_a_wire_that_the_tolerance_could_take_away_costs_all_the_return_loss():
+    design = wavepost.design_filter("9.6:10.4", 3, 25, machining=0.2)
+    assert design.layout.posts[0].radius < 0.2
+    assert design.machining.losses["posts.0.radius"] == pytest.approx(25, abs=0.1)
+
+
+def test_a_band_that_hides_the_ripple_is_named():
+    wide = {"band.start": 8.2, "band.stop": 12.4, "band.points": 43}
+    (warning,) = wavepost.design_filter("9.85:10.15", 2, 20, settings=wide).warnings
+    assert "only 3 frequencies" in warning
 
 
 def test_irises_of_no_thickness_are_as_easy_to_make_as_thin_ones():

@@ -25,6 +25,8 @@ DECIMALS = range(3, 9)
 AT_LIMIT = 0.02
 # Less than this share of the guide's width is hard to machine.
 FRAIL = 0.004
+# With fewer frequencies than this for each cavity, the files do not show the ripple.
+PER_RIPPLE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ def designed(wanted: Specification, tolerance: float, accepted: float) -> Design
         -20 * log10(worst_reflection(s)),
         (float(np.interp(frequency.mean(), frequency, losses)), float(losses.max())),
         machining_of(wanted, layout, level, tolerance, accepted),
-        [*solution.warnings, *_frailties(wanted, unknowns)],
+        [*solution.warnings, *_frailties(wanted, unknowns), *_too_coarse(wanted)],
     )
 
 
@@ -122,4 +124,16 @@ def _frailties(wanted: Specification, unknowns: np.ndarray) -> list[str]:
         return []
     return [
         f"the outer posts are wires of radius {thinnest:.2g} mm; irises would be easier to make"
+    ]
+
+
+def _too_coarse(wanted: Specification) -> list[str]:
+    band = wanted.study.band
+    frequency = np.linspace(band.start, band.stop, band.points)
+    count = int(((frequency >= wanted.start) & (frequency <= wanted.stop)).sum())
+    if count >= PER_RIPPLE * wanted.order:
+        return []
+    return [
+        f"only {count} frequencies of the files are in the pass band, too few to show its ripple; "
+        "change band.start, band.stop or band.points"
     ]

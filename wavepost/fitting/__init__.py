@@ -1,1 +1,1 @@
-"""From S-parameters back to geometry, with the modal engine as the model."""
+"""From S-parameters back to geometry. The model is the modal engine, or else openEMS."""
