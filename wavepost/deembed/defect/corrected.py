@@ -104,16 +104,17 @@ class Estimate:
     @cached_property
     def scatter(self) -> np.ndarray:
         """The rms error of (u, v) that the noise leaves."""
-        return _deviations(self._windowed(self._information, self._windows))
+        return _deviations(self._covariance)
 
     def response(self, change: np.ndarray) -> np.ndarray:
         """How (u, v) move if the data move by δΓ[p, frequency]."""
-        return self._fitted(change, self._windows)
+        return self._fitted(change, self._windows, self._covariance)
 
     def misfit(self, least_window: int) -> np.ndarray:
         """X less the computed post, with the noise averaged over at least so many points."""
         as_change = (self._jacobian * (self._x - self.computed)[:, None]).sum(axis=2).T
-        return self._fitted(as_change, np.maximum(self._windows, least_window))
+        windows = np.maximum(self._windows, least_window)
+        return self._fitted(as_change, windows, _covariance(_windowed(self._information, windows)))
 
     @cached_property
     def _x(self) -> np.ndarray:
@@ -151,8 +152,12 @@ class Estimate:
             width = 2 * width + 1
         return windows
 
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        return _covariance(_windowed(self._information, self._windows))
+
     def _too_uncertain(self, information: np.ndarray) -> np.ndarray:
-        du, dv = _deviations(information).T
+        du, dv = _deviations(_covariance(information)).T
         if self.is_solver_error:  # a gain of 1/|v| is then harmless
             dv = dv * np.minimum(1, MOST_GAIN * np.abs(self.computed[:, 1]))
         return np.maximum(du, dv) > max(MOST_GAIN * np.median(self.noise), NEGLIGIBLE)
@@ -161,17 +166,12 @@ class Estimate:
     def _root(self) -> np.ndarray:
         return self.equations.nearest_root(self.computed)
 
-    def _fitted(self, change: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    def _fitted(
+        self, change: np.ndarray, windows: np.ndarray, covariance: np.ndarray
+    ) -> np.ndarray:
         """The one (δu, δv) that best gives δΓ[p, frequency] over each window."""
-        pull = (self._jacobian.conj() * (self._weights * change.T)[..., None]).sum(axis=1)
-        covariance = _covariance(self._windowed(self._information, windows))
-        return (covariance * self._windowed(pull, windows)[:, None]).sum(axis=2)
-
-    def _windowed(self, values: np.ndarray, windows: np.ndarray) -> np.ndarray:
-        total = values.copy()
-        for width in np.unique(windows[windows > 1]):
-            total[windows == width] = _summed(values, width)[windows == width]
-        return total
+        pull = np.einsum("fpx,fp->fx", self._jacobian.conj(), self._weights * change.T)
+        return np.einsum("fxy,fy->fx", covariance, _windowed(pull, windows))
 
 
 def _information(jacobian: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -193,12 +193,22 @@ def _covariance(information: np.ndarray) -> np.ndarray:
     return (np.array([[vv, -uv], [-uv.conj(), uu]]) / determinant).transpose(2, 0, 1)
 
 
+def _windowed(values: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    """Each frequency's sum over its own window."""
+    total = values.copy()
+    for width in np.unique(windows[windows > 1]):
+        rows = np.flatnonzero(windows == width)
+        first = max(rows[0] - width, 0)
+        total[rows] = _summed(values[first : rows[-1] + width], width)[rows - first]
+    return total
+
+
 def _summed(values: np.ndarray, width: int) -> np.ndarray:
     return width * uniform_filter1d(values, width, axis=0, mode="constant")
 
 
-def _deviations(information: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.diagonal(_covariance(information), axis1=1, axis2=2).real)
+def _deviations(covariance: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.diagonal(covariance, axis1=1, axis2=2).real)
 
 
 def _nonzero(values: np.ndarray) -> np.ndarray:
