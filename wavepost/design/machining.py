@@ -9,7 +9,6 @@ ratio.
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import ValidationError
 
 from wavepost.design.exchange import NUDGE, nodes, polynomials, worst_reflection
 from wavepost.design.specification import KINDS, Specification
@@ -83,9 +82,9 @@ def _moved(wanted: Specification, layout: Layout, key: str, by: float) -> Layout
 
 def _can_be_built(wanted: Specification, layout: Layout) -> bool:
     """A tolerance may be more than a wire's radius, or than a rod's clearance."""
-    band = {"start": wanted.start, "stop": wanted.stop}
     try:
-        Layout.model_validate(layout.model_dump() | {"band": band})
-    except ValidationError:
+        for key, part in placed_in(layout).items():
+            type(part).model_validate(dict(part)).check(layout.guide, layout.band, key)
+    except ValueError:
         return False
-    return True
+    return bool(layout.guide.single_mode(np.array([wanted.start, wanted.stop])).all())

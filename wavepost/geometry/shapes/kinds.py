@@ -68,6 +68,8 @@ def _require_an_opening(metals: Mapping[str, list[Solid]]) -> None:
 
 def _is_closed(solids: Sequence[Solid], z: float) -> bool:
     a, b = solids[0].a, solids[0].b
+    if sum(np.ptp(solid.bounds[:2], axis=1).prod() for solid in solids) < a * b * (1 - 20 * SKIN):
+        return False  # even their bounds leave room
     heights = [at for solid in solids for *ends, _ in solid.features(1) for at in ends]
     heights = np.unique(np.clip([*heights, *np.linspace(0, b, SEARCHED)], 0, b)).tolist()
     y = np.convolve(heights, [0.5, 0.5], "valid")
