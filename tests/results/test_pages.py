@@ -111,6 +111,20 @@ def test_a_sweep_has_a_map_and_shows_the_point_that_is_picked(opened, tmp_path):
     assert "invalid" in page.inner_text("#picker .remark")
 
 
+def test_a_narrow_screen_breaks_no_dimension_over_two_lines(opened, tmp_path):
+    asked = "--pass", "9.9:10.1", "--order", 2, "--return-loss", 20, "--with", "irises"
+    cli("design", *asked, "-o", tmp_path)
+    page = opened(tmp_path / "report.html")
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function("document.documentElement.scrollWidth <= 360")
+    count_lines = """cells => cells.map(cell => {
+        const range = document.createRange();
+        range.selectNodeContents(cell);
+        return range.getClientRects().length;
+    })"""
+    assert max(page.eval_on_selector_all("td", count_lines)) == 1
+
+
 def test_the_view_alone_needs_no_solver(opened, tmp_path):
     hidden = {"WAVEPOST_OPENEMS_PYTHON": tmp_path / "none"}
     cli("export", ROOT / "examples/wedge.toml", "-o", tmp_path / "view.html", **hidden)
