@@ -67,7 +67,9 @@ class Aperture:
             driven[..., 0] *= change[:, None]
             driven[..., 0] += h[:, 0, 1:] * self._change_of_te10(k, depth)
             norm[:, 0] *= change
-        radiated = driven.swapaxes(1, 2) @ np.linalg.solve(total, 2 * driven) / norm[..., None]
+        # With one axis fewer than the matrix, numpy 1 would take `driven` for a stack of vectors.
+        field = np.linalg.solve(total, 2 * driven[None])
+        radiated = driven.swapaxes(1, 2) @ field / norm[..., None]
         if not self.window.thickness:  # an electric wall closes it
             radiated = radiated * np.array([1, 0])[:, None, None, None]
         return radiated + closed - np.eye(norm.shape[1])
