@@ -10,8 +10,37 @@ import pytest
 from helpers import ROOT, cli, distance, reference, start
 
 import wavepost
+from wavepost.simulate.engine import AbsentError
+from wavepost.simulate.openems import backend as backend_module
 
 WITHOUT = {"WAVEPOST_OPENEMS_PYTHON": sys.executable}
+# Taken before the fixture that skips tests replaces it, since these tests need no openEMS.
+START_BACKEND = backend_module.Backend.__init__
+NO_PYTHONS = {
+    "store stub": "#!/bin/sh\necho 'Python was not found; run without arguments' >&2; exit 9009",
+    "localised stub": "#!/bin/sh\nprintf 'Python wurde nicht gefunden, \\374\\n'; exit 9009",
+    "silent stub": "#!/bin/sh\nexit 9009",
+    "stub that succeeds": "#!/bin/sh\nexit 0",
+    "pyenv shim": "#!/bin/sh\necho 'pyenv: python3: command not found' >&2; exit 127",
+    "too old": "#!/bin/sh\necho 'SyntaxError: invalid syntax' >&2; exit 1",
+    "lost interpreter": "#!/nowhere/python",
+    "no program": "",
+    "not executable": "#!/bin/sh",
+}
+
+
+def stand_in(folder, name, text):
+    (path := folder / name).write_text(text + "\n")
+    path.chmod(0o644 if name == "not executable" else 0o755)
+    return str(path)
+
+
+def failure_to_start(monkeypatch, *found, named=""):
+    monkeypatch.setenv("WAVEPOST_OPENEMS_PYTHON", named)
+    monkeypatch.setattr(backend_module, "_candidates", lambda: found)
+    with pytest.raises(wavepost.SolverError) as error:
+        START_BACKEND(object.__new__(backend_module.Backend), 1)
+    return error.value
 
 
 @pytest.mark.parametrize("command", [["run"], ["sweep", "--vary", "post.radius=1,2"]], ids=str)
@@ -53,6 +82,44 @@ def test_it_stays_an_error_if_openems_is_asked_for_or_needed(tmp_path, arguments
 def test_one_that_is_broken_is_an_error(tmp_path):
     (tmp_path / "CSXCAD.py").write_text("raise ImportError('libCSXCAD.so.0: cannot open')")
     assert "does not start" in cli("run", "-o", tmp_path, status=1, PYTHONPATH=tmp_path, **WITHOUT)
+
+
+@pytest.mark.parametrize("name", NO_PYTHONS)
+def test_a_program_that_is_no_python_is_an_error_only_if_it_was_named(tmp_path, monkeypatch, name):
+    python = stand_in(tmp_path, name, NO_PYTHONS[name])
+    assert isinstance(failure_to_start(monkeypatch, python), AbsentError)
+    assert "does not start" in str(failure_to_start(monkeypatch, named=python))
+
+
+def test_the_modal_engine_answers_where_python3_is_a_stub(tmp_path, monkeypatch):
+    stub = stand_in(tmp_path, "python3", NO_PYTHONS["store stub"])
+    monkeypatch.delenv("WAVEPOST_OPENEMS_PYTHON", raising=False)
+    monkeypatch.setattr(backend_module, "_candidates", lambda: [stub])
+    with pytest.warns(UserWarning, match="modal engine solves"):
+        assert wavepost.simulate_layout(wavepost.Study().layouts()["post"]).solver == "modal"
+
+
+@pytest.mark.parametrize(
+    "fault", ["raise ImportError('DLL load failed')", "import os; os._exit(139)", "import h5pie"]
+)
+def test_bindings_that_fail_to_load_are_an_error_beside_a_stub(tmp_path, monkeypatch, fault):
+    stub = stand_in(tmp_path, "python3", NO_PYTHONS["store stub"])
+    (tmp_path / "CSXCAD.py").write_text("")
+    (tmp_path / "openEMS.py").write_text(fault)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert "does not start" in str(failure_to_start(monkeypatch, stub, sys.executable, stub))
+
+    # The same bindings are of no use to a Python that cannot parse the worker.
+    (tmp_path / "worker.py").write_text("syntax of the future")
+    monkeypatch.setattr(backend_module, "WORKER", tmp_path / "worker.py")
+    assert isinstance(failure_to_start(monkeypatch, sys.executable), AbsentError)
+
+
+def test_a_folder_named_openems_does_not_pass_for_the_bindings(tmp_path, monkeypatch):
+    (tmp_path / "openEMS").mkdir()
+    monkeypatch.chdir(tmp_path)
+    without_numpy = stand_in(tmp_path, "python3", f'#!/bin/sh\nexec "{sys.executable}" -S "$@"')
+    assert isinstance(failure_to_start(monkeypatch, without_numpy), AbsentError)
 
 
 def test_it_is_found_where_its_own_instructions_put_it(backend, tmp_path, monkeypatch):

@@ -31,14 +31,27 @@ MOST_GROWTH = 5
 FULL = 1_000_000
 # On Windows, the bindings find openEMS's libraries by one of these: 0.0.36 by the first.
 INSTALL_PATHS = "OPENEMS_INSTALL_PATH", "CSXCAD_INSTALL_PATH"
+# A Python prints this marker if it can compile the worker and can find the bindings. The probe does
+# not load them, and it ignores the current folder, as the worker does.
+HAS_BINDINGS = "wavepost-found-the-bindings"
+PROBE = (
+    "import sys; sys.path[:] = filter(None, sys.path); from importlib.util import find_spec; "
+    "compile(open(sys.argv[1], 'rb').read(), 'worker', 'exec'); "
+    "print(sys.argv[2] if find_spec('openEMS') or find_spec('CSXCAD') else '')"
+)
 
 
 class Backend:
     """Up to `jobs` openEMS processes. Safe to share between threads."""
 
     def __init__(self, jobs: int) -> None:
+        """Start the first Python in which the bindings load.
+
+        Raises `AbsentError` if none has the bindings, and `SolverError` if they fail to load.
+        """
         failures, is_absent = [], True
-        for self.python in _candidates():
+        named = os.environ.get("WAVEPOST_OPENEMS_PYTHON")
+        for self.python in [named] if named else _candidates():
             self._children = Children([self.python, str(WORKER)], jobs, library_paths())
             try:
                 self.name = f"openEMS {self.ask({'task': 'version'}, PATIENCE)['version']}"
@@ -46,7 +59,7 @@ class Backend:
             except (ChildError, OSError) as error:
                 self.close()
                 failures.append(f"  {self.python}: {error}\n")
-                is_absent &= _lacks_bindings(self.python, str(error))
+                is_absent &= _lacks_bindings(self.python, str(error), is_named=bool(named))
             except BaseException:
                 self.close()
                 raise
@@ -114,20 +127,36 @@ def library_paths() -> dict[str, str]:
 
 
 def _candidates() -> list[str]:
-    if chosen := os.environ.get("WAVEPOST_OPENEMS_PYTHON"):
-        return [chosen]
     current = [sys.executable] if find_spec("openEMS") else []
     system = [path for name in ("/usr/bin/python3", "python3") if (path := shutil.which(name))]
     own = [path for name in OWN_PYTHONS if os.path.exists(path := os.path.expanduser(f"~/{name}"))]
     return list(dict.fromkeys([*current, *own, *system, sys.executable]))
 
 
-def _lacks_bindings(python: str, failure: str) -> bool:
-    """One without numpy fails before it looks for them, and so is asked again."""
-    if "No module named 'numpy'" not in failure:
-        return bool(re.search(r"No module named '(CSXCAD|openEMS)'", failure))
-    code = "import importlib.util as u, sys; sys.exit(bool(u.find_spec('openEMS')))"
-    return not subprocess.run([python, "-c", code], capture_output=True, check=False).returncode
+def _lacks_bindings(python: str, failure: str, is_named: bool) -> bool:
+    """Return whether a worker's failure to start means that this Python has no bindings.
+
+    A program that was found automatically may be no working Python at all, such as the Microsoft
+    Store's stub, and its message may say anything. It therefore counts as having the bindings only
+    if it confirms that it has them. A Python that the user named must work, so only a missing
+    module excuses it. Without numpy, the worker fails before it looks for the bindings.
+    """
+    if re.search(r"No module named '(CSXCAD|openEMS)'", failure):
+        return True
+    if is_named and "No module named 'numpy'" not in failure:
+        return False
+    return not _confirms_bindings(python)
+
+
+def _confirms_bindings(python: str) -> bool:
+    command = [python, "-c", PROBE, str(WORKER), HAS_BINDINGS]
+    try:
+        reply = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=PATIENCE, check=False
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+    return HAS_BINDINGS.encode() in reply.stdout.splitlines()
 
 
 def _has_room(folder: Path) -> bool:
