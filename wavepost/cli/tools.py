@@ -40,11 +40,13 @@ def export(
     For AppCSXCAD or your own openEMS script: wavepost export --structure post -o post.xml
     """
     from wavepost.reading.studies import load_either
+    from wavepost.workflows.simulate import MODEL_EXTENSIONS, VIEW_EXTENSIONS, require_extension
 
+    require_extension(output, MODEL_EXTENSIONS + VIEW_EXTENSIONS)
     given = load_either(source, opt.settings(settings))
     layout = given.layouts()[structure] if isinstance(given, wavepost.Study) else given
     opt.require_output_file(output, source)
-    if output.suffix.lower() in (".html", ".htm"):
+    if output.suffix.lower() in VIEW_EXTENSIONS:
         moved = wavepost.export_view(given if structure == "full" else layout, output)
     else:
         moved = wavepost.export_csxcad(layout, output)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from wavepost.errors import InputError
 from wavepost.geometry.layout import Layout
 from wavepost.geometry.study import Study, reference_planes
 from wavepost.reading import arguments
@@ -14,6 +15,10 @@ from wavepost.simulate.running.cache import CacheChoice
 from wavepost.simulate.running.progress import Notify, Progress, heard, quiet
 from wavepost.simulate.running.runner import Runner
 from wavepost.simulate.solution import Solution
+from wavepost.spelling import either
+
+MODEL_EXTENSIONS = (".xml",)
+VIEW_EXTENSIONS = (".html", ".htm")
 
 
 def simulate_layout(
@@ -53,7 +58,7 @@ def export_csxcad(layout: Layout | StrPath, path: StrPath) -> list[Path]:
 
     Args:
         layout: a `Layout`, or the path of a layout file.
-        path: the .xml file.
+        path: the .xml file. Any other extension is refused.
 
     Returns:
         The new name of any other file that stood there.
@@ -62,6 +67,7 @@ def export_csxcad(layout: Layout | StrPath, path: StrPath) -> list[Path]:
         >>> moved = wavepost.export_csxcad(wavepost.Study().layouts()["full"], "full.xml")
     """
     path = as_path("path", path)
+    require_extension(path, MODEL_EXTENSIONS)
     xml = csxcad_xml(arguments.as_layout(layout))
     return write_file(path, xml.encode())
 
@@ -71,7 +77,7 @@ def export_view(source: Layout | Study | StrPath, path: StrPath) -> list[Path]:
 
     Args:
         source: a `Layout`, a `Study`, or the path of the file of either.
-        path: the .html file.
+        path: the .html or .htm file. Any other extension is refused.
 
     Returns:
         The new name of any other file that stood there.
@@ -79,12 +85,27 @@ def export_view(source: Layout | Study | StrPath, path: StrPath) -> list[Path]:
     Example:
         >>> moved = wavepost.export_view(wavepost.Study(), "view.html")
     """
+    path, planes = as_path("path", path), []
+    require_extension(path, VIEW_EXTENSIONS)
+
     from wavepost.results.report.view import view_page  # loads matplotlib
 
-    path, planes = as_path("path", path), []
     if arguments.is_path(source):
         source = load_either(as_path("source", source))
     if isinstance(source, Study):
         planes, source = reference_planes(source), source.layouts()["full"]
     layout = arguments.instance("source", source, Layout, "a Layout, a Study or a path")
     return write_file(path, view_page(layout, planes, first_mesh(layout)).html())
+
+
+def require_extension(path: StrPath, allowed: tuple[str, ...]) -> None:
+    """Raise `InputError` if the path has an extension that is not allowed, in any letter case."""
+    extension = Path(path).suffix
+    if not extension or extension.lower() in allowed:
+        return
+    choices = either(
+        python=".xml for a CSXCAD model (export_csxcad), or in .html or .htm for a 3-D view "
+        "(export_view)",
+        command_line=".xml for a CSXCAD model, or in .html or .htm for a 3-D view",
+    )
+    raise InputError(f"{path} cannot be exported as a {extension} file; end the name in {choices}")

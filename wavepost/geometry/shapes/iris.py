@@ -1,7 +1,7 @@
 """An iris: a plate across the guide, with a rectangular or a round window."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -126,13 +126,25 @@ class Iris(Placed):
         return [Pierced(x=x, y=y, z=z, **sizes, **self.common(guide))]
 
     def primitives(self, guide: Guide) -> dict[str, list[Any]]:
-        """A round window is a square one with a tube in it."""
+        """Return the plate as boxes around a rectangular window.
+
+        A round window is a square one whose corners are filled by a tube. A tube of no length has
+        no axis, so the corners of a sheet are filled by four flat polygons.
+        """
         if not self.radius:
             return boxes(self.solids(guide))
         x, y, z = self._centre(guide)
-        ends = [[x, y, z + way * self.thickness / 2] for way in (-1, 1)]
-        tube = [*ends, 1.25 * self.radius, 0.5 * self.radius]
-        return boxes(self._frame(guide, 2 * self.radius, 2 * self.radius)) | {"tubes": [tube]}
+        frame = boxes(self._frame(guide, 2 * self.radius, 2 * self.radius))
+        front, back = (round(z + way * self.thickness / 2, 9) for way in (-1, 1))
+        if f"{front:.6e}" != f"{back:.6e}":  # as CSXCAD writes them
+            tube = [[x, y, front], [x, y, back], 1.25 * self.radius, 0.5 * self.radius]
+            return frame | {"tubes": [tube]}
+        angle = np.linspace(0, np.pi / 2, surface.SIDES // 4 + 1)
+        corner = self.radius * np.array([[*np.cos(angle), 1], [*np.sin(angle), 1]])
+        corners = [
+            [[x], [y]] + corner * [[right], [up]] for right, up in product((-1, 1), repeat=2)
+        ]
+        return frame | {"polygons": [[each.round(9).tolist(), front] for each in corners]}
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
         if self.radius and (self.width or self.height):

@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from wavepost.geometry.fields import Quantity
 from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.shapes.bodies import split_bodies
 from wavepost.geometry.shapes.polyhedron import Polyhedron
 from wavepost.geometry.shapes.solid import FINEST, SKIN, Feature, Placed, Rays, Solid, Stretch
 from wavepost.geometry.shapes.stl import read_stl, unpacked
@@ -29,6 +30,9 @@ SQUARE = 1e-4
 MOST_FEATURES = 12
 # Rays are moved off any edge or vertex that round numbers would put them on, by shares of SKIN.
 _NUDGE = 0.0137, 0.0291, 0.0419
+# An exported body grows by this share of the guide's width, or of its own largest coordinate. That
+# exceeds CSXCAD's rounding, so a mesh line on one of its faces counts as inside it.
+EXPORT_MARGIN = 4e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,9 +223,12 @@ class Model(Placed):
         return [part] if part.cut else []
 
     def primitives(self, guide: Guide) -> dict[str, list[Any]]:
+        """Return one polyhedron for each body in the file, with that body's cavities."""
         part = self._part(guide)
         vertices = (part.form.vertices + np.array([part.x, 0, part.z])) / MM
-        return {"polyhedra": [[vertices.tolist(), part.form.faces.tolist()]]}
+        margin = EXPORT_MARGIN * max(guide.a, np.abs(vertices).max())
+        bodies = split_bodies(vertices, part.form.faces, margin)
+        return {"polyhedra": [[body.vertices.tolist(), body.faces.tolist()] for body in bodies]}
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
         part = self._part(guide)

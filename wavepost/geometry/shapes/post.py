@@ -163,4 +163,6 @@ class PlacedPost(Post, Placed):
         heights = [-guide.wall, self.height_in(guide) - guide.wall]
         if self.side == "top":
             heights = [guide.b - y for y in reversed(heights)]
-        return {"cylinders": [[*([self.offset, y, self.z] for y in heights), self.radius]]}
+        return {
+            "cylinders": [[*([self.offset, round(y, 9), self.z] for y in heights), self.radius]]
+        }

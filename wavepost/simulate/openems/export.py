@@ -1,6 +1,7 @@
 """A layout as a plain CSXCAD model, for AppCSXCAD or for the user's own openEMS script."""
 
 import tempfile
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 from wavepost.errors import SolverError
 from wavepost.geometry.layout import Layout, placed_in, scene_of
 from wavepost.geometry.metals import skin_depth
-from wavepost.geometry.shapes.solid import Placed
+from wavepost.geometry.shapes.solid import FINEST, Placed, Solid
 from wavepost.geometry.units import EPS0, GHZ, MM
 from wavepost.simulate.openems.backend import PATIENCE, Backend
 from wavepost.simulate.openems.budget import LEVELS
@@ -22,6 +23,12 @@ LEVEL = 6
 # A conducting sheet is so many skin depths thick, whatever the wall: as good as solid, and well
 # within the range of openEMS's table for it.
 SHEET_DEPTHS = 16
+# openEMS's waveguide ports need several cells along each side of the guide.
+FEWEST_CELLS = 6
+# Faces closer than this share of the guide's width share a mesh line, to spare the time step.
+CLOSEST_FACES = FINEST / 10
+# A line gives way to one on a face if it is within this share of its own cell.
+CROWDED = 0.4
 
 
 def csxcad_xml(layout: Layout) -> str:
@@ -46,15 +53,58 @@ def first_mesh(layout: Layout) -> list[np.ndarray]:
 
 
 def _lines(layout: Layout) -> list[list[float]]:
-    """Of the inside, and a cell more around real walls, which the mesh's edge would short."""
-    scene, length = scene_of(layout), layout.length
+    """Return the x, y and z lines in mm, from wall to wall and from port to port.
+
+    They are the solver's lines, changed where the solver relies on its own ports or on its
+    corrections to cut cells, since a plain openEMS script has neither.
+    """
+    scene, guide, length = scene_of(layout), layout.guide, layout.length
     x, y, z = (lines / MM for lines in whole_lines(build_mesh(scene, LEVEL, scene.length)))
+    if scene.uniform_in_y:
+        y = np.linspace(0, guide.b, 1 + max(FEWEST_CELLS, round(guide.b / np.diff(x).max())))
     margin = np.diff(z).min()
-    z = np.r_[0, z[(z > margin / 2) & (z < length - margin / 2)], length]
-    if scene.conductivity:
+    if length < margin and all(solid.is_sheet(2) for solid in scene.solids):
+        # A sheet alone has no length, so it gets a cell on each side.
+        z = np.r_[-margin, 0, length, length + margin]
+    else:
+        z = np.r_[0, z[(z > margin / 2) & (z < length - margin / 2)], length]
+    x, y, z = (
+        _through_faces(_as_written(lines), scene.solids, axis, CLOSEST_FACES * guide.a)
+        for axis, lines in enumerate((x, y, z))
+    )
+    if scene.conductivity:  # the edge of the mesh would short a real wall
         x, y = (np.r_[2 * v[0] - v[1], v, 2 * v[-1] - v[-2]] for v in (x, y))
-    # CSXCAD writes solids to seven digits, and a sheet must still lie on its line.
-    return [sorted({float(f"{at:.6e}") for at in lines.round(9)}) for lines in (x, y, z)]
+    return [_as_written(lines).tolist() for lines in (x, y, z)]
+
+
+def _as_written(positions: np.ndarray) -> np.ndarray:
+    """Round to the seven digits in which CSXCAD writes solids, so that sheets stay on lines."""
+    return np.unique([float(f"{at:.6e}") for at in np.round(positions, 9)])
+
+
+def _through_faces(
+    lines: np.ndarray, solids: Sequence[Solid], axis: int, closest: float
+) -> np.ndarray:
+    """Return the lines in mm, with one on every sheet and on every flat face across the axis.
+
+    openEMS finds perfect metal on the mesh lines, so a foil of it needs a line in its mid-plane. It
+    samples other materials inside the cells, so a foil of those needs a line on each face.
+    """
+    exact: list[float] = []
+    faces: list[float] = []
+    for solid in solids:
+        if solid.is_sheet(axis) and (solid.permittivity or solid.conductivity):
+            exact += solid.bounds[axis]
+            continue
+        exact += [at for at, _, kind in solid.features(axis) if kind == "plane"]
+        faces += [at for at, _, kind in solid.features(axis) if kind == "face"]
+    fixed = [lines[0], lines[-1], *_as_written(np.divide(exact, MM))]
+    for at in _as_written(np.divide(faces, MM)):
+        if np.abs(np.subtract(fixed, at)).min() > closest:
+            fixed.append(at)
+    distance = np.abs(lines[:, None] - fixed).min(axis=1)
+    cell = np.minimum(np.diff(lines, prepend=-np.inf), np.diff(lines, append=np.inf))
+    return np.union1d(lines[distance > CROWDED * cell], np.clip(fixed, lines[0], lines[-1]))
 
 
 def _solid(layout: Layout, key: str, shape: Placed) -> Material:

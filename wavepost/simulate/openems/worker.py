@@ -38,6 +38,7 @@ def _load_bindings() -> tuple[Any, Any]:
 
 
 def _structure(job: dict[str, Any]) -> Any:
+    """Build a job's mesh, materials, source and probes. Later materials have higher priority."""
     csx = _load_bindings()[0].ContinuousStructure()
     grid = csx.GetGrid()
     grid.SetDeltaUnit(job["unit"])
@@ -60,6 +61,8 @@ def _structure(job: dict[str, Any]) -> Any:
             solid.AddCylinder(start, stop, radius, priority=index)
         for start, stop, radius, wall in material.get("tubes", ()):
             solid.AddCylindricalShell(start, stop, radius, wall, priority=index)
+        for points, z in material.get("polygons", ()):
+            solid.AddPolygon(points, "z", z, priority=index)
         for centre, radius in material.get("spheres", ()):
             solid.AddSphere(centre, radius, priority=index)
         for vertices, faces in material.get("polyhedra", ()):
