@@ -39,7 +39,9 @@ def export(
     Example: wavepost export --set post.height=5 -o view.html
     For AppCSXCAD or your own openEMS script: wavepost export --structure post -o post.xml
     """
+    from wavepost.geometry.layout import shape_warnings
     from wavepost.reading.studies import load_either
+    from wavepost.results.report.phrases import shape
     from wavepost.workflows.simulate import MODEL_EXTENSIONS, VIEW_EXTENSIONS, require_extension
 
     require_extension(output, MODEL_EXTENSIONS + VIEW_EXTENSIONS)
@@ -50,7 +52,11 @@ def export(
         moved = wavepost.export_view(given if structure == "full" else layout, output)
     else:
         moved = wavepost.export_csxcad(layout, output)
-    print_rows([*kept(moved), ("Wrote", str(output))])
+    rows = [("Warning", warning) for warning in shape_warnings(given)]
+    rows += [
+        ("Shapes", shape(each, given.guide)) for each in given.shapes if each.remarks(given.guide)
+    ]
+    print_rows([*rows, *kept(moved), ("Wrote", str(output))])
 
 
 def keys() -> None:

@@ -81,7 +81,7 @@ class Band(Spec):
     Args:
         start: the first, GHz.
         stop: the last, GHz.
-        points: how many.
+        points: how many. With 1, the only frequency is `start`, and `stop` is not used.
 
     Example:
         >>> band = wavepost.Band(start="8200 MHz", stop=12.4, points=201)
@@ -89,13 +89,20 @@ class Band(Spec):
 
     start: Frequency = Field(default=7.0, description="GHz")
     stop: Frequency = Field(default=12.4, description="GHz")
-    points: Count = Field(default=271, ge=2, le=MAX_POINTS, description="number of frequencies")
+    points: Count = Field(
+        default=271, ge=1, le=MAX_POINTS, description="number of frequencies; 1 is band.start alone"
+    )
 
     if TYPE_CHECKING:
 
         def __init__(
             self, *, start: Quantity = ..., stop: Quantity = ..., points: int | str = ...
         ) -> None: ...
+
+
+def band_ends(band: Band) -> tuple[float, float]:
+    """The first and the last frequency that are solved, in GHz."""
+    return band.start, band.stop if band.points > 1 else band.start
 
 
 def check_skin(key: str, conductivity: float | None, band: Band, depths: dict[str, float]) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, model_serializer, model_validator
 
 from wavepost.geometry.fields import Count, Length, Name, Number, Quantity, Spec, Table
-from wavepost.geometry.guide import CUTOFF_MARGIN, Band, Guide, check_skin
+from wavepost.geometry.guide import CUTOFF_MARGIN, Band, Guide, band_ends, check_skin
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.kinds import AnyShape, check_shapes
 from wavepost.geometry.shapes.post import PlacedPost
@@ -84,11 +84,11 @@ class Setup(Spec):
                 f"guide.b = {self.guide.b:g} mm must be less than guide.a = {self.guide.a:g} mm, "
                 "or TE10 is not the lowest mode"
             )
-        if band.start >= band.stop:
+        if band.points > 1 and band.start >= band.stop:
             raise ValueError(
                 f"band.start = {band.start:g} GHz must be below band.stop = {band.stop:g} GHz"
             )
-        for key, value in ("start", band.start), ("stop", band.stop):
+        for key, value in zip(("start", "stop"), band_ends(band), strict=True):
             if not self.guide.single_mode(value):
                 mode = "TE20" if self.guide.a >= 2 * self.guide.b else "TE01"
                 raise ValueError(
@@ -155,5 +155,12 @@ def scene_of(layout: Layout) -> Scene:
     solids = [solid for shape in placed_in(layout).values() for solid in shape.solids(guide)]
     solids.sort(key=lambda solid: (solid.z, solid.x))
     sizes = guide.a * MM, guide.b * MM, layout.length * MM
-    frequencies = band.start * GHZ, band.stop * GHZ, band.points
-    return Scene(*sizes, tuple(solids), *frequencies, guide.real_metal)
+    start, stop = band_ends(band)
+    return Scene(*sizes, tuple(solids), start * GHZ, stop * GHZ, band.points, guide.real_metal)
+
+
+def shape_warnings(setup: Setup) -> list[str]:
+    """Return the warnings about parts that are valid, but probably not what was intended."""
+    return [
+        text for key, part in placed_in(setup).items() for text in part.warnings(setup.guide, key)
+    ]

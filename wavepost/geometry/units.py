@@ -47,6 +47,8 @@ def tidy(value: float) -> float:
 
 def band_text(frequency: Any) -> str:
     """Ascending frequencies in Hz, in a few words."""
+    if len(frequency) == 1:
+        return f"{frequency[0] / GHZ:g} GHz alone"
     return f"{frequency[0] / GHZ:g} to {frequency[-1] / GHZ:g} GHz, {len(frequency)} points"
 
 

@@ -1,9 +1,10 @@
 """`wavepost simulate` and `wavepost export`: one layout of any posts and shapes."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from wavepost.errors import InputError
-from wavepost.geometry.layout import Layout
+from wavepost.geometry.layout import Layout, shape_warnings
 from wavepost.geometry.study import Study, reference_planes
 from wavepost.reading import arguments
 from wavepost.reading.studies import load_either
@@ -50,7 +51,10 @@ def simulate_layout(
         heard(notify)(doubt)
     with Runner(jobs, cache, notify) as runner:
         layout = runner.available(layout, layout)
-        return runner.solve_all({"layout": layout}, runner.tracker([layout], progress))["layout"]
+        solution = runner.solve_all({"layout": layout}, runner.tracker([layout], progress))[
+            "layout"
+        ]
+    return replace(solution, warnings=(*shape_warnings(layout), *solution.warnings))
 
 
 def export_csxcad(layout: Layout | StrPath, path: StrPath) -> list[Path]:

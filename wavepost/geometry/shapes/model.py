@@ -23,6 +23,10 @@ from wavepost.geometry.units import MM, millimetres
 
 # A part that is smaller than this share of the guide's width was probably drawn in another unit.
 SMALLEST = 1 / 12
+# A part seems misplaced if one wall cuts off this share of it, and it does not reach the other.
+CUT_OFF = 0.45
+# A part just spans the guide if their sizes agree to this share.
+JUST_SPANS = 0.05
 # A triangle lies across an axis if its normal is within this angle of it.
 SQUARE = 1e-4
 # Of its flat faces across an axis, and of its sharp edges along the other two, no more than so many
@@ -231,8 +235,7 @@ class Model(Placed):
         return {"polyhedra": [[body.vertices.tolist(), body.faces.tolist()] for body in bodies]}
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
-        part = self._part(guide)
-        low, high = part.form.mesh.bounds / MM + np.array([part.x, 0, part.z]) / MM
+        part, (low, high) = self._part(guide), self._extent(guide)
         size = (high - low).max()
         if not self.unit and size < SMALLEST * guide.a:
             name, unit = ("inches", "in") if 25.4 * size > SMALLEST * guide.a else ("metres", "m")
@@ -242,10 +245,8 @@ class Model(Placed):
             )
         if not part.cut:
             raise ValueError(
-                f"{key}.file = {self.file} is wholly outside the guide: it spans x = {low[0]:.4g} "
-                f"to {high[0]:.4g} and y = {low[1]:.4g} to {high[1]:.4g} mm, and the guide x = "
-                f"±{guide.a / 2:g} and y = 0 to {guide.b:g} mm. Put its origin on the middle of "
-                f"the bottom wall, with y up, or change {key}.offset or {key}.unit"
+                f"{key}.file = {self.file} is wholly outside the guide: "
+                f"{self._misplaced(guide, key)}"
             )
         if (thinnest := part.cut.thinnest / MM) < FINEST * guide.a:
             raise ValueError(
@@ -254,6 +255,48 @@ class Model(Placed):
                 "iris or a block"
             )
         self.check_material(guide, band, key, {f"the thickness of {key}": thinnest})
+
+    def warnings(self, guide: Guide, key: str) -> list[str]:
+        """Warn of a part that seems to be drawn about another origin, or in another unit."""
+        (low, high), found = self._extent(guide)[:, :2], []
+        size, room = high - low, np.array([guide.a, guide.b])
+        walls = np.array([[-guide.a / 2, 0], [guide.a / 2, guide.b]])
+        # How far it reaches beyond each wall, as [low or high side, x or y].
+        beyond = np.array([walls[0] - low, high - walls[1]])
+        is_one_sided = (beyond.max(axis=0) >= CUT_OFF * size) & (beyond.min(axis=0) < 0)
+        is_about_the_axis = abs(low[1] + high[1]) < JUST_SPANS * size[1]
+        if is_one_sided.any() or is_about_the_axis:
+            found.append(
+                f"the walls cut off much of {key}.file = {self.file}, so S is not that of the "
+                f"whole part: {self._misplaced(guide, key)}"
+            )
+        for other in () if self.unit else ("cm", "in", "m"):
+            if abs((millimetres(f"1 {other}") * size / room).max() - 1) < JUST_SPANS:
+                found.append(
+                    f"{key}.file = {self.file} is taken to be in mm, which makes it "
+                    f"{self._size(guide)}, but in {other} it would just span the guide; if it is "
+                    f'drawn in {other}, give {key}.unit = "{other}", or else confirm it with "mm"'
+                )
+        return found
+
+    def remarks(self, guide: Guide) -> list[str]:
+        return [f"size {self._size(guide)}"]
+
+    def _size(self, guide: Guide) -> str:
+        return " × ".join(f"{size:.4g}" for size in np.ptp(self._extent(guide), axis=0)) + " mm"
+
+    def _extent(self, guide: Guide) -> np.ndarray:
+        """Return the bounds in mm before the walls cut it, as [from or to, axis]."""
+        part = self._part(guide)
+        return np.round((part.form.mesh.bounds + np.array([part.x, 0, part.z])) / MM, 5) + 0.0
+
+    def _misplaced(self, guide: Guide, key: str) -> str:
+        low, high = self._extent(guide)
+        return (
+            f"it spans x = {low[0]:.4g} to {high[0]:.4g} and y = {low[1]:.4g} to {high[1]:.4g} mm, "
+            f"and the guide x = ±{guide.a / 2:g} and y = 0 to {guide.b:g} mm. Put its origin on "
+            f"the middle of the bottom wall, with y up, or change {key}.offset or {key}.unit"
+        )
 
     def _part(self, guide: Guide) -> Part:
         form, centre = _centred(self.content, millimetres(f"1 {self.unit or 'mm'}") * MM)

@@ -203,6 +203,14 @@ class Placed(Shape):
     def check(self, guide: Guide, band: Band, key: str) -> None:
         """Raise `ValueError`, with the cure, if its keys do not suit this guide."""
 
+    def warnings(self, guide: Guide, key: str) -> list[str]:
+        """Return a warning for each way in which it is valid, but probably not as intended."""
+        return []
+
+    def remarks(self, guide: Guide) -> list[str]:
+        """Return what a summary should say of it, beyond its keys."""
+        return []
+
     @property
     def middle(self) -> float:
         """z, which a study's lone shape need not have."""
