@@ -10,6 +10,7 @@ import wavepost
 from wavepost.deembed.abcd import two_port
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.te10 import phase_constant
+from wavepost.reading.formats.comments import error_in
 from wavepost.simulate.modal import fixed_series
 
 F = bench.F
@@ -35,8 +36,14 @@ def test_drift_is_covered_and_named_and_exact_data_are_not_punished():
 
 def test_our_own_simulated_files_count_as_exact(default_folder):
     lines = [(20, default_folder / "line_long.s2p")]
-    assert wavepost.deembed_files(lines).uncertainty.beta.max() < 0.01
-    assert wavepost.fit_post(default_folder / "post.s2p", "radius").sigmas["radius_mm"] < 5e-4
+    exact = wavepost.deembed_files(lines)  # its only error is the file's own estimate
+    assert set(exact.summary["uncertainty"]["budget"]) <= {"solver", "noise"}
+    assert (
+        exact.uncertainty.beta.max() < error_in(wavepost.read_touchstone(lines[0][1])).max() / 0.02
+    )
+    fit = wavepost.fit_post(default_folder / "post.s2p", "radius")
+    assert fit.limited_by == {"radius_mm": "solver"}
+    assert abs(fit.values["radius_mm"] - 2) < 2 * fit.sigmas["radius_mm"] < 2e-3
 
 
 def test_a_long_line_shows_the_guides_width():

@@ -30,11 +30,12 @@ def run(
     \b
     Example: wavepost run --set post.radius=1.5 -o out
     """
+    from wavepost.geometry.guide import band_ends
     from wavepost.reading.arguments import frequency_in_band
     from wavepost.results.files.folder import require_writable
 
     study = wavepost.load_study(study_file, opt.settings(settings))
-    frequency_in_band("at", at, study.band.start, study.band.stop)  # now, not after the solve
+    frequency_in_band("at", at, *band_ends(study.band))  # now, not after the solve
     require_writable(output)
     with progress_display() as progress:
         results = wavepost.run_study(

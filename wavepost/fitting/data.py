@@ -16,7 +16,7 @@ from wavepost.geometry.guide import Guide
 from wavepost.geometry.te10 import wave_impedance
 from wavepost.geometry.units import GHZ, MM
 from wavepost.reading.bench_errors import BenchErrors
-from wavepost.reading.formats.detect import flagged_in
+from wavepost.reading.formats.comments import error_in, flagged_in
 from wavepost.spelling import argument, setting
 
 # More scatter than this is a fault in the data, and no excuse for a poor fit.
@@ -54,6 +54,10 @@ class Data:
     network: skrf.Network
     left_out: int
     reference: str
+    error: np.ndarray  # [F], the file's own estimate of the largest error in S
+
+    def error_at(self, frequency: np.ndarray) -> np.ndarray:
+        return np.interp(frequency, self.network.f, self.error)
 
     @property
     def noise(self) -> float:
@@ -113,7 +117,7 @@ def _readings(network: skrf.Network, guide: Guide, reference: Reference) -> list
     forward, reverse = np.median(np.linalg.norm(s, axis=1), axis=0)
     s[:, :, 1] *= reverse > UNMEASURED * forward
     wave = wave_impedance(frequency, guide.a * MM)
-    label = Data(two_port(frequency, s, wave), int((~used).sum()), "")
+    label = Data(two_port(frequency, s, wave), int((~used).sum()), "", error_in(network)[used])
     if not (share := known_share(s)):
         raise InputError("no entry of S varies with frequency, so there is nothing to fit")
     if share < 1 and reference == "file":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from wavepost.deembed.smooth import evenly
 from wavepost.fitting.data import difference
 from wavepost.fitting.family import Family, Member
 from wavepost.fitting.guesses import first_guesses
-from wavepost.fitting.least_squares import Minimum, minimise
+from wavepost.fitting.least_squares import UNSOLVABLE, Minimum, minimise
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.block import Block
 from wavepost.geometry.shapes.iris import Iris
@@ -70,15 +71,22 @@ def search(family: Family, target: Target, within: float = np.inf) -> list[Found
     if not isinstance(family.given, Block):
         target = target.at(evenly(len(target.frequency), SEARCHED))
     scenes = [family.alone(point) for point in guesses]
-    costs = [np.linalg.norm(target.misfit(scene, None)(scene)) for scene in scenes]
+    costs = [_rough_cost(target, scene) for scene in scenes]
     best = np.argsort(costs)[: 1 if isinstance(family.given, Iris) else STARTS]
     return [refine(family, guesses[i], target, None) for i in best]
 
 
+def _rough_cost(target: Target, scene: Scene) -> float:
+    try:
+        return float(np.linalg.norm(target.misfit(scene, None)(scene)))
+    except UNSOLVABLE:
+        return np.inf
+
+
 def refine(family: Family, start: np.ndarray, target: Target, level: int | None) -> Found:
-    misfit = target.misfit(family.alone(start), level)
+    misfit = cache(lambda: target.misfit(family.alone(start), level))  # which may fail too
     precision = 1e-3 if level is None else 1e-6
     step = 1e-6 if isinstance(family.given, Block) else 1e-4
     options = {"diff_step": step, "xtol": precision * step * 1e3, "ftol": precision, "max_nfev": 25}
-    found = minimise(lambda point: misfit(family.alone(point)), start, 0, 1, **options)
+    found = minimise(lambda point: misfit()(family.alone(point)), start, 0, 1, **options)
     return Found(**vars(found), family=family)

@@ -13,7 +13,7 @@ from wavepost.fitting.bench import Weighed, weighed
 from wavepost.fitting.data import Data, errors_for, known_parts, likeliest_data
 from wavepost.fitting.keys import checked_keys, needs_openems, undetermined
 from wavepost.fitting.layout_search import FITTED, rough_rms
-from wavepost.fitting.least_squares import Minimum, beyond, twins
+from wavepost.fitting.least_squares import Minimum, beyond, solver_moves, twins
 from wavepost.fitting.patterns import Model, modal_model, rough_model
 from wavepost.fitting.problem import Problem, with_band_of
 from wavepost.fitting.result import PostFit, largest_shares, unseen_losses, with_unit
@@ -67,7 +67,8 @@ def fitted_layout(
         )
     else:
         (found, error), warnings = _by_modes(problem, errors, data.noise), []
-    best, spread, by_solver = found.best, found.spread, _by_solver(found.best, error)
+    best, spread = found.best, found.spread
+    by_solver = np.linalg.norm(solver_moves(best, error + data.error_at(problem.frequency)), axis=1)
     deviations = np.hypot(_sigmas(problem, best, spread), by_solver)
     lost += [
         key
@@ -151,12 +152,6 @@ def _sigmas(problem: Problem, best: Minimum, spread: np.ndarray) -> np.ndarray:
             size = abs(best.point[i] - key.endswith(".y") * problem.drawing.guide.b / 2)
             sigmas[i] = min(sigmas[i], np.sqrt(2 * size * sigmas[i]) + size)
     return sigmas
-
-
-def _by_solver(best: Minimum, error: np.ndarray) -> np.ndarray:
-    """Half of the most that the solver's error could move each value, were it all one way."""
-    pulls = np.linalg.pinv(best.jacobian).reshape(len(best.point), len(error), 4, 2)
-    return np.linalg.norm(pulls, axis=3).sum(axis=2) @ error / 2
 
 
 def _ambiguities(problem: Problem, spread: np.ndarray, data: Data, lost: list[str]) -> list[str]:

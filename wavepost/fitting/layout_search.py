@@ -10,7 +10,6 @@ with w about |S21|, and only then goes over to the plain difference.
 
 import numpy as np
 
-from wavepost.errors import InputError
 from wavepost.fitting.data import difference, known_parts, known_share
 from wavepost.fitting.family import IRIS_KEYS, KEYS, SLAB_KEYS, Family, Member, member_of
 from wavepost.fitting.guesses import first_guesses
@@ -34,8 +33,6 @@ RESTARTS = 12
 REACH = 1.2
 # A fit that leaves less than this rms, or half the noise, cannot be bettered.
 PERFECT = 1e-3
-# The residual of a layout that cannot be built, such as one whose posts touch.
-IMPOSSIBLE = 1e3
 
 
 def solve(problem: Problem, noise: float) -> Minimum:
@@ -75,10 +72,7 @@ def refine(
         return s[:, 1, 0] if has_phase else np.abs(s[:, 1, 0])
 
     def misfit(steps: np.ndarray) -> np.ndarray:
-        try:
-            s = model(scene_of(problem.layout_at(start + steps * scales)), problem.frequency)
-        except InputError:
-            return np.full(problem.s.shape, IMPOSSIBLE * (1 + 1j))
+        s = model(scene_of(problem.layout_at(start + steps * scales)), problem.frequency)
         return difference(s, problem.s) * (
             1 if size is None else (size / through(s))[:, None, None]
         )

@@ -5,14 +5,23 @@ are not white, so σ² is widened by how far the residuals repeat one another.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.linalg import LinAlgError
+
+from wavepost.errors import InputError
 
 # Calibrations and de-embedding leave errors of up to about this rms; with more, the data are not
 # the model's.
 UNEXPLAINED = 0.02
+# A poorly matched bench leaves up to this rms, which must not hide a gross error in the setup.
+ROUGH_BENCH = 0.05
+# The residual of a trial geometry that cannot be built or solved, such as posts that touch.
+IMPOSSIBLE = 1e3
+UNSOLVABLE = ArithmeticError, LinAlgError, InputError
 # A rough search is good to about this rms, so a start that leaves more is not refined.
 HOPELESS = 0.12
 # Parameters that correlate more than this cannot be told apart.
@@ -39,12 +48,38 @@ def minimise(
     high: Any,
     **options: float,
 ) -> Minimum:
-    """The point between the bounds with the least complex `misfit`. The options are scipy's."""
+    """Return the point between the bounds with the least complex `misfit`.
+
+    The options are scipy's. A trial point that cannot be solved only counts as a very poor fit.
+    """
+
+    size = 0  # of the residual, once a point has been solved
 
     # Coordinates are shifted by one, so that the relative step is about the same everywhere.
     def residual(shifted: np.ndarray) -> np.ndarray:
-        return misfit(shifted - 1).ravel().view(float)
+        nonlocal size
+        with suppress(*UNSOLVABLE), np.errstate(all="ignore"):
+            if np.isfinite(left := np.ascontiguousarray(misfit(shifted - 1)).ravel()).all():
+                size = 2 * left.size
+                return left.view(float)
+        if not size:
+            raise _UnsolvableStartError
+        return np.full(size, IMPOSSIBLE)
 
+    try:
+        return _searched(residual, start, low, high, options)
+    except _UnsolvableStartError:
+        return Minimum(start, np.full(8, IMPOSSIBLE), np.zeros((8, len(start))))
+
+
+class _UnsolvableStartError(Exception):
+    """The search's first point has no residual, so the search cannot begin."""
+
+
+def _searched(
+    residual: Callable[[np.ndarray], np.ndarray], start: np.ndarray, low: Any, high: Any,
+    options: dict[str, float],
+) -> Minimum:  # fmt: skip
     if not len(start):
         left = residual(start)
         return Minimum(start, left, np.empty((len(left), 0)))
@@ -71,6 +106,15 @@ def variance_of(residual: np.ndarray, freed: int, share: float = 1.0) -> float:
     s11_s12, s22_s21 = rows[:, :4], rows[:, [6, 7, 4, 5]]
     repeats = 1 + max(0, 2 * (s11_s12 * s22_s21).sum() / energy)
     return float(energy / max(share * rows.size - freed, 1) * repeats * (1 + drift) / (1 - drift))
+
+
+def solver_moves(best: Minimum, error: np.ndarray) -> np.ndarray:
+    """Return the moves of the values, as columns, that stand for a solver's `error` [F] in S.
+
+    Each value moves by half of the most that such an error could cause, if it all went one way.
+    """
+    pulls = np.linalg.pinv(best.jacobian).reshape(len(best.point), len(error), 4, 2)
+    return np.diag(np.linalg.norm(pulls, axis=3).sum(axis=2) @ error / 2)
 
 
 def deviations(

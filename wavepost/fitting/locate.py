@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wavepost.deembed.defect.multimode import reflections
+from wavepost.fitting.data import difference
 from wavepost.fitting.family import Family, Member
 from wavepost.fitting.guesses import first_guesses
 from wavepost.fitting.least_squares import minimise
@@ -76,7 +77,8 @@ def refined(
             own = reflections(data.s) * np.exp(2 * data.gamma * first)
             target = replace(both, reflections=own, delay=np.exp(-data.gamma * second))
             return target.misfit(like, level)(scene)
-        return with_leads(alone(scene, data.frequency), data.gamma, first, second) - data.s
+        model = with_leads(alone(scene, data.frequency), data.gamma, first, second)
+        return difference(model, data.s)
 
     values = np.r_[np.divide(start.lengths, scale), family.point(start.member)]
     is_length = np.arange(len(values)) < 2
@@ -89,12 +91,14 @@ def refined(
 def _place_one(
     post: np.ndarray, data: Structure, lengths: np.ndarray, turns: np.ndarray
 ) -> tuple[tuple[float, float], float]:
-    before, after = (
-        lengths[((data.s[:, port, port] * post[:, port, port].conj()) @ turns).real.argmax()]
-        for port in (0, 1)
-    )
+    """Return the lengths before and after one defect that fit best, and the rms residual."""
+    agreement = data.s * post.conj()
+    before, after = (lengths[(agreement[:, port, port] @ turns).real.argmax()] for port in (0, 1))
+    if not data.s[:, 1, 1].any():  # only S21 then shows the second length
+        through = agreement[:, 1, 0] * np.exp(data.gamma * before)
+        after = lengths[(through @ np.exp(np.outer(data.gamma, lengths))).real.argmax()]
     model = with_leads(post, data.gamma, before, after)
-    return (before, after), float(np.sqrt(np.mean(np.abs(model - data.s) ** 2)))
+    return (before, after), float(np.sqrt(np.mean(np.abs(difference(model, data.s)) ** 2)))
 
 
 def _place_pair(

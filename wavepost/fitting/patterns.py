@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wavepost.deembed.uncertainty import REAL_95
+from wavepost.deembed.uncertainty import COMPLEX_95, REAL_95
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.layout import Layout, scene_of
 from wavepost.geometry.metals import complex_depth
@@ -81,11 +81,7 @@ def port_patterns(
 ) -> tuple[list[str], np.ndarray]:
     """Each error's name, and what one deviation of it adds to S."""
     found: list[tuple[str, np.ndarray]] = []
-    beta, echoes = (
-        phase_constant(frequency, a),
-        np.exp(-1j * a * np.outer(ECHOES, wavenumber(frequency))),
-    )
-    curves = COHERENT * np.vstack([echoes, 1j * echoes])[..., None, None] / np.sqrt(2 * len(ECHOES))
+    beta, curves = phase_constant(frequency, a), _ripple_curves(frequency, a)
     directivity, source, load, tracking = errors.deviations
     tilt = (frequency / frequency.mean() - 1)[:, None, None]  # a cable's drift grows with f
     terms = [("tracking", tracking * s * (1 - np.eye(2)))]
@@ -100,6 +96,21 @@ def port_patterns(
     found += [(name, term * curve) for name, term in terms for curve in curves]
     found = [(name, pattern) for name, pattern in found if pattern.any()]
     return [name for name, _ in found], np.reshape([each for _, each in found], (-1, *s.shape))
+
+
+def solver_patterns(error: np.ndarray, frequency: np.ndarray, a: float) -> np.ndarray:
+    """Return [P, F, 2, 2]: smooth errors in S11, S21 and S22 of a file's own estimated size [F]."""
+    if not error.any():
+        return np.zeros((0, len(frequency), 2, 2))
+    entries = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]])
+    curves = _ripple_curves(frequency, a) * (error / COMPLEX_95)[:, None, None]
+    return np.concatenate([entry * curves for entry in entries])
+
+
+def _ripple_curves(frequency: np.ndarray, a: float) -> np.ndarray:
+    """Return [P, F, 1, 1]: echoes whose sum, with real coefficients, is a ripple of unit rms."""
+    echoes = np.exp(-1j * a * np.outer(ECHOES, wavenumber(frequency)))
+    return COHERENT * np.vstack([echoes, 1j * echoes])[..., None, None] / np.sqrt(2 * len(ECHOES))
 
 
 def walls_like(move: float, guide: Guide, errors: BenchErrors) -> float:

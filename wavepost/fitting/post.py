@@ -16,7 +16,7 @@ from wavepost.fitting.bench import weighed
 from wavepost.fitting.data import Data, errors_for, likeliest_data
 from wavepost.fitting.family import Family, tidied
 from wavepost.fitting.family_search import Alone, Found, refine, search
-from wavepost.fitting.least_squares import UNEXPLAINED, deviations, twins
+from wavepost.fitting.least_squares import UNEXPLAINED, deviations, solver_moves, twins
 from wavepost.fitting.patterns import modal_model
 from wavepost.fitting.result import PostFit, largest_shares, unseen_losses, with_unit
 from wavepost.geometry.guide import Band
@@ -74,7 +74,8 @@ def fitted_post(
     averaged_away = data.noise * np.sqrt(1 - len(target.frequency) / len(data.network))
     rms = float(np.hypot(best.rms, averaged_away))
     values = _values(best.family, best.point, free, study)
-    sigmas, warnings = _spread(best, found.spread, free, study)
+    by_solver = solver_moves(best, data.error_at(target.frequency)) ** 2
+    sigmas, warnings = _spread(best, found.spread + by_solver, free, study)
     warnings += unseen_losses(values, sigmas)
     if not data.is_explained(rms):
         warnings = [data.unexplained("no post", rms, "free other parameters, or check the planes")]
@@ -99,7 +100,9 @@ def fitted_post(
         warnings=tuple(warnings),
         reference=data.reference,
         held=data.held,
-        limited_by=largest_shares(best.family.free, found.shares),
+        limited_by=largest_shares(
+            best.family.free, found.shares | {"solver": by_solver.diagonal()}
+        ),
         notices=tuple(found.notices if data.is_explained(rms) else ()),
         layout=_layout(best),
         data=data.network,

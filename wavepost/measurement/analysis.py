@@ -1,6 +1,6 @@
 """What is known of a measurement as its steps go on: its data, γ and Zc, and X."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -175,6 +175,12 @@ class Analysis:
         own = np.full(len(self.line.frequency), self.full.noise if self.full else 0.0)
         return np.hypot(own, self.calibration.added_noise) if self.calibration else own
 
+    def solver_error(self, data: Input) -> np.ndarray:
+        """Return an input file's own estimate [F] of the largest error in its S."""
+        if data.own_error is None:
+            return np.zeros(len(self.line.frequency))
+        return np.interp(self.line.frequency, *data.own_error)
+
     @property
     def usual_noise(self) -> float:
         return float(np.median(self.noise))
@@ -191,9 +197,14 @@ class Analysis:
 def with_defect(found: Analysis) -> Analysis:
     if not found.full:
         return found
-    bench, full, line = found.bench, found.full.network, found.line
+    bench, line = found.bench, found.line
     half_wave = line.bridged if found.calibration else None
     first, second = bench.inside[:2]
+    full = found.full.network
+    if found.full.one_path and not bench.is_pair:  # the defect is symmetric, but its leads are not
+        full = full.copy()
+        full.s[:, 1, 1] = full.s[:, 0, 0] * np.exp(2 * line.gamma * (first - second))
+        found = replace(found, full=replace(found.full, network=full, health=health(full.s)))
     if bench.is_pair:
         defect = pair_defect(full, line, first, second, found.usual_noise, bench.sign, half_wave)
     else:
@@ -205,4 +216,5 @@ def as_input(given: Given, noise: float | None) -> Input:
     s = given.network.s
     if noise is None:
         noise = estimate_noise(s, symmetric=given.length is not None)
-    return Input(given.name, given.network, given.length, noise=noise, health=health(s))
+    known = {each.name: getattr(given, each.name) for each in fields(Given)}
+    return Input(**known, noise=noise, health=health(s))

@@ -96,7 +96,9 @@ def _sources(found: Analysis, lines: Findings, errors: BenchErrors) -> uncertain
     line, bench, noise = found.line, found.bench, found.noise
     if found.calibration:
         moves = np.zeros((1, 2, len(line.frequency)), complex)
-        moves[:, 0] = found.calibration.gamma_noise
+        of_lines = np.max([_solver_rms(found, each, errors) for each in found.lines], axis=0)
+        by_solver = of_lines[:, 0, 0] / np.linalg.norm(found.spans)
+        moves[:, 0] = np.hypot(found.calibration.gamma_noise, by_solver)
     else:
         apart = _disagreement(found) if line.permittivity != 1 else 0.0
         misfits = zip(found.lines, np.hypot(lines.misfits, apart), strict=True)
@@ -129,7 +131,7 @@ def _sources(found: Analysis, lines: Findings, errors: BenchErrors) -> uncertain
         noise=noise,
         tolerance=errors.length,
         stretch=stretch * bool(errors.length) + by_misfit,
-        ripple=errors.ripple(found.full.network.s) if found.full else None,
+        ripple=_systematic(found, found.full, errors) if found.full else None,
         drift=errors.drift,
         turn=turn * bool(errors.drift),
         impedance=is_assumed * errors.width / bench.width,
@@ -145,8 +147,18 @@ def _line_errors(found: Analysis, line: Input, misfit: float, errors: BenchError
         white = max(min(white, uncertainty.estimate_noise(line.network.s)), beyond(white, expected))
     shared = np.sqrt(2 - np.eye(2))  # S21 and S12 are averaged, but may have the same ripple
     return np.hypot(
-        np.hypot(white, beyond(misfit, expected)), shared * errors.ripple(line.network.s)
+        np.hypot(white, beyond(misfit, expected)), shared * _systematic(found, line, errors)
     )
+
+
+def _systematic(found: Analysis, data: Input, errors: BenchErrors) -> np.ndarray:
+    """Return the rms error [F, 2, 2] of an input that varies too slowly to be seen as noise."""
+    return np.hypot(errors.ripple(data.network.s), _solver_rms(found, data, errors))
+
+
+def _solver_rms(found: Analysis, data: Input, errors: BenchErrors) -> np.ndarray:
+    """Return a file's own error estimate, which counts as a 95 % radius, as an rms [F, 1, 1]."""
+    return errors.solver * found.solver_error(data)[:, None, None] / uncertainty.COMPLEX_95
 
 
 def _disagreement(found: Analysis) -> float:

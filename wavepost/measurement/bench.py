@@ -19,6 +19,7 @@ from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import GHZ, MM, millimetres
 from wavepost.reading import arguments
 from wavepost.reading.bench_errors import BenchErrors
+from wavepost.reading.formats.comments import accuracy_warnings, calibration_warnings, error_in
 from wavepost.reading.text import as_path
 from wavepost.spelling import argument, setting
 
@@ -35,6 +36,9 @@ class Given:
     name: str
     network: skrf.Network
     length: float | None = None  # of a line, in m
+    one_path: bool = False  # whether S12 and S22 are only copies of S21 and S11
+    # [2, F]: the file's frequencies, and its own estimate of the largest error in S at each.
+    own_error: np.ndarray | None = None
 
     def with_s(self, s: np.ndarray) -> "Given":
         network = self.network.copy()
@@ -85,6 +89,7 @@ class Reader:
     conjugate: list[Any]
     one_path: bool
     doubts: list[str] = field(default_factory=list)
+    if_calibrated: list[str] = field(default_factory=list)  # warnings that raw data do not need
     files: list[str] = field(default_factory=list)
     _matched: set[int] = field(default_factory=set)
 
@@ -103,8 +108,13 @@ class Reader:
         network, doubts = arguments.network_and_doubts(
             name, data, ports, "forward" if self.one_path else "all"
         )
-        given = Given(arguments.label_of(data, unnamed), network, length)
-        self.doubts += doubts
+        label, own_error = (
+            arguments.label_of(data, unnamed),
+            np.array([network.f, error_in(network)]),
+        )
+        given = Given(label, network, length, own_error=own_error)
+        self.doubts += doubts + accuracy_warnings(network, label)
+        self.if_calibrated += calibration_warnings(network, label)
         if arguments.is_path(data):
             self.files.append(given.name)
         if name in ("lines", "full"):
@@ -166,11 +176,11 @@ class Reader:
             return given
         if not self.one_path:
             self.doubts.append(
-                f"{given.name} has no reverse path: S12 and S22 were not measured, so they are "
-                f"taken to equal S21 and S11; measure all four, or accept that with "
+                f"{given.name} has no reverse path: S12 and S22 were not measured, so it is "
+                f"taken to be symmetric; measure all four, or accept that with "
                 f"{argument('one_path', True)}"
             )
-        return given.with_s(np.stack([s[:, :, 0], s[:, ::-1, 0]], axis=2))
+        return replace(given.with_s(np.stack([s[:, :, 0], s[:, ::-1, 0]], axis=2)), one_path=True)
 
 
 def as_entries(name: str, given: object) -> list[Any]:

@@ -3,11 +3,13 @@
 import numpy as np
 
 from wavepost.deembed.abcd import to_abcd, two_port
-from wavepost.deembed.defect.material import Material
+from wavepost.deembed.defect.material import Material, permittivity_without_gap
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.networks import health
 from wavepost.deembed.uncertainty import Uncertainty
+from wavepost.fitting.family import member_of
+from wavepost.geometry.shapes.block import Block
 from wavepost.geometry.study import defect_of
 from wavepost.geometry.units import MM, tidy
 from wavepost.measurement.analysis import Analysis, Explanation
@@ -22,6 +24,8 @@ from wavepost.spelling import argument
 OTHER_DEFINITION = 0.05
 # A solver's files show no noise, but their loss is no surer than this.
 LEAST_NOISE = 1e-4
+# The summary says what an air gap of this many mm beside a sample would change.
+EXAMPLE_GAP = 0.05
 HALF_WAVE = "the lines differ by about half a wave, so the calibration is poor"
 
 
@@ -74,9 +78,8 @@ def measured_results(
     if fitted := found.fitted:
         summary["model"] = _model(fitted)
     if material:
-        summary["material"] = _material(
-            material, is_stated=any(each.kind == "block" for each in study.shapes)
-        )
+        is_stated = isinstance(member_of(defect_of(study), study.guide), Block)
+        summary["material"] = _material(material, is_stated, study.guide.b)
     return Results(
         "deembed", study, summary, networks, abcd, line, defect, bands,
         corrected=corrected, model=fitted.study if fitted else None, material=material,
@@ -94,15 +97,19 @@ def _model(fitted: Explanation) -> ModelFigures:
     }
 
 
-def _material(material: Material, is_stated: bool) -> MaterialFigures:
+def _material(material: Material, is_stated: bool, height: float) -> MaterialFigures:
+    """Return the medians over the band. `height` is the guide's, in mm."""
+    permittivity = float(np.median(material.permittivity))
     return {
-        "permittivity": float(np.median(material.permittivity)),
+        "permittivity": permittivity,
         "permittivity_95": float(np.median(material.permittivity_95)),
         "loss_tangent": float(np.median(material.loss_tangent)),
         "loss_tangent_95": float(np.median(material.loss_tangent_95)),
         "length_mm": material.length / MM,
         "length_is_stated": is_stated,
         "air_mm": material.air / MM,
+        "example_gap_mm": EXAMPLE_GAP,
+        "permittivity_with_gap": permittivity_without_gap(permittivity, EXAMPLE_GAP, height),
     }
 
 

@@ -1,6 +1,7 @@
 """A measurement from start to end."""
 
 from wavepost.deembed.line.walls import wall_conductivity
+from wavepost.geometry.layout import shape_warnings
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.bands import error_budget, holding, with_bands
 from wavepost.measurement.bench import Bench, Reader, require_lines
@@ -25,12 +26,14 @@ def measure(asked: Bench, reader: Reader, progress: Progress) -> Results:
     material, of_material = slab_material(result)
     if meant.bench is not bench:  # something has slipped
         result = holding(with_bands(stated, lines), result)
-    warnings = [*check_files(stated), *lines.warnings, *structure.warnings, *of_material]
-    warnings += check_band(stated)
-    notices = [*structure.notices, *slight_gain(stated), *stated.notices]
+    warnings = [*check_files(stated), *lines.warnings, *structure.warnings]
+    warnings += [*(x for x in of_material.warnings if x not in warnings), *check_band(stated)]
+    if not asked.uncalibrated:
+        warnings[:0] = reader.if_calibrated
+    notices = [*structure.notices, *of_material.notices, *slight_gain(stated), *stated.notices]
 
     results = measured_results(result, material, asked.reference, notices)
-    results.summary["warnings"] = [*reader.doubts, *warnings]
+    results.summary["warnings"] = [*shape_warnings(asked.study), *reader.doubts, *warnings]
     results.summary["input_files"] = reader.files
     walls = wall_conductivity(
         stated.line, stated.measured_lines, bench.study.guide, stated.tracking

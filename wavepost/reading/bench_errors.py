@@ -12,7 +12,7 @@ from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.units import DB_PER_NEPER, MM, millimetres, number
 from wavepost.reading.arguments import instance, quantity
-from wavepost.reading.formats.detect import is_simulated
+from wavepost.reading.formats.comments import is_simulated
 from wavepost.spelling import argument
 
 # Of an ordinary bench, in dB and degrees; docs/validation.md gives the sources. Lengths are shares
@@ -54,6 +54,7 @@ class BenchErrors:
     length: float = 0.0  # of each line, in m
     air: float = 0.0  # its permittivity, less 1
     walls: float = 0.0  # 1 if their loss is not known, and 0 if it is as stated
+    solver: float = 0.0  # 1 if the files' own error estimates count, as they do for any user
 
     def each(self) -> dict[str, "BenchErrors"]:
         """Those that are there, one at a time."""
@@ -91,7 +92,7 @@ def bench_errors(
         raise InputError(f"{argument('bench')} has no {unknown[0]}; it takes {', '.join(known)}")
     sizes = {key: _size(key, value) for key, value in ({} if is_exact else known).items()}
     sizes |= {key: _size(key, value) for key, value in stated.items()}
-    return BenchErrors(**sizes)
+    return BenchErrors(**sizes, solver=1.0)
 
 
 def _size(key: str, value: object) -> float:

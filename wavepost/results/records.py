@@ -35,7 +35,8 @@ class Results:
         study: the geometry, in mm and GHz.
         summary: the figures of summary.json.
         networks: scikit-rf networks with their true z0, by the names of their .s2p files.
-        abcd: T, Ts, X and M of the plain recipe, each [F, 2, 2] with B in ohms and C in siemens.
+        abcd: ABCD matrices [F, 2, 2], with B in ohms and C in siemens. "T", "Ts", "X" and "M"
+            satisfy M = T X Ts X T. "X_corrected" is `corrected`, the defect on its own.
         line: γ and Zc.
         defect: X by the plain recipe, if there was a structure.
         uncertainty: the 95 % bands of measured data.
@@ -69,6 +70,12 @@ class Results:
     multimode: Prediction | None = None
     model: Study | None = None
     material: Material | None = None
+
+    def __post_init__(self) -> None:
+        # It is derived here, so that results from a file of any release have it too.
+        if self.corrected:
+            corrected = to_abcd(self.corrected.s, self.line.impedance)
+            object.__setattr__(self, "abcd", self.abcd | {"X_corrected": corrected})
 
     def __repr__(self) -> str:
         parts = [band_text(self.line.frequency), f"networks {' '.join(self.networks)}"]
@@ -195,7 +202,7 @@ def shown_row(results: Results, at: float | None) -> int:
 def best_defect(results: Results) -> tuple[np.ndarray, np.ndarray] | None:
     """X's ABCD[F, 2, 2] as well as it is known, and where it is flagged or bridged."""
     if results.corrected:
-        return to_abcd(results.corrected.s, results.line.impedance), results.corrected.bridged
+        return results.abcd["X_corrected"], results.corrected.bridged
     return (results.defect.abcd, results.defect.flagged) if results.defect else None
 
 

@@ -136,6 +136,10 @@ class MaterialFigures(TypedDict):
     length_mm: float
     length_is_stated: bool  # or else fitted
     air_mm: float  # that the stated planes leave beside it
+    # What the permittivity would really be, if there were such a gap between the sample and a broad
+    # wall. It is None if such a gap could hide any value.
+    example_gap_mm: NotRequired[float]
+    permittivity_with_gap: NotRequired[float | None]
 
 
 class Geometry(TypedDict):

@@ -11,7 +11,7 @@ from wavepost.deembed.defect.multimode import Corrected, Prediction, correct_sim
 from wavepost.deembed.defect.plain import Defect, held_to_post, pair_defect
 from wavepost.deembed.defect.sign import Sign
 from wavepost.deembed.line.constants import Lengths, Line, combined_line
-from wavepost.geometry.layout import scene_of
+from wavepost.geometry.layout import scene_of, shape_warnings
 from wavepost.geometry.study import Study, defect_of, lone_post
 from wavepost.geometry.units import MM
 from wavepost.results.records import Results
@@ -130,6 +130,7 @@ def _summary(study: Study, solutions: Solutions, found: Extraction, check: Cross
     summary["geometry"] = _geometry(study)
     summary["error_estimate"] = {name: float(each.error.max()) for name, each in solutions.items()}
     summary["refereed"] = [name for name, each in solutions.items() if each.own_error is not None]
+    summary["warnings"] += shape_warnings(study)
     summary["warnings"] += [*shortfalls(study, solutions, found), *found.line.warnings]
     if found.corrected and found.multimode:
         frequency = found.line.frequency

@@ -5,7 +5,7 @@ import numpy as np
 from wavepost.deembed.defect.resonance import resonance
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.networks import tee_circuit
-from wavepost.geometry.layout import scene_of
+from wavepost.geometry.layout import scene_of, shape_warnings
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import DB_PER_NEPER, GHZ
 from wavepost.reading.axes import Grid, Index
@@ -49,7 +49,9 @@ class SweepRecorder:
             self.sweep.frequency[at][: len(frequency)] = frequency
         for name, figure in _headline(study, solutions, found, arrays).items():
             self.sweep.headline[name][at] = figure
-        self.sweep.reason[at] = "; ".join(shortfalls(study, solutions, found))
+        self.sweep.reason[at] = "; ".join(
+            shape_warnings(study) + shortfalls(study, solutions, found)
+        )
 
     def _line(self, study: Study, solutions: Solutions) -> Line:
         """Most points have the same two lines as the one before."""

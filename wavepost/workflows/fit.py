@@ -12,12 +12,12 @@ from wavepost.fitting.post import NAMES, fitted_post
 from wavepost.fitting.result import PostFit
 from wavepost.geometry.fields import Quantity
 from wavepost.geometry.guide import Guide
-from wavepost.geometry.layout import Layout, placed_in
+from wavepost.geometry.layout import Layout, placed_in, shape_warnings
 from wavepost.geometry.study import Study, lone_post
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike
 from wavepost.reading.bench_errors import BenchErrors, bench_errors
-from wavepost.reading.formats.detect import drift_in
+from wavepost.reading.formats.comments import accuracy_warnings, calibration_warnings, drift_in
 from wavepost.reading.text import StrPath
 from wavepost.simulate.running.progress import Progress, quiet
 from wavepost.simulate.running.runner import Runner
@@ -123,7 +123,7 @@ def _fitted_keys(
     data, doubts, errors = _read(network, reference, stated, drawing.guide)
     with Runner(cache=True) as runner:
         found = fitted_layout(data, keys, drawing, reference, errors, runner, progress)
-    return replace(found, warnings=(*doubts, *found.warnings))
+    return replace(found, warnings=(*shape_warnings(drawing), *doubts, *found.warnings))
 
 
 def _read(
@@ -132,5 +132,7 @@ def _read(
     """The data, any doubts about their file, and their errors. `stated` is `bench` and `exact`."""
     arguments.require_choice("reference", reference, "auto", "wave", "file")
     data, doubts = arguments.network_and_doubts("network", network, needs="any")
+    name = arguments.label_of(network, "the network")
+    doubts += [*accuracy_warnings(data, name), *calibration_warnings(data, name)]
     errors = bench_errors(*stated, guide, [data])
     return data, doubts, replace(errors, drift=max(errors.drift, drift_in(data)))

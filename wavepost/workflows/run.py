@@ -1,6 +1,7 @@
 """`wavepost run`: simulate a study's four structures, de-embed the defect, and compare."""
 
 from wavepost.deembed.defect.sign import Sign
+from wavepost.geometry.guide import band_ends
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.study import Study
@@ -49,7 +50,7 @@ def run_study(
     study = arguments.as_study(study)
     arguments.require_choice("sign", sign, "rule", "opposite")
     arguments.require_callables(progress=progress, notify=notify)
-    mapped = arguments.frequency_in_band("fields", fields, study.band.start, study.band.stop)
+    mapped = arguments.frequency_in_band("fields", fields, *band_ends(study.band))
     for doubt in (doubts := size_doubts(study)):
         notify(doubt)
 

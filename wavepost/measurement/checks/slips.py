@@ -29,6 +29,8 @@ FEWEST = 6
 CERTAIN = 0.003
 # No other defect passes for one that is further off than this share of the guide's width.
 MIMICRY = 0.125
+# Two defects that are closer than this share of the guide's width are one defect.
+CLOSEST = 0.005
 
 
 @dataclass(eq=False)
@@ -64,7 +66,10 @@ class SlipSearch:
         if len(rows) < FEWEST:
             return
         rows, line = rows[evenly(len(rows), FREQUENCIES)], found.line
-        data = Structure(line.frequency[rows], own_s(full, line, 0, 0)[rows], line.gamma[rows])
+        s = own_s(full, line, 0, 0)[rows]
+        if found.full and found.full.one_path and not found.bench.is_pair:
+            s[:, :, 1] = 0  # these were filled in from the lengths that are now in question
+        data = Structure(line.frequency[rows], s, line.gamma[rows])
         for family in families:
             if self.is_certain or uncovered(family.alone(family.grid()[0])):
                 continue
@@ -94,6 +99,8 @@ class SlipSearch:
         if not (best and bench.full) or self.misfit > as_stated / 3 or as_stated < self.ordinary:
             return Findings(bench)
         first, second = (max(length, 0.0) for length in best.lengths)
+        if bench.is_pair and second < CLOSEST * bench.width:
+            return Findings(bench)
         inside = (first, second, first) if bench.is_pair else (first, second)
         shift = np.abs(np.subtract(inside, bench.inside))
         moved = (shift > [allowed_slip(x, bench.width, bench.tolerance) for x in inside]).any()

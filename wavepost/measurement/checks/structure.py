@@ -10,17 +10,27 @@ from wavepost.deembed.defect.sign import SURE
 from wavepost.deembed.line.branch import AIR, allowed_slip
 from wavepost.deembed.networks import largest_gain
 from wavepost.fitting.family import member_of
+from wavepost.fitting.least_squares import ROUGH_BENCH
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.study import defect_of, structure
 from wavepost.geometry.units import MM
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.checks.files import ACTIVE_SHARE, MOST_GAIN
-from wavepost.measurement.checks.findings import Findings, conjugated_warning, lengths_cure
+from wavepost.measurement.checks.findings import (
+    Findings,
+    conjugated_warning,
+    flipped_warning,
+    lengths_cure,
+)
 from wavepost.measurement.checks.uniform import CALIBRATION, SAMPLES
 from wavepost.measurement.model.coupling import with_sign_of_model
 from wavepost.measurement.model.drawn import explained_by_drawing
-from wavepost.measurement.model.explain import explained_by_kind
+from wavepost.measurement.model.explain import (
+    explained_by_kind,
+    has_reversed_port,
+    unlike_pair_as_one_defect,
+)
 from wavepost.simulate.running.progress import Progress
 from wavepost.spelling import argument, either
 
@@ -33,28 +43,49 @@ ACAUSAL = 0.5
 def check_structure(
     stated: Analysis, lines: Findings, progress: Progress
 ) -> tuple[Analysis, Findings]:
-    """The analysis as it was probably meant, with any model that explains it, and the findings."""
-    if lines.unexplained:
+    """Return the analysis of the corrected setup with any model that explains it, and findings."""
+    if max(lines.misfits, default=0) > ROUGH_BENCH and lines.unexplained:
         return stated, Findings(stated.bench)
-    found = analyse(lines.meant) if lines.warnings else stated
+
+    def checked(analysis: Analysis) -> tuple[Analysis, Findings]:
+        """Lines that are only roughly uniform are good enough to find a reversed port, no more."""
+        if lines.unexplained:
+            return analysis, Findings(analysis.bench)
+        return _checked(analysis, progress)
+
+    with threadpool_limits(1):
+        found, findings = checked(analyse(lines.meant) if lines.warnings else stated)
+        full = found.bench.full
+        if found.fitted or not (full and _can_be_modelled(found) and has_reversed_port(found)):
+            return found, findings
+        found, findings = checked(analyse(replace(found.bench, full=full.flipped())))
+    return found, replace(findings, warnings=[flipped_warning(full.name), *findings.warnings])
+
+
+def _checked(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
+    """Check the structure's symmetry, then fit a model to it, and then check X itself."""
     plain = _check_symmetry(found)
     if plain.meant is not found.bench:
         found = analyse(plain.meant)
-    elif plain.warnings:  # unequal defects, which no one model explains
-        return found, plain
-    with threadpool_limits(1):
-        found, by_model = _explained(found, progress)
+    elif plain.warnings:  # unequal defects, which no model of a pair explains
+        alone = unlike_pair_as_one_defect(found) if _can_be_modelled(found) else None
+        return alone or (found, plain)
+    found, by_model = _explained(found, progress)
     found = with_sign_of_model(found)
     warnings = [*plain.warnings, *by_model.warnings, *_check_result(found)]
     return found, replace(by_model, warnings=warnings)
 
 
-def _explained(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
+def _can_be_modelled(found: Analysis) -> bool:
     bench, is_empty = found.bench, abs(found.line.permittivity - 1) <= AIR
     is_apart = bench.inside[1] > 0 or not bench.is_pair
-    if not (bench.uses_model and found.defect and is_empty and is_apart):
-        return found, Findings(bench)
-    if (found.covered & found.sound).sum() < 3:
+    is_wanted = bench.uses_model and found.defect and is_empty and is_apart
+    return bool(is_wanted and (found.covered & found.sound).sum() >= 3)
+
+
+def _explained(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
+    bench = found.bench
+    if not _can_be_modelled(found):
         return found, Findings(bench)
     if member := member_of(defect_of(bench.study), bench.study.guide):
         return explained_by_kind(found, member)

@@ -16,6 +16,7 @@ from wavepost.deembed.line.reference import Reference, with_true_reference
 from wavepost.deembed.networks import thinned
 from wavepost.deembed.smooth import smooth_curve
 from wavepost.deembed.uncertainty import estimate_noise
+from wavepost.fitting.least_squares import ROUGH_BENCH
 from wavepost.geometry.te10 import phase_constant, wavenumber
 from wavepost.measurement.bench import Bench, Given, above_cutoff
 
@@ -51,8 +52,10 @@ class Verdict:
 
     def clearly_beats(self, other: "Verdict") -> bool:
         """By a much better fit, or by as good a fit with no need of a filling."""
-        if not self.is_uniform:
-            return False
+        if not self.is_uniform:  # on a poorly matched bench, only the phase can decide
+            is_plain, other_is_plain = (x.is_air and not x.doubts for x in (self, other))
+            fits = self.misfit < min(ROUGH_BENCH, 1.5 * other.misfit)
+            return fits and is_plain and (not other_is_plain or other.misfit > 3 * self.misfit)
         if other.misfit > 2 * self.misfit + self.limit / 2:
             return not other.is_sound or (self.is_sound and self.is_air and not other.is_air)
         simpler = self.is_sound and self.is_air and not (other.is_air and other.is_sound)

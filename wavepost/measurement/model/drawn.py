@@ -8,7 +8,7 @@ from wavepost.deembed.abcd import OTHER_ROOT
 from wavepost.errors import WavepostError
 from wavepost.fitting import layout_search, linearised
 from wavepost.fitting.family import KEYS, tidied
-from wavepost.fitting.least_squares import beyond
+from wavepost.fitting.least_squares import ROUGH_BENCH, beyond
 from wavepost.fitting.problem import Problem, with_band_of
 from wavepost.geometry.layout import placed_in, scene_of
 from wavepost.geometry.shapes.post import Post
@@ -37,12 +37,12 @@ def explained_by_drawing(found: Analysis, progress: Progress) -> tuple[Analysis,
             fitted, is_flipped, warnings = _fitted(found, runner, progress)
     except WavepostError as error:
         return found, Findings(bench, [f"the study's defect could not be solved: {error}"])
-    if fitted.misfit > allowed_misfit(found):
-        return found, Findings(bench, warnings)
-    if is_flipped and bench.full:
+    allowed = allowed_misfit(found)
+    if is_flipped and bench.full and fitted.misfit < np.hypot(ROUGH_BENCH, allowed):
         warnings.insert(0, flipped_warning(bench.full.name))
         found = analyse(replace(bench, full=bench.full.flipped()))
-    return replace(found, fitted=fitted), Findings(found.bench, warnings)
+    found = replace(found, fitted=fitted) if fitted.misfit <= allowed else found
+    return found, Findings(found.bench, warnings)
 
 
 def _fitted(

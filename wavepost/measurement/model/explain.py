@@ -10,18 +10,19 @@ import numpy as np
 
 from wavepost.deembed.defect.multimode import own_s, reflections
 from wavepost.deembed.smooth import evenly
-from wavepost.fitting.family import QUICK_KINDS, SLOW_KINDS, Family, Kind, Member, tidied
+from wavepost.fitting.family import QUICK_KINDS, SLOW_KINDS, Family, Kind, Member, member_of, tidied
 from wavepost.fitting.family_search import Alone, Target
 from wavepost.fitting.kinds import BETTER, Contest
-from wavepost.fitting.least_squares import UNEXPLAINED, beyond
+from wavepost.fitting.least_squares import ROUGH_BENCH, UNEXPLAINED, beyond
 from wavepost.fitting.pair import PairTarget
 from wavepost.geometry.shapes.block import Block
-from wavepost.geometry.study import with_defect_of
+from wavepost.geometry.study import defect_of, with_defect_of
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.analysis import Analysis, Explanation
-from wavepost.measurement.checks.findings import Findings
+from wavepost.measurement.checks.findings import Findings, flipped_warning, lengths_cure
 from wavepost.measurement.checks.slips import SlipSearch
 from wavepost.measurement.model.coupling import with_coupling
+from wavepost.results.report.phrases import briefly
 
 # Frequencies at which a model is fitted.
 FITTED = 32
@@ -36,6 +37,10 @@ def explained_by_kind(found: Analysis, stated: Member) -> tuple[Analysis, Findin
         contest.try_stated()
         for kind in QUICK_KINDS:
             contest.try_kind(kind)
+    if bench.is_pair and contest.misfit > max(slips.ordinary, UNEXPLAINED):
+        alone = _as_one_defect(found, family)
+        if alone:
+            return alone
     # A lone defect's place is seldom exact.
     if contest.misfit > slips.ordinary or not (bench.is_pair or contest.is_perfect):
         slips.try_families([family.of_its_kind(), *map(family.of_kind, _simple(QUICK_KINDS))])
@@ -71,6 +76,56 @@ def explained_by_kind(found: Analysis, stated: Member) -> tuple[Analysis, Findin
     return replace(
         found, fitted=with_coupling(found, fitted) if bench.is_pair else fitted
     ), findings
+
+
+def _as_one_defect(found: Analysis, family: Family) -> tuple[Analysis, Findings] | None:
+    """Return the analysis of a stated pair as one defect, if one defect explains the data."""
+    long, short, _ = found.bench.inside
+    search = SlipSearch(analyse(replace(found.bench, inside=(long + short / 2, long + short / 2))))
+    search.try_families([family.of_its_kind(), *map(family.of_kind, _simple(QUICK_KINDS))])
+    if not (search.best and found.bench.full) or search.misfit > UNEXPLAINED:
+        return None
+    inside = tuple(max(length, 0.0) for length in search.best.lengths)
+    bench, name = replace(found.bench, inside=inside), found.bench.full.name
+    warnings = [
+        f"{name} looks like one defect and not two, so X is wrong: it fits "
+        f"{briefly(search.best.member, is_pair=False)}; if so, {lengths_cure(inside)}"
+    ]
+    if search.is_flipped:
+        bench = replace(bench, full=found.bench.full.flipped())
+        warnings.append(flipped_warning(name))
+    alone, _ = explained_by_kind(analyse(bench), search.best.member)
+    return alone, Findings(alone.bench, warnings)
+
+
+def unlike_pair_as_one_defect(found: Analysis) -> tuple[Analysis, Findings] | None:
+    """The same for an asymmetric structure, as one defect between unequal lines would be."""
+    family = _family_of(found)
+    return _as_one_defect(found, family) if family else None
+
+
+def has_reversed_port(found: Analysis) -> bool:
+    """Return whether a model fits far better with S21 negated, even on a poorly matched bench."""
+    if not (found.bench.full and (family := _family_of(found))):
+        return False
+
+    def misfit(analysis: Analysis) -> float:
+        contest = _contest(analysis, family)
+        contest.try_stated()
+        for kind in QUICK_KINDS:
+            if contest.misfit > ROUGH_BENCH:
+                contest.try_kind(kind)
+        return contest.misfit
+
+    flipped = misfit(analyse(replace(found.bench, full=found.bench.full.flipped())))
+    return flipped < np.hypot(ROUGH_BENCH, allowed_misfit(found)) and misfit(found) > 3 * flipped
+
+
+def _family_of(found: Analysis) -> Family | None:
+    """Return the family of the study's defect, if that is one post, iris or slab."""
+    study, frequency = found.bench.study, found.line.frequency[found.covered]
+    member = member_of(defect_of(study), study.guide)
+    return Family(study.guide, (frequency[0], frequency[-1]), member) if member else None
 
 
 def _simple(kinds: list[Kind]) -> list[Kind]:

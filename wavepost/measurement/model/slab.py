@@ -1,83 +1,85 @@
-"""The material of a measured defect that is a slab."""
+"""The permittivity of a measured defect that is a slab, with its confidence intervals."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from wavepost.deembed.defect.material import Material, material_of
+from wavepost.deembed.defect.material import Material
 from wavepost.deembed.line.branch import AIR
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.smooth import evenly
 from wavepost.deembed.uncertainty import COMPLEX_95, REAL_95
-from wavepost.fitting.family import Family, member_of
-from wavepost.fitting.family_search import Alone, search
+from wavepost.fitting.family import member_of
+from wavepost.fitting.patterns import port_patterns, solver_patterns
+from wavepost.fitting.pointwise import jacobian, marginalise, solve_pointwise
+from wavepost.fitting.slab import Ranges, Slab, SlabData, SlabFit, best_refined, scanned
 from wavepost.geometry.shapes.block import Block
 from wavepost.geometry.study import Study, defect_of
 from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import MM
 from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.bands import Bounded
+from wavepost.measurement.checks.findings import Findings
+from wavepost.measurement.checks.sample import Alternative, Sample, check_sample, resonance_warnings
 from wavepost.measurement.model.explain import FITTED, inner_s
-from wavepost.spelling import setting
+from wavepost.reading.bench_errors import RIPPLE, BenchErrors
+from wavepost.reading.formats.comments import CREDIBLE_SOLVER_ERROR
 
-# With no tolerance stated, the deviation of the empty guide that the planes leave beside the slab,
-# in widths of the guide. That of a length that is only fitted is so wide as to be no limit.
+# With no tolerance stated, this is the standard deviation of the slab's planes, in widths of the
+# guide. The second figure is that of a length that is only fitted, which is hardly a limit.
 PLANES = 0.02
 UNSTATED = 0.1
 # No datum counts as better than this.
 LEAST_NOISE = 1e-6
-# A stated length is doubted if the data want another by so many widths of the guide, beyond the
-# tolerance, and fit so many times better with it.
-OTHER_LENGTH = 0.002
-FAR_BETTER = 3.0
+# The systematic errors are estimated on at most this many frequencies, in this many passes.
+MOST_POINTS = 801
+PASSES = 3
+# The step of the finite differences, in standard deviations.
+STEP = 1e-4
 
 
-def slab_material(result: Bounded) -> tuple[Material | None, list[str]]:
-    """And any warnings. None unless the study's defect is a slab, or a slab explains the data."""
-    found, bench = result.analysis, result.analysis.bench
-    stated, fitted = _slab_of(bench.study), _slab_of(found.fitted.study) if found.fitted else None
-    slab, is_empty = fitted if found.fitted else stated, abs(found.line.permittivity - 1) <= AIR
-    if not (slab and found.defect and bench.uses_model and is_empty):
-        return None, []
-    line = _smoothed(found.line)
-    if result.corrected:
-        s, noise = result.corrected.s, result.corrected.error.max(axis=(1, 2)) / COMPLEX_95
-    else:
-        s = inner_s(replace(found, line=found.line if found.calibration else line))
-        noise = found.noise / np.sqrt(2)
-    slip, (stretch, turn) = found.errors.length / REAL_95, found.line_errors
-    ripple = found.errors.ripple(s)[:, :, 0].T * [[0.5**0.5], [1]] * (not result.corrected)
-    drift = np.hypot(found.errors.drift, turn * (bench.inside[0] + bench.inside[-1])) / REAL_95
-    # γ at the edge of its own band, and what the structure's S would then be without its leads.
-    off = 1j * np.hypot(stretch * line.gamma.imag, turn * line.frequency / line.frequency.mean())
-    leads = (bench.inside[0] + bench.inside[-1]) * (not result.corrected)
-    moved = line.gamma + off, s * np.exp(off * leads)[:, None, None]
+@dataclass(frozen=True, eq=False)
+class _Errors:
+    """What is uncertain about a measured slab."""
 
-    def material(guess: Block, of_length: float) -> Material:
-        of_planes = np.sqrt(2) * slip if bench.tolerance else PLANES * bench.width
-        eps = (guess.permittivity or 1) * (1 - 1j * guess.loss_tangent)
-        rms, spreads = noise + LEAST_NOISE, (of_planes, of_length, drift)
-        own, other = (
-            material_of(line.frequency, gamma, data, rms, eps, guess.length * MM, spreads, ripple)
-            for gamma, data in [(line.gamma, s), moved]
-        )
-        by_line = np.hypot(other.permittivity - own.permittivity, found.errors.air)
-        return replace(own, permittivity_95=np.hypot(own.permittivity_95, by_line))
+    noise: np.ndarray  # [F], rms
+    solver: np.ndarray  # [F], the input file's own error estimate
+    bench: BenchErrors
+    width: float  # of the guide, in m
+    priors: dict[str, float]  # the standard deviation of each field of `Slab` that may be off
+    of_gamma: np.ndarray  # [F], one standard deviation of γ
+    leads: float  # the length in m that was taken off with that γ
 
-    if not stated:
-        return material(slab, UNSTATED * bench.width), []
-    as_stated = material(_with_its_length(found, stated, s), slip)
-    if (
-        not fitted
-        or abs(fitted.length - stated.length) * MM < OTHER_LENGTH * bench.width + 2 * slip
-    ):
-        return as_stated, []
-    other = material(fitted, UNSTATED * bench.width)
-    if as_stated.misfit < FAR_BETTER * other.misfit:
-        return as_stated, []
-    cure = setting("shapes.0.length", round(other.length / MM, 3))
-    fault = f"the slab fits far better with another length than {stated.length:g} mm"
-    return _holding(as_stated, other), [f"{fault}; if so, give {cure}"]
+
+def slab_material(result: Bounded) -> tuple[Material | None, Findings]:
+    """Return the material if the defect is a slab, as stated or as identified, and any findings."""
+    analysis, bench = result.analysis, result.analysis.bench
+    stated = _slab_of(bench.study)
+    block = _slab_of(analysis.fitted.study) if analysis.fitted else stated
+    is_empty = abs(analysis.line.permittivity - 1) <= AIR
+    if not (block and analysis.full and bench.uses_model and is_empty):
+        return None, Findings(bench)
+    data, errors = _measured(result, is_length_stated=bool(stated))
+    slab = Slab((stated or block).length * MM)
+
+    usable = analysis.sound & analysis.covered
+    rows = np.flatnonzero(usable | ~usable.any())
+    rows = rows[evenly(len(rows), FITTED)]
+    sample = _sample(analysis, data.at(rows), errors, slab, bool(stated))
+    best = best_refined(sample.data, scanned(sample.data, [slab]), sample.loose_planes)
+    findings = check_sample(sample, best)
+
+    material, model = _material(data, errors, slab, _at_all_frequencies(best, sample.data, data))
+    reliable = analysis.covered & (analysis.noise <= 2 * analysis.usual_noise)
+    warnings = findings.warnings or resonance_warnings(sample, data.at(reliable), model[reliable])
+    material = replace(material, length=slab.length) if stated else material
+    widened, notices = material, []
+    for other in findings.plausible:
+        permittivity = _at_all_frequencies(other.fit, sample.data, data).permittivity[:, 0]
+        widened = _covering(widened, material, permittivity)
+        notices += _notice(material, other, permittivity)
+    return widened, Findings(bench, warnings, [] if warnings else notices[:1])
 
 
 def _slab_of(study: Study) -> Block | None:
@@ -85,18 +87,146 @@ def _slab_of(study: Study) -> Block | None:
     return member if isinstance(member, Block) else None
 
 
-def _with_its_length(found: Analysis, stated: Block, s: np.ndarray) -> Block:
-    """The one dielectric that fits best, whatever the study's."""
-    frequency, rows = found.line.frequency, evenly(len(s), FITTED)
-    family = Family(found.bench.study.guide, (frequency[0], frequency[-1]), stated)
-    minima = search(family.varying("permittivity", "loss_tangent"), Alone(frequency, s).at(rows))
-    best = min(minima, key=lambda each: each.rms).member
-    assert isinstance(best, Block)
-    return best
+def _measured(result: Bounded, is_length_stated: bool) -> tuple[SlabData, _Errors]:
+    """Return one slab's S between its stated faces, and the errors of those data."""
+    analysis, bench = result.analysis, result.analysis.bench
+    assert analysis.full
+    line, length_error = _smoothed(analysis.line), analysis.errors.length / REAL_95
+    planes = np.sqrt(2) * length_error if bench.tolerance else PLANES * bench.width
+    (stretch, turn), leads = analysis.line_errors, bench.inside[0] + bench.inside[-1]
+    of_beta = np.hypot(stretch * line.gamma.imag, turn * line.frequency / line.frequency.mean())
+    errors = _Errors(
+        noise=analysis.noise + LEAST_NOISE,
+        solver=analysis.solver_error(analysis.full),
+        bench=replace(analysis.errors, length=0.0),
+        width=bench.width,
+        priors={
+            "air": planes,
+            "shift": PLANES * bench.width,
+            "length": length_error if is_length_stated else UNSTATED * bench.width,
+            "gain": leads * float(np.median(result.bands.alpha)) / REAL_95 / len(line.gamma) ** 0.5,
+        },
+        of_gamma=1j * of_beta / REAL_95,
+        leads=leads,
+    )
+    if result.corrected:  # it is symmetric, and its error includes the ripple
+        noise = result.corrected.error.max(axis=(1, 2)) / COMPLEX_95 + LEAST_NOISE
+        drift = BenchErrors(drift=analysis.errors.drift, air=analysis.errors.air)
+        errors = replace(errors, noise=noise, solver=0 * noise, bench=drift, leads=0.0)
+        del errors.priors["shift"]
+        return SlabData(line.frequency, line.gamma, result.corrected.s[:, :, 0]), errors
+    s = inner_s(analysis if analysis.calibration else replace(analysis, line=line))
+    return SlabData(
+        line.frequency, line.gamma, _entries(s, 2 if analysis.full.one_path else 4)
+    ), errors
+
+
+def _entries(s: np.ndarray, count: int) -> np.ndarray:
+    """Return the first `count` of S11, S21, S12 and S22, along the last axis."""
+    return s.swapaxes(-1, -2).reshape(*s.shape[:-2], 4)[..., :count]
+
+
+def _sample(
+    analysis: Analysis, data: SlabData, errors: _Errors, slab: Slab, is_length_stated: bool
+) -> Sample:
+    """Return what the check needs. Each quantity may be off by three standard deviations."""
+    assert analysis.full
+
+    def ranges(deviations: dict[str, float]) -> Ranges:
+        spans = {name: 3 * size for name, size in deviations.items() if size}
+        found = {name: (-span, span) for name, span in spans.items()}
+        if "length" in spans:
+            shortest = max(slab.length - spans["length"], slab.length / 10)
+            found["length"] = shortest, slab.length + spans["length"]
+        return found
+
+    of_leads = errors.leads * np.abs(errors.of_gamma).mean()
+    loose = errors.priors | {"phase": np.hypot(errors.bench.drift / REAL_95, of_leads)}
+    of_each = analysis.errors.length / REAL_95
+    of_drift = errors.bench.drift / REAL_95 / np.median(data.gamma.imag)
+    exact = {"air": np.sqrt(2) * of_each, "shift": np.hypot(of_each, of_drift)}
+    solver = min(float(np.median(errors.solver)), CREDIBLE_SOLVER_ERROR) / COMPLEX_95
+    return Sample(
+        name=analysis.full.name,
+        data=data,
+        noise=float(np.median(errors.noise)),
+        ripple=float(np.hypot(analysis.ripple, solver)),
+        exact_planes=ranges({name: exact.get(name, size) for name, size in loose.items()}),
+        loose_planes=ranges(loose),
+        length=slab.length if is_length_stated else None,
+    )
+
+
+def _at_all_frequencies(fit: SlabFit, few: SlabData, data: SlabData) -> SlabFit:
+    permittivity = np.interp(data.frequency, few.frequency, fit.permittivity[:, 0])
+    return replace(fit, permittivity=permittivity[:, None])
+
+
+def _material(
+    data: SlabData, errors: _Errors, stated: Slab, start: SlabFit
+) -> tuple[Material, np.ndarray]:
+    """Fit ε at every frequency with all the errors marginalised. Return it and its S [F, E]."""
+    rows = evenly(len(data.frequency), MOST_POINTS)
+    few, permittivity = data.at(rows), start.permittivity[rows]
+    priors = {name: size for name, size in errors.priors.items() if size}
+    noise = np.hypot(errors.noise, errors.solver / COMPLEX_95)[rows, None]
+
+    def slab_at(sizes: np.ndarray) -> Slab:
+        moves = zip(priors.items(), sizes, strict=False)
+        return replace(stated, **{x: getattr(stated, x) + size * by for (x, size), by in moves})
+
+    effects, is_ripple = _additive_effects(few, errors, rows, start.slab, permittivity)
+    moved = [(getattr(start.slab, x) - getattr(stated, x)) / size for x, size in priors.items()]
+    sizes, count = np.r_[moved, np.zeros(effects.shape[2])], len(priors)
+    for _ in range(PASSES):
+        model, added = partial(few.model, slab_at(sizes)), effects @ sizes[count:]
+        permittivity = solve_pointwise(model, few.s - added, permittivity, 4)
+        s = model(permittivity)
+        steps = sizes[:count] + STEP * np.eye(count)
+        by_slab = [(few.model(slab_at(step), permittivity) - s) / STEP for step in steps]
+        fitted = marginalise(
+            (s + added - few.s) / noise,
+            jacobian(model, permittivity, s) / noise[..., None],
+            np.dstack([*by_slab, effects]) / noise[..., None],
+            sizes,
+            np.r_[np.zeros(count, bool), is_ripple],
+        )
+        sizes = fitted.sizes
+
+    def everywhere(values: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.interp(data.frequency, few.frequency, x) for x in values.T])
+
+    slab, corrected = slab_at(sizes), data.s - everywhere(effects @ sizes[count:])
+    eps = solve_pointwise(partial(data.model, slab), corrected, everywhere(permittivity), 6)
+    loss = -eps.imag / eps.real
+    of_eps, of_loss = (
+        everywhere(fitted.interval(direction[rows]))[:, 0]
+        for direction in (np.ones(eps.shape), (1j - loss) / eps.real)
+    )
+    of_eps = np.hypot(of_eps, errors.bench.air)
+    material = Material(
+        eps.real[:, 0], loss[:, 0], of_eps, of_loss, slab.length, slab.air, fitted.excess_noise
+    )
+    return material, data.model(slab, eps)
+
+
+def _additive_effects(
+    data: SlabData, errors: _Errors, rows: np.ndarray, slab: Slab, permittivity: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return what the errors of the bench, the file and γ add to S [F, E, P], and a ripple mask."""
+    count, of_gamma = data.s.shape[1], STEP * errors.of_gamma[rows]
+    entries = replace(data, s=np.zeros((len(rows), 4))).model(slab, permittivity)
+    s = entries.reshape(-1, 2, 2).swapaxes(1, 2)
+    names, by_ports = port_patterns(s, data.frequency, errors.width, errors.bench)
+    by_solver = solver_patterns(errors.solver[rows], data.frequency, errors.width)
+    moved = replace(data, gamma=data.gamma + of_gamma).model(slab, permittivity)
+    by_gamma = (moved * np.exp(-of_gamma * errors.leads)[:, None] - entries[:, :count]) / STEP
+    effects = np.dstack([*_entries(np.vstack([by_ports, by_solver]), count), by_gamma])
+    return effects, np.r_[np.isin(names, RIPPLE), np.zeros(len(by_solver) + 1, bool)]
 
 
 def _smoothed(line: Line) -> Line:
-    """Without the noise: γ² + k² hardly varies in any guide, and Zc γ / k not at all."""
+    """Return the line without its noise: γ² + k² hardly varies, and Zc γ / k is constant."""
     k = wavenumber(line.frequency)
     x = k / k.mean() - 1
     cutoff = np.polyfit(x, line.gamma**2 + k**2, min(2, len(k) - 1))
@@ -105,12 +235,27 @@ def _smoothed(line: Line) -> Line:
     return replace(line, gamma=gamma, impedance=np.median(ratio.real) * 1j * k / gamma)
 
 
-def _holding(stated: Material, other: Material) -> Material:
-    """With bands that reach the other's."""
-    by_permittivity = np.abs(stated.permittivity - other.permittivity) + other.permittivity_95
-    by_loss = np.abs(stated.loss_tangent - other.loss_tangent) + other.loss_tangent_95
+def _covering(widened: Material, material: Material, other: np.ndarray) -> Material:
+    """Widen the intervals to cover the `other` complex permittivity [F], and its uncertainty.
+
+    The alternative has more unknowns than the slab, so it is taken to be twice as uncertain.
+    """
+    by_permittivity = np.abs(material.permittivity - other.real)
+    by_loss = np.abs(material.loss_tangent + other.imag / other.real)
     return replace(
-        stated,
-        permittivity_95=np.maximum(stated.permittivity_95, by_permittivity),
-        loss_tangent_95=np.maximum(stated.loss_tangent_95, by_loss),
+        widened,
+        permittivity_95=np.maximum(
+            widened.permittivity_95, by_permittivity + 2 * material.permittivity_95
+        ),
+        loss_tangent_95=np.maximum(widened.loss_tangent_95, by_loss + 2 * material.loss_tangent_95),
     )
+
+
+def _notice(material: Material, other: Alternative, permittivity: np.ndarray) -> list[str]:
+    """Return a notice if the alternative's permittivity is typically outside the interval."""
+    if np.median(np.abs(material.permittivity - permittivity.real) / material.permittivity_95) < 1:
+        return []
+    return [
+        f"the data also fit if the sample is {other.description}, so the permittivity's interval "
+        "is widened to cover that; check the sample's length and its place in the holder"
+    ]

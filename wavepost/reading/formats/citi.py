@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from wavepost.reading.formats.comments import RAW_DATA
 from wavepost.reading.formats.rows import LABEL, Needs, Rows, complex_values, fail
 
 _FORMS = {"RI": "ri", "MAGANGLE": "ma", "MA": "ma", "DBANGLE": "db", "DB": "db"}
@@ -66,7 +67,9 @@ def read(path: str, lines: list[str], ports: int, needs: Needs) -> Rows:
     if not sweeps:
         fail(path, 1, "there is no S[1,1] nor any other entry; export all of S")
     arrays = zip(*(_arrays(path, each, ports, needs) for each in sweeps.values()), strict=True)
-    return Rows(path, *map(np.concatenate, arrays))  # type: ignore[arg-type]
+    numbers, frequency, s, z0 = map(np.concatenate, arrays)
+    is_raw = any(package.name == "RAW_DATA" for package in chosen)
+    return Rows(path, numbers, frequency, s, z0, comments=[RAW_DATA] * is_raw)
 
 
 def _columns(path: str, package: _Package, last: int) -> tuple[np.ndarray, list[_Column]]:

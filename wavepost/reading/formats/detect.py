@@ -3,10 +3,8 @@
 import re
 import warnings
 
-import numpy as np
 import skrf
 
-from wavepost.geometry.units import GHZ
 from wavepost.reading.formats import citi, table, touchstone
 from wavepost.reading.formats.rows import Needs, Rows, fail
 from wavepost.reading.text import StrPath, as_path, read_text
@@ -15,8 +13,6 @@ from wavepost.spelling import argument
 MAX_BYTES = 64_000_000
 # The last number is compared with those of so many rows before it.
 COMPARED = 20
-# A comment in our own files, by which they need no word that they are exact.
-SIMULATED = "These data come from a simulation, and are no measurement."
 # As an option line, an analyser's comment, a CITI variable or a table's first column says it.
 _OTHER_SWEEP = re.compile(
     r"^\s*#\s*([mnuµ]?s|sec|dbm)\s+[syz]\s"
@@ -71,26 +67,6 @@ def _require_a_frequency_sweep(path: str, lines: list[str]) -> None:
         if found := _OTHER_SWEEP.search(line[:200]):
             what = "power" if re.search("(?i)power|dbm", found[0]) else "time"
             fail(path, number, f"this is a sweep over {what}; measure S over frequency")
-
-
-def flagged_in(network: skrf.Network) -> np.ndarray:
-    """The frequencies that a de-embedding's own comments call flagged."""
-    flagged = np.zeros(len(network), bool)
-    for start, stop in re.findall(r"flagged: (\d+\.\d+) to (\d+\.\d+) GHz", network.comments or ""):
-        flagged |= (network.f > float(start) * GHZ - 1) & (network.f < float(stop) * GHZ + 1)
-    return flagged
-
-
-def is_simulated(network: skrf.Network) -> bool:
-    """By its comments, unless noise has been added since."""
-    is_reciprocal = np.median(np.abs(network.s[:, 0, 1] - network.s[:, 1, 0])) < 1e-4
-    return bool(SIMULATED in (network.comments or "") and is_reciprocal)
-
-
-def drift_in(network: skrf.Network) -> float:
-    """The 95 % bound on its phase that a de-embedding's own comments give, in rad; or 0."""
-    found = re.search(r"drift: (\d+(\.\d+)?) degrees \(95 %\)", network.comments or "")
-    return float(np.radians(float(found[1]))) if found else 0.0
 
 
 def _cut_off(rows: Rows, lines: list[str]) -> list[str]:

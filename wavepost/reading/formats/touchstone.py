@@ -13,6 +13,7 @@ import numpy as np
 from skrf.network import g2s, h2s, y2s, z2s
 
 from wavepost.geometry.units import GHZ
+from wavepost.reading.formats.comments import ERROR_AT
 from wavepost.reading.formats.rows import HERTZ, LABEL, Rows, complex_values, fail, require_finite
 
 _TO_S = {"y": y2s, "z": z2s, "h": h2s, "g": g2s}
@@ -172,7 +173,7 @@ def _take_comment(file: _File, line: int, comment: str) -> None:
     elif continues and comment.split() and all(map(_is_number, comment.split())):
         file.port_impedances[-1] += f" {comment}"
         file.impedance_line = line
-    elif not file.rows:
+    elif not file.rows or comment.strip().startswith(ERROR_AT):
         file.comments.append(comment.strip())
 
 

@@ -12,7 +12,7 @@ from wavepost.fitting.result import PostFit
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
 from wavepost.reading.bench_errors import RIPPLE
-from wavepost.reading.formats.detect import SIMULATED
+from wavepost.reading.formats.comments import ERROR_AT, SIMULATED
 from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files import tables
 from wavepost.results.files.folder import Moved, publishing, write_file
@@ -173,10 +173,15 @@ def _write_tables(results: Results, stage: Path) -> None:
             text = tables.touchstone(network, header, _footer(results, name))
             (stage / f"{name}.s2p").write_bytes(text)
     tables.write_line_csv(stage / "line.csv", results)
-    if best := best_defect(results):
-        tables.write_abcd_csv(stage / "defect_abcd.csv", results.line.frequency, *best)
+    frequency = results.line.frequency
+    if results.defect and (best := best_defect(results)):
+        tables.write_abcd_csv(stage / "defect_abcd.csv", frequency, {"": best[0]}, best[1])
+        names = [name for name in ("T", "Ts", "T2", "M", "X") if name in results.abcd]
+        cascade = {f"{name.lower()}_": results.abcd[name] for name in names}
+        flagged = results.defect.flagged
+        tables.write_abcd_csv(stage / "cascade_abcd.csv", frequency, cascade, flagged)
     if results.material:
-        tables.write_material_csv(stage / "material.csv", results.line.frequency, results.material)
+        tables.write_material_csv(stage / "material.csv", frequency, results.material)
     if results.uncertainty:
         tables.write_uncertainty_csv(stage / "uncertainty.csv", results)
     (stage / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n")
@@ -202,7 +207,13 @@ def _header(results: Results, name: str) -> list[str]:
 
 
 def _footer(results: Results, name: str) -> list[str]:
-    """A measurement's errors are in uncertainty.csv instead."""
+    """Return a network's error estimates as comments. A bench's errors are in uncertainty.csv."""
+    if name.startswith("defect") and results.uncertainty and results.uncertainty.defect is not None:
+        budget = results.summary["uncertainty"].get("budget", {})
+        if next(iter(budget), "") == "solver":  # so that a fit to this file still allows for it
+            corrected = results.corrected if name == "defect_corrected" else None
+            error = corrected.error if corrected else results.uncertainty.defect
+            return _error_comments(results.line.frequency, largest_entry(error))
     if name == "predicted_multimode" and results.multimode:
         return _error_comments(results.line.frequency, results.multimode.error)
     if name == "defect_corrected" and results.corrected and results.command == "run":
@@ -212,7 +223,7 @@ def _footer(results: Results, name: str) -> list[str]:
 
 def _error_comments(frequency: np.ndarray, error: np.ndarray) -> list[str]:
     pairs = zip(frequency / GHZ, error, strict=True)
-    return [f"estimated error at {f:.9g} GHz: {each:.2e}" for f, each in pairs]
+    return [f"{ERROR_AT} {f:.9g} GHz: {each:.2e}" for f, each in pairs]
 
 
 def _provenance(solution: Solution) -> list[str]:

@@ -51,12 +51,15 @@ def write_line_csv(path: Path, results: Results) -> None:
 
 
 def write_abcd_csv(
-    path: Path, frequency: np.ndarray, abcd: np.ndarray, flagged: np.ndarray
+    path: Path, frequency: np.ndarray, matrices: Mapping[str, np.ndarray], flagged: np.ndarray
 ) -> None:
+    """Write ABCD matrices [F, 2, 2] side by side. Each one's key starts its columns' names."""
     columns = {"frequency_hz": frequency}
     units = {"a": "", "b": "_ohm", "c": "_siemens", "d": ""}
-    for (name, unit), values in zip(units.items(), abcd.reshape(-1, 4).T, strict=True):
-        columns |= {f"{name}_real{unit}": values.real, f"{name}_imag{unit}": values.imag}
+    for prefix, abcd in matrices.items():
+        for (entry, unit), values in zip(units.items(), abcd.reshape(-1, 4).T, strict=True):
+            columns[f"{prefix}{entry}_real{unit}"] = values.real
+            columns[f"{prefix}{entry}_imag{unit}"] = values.imag
     _write_columns(path, columns | {"flagged": flagged})
 
 

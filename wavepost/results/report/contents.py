@@ -7,9 +7,10 @@ from wavepost.geometry.study import lone_post
 from wavepost.geometry.units import GHZ
 from wavepost.results import figures
 from wavepost.results.figures.sweeps import LABELS, shown_columns
-from wavepost.results.records import Results, Sweep, best_defect, is_lopsided, shown_row
+from wavepost.results.records import Results, Sweep, is_lopsided, shown_row
 from wavepost.results.report import opening, phrases
 from wavepost.results.report.details import details, warnings_of
+from wavepost.results.report.matrices import cascade_matrices, defect_matrices
 from wavepost.results.report.page import Page, Plot, Section, drawn
 from wavepost.results.report.picker import picker
 from wavepost.results.report.view import results_view, study_view
@@ -125,27 +126,25 @@ def _plots(results: Results) -> dict[str, list[Plot]]:
 
 
 def _answer(results: Results, at: float | None) -> Section:
-    row, best = shown_row(results, at), best_defect(results)
-    name = "X, the defect's ABCD matrix"
-    if best and best[1][row]:
-        name += f"; {phrases.weak_point(results)}"
+    """Return the first screen's numbers. With `at`, they are enough for a check by hand."""
+    row = shown_row(results, at)
+    matrices = defect_matrices(results, row) if at is None else cascade_matrices(results, row)
     return Section(
         f"At {results.line.frequency[row] / GHZ:.5g} GHz",
+        " ".join(matrices.remarks),
         rows=phrases.line_rows(results, row),
-        matrices={name: phrases.abcd_cells(best[0][row])} if best else {},
+        matrices=matrices.captioned,
     )
 
 
 def _matrices(results: Results, at: float | None) -> Section:
-    """At the frequency nearest `at`, or else the first."""
+    """Return a folded table of every matrix, at the frequency nearest `at` or else the first."""
     row = 0 if at is None else shown_row(results, at)
-    text = "By the plain recipe: the lines T and Ts, the defect X, and the whole, M = T X Ts X T."
-    if results.defect and results.defect.flagged[row]:
-        text += " Its X is unreliable at this frequency."
+    matrices = cascade_matrices(results, row)
     return Section(
         f"ABCD matrices at {results.line.frequency[row] / GHZ:.6g} GHz",
-        text if len(results.abcd) > 3 else "",
-        matrices={name: phrases.abcd_cells(abcd[row]) for name, abcd in results.abcd.items()},
+        " ".join(matrices.remarks),
+        matrices=matrices.captioned,
         folded=True,
     )
 

@@ -185,6 +185,7 @@ def _swept(sweep: Sweep) -> list[Row]:
         rows.append(("Varied", f"{key}: {len(values)} values {span}"))
     counts = {status: int((sweep.status == status).sum()) for status in ("ok", "invalid", "failed")}
     rows.append(("Points", ", ".join(f"{count} {status}" for status, count in counts.items())))
+    rows += phrases.defect_rows(sweep.study) if sweep.study.shapes else []
     rows.append(("Solver", sweep.solver))
     if counts["ok"]:
         worst = np.nanmax(sweep.headline["error_estimate"])

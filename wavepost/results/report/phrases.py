@@ -79,11 +79,6 @@ def line_rows(results: Results, row: int) -> list[Row]:
     ]
 
 
-def weak_point(results: Results) -> str:
-    what = "interpolated" if results.corrected else "unreliable"
-    return f"X is {what} at this frequency, where the data hardly fix it"
-
-
 def post(geometry: schema.PostFigures) -> str:
     parts = [f"radius {geometry['radius_mm']:.5g} mm", f"height {geometry['height_mm']:.5g} mm"]
     if geometry["offset_mm"]:
@@ -117,6 +112,7 @@ def shape(placed: Placed, guide: Guide) -> str:
         f"{key} {keys[key] if key in NAMED else format(keys[key], 'g')} {unit_of(key)}"
         for key in names
     ]
+    parts += placed.remarks(guide)
     if not placed.permittivity:
         conductivity = placed.real_metal(guide)
         parts.append(metal(conductivity) if conductivity else "metal")
@@ -169,6 +165,15 @@ def material_rows(summary: schema.Summary) -> list[Row]:
         f"the slab is {found['length_mm']:.4g} mm long, {source}; the data change the "
         f"empty guide beside it by {found['air_mm']:+z.2f} mm",
     ]
+    if gap := found.get("example_gap_mm"):
+        effect = "could hide any higher permittivity"
+        if true := found["permittivity_with_gap"]:
+            change = percent(abs(true / found["permittivity"] - 1))
+            effect = f"would mean that the true permittivity is {true:.4g}, or {change} higher"
+        texts.append(
+            f"the sample is assumed to fill the guide, and the interval allows for no air gap; a "
+            f"gap of {gap:g} mm to a broad wall {effect}"
+        )
     return [("Material", text) for text in texts]
 
 
@@ -323,14 +328,3 @@ def percent(fraction: float) -> str:
 def complex_number(value: complex, decimals: int) -> str:
     real, imag = (round(part, decimals) + 0.0 for part in (value.real, value.imag))
     return f"{real:.{decimals}f} {'-' if imag < 0 else '+'} j{abs(imag):.{decimals}f}"
-
-
-def abcd_cells(abcd: np.ndarray) -> list[list[str]]:
-    """One matrix to five digits, with B in Ω and C in mS."""
-
-    def cell(value: complex, unit: str = "") -> str:
-        decimals = int(np.clip(4 - np.floor(np.log10(abs(value) + 1e-30)), 0, 12))
-        return complex_number(value, decimals) + unit
-
-    (a, b), (c, d) = abcd
-    return [[cell(a), cell(b, " Ω")], [cell(1e3 * c, " mS"), cell(d)]]

@@ -7,9 +7,10 @@ import numpy as np
 from wavepost.fitting.result import PostFit, split_unit
 from wavepost.geometry.layout import Layout, placed_in
 from wavepost.geometry.units import GHZ, band_text
-from wavepost.results.records import Results, Sweep, best_defect, is_corrected, shown_row
+from wavepost.results.records import Results, Sweep, is_corrected, shown_row
 from wavepost.results.report import phrases
 from wavepost.results.report.details import details, input_text, warnings_of
+from wavepost.results.report.matrices import best_matrix, cascade_matrices
 from wavepost.results.report.phrases import Row
 from wavepost.results.schema import Summary
 from wavepost.results.summary import spread
@@ -94,17 +95,20 @@ def _least_loss(solution: Solution) -> str:
 
 
 def _answer(results: Results, at: float | None) -> list[Row]:
-    line, best, i = results.line, best_defect(results), shown_row(results, at)
-    lines = [f"{name:<2} = {text}" for name, text in phrases.line_rows(results, i)]
-    if best:
-        abcd, flagged = best
-        (a, b), (c, d) = phrases.abcd_cells(abcd[i])
-        left, right = max(len(a), len(c)), max(len(b), len(d))
-        lines.append(f"X  = | A = {a:<{left}}   B = {b:<{right}} |")
-        lines.append(f"     | C = {c:<{left}}   D = {d:<{right}} |")
-        if flagged[i]:
-            lines.append(phrases.weak_point(results))
-    return [(f"At {line.frequency[i] / GHZ:.5g} GHz", text) for text in lines]
+    """Return γ, Zc and the defect at one frequency; with `at`, every matrix of the cascade."""
+    row = shown_row(results, at)
+    matrices = best_matrix(results, row) if at is None else cascade_matrices(results, row)
+    width = max(map(len, ["Zc", *matrices.cells]))
+    lines = [f"{name:<{width}} = {text}" for name, text in phrases.line_rows(results, row)]
+    every_row = [each for cells in matrices.cells.values() for each in cells]
+    left, right = (max((len(each[n]) for each in every_row), default=0) for n in (0, 1))
+    for name, ((a, b), (c, d)) in matrices.cells.items():
+        lines.append(f"{name:<{width}} = | A = {a:<{left}}   B = {b:<{right}} |")
+        lines.append(f"{'':<{width}}   | C = {c:<{left}}   D = {d:<{right}} |")
+    lines += matrices.remarks
+    if at is None and "X_corrected" in matrices.cells:
+        lines.append("This is the defect on its own. For a check of the cascade by hand, add --at.")
+    return [(f"At {results.line.frequency[row] / GHZ:.5g} GHz", text) for text in lines]
 
 
 def _run_trust(summary: Summary) -> list[str]:
@@ -126,10 +130,11 @@ def _files(results: Results) -> list[str]:
     if not results.defect:
         return ["line.csv for γ and Zc"]
     best = "defect_corrected.s2p" if results.corrected else "defect.s2p"
+    cascade = "cascade_abcd.csv for the matrices of the cascade"
     if results.command == "run" and not results.corrected:
-        return ["post.s2p for X; line.csv for γ and Zc"]
+        return ["post.s2p for X; line.csv for γ and Zc", cascade]
     material = ["material.csv for the permittivity and the loss tangent"] * bool(results.material)
-    return [*material, f"{best} or defect_abcd.csv for X; line.csv for γ and Zc"]
+    return [*material, f"{best} or defect_abcd.csv for X; line.csv for γ and Zc", cascade]
 
 
 def _run_context(run: Results) -> list[Row]:

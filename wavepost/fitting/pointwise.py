@@ -1,0 +1,148 @@
+"""Least squares in which some complex unknowns have their own value at each frequency.
+
+A material's ε is such a pointwise unknown, whereas its length is shared by all frequencies. For any
+shared values, Gauss-Newton steps give the pointwise ones at each frequency separately. The search
+then needs only the shared values, which is the method of variable projection.
+
+Arrays of pointwise values are [F, K], and arrays of S entries are [F, E], with E ≥ K.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavepost.deembed.uncertainty import REAL_95
+
+# The step of the finite differences in a pointwise value.
+STEP = 1e-7
+# One Gauss-Newton step changes S by at most this much, and a value by at most this share of itself,
+# so that it cannot jump to another branch.
+LARGEST_CHANGE = 0.5
+# The size of the noise is estimated in this many rounds.
+ROUNDS = 4
+# A frequency is an outlier if its squared residual is more than this many times the median.
+OUTLIER = 8.0
+# The model of the ripple may miss this share of it.
+UNMODELLED = 0.1
+
+Forward = Callable[[np.ndarray], np.ndarray]  # from the pointwise values to the entries of S
+
+
+def solve_pointwise(model: Forward, data: np.ndarray, start: np.ndarray, steps: int) -> np.ndarray:
+    """Return the values near `start` that fit the data best, at each frequency on its own."""
+    values = start
+    for _ in range(steps):
+        s = model(values)
+        slopes = jacobian(model, values, s)
+        change = (pseudo_inverse(slopes) @ (data - s)[..., None])[..., 0]
+        in_s = np.abs(slopes @ change[..., None]).max(axis=(1, 2))
+        excess = np.maximum(in_s, np.abs(change / values).max(axis=1)) / LARGEST_CHANGE
+        values = values + change / np.maximum(excess, 1)[:, None]
+    return values
+
+
+def jacobian(model: Forward, values: np.ndarray, s: np.ndarray) -> np.ndarray:
+    """Return ∂S/∂values as [F, E, K], given S at those values. S is analytic in each of them."""
+    moves = STEP * np.eye(values.shape[1])
+    return np.stack([(model(values + move) - s) / STEP for move in moves], axis=2)
+
+
+def pseudo_inverse(slopes: np.ndarray) -> np.ndarray:
+    """Return (JᴴJ)⁻¹Jᴴ as [F, K, E]."""
+    adjoint = slopes.conj().swapaxes(1, 2)
+    normal = adjoint @ slopes + 1e-24 * np.eye(slopes.shape[2])
+    return adjoint / normal if slopes.shape[2] == 1 else np.linalg.solve(normal, adjoint)
+
+
+@dataclass(frozen=True, eq=False)
+class Marginalised:
+    """The likeliest systematic errors, and what they and the noise leave unknown of the values."""
+
+    sizes: np.ndarray  # [P], each error in its own prior standard deviations
+    noise: np.ndarray  # [F, K], the rms complex error that the noise causes in each value
+    effects: np.ndarray  # [F, K, P], independent errors, each of one standard deviation
+    excess_noise: float  # the rms residual over the stated noise, and at least 1
+
+    def interval(self, direction: np.ndarray) -> np.ndarray:
+        """Return the 95 % half-width [F, K] of the real part of each value times `direction`."""
+        shared = ((self.effects * direction[..., None]).real ** 2).sum(axis=2)
+        return REAL_95 * np.sqrt(np.abs(self.noise * direction) ** 2 / 2 + shared)
+
+
+def marginalise(
+    residual: np.ndarray,
+    slopes: np.ndarray,
+    effects: np.ndarray,
+    sizes: np.ndarray,
+    is_ripple: np.ndarray,
+) -> Marginalised:
+    """Estimate the systematic errors from the part of the residual that no pointwise value absorbs.
+
+    Args:
+        residual: [F, E], the model less the data.
+        slopes: [F, E, K], its derivatives by the pointwise values.
+        effects: [F, E, P], what one prior standard deviation of each error adds to the model.
+        sizes: [P], the errors that the model includes already.
+        is_ripple: [P], the errors whose prior widens if the data show more ripple than stated.
+
+    The first three are in units of the rms noise.
+    """
+    inverse = pseudo_inverse(slopes)
+    absorbed = inverse @ effects
+    seen = effects - slopes @ absorbed
+    left = residual - (slopes @ (inverse @ residual[..., None]))[..., 0] - seen @ sizes
+    freedom = max(slopes.shape[1] - slopes.shape[2], 0.5)
+
+    # What the other errors leave of the residual shows how much ripple there is.
+    _, _, without_ripple = _estimated(left, seen * ~is_ripple, freedom, 0.0)
+    power = _limited_power(without_ripple).mean()
+    stated = (np.abs(seen[..., is_ripple]) ** 2).sum(axis=(1, 2)).mean() + freedom
+    scales = np.where(is_ripple, np.sqrt(max(power / stated, 1)), 1)
+    floor = UNMODELLED**2 * power / freedom
+    sizes, covariance, unexplained = _estimated(left, seen * scales, freedom, floor)
+
+    scatter = max(_limited_power(unexplained).mean() / freedom, 1.0)
+    # A narrow feature that no model explains, such as a higher mode's resonance, counts locally.
+    local = np.maximum(scatter, _power(unexplained) / (4 * freedom))
+    noise = np.sqrt(local[:, None] * (np.abs(inverse) ** 2).sum(axis=2))
+    variances, axes = np.linalg.eigh(covariance)
+    independent = (absorbed * scales) @ (axes * np.sqrt(np.abs(variances)))
+    return Marginalised(sizes * scales, noise, independent, scatter**0.5)
+
+
+def _estimated(
+    residual: np.ndarray, effects: np.ndarray, freedom: float, floor: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the likeliest sizes [P] of the effects, their covariance, and the residual left.
+
+    Each size has a standard normal prior. The noise has a variance of at least 1 + `floor` in each
+    of the `freedom` complex numbers at one frequency, and outliers get less weight.
+    """
+    left = residual
+    for _ in range(ROUNDS):
+        power = _limited_power(left)
+        variance = max(power.mean() / freedom, 1 + floor) * _correlated_points(left)
+        weights = (power + 1e-30) / (_power(left) + 1e-30) * np.sqrt(2 / variance)
+        rows = (effects * weights[:, None, None]).reshape(residual.size, -1)
+        covariance = np.linalg.inv((rows.conj().T @ rows).real + np.eye(rows.shape[1]))
+        sizes = -covariance @ (rows.conj().T @ (residual * weights[:, None]).ravel()).real
+        left = residual + effects @ sizes
+    return sizes, covariance, left
+
+
+def _power(residual: np.ndarray) -> np.ndarray:
+    return (np.abs(residual) ** 2).sum(axis=1)
+
+
+def _limited_power(residual: np.ndarray) -> np.ndarray:
+    """Return Σ|residual|² at each frequency, with that of outliers cut down."""
+    power = _power(residual)
+    return np.minimum(power, OUTLIER * np.median(power))
+
+
+def _correlated_points(residual: np.ndarray) -> float:
+    """Return how many frequencies count as one, since a residual that drifts is not white noise."""
+    lagged = np.vdot(residual[:-1], residual[1:]).real / (np.vdot(residual, residual).real + 1e-30)
+    correlation = np.clip(lagged, 0, 1 - 2 / (len(residual) + 2))
+    return float((1 + correlation) / (1 - correlation))

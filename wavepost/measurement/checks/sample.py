@@ -1,0 +1,177 @@
+"""Checks that a homogeneous, non-magnetic slab of the stated length explains a measured sample.
+
+The check fits alternatives that each break one of those assumptions. If one of them fits far
+better, and the misfit is more than the bench's errors would cause, the user is warned. If the data
+cannot tell an alternative from the slab, the confidence intervals must cover both.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+
+from wavepost.fitting.least_squares import ROUGH_BENCH, beyond
+from wavepost.fitting.slab import Ranges, Slab, SlabData, SlabFit, best_refined, refined, scanned
+from wavepost.geometry.units import GHZ, MM
+from wavepost.measurement.checks.findings import flipped_warning
+from wavepost.spelling import setting
+
+# One model fits far better than another if it leaves this share of the rms residual. It fits about
+# as well if it leaves no more than the second share.
+FAR_BETTER = 0.5
+AS_WELL = 1.15
+# A misfit under this rms, or under half the noise, is too small to mean anything.
+NEGLIGIBLE = 5e-4
+# A misfit of this size in a narrow band is taken for a resonance.
+RESONANCE = 0.04
+# The scan for another length tries these multiples of the stated one, and the scan for a magnetic
+# sample these permeabilities. They are made only if a local fit leaves more than `FAR_OFF` rms.
+LENGTHS = np.geomspace(0.5, 2, 15)
+PERMEABILITIES = 0.6, 1.2, 1.5, 2.0, 2.7, 4.0
+FAR_OFF = 0.008
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A measured sample, and how far its setup may be from what the user stated."""
+
+    name: str
+    data: SlabData
+    noise: float  # rms
+    ripple: float  # the rms systematic error of S that the bench may have
+    exact_planes: Ranges  # for a sample that is where it was stated to be
+    loose_planes: Ranges  # for one that is a little misplaced
+    length: float | None  # in m, if it was stated
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """A fit that breaks one assumption about the sample."""
+
+    fit: SlabFit
+    description: str  # completes "it may be ..."
+    warning: str = ""  # if it has one of its own
+
+
+@dataclass(frozen=True, eq=False)
+class SampleFindings:
+    warnings: list[str] = field(default_factory=list)
+    plausible: list[Alternative] = field(default_factory=list)  # the intervals must cover these
+
+
+def check_sample(sample: Sample, best: SlabFit) -> SampleFindings:
+    """Compare the `best` plain slab, whose planes may be a little off, with the alternatives."""
+    as_stated = refined(sample.data, best, sample.exact_planes)
+    least = max(NEGLIGIBLE, sample.noise / 2)
+    if beyond(as_stated.rms, sample.noise) < least:
+        return SampleFindings()
+    misfit = beyond(best.rms, sample.noise)
+    in_place = list(_alternatives(sample, as_stated, sample.exact_planes))
+    misplaced = list(_alternatives(sample, best, sample.loose_planes)) if misfit > least else []
+    better = [each for each in in_place + misplaced if each.fit.rms < FAR_BETTER * best.rms]
+    # The list starts with the simplest alternatives, so the first good one is the likeliest.
+    lowest = min((each.fit.rms for each in better), default=0.0)
+    likeliest = [each for each in better if each.fit.rms <= AS_WELL * lowest][:1]
+    is_explained = misfit < np.hypot(ROUGH_BENCH, 3 * sample.ripple)
+    if not is_explained or (better and misfit > sample.ripple):
+        return SampleFindings(_warnings(sample, best, likeliest), likeliest)
+    plausible = [each for each in in_place + misplaced if AS_WELL * each.fit.rms < best.rms]
+    if as_stated.rms > AS_WELL * best.rms or misfit > sample.ripple:
+        plausible += [each for each in in_place if each.fit.rms < AS_WELL * best.rms]
+    return SampleFindings(plausible=plausible)
+
+
+def resonance_warnings(sample: Sample, data: SlabData, model: np.ndarray) -> list[str]:
+    """Return a warning if the `model` [F, E] misses the data badly in some narrow bands.
+
+    A higher mode that is trapped in the sample does that. Unlike a glitch, it is reciprocal.
+    """
+    if not len(miss := np.abs(model - data.s).max(axis=1)):
+        return []
+    is_missed = miss > max(RESONANCE, 5 * np.median(miss), 5 * sample.noise)
+    if data.s.shape[1] > 2:
+        is_missed &= np.abs(data.s[:, 1] - data.s[:, 2]) < miss / 4
+    if not is_missed.any():
+        return []
+    worst = np.argmax(miss * is_missed)
+    return [
+        f"{_no_slab(sample)} near {data.frequency[worst] / GHZ:.4g} GHz, where the best one misses "
+        f"S by {miss[worst]:.2g}: a higher mode seems to resonate in the sample, as it does beside "
+        "an air gap, so the permittivity may be too low; check that the sample fills the guide"
+    ]
+
+
+def _no_slab(sample: Sample) -> str:
+    length = f" of the stated length, {sample.length / MM:g} mm," if sample.length else ""
+    return f"no non-magnetic slab{length} explains the data"
+
+
+def _alternatives(sample: Sample, start: SlabFit, planes: Ranges) -> Iterator[Alternative]:
+    """Yield the best fit with a reversed port, another length, a permeability, or two layers."""
+    data, slab = sample.data, start.slab
+    if planes is sample.loose_planes:
+        flipped = replace(data, s=data.s * [1, -1, -1, 1][: data.s.shape[1]])
+        if (starts := scanned(flipped, [slab]))[0].rms < 2 * start.rms + ROUGH_BENCH:
+            fit = best_refined(flipped, starts, planes)
+            yield Alternative(fit, "measured with a reversed port", flipped_warning(sample.name))
+    if sample.length:
+        yield _other_length(sample, start, planes)
+
+    magnetic = [
+        replace(slab, air=0.0, permeability=mu, magnetic_loss=mu * loss)
+        for mu, loss in product(PERMEABILITIES, (0, 0.3))
+    ]
+    fit = _searched(
+        data, start, magnetic, {**planes, "permeability": (0.1, 10), "magnetic_loss": (-0.1, 5)}
+    )
+    values = np.median(fit.permittivity.real), fit.slab.permeability
+    yield Alternative(
+        fit, "magnetic, with permittivity {:.3g} and permeability {:.3g}".format(*values)
+    )
+
+    layers = [replace(start, slab=replace(slab, contrast=way)) for way in (-0.3, 0.3)]
+    fit = best_refined(data, layers, {**planes, "contrast": (-3, 3), "split": (0.1, 0.9)})
+    yield Alternative(fit, "made of two layers")
+
+
+def _other_length(sample: Sample, start: SlabFit, planes: Ranges) -> Alternative:
+    """Fit the length too. With loose planes, the length of the holder may be right instead."""
+    assert sample.length
+    stated, lengths = sample.length, sample.length * LENGTHS
+    slabs = [replace(start.slab, length=length, air=0.0) for length in lengths]
+    free = {**planes, "length": (0.8 * lengths[0], 1.2 * lengths[-1])}
+    if planes is sample.loose_planes:
+        slabs += [replace(start.slab, length=length, air=stated - length) for length in lengths]
+        free["air"] = planes["air"][0] - stated, planes["air"][1] + stated
+    fit = _searched(sample.data, start, slabs, free)
+    length = round(float(fit.slab.length) / MM, 3)
+    warning = (
+        f"the slab fits far better with another length than {stated / MM:g} mm; if so, give "
+        f"{setting('shapes.0.length', length)}"
+    )
+    return Alternative(fit, f"{length:g} mm long", warning)
+
+
+def _searched(data: SlabData, start: SlabFit, slabs: list[Slab], free: Ranges) -> SlabFit:
+    """Refine `start`. If that leaves a large misfit, also try the best of a scan of these slabs."""
+    fit = refined(data, start, free)
+    if fit.rms < FAR_OFF:
+        return fit
+    return min(fit, best_refined(data, scanned(data, slabs), free), key=lambda each: each.rms)
+
+
+def _warnings(sample: Sample, best: SlabFit, likeliest: list[Alternative]) -> list[str]:
+    """Say that the slab does not explain the data, and name the likeliest cause."""
+    seen = (
+        f"{_no_slab(sample)}: the best one misses S by {best.rms:.2g} "
+        f"rms, where noise and the bench's errors allow about "
+        f"{np.hypot(sample.noise, sample.ripple):.1g}, so the permittivity is unreliable"
+    )
+    if not likeliest:
+        cure = "check that the sample is homogeneous, non-magnetic, and fills the guide"
+        return [f"{seen}; {cure}, and check its length and place"]
+    (cause,) = likeliest
+    if cause.warning:
+        return [cause.warning, seen]
+    return [f"{seen}; the data fit far better if the sample is {cause.description}"]
