@@ -26,11 +26,11 @@ from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.shapes import solid
 from wavepost.geometry.te10 import phase_constant, wavenumber
 from wavepost.simulate.coupling import with_leads
+from wavepost.simulate.cross_check import CrossChecker
 from wavepost.simulate.openems.budget import first_duration
 from wavepost.simulate.openems.grid.mesh import build_mesh
 from wavepost.simulate.openems.level import build_model, run_level
 from wavepost.simulate.openems.materials import metal_blocks
-from wavepost.simulate.referee import Referee
 
 TABLES = sorted(path.stem for path in (DATA / "shapes").glob("*.toml"))
 
@@ -39,7 +39,7 @@ TABLES = sorted(path.stem for path in (DATA / "shapes").glob("*.toml"))
 def no_referee(monkeypatch, request):
     """For most shapes there is none, so openEMS's own estimate must hold by itself."""
     if "hangs" not in request.node.name:
-        monkeypatch.setattr(Referee, "heeded", lambda *_: None)
+        monkeypatch.setattr(CrossChecker, "heeded", lambda *_: None)
         monkeypatch.setenv("WAVEPOST_CACHE", str(request.getfixturevalue("tmp_path") / "cache"))
 
 

@@ -49,7 +49,7 @@ def test_a_difference_from_the_modal_engine_is_a_warning_and_changes_nothing(def
     study, solutions = default_run.study, dict(default_run.solutions)
     wrong = solutions["post"] = replace(solutions["post"], s=solutions["post"].s + 0.02)
     with Runner() as engines:
-        check = engines.referee.cross_check(structures(study))
+        check = engines.cross_checker.cross_check(structures(study))
     (warning,) = check.disagreements(solutions, 0.01)
     assert warning.startswith("post differs from the modal engine by 0.02")
     assert solutions["post"] is wrong

@@ -10,7 +10,7 @@ from wavepost.geometry.layout import Layout, placed_in, scene_of
 from wavepost.geometry.shapes.post import Post
 from wavepost.geometry.study import Study
 from wavepost.reading.settings import NAMED, dotted_key
-from wavepost.simulate.modal import uncovered
+from wavepost.simulate.modal import unsupported
 from wavepost.spelling import setting
 
 
@@ -54,7 +54,7 @@ def needs_openems(problem: Problem) -> bool:
             if not lone_member(problem):
                 raise InputError(f"{key} needs a first guess, as in {setting(key, start[i])}")
     layout = problem.layout_at(start if problem.can_be_built(start) else problem.drawn)
-    return uncovered(scene_of(layout)) is not None
+    return unsupported(scene_of(layout)) is not None
 
 
 def undetermined(problem: Problem) -> list[str]:

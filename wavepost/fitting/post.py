@@ -25,7 +25,7 @@ from wavepost.geometry.shapes.post import PlacedPost
 from wavepost.geometry.study import Study, defect_of
 from wavepost.geometry.units import GHZ
 from wavepost.reading.bench_errors import BenchErrors
-from wavepost.simulate.modal import uncovered
+from wavepost.simulate.modal import unsupported
 from wavepost.spelling import setting
 
 NAMES: tuple[str, ...] = (
@@ -118,7 +118,7 @@ def _family(study: Study, frequency: np.ndarray, free: tuple[str, ...]) -> Famil
     if "conductivity" in free and ("permittivity" in free or post.permittivity):
         raise InputError("a post with a permittivity has no conductivity; leave one of them out")
     family = Family(study.guide, (frequency[0], frequency[-1]), post, free)
-    if reason := uncovered(family.alone(np.full(len(free), 0.5))):
+    if reason := unsupported(family.alone(np.full(len(free), 0.5))):
         raise InputError(f"{reason}, and it is the model of a fit")
     return family
 

@@ -10,7 +10,7 @@ from wavepost.geometry.guide import CUTOFF_MARGIN, Band, Guide, band_ends, check
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.kinds import AnyShape, check_shapes
 from wavepost.geometry.shapes.post import PlacedPost
-from wavepost.geometry.shapes.solid import SKIN, Placed
+from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, Placed
 from wavepost.geometry.standards import standard_size
 from wavepost.geometry.units import GHZ, MM
 
@@ -129,7 +129,7 @@ class Layout(Setup):
     def _all_fit(self) -> Self:
         if self.length < 1e-6 and not self.shapes:  # a sheet alone has no length
             raise ValueError(f"length = {self.length:g} must be greater than 0")
-        placed, room = placed_in(self), SKIN * self.guide.a
+        placed, room = placed_in(self), GEOMETRIC_TOLERANCE * self.guide.a
         check_shapes(placed, self.guide, self.band)
         for key, shape in placed.items():
             if shape.z is None:

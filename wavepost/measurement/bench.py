@@ -105,7 +105,7 @@ class Reader:
         self, name: str, data: Any, unnamed: str, length: float | None = None, ports: int = 2
     ) -> Given:
         """`name` is the argument's, and `unnamed` what to call a network that has no name."""
-        network, doubts = arguments.network_and_doubts(
+        network, doubts = arguments.network_and_warnings(
             name, data, ports, "forward" if self.one_path else "all"
         )
         label, own_error = (

@@ -13,7 +13,7 @@ from wavepost.geometry.shapes.block import Block
 from wavepost.geometry.study import defect_of
 from wavepost.geometry.units import MM, tidy
 from wavepost.measurement.analysis import Analysis, Explanation
-from wavepost.measurement.bands import Bounded
+from wavepost.measurement.intervals import Bounded
 from wavepost.results.records import Results
 from wavepost.results.report.phrases import shape
 from wavepost.results.schema import InputFigures, MaterialFigures, ModelFigures, UncertaintyFigures

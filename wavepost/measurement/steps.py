@@ -3,11 +3,11 @@
 from wavepost.deembed.line.walls import wall_conductivity
 from wavepost.geometry.layout import shape_warnings
 from wavepost.measurement.alignment import analyse
-from wavepost.measurement.bands import error_budget, holding, with_bands
 from wavepost.measurement.bench import Bench, Reader, require_lines
 from wavepost.measurement.checks.files import check_band, check_files, slight_gain
 from wavepost.measurement.checks.lines import check_lines, settled_reference
 from wavepost.measurement.checks.structure import check_structure
+from wavepost.measurement.intervals import error_budget, holding, with_bands
 from wavepost.measurement.model.slab import slab_material
 from wavepost.measurement.record import measured_results
 from wavepost.measurement.width import guide_width

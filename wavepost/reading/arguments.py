@@ -52,13 +52,13 @@ def as_layout(layout: object) -> Layout:
 
 def as_network(name: str, given: Any) -> skrf.Network:
     """A two-port in travelling waves, from a file or the caller's own network."""
-    network, doubts = network_and_doubts(name, given)
+    network, doubts = network_and_warnings(name, given)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
     return network
 
 
-def network_and_doubts(
+def network_and_warnings(
     name: str, given: Any, ports: int = 2, needs: Needs = "all"
 ) -> tuple[skrf.Network, list[str]]:
     """The same, for a caller that has a place of its own for doubts about the file."""

@@ -24,7 +24,7 @@ from wavepost.results.summary import (
     summarise,
 )
 from wavepost.simulate.coupling import Coupling
-from wavepost.simulate.referee import CrossCheck
+from wavepost.simulate.cross_check import CrossCheck
 from wavepost.simulate.solution import DISAGREES, FieldMap, Solution, Solutions, largest_entry
 from wavepost.simulate.spacing import cascade_mismatch, safe_spacing
 

@@ -22,7 +22,7 @@ class AbsentError(SolverError):
 class Engine(ABC):
     """A way from a scene to its S-parameters. Making one starts nothing."""
 
-    is_referee = False  # whether the other engines are checked against this one
+    gives_cross_checks = False  # whether the other engines are checked against this one
     maps_fields = False
 
     def __init__(self, jobs: int) -> None:
@@ -47,7 +47,7 @@ class Engine(ABC):
     def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
         """S to the solver's tolerance, or as near as its budget allows.
 
-        `referee` is the same scene by the engine that `is_referee`, if that could be had.
+        `referee` is the same scene by the engine that `gives_cross_checks`, if that could be had.
         """
 
     def seconds_of(self, solution: Solution) -> float:

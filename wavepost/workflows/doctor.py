@@ -4,7 +4,7 @@ import numpy as np
 
 from wavepost.errors import SolverError
 from wavepost.geometry.study import Study
-from wavepost.simulate.referee import for_referee
+from wavepost.simulate.cross_check import for_cross_check
 from wavepost.simulate.running.runner import Runner
 
 
@@ -21,7 +21,7 @@ def check_installation() -> str:
     with Runner() as runner:
         found = f"Found {runner[layout.solver.engine].describe()}."
         simulated = runner.solve(layout)
-        exact = runner.solve(for_referee(layout))
+        exact = runner.solve(for_cross_check(layout))
     difference = np.abs(simulated.s - exact.s).max()
     if difference > layout.solver.tolerance:
         raise SolverError(

@@ -131,7 +131,7 @@ def _read(
 ) -> tuple[skrf.Network, list[str], BenchErrors]:
     """The data, any doubts about their file, and their errors. `stated` is `bench` and `exact`."""
     arguments.require_choice("reference", reference, "auto", "wave", "file")
-    data, doubts = arguments.network_and_doubts("network", network, needs="any")
+    data, doubts = arguments.network_and_warnings("network", network, needs="any")
     name = arguments.label_of(network, "the network")
     doubts += [*accuracy_warnings(data, name), *calibration_warnings(data, name)]
     errors = bench_errors(*stated, guide, [data])

@@ -8,7 +8,7 @@ from wavepost.geometry.study import Study
 from wavepost.geometry.units import GHZ
 from wavepost.reading import arguments
 from wavepost.reading.text import StrPath
-from wavepost.reading.unit_slips import size_doubts
+from wavepost.reading.unit_warnings import size_warnings
 from wavepost.results.records import Results
 from wavepost.results.study import simulated_results
 from wavepost.simulate.engine import Engine
@@ -51,7 +51,7 @@ def run_study(
     arguments.require_choice("sign", sign, "rule", "opposite")
     arguments.require_callables(progress=progress, notify=notify)
     mapped = arguments.frequency_in_band("fields", fields, *band_ends(study.band))
-    for doubt in (doubts := size_doubts(study)):
+    for doubt in (doubts := size_warnings(study)):
         notify(doubt)
 
     with Runner(jobs, cache, notify) as runner:
@@ -64,12 +64,12 @@ def run_study(
         tracker = runner.tracker(layouts.values(), progress)
         runner.prepare(layouts.values())
         progress(0, len(layouts), "starting")
-        coupling = runner.referee.couple(layouts)
+        coupling = runner.cross_checker.couple(layouts)
         solutions = runner.solve_all(layouts, tracker)
         while again := finer(study, layouts, solutions, coupling):
             layouts |= again
             solutions |= runner.solve_all(again, tracker)
-        check = runner.referee.cross_check(structures(study))
+        check = runner.cross_checker.cross_check(structures(study))
         field, problems = _field(engine, full, mapped) if mapped else (None, [])
         mesh = engine.mesh(full, solutions["full"])
         results = simulated_results(study, solutions, coupling, check, sign, mesh, field)

@@ -9,7 +9,7 @@ from wavepost.geometry.study import Study, reference_planes
 from wavepost.reading import arguments
 from wavepost.reading.studies import load_either
 from wavepost.reading.text import StrPath, as_path
-from wavepost.reading.unit_slips import size_doubts
+from wavepost.reading.unit_warnings import size_warnings
 from wavepost.results.files.folder import write_file
 from wavepost.simulate.openems import csxcad_xml, first_mesh
 from wavepost.simulate.running.cache import CacheChoice
@@ -47,7 +47,7 @@ def simulate_layout(
     """
     layout = arguments.as_layout(layout)
     arguments.require_callables(progress=progress, notify=notify)
-    for doubt in size_doubts(layout):
+    for doubt in size_warnings(layout):
         heard(notify)(doubt)
     with Runner(jobs, cache, notify) as runner:
         layout = runner.available(layout, layout)

@@ -8,11 +8,11 @@ from wavepost.geometry.study import Study, structure
 from wavepost.reading import arguments
 from wavepost.reading.axes import Grid, Index, Vary, load_varied_study, name_of_point, parse_axes
 from wavepost.reading.text import StrPath
-from wavepost.reading.unit_slips import size_doubts, unit_doubts
+from wavepost.reading.unit_warnings import size_warnings, unit_warnings
 from wavepost.results.records import Sweep
 from wavepost.results.sweep import SweepRecorder
+from wavepost.simulate.cross_check import cross_check_seconds
 from wavepost.simulate.plan import structures
-from wavepost.simulate.referee import seconds_by_referee
 from wavepost.simulate.registry import expected_seconds, require_solvable
 from wavepost.simulate.running.batch import Batch
 from wavepost.simulate.running.cache import Cache, CacheChoice
@@ -74,14 +74,14 @@ def cached_sweep(
             study = runner.available(study, structure(study, "full"))
             workers = local_pool(jobs, runner[study.solver.engine].name)
     grid = Grid(study, axes)
-    for doubt in unit_doubts(vary):
+    for doubt in unit_warnings(vary):
         heard(notify)(doubt)
     costs, invalid = _survey(grid, notify)
 
-    def by_referee() -> float | None:
+    def modal_seconds() -> float | None:
         """From a few points. Each also needs its post and its coupling."""
         some = list(costs)[:: 1 + len(costs) // SAMPLED]
-        seconds = seconds_by_referee([grid.study_at(at).layouts()["full"] for at in some])
+        seconds = cross_check_seconds([grid.study_at(at).layouts()["full"] for at in some])
         return seconds and 3 * seconds * len(costs) / len(some)
 
     with threadpool_limits(1), workers as pool:
@@ -89,7 +89,7 @@ def cached_sweep(
         recorder = SweepRecorder(grid, solver)
         for at, reason in invalid.items():
             recorder.reject(at, "invalid", reason)
-        tracker = Tracker(progress, notify, pool.cores, by_referee)
+        tracker = Tracker(progress, notify, pool.cores, modal_seconds)
         for at, outcome in Batch(grid.study_at, solver, pool, cache).solve(costs, tracker):
             recorder.record(at, outcome)
     return recorder.sweep
@@ -102,7 +102,7 @@ def _survey(grid: Grid, notify: Notify) -> tuple[dict[Index, float], dict[Index,
     for at in np.ndindex(grid.shape):
         try:
             layouts = structures(study := grid.study_at(at))
-            if not doubts and (doubts := size_doubts(study)):
+            if not doubts and (doubts := size_warnings(study)):
                 heard(notify)(doubts[0])
             for layout in layouts.values():
                 require_solvable(layout)

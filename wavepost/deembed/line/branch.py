@@ -54,7 +54,7 @@ class Fit:
     wider: float = 1.0  # the guide's width over the stated one, if the line is long enough to tell
 
 
-def allowed_slip(length: float, width: float, tolerance: float) -> float:
+def allowed_length_error(length: float, width: float, tolerance: float) -> float:
     """How far a length may be from the stated one, whose 95 % bound is `tolerance`, or 0."""
     if tolerance:
         return 2 * tolerance + WIDTH_EFFECT * length
@@ -124,7 +124,7 @@ def _fit_phase(
     is_air = air < filled or abs(permittivity - 1) < AIR or permittivity < 1
     if (air if is_air else filled) > CLEARLY * (free + FLOOR) and p > 0 and q > 0:
         own, wider = float(np.sqrt(p)), float(np.sqrt(p / q) * cutoff)
-        is_as_long = abs(own - length) < allowed_slip(length, np.pi / cutoff, tolerance)
+        is_as_long = abs(own - length) < allowed_length_error(length, np.pi / cutoff, tolerance)
         if abs(wider - 1) < ORDINARY_WIDTH and is_as_long:
             return Fit(own, 1.0, None, wider=wider)
         warning = (
@@ -137,7 +137,10 @@ def _fit_phase(
     if not is_air:
         return Fit(float(np.median(phase / _phase(k, permittivity, cutoff**2))), permittivity, None)
     by_noise = 5 * air / np.sqrt(len(k)) / np.median(np.sqrt(k**2 - cutoff**2))
-    wrong = abs(air_length - length) > allowed_slip(length, np.pi / cutoff, tolerance) + by_noise
+    wrong = (
+        abs(air_length - length)
+        > allowed_length_error(length, np.pi / cutoff, tolerance) + by_noise
+    )
     warning = f"{stated} contradicts its stated length: the data fit {air_length * 1e3:.4g} mm"
     return Fit(air_length, 1.0, warning if wrong else None)
 

@@ -99,7 +99,7 @@ def combined_line(
 
     # Each line alone is enough for the phase, though not for Zc where it is half a wave long.
     alone = np.array([_exponent(m, np.sqrt(_ratio(m[:, 0, 1], m[:, 1, 0]))) for m in matrices])
-    phases, branch_doubts = expected_phases(k, alone.imag, lengths, cutoff, hint)
+    phases, branch_warnings = expected_phases(k, alone.imag, lengths, cutoff, hint)
     exponents = nearest_branch(alone, phases)
     impedance, bridged = _impedance(frequency, matrices, lengths, exponents)
     fitted_lengths, filling, doubts = against_statement(k, exponents, lengths, cutoff, tolerance)
@@ -112,7 +112,7 @@ def combined_line(
         lengths=lengths,
         fitted_lengths=fitted_lengths,
         permittivity=filling,
-        warnings=(*branch_doubts, *doubts),
+        warnings=(*branch_warnings, *doubts),
         reference=lines[int(lengths.argmax())][1].z0,
     )
 

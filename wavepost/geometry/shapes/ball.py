@@ -10,7 +10,15 @@ from pydantic import Field
 from wavepost.geometry.fields import Position, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes import surface
-from wavepost.geometry.shapes.solid import SKIN, Feature, Placed, Rays, Solid, Stretch, chord
+from wavepost.geometry.shapes.solid import (
+    GEOMETRIC_TOLERANCE,
+    Feature,
+    Placed,
+    Rays,
+    Solid,
+    Stretch,
+    chord,
+)
 from wavepost.geometry.shapes.surface import circle
 from wavepost.geometry.units import MM
 
@@ -95,7 +103,7 @@ class Ball(Placed):
     def solids(self, guide: Guide) -> list[Solid]:
         x, y, z = (each * MM for each in self._centre(guide))
         sphere = Sphere(x=x, y=y, z=z, radius=self.radius * MM, **self.common(guide))
-        return [sphere] if sphere.outside < sphere.radius * (1 - SKIN) else []
+        return [sphere] if sphere.outside < sphere.radius * (1 - GEOMETRIC_TOLERANCE) else []
 
     def primitives(self, guide: Guide) -> dict[str, list[Any]]:
         return {"spheres": [[self._centre(guide), self.radius]]}

@@ -10,7 +10,7 @@ from pydantic import Field
 from wavepost.geometry.fields import Position, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes.solid import (
-    SKIN,
+    GEOMETRIC_TOLERANCE,
     Feature,
     Placed,
     Rays,
@@ -65,7 +65,7 @@ class Brick(Solid):
         return self.faces(axis)
 
     def chords(self, axis: int, rays: Rays) -> np.ndarray:
-        low, high = np.transpose(self.bounds) + SKIN * self.a * np.array([[-1], [1]])
+        low, high = np.transpose(self.bounds) + GEOMETRIC_TOLERANCE * self.a * np.array([[-1], [1]])
         one, two = ((low[n] < rays[n]) & (rays[n] < high[n]) for n in (axis - 1, axis - 2))
         return chord(one & two, low[axis], high[axis])
 

@@ -12,7 +12,7 @@ from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes import surface
 from wavepost.geometry.shapes.block import Brick, boxes
 from wavepost.geometry.shapes.solid import (
-    SKIN,
+    GEOMETRIC_TOLERANCE,
     Feature,
     Placed,
     Rays,
@@ -53,7 +53,7 @@ class Pierced(Solid):
         return [Feature(centre - self.radius, centre + self.radius, "curve")]
 
     def chords(self, axis: int, rays: Rays) -> np.ndarray:
-        front, back = self.bounds[2] + SKIN * self.a * np.array([-1, 1])
+        front, back = self.bounds[2] + GEOMETRIC_TOLERANCE * self.a * np.array([-1, 1])
         x, y = rays[0] - self.x, rays[1] - self.y
         if axis == 2:
             return chord(np.hypot(x, y) > self.radius, front, back)

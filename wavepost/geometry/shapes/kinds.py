@@ -14,7 +14,7 @@ from wavepost.geometry.shapes.block import Block
 from wavepost.geometry.shapes.iris import Iris
 from wavepost.geometry.shapes.model import Model
 from wavepost.geometry.shapes.post import PlacedPost
-from wavepost.geometry.shapes.solid import SKIN, Placed, Solid, covered
+from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, Placed, Solid, covered
 from wavepost.geometry.units import MM
 
 KINDS: dict[str, type[Placed]] = {"block": Block, "iris": Iris, "ball": Ball, "model": Model}
@@ -68,10 +68,12 @@ def _require_an_opening(metals: Mapping[str, list[Solid]]) -> None:
 
 def _is_closed(solids: Sequence[Solid], z: float) -> bool:
     a, b = solids[0].a, solids[0].b
-    if sum(np.ptp(solid.bounds[:2], axis=1).prod() for solid in solids) < a * b * (1 - 20 * SKIN):
+    if sum(np.ptp(solid.bounds[:2], axis=1).prod() for solid in solids) < a * b * (
+        1 - 20 * GEOMETRIC_TOLERANCE
+    ):
         return False  # even their bounds leave room
     heights = [at for solid in solids for *ends, _ in solid.features(1) for at in ends]
     heights = np.unique(np.clip([*heights, *np.linspace(0, b, SEARCHED)], 0, b)).tolist()
     y = np.convolve(heights, [0.5, 0.5], "valid")
     filled = covered(solids, 0, [y, y, np.array(z)], np.array([-a / 2, a / 2]))
-    return bool(filled.min() > a * (1 - 10 * SKIN))
+    return bool(filled.min() > a * (1 - 10 * GEOMETRIC_TOLERANCE))

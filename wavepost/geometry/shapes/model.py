@@ -16,7 +16,15 @@ from wavepost.geometry.fields import Quantity
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes.bodies import split_bodies
 from wavepost.geometry.shapes.polyhedron import Polyhedron
-from wavepost.geometry.shapes.solid import FINEST, SKIN, Feature, Placed, Rays, Solid, Stretch
+from wavepost.geometry.shapes.solid import (
+    FINEST,
+    GEOMETRIC_TOLERANCE,
+    Feature,
+    Placed,
+    Rays,
+    Solid,
+    Stretch,
+)
 from wavepost.geometry.shapes.stl import read_stl, unpacked
 from wavepost.geometry.shapes.surface import Wedges, unit
 from wavepost.geometry.units import MM, millimetres
@@ -32,7 +40,8 @@ SQUARE = 1e-4
 # Of its flat faces across an axis, and of its sharp edges along the other two, no more than so many
 # get mesh lines: the largest.
 MOST_FEATURES = 12
-# Rays are moved off any edge or vertex that round numbers would put them on, by shares of SKIN.
+# Rays are moved off any edge or vertex that round numbers would put them on. The moves are these
+# shares of the geometric tolerance.
 _NUDGE = 0.0137, 0.0291, 0.0419
 # An exported body grows by this share of the guide's width, or of its own largest coordinate. That
 # exceeds CSXCAD's rounding, so a mesh line on one of its faces counts as inside it.
@@ -83,7 +92,7 @@ class Part(Solid):
 
     def chords(self, axis: int, rays: Rays) -> np.ndarray:
         """A ray along its surface counts as inside, so each is cast on every side of itself."""
-        skin, found = SKIN * self.a, []
+        skin, found = GEOMETRIC_TOLERANCE * self.a, []
         for one, two in product([-1, 1], repeat=2):
             moves = np.roll([0, one, two], axis) + np.array(_NUDGE)
             moved = [at - by for at, by in zip(rays, self._origin - skin * moves, strict=True)]
@@ -99,8 +108,8 @@ class Part(Solid):
 
     def mirrored(self, axis: int, about: float) -> Self | None:
         if axis == 1:
-            return self if self.form.is_symmetric(1, about, SKIN * self.a) else None
-        is_symmetric = self.form.is_symmetric(axis, 0.0, SKIN * self.a)
+            return self if self.form.is_symmetric(1, about, GEOMETRIC_TOLERANCE * self.a) else None
+        is_symmetric = self.form.is_symmetric(axis, 0.0, GEOMETRIC_TOLERANCE * self.a)
         return super().mirrored(axis, about) if is_symmetric else None
 
     @property
@@ -117,7 +126,10 @@ class Part(Solid):
 def _cut(form: Polyhedron, x: float, a: float, b: float) -> _Cut | None:
     from trimesh.intersections import slice_faces_plane  # slow to load
 
-    walls, skin = np.array([[-a / 2 - x, a / 2 - x], [0, b], [-np.inf, np.inf]]), SKIN * a
+    walls, skin = (
+        np.array([[-a / 2 - x, a / 2 - x], [0, b], [-np.inf, np.inf]]),
+        GEOMETRIC_TOLERANCE * a,
+    )
     vertices, faces = form.vertices / a, form.faces  # trimesh's tolerances suit a size of about 1
     for axis, end in product(range(2), repeat=2):
         inward = np.eye(3)[axis] * (1 - 2 * end)
@@ -302,5 +314,8 @@ class Model(Placed):
         form, centre = _centred(self.content, millimetres(f"1 {self.unit or 'mm'}") * MM)
         x, _, z = (centre + np.array([self.offset, 0, self.middle]) * MM).tolist()
         return Part(
-            x=x if abs(x) > SKIN * guide.a * MM else 0.0, z=z, form=form, **self.common(guide)
+            x=x if abs(x) > GEOMETRIC_TOLERANCE * guide.a * MM else 0.0,
+            z=z,
+            form=form,
+            **self.common(guide),
         )

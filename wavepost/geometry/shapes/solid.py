@@ -23,7 +23,7 @@ from wavepost.geometry.units import MM
 SKIN_OF_DETAIL = 0.1
 
 # A point this close to a solid, as a share of the guide's width, is inside it.
-SKIN = 1e-6
+GEOMETRIC_TOLERANCE = 1e-6
 # Sizes under this share of the guide's width are not resolved: such a plate counts as a sheet.
 FINEST = 1 / 300
 # A cell is this share of a solid's thinnest part, or of the narrowest gap beside it. Sharp edges

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wavepost.deembed.abcd import entries
-from wavepost.deembed.line.branch import allowed_slip
+from wavepost.deembed.line.branch import allowed_length_error
 from wavepost.deembed.line.reference import Reference, likeliest_reference
 from wavepost.deembed.networks import thinned
 from wavepost.errors import InputError
@@ -106,7 +106,7 @@ def _disagreement(bench: Bench, verdicts: list[Verdict]) -> list[str]:
         assert given.length and longest.length
         ratio = (verdict.permittivity - kc_over_k**2) / (its.permittivity - kc_over_k**2)
         agreeing = given.length * np.sqrt(max(ratio, 0))
-        allowed = allowed_slip(given.length, bench.width, bench.tolerance) * np.sqrt(2)
+        allowed = allowed_length_error(given.length, bench.width, bench.tolerance) * np.sqrt(2)
         if abs(agreeing - given.length) > allowed:
             warnings.append(
                 f"the lines contradict each other: {given.name} has the permittivity "
@@ -158,6 +158,8 @@ def check_raw_lengths(found: Analysis) -> Iterator[str]:
     if len(bench.lines) < 3 or line.warnings:
         return
     for given, stated, fitted in zip(bench.lines, line.lengths, line.fitted_lengths, strict=True):
-        if abs(fitted - stated) > np.sqrt(2) * allowed_slip(stated, bench.width, bench.tolerance):
+        if abs(fitted - stated) > np.sqrt(2) * allowed_length_error(
+            stated, bench.width, bench.tolerance
+        ):
             cure = _line_argument(given, fitted)
             yield f"{given.name} contradicts its stated length, beside the other lines; give {cure}"

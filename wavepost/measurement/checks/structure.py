@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from wavepost.deembed.abcd import to_abcd, to_s
 from wavepost.deembed.defect.sign import SURE
-from wavepost.deembed.line.branch import AIR, allowed_slip
+from wavepost.deembed.line.branch import AIR, allowed_length_error
 from wavepost.deembed.networks import largest_gain
 from wavepost.fitting.family import member_of
 from wavepost.fitting.least_squares import ROUGH_BENCH
@@ -26,7 +26,7 @@ from wavepost.measurement.checks.findings import (
 from wavepost.measurement.checks.uniform import CALIBRATION, SAMPLES
 from wavepost.measurement.model.coupling import with_sign_of_model
 from wavepost.measurement.model.drawn import explained_by_drawing
-from wavepost.measurement.model.explain import (
+from wavepost.measurement.model.identify import (
     explained_by_kind,
     has_reversed_port,
     unlike_pair_as_one_defect,
@@ -111,7 +111,7 @@ def _check_symmetry(found: Analysis) -> Findings:
         return Findings(bench)
     shift, asymmetry, left = _off_centre(found)
     longest = max(bench.inside)
-    allowed = allowed_slip(longest, bench.width, bench.tolerance)
+    allowed = allowed_length_error(longest, bench.width, bench.tolerance)
     if bench.is_pair:
         return Findings(bench, _unlike(found, shift, asymmetry, left, allowed))
     if not bench.tolerance:

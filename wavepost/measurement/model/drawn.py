@@ -17,8 +17,8 @@ from wavepost.geometry.units import MM
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.analysis import Analysis, Explanation
 from wavepost.measurement.checks.findings import Findings, flipped_warning
-from wavepost.measurement.model.explain import FITTED, allowed_misfit, inner_s
-from wavepost.simulate.modal import uncovered
+from wavepost.measurement.model.identify import FITTED, allowed_misfit, inner_s
+from wavepost.simulate.modal import unsupported
 from wavepost.simulate.running.progress import Progress
 from wavepost.simulate.running.runner import Runner
 
@@ -51,7 +51,7 @@ def _fitted(
     """The model; whether it is that of the data with a port reversed; and the solver's warnings."""
     problem, solver = _problem(found), found.bench.study.solver
     layout = problem.layout_at(problem.drawn)
-    is_slow = uncovered(scene_of(layout)) is not None
+    is_slow = unsupported(scene_of(layout)) is not None
     engine, tolerance = "openems", TOLERANCE_SHARE * solver.tolerance
     if not is_slow:
         engine, tolerance = "modal", MODAL_TOLERANCE

@@ -19,10 +19,10 @@ from wavepost.geometry.study import Study, defect_of
 from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import MM
 from wavepost.measurement.analysis import Analysis
-from wavepost.measurement.bands import Bounded
 from wavepost.measurement.checks.findings import Findings
 from wavepost.measurement.checks.sample import Alternative, Sample, check_sample, resonance_warnings
-from wavepost.measurement.model.explain import FITTED, inner_s
+from wavepost.measurement.intervals import Bounded
+from wavepost.measurement.model.identify import FITTED, inner_s
 from wavepost.reading.bench_errors import RIPPLE, BenchErrors
 from wavepost.reading.formats.comments import CREDIBLE_SOLVER_ERROR
 

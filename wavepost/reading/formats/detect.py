@@ -59,7 +59,7 @@ def read_network(path: str, ports: int = 2, needs: Needs = "all") -> tuple[skrf.
         cure = f"measure all four, or give {argument('one_path', True)} to deembed"
         cause = f"S12 and S22 are missing or zero, so only one path was measured; {cure}"
         fail(path, rows.lines[0], cause)
-    return rows.network(), rows.doubts + ([] if text.endswith("\n") else _cut_off(rows, lines))
+    return rows.network(), rows.warnings + ([] if text.endswith("\n") else _cut_off(rows, lines))
 
 
 def _require_a_frequency_sweep(path: str, lines: list[str]) -> None:

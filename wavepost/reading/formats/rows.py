@@ -35,7 +35,7 @@ class Rows:
     z0: np.ndarray | None = None  # [row, port]
     waves: str = "traveling"  # scikit-rf's s_def
     comments: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def network(self) -> skrf.Network:
         """Sorted by frequency."""

@@ -50,7 +50,7 @@ class _File:
     port_impedances: list[str] = field(default_factory=list)
     impedance_line: int = 0  # of the latest, which the next comment may continue
     comments: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def fail(self, line: int, cause: str) -> NoReturn:
         fail(self.path, line, cause)
@@ -87,7 +87,7 @@ def read(path: str, text_lines: list[str], ports: int) -> Rows:
     else:
         order = [0, 2, 1, 3]
         if file.keyword("version").startswith("2") and not file.keyword("two-port data order"):
-            file.doubts.append(
+            file.warnings.append(
                 f"{path} is of version 2 but has no [Two-Port Data Order], so S21 is taken to come "
                 "before S12; add that line, with 21_12 or 12_21"
             )
@@ -105,7 +105,7 @@ def read(path: str, text_lines: list[str], ports: int) -> Rows:
     waves = re.search(r"uses the (power|pseudo|traveling) definition", " ".join(file.comments))
     s_def = waves[1] if waves else "traveling"
     s = _as_s(file, file.options.parameter, values, z0, s_def)
-    return Rows(path, lines, frequency, s, z0, s_def, file.comments, file.doubts)
+    return Rows(path, lines, frequency, s, z0, s_def, file.comments, file.warnings)
 
 
 def _as_s(
@@ -191,7 +191,7 @@ def _take_options(file: _File, line: int, words: list[str]) -> None:
             cause = (
                 "a second option line contradicts the first, and is ignored; delete the wrong one"
             )
-            file.doubts.append(f"{file.path}, line {line}: {cause}")
+            file.warnings.append(f"{file.path}, line {line}: {cause}")
         file.options = file.options or options
 
 

@@ -69,7 +69,7 @@ def _simulated(run: Results, band: str) -> list[Row]:
     ]
     source = phrases.OWN_ESTIMATE
     if refereed := summary.get("refereed"):
-        source = f"for {' and '.join(refereed)}, {phrases.REFEREED}; for the rest, {source}"
+        source = f"for {' and '.join(refereed)}, {phrases.CROSS_CHECKED}; for the rest, {source}"
     rows.append(("Error estimate", source))
     check = summary.get("cross_check", {})
     if "skipped" in check:
@@ -191,7 +191,7 @@ def _swept(sweep: Sweep) -> list[Row]:
         worst = np.nanmax(sweep.headline["error_estimate"])
         rows.append(("Error estimate", f"at most {worst:.2g} in the simulated structures"))
         refereed = int(np.nansum(sweep.headline.get("refereed", 0)))
-        sources = {phrases.REFEREED: refereed, phrases.OWN_ESTIMATE: counts["ok"] - refereed}
+        sources = {phrases.CROSS_CHECKED: refereed, phrases.OWN_ESTIMATE: counts["ok"] - refereed}
         rows += [
             ("Error estimate", f"at {n} of the points, {text}") for text, n in sources.items() if n
         ]

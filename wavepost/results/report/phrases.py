@@ -31,16 +31,16 @@ MULTIMODE_SOURCE = (
     "The TE10 block and the lines are the simulated ones. Only the blocks that involve an "
     "evanescent mode come from the modal engine."
 )
-REFEREED = "the distance from a second solver, the modal engine, plus that one's own error"
+CROSS_CHECKED = "the distance from a second solver, the modal engine, plus that one's own error"
 OWN_ESTIMATE = "the solver's own estimate, from how its answer converges"
 
 
 def error_source(solution: Solution) -> str:
-    return OWN_ESTIMATE if solution.own_error is None else REFEREED
+    return OWN_ESTIMATE if solution.own_error is None else CROSS_CHECKED
 
 
-def how_checked(is_refereed: bool) -> str:
-    return "checked against a second solver" if is_refereed else "by the solver's own estimate"
+def how_checked(is_cross_checked: bool) -> str:
+    return "checked against a second solver" if is_cross_checked else "by the solver's own estimate"
 
 
 def simulated_trust(summary: schema.Summary) -> str:

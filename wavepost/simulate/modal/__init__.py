@@ -11,6 +11,6 @@ the linear system well conditioned at any order.
 
 from wavepost.simulate.modal.engine import Modal
 from wavepost.simulate.modal.pair import fixed_coupling, pair_coupling
-from wavepost.simulate.modal.truncation import fixed_series, uncovered
+from wavepost.simulate.modal.truncation import fixed_series, unsupported
 
-__all__ = ["Modal", "fixed_coupling", "fixed_series", "pair_coupling", "uncovered"]
+__all__ = ["Modal", "fixed_coupling", "fixed_series", "pair_coupling", "unsupported"]

@@ -10,10 +10,10 @@ from wavepost.geometry.layout import Solver
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.modal.cascade import scattering
+from wavepost.simulate.modal.convergence import Rung, climb
 from wavepost.simulate.modal.cost import Meter
-from wavepost.simulate.modal.ladder import Rung, climb
 from wavepost.simulate.modal.system import Truncation
-from wavepost.simulate.modal.truncation import seconds, truncation, uncovered, within_limits
+from wavepost.simulate.modal.truncation import seconds, truncation, unsupported, within_limits
 from wavepost.simulate.solution import Solution, shortfall
 
 # No more levels than this are counted on, in the time remaining.
@@ -21,12 +21,12 @@ USUAL_LAST_LEVEL = 4
 
 
 class Modal(Engine):
-    is_referee = True
+    gives_cross_checks = True
     name = "modal"
 
     @staticmethod
     def require_solvable(scene: Scene, solver: Solver) -> None:
-        if reason := uncovered(scene):
+        if reason := unsupported(scene):
             raise InputError(f'{reason}; use solver.engine = "openems"')
 
     @staticmethod

@@ -10,16 +10,16 @@ import numpy as np
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
 from wavepost.simulate.modal.cascade import in_parts, scattering
+from wavepost.simulate.modal.convergence import Rung, climb
 from wavepost.simulate.modal.cost import Meter, joining_seconds
 from wavepost.simulate.modal.groups import parts_of
-from wavepost.simulate.modal.ladder import Rung, climb
 from wavepost.simulate.modal.modes import (
     MOST_MODES,
     axial_wavenumbers,
     guide_modes,
 )
 from wavepost.simulate.modal.system import Truncation
-from wavepost.simulate.modal.truncation import carried_modes, seconds, truncation, uncovered
+from wavepost.simulate.modal.truncation import carried_modes, seconds, truncation, unsupported
 
 # To show how the cascade converges, it is also given with about this many smaller sets of modes.
 STEPS = 8
@@ -41,7 +41,7 @@ def pair_coupling(
     """
     frequency = pair.frequency if frequency is None else frequency
     alone = pair.defect
-    if uncovered(pair if pair.has_shapes else alone) or not alone.mirrored_in_z:
+    if unsupported(pair if pair.has_shapes else alone) or not alone.mirrored_in_z:
         return None
     delay = np.exp(-pair.gamma(frequency) * pair.spacing)
     meter = Meter(budget)

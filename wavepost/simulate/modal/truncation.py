@@ -39,7 +39,7 @@ REMEMBERED = 200
 Neighbours = tuple[float, float, float]  # the distance between two axes, and the two radii
 
 
-def uncovered(scene: Scene) -> str | None:
+def unsupported(scene: Scene) -> str | None:
     """Why this engine cannot solve the scene, if it cannot."""
     parts = parts_of(scene)
     if not all(isinstance(part[0], Rod) or window_of(part) or is_slab(part) for part in parts):

@@ -33,7 +33,7 @@ class OpenEMS(Engine):
         return f"{self.name}, run by {self.backend.python}"
 
     def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
-        from wavepost.simulate.openems.ladder import solve
+        from wavepost.simulate.openems.convergence import solve
 
         return solve(scene, solver, self.backend, note, referee)
 

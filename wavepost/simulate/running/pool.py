@@ -13,7 +13,7 @@ from pathlib import Path
 
 from wavepost.errors import WavepostError
 from wavepost.geometry.layout import Layout
-from wavepost.simulate.referee import coupling_of
+from wavepost.simulate.cross_check import coupling_of
 from wavepost.simulate.running.cache import cache_key
 from wavepost.simulate.running.child import ChildError, Children
 from wavepost.simulate.running.encoding import encode

@@ -37,11 +37,11 @@ class Tracker:
         progress: Progress = quiet,
         notify: Notify = quiet,
         cores: int = 1,
-        by_referee: Callable[[], float | None] | None = None,
+        modal_seconds: Callable[[], float | None] | None = None,
     ) -> None:
-        """`by_referee` gives the modal engine's nominal seconds for the job, if it could do it."""
+        """`modal_seconds` estimates the modal engine's time for the job, if it could do it."""
         self._progress, self._notify, self._cores = progress, notify, cores
-        self._by_referee = by_referee
+        self._modal_seconds = modal_seconds
         self.restart()
 
     def restart(self) -> None:
@@ -57,9 +57,9 @@ class Tracker:
         speed = (spent + SETTLING * self._cores) / (self._changed - self._start + SETTLING)
         waited = now - self._changed
         left = max(ahead / speed - waited, waited / 4) if done < total else 0.0
-        if left > LONG and self._by_referee:
-            self._advise(left, self._by_referee())
-            self._by_referee = None
+        if left > LONG and self._modal_seconds:
+            self._advise(left, self._modal_seconds())
+            self._modal_seconds = None
         self._progress(
             done, total, f"{text}, about {_clock(left)} remaining" if left > SHORT else text
         )

@@ -12,10 +12,15 @@ from threadpoolctl import threadpool_limits
 from wavepost.errors import InputError, SolverError
 from wavepost.geometry.layout import Layout, placed_in, scene_of
 from wavepost.geometry.study import Study
+from wavepost.simulate.cross_check import (
+    CrossChecker,
+    cross_check_seconds,
+    for_cross_check,
+    is_cross_checked,
+)
 from wavepost.simulate.engine import AbsentError, Engine, Note
-from wavepost.simulate.modal import uncovered
+from wavepost.simulate.modal import unsupported
 from wavepost.simulate.openems import installation_advice
-from wavepost.simulate.referee import Referee, for_referee, is_refereed, seconds_by_referee
 from wavepost.simulate.registry import ENGINES, expected_seconds, require_solvable
 from wavepost.simulate.running.cache import Cache, CacheChoice, cache_key
 from wavepost.simulate.running.child import cores
@@ -44,7 +49,7 @@ class Runner:
     ) -> None:
         self._jobs, self._notify = job_count(jobs), notify
         self._cache = Cache.of(cache, notify)
-        self.referee = Referee(self.solve)
+        self.cross_checker = CrossChecker(self.solve)
         self._engines = {name: kind(self._jobs) for name, kind in ENGINES.items()}
         self._cleanup = ExitStack()
 
@@ -67,7 +72,7 @@ class Runner:
         try:
             self[setup.solver.engine].describe()
         except AbsentError as error:
-            if reason := uncovered(scene_of(costliest)):
+            if reason := unsupported(scene_of(costliest)):
                 raise SolverError(f"{error}\nThis structure needs it: {reason}.") from None
             if "engine" in setup.solver.model_fields_set or needs_fields:
                 cure = "Without field maps" if needs_fields else "Or"
@@ -78,7 +83,7 @@ class Runner:
                 "openEMS was not found, so the modal engine solves this. To get openEMS: "
                 + " ".join(installation_advice().split("\n"))
             )
-            return setup.model_copy(update={"solver": for_referee(costliest).solver})
+            return setup.model_copy(update={"solver": for_cross_check(costliest).solver})
         return setup
 
     def solve(self, layout: Layout, note: Note = quiet) -> Solution:
@@ -86,15 +91,17 @@ class Runner:
         key = cache_key(layout, engine.name)
         if text := self._cache.get(key):
             return cast(Solution, decode(text))
-        if placed_in(layout) and is_refereed(layout):
+        if placed_in(layout) and is_cross_checked(layout):
             note("asking the referee", 0, expected_seconds(layout))
-        solution = engine.solve(scene_of(layout), layout.solver, note, self.referee.heeded(layout))
+        solution = engine.solve(
+            scene_of(layout), layout.solver, note, self.cross_checker.heeded(layout)
+        )
         self._cache.put(key, encode(solution))
         return solution
 
     def tracker(self, layouts: Iterable[Layout], progress: Progress) -> Tracker:
         """For a job of these layouts. The costliest takes most of it, on one core."""
-        return Tracker(progress, self._notify, 1, partial(seconds_by_referee, list(layouts)))
+        return Tracker(progress, self._notify, 1, partial(cross_check_seconds, list(layouts)))
 
     def prepare(self, layouts: Iterable[Layout]) -> None:
         """Refuse at once what cannot be solved, and find the solver before any thread does."""

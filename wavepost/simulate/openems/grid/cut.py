@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from wavepost.geometry.shapes.solid import SKIN, Solid, covered
+from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, Solid, covered
 from wavepost.simulate.openems.grid.mesh import Lines, after, cell_widths
 
 # A surface that is nearly along a face would give it this many times the loss of an upright one.
@@ -29,7 +29,7 @@ def free_faces(metals: Sequence[Solid], lines: Lines, steps: int) -> np.ndarray:
 
     They are cast both ways, and count the way in which they meet the surface more squarely.
     """
-    free, inset = np.ones((3, *map(len, lines))), 4 * SKIN * metals[0].a
+    free, inset = np.ones((3, *map(len, lines))), 4 * GEOMETRIC_TOLERANCE * metals[0].a
     weights = np.convolve(np.ones(steps), [0.5, 0.5]) / steps
     for axis in range(3):
         areas, jumps = [], []
@@ -107,7 +107,7 @@ def _free(
     rays = np.ix_(*(np.zeros(1) if n == axis else at for n, at in enumerate(places)))
     inside = np.moveaxis(covered(solids, axis, rays, lines).squeeze(axis + 1), 0, axis)
     length = np.expand_dims(np.diff(lines), [n for n in range(3) if n != axis])
-    close = 3 * SKIN * solids[0].a if solids else 0
+    close = 3 * GEOMETRIC_TOLERANCE * solids[0].a if solids else 0
     return np.where(inside <= close, 1, np.where(length - inside <= close, 0, 1 - inside / length))
 
 

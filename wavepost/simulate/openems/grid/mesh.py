@@ -14,7 +14,14 @@ from itertools import pairwise
 import numpy as np
 
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.shapes.solid import CELL_OVER_THINNEST, SAME, SKIN, Feature, Solid, Stretch
+from wavepost.geometry.shapes.solid import (
+    CELL_OVER_THINNEST,
+    GEOMETRIC_TOLERANCE,
+    SAME,
+    Feature,
+    Solid,
+    Stretch,
+)
 from wavepost.geometry.units import C0
 
 # Cell sizes at level 1, in the shortest wavelength: across the solids' region, and in the leads,
@@ -170,7 +177,7 @@ def cell_size(scene: Scene, solid: Solid) -> float:
     """At level 1: its detail, or a whole fraction of that for a short wave or a close neighbour."""
     to_own_image = scene.a - 2 * max(map(abs, solid.bounds[0]))
     to_others = [solid.distance(other) for other in scene.solids if other is not solid]
-    gaps = [gap for gap in (to_own_image, *to_others) if gap > SKIN * scene.a]
+    gaps = [gap for gap in (to_own_image, *to_others) if gap > GEOMETRIC_TOLERANCE * scene.a]
     # A gap between posts widens on both sides. One between other shapes may have sharp edges.
     in_gap, finest = (CELL_OVER_THINNEST, 1 / 5) if scene.has_shapes else (2, 1 / 3)
     for_clearance = max(in_gap * min(gaps, default=np.inf), finest * solid.detail)

@@ -14,7 +14,7 @@ from itertools import product
 
 import numpy as np
 
-from wavepost.geometry.shapes.solid import SKIN, Solid
+from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, Solid
 from wavepost.geometry.shapes.surface import Wedges, ranges
 from wavepost.simulate.openems.grid.mesh import Lines, Mesh, midpoints, whole_lines
 
@@ -44,12 +44,14 @@ def bare_pieces(metals: Sequence[Solid], mesh: Mesh) -> Wedges:
     """The sharp edges in and beside the mesh, cut at its lines, less what is hidden."""
     pieces, a, b = Wedges.joined(*(each.wedges() for each in metals)), metals[0].a, metals[0].b
     for axis, lines in enumerate(whole_lines(mesh)):
-        pieces = _split(pieces, axis, lines, SKIN * a)
+        pieces = _split(pieces, axis, lines, GEOMETRIC_TOLERANCE * a)
     middle = (pieces.start + pieces.stop) / 2
     low, high = np.transpose(
         [(2 * each[0] - each[2], 2 * each[-1] - each[-3]) for each in mesh.lines]
     )
-    distinct = np.unique((middle / (10 * SKIN * a)).round(), return_index=True, axis=0)[1]
+    distinct = np.unique(
+        (middle / (10 * GEOMETRIC_TOLERANCE * a)).round(), return_index=True, axis=0
+    )[1]
     pieces = pieces[distinct[((low < middle) & (middle < high)).all(axis=1)[distinct]]]
 
     turns = np.outer([-0.43, 0, 0.43], pieces.opening)[..., None]

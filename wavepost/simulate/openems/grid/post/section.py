@@ -5,11 +5,11 @@ import numpy as np
 from wavepost.simulate.openems.grid.mesh import midpoints
 
 # A node this close to the surface, in radii, is in the metal.
-SKIN = 1e-5
+GEOMETRIC_TOLERANCE = 1e-5
 
 
 def inside(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
-    return np.hypot(x[:, None], z) <= radius * (1 + SKIN)
+    return np.hypot(x[:, None], z) <= radius * (1 + GEOMETRIC_TOLERANCE)
 
 
 def covered_area(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
@@ -67,13 +67,13 @@ def edge_factor(x: np.ndarray, z: np.ndarray, radius: float, reach: float) -> np
     """
     metal = inside(x, z, radius)
     cut = metal[:-1] != metal[1:]
-    plain = np.where(cut, 1 / np.maximum(1 - covered_length(x, z, radius), SKIN), 1)
+    plain = np.where(cut, 1 / np.maximum(1 - covered_length(x, z, radius), GEOMETRIC_TOLERANCE), 1)
 
     # For the potential ln ρ, the flux through an edge's dual face is the angle that it subtends.
     middle, dual = midpoints(x)[1:-1, None], midpoints(z)
     voltage = np.diff(np.where(metal, 0, np.log(np.hypot(x[:, None], z) / radius + 1e-99)), axis=0)
     flux = subtended(x, z)
-    usable = np.abs(voltage) > SKIN / 10
+    usable = np.abs(voltage) > GEOMETRIC_TOLERANCE / 10
     static = flux / np.where(usable, voltage, 1) * np.diff(x)[:, None] / np.diff(dual)
     weight = np.where(usable, taper((np.hypot(middle, z) - radius) / reach), 0)
     return plain + weight * (np.clip(static, plain / 3, 3 * plain) - plain)

@@ -12,15 +12,15 @@ from wavepost.deembed.defect.multimode import own_s, reflections
 from wavepost.deembed.smooth import evenly
 from wavepost.fitting.family import QUICK_KINDS, SLOW_KINDS, Family, Kind, Member, member_of, tidied
 from wavepost.fitting.family_search import Alone, Target
-from wavepost.fitting.kinds import BETTER, Contest
 from wavepost.fitting.least_squares import ROUGH_BENCH, UNEXPLAINED, beyond
 from wavepost.fitting.pair import PairTarget
+from wavepost.fitting.selection import BETTER, Contest
 from wavepost.geometry.shapes.block import Block
 from wavepost.geometry.study import defect_of, with_defect_of
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.analysis import Analysis, Explanation
 from wavepost.measurement.checks.findings import Findings, flipped_warning, lengths_cure
-from wavepost.measurement.checks.slips import SlipSearch
+from wavepost.measurement.checks.setup_errors import SlipSearch
 from wavepost.measurement.model.coupling import with_coupling
 from wavepost.results.report.phrases import briefly
 

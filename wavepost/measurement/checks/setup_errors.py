@@ -11,17 +11,17 @@ import numpy as np
 
 from wavepost.deembed.abcd import OTHER_ROOT
 from wavepost.deembed.defect.multimode import own_s
-from wavepost.deembed.line.branch import allowed_slip
+from wavepost.deembed.line.branch import allowed_length_error
 from wavepost.deembed.smooth import evenly
 from wavepost.fitting.family import Family
-from wavepost.fitting.kinds import BETTER
 from wavepost.fitting.least_squares import HOPELESS, UNEXPLAINED, beyond
 from wavepost.fitting.locate import FAR, Candidate, Located, Structure, candidates, refined, starts
+from wavepost.fitting.selection import BETTER
 from wavepost.geometry.units import MM
 from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.checks.findings import Findings, flipped_warning, lengths_cure
 from wavepost.results.report.phrases import briefly
-from wavepost.simulate.modal import uncovered
+from wavepost.simulate.modal import unsupported
 
 FREQUENCIES = 24
 FEWEST = 6
@@ -71,7 +71,7 @@ class SlipSearch:
             s[:, :, 1] = 0  # these were filled in from the lengths that are now in question
         data = Structure(line.frequency[rows], s, line.gamma[rows])
         for family in families:
-            if self.is_certain or uncovered(family.alone(family.grid()[0])):
+            if self.is_certain or unsupported(family.alone(family.grid()[0])):
                 continue
             guesses = candidates(family, data.frequency, defect.smooth[rows])
             for is_flipped in False, True:
@@ -103,7 +103,9 @@ class SlipSearch:
             return Findings(bench)
         inside = (first, second, first) if bench.is_pair else (first, second)
         shift = np.abs(np.subtract(inside, bench.inside))
-        moved = (shift > [allowed_slip(x, bench.width, bench.tolerance) for x in inside]).any()
+        moved = (
+            shift > [allowed_length_error(x, bench.width, bench.tolerance) for x in inside]
+        ).any()
         far = shift.max() > MIMICRY * bench.width
         is_likely = is_thorough and self.misfit < UNEXPLAINED and far != flipped
         if not (self.is_certain or is_likely) or not (moved or flipped):

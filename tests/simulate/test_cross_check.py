@@ -69,7 +69,7 @@ def test_many_posts_cost_in_proportion():
 def test_the_time_remaining_weighs_the_work_and_the_machine(monkeypatch):
     clock, texts, advice = [0.0], [], []
     monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
-    tracker = Tracker(lambda *said: texts.append(said[2]), advice.append, by_referee=lambda: 3)
+    tracker = Tracker(lambda *said: texts.append(said[2]), advice.append, modal_seconds=lambda: 3)
     tracker.show(0, 9, "points", 0, 600)
     clock[0] = 202  # eight cheap points have taken twice their nominal time
     tracker.show(8, 9, "points", 100, 500)

@@ -10,7 +10,7 @@ from wavepost.fitting.family_search import Found, Target, refine, search
 from wavepost.fitting.least_squares import HOPELESS, beyond
 from wavepost.geometry.shapes.iris import Iris
 from wavepost.geometry.shapes.post import PlacedPost
-from wavepost.simulate.modal import uncovered
+from wavepost.simulate.modal import unsupported
 
 # A fit is as good as can be if it leaves, beyond the noise, under half the noise or this rms.
 PERFECT = 5e-4
@@ -50,7 +50,7 @@ class Contest:
         )
 
     def try_stated(self) -> None:
-        if not uncovered(self.stated.alone(self.stated.point(self.stated.given))):
+        if not unsupported(self.stated.alone(self.stated.point(self.stated.given))):
             self._enter(self.stated, self.stated.given)
             self.try_from(self.stated.of_its_kind(), self.stated.given)
 

@@ -14,7 +14,7 @@ MOST_LISTED = 6
 _NUMBER_AND_UNIT = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*(\D*)")
 
 
-def size_doubts(model: Study | Layout) -> list[str]:
+def size_warnings(model: Study | Layout) -> list[str]:
     """A notice for the first post that is so thin that its radius was surely meant in metres."""
     posts: dict[str, Post] = {f"posts.{index}": post for index, post in enumerate(model.posts)}
     if isinstance(model, Study) and not placed_in(model):
@@ -28,7 +28,7 @@ def size_doubts(model: Study | Layout) -> list[str]:
     return []
 
 
-def unit_doubts(vary: Vary) -> list[str]:
+def unit_warnings(vary: Vary) -> list[str]:
     """A warning for each axis on which bare numbers stand beside another unit."""
     doubts = []
     for key, values in parse_axes(vary).items():

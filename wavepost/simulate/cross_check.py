@@ -11,7 +11,7 @@ from wavepost.errors import WavepostError
 from wavepost.geometry.layout import Layout, placed_in, scene_of
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import Coupling, with_leads
-from wavepost.simulate.modal import pair_coupling, uncovered
+from wavepost.simulate.modal import pair_coupling, unsupported
 from wavepost.simulate.plan import with_solver
 from wavepost.simulate.registry import ENGINES, expected_seconds
 from wavepost.simulate.solution import DISAGREES, Solution, Solutions
@@ -45,7 +45,7 @@ class CrossCheck:
         ]
 
 
-class Referee:
+class CrossChecker:
     def __init__(self, solve: Callable[[Layout], Solution]) -> None:
         self._solve = lru_cache(8)(solve)  # a study asks for each of its structures twice
         self._known: dict[Scene, Solution] = {}
@@ -62,14 +62,14 @@ class Referee:
     def check(self, layout: Layout) -> Solution | None:
         """The same structure by the referee, unless that solved it, or cannot in good time."""
         solver, known = layout.solver, self._known.get(scene_of(layout))
-        if not is_refereed(layout):
+        if not is_cross_checked(layout):
             return None
         if known and known.error.max() <= FINER * solver.tolerance:
             return known
         seconds = min(REFEREE_SECONDS, solver.max_seconds / 2)
         try:
             return self._solve(
-                for_referee(layout, tolerance=FINER * solver.tolerance, max_seconds=seconds)
+                for_cross_check(layout, tolerance=FINER * solver.tolerance, max_seconds=seconds)
             )
         except (WavepostError, LinAlgError, MemoryError):  # a check must not cost the result
             return None
@@ -81,9 +81,9 @@ class Referee:
         return found if is_good else None
 
     def cross_check(self, layouts: Mapping[str, Layout]) -> CrossCheck:
-        if reason := uncovered(scene_of(layouts["full"])):
+        if reason := unsupported(scene_of(layouts["full"])):
             return CrossCheck(skipped=reason)
-        if not is_refereed(layouts["full"]):
+        if not is_cross_checked(layouts["full"]):
             return CrossCheck()
         solutions = {name: found for name, each in layouts.items() if (found := self.check(each))}
         if len(solutions) < len(layouts):
@@ -101,17 +101,19 @@ def coupling_of(pair: Layout, with_fewer: bool = False) -> Coupling | None:
         return None
 
 
-def seconds_by_referee(layouts: Sequence[Layout]) -> float | None:
+def cross_check_seconds(layouts: Sequence[Layout]) -> float | None:
     """What the referee would take for these; None if they are for it anyway, or are beyond it."""
-    if not all(map(is_refereed, layouts)):
+    if not all(map(is_cross_checked, layouts)):
         return None
-    return sum(expected_seconds(for_referee(each)) for each in layouts)
+    return sum(expected_seconds(for_cross_check(each)) for each in layouts)
 
 
-def for_referee(layout: Layout, **settings: float) -> Layout:
+def for_cross_check(layout: Layout, **settings: float) -> Layout:
     """The same structure, for the engine that the others are checked against."""
     return with_solver(layout, engine="modal", **settings)
 
 
-def is_refereed(layout: Layout) -> bool:
-    return not ENGINES[layout.solver.engine].is_referee and not uncovered(scene_of(layout))
+def is_cross_checked(layout: Layout) -> bool:
+    return not ENGINES[layout.solver.engine].gives_cross_checks and not unsupported(
+        scene_of(layout)
+    )
