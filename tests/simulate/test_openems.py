@@ -6,7 +6,7 @@ from helpers import REFERENCES, ROOT, distance, layout, modal, reference
 
 import wavepost
 from wavepost.geometry.layout import scene_of
-from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
+from wavepost.simulate.openems.grid.mesh import build_mesh, full_lines
 from wavepost.simulate.openems.level import build_model, run_level
 from wavepost.simulate.openems.ringdown import continued_spectrum
 
@@ -93,7 +93,7 @@ def test_convergence_is_second_order(backend, height, permittivity):
 def test_each_symmetry_shortcut_equals_the_whole_model(backend, post, shortcut):
     scene = scene_of(layout("full", post))
     half = build_mesh(scene, 3)
-    x, _, z = whole_lines(half)
+    x, _, z = full_lines(half)
     whole = replace(
         half,
         x=x if shortcut == "x" else half.x,

@@ -1,4 +1,4 @@
-"""Finding openEMS, running jobs on it, and refusing what a failed run leaves behind."""
+"""Find openEMS, run jobs on it in child processes, and check what each run wrote."""
 
 import os
 import re
@@ -19,17 +19,18 @@ from wavepost.simulate.engine import AbsentError
 from wavepost.simulate.running.child import ChildError, Children
 
 INSTRUCTIONS = "docs.openems.de"
-# Where those put its bindings, in a home folder.
-OWN_PYTHONS = "opt/openEMS/venv/bin/python", "opt/openEMS/venv/Scripts/python.exe"
+# openEMS's build instructions put its bindings in these Pythons, under the user's home folder.
+HOME_PYTHONS = "opt/openEMS/venv/bin/python", "opt/openEMS/venv/Scripts/python.exe"
 WORKER = Path(__file__).with_name("worker.py")
-# A run counts as hung after this long plus this many times its nominal cost.
+# A run counts as hung after PATIENCE seconds plus SLOWDOWN times its estimated CPU seconds.
 PATIENCE = 30.0
 SLOWDOWN = 30.0
-# A passive structure rings down, so a record that ends this much higher than it began has diverged.
+# A passive structure rings down, so a record whose voltage grows by this factor has diverged.
 MOST_GROWTH = 5
-# A run that fails where no file of so many bytes can be written has run out of room.
-FULL = 1_000_000
-# On Windows, the bindings find openEMS's libraries by one of these: 0.0.36 by the first.
+# A failed run is blamed on a full disk if a file of this many bytes cannot be written beside it.
+DISK_TEST_BYTES = 1_000_000
+# On Windows, the bindings find openEMS's libraries through one of these environment variables.
+# Version 0.0.36 reads the first.
 INSTALL_PATHS = "OPENEMS_INSTALL_PATH", "CSXCAD_INSTALL_PATH"
 # A Python prints this marker if it can compile the worker and can find the bindings. The probe does
 # not load them, and it ignores the current folder, as the worker does.
@@ -42,7 +43,7 @@ PROBE = (
 
 
 class Backend:
-    """Up to `jobs` openEMS processes. Safe to share between threads."""
+    """A pool of up to `jobs` openEMS processes, which threads may share."""
 
     def __init__(self, jobs: int) -> None:
         """Start the first Python in which the bindings load.
@@ -76,7 +77,12 @@ class Backend:
 
     @contextmanager
     def run(self, job: dict[str, Any], seconds: float) -> Iterator[tuple[np.ndarray, Path]]:
-        """Yield the record [time and then each probe, sample] and the run's folder."""
+        """Run one job, and yield its record and its temporary folder.
+
+        The record is [1 + probe, sample]: row 0 is the time in s, and the other rows are voltages.
+        `seconds` is the estimated CPU time, which sets the timeout. If openEMS fails, the folder is
+        kept for its log, and `SolverError` is raised.
+        """
         folder, keep = Path(tempfile.mkdtemp(prefix="wavepost-")).resolve(), False
         try:
             self.ask(job | {"task": "run", "folder": str(folder)}, PATIENCE + SLOWDOWN * seconds)
@@ -101,6 +107,7 @@ class Backend:
 
 
 def installation_advice() -> str:
+    """Return instructions for installing openEMS on this operating system."""
     if sys.platform == "win32":
         how = (
             "Install the wheels in the release archive, github.com/thliebig/openEMS-Project, and "
@@ -117,7 +124,10 @@ def installation_advice() -> str:
 
 
 def library_paths() -> dict[str, str]:
-    """On Windows, both variables, from whichever is set, or else from openEMS.exe on the path."""
+    """Return the environment variables that locate openEMS's libraries on Windows.
+
+    An unset variable takes the value of the other one, or else the folder of openEMS.exe.
+    """
     if sys.platform != "win32":
         return {}
     folders = [os.environ[name] for name in INSTALL_PATHS if os.environ.get(name)]
@@ -127,10 +137,13 @@ def library_paths() -> dict[str, str]:
 
 
 def _candidates() -> list[str]:
+    """Return the Pythons that may have the bindings, in the order in which to try them."""
     current = [sys.executable] if find_spec("openEMS") else []
     system = [path for name in ("/usr/bin/python3", "python3") if (path := shutil.which(name))]
-    own = [path for name in OWN_PYTHONS if os.path.exists(path := os.path.expanduser(f"~/{name}"))]
-    return list(dict.fromkeys([*current, *own, *system, sys.executable]))
+    in_home = [
+        path for name in HOME_PYTHONS if os.path.exists(path := os.path.expanduser(f"~/{name}"))
+    ]
+    return list(dict.fromkeys([*current, *in_home, *system, sys.executable]))
 
 
 def _lacks_bindings(python: str, failure: str, is_named: bool) -> bool:
@@ -162,14 +175,17 @@ def _confirms_bindings(python: str) -> bool:
 def _has_room(folder: Path) -> bool:
     try:
         with tempfile.TemporaryFile(dir=folder) as file:
-            file.write(bytes(FULL))
+            file.write(bytes(DISK_TEST_BYTES))
     except OSError:
         return False
     return True
 
 
 def _checked_record(folder: Path, duration: float) -> np.ndarray:
-    """openEMS can fail with status 0, so a run is judged by what it wrote."""
+    """Return a run's record, or raise `ChildError` if it is incomplete, diverged or all zero.
+
+    openEMS can fail with exit status 0, so the record is the only evidence of success.
+    """
     try:
         record = np.load(folder / "probes.npy", allow_pickle=False)
     except (OSError, ValueError, EOFError):

@@ -1,4 +1,4 @@
-"""What a mesh costs, in seconds of a nominal core.
+"""Estimate the CPU seconds that meshes will take, and compare them with the solver's budget.
 
 Costs are counted in cell updates and not by the clock, so a machine's load never changes a result.
 """
@@ -15,21 +15,26 @@ from wavepost.geometry.units import C0, digits
 from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh
 from wavepost.simulate.openems.jobs import Pulse
 
-# Cells across a solid's detail, such as a post's radius.
-# No 5 or 10: some of their nodes fall exactly on the circle
-# (3, 4, 5), which puts their errors out of line with the others.
+# A refinement level is the number of cells across a solid's finest detail, such as a post's radius.
+# Levels 5 and 10 are left out: some of their nodes fall exactly on a post's circle (3² + 4² = 5²),
+# so their errors do not follow the trend of the others.
 LEVELS = 2, 3, 4, 6, 8, 12, 16, 24, 32
-# The nominal core's cell updates a second, and the updates that setting up a cell is worth.
+# A typical core updates this many cells a second.
 UPDATES_PER_SECOND = 1.2e8
+# Setting up a cell takes as long as this many updates.
 SETUP_UPDATES = 2000
-# No third mesh has fewer along the guide, so a vast one can be refused without building it.
+# The third mesh has at least this many cells for each wavelength of guide, so a huge mesh can be
+# refused without building it.
 FEWEST_CELLS_A_WAVELENGTH = 300
-# At the third level, the answer is usually good to this for one solid, and that for several.
+# These are typical errors in S after the third mesh, for solids at one z and at several.
 USUAL_ERRORS = 2e-3, 2e-2
 
 
 def seconds(mesh: Mesh, duration: float, time_step: float | None = None) -> float:
-    """Of a mesh's two runs. Without a time step, Courant's limit on the smallest cells is used."""
+    """Return the estimated CPU seconds of a mesh's two runs, each simulating `duration` s.
+
+    Without a time step, 0.9 of Courant's limit for the smallest cells is assumed.
+    """
     courant = 0.9 / (C0 * float(np.linalg.norm([1 / np.diff(v).min() for v in mesh.lines])))
     return run_seconds(mesh.cells, duration / (time_step or courant))
 
@@ -39,17 +44,20 @@ def run_seconds(cells: int, steps: float) -> float:
 
 
 def shortest_duration(scene: Scene, mesh: Mesh) -> float:
-    """The pulse, then a round trip; any less and the ring-down could miss an echo altogether."""
+    """Return the least time in s to simulate: the pulse, a round trip, and 1.5 periods.
+
+    The ring-down fit to a shorter record could miss an echo altogether.
+    """
     return Pulse.covering(scene).duration + 2 * np.ptp(mesh.z) / C0 + 1.5 / scene.centre
 
 
 def first_duration(scene: Scene, mesh: Mesh) -> float:
-    """What the coarsest mesh tries first: comfortably over the shortest."""
+    """Return the time in s that the coarsest mesh tries first, well above the minimum."""
     return 1.5 * shortest_duration(scene, mesh) + np.ptp(mesh.z) / C0
 
 
 def require_affordable(scene: Scene, solver: Solver) -> None:
-    """An answer with an error bar takes three meshes; refuse a budget that cannot hold them."""
+    """Raise `InputError` if the budget cannot pay for the three meshes of an error estimate."""
     wavelengths = (scene.span[1] - scene.span[0]) * scene.stop / C0
     cells, cost = FEWEST_CELLS_A_WAVELENGTH * wavelengths, 0.0
     if cells <= solver.max_cells:
@@ -73,7 +81,7 @@ def require_affordable(scene: Scene, solver: Solver) -> None:
 
 
 def usual_seconds(scene: Scene, solver: Solver) -> float:
-    """Of all the meshes that a scene like this needs."""
+    """Return the estimated CPU seconds of all the meshes that such a scene typically needs."""
     third = build_mesh(scene, LEVELS[2])
     cost = seconds(third, first_duration(scene, third))
     error = USUAL_ERRORS[len({solid.z for solid in scene.solids}) > 1] if scene.solids else 0.0
@@ -84,9 +92,11 @@ def usual_seconds(scene: Scene, solver: Solver) -> float:
 
 
 def seconds_beyond(scene: Scene, level: int, cost: float, excess: float) -> float:
-    """Of the finer meshes, if one that costs so much leaves `excess` times the tolerance.
+    """Return the estimated CPU seconds of the meshes that are still needed after `level`.
 
-    The extrapolated error falls about as 1/n³. The cost rises as n for each axis and for time.
+    The mesh at `level` takes `cost` seconds and leaves an error of `excess` times the tolerance. At
+    level n the extrapolated error falls about as 1/n³, and the cost rises by a factor of n for time
+    and for each axis that is refined.
     """
     power = 3 if scene.uniform_in_y else 4
     pairs = pairwise(LEVELS[LEVELS.index(level) :])
@@ -94,7 +104,10 @@ def seconds_beyond(scene: Scene, level: int, cost: float, excess: float) -> floa
 
 
 def over_budget(mesh: Mesh, cost: float, solver: Solver) -> str | None:
-    """What going on to this mesh would take, if the budget does not allow it."""
+    """Return a message that names the limits to raise for this mesh, or None if it is affordable.
+
+    `cost` is the total in estimated CPU seconds, including the meshes already run.
+    """
     needs = []
     if mesh.cells > solver.max_cells:
         needs.append(f"solver.max_cells = {mesh.cells}")

@@ -9,7 +9,7 @@ from wavepost.geometry.scene import Scene
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import require_affordable, run_seconds, usual_seconds
-from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
+from wavepost.simulate.openems.grid.mesh import build_mesh, full_lines
 from wavepost.simulate.solution import FieldMap, Solution
 
 
@@ -27,18 +27,20 @@ class OpenEMS(Engine):
         return self.backend.name
 
     def seconds_of(self, solution: Solution) -> float:
-        return sum(run_seconds(each.size, each.steps) for each in solution.refinements)
+        return sum(run_seconds(level.size, level.steps) for level in solution.refinements)
 
     def describe(self) -> str:
         return f"{self.name}, run by {self.backend.python}"
 
-    def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
+    def solve(
+        self, scene: Scene, solver: Solver, note: Note, cross_check: Solution | None
+    ) -> Solution:
         from wavepost.simulate.openems.convergence import solve
 
-        return solve(scene, solver, self.backend, note, referee)
+        return solve(scene, solver, self.backend, note, cross_check)
 
     def mesh(self, scene: Scene, solution: Solution) -> dict[str, np.ndarray]:
-        x, y, z = whole_lines(build_mesh(scene, solution.refinements[-1].level))
+        x, y, z = full_lines(build_mesh(scene, solution.refinements[-1].level))
         return {"x": x.copy(), "y": y.copy(), "z": z.copy()}
 
     def field(self, scene: Scene, frequency: float) -> FieldMap:

@@ -1,4 +1,4 @@
-"""A layout as a plain CSXCAD model, for AppCSXCAD or for the user's own openEMS script."""
+"""Export a layout as a plain CSXCAD model, for AppCSXCAD or the user's own openEMS script."""
 
 import tempfile
 from collections.abc import Sequence
@@ -14,27 +14,28 @@ from wavepost.geometry.shapes.solid import FINEST, Placed, Solid
 from wavepost.geometry.units import EPS0, GHZ, MM
 from wavepost.simulate.openems.backend import PATIENCE, Backend
 from wavepost.simulate.openems.budget import LEVELS
-from wavepost.simulate.openems.grid.mesh import build_mesh, whole_lines
+from wavepost.simulate.openems.grid.mesh import build_mesh, full_lines
 from wavepost.simulate.openems.materials import Box, Material
 from wavepost.simulate.running.child import ChildError
 
-# The mesh that goes with the model; a starting point, as plain cylinders are staircased on it.
+# The exported mesh has this refinement level. It is only a starting point, since openEMS staircases
+# plain cylinders.
 LEVEL = 6
-# A conducting sheet is so many skin depths thick, whatever the wall: as good as solid, and well
-# within the range of openEMS's table for it.
+# A wall's conducting sheet is this many skin depths thick. It then acts as solid metal, and stays
+# well within the range of openEMS's table for sheets.
 SHEET_DEPTHS = 16
 # openEMS's waveguide ports need several cells along each side of the guide.
 FEWEST_CELLS = 6
 # Faces closer than this share of the guide's width share a mesh line, to spare the time step.
 CLOSEST_FACES = FINEST / 10
-# A line gives way to one on a face if it is within this share of its own cell.
+# A mesh line is dropped if a line on a face is within this share of the adjacent cell.
 CROWDED = 0.4
 
 
 def csxcad_xml(layout: Layout) -> str:
-    """The walls, plain solids and a mesh as XML, in mm."""
-    # The last has the highest priority: metal, and then the greater permittivity.
-    placed = sorted(placed_in(layout).items(), key=lambda each: each[1].permittivity or np.inf)
+    """Return the walls, the solids and a mesh as CSXCAD XML, in mm."""
+    # Later solids win where they overlap: metal first of all, then the greater permittivity.
+    placed = sorted(placed_in(layout).items(), key=lambda item: item[1].permittivity or np.inf)
     solids = [_solid(layout, key, shape) for key, shape in placed]
     job = {"unit": MM, "lines": _lines(layout), "materials": [*solids, *_walls(layout)]}
     with closing(Backend(1)) as backend, tempfile.TemporaryDirectory() as folder:
@@ -48,8 +49,8 @@ def csxcad_xml(layout: Layout) -> str:
 
 
 def first_mesh(layout: Layout) -> list[np.ndarray]:
-    """The x, y and z lines in mm of the coarsest mesh that a solve would use."""
-    return [lines / MM for lines in whole_lines(build_mesh(scene_of(layout), LEVELS[0]))]
+    """Return the x, y and z lines in mm of the coarsest mesh that a solve would use."""
+    return [lines / MM for lines in full_lines(build_mesh(scene_of(layout), LEVELS[0]))]
 
 
 def _lines(layout: Layout) -> list[list[float]]:
@@ -59,7 +60,7 @@ def _lines(layout: Layout) -> list[list[float]]:
     corrections to cut cells, since a plain openEMS script has neither.
     """
     scene, guide, length = scene_of(layout), layout.guide, layout.length
-    x, y, z = (lines / MM for lines in whole_lines(build_mesh(scene, LEVEL, scene.length)))
+    x, y, z = (lines / MM for lines in full_lines(build_mesh(scene, LEVEL, scene.length)))
     if scene.uniform_in_y:
         y = np.linspace(0, guide.b, 1 + max(FEWEST_CELLS, round(guide.b / np.diff(x).max())))
     margin = np.diff(z).min()
@@ -118,7 +119,10 @@ def _solid(layout: Layout, key: str, shape: Placed) -> Material:
 
 
 def _walls(layout: Layout) -> list[Material]:
-    """No mesh resolves a real wall's skin, so its inner faces are also conducting sheets."""
+    """Return the guide's four walls as CSXCAD materials, in mm.
+
+    No mesh resolves the skin depth, so lossy walls also get conducting sheets on their inner faces.
+    """
     guide, sigma = layout.guide, layout.guide.real_metal
 
     def boxes(t: float) -> list[Box]:

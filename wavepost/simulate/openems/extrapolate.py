@@ -1,16 +1,17 @@
-"""Richardson extrapolation to a mesh of no size, and its error.
+"""Richardson extrapolation to zero cell size, and an estimate of its error.
 
 At level n a quantity is Q_n = Q + c/n², so two levels m < n give
 
     Q = (n² Q_n − m² Q_m) / (n² − m²).
 
 At a metal rim or on a slanted surface, c scatters by a tenth with the way that each mesh cuts
-it. There, the line n² Q_n = n² Q + c is fitted to several levels, which magnifies that far less.
+the metal. There, the line n² Q_n = n² Q + c is fitted to several levels, which magnifies the
+scatter far less.
 
 Between flat faces on the mesh's lines, the same pattern of cells repeats at every level, so three
 levels also take out a term d/n³.
 
-That is applied to S, to S/S21, or to a line's phase. Every S here is [frequency, 2, 2].
+Q may be S, S/S21, or an empty line's phase. Every S here is [frequency, 2, 2].
 """
 
 from collections.abc import Sequence
@@ -25,34 +26,35 @@ from wavepost.simulate.openems.grid.mesh import Mesh
 from wavepost.simulate.openems.grid.post.cells import stands_free
 from wavepost.simulate.solution import largest_entry
 
-# The error at a frequency is at least that of its neighbours, within this many points, and this
-# share of the band's worst: two estimates can cross at one frequency by chance.
+# Two estimates can agree at one frequency by chance. So the error at a frequency is the largest in
+# a window of NEIGHBOURS points, and at least SHARE_OF_WORST of the largest in the band.
 NEIGHBOURS = 5
 SHARE_OF_WORST = 0.2
-# So many levels span a factor of about three.
+# At most this many levels are fitted. They span a factor of about three in cell size.
 FITTED = 4
-# The share of the extrapolation's correction that may itself be wrong. A line has no cut cells.
-# A slanted surface or a dielectric's edge converges less evenly than a shaft, and a rim less still.
-DISTRUST_LINE = 0.01
-DISTRUST_SQUARE = 0.04
-DISTRUST_SHAFT = 0.06
-DISTRUST_UNEVEN = 0.15
-DISTRUST_RIM = 0.25
-# The first three meshes are coarse enough to agree by chance, so they get this many times more.
-DISTRUST_OF_FIRST = 3
-# Where each mesh cuts a shape in another way, two of them can agree by chance at any level. So the
-# error holds this share of how far c varies over the last few.
+# These shares of the extrapolation's correction count as error. An empty line has no cut cells, and
+# converges most evenly. Then come metal with all its faces on mesh lines (SQUARE), full-height
+# posts (SHAFT), slanted surfaces and dielectric edges (UNEVEN), and the rims of short posts.
+ERROR_SHARE_LINE = 0.01
+ERROR_SHARE_SQUARE = 0.04
+ERROR_SHARE_SHAFT = 0.06
+ERROR_SHARE_UNEVEN = 0.15
+ERROR_SHARE_RIM = 0.25
+# The first three meshes are coarse enough to agree by chance, so their share is this much larger.
+COARSE_MESH_FACTOR = 3
+# Where each mesh cuts a shape differently, two meshes can agree by chance at any level. So the
+# error includes this share of the variation of c over the last FITTED meshes.
 SCATTER = 0.6
-# However well they agree, c is taken to vary by this share of the reflection.
+# However well the meshes agree, c is taken to vary by this share of |S11|.
 LEAST_SCATTER = 0.015
-# With a metal edge that is slanted against all three axes, also by this share of S11 S21, which is
-# how S follows a change in the part's size.
+# If a metal edge is slanted against all three axes, c also varies by this share of |S11 S21|, which
+# is how S responds to a change in the part's size.
 SKEW_SCATTER = 0.25
-# A fit with a pole is noisier than the others. It counts from the first of these distances from
-# them, and alone from the second.
-POLE_HEEDED = 0.01, 0.03
+# The fit with a pole is noisier than the others, so it is used only where it differs from them. Its
+# weight rises from 0 to 1 between these two differences in S.
+POLE_BLEND = 0.01, 0.03
 
-Rung = tuple[int, np.ndarray]  # a level, and S on its mesh
+LevelResult = tuple[int, np.ndarray]  # a level, and S on its mesh
 Answer = tuple[np.ndarray, np.ndarray]  # S and its error[frequency]
 
 
@@ -60,89 +62,106 @@ Answer = tuple[np.ndarray, np.ndarray]  # S and its error[frequency]
 class Convergence:
     """How a scene's error falls from mesh to mesh."""
 
-    distrust: float
-    is_cubic: bool = False  # whether it is regular enough to take out a second term
-    is_fitted: bool = False  # to several levels
-    scatter: float = 0.0
-    is_skew: bool = False
+    error_share: float  # the share of the extrapolation's correction that counts as error
+    is_cubic: bool = False  # whether convergence is regular enough to remove a 1/n³ term too
+    is_fitted: bool = False  # whether a line is fitted to more than two levels
+    scatter: float = 0.0  # the share of c's variation that counts as error
+    is_skew: bool = False  # whether a metal edge is slanted against all three axes
 
     @classmethod
     def of(cls, scene: Scene, mesh: Mesh) -> "Convergence":
-        has_dielectric = any(each.permittivity for each in scene.solids)
+        """Return how the scene converges, judged from its solids and how the mesh cuts them."""
+        has_dielectric = any(solid.permittivity for solid in scene.solids)
         if not scene.solids:
-            return cls(DISTRUST_LINE)
+            return cls(ERROR_SHARE_LINE)
         if mesh.is_square:
-            return cls(DISTRUST_UNEVEN) if has_dielectric else cls(DISTRUST_SQUARE, is_cubic=True)
-        if not all(stands_free(scene, each) for each in scene.solids):
+            return (
+                cls(ERROR_SHARE_UNEVEN)
+                if has_dielectric
+                else cls(ERROR_SHARE_SQUARE, is_cubic=True)
+            )
+        if not all(stands_free(scene, solid) for solid in scene.solids):
             edges = Wedges.joined(
-                *(each.wedges() for each in scene.solids if not each.permittivity)
+                *(solid.wedges() for solid in scene.solids if not solid.permittivity)
             )
             is_skew = bool((np.abs(edges.along) > 0.01).all(axis=1).any())
-            return cls(DISTRUST_UNEVEN, is_fitted=True, scatter=SCATTER, is_skew=is_skew)
+            return cls(ERROR_SHARE_UNEVEN, is_fitted=True, scatter=SCATTER, is_skew=is_skew)
         has_metal_rim = any(
-            not each.uniform_in_y and not each.permittivity for each in scene.solids
+            not solid.uniform_in_y and not solid.permittivity for solid in scene.solids
         )
-        return cls(DISTRUST_SHAFT if scene.uniform_in_y else DISTRUST_RIM, is_fitted=has_metal_rim)
+        return cls(
+            ERROR_SHARE_SHAFT if scene.uniform_in_y else ERROR_SHARE_RIM, is_fitted=has_metal_rim
+        )
 
 
-def extrapolate(rungs: Sequence[Rung], scene: Scene, kind: Convergence) -> Answer:
-    """S and its error at each frequency, from three meshes or more.
+def extrapolate(results: Sequence[LevelResult], scene: Scene, kind: Convergence) -> Answer:
+    """Return the extrapolated S and its error [frequency], from three or more meshes.
 
-    The error is the answer's distance from what coarser meshes give, plus a share of the correction
-    itself. S is smooth through a transmission zero and S/S21 through a resonance, so both are
-    extrapolated, and each counts where it agrees better with itself. An empty line's error is a
-    delay, however long, so its phase is extrapolated instead.
+    `results` runs from coarse to fine. The error is the distance from what coarser meshes give,
+    plus a share of the correction itself. S is smooth through a transmission zero and S/S21 through
+    a resonance, so both are extrapolated, and the one with the smaller error gets the greater
+    weight. An empty line's error is a delay of any size, so its phase is extrapolated instead.
     """
-    used, coarser = _chosen(rungs, kind)
-    caution = DISTRUST_OF_FIRST if len(rungs) == 3 else 1
-    distrust = kind.distrust * caution
+    used, coarser = _chosen(results, kind)
+    caution = COARSE_MESH_FACTOR if len(results) == 3 else 1
+    error_share = kind.error_share * caution
     answers, errors = [], []
     for form in [_plain, _over_transmission] if scene.solids else [_delayed]:
         best, check = (
-            form(_weights(each, kind.is_cubic), np.array([s for _, s in each]))
-            for each in (used, coarser)
+            form(_weights(subset, kind.is_cubic), np.array([s for _, s in subset]))
+            for subset in (used, coarser)
         )
         answers.append(best)
-        errors.append(largest_entry(best - check) + distrust * largest_entry(best - used[-1][1]))
+        errors.append(largest_entry(best - check) + error_share * largest_entry(best - used[-1][1]))
     s, error = mixed(answers, errors)
-    if not scene.uniform_in_y and len(rungs) > 3:
-        curved = _with_a_pole(*rungs[-4 if kind.is_fitted else -3 :])
-        departure = largest_entry(curved - np.array(answers)).min(axis=0)
-        move = np.interp(departure, POLE_HEEDED, [0, 1])[:, None, None] * (curved - s)
+    if not scene.uniform_in_y and len(results) > 3:
+        with_pole = _with_a_pole(*results[-4 if kind.is_fitted else -3 :])
+        departure = largest_entry(with_pole - np.array(answers)).min(axis=0)
+        move = np.interp(departure, POLE_BLEND, [0, 1])[:, None, None] * (with_pole - s)
         s, error = s + move, error + largest_entry(move)
-    # Each mesh's own c, of which the scatter about the finest one's may be error.
-    *earlier, finest = (level**2 * (each - s) for level, each in rungs[-FITTED:])
+    # Each mesh implies a value of c. Their scatter about the finest mesh's value may be error.
+    *earlier, finest = (level**2 * (on_mesh - s) for level, on_mesh in results[-FITTED:])
     scatter = largest_entry(earlier - finest).max(axis=0) + LEAST_SCATTER * np.abs(s[:, 0, 0])
     scatter += kind.is_skew * caution * SKEW_SCATTER * np.abs(s[:, 0, 0] * s[:, 1, 0])
-    error = error + kind.scatter * scatter / rungs[-1][0] ** 2
+    error = error + kind.scatter * scatter / results[-1][0] ** 2
     return s, np.maximum(error, SHARE_OF_WORST * error.max())
 
 
-def _chosen(rungs: Sequence[Rung], kind: Convergence) -> tuple[Sequence[Rung], Sequence[Rung]]:
-    """The meshes that give the answer, and those that check it."""
+def _chosen(
+    results: Sequence[LevelResult], kind: Convergence
+) -> tuple[Sequence[LevelResult], Sequence[LevelResult]]:
+    """Return the results to extrapolate from, and the coarser set that checks the extrapolation."""
     if kind.is_cubic:
-        return rungs[-3:], rungs[-4:-1] if len(rungs) > 3 else rungs[-2:]
-    count = min(max(len(rungs) - 1, 3 if kind.scatter else 2), FITTED) if kind.is_fitted else 2
-    return rungs[-count:], rungs[-count - 1 : -1]
+        return results[-3:], results[-4:-1] if len(results) > 3 else results[-2:]
+    count = min(max(len(results) - 1, 3 if kind.scatter else 2), FITTED) if kind.is_fitted else 2
+    return results[-count:], results[-count - 1 : -1]
 
 
 def mixed(answers: list[np.ndarray], errors: list[np.ndarray]) -> Answer:
-    """One answer from those of several forms, each counting where its error is the least."""
+    """Return the weighted mean of several estimates of S, and its error [frequency].
+
+    At each frequency an estimate's weight is the inverse fourth power of its largest error nearby.
+    """
     near = maximum_filter1d(errors, NEIGHBOURS) + 1e-15  # [form, frequency]
     shares = near**-4.0
     shares /= shares.sum(axis=0)
     return np.einsum("kf,kfij->fij", shares, answers), (shares * near).sum(axis=0)
 
 
-def richardson(*rungs: Rung) -> np.ndarray:
-    return _plain(_weights(rungs), np.array([s for _, s in rungs]))
+def richardson(*results: LevelResult) -> np.ndarray:
+    """Return the quantity extrapolated in 1/n² from its values at the given levels."""
+    return _plain(_weights(results), np.array([s for _, s in results]))
 
 
-def _weights(rungs: Sequence[Rung], is_cubic: bool = False) -> np.ndarray:
-    """Of each Q_n in Q: the slope of n² Q_n against n², with or without a term in 1/n."""
-    levels = np.array([level for level, _ in rungs])
+def _weights(results: Sequence[LevelResult], is_cubic: bool = False) -> np.ndarray:
+    """Return the weights w_n for which Q = Σ w_n Q_n.
+
+    Q is the least-squares slope of n² Q_n against n². If `is_cubic`, three levels are instead
+    solved exactly for Q, c and d.
+    """
+    levels = np.array([level for level, _ in results])
     squares = levels**2
-    if is_cubic and len(rungs) == 3:
+    if is_cubic and len(results) == 3:
         return np.linalg.solve([np.ones(3), 1 / squares, 1 / levels**3], [1, 0, 0])
     centred = squares - squares.mean()
     return squares * centred / (centred @ centred)
@@ -153,28 +172,35 @@ def _plain(weight: np.ndarray, s: np.ndarray) -> np.ndarray:
 
 
 def _delayed(weight: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """Turn each S to the finest one's phase, extrapolate, and then extrapolate those turns."""
-    turns = np.angle(s[..., 1:, :1] * s[-1, :, 1:, :1].conj())
-    return _plain(weight, s * np.exp(-1j * turns)) * np.exp(1j * _plain(weight, turns))
+    """Return S [level, frequency, 2, 2] extrapolated with the phase of S21 treated separately.
+
+    Each S is rotated to the finest mesh's phase. The rotated S and the angles are then
+    extrapolated.
+    """
+    phases = np.angle(s[..., 1:, :1] * s[-1, :, 1:, :1].conj())
+    return _plain(weight, s * np.exp(-1j * phases)) * np.exp(1j * _plain(weight, phases))
 
 
 def _over_transmission(weight: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """Extrapolate S/S21 and 1/S21, then divide."""
+    """Return S from the ratio of the extrapolated S/S21 and 1/S21."""
     shares = weight[:, None, None, None] / (s[..., 1:, :1] + 1e-150)
     return (shares * s).sum(axis=0) / shares.sum(axis=0)
 
 
-def _with_a_pole(*rungs: Rung) -> np.ndarray:
-    """Q_n = (n² Q + b) / (n² + c), with one c for all the entries.
+def _with_a_pole(*results: LevelResult) -> np.ndarray:
+    """Return Q from a fit of Q_n = (n² Q + b) / (n² + c), with one c for all the entries of S.
 
-    That follows a resonance that moves by its own width, beside a transmission zero that does too.
+    This form follows a resonance that moves by its own width between meshes, even beside a
+    transmission zero that moves too.
     """
-    s = np.array([s for _, s in rungs])
-    squares = np.array([level**2 for level, _ in rungs])
-    line = np.column_stack([squares, np.ones(len(rungs))])
-    off_the_line = np.eye(len(rungs)) - line @ np.linalg.pinv(line)
-    left, by_c = (np.tensordot(each, s, axes=1) for each in (off_the_line * squares, off_the_line))
+    s = np.array([s for _, s in results])
+    squares = np.array([level**2 for level, _ in results])
+    line = np.column_stack([squares, np.ones(len(results))])
+    off_the_line = np.eye(len(results)) - line @ np.linalg.pinv(line)
+    left, by_c = (
+        np.tensordot(projection, s, axes=1) for projection in (off_the_line * squares, off_the_line)
+    )
     c = -(by_c.conj() * left).sum(axis=(0, 2, 3)) / (
         (np.abs(by_c) ** 2).sum(axis=(0, 2, 3)) + 1e-30
     )
-    return richardson(*rungs) + c[:, None, None] * _plain(_weights(rungs) / squares, s)
+    return richardson(*results) + c[:, None, None] * _plain(_weights(results) / squares, s)

@@ -1,4 +1,4 @@
-"""|E| in the guide at one frequency, from openEMS's own field dump."""
+"""Map |E| in the guide at one frequency, from openEMS's field dump."""
 
 from pathlib import Path
 
@@ -14,26 +14,32 @@ from wavepost.simulate.openems.level import build_model
 from wavepost.simulate.openems.ports import Ports
 from wavepost.simulate.solution import FieldMap
 
-# A dump cannot be extrapolated, so the run goes on until the probes have fallen to this.
-RUNG_DOWN = 0.01
-# It starts this much longer than a run for S, and is doubled at most so many times.
+# A dump's ring-down cannot be extrapolated, so the run goes on until the probe voltages have fallen
+# to this share of their peak.
+DECAYED = 0.01
+# The first run is LONGER times as long as a run for S. Each further one is twice as long again, up
+# to DOUBLINGS runs in all.
 LONGER = 5
 DOUBLINGS = 5
-# Meshes that are fine enough for a picture. One that is flat in y costs little.
+# These refinement levels suffice for a picture. A scene that is uniform in y is cheap, so it gets
+# the finer one.
 LEVEL = 4
 FLAT_LEVEL = 8
 
 
 def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
-    """The field on one plane, for a unit wave into port 1 and none into port 2."""
+    """Return |E| on a horizontal plane, for a unit wave into port 1 and none into port 2.
+
+    `frequency` is in Hz. The field is relative to the peak field of the incident TE10 wave.
+    """
     mesh = build_mesh(scene, FLAT_LEVEL if scene.uniform_in_y else LEVEL, max(scene.leads))
     model = build_model(scene, mesh, matched_at=frequency)
     ports = Ports(model)
     # Half way up, or through the solids' tops or middles, where the field is strongest.
-    heights = [(low + high) / 2 for each in scene.solids for low, high, _ in each.features(1)]
+    heights = [(low + high) / 2 for solid in scene.solids for low, high, _ in solid.features(1)]
     top = np.mean(heights or scene.b / 2) - SAME * scene.a
     j = min(int(np.searchsorted(mesh.y, top)), len(mesh.y) - 2)
-    fields, spectra, ringing = _rung_down(backend, model, ports, frequency, j)
+    fields, spectra, ringing = _run_until_decayed(backend, model, ports, frequency, j)
 
     # Mirror what symmetry left out. One run is even in z and one odd, and E_z is the reverse.
     x, z = mesh.x, mesh.z
@@ -50,10 +56,14 @@ def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
     return FieldMap(frequency, x, float(mesh.y[j]), z, magnitude, float(ringing))
 
 
-def _rung_down(
+def _run_until_decayed(
     backend: Backend, model: MeshModel, ports: Ports, frequency: float, j: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """E[run, component, z, x] on the y line j, the voltages [run, channel], and what still rang."""
+    """Run for longer and longer until the fields have decayed, and return their spectra.
+
+    The results are E [run, component, z, x] on the y line `j`, the voltages [run, channel], and the
+    largest voltage at the end of a record as a share of its peak.
+    """
     mesh = model.mesh
     omega = float(ports.solver_omega(np.array([frequency]))[0])
     dump = {"frequency": omega / (2 * np.pi), "box": model.box((0, j, 0), (-1, j, -1))}
@@ -66,13 +76,13 @@ def _rung_down(
             time, voltages = record[0], ports.channels(record)
             spectra.append(2 * time[1] * np.exp(-1j * omega * time) @ voltages)
             ringing = max(ringing, np.abs(voltages[-20:]).max() / np.abs(voltages).max())
-        if ringing < RUNG_DOWN:
+        if ringing < DECAYED:
             break
     return np.array(fields), np.array(spectra), ringing
 
 
 def read_dump(path: Path, mesh: Mesh) -> np.ndarray:
-    """E[component, z, x]."""
+    """Return the complex E [component, z, x] at the mesh's nodes from openEMS's HDF5 dump."""
     import h5py  # slow to load, and only needed here
 
     with h5py.File(path) as file:

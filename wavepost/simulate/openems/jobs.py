@@ -1,4 +1,4 @@
-"""A mesh and its cells as plain descriptions of openEMS runs."""
+"""Describe the openEMS runs on one mesh as plain dictionaries, which `worker.py` carries out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,14 +15,15 @@ from wavepost.simulate.openems.grid.cells import Cells
 from wavepost.simulate.openems.grid.mesh import Mesh
 from wavepost.simulate.openems.materials import Box, Material, cell_materials, metal_blocks
 
-# openEMS puts a magnetic wall in the middle of the last cell; one this thin puts it on the line.
+# openEMS puts a magnetic wall in the middle of the last cell. An extra cell of this relative width
+# therefore puts the wall on the last mesh line.
 GHOST = 1e-6
-# Carrier over half-bandwidth, an odd multiple of π/18. The pulse then starts at zero; openEMS
-# repeats its first sample for ever, which would otherwise be a steady source.
+# The pulse's carrier over its half-bandwidth is an odd multiple of π/18, so that the pulse starts
+# at zero. openEMS repeats the first sample for ever, which would otherwise be a steady source.
 PULSE_SHAPE = 7 * np.pi / 18
-# Between a port's rows of probes, in wavelengths; closer rows magnify the solver's rounding.
+# A port's two rows of probes are this many wavelengths apart. Closer rows magnify rounding errors.
 PROBE_SPACING = 0.12
-# Besides one by each solid, there is a single probe every wavelength, up to this many.
+# Besides a single probe by each solid, there is one every wavelength, up to this many.
 MOST_SPREAD = 30
 
 
@@ -59,7 +60,10 @@ class MeshModel:
     loss: float = 1.0  # real metal's surface impedance, over the true one at mid-band
 
     def wall_depth(self, frequency: np.ndarray) -> np.ndarray:
-        """The walls' complex depth on the mesh, where resistance and inductance are constant."""
+        """Return the walls' complex depth d = Zs / jωμ in m [frequency], as the mesh models it.
+
+        On the mesh, the surface resistance and inductance do not vary with frequency.
+        """
         scene = self.scene
         if not scene.conductivity:
             return np.zeros(len(frequency))
@@ -67,6 +71,7 @@ class MeshModel:
         return half * (1 - 1j * scene.centre / frequency)
 
     def jobs(self, duration: float) -> list[dict[str, Any]]:
+        """Return the worker's jobs for the two runs, each of which simulates `duration` s."""
         mesh, pulse = self.mesh, Pulse.covering(self.scene)
         common = {
             "unit": 1.0,
@@ -81,24 +86,27 @@ class MeshModel:
 
     @property
     def columns(self) -> range:
-        """The x lines that carry a field."""
+        """The indices of the x lines that carry a field, which are all but the side walls."""
         return range(0 if self.mesh.half_x else 1, len(self.mesh.x) - 1)
 
     @property
     def ports(self) -> list[tuple[int, int]]:
-        """For each open end, the z line that bounds the solids, and the way out (±1)."""
+        """For each open end, the index of the z line where the lead starts, and its way (±1)."""
         first, last = (int(np.argmin(np.abs(self.mesh.z - z))) for z in self.mesh.span)
         return [(last, 1)] if self.mesh.half_z else [(first, -1), (last, 1)]
 
     def rows(self, k: int, way: int) -> tuple[int, int]:
-        """Cells from a port's line to its two rows of probes, both in plain guide."""
+        """Return how many cells the two rows of probes lie from the z line `k`, towards `way`.
+
+        Both rows are in empty guide, beyond any corrected cell.
+        """
         distance = np.abs(self.mesh.z[k::way] - self.mesh.z[k])
         near = max(1, int(np.searchsorted(distance, self.mesh.reach)))
         far = int(np.searchsorted(distance, distance[near] + PROBE_SPACING * C0 / self.scene.stop))
         return near, min(far, len(distance) - 2)
 
     def box(self, low: Sequence[int], high: Sequence[int], pad: float = 0.0) -> Box:
-        """From one node (i, j, k) to another, grown by `pad`."""
+        """Return the box in m between two nodes (i, j, k), grown by `pad` on every side."""
         return [
             [lines[index] + side * pad for lines, index in zip(self.mesh.lines, node, strict=True)]
             for node, side in [(low, -1), (high, 1)]
@@ -106,13 +114,17 @@ class MeshModel:
 
     @cached_property
     def _probes(self) -> list[tuple[int, int]]:
-        """Two rows across each port, then single probes that help to tell resonances apart."""
+        """Return the x and z indices of the voltage probes, each of which spans the mesh in y.
+
+        Two rows across each port come first. Single probes follow, which help the ring-down fit to
+        tell resonances apart.
+        """
         rows = [k + way * row for k, way in self.ports for row in self.rows(k, way)]
         z, count = self.mesh.z, int(np.ptp(self.mesh.z) * self.scene.stop / C0)
-        solids = [each for each in self.scene.solids if each.z > z[0]]
+        solids = [solid for solid in self.scene.solids if solid.z > z[0]]
         places = [
             *dict.fromkeys(
-                each.bounds[2][0] - min(each.detail, 3 * self.mesh.reach) for each in solids
+                solid.bounds[2][0] - min(solid.detail, 3 * self.mesh.reach) for solid in solids
             )
         ]
         places += [*np.linspace(z[0], z[-1], min(count, MOST_SPREAD) + 2)[1:-1]]
@@ -121,7 +133,7 @@ class MeshModel:
         return [(i, k) for k in rows for i in self.columns] + [(i, k) for k in singles]
 
     def _walls(self, first_z: str) -> dict[str, Any]:
-        """The six boundaries, and the mesh lines with a ghost cell behind each magnetic one."""
+        """Return the six boundary conditions, and the lines with a ghost cell behind each PMC."""
         walls = [["PMC" if self.mesh.half_x else "PEC", "PEC"], ["PEC", "PEC"], [first_z, "PMC"]]
         axes = []
         for axis, (low, high) in zip(self.mesh.lines, walls, strict=True):
@@ -143,7 +155,7 @@ class MeshModel:
 
     @cached_property
     def _materials(self) -> list[Material]:
-        """The cut cells, a sheet of the wave impedance across each open end, and the metal."""
+        """Return the cut cells, a sheet of the wave impedance at each open end, and the metal."""
         impedance = float(wave_impedance(self.matched_at, self.scene.a))
         z, sheets = self.mesh.z, []
         for _, way in self.ports:

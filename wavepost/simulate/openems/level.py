@@ -1,4 +1,4 @@
-"""S-parameters on one mesh, from runs that are only as long as they need to be."""
+"""Run one mesh, and find its S-parameters and how long its runs needed to be."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from wavepost.simulate.openems.jobs import MeshModel
 from wavepost.simulate.openems.ports import Ports
 from wavepost.simulate.solution import largest_entry
 
-# The ring-down is trusted as far as this fraction of the record gives the same answer.
+# The ring-down's error is estimated as the change in S when only this share of the record is used.
 CHECKED = 0.85
 
 
@@ -29,13 +29,15 @@ class Level:
     duration: float
 
     def scattering(self, frequency: np.ndarray, kept: float = 1.0) -> np.ndarray:
+        """Return S [frequency, 2, 2] from the first share `kept` of each record."""
         return self.ports.scattering(self.records, frequency, kept * self.duration)
 
     def tail_error(self, frequency: np.ndarray, s: np.ndarray, kept: float = CHECKED) -> np.ndarray:
+        """Return the distance [frequency] from `s` of the S that shortened records give."""
         return largest_entry(self.scattering(frequency, kept) - s)
 
-    def enough(self, frequency: np.ndarray, s: np.ndarray, allowed: float) -> float:
-        """The shortest duration that would still have passed its own check."""
+    def sufficient_duration(self, frequency: np.ndarray, s: np.ndarray, allowed: float) -> float:
+        """Return the shortest duration in s whose ring-down error is well within `allowed`."""
         least, kept = shortest_duration(self.ports.model.scene, self.ports.model.mesh), 1.0
         while kept * CHECKED**2 * self.duration > least:
             if self.tail_error(frequency, s, kept * CHECKED**2).max() > allowed / 3:
@@ -45,11 +47,17 @@ class Level:
 
 
 def build_model(scene: Scene, mesh: Mesh, matched_at: float, loss: float = 1.0) -> MeshModel:
+    """Return a mesh's model, with its open ends matched at `matched_at` Hz.
+
+    `loss` multiplies the surface impedance of real metal.
+    """
     cells = fill_cells(scene, mesh)
     return MeshModel(scene, mesh, cells, stable_step(mesh, cells), matched_at, loss)
 
 
 def run_level(backend: Backend, model: MeshModel, duration: float) -> Level:
+    """Run the model's two jobs in parallel for `duration` s of simulated time."""
+
     def run(job: dict[str, Any]) -> np.ndarray:
         with backend.run(job, seconds(model.mesh, duration, model.time_step)) as (record, _):
             return record

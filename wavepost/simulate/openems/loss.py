@@ -1,4 +1,4 @@
-"""From the loss that a mesh can hold to the true one.
+"""Correct S from the mesh's model of metal loss to the true surface impedance.
 
 On the mesh, real metal has a constant resistance and inductance, which are the true ones at
 mid-band. The true surface impedance goes as √f, so it is the mesh's times
@@ -21,8 +21,8 @@ from wavepost.geometry.te10 import lossy_beta_squared, wavenumber
 from wavepost.simulate.openems.extrapolate import Answer, mixed, richardson
 from wavepost.simulate.solution import largest_entry
 
-# A line is run with a skin depth of this share of the guide's width, and with less if it is longer
-# than so many widths.
+# An empty line is run with a skin depth of LINE_SKIN times the guide's width. Beyond a length of
+# LONG_LINE widths, the skin depth is reduced in proportion, to keep the total loss small.
 LINE_SKIN = 1e-3
 LONG_LINE = 30
 
@@ -30,7 +30,7 @@ Slope = tuple[int, np.ndarray, np.ndarray]  # a level, and S on it with the loss
 
 
 def loss_on_mesh(scene: Scene) -> float:
-    """The surface impedance to run with, over the true one at mid-band."""
+    """Return the surface impedance to simulate with, over the true one at mid-band."""
     if scene.solids or not scene.conductivity:
         return 1.0
     wanted = LINE_SKIN * scene.a * min(1, LONG_LINE * scene.a / scene.length)
@@ -38,32 +38,41 @@ def loss_on_mesh(scene: Scene) -> float:
 
 
 def true_line(scene: Scene, s: np.ndarray, mesh_depth: np.ndarray) -> np.ndarray:
-    """β² is a real constant plus a real multiple of the depth, so one run gives both."""
+    """Return an empty line's S with the walls' true loss in place of the simulated loss.
+
+    `mesh_depth` [frequency] is the complex depth Zs / jωμ in m that was simulated. β² is a real
+    constant plus a real multiple of that depth, so one run gives both terms.
+    """
     frequency = scene.frequency
-    nearby = np.sqrt(lossy_beta_squared(wavenumber(frequency), scene.a, scene.b, mesh_depth))
-    # Theory only counts the whole turns.
-    beta = nearby + 1j * np.log(s[:, 1, 0] * np.exp(1j * nearby * scene.length)) / scene.length
+    theory = np.sqrt(lossy_beta_squared(wavenumber(frequency), scene.a, scene.b, mesh_depth))
+    # The theoretical β only resolves the multiple of 2π in the phase.
+    beta = theory + 1j * np.log(s[:, 1, 0] * np.exp(1j * theory * scene.length)) / scene.length
     slope = (beta**2).imag / mesh_depth.imag
-    true = np.sqrt(beta**2 + slope * (complex_depth(frequency, scene.conductivity) - mesh_depth))
-    return s * np.exp(-1j * (true - beta) * scene.length)[:, None, None]
+    true_beta = np.sqrt(
+        beta**2 + slope * (complex_depth(frequency, scene.conductivity) - mesh_depth)
+    )
+    return s * np.exp(-1j * (true_beta - beta) * scene.length)[:, None, None]
 
 
 def true_loss(scene: Scene, s: np.ndarray, slopes: Sequence[Slope]) -> Answer:
-    """S with the true law, and the error of that step, from the last two meshes' slopes.
+    """Return S for a surface impedance that goes as √f, and the error of this correction.
 
-    As in the extrapolation, it is taken both in S and in S/S21.
+    The slope is extrapolated from the last two meshes in `slopes`. As in `extrapolate`, the
+    correction is made both in S and in S/S21.
     """
     ratio = scene.centre / scene.frequency
     step = ((1 - 1j) * np.sqrt(ratio) / (1 - 1j * ratio) - 1)[:, None, None]
     answers, errors = [], []
-    for form in lambda s: s, _form:
-        rungs = [(level, form(twice) - form(once)) for level, once, twice in slopes[-2:]]
-        finest, best = (form(form(s) + step * each) for each in (rungs[-1][1], richardson(*rungs)))
+    for form in lambda s: s, _transmission_form:
+        changes = [(level, form(twice) - form(once)) for level, once, twice in slopes[-2:]]
+        finest, best = (
+            form(form(s) + step * change) for change in (changes[-1][1], richardson(*changes))
+        )
         answers.append(best)
         errors.append(largest_entry(best - finest))
     return mixed(answers, errors)
 
 
-def _form(s: np.ndarray) -> np.ndarray:
-    """S11/S21 and S22/S21, with 1/S21 in place of S21 and S12. It is its own inverse."""
+def _transmission_form(s: np.ndarray) -> np.ndarray:
+    """Return [[S11, 1], [1, S22]] / S21. For a reciprocal S, this map is its own inverse."""
     return np.where(np.eye(2, dtype=bool), s, 1) / (s[:, 1:, :1] + 1e-300)

@@ -1,8 +1,9 @@
-"""Cells as CSXCAD boxes, in rising priority.
+"""Turn the cells' material values into CSXCAD boxes, in rising priority.
 
-For each of some 40 samples a cell, openEMS tries the boxes near it from the highest priority down,
-and that can take longer than the time steps. So the boxes that are hit most come last here, and
-last of all slabs of empty guide, which change nothing but end the search at once.
+openEMS samples each cell some 40 times, and for each sample it tries the nearby boxes from the
+highest priority down. This search can take longer than the time stepping. So the boxes that are hit
+most often come last here. Last of all come slabs of empty guide, which change no value but end the
+search at once.
 """
 
 from collections import defaultdict
@@ -22,7 +23,9 @@ Material = dict[str, Any]
 
 
 def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[Material]:
-    """One box for each block of equal cells. Real metal's Zs is `loss` times the true one.
+    """Return the cells as materials, with one box for each block of equal cells.
+
+    Real metal's Zs is `loss` times the true one.
 
     openEMS samples a node's three edges and three faces between ¼ of a cell before it and ½
     after it, so a box from -0.4 to 0.6 sets those six values and no others.
@@ -35,7 +38,7 @@ def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[
     fences = [_fences(lines) for lines in mesh.lines]
 
     def grouped(values: np.ndarray, where: np.ndarray) -> list[Material]:
-        """The equal values[x, y, z, value] where that holds, the commonest last."""
+        """Return a material for each distinct cell in the mask `where`, the commonest last."""
         rows = np.ascontiguousarray(values[where])
         _, first, which, count = np.unique(
             rows.view(f"V{rows.strides[0]}").ravel(), True, True, True
@@ -67,7 +70,7 @@ def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[
 def _values(
     scene: Scene, eps: np.ndarray, mu: np.ndarray, conductivity: np.ndarray, skin: np.ndarray
 ) -> np.ndarray:
-    """[x, y, z, value]: three each of ε, μ, and the electric and the magnetic conductivity."""
+    """Return [x, y, z, 12]: the three components of ε, μ, and electric and magnetic σ."""
     resistance = 2 * np.pi * scene.centre * MU0 * skin / 2
     values = np.concatenate([eps, mu + skin / 2, conductivity, resistance], dtype=np.float32)
     return np.moveaxis(values + 0, 0, -1)
@@ -75,35 +78,46 @@ def _values(
 
 def _material(values: Sequence[float], boxes: list[Box]) -> Material:
     named = {"epsilon": values[:3], "mue": values[3:6], "kappa": values[6:9], "sigma": values[9:]}
-    return {"values": {name: each for name, each in named.items() if any(each)}, "boxes": boxes}
+    return {
+        "values": {name: components for name, components in named.items() if any(components)},
+        "boxes": boxes,
+    }
 
 
 def metal_blocks(metal: np.ndarray) -> Iterator[list[int]]:
-    """First and last node, in turn along x, y and z, of blocks that hold just the metal edges.
+    """Yield blocks of nodes that together hold all the metal edges and no others.
 
-    Whole cells come first, then faces, and then what single edges are left.
+    `metal` is a mask [axis, x, y, z] of edges. A block is its first and last node index along x,
+    then y, then z. Solid cells come first, then faces, and then the single edges that remain.
     """
-    left = metal.copy()
-    for axes in (each for count in (3, 2, 1) for each in combinations(range(3), count)):
-        is_whole, is_wanted = np.ones(metal.shape[1:], bool), np.zeros(metal.shape[1:], bool)
+    remaining = metal.copy()
+    for axes in (subset for count in (3, 2, 1) for subset in combinations(range(3), count)):
+        is_all_metal, has_unboxed = np.ones(metal.shape[1:], bool), np.zeros(metal.shape[1:], bool)
         for axis in axes:
-            whole, wanted = metal[axis], left[axis]
+            all_metal, unboxed = metal[axis], remaining[axis]
             for across in set(axes) - {axis}:
-                whole, wanted = whole & after(whole, across), wanted | after(wanted, across)
-            is_whole &= whole
-            is_wanted |= wanted
-            np.moveaxis(is_whole, axis, 0)[-1] = False
-        for _, *ends in _blocks(is_whole & is_wanted, axes).tolist():
+                all_metal, unboxed = (
+                    all_metal & after(all_metal, across),
+                    unboxed | after(unboxed, across),
+                )
+            is_all_metal &= all_metal
+            has_unboxed |= unboxed
+            np.moveaxis(is_all_metal, axis, 0)[-1] = False
+        for _, *ends in _blocks(is_all_metal & has_unboxed, axes).tolist():
             ends = [end - (n % 2 and n // 2 not in axes) for n, end in enumerate(ends)]
             for axis in axes:
-                left[axis][
+                remaining[axis][
                     *(slice(ends[2 * n], ends[2 * n + 1] + (n != axis)) for n in range(3))
                 ] = False
             yield ends
 
 
 def _blocks(labels: np.ndarray, along: Sequence[int] = (1, 0, 2)) -> np.ndarray:
-    """[block, 7]: of each block of one label but 0, that label, and its start and stop by axis."""
+    """Return [block, 7]: the blocks of equal nonzero labels in `labels` [x, y, z].
+
+    A row holds the label, and then the start and the exclusive stop along x, y and z. Neighbours
+    are merged along the axes `along`, in that order.
+    """
     nodes = np.argwhere(labels)
     table = np.column_stack([labels[*nodes.T], np.repeat(nodes, 2, axis=1) + np.array([0, 1] * 3)])
     for axis in along if len(table) else ():
@@ -120,6 +134,6 @@ def _blocks(labels: np.ndarray, along: Sequence[int] = (1, 0, 2)) -> np.ndarray:
 
 
 def _fences(lines: np.ndarray) -> list[float]:
-    """Where one node's box ends and the next one's begins."""
+    """Return the positions in m at which one node's box ends and the next node's begins."""
     steps = np.diff(lines)
     return np.r_[lines[0] - steps[0], lines[:-1] + 0.6 * steps, lines[-1] + steps[-1]].tolist()

@@ -23,7 +23,7 @@ class Ports:
     """The TE10 mode as this mesh carries it."""
 
     def __init__(self, model: MeshModel) -> None:
-        """The lowest eigenvector of the mesh's −d²/dx², in symmetric form."""
+        """Find the mode as the lowest eigenvector of the mesh's −d²/dx², in symmetric form."""
         self.model = model
         x, columns = model.mesh.x, model.columns
         per_cell = np.r_[0, 1 / np.diff(x), 0]
@@ -37,7 +37,7 @@ class Ports:
         self.weights = weights / weights.sum()
 
     def channels(self, record: np.ndarray) -> np.ndarray:
-        """[time, channel]: the TE10 voltage on each row of probes, then the single probes."""
+        """Return voltages [time, channel]: TE10 on each row of probes, then each single probe."""
         rows = 2 * len(self.model.ports)
         count = rows * len(self.weights)
         projected = self.weights @ record[1 : 1 + count].reshape(rows, len(self.weights), -1)
@@ -46,7 +46,7 @@ class Ports:
     def scattering(
         self, records: list[np.ndarray], frequency: np.ndarray, until: float
     ) -> np.ndarray:
-        """S between the scene's ports, from the records of both runs up to the time `until`."""
+        """Return S [frequency, 2, 2] at the scene's ports, from both records up to `until` s."""
         scene, omega = self.model.scene, self.solver_omega(frequency)
         quiet, rows = Pulse.covering(scene).duration, 2 * len(self.model.ports)
         spectra = [
@@ -57,7 +57,10 @@ class Ports:
         return outgoing @ np.linalg.inv(incoming)
 
     def waves(self, spectra: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-        """Incoming and outgoing waves [frequency, port, run] from spectra [run, row, frequency]."""
+        """Return the incoming and outgoing waves [2, frequency, port, run] at the scene's ports.
+
+        `spectra` holds the TE10 voltages [run, row, frequency].
+        """
         scene = self.model.scene
         waves = []  # [port, in or out, run, frequency]
         for port in range(len(self.model.ports)):
@@ -73,7 +76,7 @@ class Ports:
     def _at_the_solids(
         self, port: int, spectra: np.ndarray, frequency: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """V and I [run, frequency] where the port's lead begins, by Cramer's rule."""
+        """Return V and I [run, frequency] where the port's lead begins, by Cramer's rule."""
         scene, z = self.model.scene, self.model.mesh.z
         k, way = self.model.ports[port]
         near, far = self.model.rows(k, way)
@@ -93,15 +96,18 @@ class Ports:
         return voltage, current
 
     def solver_omega(self, frequency: np.ndarray) -> np.ndarray:
-        """Where to read the spectrum: leapfrog at ω solves the mesh at (2/Δt) sin(ωΔt/2)."""
+        """Return the ω in rad/s at which to read the spectra, to cancel numerical dispersion.
+
+        Leapfrog time stepping at ω solves the mesh's equations at (2/Δt) sin(ωΔt/2).
+        """
         step = self.model.time_step
         return 2 / step * np.arcsin(C0 * self._mesh_wavenumber(frequency) * step / 2)
 
     def _mesh_wavenumber(self, frequency: np.ndarray) -> np.ndarray:
-        """The k at which the mesh between the solids has the true guide wavelength.
+        """Return the k in rad/m at which the mesh between the leads has the true guide wavelength.
 
-        That keeps resonances from drifting with the mesh. An empty line is read at the true k,
-        since its β is the very thing that it is simulated for.
+        Reading the spectra there keeps resonances from drifting with the mesh. An empty line is
+        read at the true k, since the purpose of simulating it is to find its β.
         """
         scene, z = self.model.scene, self.model.mesh.z
         if not scene.solids:
@@ -114,9 +120,10 @@ class Ports:
 
 
 def _standing_waves(cells: np.ndarray, beta_squared: np.ndarray) -> np.ndarray:
-    """[line, 2, frequency]: the mesh's own waves that start with unit value, and with unit slope.
+    """Return [line, 2, frequency]: the discrete waves that start with unit value and unit slope.
 
-    They carry the probes' voltages back to the solids exactly, so a coarse lead adds no error.
+    `cells` holds the widths in m of the lead's cells. These waves solve the mesh's difference
+    equation, so they carry the probe voltages back exactly, and a coarse lead adds no error.
     """
     voltage, slope = np.eye(2)[:, :, None] * np.ones(len(beta_squared))
     waves = [voltage]

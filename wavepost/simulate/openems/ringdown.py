@@ -1,4 +1,4 @@
-"""The spectrum of a record that was stopped while it still rang.
+"""The spectrum of a record that was stopped before its oscillations had died away.
 
 Once the source is quiet, every probe sees the same damped oscillations: v[n] = Σ_i a_i p_i^n. The
 poles p_i and each probe's amplitudes a_i are fitted to the tail. With z = e^(−jωΔt) and N samples,
@@ -12,16 +12,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 # openEMS computes in single precision; weaker components than this are its rounding.
 NOISE = 3e-7
-# Most columns in the Hankel matrix, which bounds the cost of a long record.
+# The Hankel matrix has at most about this many columns, which bounds the cost of a long record.
 MAX_COLUMNS = 900
 
 
 def continued_spectrum(
     samples: np.ndarray, interval: float, quiet_from: float, omega: np.ndarray, channels: int
 ) -> np.ndarray:
-    """[channel, frequency] of the first few channels of samples[time, channel], `interval` s apart.
+    """Return the spectra [channel, frequency] of records continued to infinite time.
 
-    All the channels are fitted, from the time `quiet_from` on.
+    `samples` is [time, channel], at steps of `interval` s, and `omega` is in rad/s. All channels
+    are fitted from the time `quiet_from` on, but only the first `channels` of them are returned.
     """
     tail = samples[int(quiet_from / interval) + 1 :]
     poles = _poles(tail, NOISE * np.abs(samples).max())
@@ -36,7 +37,10 @@ def continued_spectrum(
 
 
 def _poles(tail: np.ndarray, noise: float) -> np.ndarray:
-    """The matrix pencil, on all channels at once.
+    """Return the poles p_i that all channels of `tail` [time, channel] share.
+
+    This is the matrix pencil method (Hua and Sarkar, IEEE Trans. ASSP 38(5), 1990). Components
+    below the amplitude `noise` are dropped.
 
     Delayed copies of the tail span the same space as the sequences p_i^n. One step in time maps
     that space onto itself, and the eigenvalues of the map are the p_i.

@@ -1,7 +1,7 @@
-"""Errors that no comparison of meshes shows, since they fall too slowly or not at all.
+"""Estimate the errors that fall too slowly with the cell size for mesh refinement to show them.
 
-Each comes from a rule of the cells that holds only roughly. One coarse mesh is run again without
-the rule, and a share of the change counts as error.
+Each error comes from an approximate rule for filling the cells (`Rule` in `grid/cells.py`). One
+coarse mesh is run again without the rule, and a share of the change in S counts as error.
 """
 
 from dataclasses import dataclass, replace
@@ -18,10 +18,10 @@ from wavepost.simulate.openems.jobs import MeshModel
 from wavepost.simulate.openems.level import run_level
 from wavepost.simulate.solution import largest_entry
 
-# About twice the largest share that was seen against finite elements, Wheeler's rule for the loss,
-# and meshes that resolve the foil.
+# These shares of the change count as error. Each is about twice the largest that was seen against,
+# in turn, finite elements, Wheeler's incremental inductance rule, and meshes that resolve the foil.
 SHARES: dict[Rule, float] = {"series": 0.25, "crowding": 0.25, "foil": 0.15}
-# Why a tolerance is out of reach, for the rules whose error stays on any mesh.
+# These rules leave the same error on any mesh. Each message says why the tolerance is out of reach.
 LIMITS: dict[Rule, str] = {
     "crowding": "the loss at a sharp edge of real metal is known no better",
     "foil": "so thin a foil is not resolved, so its thickness is known no better",
@@ -30,46 +30,66 @@ LIMITS: dict[Rule, str] = {
 
 @dataclass(frozen=True, eq=False)
 class RoughError:
+    """The error in S that one approximate rule leaves."""
+
     rule: Rule
     error: np.ndarray  # at each frequency
-    level: int  # on which it was found
+    level: int  # the refinement level at which it was estimated
 
     def at(self, level: int) -> np.ndarray:
-        """That of ε in series is of first order: openEMS's cells cannot couple E's components."""
+        """Return the error [frequency] at another refinement level.
+
+        Only the error of ε in series falls, and only as 1/n, because openEMS's cells cannot couple
+        the components of E.
+        """
         return self.error if self.rule in LIMITS else self.error * self.level / level
 
 
 def rough_errors(
     backend: Backend, model: MeshModel, s: np.ndarray, duration: float
 ) -> list[RoughError]:
-    """`s` is the model's own. A resonance may yet move, so no frequency gets much less."""
-    scene, mesh, found = model.scene, model.mesh, []
+    """Return the error of each approximate rule that the scene uses, at the cost of a rerun each.
+
+    `s` is the model's S with all the rules. A resonance may still move on finer meshes, so every
+    frequency gets at least half of the largest error.
+    """
+    scene, mesh, errors = model.scene, model.mesh, []
     for rule in _rules(scene, mesh):
         cells = fill_cells(scene, mesh, without=rule)
-        crude = replace(
+        without_rule = replace(
             model, cells=cells, time_step=min(model.time_step, stable_step(mesh, cells))
         )
-        change = largest_entry(run_level(backend, crude, duration).scattering(scene.frequency) - s)
-        found.append(
+        change = largest_entry(
+            run_level(backend, without_rule, duration).scattering(scene.frequency) - s
+        )
+        errors.append(
             RoughError(rule, SHARES[rule] * np.maximum(change, change.max() / 2), mesh.level)
         )
-    return found
+    return errors
 
 
-def out_of_reach(rough: list[RoughError], error: float, goal: float) -> str | None:
-    """Why finer meshes would not reach the goal, nor much lessen this error, if they would not."""
-    lasting = {each.rule: each.error.max() for each in rough if each.rule in LIMITS}
+def out_of_reach(rule_errors: list[RoughError], error: float, goal: float) -> str | None:
+    """Return why refining is futile, or None if it is not.
+
+    Refining is futile if the errors that no mesh reduces make up most of both `error` and `goal`.
+    """
+    lasting = {
+        rule_error.rule: rule_error.error.max()
+        for rule_error in rule_errors
+        if rule_error.rule in LIMITS
+    }
     if sum(lasting.values()) < max(0.7 * error, 0.9 * goal):
         return None
     return LIMITS[max(lasting, key=lambda rule: lasting[rule])]
 
 
 def _rules(scene: Scene, mesh: Mesh) -> list[Rule]:
-    solids = [each for each in scene.solids if not stands_free(scene, each)]
-    metals = [each for each in solids if not each.permittivity]
+    """Return the approximate rules that affect this scene's cells."""
+    solids = [solid for solid in scene.solids if not stands_free(scene, solid)]
+    metals = [solid for solid in solids if not solid.permittivity]
     is_needed: dict[Rule, bool] = {
         "series": len(metals) < len(solids) and not (mesh.is_square or scene.uniform_in_y),
-        "crowding": any(each.conductivity and each.wedges().opening.size for each in metals),
-        "foil": any(each.wedges().thickness.any() for each in metals),
+        "crowding": any(solid.conductivity and solid.wedges().opening.size for solid in metals),
+        "foil": any(solid.wedges().thickness.any() for solid in metals),
     }
     return [rule for rule in is_needed if is_needed[rule]]

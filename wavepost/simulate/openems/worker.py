@@ -20,10 +20,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-# By its path, since wavepost itself may not be installed for this Python.
+# `serving` is imported by its path, since wavepost may not be installed for this Python.
 sys.path.append(str(Path(__file__).resolve().parents[1] / "running"))
 serve = import_module("serving").serve
 
+# Each probe is an open file, so the process's limit is raised to this many.
 OPEN_FILES = 8192
 
 
@@ -87,7 +88,10 @@ def _structure(job: dict[str, Any]) -> Any:
 
 @contextmanager
 def _logging_in(folder: Path) -> Iterator[None]:
-    """Nothing in the folder stays open afterwards, or Windows could not delete it."""
+    """Redirect the process's stdout and stderr to openems.log in the folder.
+
+    Nothing in the folder stays open afterwards, or Windows could not delete it.
+    """
     before = os.dup(2)
     with open(folder / "openems.log", "a") as log:
         for stream in 1, 2:
@@ -102,12 +106,13 @@ def _logging_in(folder: Path) -> Iterator[None]:
 
 
 def _simulate(job: dict[str, Any]) -> dict[str, Any]:
+    """Run a job, and save the time and the probe voltages as probes.npy in the job's folder."""
     folder = Path(job["folder"])
     # A fixed number of steps: the energy criterion is checked by the wall clock.
     fdtd = _load_bindings()[1].openEMS(
         NrTS=job["steps"], EndCriteria=1e-300, TimeStep=job["time_step"], OverSampling=2
     )
-    fdtd.SetTimeStepMethod(1)  # it is overruled anyway, and this one is the quicker to work out
+    fdtd.SetTimeStepMethod(1)  # the quicker method; the job's time step overrules its result
     fdtd.SetGaussExcite(*job["pulse"])
     fdtd.SetBoundaryCond(job["boundaries"])
     with _logging_in(folder):
@@ -119,7 +124,7 @@ def _simulate(job: dict[str, Any]) -> dict[str, Any]:
 
 
 def _export(job: dict[str, Any]) -> dict[str, Any]:
-    """Only newer bindings say whether it was written, so the file itself is checked too."""
+    """Write a job's model as XML, and read it back, since older bindings report no failure."""
     if _structure(job).Write2XML(job["path"]) is False:
         raise OSError("CSXCAD could not write the model")
     ElementTree.parse(job["path"])
@@ -131,8 +136,8 @@ def _version() -> dict[str, Any]:
         os.dup2(banner.fileno(), 1)
         _load_bindings()[1].openEMS.WelcomeScreen()
         banner.seek(0)
-        found = re.search(r"version v?(\S+)", banner.read())
-    return {"version": found[1] if found else "unknown"}
+        match = re.search(r"version v?(\S+)", banner.read())
+    return {"version": match[1] if match else "unknown"}
 
 
 def _answer(job: dict[str, Any]) -> dict[str, Any]:
@@ -145,7 +150,7 @@ def _answer(job: dict[str, Any]) -> dict[str, Any]:
 
 
 def _allow_many_files() -> None:
-    """Every probe is an open file, and Windows's C runtime starts with room for 512."""
+    """Raise the limit on open files if possible. Windows's C runtime starts with only 512."""
     with suppress(ImportError, ValueError, OSError):
         if sys.platform == "win32":
             import ctypes

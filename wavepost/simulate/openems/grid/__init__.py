@@ -1,1 +1,1 @@
-"""What only FDTD needs: the mesh, its cut cells, the rim of a short post, and the time step."""
+"""The FDTD discretisation: the mesh, its cut cells, the sharp edges, and the time step."""

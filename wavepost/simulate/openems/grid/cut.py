@@ -1,7 +1,7 @@
-"""How any solids cut the mesh, found from their chords alone.
+"""How solids of any shape cut the mesh, found by casting rays through them.
 
-Arrays are [axis, x, y, z]: the edge that leaves each node along the axis, and the face across the
-axis that starts at it.
+Arrays are [axis, x, y, z]: the edge that leaves each node along the axis, and the face normal to
+the axis that starts at the node. "Free" means outside the metal.
 """
 
 from collections.abc import Sequence
@@ -12,12 +12,13 @@ import numpy as np
 from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, Solid, covered
 from wavepost.simulate.openems.grid.mesh import Lines, after, cell_widths
 
-# A surface that is nearly along a face would give it this many times the loss of an upright one.
+# A surface that is nearly parallel to a face gives it at most this many times the loss of a
+# perpendicular surface, since the factor would otherwise be unbounded.
 MOST_SLANT = 3.0
 
 
 def free_edges(metals: Sequence[Solid], lines: Lines) -> np.ndarray:
-    """The share of each edge that is outside the metal."""
+    """Return the fraction of each edge's length that is outside the metal."""
     free = np.ones((3, *map(len, lines)))
     for axis in range(3):
         free[axis][_cells(axis)] = _free(metals, axis, lines, lines[axis])
@@ -25,9 +26,10 @@ def free_edges(metals: Sequence[Solid], lines: Lines) -> np.ndarray:
 
 
 def free_faces(metals: Sequence[Solid], lines: Lines, steps: int) -> np.ndarray:
-    """The same of each face, from rays that cross it in so many steps.
+    """Return the fraction of each face's area that is outside the metal.
 
-    They are cast both ways, and count the way in which they meet the surface more squarely.
+    The trapezoidal rule integrates `steps` + 1 rays in the face. Rays are cast along both of the
+    face's axes, and the set that meets the surface more squarely is used.
     """
     free, inset = np.ones((3, *map(len, lines))), 4 * GEOMETRIC_TOLERANCE * metals[0].a
     weights = np.convolve(np.ones(steps), [0.5, 0.5]) / steps
@@ -52,13 +54,14 @@ def permittivity(
     samples: int,
     side_by_side: bool,
 ) -> np.ndarray:
-    """Of each edge: in series along it, and side by side across it, outside the metal.
+    """Return each edge's effective complex ε, averaged over the space outside the metal.
 
-    `fillings` has the solids of each ε. The first one wins where they overlap. Each half of a cell
-    gets so many rays each way. With `side_by_side`, nothing counts as in series.
+    Dielectrics count as capacitors in series along the edge, and in parallel across it. With
+    `side_by_side`, they count in parallel both ways. `fillings` maps each ε to its solids, and the
+    first entry wins where they overlap. Each half cell gets `samples` rays along each cross axis.
     """
     eps = np.ones((3, *map(len, lines)), complex)
-    ends = np.hstack([solid.bounds for each in fillings.values() for solid in each])
+    ends = np.hstack([solid.bounds for group in fillings.values() for solid in group])
     places, widths, starts = zip(*map(partial(_strips, samples), lines, ends), strict=True)
     for axis in range(3):
         solids = list(metals)
@@ -77,33 +80,37 @@ def permittivity(
 
 
 def perimeters(edges: np.ndarray, faces: np.ndarray, lines: Lines) -> np.ndarray:
-    """The metal surface beside each face, over the volume about it, from the free shares.
+    """Return the area of metal surface beside each face per unit volume, in 1/m.
 
-    A closed outline has no net length, and a closed surface no net area. So what the free edges
-    and faces of a cell lack to be closed is the metal's own.
+    `edges` and `faces` are the free fractions. The edge vectors of a closed outline sum to zero, as
+    do the area vectors of a closed surface. So the metal's surface is what a cell's free edges and
+    faces lack to be closed.
     """
-    widths, found = cell_widths(lines), np.zeros(faces.shape)
+    widths, per_volume = cell_widths(lines), np.zeros(faces.shape)
     normal = np.array([(after(faces[n], n) - faces[n]) / widths[n] for n in range(3)])
     for axis in range(3):
         sides = [
             (edges[n], after(edges[n], across), widths[across])
             for n, across in [(axis - 1, axis - 2), (axis - 2, axis - 1)]
         ]
-        is_cut = sum((each % 1 > 0) for one, two, _ in sides for each in (one, two))
+        is_cut = sum((fraction % 1 > 0) for one, two, _ in sides for fraction in (one, two))
         on_lines = sum((2 - one - two) / width for one, two, width in sides)
         straight = np.hypot(*((two - one) / width for one, two, width in sides))
         around = normal + np.roll(normal, 1, axis + 1) * (np.indices(faces.shape[1:])[axis] > 0)
         slant = np.linalg.norm(around, axis=0) / (
             np.hypot(around[axis - 1], around[axis - 2]) + 1e-9
         )
-        found[axis] = np.where(is_cut, straight * np.clip(slant, 1, MOST_SLANT), on_lines)
-    return found * (faces > 0)
+        per_volume[axis] = np.where(is_cut, straight * np.clip(slant, 1, MOST_SLANT), on_lines)
+    return per_volume * (faces > 0)
 
 
 def _free(
     solids: Sequence[Solid], axis: int, places: Sequence[np.ndarray], lines: np.ndarray
 ) -> np.ndarray:
-    """[x, y, z]: the share outside the solids, between `lines`, of rays through the `places`."""
+    """Return the fraction [x, y, z] of rays along the axis that lies outside the solids.
+
+    The rays pass through `places` on the other two axes, and are divided into cells by `lines`.
+    """
     rays = np.ix_(*(np.zeros(1) if n == axis else at for n, at in enumerate(places)))
     inside = np.moveaxis(covered(solids, axis, rays, lines).squeeze(axis + 1), 0, axis)
     length = np.expand_dims(np.diff(lines), [n for n in range(3) if n != axis])
@@ -112,9 +119,10 @@ def _free(
 
 
 def _strips(samples: int, lines: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The middles and widths of strips across the mesh, and the first of those about each line.
+    """Return the centres and widths of sampling strips, and each dual cell's first strip.
 
-    Strips also end where solids do, so that no film slips between two rays.
+    Each half cell has `samples` strips. Strips are also split at `ends`, the solids' bounds, so
+    that no thin film is missed between two rays.
     """
     fences = np.interp(
         np.arange(0, 2 * samples * (len(lines) - 1) + 1) / (2 * samples), range(len(lines)), lines
@@ -125,5 +133,5 @@ def _strips(samples: int, lines: np.ndarray, ends: np.ndarray) -> tuple[np.ndarr
 
 
 def _cells(*axes: int) -> tuple[slice, ...]:
-    """All but the last line of these axes, on which nothing starts."""
+    """Return an index that omits the last line of these axes, where no edge or face starts."""
     return tuple(slice(-1 if n in axes or n - 3 in axes else None) for n in range(3))

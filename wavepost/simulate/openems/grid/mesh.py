@@ -24,21 +24,22 @@ from wavepost.geometry.shapes.solid import (
 )
 from wavepost.geometry.units import C0
 
-# Cell sizes at level 1, in the shortest wavelength: across the solids' region, and in the leads,
-# whose own error the ports take out.
+# These are the largest cell sizes at level 1, in shortest free-space wavelengths: among the solids,
+# and in the leads. The leads may be coarser because the ports remove their error.
 LARGEST = 0.2
 LARGEST_IN_LEAD = 0.4
-# Beside other shapes than posts a lead's cells grow further, though never beyond the second figure,
-# at any level. That halves a long lead.
+# With shapes other than posts, a lead's level-1 cells grow to LARGEST_BY_SHAPES wavelengths, which
+# halves the cells in a long lead. At no level does such a cell exceed COARSEST wavelengths.
 LARGEST_BY_SHAPES = 1.2
 COARSEST = 0.17
 # Level-1 cells grow by this much per unit of distance from a solid, as its static field varies.
 GROWTH = 0.7
 # Anchors closer than this many level-1 cells are merged, since a sliver sets the time step.
 CROWDED = 0.45
-# A flat face gets a line down to this much less room. Without one, it cuts its cells.
+# A flat face gets a mesh line unless another anchor is within this many level-1 cells. Without a
+# line, the face cuts its cells.
 THIN = 0.1
-# A sharp edge between slanted faces gets one down to this much.
+# A sharp edge between slanted faces needs this much room for a mesh line.
 THIN_AT_EDGE = 0.2
 # A lead damps the echo of the slowest evanescent mode by e^-LEAD_DECAY / n³, which is small
 # against the mesh error and, as it changes with the level, shows in the error estimate.
@@ -48,7 +49,7 @@ LEAD_DECAY = 7.0
 REACH = 1.0
 
 Lines = tuple[np.ndarray, np.ndarray, np.ndarray]
-Sized = tuple[Feature, float]  # and the level-1 cell size there
+Sized = tuple[Feature, float]  # a feature, and the level-1 cell size at it
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +81,18 @@ class Mesh:
 
 
 def midpoints(lines: np.ndarray) -> np.ndarray:
-    """The dual lines: cell centres, and their mirror images beyond each end."""
+    """Return the dual lines: the cell centres, with one mirror image beyond each end."""
     extended = np.r_[2 * lines[0] - lines[1], lines, 2 * lines[-1] - lines[-2]]
     return (extended[:-1] + extended[1:]) / 2
 
 
 def unfolded(lines: np.ndarray) -> np.ndarray:
-    """A half mesh's lines with their mirror images in the first."""
+    """Return the lines together with their mirror images in the first line."""
     return np.r_[2 * lines[0] - lines[:0:-1], lines]
 
 
-def whole_lines(mesh: Mesh) -> Lines:
+def full_lines(mesh: Mesh) -> Lines:
+    """Return the x, y and z lines of the full structure, with every symmetry unfolded."""
     x, y, z = mesh.lines
     y = unfolded(y[::-1])[::-1] if mesh.half_y else y
     return unfolded(x) if mesh.half_x else x, y, unfolded(z) if mesh.half_z else z
@@ -98,7 +100,10 @@ def whole_lines(mesh: Mesh) -> Lines:
 
 @lru_cache(maxsize=32)  # the budget looks at the first meshes before they are run
 def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
-    """The mesh of the smallest part that the scene's symmetry allows; leads are at least `lead`."""
+    """Return the mesh at a refinement level, for the smallest part that symmetry allows.
+
+    The leads of empty guide are at least `lead` m long.
+    """
     sizes = {solid: cell_size(scene, solid) for solid in scene.solids}
     reach, largest = REACH * max(sizes.values(), default=0), _largest_cell(scene)
     ends = [end for solid, size in sizes.items() for end in _with_room(solid, size)] or scene.span
@@ -110,7 +115,9 @@ def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
     ]
     lines, is_square = [], not any(map(_is_foil, sizes))
     for axis, (start, stop) in enumerate(limits):
-        features = [(each, size) for solid, size in sizes.items() for each in solid.features(axis)]
+        features = [
+            (feature, size) for solid, size in sizes.items() for feature in solid.features(axis)
+        ]
         anchors = _anchors(start, stop, features, largest)
         is_square &= all(
             kind != "curve" and (not start < at < stop or _is_among(at, anchors, largest))
@@ -132,18 +139,21 @@ def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
 
 
 def _with_room(solid: Solid, size: float) -> Stretch:
-    """Its extent along z, or a cell on each side of a sheet."""
+    """Return the solid's extent along z, or one cell on each side of a sheet normal to z."""
     middle = sum(solid.bounds[2]) / 2
     return (middle - size, middle + size) if solid.is_sheet(2) else solid.bounds[2]
 
 
 def _is_foil(solid: Solid) -> bool:
-    """A sheet with a thickness, so that its faces lie between lines."""
+    """Return whether the solid is a sheet with a thickness, whose faces lie between mesh lines."""
     return any(solid.is_sheet(axis) and np.ptp(solid.bounds[axis]) for axis in range(3))
 
 
 def _fillings(scene: Scene, axis: int) -> list[Sized]:
-    """The wave is shorter throughout a dielectric. Posts alone are thin enough to do without."""
+    """Return features that keep the cells small throughout each dielectric, for its shorter wave.
+
+    A scene of posts alone gets none, since posts are thin.
+    """
     return [
         (Feature(*solid.bounds[axis], "curve"), _cell_for_wavelength(scene, solid))
         for solid in scene.solids
@@ -164,6 +174,7 @@ def _largest_cell(scene: Scene) -> float:
 
 
 def _with_leads(scene: Scene, z: np.ndarray, level: int, lead: float, reach: float) -> np.ndarray:
+    """Return the z lines with a lead at each open end, in which evanescent modes decay."""
     lead = max(lead, C0 / scene.stop / 4)
     if scene.solids:
         lead = max(lead, (LEAD_DECAY + 3 * np.log(level)) / (2 * scene.slowest_decay))
@@ -174,7 +185,11 @@ def _with_leads(scene: Scene, z: np.ndarray, level: int, lead: float, reach: flo
 
 
 def cell_size(scene: Scene, solid: Solid) -> float:
-    """At level 1: its detail, or a whole fraction of that for a short wave or a close neighbour."""
+    """Return the level-1 cell size in m at a solid.
+
+    It is the solid's finest detail, divided by a whole number if a short wavelength or a narrow gap
+    needs smaller cells.
+    """
     to_own_image = scene.a - 2 * max(map(abs, solid.bounds[0]))
     to_others = [solid.distance(other) for other in scene.solids if other is not solid]
     gaps = [gap for gap in (to_own_image, *to_others) if gap > GEOMETRIC_TOLERANCE * scene.a]
@@ -186,7 +201,7 @@ def cell_size(scene: Scene, solid: Solid) -> float:
 
 
 def _wanted(position: np.ndarray, features: Iterable[Sized], largest: float) -> np.ndarray:
-    """The level-1 cell size: that of the nearest feature, growing smoothly up to `largest`."""
+    """Return the level-1 cell size in m at each position: the least that any feature asks for."""
     size = np.full(np.shape(position), largest)
     for (low, high, _), near in features:
         distance = np.maximum(0, np.maximum(low - position, position - high))
@@ -195,13 +210,18 @@ def _wanted(position: np.ndarray, features: Iterable[Sized], largest: float) -> 
 
 
 def _grown(near: float, distance: np.ndarray | float, largest: float) -> np.ndarray:
+    """Return the cell size at a distance from a feature, rising from `near` towards `largest`."""
     room = max(largest - near, SAME * largest)
     return near + room * np.tanh(GROWTH * distance / room)
 
 
 def _anchors(start: float, stop: float, features: Sequence[Sized], largest: float) -> list[float]:
-    """The ends and the planes; then faces, and the middles and sides of curves, while they fit."""
-    ordered = [feature for feature, _ in sorted(features, key=lambda each: each[1])]
+    """Return the sorted positions along one axis that get a mesh line at every level.
+
+    The two ends always do. Planes, faces, edges, and the middles and sides of curves follow in that
+    order, each only if it is far enough from the anchors already chosen.
+    """
+    ordered = [feature for feature, _ in sorted(features, key=lambda sized: sized[1])]
     curves = [(low, high) for low, high, kind in ordered if kind == "curve"]
     candidates = [(at, 1e-5) for at, _, kind in ordered if kind == "plane"]
     candidates += [(at, THIN) for at, _, kind in ordered if kind == "face"]
@@ -221,7 +241,7 @@ def _anchors(start: float, stop: float, features: Sequence[Sized], largest: floa
 def _axis(
     anchors: Sequence[float], features: Sequence[Sized], largest: float, level: int
 ) -> np.ndarray:
-    """Lines through the anchors, evenly spaced in the count of cells, ∫ ds / (wanted size)."""
+    """Return one axis's lines through the anchors, evenly spaced in ∫ ds / (wanted cell size)."""
     lines, faces = [anchors[0]], [at for (at, _, kind), _ in features if kind in ("face", "edge")]
     for low, high in pairwise(anchors):
         # Samples crowd towards the anchors, where the cells can be very small.
@@ -239,7 +259,10 @@ def _axis(
 
 
 def _lead(scene: Scene, cell: float, length: float, reach: float, level: int) -> np.ndarray:
-    """Distances of a lead's lines from the solids. The first cell equals the one before it."""
+    """Return the distances in m of a lead's lines from its start.
+
+    The first cell has the width `cell`, like its neighbour among the solids, and the others grow.
+    """
     lines, wavelength = [cell], C0 / scene.stop
     while lines[-1] < length or len(lines) < 4 or lines[-3] < reach:
         if scene.has_shapes:
@@ -252,22 +275,25 @@ def _lead(scene: Scene, cell: float, length: float, reach: float, level: int) ->
 
 
 def lines_near(lines: np.ndarray, centre: float, radius: float) -> slice:
-    """The lines within `radius` of `centre`, and two more on each side."""
+    """Return the slice of the lines within `radius` of `centre`, with two more on each side."""
     low, high = np.searchsorted(lines, [centre - radius, centre + radius])
     return slice(max(low - 2, 0), high + 2 if high else 0)
 
 
 def cell_widths(lines: Lines) -> tuple[np.ndarray, ...]:
-    """Of the cell after each line, to broadcast as [x, y, z]. The last counts as endless."""
-    return np.ix_(*(np.diff(each, append=np.inf) for each in lines))
+    """Return the width of the cell after each line, as three arrays that broadcast to [x, y, z].
+
+    The width after the last line is infinite.
+    """
+    return np.ix_(*(np.diff(positions, append=np.inf) for positions in lines))
 
 
 def dual_widths(lines: Lines) -> tuple[np.ndarray, ...]:
-    """Likewise, of the cell about each line."""
-    return np.ix_(*(np.diff(midpoints(each)) for each in lines))
+    """Return the width of the dual cell about each line, in the same form as `cell_widths`."""
+    return np.ix_(*(np.diff(midpoints(positions)) for positions in lines))
 
 
 def after(values: np.ndarray, axis: int) -> np.ndarray:
-    """The value at the next node along the axis; the last node repeats its own."""
+    """Return the value at the next node along the axis. The last node repeats its value."""
     count = values.shape[axis]
     return values.take(np.minimum(np.arange(1, count + 1), count - 1), axis)

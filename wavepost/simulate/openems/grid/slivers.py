@@ -1,22 +1,25 @@
-"""Softening the slivers that cut cells leave.
+"""Soften the slivers that cut cells leave, so that they do not shorten the time step.
 
-A sliver's small L resonates with the C around it far above any other cell, and would set the time
-step. Its stiffness is that 1/LC over a whole cell's. Arrays are as in `cells.py`.
+A sliver is a face that is nearly all metal. Its small L resonates with the C around it far above
+any other cell. Its stiffness is its 1/LC over that of an uncut cell. Arrays are as in `cells.py`.
 """
 
 import numpy as np
 
 from wavepost.simulate.openems.grid.mesh import Mesh, after, cell_widths, dual_widths
 
-# How much stiffer than a whole cell a sliver may be, for an edge and for a face. The field on such
-# an edge is nearly zero, but at a rim, so extra capacitance costs little and saves the time step.
-# A face's field is not, so it is softened less.
+# These are the largest stiffnesses allowed at an edge and at a face. The field on a sliver's edge
+# is nearly zero, except at a rim, so extra capacitance there causes little error. A face's field is
+# not small, so a face is softened less.
 EDGE_STIFFNESS = 1.5
 FACE_STIFFNESS = 4.0
 
 
 def load_edges(mesh: Mesh, eps: np.ndarray, mu: np.ndarray) -> np.ndarray:
-    """Raise ε_y in place, by the mean 1/μ of the four faces around it. Returns by how much."""
+    """Raise ε_y in place where an edge is too stiff, and return the increase [x, y, z].
+
+    An edge's stiffness is the weighted mean 1/μ of the four faces around it, over its ε.
+    """
     actual, plain = np.zeros((2, *mesh.shape))
     for axis in 0, 2:
         weight = np.broadcast_to(1 / cell_widths(mesh.lines)[axis], mesh.shape)
@@ -28,7 +31,7 @@ def load_edges(mesh: Mesh, eps: np.ndarray, mu: np.ndarray) -> np.ndarray:
 
 
 def widen_faces(mesh: Mesh, axis: int, opening: np.ndarray, mu: np.ndarray) -> None:
-    """Move area into the thin faces across an axis, in place, from the faces beside them.
+    """Move free area into the slivers normal to an axis from their neighbours, changing `mu`.
 
     `opening` is each edge's 1/ε, or 0 in metal. A neighbour lends in proportion to its own free
     area, and to the opening between the two.

@@ -15,16 +15,19 @@ from wavepost.geometry.units import C0
 from wavepost.simulate.openems.grid.cells import Cells
 from wavepost.simulate.openems.grid.mesh import Mesh, cell_widths, midpoints
 
-# Lanczos finds the highest resonance from below, to a few parts in a thousand.
+# The Lanczos iteration underestimates ω_max by a few parts in a thousand, so the step is reduced.
 SAFETY = 0.98
 
 
 def stable_step(mesh: Mesh, cells: Cells) -> float:
-    """In s. The ends of the guide are left open, which can only raise ω_max."""
+    """Return the largest stable time step in s, to three digits.
+
+    The ends of the guide are treated as open circuits, which can only raise ω_max.
+    """
     scale, reluctance = _circuit(mesh, cells)
 
     def apply(vector: np.ndarray) -> np.ndarray:
-        """The symmetric form, C^-½ curlᵀ L⁻¹ curl C^-½."""
+        """Apply the operator in its symmetric form, C^-½ curlᵀ L⁻¹ curl C^-½."""
         currents = reluctance * _curl(scale * vector.reshape(scale.shape), shift=-1)
         return -(scale * _curl(currents, shift=1)).ravel()
 
@@ -35,7 +38,10 @@ def stable_step(mesh: Mesh, cells: Cells) -> float:
 
 
 def _circuit(mesh: Mesh, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """C^-½ of each edge, 0 where it is shorted, and 1/L of each face: [axis, x, y, z]."""
+    """Return each edge's C^-½ and each face's 1/L, both [axis, x, y, z] and without ε₀ and μ₀.
+
+    An edge that metal shorts gets 0.
+    """
     primal = cell_widths(mesh.lines)
     dual = np.ix_(*(np.diff(np.clip(midpoints(v), v[0], v[-1])) for v in mesh.lines))
     free = ~cells.metal
@@ -52,7 +58,7 @@ def _circuit(mesh: Mesh, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _curl(field: np.ndarray, shift: int) -> np.ndarray:
-    """By differences with the next node (-1) or the one before (1)."""
+    """Return the curl from differences with the next (`shift` = -1) or previous (1) node."""
 
     def change(component: int, axis: int) -> np.ndarray:
         return np.roll(field[component], shift, axis) - field[component]

@@ -1,11 +1,15 @@
-"""The singular field at any sharp edge of metal.
+"""Correct the cells at sharp metal edges for the singular field there (Meixner's edge condition).
 
 Beside an edge that leaves the angle Ω open, the static field derives from W = w^(π/Ω), where the
-complex w is the place across the edge. Left alone, the mesh converges as h^(2π/Ω) there: h^(4/3)
-at a right angle, and h at a sheet's edge. So the nearest edges and faces of the mesh are given the
-ratio of flux to drop that this field has on them, which leaves about a fiftieth of that term.
+complex w is the position in the plane normal to the edge. Uncorrected, the mesh converges as
+h^(2π/Ω) there: h^(4/3) at a right angle, and h at a sheet's edge. So the nearest edges and faces of
+the mesh are given this field's ratio of flux to potential drop, which leaves about a fiftieth of
+that error term.
 
 E is the gradient of Re W, and its flux the curl of Im W along the edge. For H the two change roles.
+
+A "piece" is a straight part of a sharp edge within one cell. An "element" is a mesh edge for E, and
+a mesh face for H.
 """
 
 from collections.abc import Sequence
@@ -16,38 +20,43 @@ import numpy as np
 
 from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, Solid
 from wavepost.geometry.shapes.surface import Wedges, ranges
-from wavepost.simulate.openems.grid.mesh import Lines, Mesh, midpoints, whole_lines
+from wavepost.simulate.openems.grid.mesh import Lines, Mesh, full_lines, midpoints
 
-# The correction is whole up to the first of these distances, in cells, and none from the second.
+# The correction applies fully up to the first of these distances, in cells, and ends at the second.
 FADING = 0.7, 1.4
-# No value moves by more than this factor; larger ratios arise only where the field is nil.
-LIMIT = 3.0
-# A component that is under this share of the field has no ratio worth keeping.
+# No ε or μ changes by more than this factor. Larger ratios arise only where the field vanishes.
+MOST_CORRECTION = 3.0
+# The correction fades out for a component under this share of the field, whose ratio is unreliable.
 FAINT = 0.1
-# Whether an edge is bare is seen from this far, as a share of the guide's width.
+# Points at this distance from an edge, in guide widths, test whether the edge is exposed.
 PROBE = 2e-3
-# The loss at a knife's edge has no bound, so none counts as sharper than this, nor as losing more.
+# The loss at a knife edge is infinite. So for the loss, the exponent π/Ω is at least LEAST_POWER,
+# and current crowding changes a face's loss by at most the factor MOST_CROWDING.
 LEAST_POWER = 0.55
 MOST_CROWDING = 20.0
-# That at a thick sheet's is as if it began this share of the thickness from a knife's: 1/(4π e^π).
+# A sheet of finite thickness loses as much as a knife edge whose loss integral stops short of the
+# edge by this share of the thickness, 1/(4π e^π).
 STOPS_SHORT = 1 / 291
-# Enough to reach rounding from the first guess, but at a corner itself.
+# This many Newton steps reach rounding error from the first guess, except exactly at a corner.
 NEWTON_STEPS = 8
-# So many pieces are taken at a time, to bound the memory.
+# Pieces are processed in batches of this many, to bound the memory.
 BATCH = 2000
 
 _NEAR = np.array(list(product(range(-2, 3), repeat=3)))
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
 
 
-def bare_pieces(metals: Sequence[Solid], mesh: Mesh) -> Wedges:
-    """The sharp edges in and beside the mesh, cut at its lines, less what is hidden."""
-    pieces, a, b = Wedges.joined(*(each.wedges() for each in metals)), metals[0].a, metals[0].b
-    for axis, lines in enumerate(whole_lines(mesh)):
+def exposed_pieces(metals: Sequence[Solid], mesh: Mesh) -> Wedges:
+    """Return the exposed sharp edges in and beside the mesh, split at the mesh lines.
+
+    Pieces that touch a wall or another metal solid along their length are left out.
+    """
+    pieces, a, b = Wedges.joined(*(solid.wedges() for solid in metals)), metals[0].a, metals[0].b
+    for axis, lines in enumerate(full_lines(mesh)):
         pieces = _split(pieces, axis, lines, GEOMETRIC_TOLERANCE * a)
     middle = (pieces.start + pieces.stop) / 2
     low, high = np.transpose(
-        [(2 * each[0] - each[2], 2 * each[-1] - each[-3]) for each in mesh.lines]
+        [(2 * lines[0] - lines[2], 2 * lines[-1] - lines[-3]) for lines in mesh.lines]
     )
     distinct = np.unique(
         (middle / (10 * GEOMETRIC_TOLERANCE * a)).round(), return_index=True, axis=0
@@ -69,19 +78,26 @@ def bare_pieces(metals: Sequence[Solid], mesh: Mesh) -> Wedges:
 def correction(
     pieces: Wedges, lines: Lines, plain: np.ndarray, is_electric: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The factor on each `plain` ε or μ, [axis, x, y, z]; and that on a face's loss."""
+    """Return the factors on each element's ε or μ, and on each face's loss, both [axis, x, y, z].
+
+    `plain` holds the uncorrected ε if `is_electric`, and otherwise μ. For ε, the loss factor is 1.
+    """
     logarithm, crowding = np.zeros((2, *plain.shape))
     for axis, rows in product(
         range(3), np.array_split(np.arange(len(pieces.start)), 1 + len(pieces.start) // BATCH)
     ):
-        spans = [(n == axis) == is_electric for n in range(3)]  # a cell, or else about a line
+        spans = [(n == axis) == is_electric for n in range(3)]  # a cell, or else a dual cell
         near, node, box, share, distance = _neighbours(pieces[rows], lines, spans)
         ratio, drop, strength = _static_ratio(near, box, axis, is_electric)
         weight = share * np.sin(np.interp(distance, FADING, [np.pi / 2, 0])) ** 2
         change = ratio / plain[axis][node]
         strength *= np.maximum(plain[axis][node], 1)  # a cut edge is that much shorter
         weight *= (change > 0) * strength**2 / (strength**2 + FAINT**2)
-        np.add.at(logarithm[axis], node, weight * np.log(np.clip(change, 1 / LIMIT, LIMIT)))
+        np.add.at(
+            logarithm[axis],
+            node,
+            weight * np.log(np.clip(change, 1 / MOST_CORRECTION, MOST_CORRECTION)),
+        )
         if not is_electric:
             np.add.at(crowding[axis], node, share * (_loss_ratio(near, box, axis, drop) - 1))
     # Rounded, so that equal cells along a straight edge stay equal, and share one box in openEMS.
@@ -89,6 +105,7 @@ def correction(
 
 
 def _split(pieces: Wedges, axis: int, lines: np.ndarray, margin: float) -> Wedges:
+    """Return the pieces split at one axis's lines, except within `margin` m of a piece's ends."""
     start, stop = pieces.start[:, axis], pieces.stop[:, axis]
     low, high = np.minimum(start, stop), np.maximum(start, stop)
     first = np.searchsorted(lines, low + margin)
@@ -96,9 +113,11 @@ def _split(pieces: Wedges, axis: int, lines: np.ndarray, margin: float) -> Wedge
     which, line = ranges(first, last + 1)
     ends = np.clip(np.r_[-np.inf, lines, np.inf][[line, line + 1]], low[which], high[which])
     ends[0, line == first[which]], ends[1, line == last[which]] = low, high
-    is_whole = (first == last)[which]
+    is_unsplit = (first == last)[which]
     shares = np.where(
-        is_whole, [[0], [1]], (ends - start[which]) / np.where(is_whole, 1, (stop - start)[which])
+        is_unsplit,
+        [[0], [1]],
+        (ends - start[which]) / np.where(is_unsplit, 1, (stop - start)[which]),
     )
     parts = pieces[which]
     one, two = parts.start + np.sort(shares, axis=0)[..., None] * (parts.stop - parts.start)
@@ -108,15 +127,19 @@ def _split(pieces: Wedges, axis: int, lines: np.ndarray, margin: float) -> Wedge
 def _neighbours(
     pieces: Wedges, lines: Lines, spans: list[bool]
 ) -> tuple[Wedges, tuple[np.ndarray, ...], np.ndarray, np.ndarray, np.ndarray]:
-    """Of each piece with each element near it: the piece, node, box, share, and cells between.
+    """Return every pair of a piece and a mesh element near it.
 
-    The box is [low, middle or high, pair, axis], from the piece's start. The shares of an element
+    For each pair, the results are the piece, the element's node indices, its box, the piece's share
+    of the element, and their distance in cells. `spans` says for each axis whether the elements
+    span a cell or a dual cell.
+
+    The box is [low, middle or high, pair, axis], in m from the piece's start. An element's shares
     add up to 1 over the pieces of an edge that passes close by.
     """
     middle, nodes, boxes, exists = (pieces.start + pieces.stop) / 2, [], [], True
-    for axis, (own, spans_cell) in enumerate(zip(lines, spans, strict=True)):
-        dual = midpoints(own)
-        fences, centres = (own, dual[1:-1]) if spans_cell else (dual, own)
+    for axis, (primal, spans_cell) in enumerate(zip(lines, spans, strict=True)):
+        dual = midpoints(primal)
+        fences, centres = (primal, dual[1:-1]) if spans_cell else (dual, primal)
         index = np.searchsorted(fences, middle[:, axis, None]) - 1 + _NEAR[:, axis]
         exists &= (index >= 0) & (index < len(centres))
         nodes.append(index := index.clip(0, len(centres) - 1))
@@ -131,7 +154,7 @@ def _neighbours(
     kept = np.nonzero(exists & (share > 1e-6) & (distance < FADING[1]))
     return (
         pieces[kept[0]],
-        tuple(each[kept] for each in nodes),
+        tuple(indices[kept] for indices in nodes),
         box[:, *kept],
         share[kept],
         distance[kept],
@@ -141,12 +164,16 @@ def _neighbours(
 def _static_ratio(
     pieces: Wedges, box: np.ndarray, axis: int, is_electric: bool
 ) -> tuple[np.ndarray, ...]:
-    """Flux over drop along the axis, over free space's; the drop; and its share of the field."""
+    """Return the static field's ratio of flux to drop along the axis, relative to free space.
+
+    Two more arrays follow: the potential drop itself, and this component's share of the field's
+    magnitude. All are [pair], for the pieces and boxes from `_neighbours`.
+    """
     along, power = pieces.along, np.pi / pieces.opening
     across = pieces.outward + 1j * np.cross(along, pieces.outward)
 
     def field(is_real: bool, **moved: np.ndarray) -> np.ndarray:
-        """Re W, which is 0 in the metal, or Im W; at the box's middle, but for what is moved."""
+        """Return Re W (0 in the metal) or Im W at the box's middle, or at `moved` x, y or z."""
         w = np.sum(
             [moved.get(name, box[1, :, n]) * across[:, n] for n, name in enumerate("xyz")], axis=0
         )
@@ -173,10 +200,10 @@ def _static_ratio(
 
 
 def _around_a_plate(w: np.ndarray, thickness: np.ndarray) -> np.ndarray:
-    """W of a sheet that has a thickness t, by Newton's method; far off it is √w.
+    """Return W at the edge of a sheet of thickness t, by Newton's method. Far away, W = √w.
 
-    With c² = t/π, Schwarz-Christoffel gives w = W √(W² + c²) + c² asinh(W/c). A place inside the
-    metal counts as the one on the surface above it.
+    With c² = t/π, the Schwarz-Christoffel map is w = W √(W² + c²) + c² asinh(W/c). A point inside
+    the metal is moved to the nearer of the sheet's two faces.
     """
     is_inside = (w.real < 0) & (np.abs(w.imag) < thickness / 2)
     w = np.where(is_inside, w.real + 0.5j * np.copysign(thickness, w.imag), w)
@@ -190,10 +217,10 @@ def _around_a_plate(w: np.ndarray, thickness: np.ndarray) -> np.ndarray:
 
 
 def _loss_ratio(pieces: Wedges, box: np.ndarray, axis: int, drop: np.ndarray) -> np.ndarray:
-    """The mean H² on the metal beside each face, over that of the face's own H.
+    """Return [pair]: the mean H² on the metal beside each face, over the square of the face's H.
 
-    At the distance s from the edge H is ν s^(ν − 1), with ν = π/Ω. The current crowds there so
-    much that no mesh would show its loss.
+    At the distance s from the edge, H = ν s^(ν − 1) with ν = π/Ω. The current crowds so close to
+    the edge that no mesh would resolve its loss.
     """
     power = np.where(pieces.thickness > 0, 0.5001, np.maximum(np.pi / pieces.opening, LEAST_POWER))
     half, nearest = pieces.opening[:, None] / 2, STOPS_SHORT * pieces.thickness

@@ -1,1 +1,1 @@
-"""A post's own refinement: cut cells that hold its static field, on the shaft and at the rim."""
+"""Cut cells for a round post that reproduce its static field, on the shaft and at the rim."""

@@ -1,4 +1,4 @@
-"""A post's cells, on the lines around it."""
+"""The material values of the cells in and around a round post."""
 
 from math import hypot
 
@@ -12,21 +12,24 @@ from wavepost.simulate.openems.grid.mesh import REACH, Mesh, after, cell_size, l
 from wavepost.simulate.openems.grid.post import section
 from wavepost.simulate.openems.grid.post.rim import DielectricRim, MetalRim
 
-# A dielectric's rim is corrected over this share of the reach; its field is the less singular.
+# A dielectric's rim is corrected over only this share of the reach, as its field is less singular.
 DIELECTRIC_REACH = 0.6
-# A post is refined only if other shapes leave it this share of the reach.
+# A post gets these corrections only if other shapes stay this share of the reach away.
 ROOM = 0.75
-# Which components lie between two y lines.
+# These components of the edge arrays and of the face arrays lie between two y lines, and so shift
+# by one index when a post is turned upside down.
 EDGES, FACES = [1], [0, 2]
 
 
 class PostCells:
-    """Arrays are [axis, x, y, z] on the `window` of the mesh. x and z start at the post's axis.
+    """One post's cells, as arrays [axis, x, y, z] on the `window` of the mesh around it.
 
-    A post that hangs is turned upside down, with its mesh, and its cells are then turned back.
+    x and z are measured from the post's axis. A post that hangs from the top wall is turned upside
+    down with its mesh, and its cells are then turned back.
     """
 
     def __init__(self, scene: Scene, mesh: Mesh, rod: Rod) -> None:
+        """Select the mesh lines within reach of the post, in the post's coordinates."""
         self.scene, self.rod, self.reach = scene, rod, REACH * cell_size(scene, rod)
         i = lines_near(mesh.x, rod.x, rod.radius + self.reach)
         k = lines_near(mesh.z, rod.z, rod.radius + self.reach)
@@ -42,13 +45,13 @@ class PostCells:
         self.gap = self.lines[1][-1] - rod.depth  # to the wall, or to the plane of symmetry
 
     def fill(self, eps: np.ndarray, mu: np.ndarray, metal: np.ndarray, skin: np.ndarray) -> None:
-        """Put the post into the arrays of the whole mesh."""
+        """Put the post into the full mesh's arrays, in place. They are as in `Cells`."""
         if self.rod.permittivity:
             eps[self.window] += self._turned(self._dielectric(), EDGES) - 1
             return
-        own_eps, own_mu = self._metal()
-        eps[self.window] *= self._turned(own_eps, EDGES)
-        mu[self.window] *= self._turned(own_mu, FACES)
+        post_eps, post_mu = self._metal()
+        eps[self.window] *= self._turned(post_eps, EDGES)
+        mu[self.window] *= self._turned(post_mu, FACES)
         nodes = self._rim.metal(*self.lines)
         metal[self.window] |= self._turned(
             np.array([nodes & after(nodes, n) for n in range(3)]), EDGES
@@ -56,16 +59,19 @@ class PostCells:
         if self.rod.conductivity:
             skin[self.window] += self._turned(self._skin(), FACES)
 
-    def make_up_for(self, raised: np.ndarray, eps: np.ndarray) -> None:
-        """Keep the rim's static field as it was, though ε_y has been `raised` by so much."""
+    def compensate(self, raised: np.ndarray, eps: np.ndarray) -> None:
+        """Change `eps` in place to restore a metal rim's static field after ε_y was `raised`."""
         if not self.rod.uniform_in_y and not self.rod.permittivity:
-            own = self._turned(eps[self.window], EDGES)
-            self._rim.make_up_for(
-                self._turned(np.array([raised[self.window]] * 3), EDGES)[1], *self.lines, own
+            upright_eps = self._turned(eps[self.window], EDGES)
+            self._rim.compensate(
+                self._turned(np.array([raised[self.window]] * 3), EDGES)[1],
+                *self.lines,
+                upright_eps,
             )
-            eps[self.window] = self._turned(own, EDGES)
+            eps[self.window] = self._turned(upright_eps, EDGES)
 
     def _turned(self, values: np.ndarray, between_lines: list[int]) -> np.ndarray:
+        """Return the values flipped in y if the post hangs from the top wall, or else unchanged."""
         if not self.rod.hangs:
             return values
         turned = values[:, :, ::-1].copy()
@@ -73,7 +79,10 @@ class PostCells:
         return turned
 
     def _metal(self) -> tuple[np.ndarray, np.ndarray]:
-        """ε and μ. A cut edge gains what its vertical face loses, down the whole shaft."""
+        """Return the relative ε and μ around a metal post.
+
+        Along the shaft, the μ of a vertical face is the reciprocal of its horizontal edge's ε.
+        """
         (x, y, z), rod, top = self.lines, self.rod, self.top
         eps, mu = np.ones((2, *self.shape))
         along_x = section.edge_factor(x, z, rod.radius, self.reach)[:, None]
@@ -93,7 +102,11 @@ class PostCells:
         return MetalRim(self.rod.radius, self.rod.depth, self.gap, self.reach)
 
     def _dielectric(self) -> np.ndarray:
-        """E_y runs along the surface and sees the mean ε; the rest mostly crosses it, in series."""
+        """Return the complex relative ε in and around a dielectric post.
+
+        E_y is tangential to the shaft and sees the mean ε. E_x and E_z mostly cross the surface,
+        and see the two media in series.
+        """
         (x, y, z), scene, rod = self.lines, self.scene, self.rod
         eps, value = np.ones(self.shape, complex), scene.permittivity(rod, scene.centre)
         around = section.covered_around_nodes(x, z, rod.radius)
@@ -113,6 +126,7 @@ class PostCells:
         return eps
 
     def _skin(self) -> np.ndarray:
+        """Return δ × (metal perimeter) / (area) of each face, with δ the post's skin depth."""
         (x, y, z), rod, top = self.lines, self.rod, self.top
         skin = np.zeros(self.shape)
         skin[2, :-1, :top] = _shaft_skin(x, z, rod.radius)[:, None]
@@ -129,22 +143,22 @@ class PostCells:
 
     @property
     def _beside(self) -> np.ndarray:
-        """[y, 1]: the share of the cell about each y line that is below the post's top."""
+        """The share [y, 1] of each y line's dual cell that is below the post's top."""
         dual = np.clip(midpoints(self.lines[1]), 0, self.lines[1][-1])
         return np.clip((self.rod.depth - dual[:-1]) / np.diff(dual), 0, 1)[:, None]
 
 
 def refined_posts(scene: Scene, mesh: Mesh) -> tuple[list[PostCells], list[Solid]]:
-    """The posts on this part of the structure that stand free; and all the other solids."""
+    """Return the cells of the free-standing posts on this mesh, and all the other solids."""
     rods = [rod for rod in scene.rods if stands_free(scene, rod)]
     posts = (PostCells(scene, mesh, rod) for rod in rods if not (rod.hangs and mesh.half_y))
     return [post for post in posts if min(post.shape) >= 2], [
-        each for each in scene.solids if each not in rods
+        solid for solid in scene.solids if solid not in rods
     ]
 
 
 def stands_free(scene: Scene, solid: Solid) -> bool:
-    """Whether it is a post with nothing near but posts beside it."""
+    """Return whether the solid is a post with nothing near it but posts that stand beside it."""
     if not isinstance(solid, Rod):
         return False
     return all(
@@ -159,10 +173,11 @@ def stands_free(scene: Scene, solid: Solid) -> bool:
 
 
 def _shaft_skin(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
-    """For the face on each x-directed edge that enters the post.
+    """Return (metal perimeter) / (area) in 1/m [x, z] for the vertical faces that the shaft cuts.
 
-    Its H carries the current of the arc that its dual face subtends, and those arcs make up the
-    whole circle. So it gets the resistance of that arc.
+    Such a face stands on an x-directed edge that enters the post. Its H carries the current of the
+    arc that the edge's dual face subtends, so it gets that arc's resistance. The arcs of all the
+    faces make up the full circle.
     """
     metal = section.inside(x, z, radius)
     arc = radius * np.abs(section.subtended(x, z))

@@ -1,10 +1,10 @@
 """The singular field at the rim of a post that stops short of the top wall.
 
-Left alone, the mesh converges as h^(4/3) there, and worse when the gap is thinner than a cell. So
+Uncorrected, the mesh converges as h^(4/3) there, and worse when the gap is thinner than a cell. So
 each edge near the rim is given the ratio of flux to voltage that the static field has on it. For
 metal, that field is the one of a right-angled step facing a plane, known by conformal mapping; for
 a dielectric, that of a right-angled wedge. Either is wrapped around the post. Coordinates x and z
-start at the post's axis.
+are measured from the post's axis.
 """
 
 from abc import ABC, abstractmethod
@@ -15,19 +15,20 @@ import numpy as np
 
 from wavepost.simulate.openems.grid.mesh import Lines, cell_widths, dual_widths, midpoints
 from wavepost.simulate.openems.grid.post.section import inside, taper
+from wavepost.simulate.openems.grid.wedges import MOST_CORRECTION
 
-# No value moves by more than this factor; larger ratios arise only where the field is nil.
-LIMIT = 3.0
-# An edge into the metal gives up at most this share of its capacitance for a softened sliver.
-MOST_MADE_UP = 0.5
-# Enough to reach rounding from the first guess, anywhere.
+# To compensate for a softened sliver, an edge into the metal changes its C by at most this share.
+MOST_COMPENSATION = 0.5
+# This many Newton steps reach rounding error from the first guess, at any point.
 NEWTON_STEPS = 9
 
 Part = Callable[[np.ndarray], np.ndarray]
 
 
 def step_potential(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """W = stream function + j·potential, at u beyond the rim and v below the wall, in gaps.
+    """Return W = stream function + j·potential for a right-angled metal step that faces a wall.
+
+    u is the distance beyond the rim and v the distance below the wall, both in units of the gap.
 
     The potential is 0 on the wall and π on the post. With p = π(u + jv), Schwarz-Christoffel gives
     p = 2s + ln((s − 1)/(s + 1)) and W = ln(s² − 1). Newton's method finds w = ln(s − 1).
@@ -43,7 +44,7 @@ def step_potential(u: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 
 def _first_guess(p: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """w from whichever limit of the map is nearest: at the rim, far outside, or deep in the gap."""
+    """Return a start for w from the map's nearest limit: at the rim, far outside, or in the gap."""
     from_rim = p - 1j * np.pi
     angle = np.where(v >= 1, np.angle(from_rim) % (2 * np.pi), np.angle(from_rim))
     distance = np.maximum(np.abs(from_rim), 1e-9)
@@ -56,10 +57,11 @@ def _first_guess(p: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 
 def wedge_potential(u: np.ndarray, v: np.ndarray, permittivity: float) -> np.ndarray:
-    """Potential + j·stream function about a dielectric that fills u < 0, v > 0.
+    """Return potential + j·stream function about a dielectric wedge that fills u < 0, v > 0.
 
-    On each side it goes as s^ν cos νθ, at the distance s, with θ from that side's own bisector.
-    Both parts are continuous if cos(νπ/2) = (ε − 1) / 2(ε + 1).
+    In each medium the potential goes as s^ν cos νθ, with s the distance from the edge and θ the
+    angle from that medium's bisector. The potential and the stream function are both continuous if
+    cos(νπ/2) = (ε − 1) / 2(ε + 1).
     """
     power = 2 / np.pi * np.arccos((permittivity - 1) / (2 * (permittivity + 1)))
     from_bisector = (u + 1j * v) * np.exp(1j * np.pi / 4)
@@ -70,7 +72,7 @@ def wedge_potential(u: np.ndarray, v: np.ndarray, permittivity: float) -> np.nda
 
 @dataclass(frozen=True)
 class Rim(ABC):
-    """A post's top edge, in m. Cells are corrected within `reach` of it."""
+    """A post's top edge, with lengths in m. Cells within `reach` of the edge are corrected."""
 
     radius: float
     depth: float
@@ -78,7 +80,7 @@ class Rim(ABC):
     reach: float
 
     def correct_edges(self, x: np.ndarray, y: np.ndarray, z: np.ndarray, eps: np.ndarray) -> None:
-        """Change eps[axis, x, y, z] on these lines, in place.
+        """Correct `eps` [axis, x, y, z] on these lines for the rim's static field, in place.
 
         E is the gradient of the potential, and its flux the curl of the stream function.
         """
@@ -90,18 +92,18 @@ class Rim(ABC):
 
     @abstractmethod
     def _field(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """Potential + j·stream function."""
+        """Return potential + j·stream function at these points."""
 
     def _potential(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """At the nodes of these lines."""
+        """Return the potential [x, y, z] at the nodes of these lines."""
         return self._field(*np.ix_(x, y, z)).real
 
     def _radii(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """How far from the axis the field at a point is taken, in radii."""
+        """Return the distance from the axis, in radii, at which a point's field is evaluated."""
         return np.maximum(np.hypot(x, z) / self.radius, 0.05)
 
     def _is_planar(self, rho: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Where the wrapping is exact for vertical flux; elsewhere it is so for radial flux."""
+        """Return where the wrapped field conserves vertical flux, and not radial flux."""
         return np.zeros(np.broadcast(rho, y).shape, bool)
 
     def _duals(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Lines:
@@ -110,7 +112,7 @@ class Rim(ABC):
     def _blend(
         self, values: np.ndarray, axis: int, at: list[np.ndarray], static: np.ndarray
     ) -> None:
-        """Move `values` towards the `static` ones at the points `at`, fading with distance."""
+        """Move `values` in place towards `static` at the points `at`, less so far from the rim."""
         x, y, z = np.ix_(*at)
         rho = self._radii(x, y, z)
         static = static * np.where(self._is_planar(rho, y) == (axis == 1), 1, rho**2)
@@ -118,10 +120,15 @@ class Rim(ABC):
         fade = taper(distance / self.reach) * taper((1 - rho) / 0.8)  # and towards the axis
         weight = np.where(static > 0, fade, 0)
         plain = values[tuple(map(slice, static.shape))]
-        plain += weight * (np.clip(static, plain / LIMIT, plain * LIMIT) - plain)
+        plain += weight * (
+            np.clip(static, plain / MOST_CORRECTION, plain * MOST_CORRECTION) - plain
+        )
 
     def _fluxes(self, x: np.ndarray, y: np.ndarray, z: np.ndarray, part: Part) -> list[np.ndarray]:
-        """Through the faces between these lines, by Stokes's theorem, so that none is lost."""
+        """Return the fluxes along x, y and z through the faces between these lines.
+
+        They are line integrals around each face (Stokes's theorem), so flux is conserved exactly.
+        """
         along_x, along_z = self._integrals(x, y, z, part), -self._integrals(z, y, x, part).T
         return [
             np.diff(along_z, axis=1),
@@ -130,7 +137,11 @@ class Rim(ABC):
         ]
 
     def _integrals(self, x: np.ndarray, y: np.ndarray, z: np.ndarray, part: Part) -> np.ndarray:
-        """∫ part(field) r dθ along each x-directed edge; the potential, only outside the metal."""
+        """Return ∫ part(field) r dθ along each x-directed edge, by Gauss-Legendre quadrature.
+
+        `part` is np.real for the potential, which is integrated only outside the metal, or np.imag
+        for the stream function.
+        """
         ends = np.array([x[:-1], x[1:]])[:, :, None, None]
         if part is np.real:
             half_chord = np.sqrt(np.maximum(self.radius**2 - z**2, 0))
@@ -158,11 +169,11 @@ class MetalRim(Rim):
     def correct(
         self, x: np.ndarray, y: np.ndarray, z: np.ndarray, eps: np.ndarray, mu: np.ndarray
     ) -> None:
-        """Change eps and mu, [axis, x, y, z] on these lines, in place.
+        """Correct `eps` and `mu` [axis, x, y, z] on these lines for the rim's field, in place.
 
-        H, of a current along the rim, is as E with potential and stream function exchanged. Only
-        its y component is changed, as the others are mostly the smooth field of the post's own
-        current.
+        The H of a current along the rim is the same as E with the potential and the stream function
+        exchanged. Only μ_y is corrected, since H_x and H_z are mostly the smooth field of the
+        current along the post.
         """
         self.correct_edges(x, y, z, eps)
         nodes, duals = (x, y, z), self._duals(x, y, z)
@@ -171,13 +182,13 @@ class MetalRim(Rim):
         flux = -self._fluxes(*nodes, np.real)[1]
         self._blend(mu[1], 1, at, _ratio(flux, drop, 1, duals, nodes))
 
-    def make_up_for(
+    def compensate(
         self, raised: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, eps: np.ndarray
     ) -> None:
-        """Keep the static field as it was, though ε_y[x, y, z] has been `raised` by so much.
+        """Change `eps` in place to restore the static field after ε_y [x, y, z] was `raised`.
 
-        The y edges then take more charge from each node beside the post, so its edges into the
-        metal are made to take that much less.
+        The y edges then take more charge from each node beside the post, so the node's edges into
+        the metal are made to take that much less.
         """
         metal, potential = self.metal(x, y, z), self._potential(x, y, z)
         lengths, duals = cell_widths((x, y, z)), dual_widths((x, y, z))
@@ -191,7 +202,7 @@ class MetalRim(Rim):
         share = np.divide(charge, held, out=np.zeros(held.shape), where=held != 0)
         for n in is_cut:
             eps[n] *= 1 - is_cut[n] * np.clip(
-                share + np.roll(share, -1, n), -MOST_MADE_UP, MOST_MADE_UP
+                share + np.roll(share, -1, n), -MOST_COMPENSATION, MOST_COMPENSATION
             )
 
     def metal(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -208,7 +219,7 @@ class MetalRim(Rim):
         return (rho < 1) & (y > self.depth)  # in the gap
 
     def _field(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """The potential is zero on the post."""
+        """Return potential + j·stream function, with the potential zero on the post."""
         rho = super()._radii(x, y, z)
         u = self.radius * np.where(self._is_planar(rho, y), (rho**2 - 1) / 2, np.log(rho))
         v = 1 + (self.depth - y) / self.gap
@@ -216,7 +227,10 @@ class MetalRim(Rim):
 
 
 def _ratio(flux: np.ndarray, drop: np.ndarray, axis: int, ends: Lines, sides: Lines) -> np.ndarray:
-    """Flux over drop, relative to free space, for edges between `ends`; 0 where there is none."""
+    """Return flux over potential drop relative to free space, or 0 where there is no drop.
+
+    The edges run along the axis between the lines `ends`, and their dual faces lie between `sides`.
+    """
     size = np.ix_(*(np.diff(ends[n] if n == axis else sides[n]) for n in range(3)))
     conductance = np.divide(flux, drop, out=np.zeros(flux.shape), where=np.abs(drop) > 1e-9)
     return conductance * size[axis] / (size[axis - 1] * size[axis - 2])

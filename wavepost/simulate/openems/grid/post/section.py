@@ -1,4 +1,4 @@
-"""How a circle cuts the mesh's cross-section. Coordinates here start at the circle's centre."""
+"""How a circle cuts the mesh's cross-section. Coordinates are measured from the circle's centre."""
 
 import numpy as np
 
@@ -13,10 +13,10 @@ def inside(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
 
 
 def covered_area(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
-    """The fraction [x, z] of each rectangle between the lines that the circle covers.
+    """Return the fraction [x, z] of each rectangle between the lines that the circle covers.
 
-    The covered area between the centre and a node has a closed form. A rectangle's is the mixed
-    difference of that over its four corners.
+    The covered area between the centre and a node has a closed form. A rectangle's covered area is
+    the mixed difference of this form over its four corners.
     """
     u, v = (np.minimum(np.abs(lines) / radius, 1) for lines in (x[:, None], z))
     corner = np.minimum(u, np.sqrt(1 - v**2))
@@ -31,14 +31,14 @@ def covered_area(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
 
 
 def covered_length(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
-    """The fraction of each x-directed edge that the circle covers."""
+    """Return the fraction [x, z] of each x-directed edge that the circle covers."""
     chord = np.sqrt(np.maximum(radius**2 - z**2, 0))
     fraction = np.diff(np.clip(x[:, None], -chord, chord), axis=0) / np.diff(x)[:, None]
     return fraction.round(11)
 
 
 def covered_around_nodes(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndarray:
-    """The covered fraction about each node, with bilinear weights.
+    """Return the covered fraction [x, z] about each node, with bilinear weights.
 
     Unlike a plain average over the dual cell, this also puts the centre of mass in the right
     place, so the error does not depend on where the lines happen to cut the circle.
@@ -60,10 +60,11 @@ def covered_around_nodes(x: np.ndarray, z: np.ndarray, radius: float) -> np.ndar
 
 
 def edge_factor(x: np.ndarray, z: np.ndarray, radius: float, reach: float) -> np.ndarray:
-    """Capacitance of each x-directed edge beside a metal post, over that in free space.
+    """Return the capacitance [x, z] of each x-directed edge by a metal post, relative to vacuum.
 
-    Dey and Mittra's value is 1/f for an edge with the free fraction f. Near the post it gives
-    way to the flux over the voltage of the static field ln ρ, which the mesh then holds exactly.
+    An edge with the free fraction f gets 1/f (Dey and Mittra, IEEE Microwave and Guided Wave
+    Letters 7(9), 1997). Within `reach` of the post, this value blends into the ratio of flux to
+    voltage of the static field ln ρ, which the mesh then reproduces exactly.
     """
     metal = inside(x, z, radius)
     cut = metal[:-1] != metal[1:]
@@ -80,11 +81,11 @@ def edge_factor(x: np.ndarray, z: np.ndarray, radius: float, reach: float) -> np
 
 
 def subtended(x: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """The angle under which the centre sees the dual face of each x-directed edge."""
+    """Return the angle [x, z] that each x-directed edge's dual face subtends at the centre."""
     middle, dual = midpoints(x)[1:-1, None], midpoints(z)
     return np.arctan2(middle * np.diff(dual), middle**2 + dual[:-1] * dual[1:])
 
 
 def taper(distance: np.ndarray) -> np.ndarray:
-    """1 up to a distance of ½, falling smoothly to 0 at 1."""
+    """Return a weight that is 1 up to a distance of ½, and falls smoothly to 0 at 1."""
     return np.sin(np.pi * np.clip(1 - distance, 0, 0.5)) ** 2
