@@ -93,11 +93,11 @@ class _Answer:
 
 
 def solve(
-    scene: Scene, solver: Solver, backend: Backend, note: Note, cross_check: Solution | None = None
+    scene: Scene, solver: Solver, backend: Backend, note: Note, reference: Solution | None = None
 ) -> Solution:
     """Return the scene's S-parameters, refining until the tolerance is met or cannot be met.
 
-    At least three meshes are run. `note` is told the progress before each mesh. `cross_check` is
+    At least three meshes are run. `note` is told the progress before each mesh. `reference` is
     the modal engine's solution of the same scene. If the budget or the method's accuracy runs out
     first, the solution carries a warning that says why.
     """
@@ -108,7 +108,7 @@ def solve(
     rule_errors: list[RoughError] = []
     answers: list[_Answer] = []  # one for each mesh from the third on
     reason = "that is the limit of openEMS's precision"
-    reason += "" if scene.has_shapes and not cross_check else "; the modal engine goes further"
+    reason += "" if scene.has_shapes and not reference else "; the modal engine goes further"
     spent, duration = 0.0, budget.first_duration(scene, build_mesh(scene, budget.LEVELS[0]))
     cost = budget.seconds(build_mesh(scene, budget.LEVELS[0]), duration)
 
@@ -130,7 +130,7 @@ def solve(
         affordable = (solver.max_seconds - spent) * min(1, n / budget.LEVELS[2]) ** 4
         model = build_model(scene, mesh, scene.centre, loss_on_mesh(scene))
         lenience = (
-            (CROSS_CHECKED_TAIL if cross_check else COSTLY_TAIL) if cost > CHEAP_SECONDS[1] else 1
+            (CROSS_CHECKED_TAIL if reference else COSTLY_TAIL) if cost > CHEAP_SECONDS[1] else 1
         )
         step, records = _run_until_settled(
             backend, model, duration, lenience * allowed_tail, affordable
@@ -149,7 +149,7 @@ def solve(
         if len(steps) >= 3:
             answers.append(
                 _with_error_ratio(
-                    *_extrapolated(scene, steps, slopes, rule_errors), cross_check, goal, cost
+                    *_extrapolated(scene, steps, slopes, rule_errors), reference, goal, cost
                 )
             )
             if answers[-1].error_ratio <= (BLEND_FROM if cost < BLEND_SECONDS else 1):
@@ -160,9 +160,9 @@ def solve(
 
     s, estimate, error = _blended(answers, goal)
     warnings: tuple[str, ...] = ()
-    if cross_check:
-        error = largest_entry(s - cross_check.s) + cross_check.error
-        warnings = _disagreement(error, estimate, cross_check)
+    if reference:
+        error = largest_entry(s - reference.s) + reference.error
+        warnings = _disagreement(error, estimate, reference)
     return Solution(
         frequency=scene.frequency,
         s=s,
@@ -171,7 +171,7 @@ def solve(
         solver=backend.name,
         refinements=tuple(step.refinement(s) for step in steps),
         warnings=shortfall(error, solver.tolerance, reason) + warnings,
-        own_error=estimate if cross_check else None,
+        own_error=estimate if reference else None,
     )
 
 
@@ -232,15 +232,15 @@ def _extrapolated(
 
 
 def _with_error_ratio(
-    s: np.ndarray, estimate: np.ndarray, cross_check: Solution | None, goal: float, cost: float
+    s: np.ndarray, estimate: np.ndarray, reference: Solution | None, goal: float, cost: float
 ) -> _Answer:
     """Return the result with the error ratio that decides whether to refine further.
 
     `goal` is the error to reach, and `cost` is the next mesh's estimated CPU seconds.
     """
-    if cross_check is None:
+    if reference is None:
         return _Answer(s, estimate, estimate, estimate.max() / goal)
-    error = largest_entry(s - cross_check.s) + cross_check.error
+    error = largest_entry(s - reference.s) + reference.error
     weighted_estimate = np.interp(cost, CHEAP_SECONDS, [1, 0]) * estimate.max()
     error_ratio = max(error.max(), weighted_estimate) / goal
     if (
@@ -273,11 +273,9 @@ def _blended(answers: list[_Answer], goal: float) -> tuple[np.ndarray, np.ndarra
     return s, estimate, error
 
 
-def _disagreement(
-    error: np.ndarray, estimate: np.ndarray, cross_check: Solution
-) -> tuple[str, ...]:
+def _disagreement(error: np.ndarray, estimate: np.ndarray, reference: Solution) -> tuple[str, ...]:
     """Return a warning if the engines differ by far more than their error estimates allow."""
-    if error.max() <= DISAGREEMENT * (estimate.max() + 2 * cross_check.error.max()):
+    if error.max() <= DISAGREEMENT * (estimate.max() + 2 * reference.error.max()):
         return ()
     return (
         f"{DISAGREES} by {error.max():.2g}, though openEMS's own estimate is "

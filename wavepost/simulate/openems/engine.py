@@ -33,11 +33,11 @@ class OpenEMS(Engine):
         return f"{self.name}, run by {self.backend.python}"
 
     def solve(
-        self, scene: Scene, solver: Solver, note: Note, cross_check: Solution | None
+        self, scene: Scene, solver: Solver, note: Note, reference: Solution | None
     ) -> Solution:
         from wavepost.simulate.openems.convergence import solve
 
-        return solve(scene, solver, self.backend, note, cross_check)
+        return solve(scene, solver, self.backend, note, reference)
 
     def mesh(self, scene: Scene, solution: Solution) -> dict[str, np.ndarray]:
         x, y, z = full_lines(build_mesh(scene, solution.refinements[-1].level))
