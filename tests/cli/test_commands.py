@@ -93,7 +93,7 @@ def test_the_summary_leads_with_the_answer_and_is_short(tmp_path):
     assert lines[0].startswith("At 10 GHz") and "j158.2" in lines[0]
     assert "Zc = 49" in lines[1] and "X  = | A =" in lines[2]
     assert lines[4].startswith("Trust")
-    for words in "gap 0 mm", "of theory", "11.64", "misses the whole", "defect_abcd.csv":
+    for words in "gap 0 mm", "of theory", "11.64", "single-mode cascade", "defect_abcd.csv":
         assert words in "\n".join(lines)
     assert len(lines) <= 14 and max(map(len, lines[:-1])) <= 100
 

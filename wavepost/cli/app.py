@@ -16,8 +16,8 @@ app = Typer(
 )
 
 
-def _version(asked: bool) -> None:
-    if asked:
+def _version(requested: bool) -> None:
+    if requested:
         print(f"wavepost {__version__}")
         raise Exit
 
@@ -39,5 +39,5 @@ for command in (
     solving.run, solving.simulate, solving.sweep, measuring.deembed, measuring.fit,
     designing.design, tools.report, tools.export, tools.keys, tools.cache, tools.doctor,
 ):  # fmt: skip
-    # The first line, whole: left to itself, the list of commands cuts it off.
+    # Pass the docstring's first line explicitly, or the list of commands would truncate it.
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)

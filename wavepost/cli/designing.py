@@ -13,7 +13,9 @@ def design(
     output: opt.Folder,
     passband: Annotated[str, Option("--pass", metavar="START:STOP", help="The pass band, in GHz.")],
     order: Annotated[int, Option(metavar="N", help="The number of cavities.")],
-    return_loss: Annotated[float, Option(metavar="DB", help="The least in the pass band.")],
+    return_loss: Annotated[
+        float, Option(metavar="DB", help="The least return loss in the pass band.")
+    ],
     coupling: Annotated[
         Literal["posts", "rods", "irises"],
         Option(
@@ -21,7 +23,8 @@ def design(
         ),
     ] = "posts",
     thickness: Annotated[
-        str | None, Option(metavar="MM", help="Of irises; by default 2 in WR-90, and to scale.")
+        str | None,
+        Option(metavar="MM", help="Of the irises; by default 2 in WR-90, scaled in other guides."),
     ] = None,
     settings: opt.Settings = None,
     machining: Annotated[
@@ -43,7 +46,7 @@ def design(
     from wavepost.results.report import workshop
 
     require_writable(output)
-    found = wavepost.design_filter(
+    designed = wavepost.design_filter(
         passband,
         order,
         return_loss,
@@ -53,10 +56,12 @@ def design(
         machining=machining,
         accept=accept,
     )
-    moved = publish_design(found, output, not no_report)
-    table = ["".join(f"{cell:<18}" for cell in row).rstrip() for row in workshop.dimensions(found)]
-    rows = [("Warning", warning) for warning in found.warnings]
-    rows += [("Return loss", workshop.trust(found)), *workshop.describe_design(found)]
+    moved = publish_design(designed, output, not no_report)
+    table = [
+        "".join(f"{cell:<18}" for cell in row).rstrip() for row in workshop.dimensions(designed)
+    ]
+    rows = [("Warning", warning) for warning in designed.warnings]
+    rows += [("Return loss", workshop.trust(designed)), *workshop.describe_design(designed)]
     rows += [("Dimensions", line) for line in table]
     rows.append(("Use", "filter.toml for `simulate` and `fit`; dimensions.csv for the workshop"))
     print_rows([*rows, *kept(moved.users, moved.earlier), wrote(output, no_report)])

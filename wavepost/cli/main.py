@@ -1,6 +1,6 @@
 """The entry point: exit status 0 when done, 2 for bad input, 1 for any other failure.
 
-Nothing slow is imported until Ctrl-C is taken care of.
+Nothing slow is imported until the handler for Ctrl-C is installed.
 """
 
 import atexit
@@ -10,34 +10,37 @@ import signal
 import sys
 from contextlib import suppress
 
+# Shells report a program that Ctrl-C stopped with this exit status.
 INTERRUPTED = 130
 
-# New objects between two searches for garbage; Python's own number is 700.
-RARELY = 50_000
+# The garbage collector runs after this many new objects. Python's default of 700 slows a run.
+GC_THRESHOLD = 50_000
 
 _interrupted = False
 
 
 def main() -> None:
+    """Run the command line, and exit with status 130 if it is interrupted."""
     for number in signal.SIGINT, signal.SIGTERM:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _interrupt)
-    # An interrupt that lands in a destructor is reported here, and would then be forgotten.
+    # Python passes an interrupt raised in a destructor to this hook, and would then ignore it.
     usual_hook = sys.unraisablehook
     sys.unraisablehook = lambda problem: _stop() if _interrupted else usual_hook(problem)
     try:
         _run()
     finally:
-        if _interrupted:  # whatever a library has made of the KeyboardInterrupt
+        if _interrupted:  # even if a library caught or replaced the KeyboardInterrupt
             _stop()
 
 
 def _run() -> None:
-    # Before numpy loads: its threads only compete with the solvers for the cores.
+    """Run the command, and turn an expected error into a message and an exit status."""
+    # Set this before numpy loads, because its threads only compete with the solvers for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Loading libraries and drawing make many objects and little garbage. Looking for it less often,
     # and not at all on the way out, saves a sixth of a run.
-    gc.set_threshold(RARELY)
+    gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)
     from wavepost.cli.streams import make_streams_safe
 
@@ -57,7 +60,7 @@ def _run() -> None:
 
 
 def _interrupt(*_: object) -> None:
-    """The first lets the solvers be ended in good order; a second does not wait."""
+    """Let the solvers shut down cleanly on the first interrupt, and exit at once on the second."""
     global _interrupted
     if _interrupted:
         _stop()
@@ -69,6 +72,6 @@ def _stop() -> None:
     with suppress(OSError):
         os.write(
             2,
-            b"Interrupted. No earlier result is lost; the same command takes up what was cached.\n",
+            b"Interrupted. No earlier result is lost; the same command resumes from the cache.\n",
         )
     os._exit(INTERRUPTED)  # do not wait for the threads that fed the solvers

@@ -14,7 +14,7 @@ from wavepost.cli.output import finish, kept, note, print_rows, progress_display
 def deembed(
     output: opt.Folder,
     line: Annotated[
-        list[str], Option(metavar="LENGTH=FILE", help="A plain line; repeat for more lines.")
+        list[str], Option(metavar="LENGTH=FILE", help="An empty line; repeat for more lines.")
     ],
     study_file: opt.StudyFile = None,
     full: Annotated[
@@ -23,12 +23,12 @@ def deembed(
     ] = None,
     single: Annotated[
         str | None,
-        Option(metavar="BEFORE,AFTER", help="It holds one defect, between these lengths."),
+        Option(metavar="BEFORE,AFTER", help="The structure has one defect, between these lengths."),
     ] = None,
     settings: opt.Settings = None,
     reference: opt.Reference = "auto",
     permittivity: Annotated[
-        float | None, Option(help="Roughly, of the lines' filling: a hint for the branch of beta.")
+        float | None, Option(help="A rough value for the lines' filling, to pick beta's branch.")
     ] = None,
     noise: Annotated[float | None, Option(help="Rms noise on S; by default estimated.")] = None,
     length_tolerance: Annotated[
@@ -49,7 +49,8 @@ def deembed(
         str, Option(metavar="LENGTH", help="How far that short is behind the reference plane.")
     ] = "0",
     switch_terms: Annotated[
-        str | None, Option(metavar="FORWARD,REVERSE", help="The analyser's, as two .s1p files.")
+        str | None,
+        Option(metavar="FORWARD,REVERSE", help="The VNA's switch terms, as two .s1p files."),
     ] = None,
     flip: Annotated[
         list[str] | None,
@@ -57,7 +58,7 @@ def deembed(
     ] = None,
     conjugate: Annotated[
         list[str] | None,
-        Option(metavar="FILE", help="This input has exp(-iwt); or all, lines or full."),
+        Option(metavar="FILE", help="Conjugate this exp(-iwt) input; or all, lines or full."),
     ] = None,
     one_path: Annotated[
         bool, Option("--one-path", help="Take an unmeasured S12 and S22 to equal S21 and S11.")
@@ -79,12 +80,12 @@ def deembed(
     """
     from wavepost.results.files.folder import require_writable
 
-    given = opt.pairs("--line", line, "20mm=long.s2p")
+    lines = opt.pairs("--line", line, "20mm=long.s2p")
     study = wavepost.load_study(study_file, opt.settings(settings), simulated=False)
     require_writable(output)
     with progress_display() as progress:
         results = wavepost.deembed_files(
-            given,
+            lines,
             full,
             study,
             single=single,
@@ -151,23 +152,23 @@ def fit(
 
     if output:
         require_writable(output)
-    given = load_either(source, opt.settings(settings), simulated=False)
+    geometry = load_either(source, opt.settings(settings), simulated=False)
     options: dict[str, Any] = {"reference": reference, "bench": opt.bench(bench), "exact": exact}
     with progress_display() as progress:
-        if isinstance(given, wavepost.Layout):
-            found = wavepost.fit_layout(data_file, free, given, progress=progress, **options)
+        if isinstance(geometry, wavepost.Layout):
+            fitted = wavepost.fit_layout(data_file, free, geometry, progress=progress, **options)
         else:
-            found = wavepost.fit_post(data_file, free, given, progress=progress, **options)
+            fitted = wavepost.fit_post(data_file, free, geometry, progress=progress, **options)
     written = []
     if output:
-        moved = publish_fit(found, output, [data_file, source] if source else [data_file])
+        moved = publish_fit(fitted, output, [data_file, source] if source else [data_file])
         written = [
             *kept(moved.users, moved.earlier),
             ("Wrote", f"{output / 'fitted.toml'} and {output / 'fit.png'}"),
         ]
     if not as_json:
-        print_rows([*describe_fit(found), *written])
+        print_rows([*describe_fit(fitted), *written])
         return
-    print(json.dumps(found.as_dict(), indent=2))
-    for heading, text in [*(("Warning", warning) for warning in found.warnings), *written]:
+    print(json.dumps(fitted.as_dict(), indent=2))
+    for heading, text in [*(("Warning", warning) for warning in fitted.warnings), *written]:
         note(f"{heading}: {text}")

@@ -47,19 +47,20 @@ Exact = Annotated[
     bool, Option("--exact", help="The data are simulated, so no bench's errors are allowed for.")
 ]
 Structure = Annotated[
-    Literal["full", "post", "line_long", "line_short"], Option(help="Which of a study's.")
+    Literal["full", "post", "line_long", "line_short"],
+    Option(help="Which of a study's four structures to write."),
 ]
 
 
 def pairs(flag: str, items: list[str] | None, example: str) -> list[tuple[str, str]]:
-    """Split each NAME=VALUE."""
-    found = []
+    """Split each NAME=VALUE of a repeated option, or raise `InputError` with the example."""
+    parsed = []
     for item in items or ():
         name, _, value = item.partition("=")
         if not name.strip() or not value.strip():
             raise InputError(f"{flag} {item} is not a name and a value; write {flag} {example}")
-        found.append((name.strip(), value))
-    return found
+        parsed.append((name.strip(), value))
+    return parsed
 
 
 def settings(items: list[str] | None) -> dict[str, str]:

@@ -18,12 +18,13 @@ from wavepost.simulate.running.progress import Progress
 if TYPE_CHECKING:
     from wavepost.results.records import Results, Sweep
 
-# Off a terminal, at most one line in this many seconds, or in a tenth of the time so far.
+# Outside a terminal, progress lines are at least this many seconds apart, or a tenth of the time so
+# far if that is longer, to keep logs short.
 QUIET_SECONDS = 2.0
-# Of fewer steps than this, each gets its line.
-FEW = 50
-# From so many bytes of earlier results, the user is told of them.
-LARGE = 100_000_000
+# A job with fewer steps than this prints a line for every step, since the log stays short anyway.
+FEW_STEPS = 50
+# The user is told when earlier results take more bytes than this, because nothing deletes them.
+LARGE_BYTES = 100_000_000
 
 
 def note(text: str) -> None:
@@ -31,7 +32,7 @@ def note(text: str) -> None:
 
 
 def print_rows(rows: Iterable[tuple[str, str]]) -> None:
-    """Headings and their texts. A heading is not repeated, unless it is a warning's."""
+    """Print (heading, text) rows in two columns. Only the heading "Warning" is ever repeated."""
     table, previous = Table.grid(padding=(0, 2)), None
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
@@ -49,17 +50,18 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
 
 @contextmanager
 def progress_display() -> Iterator[Progress]:
-    """A callback for the library's `progress`."""
+    """Yield a `progress` callback: a live bar on a terminal, and plain lines anywhere else."""
     with _live_bar() if sys.stderr.isatty() else nullcontext(_plain_lines()) as show:
         yield show
 
 
 def _plain_lines() -> Progress:
+    """Return a progress callback that prints occasional lines to the standard error."""
     start, last_time, last_done = time.monotonic(), -inf, -1
 
     def show(done: int, total: int, text: str) -> None:
         nonlocal last_time, last_done
-        milestone = done != last_done and (total < FEW or done == total)
+        milestone = done != last_done and (total < FEW_STEPS or done == total)
         if milestone or time.monotonic() - last_time >= max(
             QUIET_SECONDS, (last_time - start) / 10
         ):
@@ -71,6 +73,7 @@ def _plain_lines() -> Progress:
 
 @contextmanager
 def _live_bar() -> Iterator[Progress]:
+    """Yield a progress callback that shows a bar from its first call until the block ends."""
     text = progress.TextColumn("{task.description}", markup=False)
     columns = (
         progress.BarColumn(),
@@ -82,7 +85,7 @@ def _live_bar() -> Iterator[Progress]:
     task = bar.add_task("starting", total=None)
 
     def show(done: int, total: int, text: str) -> None:
-        bar.start()  # only now, as some commands seldom need one
+        bar.start()  # not earlier, because some commands seldom report any progress
         bar.update(task, completed=done, total=total, description=text)
 
     try:
@@ -93,6 +96,7 @@ def _live_bar() -> Iterator[Progress]:
 
 
 def finish(record: "Results | Sweep", folder: Path, no_report: bool, at: str | None = None) -> None:
+    """Save the results into `folder`, and print their summary."""
     from wavepost.results.files.save import publish_results
     from wavepost.results.records import shown_frequency
     from wavepost.results.report.terminal import describe
@@ -109,12 +113,13 @@ def wrote(folder: Path, no_report: bool) -> tuple[str, str]:
 
 
 def kept(moved: list[Path], earlier: Path | None = None) -> list[tuple[str, str]]:
+    """Return notices that say where the user's files and any earlier result were moved."""
     texts = [f"a file of yours was in the way, and is now {path}" for path in moved]
     if earlier:
         texts.append(f"the folder's earlier result is now in {earlier}")
         from wavepost.results.files.folder import earlier_bytes
 
-        if (size := earlier_bytes(earlier)) > LARGE:
+        if (size := earlier_bytes(earlier)) > LARGE_BYTES:
             texts.append(
                 f"{earlier.parent} holds {size / 1e6:,.0f} MB of earlier results; delete that "
                 "folder, or any in it, if you no longer need them"

@@ -35,7 +35,7 @@ def run(
     from wavepost.results.files.folder import require_writable
 
     study = wavepost.load_study(study_file, opt.settings(settings))
-    frequency_in_band("at", at, *band_ends(study.band))  # now, not after the solve
+    frequency_in_band("at", at, *band_ends(study.band))  # fail now, not after the solve
     require_writable(output)
     with progress_display() as progress:
         results = wavepost.run_study(
@@ -105,18 +105,18 @@ def sweep(
     from wavepost.simulate.running.cache import Cache
     from wavepost.workflows.sweep import cached_sweep
 
-    given = opt.pairs("--vary", vary, "post.radius=1:3:5")
-    if len(dict(given)) < len(given):
+    varied = opt.pairs("--vary", vary, "post.radius=1:3:5")
+    if len(dict(varied)) < len(varied):
         raise InputError(
-            f"--vary names a key twice among {', '.join(dict(given))}; join its values"
+            f"--vary names a key twice among {', '.join(dict(varied))}; join its values"
         )
-    study = load_varied_study(study_file, opt.settings(settings), dict(given))
+    study = load_varied_study(study_file, opt.settings(settings), dict(varied))
     require_writable(output)
     # Without the user's cache, one in the output folder still lets a stopped sweep go on.
     resume = output / PRIVATE / "resume"
     store = Cache(resume, note) if no_cache else Cache(Cache.of(True).folder, note, resume)
     with progress_display() as progress:
-        results = cached_sweep(study, dict(given), jobs, scheduler, store, progress, note)
+        results = cached_sweep(study, dict(varied), jobs, scheduler, store, progress, note)
     finish(results, output, no_report)
     shutil.rmtree(resume, ignore_errors=True)
     if (results.status != "ok").any():

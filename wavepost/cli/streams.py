@@ -1,4 +1,4 @@
-"""Standard streams that cost no run, though they be closed, cut short, or not Unicode."""
+"""Standard streams that do not fail a run if they are closed, broken or unable to show Unicode."""
 
 import codecs
 import io
@@ -13,7 +13,7 @@ _PLAIN = {
 
 
 class _Forgiving(io.FileIO):
-    """Drops what nobody reads any more. A full disk is still an error for the standard output."""
+    """A stream that ignores write errors, except real ones on stdout such as a full disk."""
 
     def write(self, data: Any) -> int:
         try:
@@ -26,7 +26,8 @@ class _Forgiving(io.FileIO):
 
 
 def make_streams_safe() -> None:
-    for number in range(3):  # or the next file that is opened would take a closed stream's place
+    """Replace stdout and stderr by streams that survive a closed pipe and a limited encoding."""
+    for number in range(3):  # fill closed descriptors, or the next opened file would take one
         try:
             os.fstat(number)
         except OSError:
@@ -46,7 +47,7 @@ def _safe(stream: Any, number: int) -> Any:
 
 
 def _in_plain_letters(error: UnicodeError) -> tuple[str, int]:
-    """Our symbols by name, and any other character as an escape."""
+    """Replace a symbol that cannot be encoded by its name, and any other character by an escape."""
     assert isinstance(error, UnicodeEncodeError)
     letter = error.object[error.start]
     return _PLAIN.get(letter, letter.encode("ascii", "backslashreplace").decode()), error.start + 1

@@ -11,7 +11,9 @@ from wavepost.cli.output import kept, print_rows
 
 
 def report(
-    results_file: Annotated[Path, Argument(metavar="DIR/results.h5", help="Of any command.")],
+    results_file: Annotated[
+        Path, Argument(metavar="DIR/results.h5", help="From run, deembed or sweep.")
+    ],
     at: opt.At = None,
 ) -> None:
     """Draw the report again, beside a results.h5.
@@ -45,16 +47,18 @@ def export(
     from wavepost.workflows.simulate import MODEL_EXTENSIONS, VIEW_EXTENSIONS, require_extension
 
     require_extension(output, MODEL_EXTENSIONS + VIEW_EXTENSIONS)
-    given = load_either(source, opt.settings(settings))
-    layout = given.layouts()[structure] if isinstance(given, wavepost.Study) else given
+    geometry = load_either(source, opt.settings(settings))
+    layout = geometry.layouts()[structure] if isinstance(geometry, wavepost.Study) else geometry
     opt.require_output_file(output, source)
     if output.suffix.lower() in VIEW_EXTENSIONS:
-        moved = wavepost.export_view(given if structure == "full" else layout, output)
+        moved = wavepost.export_view(geometry if structure == "full" else layout, output)
     else:
         moved = wavepost.export_csxcad(layout, output)
-    rows = [("Warning", warning) for warning in shape_warnings(given)]
+    rows = [("Warning", warning) for warning in shape_warnings(geometry)]
     rows += [
-        ("Shapes", shape(each, given.guide)) for each in given.shapes if each.remarks(given.guide)
+        ("Shapes", shape(part, geometry.guide))
+        for part in geometry.shapes
+        if part.remarks(geometry.guide)
     ]
     print_rows([*rows, *kept(moved), ("Wrote", str(output))])
 

@@ -16,8 +16,9 @@ from wavepost.reading.studies import load_study
 from wavepost.reading.text import StrPath
 from wavepost.spelling import either
 
+# A grid with more points than this is refused, and must be split into several sweeps.
 MAX_POINTS = 10_000
-# Points times frequencies; each holds 300 bytes of results.
+# This limit on points times frequencies bounds the memory, as each takes 300 bytes of results.
 MAX_VALUES = 5_000_000
 
 Vary = Mapping[str, float | str | Iterable[float | str]]
@@ -49,7 +50,7 @@ class Grid:
         return self.study.band.points
 
     def study_at(self, at: Index) -> Study:
-        """Raises `InputError` for a point that is no valid study."""
+        """Return the study at one point, or raise `InputError` if that point is invalid."""
         return build(Study, self._base, settings_at(self.axes, at))
 
     @cached_property
@@ -58,7 +59,10 @@ class Grid:
 
 
 def parse_axes(vary: Vary) -> dict[str, np.ndarray]:
-    """Values as given, or from text: "4,6,10.56", or "1:3:5" for five from 1 to 3."""
+    """Return each varied key's values, in mm or GHz.
+
+    They may be given as numbers, as text such as "4,6,10.56", or as "1:3:5" for five from 1 to 3.
+    """
     example = spelt_axis("post.radius", "1:3:5")
     if not isinstance(vary, Mapping):
         raise wrong_type("vary", vary, f"a dict of keys and their values, such as {example}")
@@ -81,7 +85,10 @@ def name_of_point(axes: Mapping[str, np.ndarray], at: Index) -> str:
 
 
 def load_varied_study(path: StrPath | None, settings: Mapping[str, object], vary: Vary) -> Study:
-    """The study at the first valid point; it need not be valid without what is varied."""
+    """Return the study at the grid's first valid point.
+
+    The file need not be a valid study until the varied keys are set.
+    """
     axes, errors = parse_axes(vary), []
     for at in np.ndindex(*map(len, axes.values())):
         try:
@@ -92,6 +99,7 @@ def load_varied_study(path: StrPath | None, settings: Mapping[str, object], vary
 
 
 def _values(key: str, given: object) -> np.ndarray:
+    """Return one axis's values in the order given, without repeats, or raise `InputError`."""
     if str(key).rpartition(".")[2] in NAMED:
         cure = either(python="set it in the study", command_line="use --set")
         raise InputError(f"{key} is not a number, so it cannot be varied; {cure}")
@@ -100,9 +108,9 @@ def _values(key: str, given: object) -> np.ndarray:
         if isinstance(given, str) and ":" in given:
             values = _range(key, given)
         elif isinstance(given, str):
-            values = [value_of(key, each) for each in given.split(",")]
+            values = [value_of(key, item) for item in given.split(",")]
         elif isinstance(given, Iterable):
-            values = [value_of(key, each) for each in given]
+            values = [value_of(key, item) for item in given]
         else:
             values = [value_of(key, given)]
         if not values:

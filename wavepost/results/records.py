@@ -1,4 +1,4 @@
-"""What a study, a de-embedding or a sweep gives. These fields are what `results.h5` holds."""
+"""The records that a study, a de-embedding or a sweep returns. `results.h5` stores their fields."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -38,16 +38,16 @@ class Results:
         abcd: ABCD matrices [F, 2, 2], with B in ohms and C in siemens. "T", "Ts", "X" and "M"
             satisfy M = T X Ts X T. "X_corrected" is `corrected`, the defect on its own.
         line: γ and Zc.
-        defect: X by the plain recipe, if there was a structure.
-        uncertainty: the 95 % bands of measured data.
+        defect: X by single-mode ABCD de-embedding; None if only lines were measured.
+        uncertainty: the 95 % confidence intervals of measured data.
         solutions: each simulated structure, with its error estimate.
-        checks: the same structures by the modal engine.
+        checks: the same structures solved by the modal engine, as a cross-check.
         mesh: the x, y and z lines of the full structure's finest mesh.
         field_map: |E|, if it was asked for.
         corrected: X without the coupling of a pair's defects, and its error at each frequency.
         multimode: the error of the multi-mode cascade, and how it falls as modes are added.
         model: the study with the defect that was fitted to measured data.
-        material: of a measured slab, at each frequency.
+        material: the permittivity and loss tangent of a measured slab, at each frequency.
 
     Example:
         >>> results = wavepost.load_results("out/results.h5")
@@ -72,7 +72,7 @@ class Results:
     material: Material | None = None
 
     def __post_init__(self) -> None:
-        # It is derived here, so that results from a file of any release have it too.
+        # X_corrected is derived here, so that results loaded from older files have it too.
         if self.corrected:
             corrected = to_abcd(self.corrected.s, self.line.impedance)
             object.__setattr__(self, "abcd", self.abcd | {"X_corrected": corrected})
@@ -89,11 +89,11 @@ class Sweep:
     """Studies on a grid. Arrays start with the varied axes, and are NaN where there is no result.
 
     Attributes:
-        study: the one that was varied.
+        study: the study whose keys were varied.
         axes: each varied key and its values, in mm or GHz.
         status: [*axes], "ok", "invalid" or "failed".
         reason: [*axes], why a point is not "ok", or its warnings.
-        headline: [*axes] each, the columns of sweep.csv.
+        headline: the columns of sweep.csv by name, each of shape [*axes].
         frequency: [F] in Hz, or [*axes, F] if the band varies.
         full, post, defect, defect_smooth: S[*axes, F, 2, 2].
         full_error, post_error: [*axes, F], the error estimates.
@@ -134,7 +134,7 @@ class Sweep:
         return f"<Sweep of {axes or 'one point'}: {solved}, by {self.solver}>"
 
     def select(self, values: Mapping[str, float | str]) -> "Sweep":
-        """The part of the grid where some keys have given values.
+        """Return the part of the grid where some keys have the given values.
 
         Args:
             values: by varied key, in mm or GHz, or as text with a unit.
@@ -144,13 +144,13 @@ class Sweep:
         """
         if not isinstance(values, Mapping):
             raise wrong_type("values", values, "a dict such as {'post.radius': 2}")
-        places = {key: self._place(key, value) for key, value in values.items()}
-        at = (*(places.get(key, slice(None)) for key in self.axes), ...)
+        indices = {key: self._index_on_axis(key, value) for key, value in values.items()}
+        at = (*(indices.get(key, slice(None)) for key in self.axes), ...)
         arrays: dict[str, Any] = {}
-        for each in fields(self):
-            array = getattr(self, each.name)
-            if isinstance(array, np.ndarray) and (each.name != "frequency" or array.ndim > 1):
-                arrays[each.name] = array[at]
+        for member in fields(self):
+            array = getattr(self, member.name)
+            if isinstance(array, np.ndarray) and (member.name != "frequency" or array.ndim > 1):
+                arrays[member.name] = array[at]
         return replace(
             self,
             axes={key: axis for key, axis in self.axes.items() if key not in values},
@@ -159,17 +159,18 @@ class Sweep:
         )
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """The rows of sweep.csv, one for each point."""
+        """Return the rows of sweep.csv, one for each point."""
         import pandas
 
         return pandas.DataFrame(sweep_columns(self))
 
-    def _place(self, key: str, given: float | str) -> int:
+    def _index_on_axis(self, key: str, given: float | str) -> int:
+        """Return the index of a value on the axis of `key`, or raise `InputError`."""
         if key not in self.axes:
             raise InputError(f"{key} was not varied; the axes are {', '.join(self.axes)}")
         if isinstance(given, np.ndarray) and given.size == 1:
             given = given.item()
-        value = quantity("values", given, lambda each: value_of(key, each))
+        value = quantity("values", given, lambda entry: value_of(key, entry))
         match = np.flatnonzero(np.isclose(self.axes[key], value, rtol=1e-6, atol=1e-12))
         if not len(match):
             raise InputError(f"{key} = {given} is not on the grid: {self.axes[key].tolist()}")
@@ -177,41 +178,48 @@ class Sweep:
 
 
 def sweep_columns(sweep: Sweep) -> dict[str, np.ndarray]:
-    """The sweep as a flat table, in which the last axis changes fastest."""
+    """Return the sweep as a flat table, in which the last axis changes fastest."""
     settings = dict(zip(sweep.axes, np.meshgrid(*sweep.axes.values(), indexing="ij"), strict=True))
     columns = {**settings, "status": sweep.status, **sweep.headline, "reason": sweep.reason}
     return {name: column.ravel() for name, column in columns.items()}
 
 
 def shown_frequency(record: Results | Sweep, at: object) -> float | None:
-    """The argument `at` in GHz, which must be in the record's band. A sweep shows no matrices."""
+    """Return `at` in GHz, checked to be in the band; None for a sweep, which shows no matrices."""
     if isinstance(record, Sweep):
         return None
     return frequency_in_band("at", at, *record.line.frequency[[0, -1]] / GHZ)
 
 
 def shown_row(results: Results, at: float | None) -> int:
-    """The one nearest `at` GHz; by default, the sound one nearest the middle of the band."""
+    """Return the index of the frequency nearest `at` GHz.
+
+    Without `at`, take the frequency nearest mid-band that is neither flagged nor interpolated.
+    """
     distance = np.abs(results.line.frequency / GHZ - (at or results.summary["line"]["at_ghz"]))
-    weak = best[1] if (best := best_defect(results)) else results.line.bridged
-    if at is None and not weak.all():
-        distance[weak] = np.inf
+    unreliable = best[1] if (best := best_defect(results)) else results.line.bridged
+    if at is None and not unreliable.all():
+        distance[unreliable] = np.inf
     return int(np.argmin(distance))
 
 
 def best_defect(results: Results) -> tuple[np.ndarray, np.ndarray] | None:
-    """X's ABCD[F, 2, 2] as well as it is known, and where it is flagged or bridged."""
+    """Return the best estimate of X as ABCD[F, 2, 2], and a mask [F] of its unreliable points.
+
+    That is the corrected X with its interpolated points, or else the uncorrected X with its flagged
+    points. Without a defect, return None.
+    """
     if results.corrected:
         return results.abcd["X_corrected"], results.corrected.bridged
     return (results.defect.abcd, results.defect.flagged) if results.defect else None
 
 
 def is_corrected(summary: Summary) -> bool:
-    """Whether a pair's coupling was taken out of its `defect_corrected`."""
+    """Return whether the pair's evanescent coupling was removed from `defect_corrected`."""
     has_model = summary.get("model") or summary.get("multimode")
     return "corrected" in summary and bool(has_model or summary["corrected"]["post"])
 
 
 def is_lopsided(results: Results) -> bool:
-    """Whether the study's defect differs from its mirror image along the guide."""
+    """Return whether the study's defect differs from its mirror image along the guide."""
     return not scene_of(structure(results.study, "post")).mirrored_in_z

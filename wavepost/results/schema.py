@@ -7,7 +7,7 @@ from wavepost.deembed.networks import Health
 
 
 class Spread(TypedDict):
-    """A quantity over the band."""
+    """The largest value of a quantity over the band, its frequency, and the median."""
 
     largest: float
     at_ghz: float
@@ -15,7 +15,7 @@ class Spread(TypedDict):
 
 
 class Synthesis(Spread):
-    """One line against its synthesis from another."""
+    """The |ΔS| between one line's data and the same line computed from another line's γ and Zc."""
 
     from_mm: float
     to_mm: float
@@ -68,8 +68,8 @@ class SignFigures(TypedDict):
 class Resonance(TypedDict):
     frequency_ghz: float | None
     q: float | None  # loaded
-    q_95: NotRequired[float]  # the half-width of its 95 % band
-    # With loss.
+    q_95: NotRequired[float]  # the half-width of its 95 % confidence interval
+    # These are present only if the structure has loss.
     unloaded_q: NotRequired[float | None]
     unloaded_q_95: NotRequired[float]
     insertion_loss_db: NotRequired[float]
@@ -87,7 +87,7 @@ class CrossCheckFigures(TypedDict, total=False):
 
 
 class CouplingFigures(TypedDict):
-    """The two parts of the plain cascade's distance from the full structure."""
+    """Why the single-mode cascade differs from the full structure: coupling and solver error."""
 
     evanescent: Spread
     solver_error: float
@@ -111,23 +111,23 @@ class PostFigures(TypedDict):
 
 
 class CorrectedFigures(TypedDict):
-    post: PostFigures | None  # whose coupling was taken out, if the defect is one post
+    post: PostFigures | None  # the post whose coupling was removed, if the defect is one post
     misfit_rms: float  # of the model to measured data, beyond their noise
     error: Spread  # an estimate if simulated, and a 95 % radius if measured
     bridged: list[FlaggedBand]
 
 
 class ModelFigures(TypedDict):
-    """The defect that explains measured data."""
+    """The model of the defect that was fitted to measured data."""
 
     description: str
-    parts: list[dict[str, Any]]  # the keys of each, as in a study
+    parts: list[dict[str, Any]]  # each part's keys, as in a study file
     misfit_rms: float  # beyond the noise
     solver: str
 
 
 class MaterialFigures(TypedDict):
-    """Of a slab: medians over the band, and of the 95 % half-widths."""
+    """A slab's material. The values and their 95 % half-widths are medians over the band."""
 
     permittivity: float
     permittivity_95: float
@@ -135,7 +135,7 @@ class MaterialFigures(TypedDict):
     loss_tangent_95: float
     length_mm: float
     length_is_stated: bool  # or else fitted
-    air_mm: float  # that the stated planes leave beside it
+    air_mm: float  # the empty guide that the stated reference planes leave beside the slab
     # What the permittivity would really be, if there were such a gap between the sample and a broad
     # wall. It is None if such a gap could hide any value.
     example_gap_mm: NotRequired[float]
@@ -174,7 +174,7 @@ class DefectFigures(Health):
 
 
 class UncertaintyFigures(TypedDict):
-    """Median half-widths of the 95 % bands."""
+    """The half-widths of the 95 % confidence intervals, as medians over the band."""
 
     alpha_np_per_m: NotRequired[float]
     beta_rad_per_m: float
@@ -182,11 +182,11 @@ class UncertaintyFigures(TypedDict):
     defect: NotRequired[float]
     length_tolerance_mm: float
     phase_degrees: NotRequired[float]  # of X's transmission, from drift and the outer lines
-    budget: NotRequired[dict[str, float]]  # of the plain X, or else of β, from each error alone
+    budget: NotRequired[dict[str, float]]  # each error's effect on the uncorrected X, or else on β
 
 
 class WidthFigures(TypedDict):
-    """The guide's, from β."""
+    """The guide's width, as estimated from the measured β."""
 
     width_mm: float
     width_95_mm: float
@@ -199,7 +199,7 @@ class Summary(TypedDict):
     flagged: list[FlaggedBand]
     warnings: list[str]
 
-    # With a defect, and with a pair of them.
+    # `sign` needs a defect; `resonance` and `corrected` need a pair of defects.
     sign: NotRequired[SignFigures]
     resonance: NotRequired[Resonance]
     corrected: NotRequired[CorrectedFigures]
@@ -210,7 +210,7 @@ class Summary(TypedDict):
     tolerance: NotRequired[float]
     geometry: NotRequired[Geometry]
     error_estimate: NotRequired[dict[str, float]]
-    refereed: NotRequired[list[str]]  # those whose estimate is their distance from the referee
+    refereed: NotRequired[list[str]]  # structures whose error estimate comes from the cross-check
     cross_check: NotRequired[CrossCheckFigures]
     coupling: NotRequired[CouplingFigures]
     multimode: NotRequired[MultimodeFigures]
@@ -218,10 +218,10 @@ class Summary(TypedDict):
     # From `deembed`.
     reference: NotRequired[str]
     calibration: NotRequired[str]  # its method, if the data were raw
-    input_files: NotRequired[list[str]]  # all that were read, as they were named
+    input_files: NotRequired[list[str]]  # every file that was read, as the user named it
     inputs: NotRequired[list[InputFigures]]
-    walls: NotRequired[WallFigures]  # if the lines are sound and empty
-    width: NotRequired[WidthFigures]  # if they tell it better than it was known
+    walls: NotRequired[WallFigures]  # if the lines are valid and empty
+    width: NotRequired[WidthFigures]  # if the lines give it more precisely than it was stated
     defect: NotRequired[DefectFigures]
     uncertainty: NotRequired[UncertaintyFigures]
     model: NotRequired[ModelFigures | None]  # None if none was asked for

@@ -28,7 +28,8 @@ from wavepost.simulate.cross_check import CrossCheck
 from wavepost.simulate.solution import DISAGREES, FieldMap, Solution, Solutions, largest_entry
 from wavepost.simulate.spacing import cascade_mismatch, safe_spacing
 
-# A field map is called rough if more than this share was still ringing when its run ended.
+# A field map gets a warning if more than this fraction of the field was still ringing when its run
+# ended, because the map then lacks that part of the response.
 MOST_RINGING = 0.05
 
 
@@ -40,7 +41,7 @@ class Extraction:
     defect: Defect
     networks: dict[str, skrf.Network]
     abcd: dict[str, np.ndarray]
-    corrected: Corrected | None = None  # these two need the coupling
+    corrected: Corrected | None = None  # this and `multimode` are None if the coupling is unknown
     multimode: Prediction | None = None
 
 
@@ -51,6 +52,11 @@ def simulated_line(study: Study, solutions: Solutions) -> Line:
 def extract(
     study: Study, solutions: Solutions, line: Line, coupling: Coupling | None, sign: Sign = "rule"
 ) -> Extraction:
+    """De-embed the defect from the full structure, and build the cascades to compare with it.
+
+    If the defects' evanescent `coupling` is known, also compute the multi-mode cascade, and X with
+    that coupling removed.
+    """
     networks = {name: solution.network for name, solution in solutions.items()}
     full, post = networks["full"], networks["post"]
     long, short = study.lines.long * MM, study.lines.short * MM
@@ -78,8 +84,9 @@ def simulated_results(
     mesh: dict[str, np.ndarray],
     field: FieldMap | None,
 ) -> Results:
-    found = extract(study, solutions, simulated_line(study, solutions), coupling, sign)
-    summary = _summary(study, solutions, found, check)
+    """Return the record of a solved study: its networks, the de-embedded defect and the summary."""
+    extraction = extract(study, solutions, simulated_line(study, solutions), coupling, sign)
+    summary = _summary(study, solutions, extraction, check)
     if field and field.ringing > MOST_RINGING:
         rough = f"the field map is rough: {field.ringing:.0%} was still ringing at its end"
         summary["warnings"].append(rough)
@@ -91,12 +98,12 @@ def simulated_results(
         checks=check.solutions,
         mesh=mesh,
         field_map=field,
-        **vars(found),
+        **vars(extraction),
     )
 
 
-def shortfalls(study: Study, solutions: Solutions, found: Extraction) -> list[str]:
-    """What missed the study's own tolerance and why, and where the engines disagree."""
+def shortfalls(study: Study, solutions: Solutions, extraction: Extraction) -> list[str]:
+    """Return a warning for each result that missed the tolerance or failed its cross-check."""
     tolerance = study.solver.tolerance
     missed = [
         f"{name} {warning}"
@@ -104,45 +111,52 @@ def shortfalls(study: Study, solutions: Solutions, found: Extraction) -> list[st
         for warning in solution.warnings
         if solution.error.max() > tolerance or warning.startswith(DISAGREES)
     ]
-    if found.multimode and (error := found.multimode.error.max()) > tolerance:
+    if extraction.multimode and (error := extraction.multimode.error.max()) > tolerance:
         missed.append(
-            f"predicted_multimode is good only to {error:.2g}: the pair's resonance magnifies the "
-            "error of its parts, which could not be solved more finely; raise solver.max_seconds, "
-            "or use full.s2p"
+            f"predicted_multimode is accurate only to {error:.2g}: the pair's resonance "
+            "magnifies the error of its parts, which could not be solved more finely; raise "
+            "solver.max_seconds, or use full.s2p"
         )
     return missed
 
 
-def _summary(study: Study, solutions: Solutions, found: Extraction, check: CrossCheck) -> Summary:
+def _summary(
+    study: Study, solutions: Solutions, extraction: Extraction, check: CrossCheck
+) -> Summary:
+    """Return the figures of summary.json for a simulated study, with its warnings and notices."""
     tolerance, lines = study.solver.tolerance, _lines(study, solutions)
-    of_full = solutions["full"].error[:, None, None] * np.full((2, 2), 0.5)
+    full_error = solutions["full"].error[:, None, None] * np.full((2, 2), 0.5)
     summary = summarise(
         study.guide,
         lines,
-        found.line,
-        found.defect,
-        found.networks,
+        extraction.line,
+        extraction.defect,
+        extraction.networks,
         loss_noise(study),
-        (0.0, of_full),
+        (0.0, full_error),
     )
     summary["solver"] = solutions["full"].solver
     summary["tolerance"] = tolerance
     summary["geometry"] = _geometry(study)
-    summary["error_estimate"] = {name: float(each.error.max()) for name, each in solutions.items()}
-    summary["refereed"] = [name for name, each in solutions.items() if each.own_error is not None]
+    summary["error_estimate"] = {
+        name: float(solution.error.max()) for name, solution in solutions.items()
+    }
+    summary["refereed"] = [
+        name for name, solution in solutions.items() if solution.own_error is not None
+    ]
     summary["warnings"] += shape_warnings(study)
-    summary["warnings"] += [*shortfalls(study, solutions, found), *found.line.warnings]
-    if found.corrected and found.multimode:
-        frequency = found.line.frequency
-        summary["corrected"] = corrected_figures(found.corrected, frequency, study.guide)
+    summary["warnings"] += [*shortfalls(study, solutions, extraction), *extraction.line.warnings]
+    if extraction.corrected and extraction.multimode:
+        frequency = extraction.line.frequency
+        summary["corrected"] = corrected_figures(extraction.corrected, frequency, study.guide)
         summary["multimode"] = {
-            "evanescent_modes": int(found.multimode.modes[-1]),
-            "error": spread(frequency, found.multimode.error),
+            "evanescent_modes": int(extraction.multimode.modes[-1]),
+            "error": spread(frequency, extraction.multimode.error),
         }
     elif not lone_post(study):
         summary["notices"].append(
-            "defect.s2p is X by the plain recipe, so the two defects' evanescent coupling remains "
-            "in it; post.s2p is the defect simulated alone"
+            "defect.s2p is X by single-mode de-embedding, so the two defects' evanescent coupling "
+            "remains in it; post.s2p is the defect simulated alone"
         )
     else:
         summary["warnings"].append(
@@ -155,12 +169,16 @@ def _summary(study: Study, solutions: Solutions, found: Extraction, check: Cross
     if check.solutions:
         summary["cross_check"] = cast(CrossCheckFigures, check.differences(solutions))
         summary["warnings"] += check.disagreements(solutions, tolerance)
-    if lone_post(study) or found.multimode:
+    if lone_post(study) or extraction.multimode:
         summary["coupling"] = _coupling(study, solutions, check.solutions or solutions)
     return summary
 
 
 def _coupling(study: Study, simulated: Solutions, exact: Solutions) -> CouplingFigures:
+    """Split the single-mode cascade's error into evanescent coupling and solver error.
+
+    `exact` holds the most accurate solutions at hand, whose mismatch is taken as the coupling.
+    """
     pair = scene_of(study.layouts()["full"])
     omitted = cascade_mismatch(pair, exact["full"].s, exact["post"].s)
     seen = cascade_mismatch(pair, simulated["full"].s, simulated["post"].s)
@@ -173,6 +191,7 @@ def _coupling(study: Study, simulated: Solutions, exact: Solutions) -> CouplingF
 
 
 def _geometry(study: Study) -> Geometry:
+    """Return the study's dimensions and materials, as summary.json stores them."""
     guide, lines, layouts = study.guide, study.lines, study.layouts()
     figures: Geometry = {
         "a_mm": guide.a,
@@ -190,7 +209,10 @@ def _geometry(study: Study) -> Geometry:
 
 
 def loss_noise(study: Study) -> float | None:
-    """For `summarise`: a simulated loss is exact, but without any it is only rounding."""
+    """Return the `noise` argument of `summarise`: 0 if the defect has loss, and otherwise None.
+
+    A simulated loss has no noise. In a lossless structure, any apparent loss is only rounding.
+    """
     return 0.0 if any(part.is_lossy_in(study.guide) for part in defect_of(study)) else None
 
 

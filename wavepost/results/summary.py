@@ -19,9 +19,10 @@ from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.results import schema
 from wavepost.simulate.solution import largest_entry
 
-# Flagged stretches with less than this share of the band between them are named as one.
-JOIN = 0.005
-# One line is checked against another at no more frequencies than this.
+# Flagged ranges less than this fraction of the band apart are reported as one, to keep the list
+# short.
+MERGED_GAP = 0.005
+# One line is checked against another at no more frequencies than this, to bound the time.
 MOST_POINTS = 2001
 
 Networks = Mapping[str, skrf.Network]
@@ -30,7 +31,7 @@ Networks = Mapping[str, skrf.Network]
 def defect_networks(
     line: Line, defect: Defect, lengths: tuple[float, ...]
 ) -> dict[str, skrf.Network]:
-    """X, its smooth form, and X put back between lines of these lengths."""
+    """Return X, its smoothed form, and the cascade of X between lines of these lengths, in m."""
     parts = [part for length in lengths for part in (line.abcd(length), defect.abcd)]
     return {
         "defect": two_port(line.frequency, defect.s, line.impedance),
@@ -48,9 +49,11 @@ def summarise(
     noise: float | None,
     errors: tuple[float, np.ndarray] | None,
 ) -> schema.Summary:
-    """`noise` is how well the structure's loss is known, as an rms error; None if it has none.
+    """Return the part of the summary that simulated and measured results share.
 
-    `errors` are the rms noise of the structure's S, and each entry's slower error.
+    `noise` is the rms error of the structure's loss, or None if the structure is lossless. `errors`
+    holds the rms noise of the structure's S-parameters, and the rms of each entry's slowly varying
+    error; they give the confidence intervals of the resonance.
     """
     frequency = line.frequency
     summary: schema.Summary = {
@@ -73,7 +76,7 @@ def summarise(
         s = same_reference(networks["full"], networks["defect"])
         summary["resonance"] = resonance_figures(peak := resonance(frequency, s), noise)
         if peak and errors:
-            _add_bounds(summary["resonance"], peak, peak_bounds(frequency, s, *errors))
+            _add_intervals(summary["resonance"], peak, peak_bounds(frequency, s, *errors))
         summary["notices"] = _narrow_resonance(summary["resonance"], frequency)
     return summary
 
@@ -81,7 +84,8 @@ def summarise(
 def corrected_figures(
     corrected: Corrected, frequency: np.ndarray, guide: Guide
 ) -> schema.CorrectedFigures:
-    reason = "the pair hardly determines X, which is bridged"
+    """Return the summary of the corrected X: its post, its error and where it is interpolated."""
+    reason = "the pair hardly determines X, which is interpolated"
     return {
         "post": post_figures(corrected.post, guide) if corrected.post else None,
         "misfit_rms": corrected.misfit,
@@ -91,7 +95,10 @@ def corrected_figures(
 
 
 def resonance_figures(peak: Peak | None, noise: float | None) -> schema.Resonance:
-    """`noise` is as for `summarise`."""
+    """Return the resonance's frequency and Q, and its loss unless `noise` is None.
+
+    `noise` is the rms error of the structure's loss, as in `summarise`.
+    """
     if peak is None:
         return {"frequency_ghz": None, "q": None}
     figures: schema.Resonance = {"frequency_ghz": peak.frequency / GHZ, "q": peak.q}
@@ -101,23 +108,27 @@ def resonance_figures(peak: Peak | None, noise: float | None) -> schema.Resonanc
     return figures
 
 
-def _add_bounds(figures: schema.Resonance, peak: Peak, bounds: np.ndarray) -> None:
-    """Where the loss may be none, so may the unloaded Q be endless, and it is not given."""
-    of_q, of_loss, of_decibels = bounds.tolist()
+def _add_intervals(figures: schema.Resonance, peak: Peak, bounds: np.ndarray) -> None:
+    """Add the 95 % half-widths from `peak_bounds` to `figures`, in place.
+
+    If the interval of the loss includes zero, the unloaded Q could be infinite, and is set to None.
+    """
+    q_error, loss_error, decibel_error = bounds.tolist()
     if figures["q"]:
-        figures["q_95"] = of_q
+        figures["q_95"] = q_error
     if "insertion_loss_db" in figures:
-        figures["insertion_loss_95_db"] = of_decibels
+        figures["insertion_loss_95_db"] = decibel_error
     if unloaded := figures.get("unloaded_q"):
-        if of_loss < peak.loss:
+        if loss_error < peak.loss:
             figures["unloaded_q_95"] = unloaded * hypot(
-                of_loss / (peak.loss - of_loss), of_q / peak.loaded_q
+                loss_error / (peak.loss - loss_error), q_error / peak.loaded_q
             )
         else:
             figures["unloaded_q"] = None
 
 
 def post_figures(post: Post, guide: Guide) -> schema.PostFigures:
+    """Return a post's dimensions and material, as summary.json stores them."""
     figures: schema.PostFigures = {
         "radius_mm": post.radius,
         "height_mm": post.height_in(guide),
@@ -133,10 +144,11 @@ def post_figures(post: Post, guide: Guide) -> schema.PostFigures:
     return figures
 
 
-def _narrow_resonance(found: schema.Resonance, frequency: np.ndarray) -> list[str]:
-    if not found["frequency_ghz"] or not found["q"]:
+def _narrow_resonance(peak: schema.Resonance, frequency: np.ndarray) -> list[str]:
+    """Return a notice if the resonance is narrower than the frequency step."""
+    if not peak["frequency_ghz"] or not peak["q"]:
         return []
-    centre, width = found["frequency_ghz"], found["frequency_ghz"] / found["q"]
+    centre, width = peak["frequency_ghz"], peak["frequency_ghz"] / peak["q"]
     step = np.interp(centre * GHZ, frequency[1:], np.diff(frequency)) / GHZ
     if width >= step:
         return []
@@ -148,7 +160,10 @@ def _narrow_resonance(found: schema.Resonance, frequency: np.ndarray) -> list[st
 
 
 def theory(line: Line, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
-    """γ and the wave impedance of the guide with its walls, filled as the lines show it to be."""
+    """Return the theoretical γ[F] in 1/m and TE10 wave impedance [F] in ohms.
+
+    The guide has its stated walls, and is filled with the permittivity that the lines show.
+    """
     filling, a, b = max(line.permittivity, 1.0), guide.a * MM, guide.b * MM
     gamma = propagation_constant(line.frequency, a, b, guide.real_metal, filling)
     return gamma, wave_impedance(line.frequency, a, filling)
@@ -160,14 +175,15 @@ def spread(frequency: np.ndarray, values: np.ndarray) -> schema.Spread:
 
 
 def stretches(frequency: np.ndarray, flags: np.ndarray) -> list[tuple[float, float]]:
-    """First and last frequency of each run of flagged points."""
+    """Return the first and last frequency of each run of flagged points."""
     index = np.flatnonzero(flags)
-    apart = (np.diff(index) > 1) & (np.diff(frequency[index]) > JOIN * np.ptp(frequency))
+    apart = (np.diff(index) > 1) & (np.diff(frequency[index]) > MERGED_GAP * np.ptp(frequency))
     runs = np.split(frequency[index], np.flatnonzero(apart) + 1)
     return [(float(run[0]), float(run[-1])) for run in runs if len(run)]
 
 
 def _line_figures(line: Line, guide: Guide) -> schema.LineFigures:
+    """Return γ and Zc at mid-band, and their relative differences from theory over the band."""
     frequency, (gamma, impedance) = line.frequency, theory(line, guide)
     mid = int(np.argmin(np.abs(frequency - (frequency[0] + frequency[-1]) / 2)))
     figures: schema.LineFigures = {
@@ -189,24 +205,27 @@ def _line_figures(line: Line, guide: Guide) -> schema.LineFigures:
 
 
 def _comparisons(networks: Networks, defect: Defect) -> schema.Comparisons:
+    """Return the largest |ΔS| between each pair of networks that should agree."""
+
     def compare(one: str, two: str, where: np.ndarray | slice = slice(None)) -> schema.Spread:
         difference = largest_entry(same_reference(networks[one], networks[two]) - networks[two].s)
         return spread(networks[two].f[where], difference[where])
 
-    found: schema.Comparisons = {}
+    comparisons: schema.Comparisons = {}
     if "post" in networks:
-        found["predicted_vs_full"] = compare("predicted", "full")
+        comparisons["predicted_vs_full"] = compare("predicted", "full")
         if not defect.flagged.all():
-            found["defect_vs_post"] = compare("defect", "post", ~defect.flagged)
-        found["smooth_vs_post"] = compare("defect_smooth", "post")
+            comparisons["defect_vs_post"] = compare("defect", "post", ~defect.flagged)
+        comparisons["smooth_vs_post"] = compare("defect_smooth", "post")
     if "predicted_multimode" in networks:
-        found["multimode_vs_full"] = compare("predicted_multimode", "full")
-        found["corrected_vs_post"] = compare("defect_corrected", "post")
-    found["reconstructed_vs_full"] = compare("reconstructed", "full")
-    return found
+        comparisons["multimode_vs_full"] = compare("predicted_multimode", "full")
+        comparisons["corrected_vs_post"] = compare("defect_corrected", "post")
+    comparisons["reconstructed_vs_full"] = compare("reconstructed", "full")
+    return comparisons
 
 
 def _flags(frequency: np.ndarray, defect: Defect) -> list[schema.FlaggedBand]:
+    """Return the frequency ranges in which X is unreliable, each with its reason."""
     reasons = {
         "the pair resonates, so it hardly determines X": defect.resonant,
         "the pair transmits little more than the noise": defect.weak,
@@ -229,7 +248,7 @@ def flagged_bands(
 
 
 def _synthesis(lines: Lengths, guide: Guide, permittivity: float) -> schema.Synthesis:
-    """The shortest line, synthesised from the longest alone, against its own data."""
+    """Compare the shortest line's data with its S computed from the longest line's γ and Zc."""
     (short_length, short), *_, (long_length, long) = sorted(lines, key=lambda line: line[0])
     short, long = thinned(short, MOST_POINTS), thinned(long, MOST_POINTS)
     alone = combined_line([(long_length, long)], guide.a * MM, permittivity)

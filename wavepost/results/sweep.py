@@ -29,6 +29,8 @@ HEADLINE = [
 
 
 class SweepRecorder:
+    """Fills in a `Sweep` as its points are solved, in any order."""
+
     def __init__(self, grid: Grid, solver: str) -> None:
         self.grid, self.sweep = grid, _empty(grid, solver)
         self._latest_line: tuple[tuple[Solution, Solution], Line] | None = None
@@ -37,24 +39,25 @@ class SweepRecorder:
         self.sweep.status[at], self.sweep.reason[at] = status, reason
 
     def record(self, at: Index, outcome: Outcome) -> None:
+        """De-embed one solved point and store its results, or store why the point failed."""
         if outcome.failure:
             self.reject(at, "failed", outcome.failure)
             return
         study, solutions = self.grid.study_at(at), outcome.solutions
-        found = extract(study, solutions, self._line(study, solutions), outcome.coupling)
-        arrays, frequency = _arrays(study, solutions, found), found.line.frequency
+        extraction = extract(study, solutions, self._line(study, solutions), outcome.coupling)
+        arrays, frequency = _arrays(study, solutions, extraction), extraction.line.frequency
         for name, values in arrays.items():
             getattr(self.sweep, name)[at][: len(values)] = values
         if self.sweep.frequency.ndim > 1:
             self.sweep.frequency[at][: len(frequency)] = frequency
-        for name, figure in _headline(study, solutions, found, arrays).items():
+        for name, figure in _headline(study, solutions, extraction, arrays).items():
             self.sweep.headline[name][at] = figure
         self.sweep.reason[at] = "; ".join(
-            shape_warnings(study) + shortfalls(study, solutions, found)
+            shape_warnings(study) + shortfalls(study, solutions, extraction)
         )
 
     def _line(self, study: Study, solutions: Solutions) -> Line:
-        """Most points have the same two lines as the one before."""
+        """Return the point's γ and Zc, reusing the previous point's if the lines are the same."""
         pair = solutions["line_long"], solutions["line_short"]
         if self._latest_line is None or self._latest_line[0] != pair:
             self._latest_line = pair, simulated_line(study, solutions)
@@ -62,6 +65,7 @@ class SweepRecorder:
 
 
 def _empty(grid: Grid, solver: str) -> Sweep:
+    """Return a sweep whose arrays have their final shapes and are filled with NaN."""
     band, size = grid.study.band, (*grid.shape, grid.most_frequencies)
     if any(key.startswith("band.") for key in grid.axes):
         frequency = np.full(size, np.nan)
@@ -80,35 +84,37 @@ def _empty(grid: Grid, solver: str) -> Sweep:
     )
 
 
-def _arrays(study: Study, solutions: Solutions, found: Extraction) -> dict[str, np.ndarray]:
+def _arrays(study: Study, solutions: Solutions, extraction: Extraction) -> dict[str, np.ndarray]:
+    """Return one point's S[F, 2, 2] arrays and curves [F], by their field names in `Sweep`."""
     full, post = solutions["full"], solutions["post"]
     alone = scene_of(study.layouts()["post"])
-    xa, xb = tee_circuit(post.s, found.line.gamma.imag, alone.length / 2)
-    if not alone.mirrored_in_z:  # a lopsided defect has no such circuit
+    xa, xb = tee_circuit(post.s, extraction.line.gamma.imag, alone.length / 2)
+    if not alone.mirrored_in_z:  # an asymmetric defect has no symmetric T circuit
         xa, xb = np.full((2, len(xa)), np.nan)
     arrays = {
         "full": full.s,
         "post": post.s,
-        "defect": found.defect.s,
-        "defect_smooth": found.defect.smooth,
+        "defect": extraction.defect.s,
+        "defect_smooth": extraction.defect.smooth,
         "full_error": full.error,
         "post_error": post.error,
         "xa": xa,
         "xb": xb,
     }
-    if found.corrected and found.multimode:
-        arrays["predicted_multimode"] = found.networks["predicted_multimode"].s
-        arrays["predicted_multimode_error"] = found.multimode.error
-        arrays["defect_corrected"] = found.corrected.s
-        arrays["defect_corrected_error"] = largest_entry(found.corrected.error)
+    if extraction.corrected and extraction.multimode:
+        arrays["predicted_multimode"] = extraction.networks["predicted_multimode"].s
+        arrays["predicted_multimode_error"] = extraction.multimode.error
+        arrays["defect_corrected"] = extraction.corrected.s
+        arrays["defect_corrected_error"] = largest_entry(extraction.corrected.error)
     return arrays
 
 
 def _headline(
-    study: Study, solutions: Solutions, found: Extraction, arrays: dict[str, np.ndarray]
+    study: Study, solutions: Solutions, extraction: Extraction, arrays: dict[str, np.ndarray]
 ) -> dict[str, float]:
-    frequency, full, post = found.line.frequency, arrays["full"], arrays["post"]
-    mid, alpha = (len(frequency) - 1) // 2, found.line.gamma.real * DB_PER_NEPER
+    """Return one point's row of sweep.csv, by column name."""
+    frequency, full, post = extraction.line.frequency, arrays["full"], arrays["post"]
+    mid, alpha = (len(frequency) - 1) // 2, extraction.line.gamma.real * DB_PER_NEPER
     peak = resonance_figures(resonance(frequency, full), loss_noise(study))
     figures = {
         "mid_band_ghz": frequency[mid] / GHZ,
@@ -125,8 +131,8 @@ def _headline(
         "resonance_unloaded_q": peak.get("unloaded_q") or np.nan,
         "resonance_insertion_loss_db": peak.get("insertion_loss_db", np.nan),
         "alpha_db_per_m": alpha[mid] if study.guide.real_metal else np.nan,
-        "cascade_mismatch": np.abs(found.networks["predicted"].s - full).max(),
-        "error_estimate": max(each.error.max() for each in solutions.values()),
+        "cascade_mismatch": np.abs(extraction.networks["predicted"].s - full).max(),
+        "error_estimate": max(solution.error.max() for solution in solutions.values()),
     }
     figures["refereed"] = all(solutions[name].own_error is not None for name in ("full", "post"))
     for name, simulated in ("predicted_multimode", full), ("defect_corrected", post):

@@ -19,13 +19,13 @@ def check_installation() -> str:
     """
     layout = Study().layouts()["post"]
     with Runner() as runner:
-        found = f"Found {runner[layout.solver.engine].describe()}."
+        installed = f"Found {runner[layout.solver.engine].describe()}."
         simulated = runner.solve(layout)
         exact = runner.solve(for_cross_check(layout))
     difference = np.abs(simulated.s - exact.s).max()
     if difference > layout.solver.tolerance:
         raise SolverError(
-            f"{found} Its trial post is {difference:.2g} from the modal solution, so do not trust "
-            "it; wavepost is tested with openEMS 0.0.35."
+            f"{installed} Its trial post is {difference:.2g} from the modal solution, so do not "
+            "trust it; wavepost is tested with openEMS 0.0.35."
         )
-    return f"{found}\nIt works: a trial post is within {difference:.1g} of the modal solution."
+    return f"{installed}\nIt works: a trial post is within {difference:.1g} of the modal solution."

@@ -38,7 +38,7 @@ def run_study(
         jobs: cores to use; by default all.
         cache: True for the user's cache, False for none, or a folder.
         progress: called with the structures done, their number, and what is going on.
-        notify: hears advice, such as what the modal engine would take for a long solve.
+        notify: called with advice, such as how much faster the modal engine would be.
 
     Returns:
         The networks, γ and Zc, the defect and the summary. Nothing is written.
@@ -50,36 +50,36 @@ def run_study(
     study = arguments.as_study(study)
     arguments.require_choice("sign", sign, "rule", "opposite")
     arguments.require_callables(progress=progress, notify=notify)
-    mapped = arguments.frequency_in_band("fields", fields, *band_ends(study.band))
-    for doubt in (doubts := size_warnings(study)):
-        notify(doubt)
+    field_ghz = arguments.frequency_in_band("fields", fields, *band_ends(study.band))
+    for warning in (unit_notices := size_warnings(study)):
+        notify(warning)
 
     with Runner(jobs, cache, notify) as runner:
-        study = runner.available(study, study.layouts()["full"], needs_fields=bool(mapped))
+        study = runner.available(study, study.layouts()["full"], needs_fields=bool(field_ghz))
         layouts = structures(study)
         full = scene_of(layouts["full"])
         engine = runner[study.solver.engine]
-        if mapped:
+        if field_ghz:
             engine.require_fields()
         tracker = runner.tracker(layouts.values(), progress)
         runner.prepare(layouts.values())
         progress(0, len(layouts), "starting")
         coupling = runner.cross_checker.couple(layouts)
         solutions = runner.solve_all(layouts, tracker)
-        while again := finer(study, layouts, solutions, coupling):
-            layouts |= again
-            solutions |= runner.solve_all(again, tracker)
+        while finer_layouts := finer(study, layouts, solutions, coupling):
+            layouts |= finer_layouts
+            solutions |= runner.solve_all(finer_layouts, tracker)
         check = runner.cross_checker.cross_check(structures(study))
-        field, problems = _field(engine, full, mapped) if mapped else (None, [])
+        field, problems = _field(engine, full, field_ghz) if field_ghz else (None, [])
         mesh = engine.mesh(full, solutions["full"])
         results = simulated_results(study, solutions, coupling, check, sign, mesh, field)
     results.summary["warnings"] += problems
-    results.summary["notices"] += doubts
+    results.summary["notices"] += unit_notices
     return results
 
 
 def _field(engine: Engine, scene: Scene, ghz: float) -> tuple[FieldMap | None, list[str]]:
-    """The map, or a warning: whatever goes wrong with an extra, the results stand."""
+    """Return the field map at `ghz`, or a warning if it fails, so that the results are not lost."""
     try:
         return engine.field(scene, ghz * GHZ), []
     except Exception as error:

@@ -30,14 +30,14 @@ def simulate_layout(
     progress: Progress = quiet,
     notify: Notify = quiet,
 ) -> Solution:
-    """S-parameters of a layout, to its `solver.tolerance`.
+    """Compute the S-parameters of a layout, to its `solver.tolerance`.
 
     Args:
         layout: a `Layout`, or the path of a layout file.
         jobs: cores to use; by default all.
         cache: True for the user's cache, False for none, or a folder.
         progress: called with the structures done, their number, and what is going on.
-        notify: hears advice, such as what the modal engine would take for a long solve.
+        notify: called with advice, such as how much faster the modal engine would be.
 
     Returns:
         S and its error estimate at each frequency.
@@ -47,13 +47,12 @@ def simulate_layout(
     """
     layout = arguments.as_layout(layout)
     arguments.require_callables(progress=progress, notify=notify)
-    for doubt in size_warnings(layout):
-        heard(notify)(doubt)
+    for warning in size_warnings(layout):
+        heard(notify)(warning)
     with Runner(jobs, cache, notify) as runner:
         layout = runner.available(layout, layout)
-        solution = runner.solve_all({"layout": layout}, runner.tracker([layout], progress))[
-            "layout"
-        ]
+        tracker = runner.tracker([layout], progress)
+        solution = runner.solve_all({"layout": layout}, tracker)["layout"]
     return replace(solution, warnings=(*shape_warnings(layout), *solution.warnings))
 
 

@@ -21,8 +21,8 @@ from wavepost.simulate.running.pool import local_pool
 from wavepost.simulate.running.progress import Notify, Progress, Tracker, heard, quiet
 from wavepost.simulate.running.runner import Runner, job_count
 
-# What the modal engine would take is judged on about so many points.
-SAMPLED = 10
+# The modal engine's time for a sweep is estimated from about this many points, to keep that quick.
+SAMPLED_POINTS = 10
 
 
 def sweep_study(
@@ -45,7 +45,7 @@ def sweep_study(
         cache: True for the user's cache, False for none, or a folder. With one, a sweep that was
             stopped goes on from where it was.
         progress: called with the points done, their number, and what is going on.
-        notify: hears of invalid points, before anything is simulated, and any advice.
+        notify: called with each invalid point, before anything is simulated, and with any advice.
 
     Returns:
         The arrays of every point, and the table of sweep.csv. Nothing is written.
@@ -65,24 +65,27 @@ def cached_sweep(
     study: Study, vary: Vary, jobs: int | None, scheduler: str | None, cache: Cache,
     progress: Progress, notify: Notify,
 ) -> Sweep:  # fmt: skip
-    """The same with a cache that is ready made, as the command's is with its spare folder."""
+    """Run `sweep_study` with a given `Cache`, such as the command's with its fallback folder."""
     axes, jobs = parse_axes(vary), job_count(jobs)
-    if scheduler:  # whose workers have their own solvers
+    if scheduler:  # a cluster's workers have their own solvers
         workers = cluster_pool(scheduler, heard(notify))
     else:
         with Runner(1, notify=notify) as runner:
             study = runner.available(study, structure(study, "full"))
             workers = local_pool(jobs, runner[study.solver.engine].name)
     grid = Grid(study, axes)
-    for doubt in unit_warnings(vary):
-        heard(notify)(doubt)
+    for warning in unit_warnings(vary):
+        heard(notify)(warning)
     costs, invalid = _survey(grid, notify)
 
     def modal_seconds() -> float | None:
-        """From a few points. Each also needs its post and its coupling."""
-        some = list(costs)[:: 1 + len(costs) // SAMPLED]
-        seconds = cross_check_seconds([grid.study_at(at).layouts()["full"] for at in some])
-        return seconds and 3 * seconds * len(costs) / len(some)
+        """Estimate the modal engine's time for the sweep from a sample of its points.
+
+        The factor 3 allows for each point's single defect and coupling, besides its full structure.
+        """
+        sample = list(costs)[:: 1 + len(costs) // SAMPLED_POINTS]
+        seconds = cross_check_seconds([grid.study_at(at).layouts()["full"] for at in sample])
+        return seconds and 3 * seconds * len(costs) / len(sample)
 
     with threadpool_limits(1), workers as pool:
         solver = pool.solver_name(grid.study.solver.engine)
@@ -96,14 +99,14 @@ def cached_sweep(
 
 
 def _survey(grid: Grid, notify: Notify) -> tuple[dict[Index, float], dict[Index, str]]:
-    """The nominal seconds that each valid point may take, and why each other one is invalid."""
+    """Return the estimated CPU seconds of each valid point, and why each other point is invalid."""
     costs, invalid = {}, {}
-    doubts: list[str] = []
+    size_notices: list[str] = []
     for at in np.ndindex(grid.shape):
         try:
             layouts = structures(study := grid.study_at(at))
-            if not doubts and (doubts := size_warnings(study)):
-                heard(notify)(doubts[0])
+            if not size_notices and (size_notices := size_warnings(study)):
+                heard(notify)(size_notices[0])
             for layout in layouts.values():
                 require_solvable(layout)
             costs[at] = expected_seconds(layouts["full"]) + expected_seconds(layouts["post"])

@@ -8,18 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
+# Larger files are refused, because they are slow to read and the mesh cannot resolve their detail.
 MAX_TRIANGLES = 1_000_000
-# A binary file has a header and a count, and then so many bytes a triangle. Text takes far more.
-HEADER, BINARY_TRIANGLE = 84, 50
 MAX_BYTES = 300_000_000
-# Corners this close, as a share of the part's size, are one. Single precision rounds by less.
-WELDED = 5e-7
+# A binary file has this many bytes for its header and count, and this many for each triangle.
+HEADER, BINARY_TRIANGLE = 84, 50
+# Corners closer than this fraction of the part's size are merged into one vertex. The rounding
+# error of single precision is smaller.
+WELD_TOLERANCE = 5e-7
 
 _EXPORT = "export the part from CAD as one closed solid, in STL"
 
 
 def read_stl(path: Path) -> str:
-    """The packed content. Raises `ValueError`, with the cure, unless it is a closed surface."""
+    """Return an STL file's vertices and faces, compressed into one line of base64.
+
+    Raise `ValueError`, with advice on what to do, unless the file holds a closed surface.
+    """
     from trimesh.exchange.stl import load_stl  # slow to load
 
     try:
@@ -38,7 +43,7 @@ def read_stl(path: Path) -> str:
     ends = np.sort(np.stack([faces, np.roll(faces, 1, axis=1)]), axis=0).reshape(2, -1)
     _, first, count = np.unique(ends[0] * len(vertices) + ends[1], True, return_counts=True)
     if (loose := first[count % 2 == 1]).size:
-        where = ", ".join(f"{each:.4g}" for each in vertices[ends[:, loose[0]]].mean(axis=0))
+        where = ", ".join(f"{value:.4g}" for value in vertices[ends[:, loose[0]]].mean(axis=0))
         raise ValueError(
             f"is not watertight: {loose.size:,} edges border a hole, one of them at ({where}); "
             f"{_EXPORT}, or close the holes in a mesh editor"
@@ -51,7 +56,7 @@ def read_stl(path: Path) -> str:
 
 
 def unpacked(content: str) -> tuple[np.ndarray, np.ndarray]:
-    """The vertices, and each triangle's three of them."""
+    """Return the vertices [vertex, axis] and faces [triangle, 3] from the text of `read_stl`."""
     try:
         words = np.frombuffer(zlib.decompress(b64decode(content)), "<u4")
     except zlib.error:
@@ -61,11 +66,14 @@ def unpacked(content: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _RefusedError(ValueError):
-    """One of our own messages, on its way through the parser's."""
+    """An error with a message for the user, which `read_stl` must not take for a parser's error."""
 
 
 def _checked_bytes(path: Path) -> bytes:
-    """Binary as it is, and text in ASCII. Too many triangles are refused before any is parsed."""
+    """Return the file's bytes for the parser: binary unchanged, and text as lower-case ASCII.
+
+    A file with too many triangles is refused before any is parsed.
+    """
     size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(HEADER)
@@ -89,19 +97,22 @@ def _checked_bytes(path: Path) -> bytes:
 
 def _require_few(count: int, size: int) -> None:
     if count > MAX_TRIANGLES or size > MAX_BYTES:
-        found = f"has {count:,} triangles" if count else f"is over {MAX_BYTES / 1e6:g} MB"
+        problem = f"has {count:,} triangles" if count else f"is over {MAX_BYTES / 1e6:g} MB"
         raise _RefusedError(
-            f"{found}, and the limit is {MAX_TRIANGLES:,} triangles; export it with a coarser "
+            f"{problem}, and the limit is {MAX_TRIANGLES:,} triangles; export it with a coarser "
             "tolerance, since the mesh sees nothing finer than a thousandth of the guide"
         )
 
 
 def _welded(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Along each axis, values that differ only by rounding count as one."""
+    """Return the vertices and faces of triangles [triangle, corner, axis], with corners merged.
+
+    Along each axis, values that differ only by rounding count as one. Collapsed faces are dropped.
+    """
     points, ranks = corners.reshape(-1, 3), []
     for values in points.T:
         distinct, which = np.unique(values, return_inverse=True)
-        is_new = np.diff(distinct, prepend=-np.inf) > WELDED * np.ptp(points)
+        is_new = np.diff(distinct, prepend=-np.inf) > WELD_TOLERANCE * np.ptp(points)
         ranks.append(np.cumsum(is_new)[which])
     key = np.ravel_multi_index(ranks, [rank.max() + 1 for rank in ranks])
     _, first, faces = np.unique(key, return_index=True, return_inverse=True)

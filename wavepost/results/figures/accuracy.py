@@ -1,4 +1,4 @@
-"""How far to trust a result: the solver's convergence and error, and a fit on its data."""
+"""Plots of accuracy: the solver's convergence and error estimate, and a fit against its data."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,27 +31,32 @@ _LOOKS = {
 
 @style.plot
 def convergence(results: Results, ax: Axes) -> None:
-    """The distance of each mesh, or each modal series, from the final answer."""
+    """Plot the largest |ΔS| between each refinement level and the solver's final answer."""
     for name, solution in required(results.solutions, "simulations").items():
-        rungs = [rung for rung in solution.refinements if rung.change > 0]
-        levels, changes = [rung.level for rung in rungs], [rung.change for rung in rungs]
+        steps = [step for step in solution.refinements if step.change > 0]
+        levels, changes = [step.level for step in steps], [step.change for step in steps]
         ax.plot(levels, changes, color=_LOOKS[name][0], marker=_LOOKS[name][1], label=name)
     style.against_tolerance(ax, results.study.solver.tolerance)
-    levels = sorted({r.level for each in results.solutions.values() for r in each.refinements})
+    levels = sorted({r.level for solved in results.solutions.values() for r in solved.refinements})
     meshed = bool(results.mesh)
     if meshed:
         ax.set_xscale("log")
     ax.set_xticks(levels, map(str, levels))
     ax.set_xticks([], minor=True)
     xlabel = (
-        "Mesh level (cells across the finest detail)" if meshed else "Length of the series (level)"
+        "Mesh level (cells across the finest detail)"
+        if meshed
+        else "Mode-matching refinement level"
     )
     finish(ax, "Largest |ΔS| from the final answer", xlabel)
 
 
 @style.plot
 def error_estimate(results: Results, ax: Axes) -> None:
-    """The error estimate at each frequency; beside a referee's, openEMS's own."""
+    """Plot the error estimate at each frequency, with a second estimate dashed if there is one.
+
+    The second is openEMS's own estimate, or else the difference from the modal engine.
+    """
     for name in "full", "post":
         solution, colour = required(results.solutions, "simulations")[name], _LOOKS[name][0]
         curve(ax, solution.frequency, solution.error, color=colour, label=f"{name}: estimate")
@@ -60,7 +65,7 @@ def error_estimate(results: Results, ax: Axes) -> None:
             curve(ax, solution.frequency, solution.own_error, **look)
         elif name in results.checks:
             difference = largest_entry(solution.s - results.checks[name].s)
-            label = f"{name}: from modal"
+            label = f"{name}: against modal"
             curve(ax, solution.frequency, difference, color=colour, linestyle="--", label=label)
     style.against_tolerance(ax, results.study.solver.tolerance)
     finish(ax, "Largest |ΔS|")
@@ -68,7 +73,7 @@ def error_estimate(results: Results, ax: Axes) -> None:
 
 @style.plot
 def fit_magnitude(fit: PostFit, ax: Axes) -> None:
-    """The data, the fitted model, and the largest difference of any complex entry."""
+    """Plot |S| of the data and of the fitted model, and their largest complex difference."""
     data, model = required(fit.data, "data"), required(fit.model, "model")
     for row, colour, name in (1, BLUE, "S21"), (0, RED, "S11"):
         if known_parts(data.s)[0][row, 0]:
@@ -76,7 +81,7 @@ def fit_magnitude(fit: PostFit, ax: Axes) -> None:
             curve(ax, data.f, style.decibels(data.s[:, row, 0]), **REFERENCE, label=label)
         curve(ax, model.f, style.decibels(model.s[:, row, 0]), color=colour, label=f"model {name}")
     nearest = select(data, np.searchsorted(data.f, model.f).clip(0, len(data) - 1))
-    left = largest_entry(difference(model.s, nearest.s)) * known_share(data.s) ** 0.5
-    curve(ax, model.f, style.decibels(left), color=INK, linewidth=0.7, label="difference")
+    residual = largest_entry(difference(model.s, nearest.s)) * known_share(data.s) ** 0.5
+    curve(ax, model.f, style.decibels(residual), color=INK, linewidth=0.7, label="difference")
     ax.set_ylim(max(ax.get_ylim()[0], -90), 3)
     finish(ax, "|S| (dB)", columns=4)

@@ -9,23 +9,25 @@ from wavepost.results.figures import style
 
 
 def response(design: Design, ax: Axes) -> None:
-    wanted, solution = design.specification, design.solution
+    """Plot |S21| and |S11| in dB, with the specified limit on S11."""
+    spec, solution = design.specification, design.solution
     for row, colour, name in (1, style.BLUE, "S21"), (0, style.RED, "S11"):
         level = style.decibels(solution.s[:, row, 0])
         style.curve(ax, solution.frequency, level, color=colour, label=name)
-    limit = np.full(2, -wanted.return_loss)
-    ax.plot([wanted.start, wanted.stop], limit, color=style.INK, linewidth=1, label="limit of S11")
-    ax.set_ylim(-wanted.return_loss - 35, 2)
+    limit = np.full(2, -spec.return_loss)
+    ax.plot([spec.start, spec.stop], limit, color=style.INK, linewidth=1, label="limit of S11")
+    ax.set_ylim(-spec.return_loss - 35, 2)
     style.finish(ax, "|S| (dB)")
 
 
 def insertion_loss(design: Design, ax: Axes) -> None:
-    wanted, frequency = design.specification, design.solution.frequency
+    """Plot the insertion loss in and around the pass band."""
+    spec, frequency = design.specification, design.solution.frequency
     loss = -style.decibels(design.solution.s[:, 1, 0])
     style.curve(ax, frequency, loss, color=style.BLUE, label="insertion loss")
-    is_passed = (frequency >= wanted.start * GHZ) & (frequency <= wanted.stop * GHZ)
+    is_passed = (frequency >= spec.start * GHZ) & (frequency <= spec.stop * GHZ)
     style.shade(ax, frequency, is_passed, "pass band")
     style.finish(ax, "Insertion loss (dB)")
-    room = 0.3 * (wanted.stop - wanted.start)
-    ax.set(xlim=(wanted.start - room, wanted.stop + room), ylim=(0, 2 * design.insertion_loss[1]))
+    room = 0.3 * (spec.stop - spec.start)
+    ax.set(xlim=(spec.start - room, spec.stop + room), ylim=(0, 2 * design.insertion_loss[1]))
     ax.locator_params(axis="x", nbins=5)

@@ -12,7 +12,11 @@ from wavepost.results.summary import theory
 
 @style.plot
 def attenuation(results: Results, ax: Axes) -> None:
-    """α against theory. For perfect walls, the axis reaches steel's α: zero looks like zero."""
+    """Plot the attenuation α against theory.
+
+    For perfect walls, the axis extends to the α of stainless steel, so that numerical noise around
+    zero looks like zero.
+    """
     line, guide = results.line, results.study.guide
     _against_theory(results, ax, line.gamma.real, theory(line, guide)[0].real, "alpha")
 
@@ -35,7 +39,7 @@ def attenuation(results: Results, ax: Axes) -> None:
 
 @style.plot
 def phase_constant(results: Results, ax: Axes) -> None:
-    """β against theory."""
+    """Plot the phase constant β against theory."""
     gamma, _ = theory(results.line, results.study.guide)
     _against_theory(results, ax, results.line.gamma.imag, gamma.imag, "beta")
     style.finish(ax, "β (rad/m)")
@@ -43,7 +47,7 @@ def phase_constant(results: Results, ax: Axes) -> None:
 
 @style.plot
 def impedance(results: Results, ax: Axes) -> None:
-    """Zc against the wave impedance."""
+    """Plot the real and imaginary parts of Zc against the TE10 wave impedance."""
     line = results.line
     _against_theory(
         results, ax, line.impedance.real, theory(results.line, results.study.guide)[1], "zc_real"
@@ -63,9 +67,10 @@ def impedance(results: Results, ax: Axes) -> None:
 def _against_theory(
     results: Results, ax: Axes, values: np.ndarray, expected: np.ndarray, name: str
 ) -> None:
+    """Plot values [F] over their theory, with the interval in the field `name` of `Uncertainty`."""
     frequency = results.line.frequency
     style.curve(ax, frequency, expected, **style.REFERENCE, label="theory")
     style.curve(ax, frequency, values, color=style.BLUE, label="from the lines")
     if results.uncertainty:
         width = getattr(results.uncertainty, name)
-        style.band(ax, frequency, values, width, color=style.BLUE, label="95 % band")
+        style.interval(ax, frequency, values, width, color=style.BLUE, label="95 % interval")

@@ -19,14 +19,14 @@ Styles = dict[str, dict[str, Any]]
 
 @style.plot
 def cascade_magnitude(results: Results, ax: Axes) -> None:
-    """The full structure, and the cascades that should match it."""
+    """Plot |S21| and |S11| of the full structure and of the cascades that should match it."""
     _entries(results, ax, _cascades(results), style.decibels, resolve=True)
     style.finish(ax, "|S| (dB)")
 
 
 @style.plot
 def cascade_phase(results: Results, ax: Axes) -> None:
-    """The same in phase."""
+    """Plot the phase of S21 and S11 of the full structure and of the cascades."""
     _entries(results, ax, _cascades(results), _degrees, resolve=True)
     ax.set_yticks(range(-180, 181, 90))
     style.finish(ax, "Phase of S (degrees)")
@@ -34,15 +34,15 @@ def cascade_phase(results: Results, ax: Axes) -> None:
 
 @style.plot
 def cascade_difference(results: Results, ax: Axes) -> None:
-    """How far each cascade is from the full structure."""
+    """Plot the largest |ΔS| between each cascade and the full structure."""
     _differences(results, ax, _cascades(results), "full")
     if results.multimode:
-        look = {"color": style.GREEN, "linestyle": ":", "label": "its error estimate"}
+        look = {"color": style.GREEN, "linestyle": ":", "label": "multi-mode estimate"}
         style.curve(ax, results.line.frequency, results.multimode.error, **look)
     if results.checks:
         full = results.solutions["full"]
         style.curve(
-            ax, full.frequency, full.error, color=style.INK, linestyle=":", label="full's estimate"
+            ax, full.frequency, full.error, color=style.INK, linestyle=":", label="solver error"
         )
     style.logarithmic(ax)
     style.finish(ax, "Largest |ΔS| from the full structure")
@@ -50,7 +50,7 @@ def cascade_difference(results: Results, ax: Axes) -> None:
 
 @style.plot
 def cascade_modes(results: Results, ax: Axes) -> None:
-    """How the cascade's distance from the full structure falls as evanescent modes are added."""
+    """Plot the cascade's largest |ΔS| from the full structure as evanescent modes are added."""
     multimode = style.required(results.multimode, "multi-mode cascade")
     steps = np.arange(len(multimode.modes))
     ax.plot(steps, multimode.differences + 1e-17, color=style.GREEN, marker="o", label="multi-mode")
@@ -61,43 +61,43 @@ def cascade_modes(results: Results, ax: Axes) -> None:
 
 @style.plot
 def defect_magnitude(results: Results, ax: Axes) -> None:
-    """X with its uncertainty, against the defect simulated alone."""
+    """Plot |S21| and |S11| of the best X with its uncertainty, over the defect simulated alone."""
     _magnitudes(results, ax, _answer(results))
 
 
 @style.plot
 def defect_versions(results: Results, ax: Axes) -> None:
-    """Every version of X, side by side."""
+    """Plot |S21| and |S11| of every version of X: uncorrected, smoothed and corrected."""
     _magnitudes(results, ax, _defects(results))
 
 
 def _magnitudes(results: Results, ax: Axes, styles: Styles) -> None:
-    s, width, band = _best(results)
+    s, width, shading = _best(results)
     _entries(results, ax, styles, np.abs)
     frequency = results.line.frequency
-    style.band(ax, frequency, np.abs(s[:, 0, 0]), width, color=band["color"])
-    style.band(ax, frequency, np.abs(s[:, 1, 0]), width, **band)
-    _shade_weak(results, ax, styles)
+    style.interval(ax, frequency, np.abs(s[:, 0, 0]), width, color=shading["color"])
+    style.interval(ax, frequency, np.abs(s[:, 1, 0]), width, **shading)
+    _shade_unreliable(results, ax, styles)
     ax.set_ylim(0, 1.05)
     style.finish(ax, "|S| of the defect", columns=4)
 
 
 @style.plot
 def defect_difference(results: Results, ax: Axes) -> None:
-    """How far the de-embedded defect is from the one simulated alone."""
+    """Plot the largest |ΔS| between each version of X and the defect simulated alone."""
     style.required(results.networks.get("post"), "simulated post")
     _differences(results, ax, _defects(results), "post")
     if results.corrected:
-        look = {"color": style.GREEN, "linestyle": ":", "label": "its error estimate"}
+        look = {"color": style.GREEN, "linestyle": ":", "label": "error of corrected"}
         style.curve(ax, results.line.frequency, largest_entry(results.corrected.error), **look)
     style.logarithmic(ax)
-    _shade_weak(results, ax, _defects(results))
+    _shade_unreliable(results, ax, _defects(results))
     style.finish(ax, "Largest |ΔS| from the simulated defect")
 
 
 @style.plot
 def defect_smith(results: Results, ax: Axes) -> None:
-    """S11 of the defect on a Smith chart, without the flagged frequencies."""
+    """Plot the defect's S11 on a Smith chart, without the flagged frequencies."""
     defect = style.required(results.defect, "defect")
     _smith_grid(ax)
     for name, look in _answer(results).items():
@@ -118,10 +118,15 @@ def defect_smith(results: Results, ax: Axes) -> None:
 
 @style.plot
 def defect_circuit(results: Results, ax: Axes) -> None:
-    """The T circuit at a symmetric defect's middle; for measured data, at its own planes."""
+    """Plot the reactances of a symmetric defect's equivalent T circuit, normalised to Zc.
+
+    The circuit is at the defect's middle if simulated, and at its reference planes if measured.
+    """
     styles, line = _answer(results), results.line
     if is_lopsided(results):
-        raise InputError("this defect is lopsided, so no symmetric T circuit stands for it")
+        raise InputError(
+            "this defect is asymmetric along the guide, so it has no symmetric T circuit"
+        )
     half = results.study.layouts()["post"].length * MM / 2 if results.command == "run" else 0.0
     shown = []
     for name, look in styles.items():
@@ -136,12 +141,12 @@ def defect_circuit(results: Results, ax: Axes) -> None:
         shown += [xa, xb]
     _line_styles(ax, "Xa (shunt)", "Xb (series)")
     # X = Im (1 + Γ)/(1 − Γ) moves by up to 2 |δΓ| / |1 − Γ|², for the even and the odd Γ.
-    s, width, band = _best(results)
+    s, width, shading = _best(results)
     xa, xb = tee_circuit(s, line.gamma.imag, half)
     even, odd = (width * (1 + x**2) / np.sqrt(2) for x in (2 * xa - xb, xb))
-    style.band(ax, line.frequency, xa, np.hypot(even, odd) / 2, **band)
-    style.band(ax, line.frequency, xb, odd, color=band["color"])
-    _shade_weak(results, ax, styles)
+    style.interval(ax, line.frequency, xa, np.hypot(even, odd) / 2, **shading)
+    style.interval(ax, line.frequency, xb, odd, color=shading["color"])
+    _shade_unreliable(results, ax, styles)
     ax.set_ylim(*style.robust_limits(np.concatenate(shown)))
     style.finish(
         ax, "X / Zc at the " + ("defect's middle" if half else "defect's planes"), columns=4
@@ -149,7 +154,7 @@ def defect_circuit(results: Results, ax: Axes) -> None:
 
 
 def _smith_grid(ax: Axes) -> None:
-    """Circles of resistance and arcs of reactance. scikit-rf's chart would load pyplot."""
+    """Draw the grid of a Smith chart. scikit-rf's chart is not used, because it loads pyplot."""
     turn, values = np.linspace(-np.pi / 2, np.pi / 2, 121), (0.2, 0.5, 1, 2, 5)
     circles = [r + 1j * np.tan(turn) * (1 + r) for r in (0, *values)]
     arcs = [np.tan(turn[60:]) * (1 + abs(x)) + 1j * x for x in (0, *values, *np.negative(values))]
@@ -164,22 +169,24 @@ def _smith_grid(ax: Axes) -> None:
 
 
 def _cascades(results: Results) -> Styles:
+    """Return the line style of the full structure and of each cascade, by network name."""
     style.required(results.defect, "full structure")
     styles: Styles = {
         "full": style.REFERENCE
         | {"label": "simulated" if results.command == "run" else "measured"},
         "reconstructed": {"color": style.BLUE, "linewidth": 2.2, "label": "reconstructed"},
-        "predicted": {"color": style.RED, "linewidth": 1.0, "label": "plain cascade"},
+        "predicted": {"color": style.RED, "linewidth": 1.0, "label": "single-mode"},
         "predicted_multimode": {"color": style.GREEN, "linewidth": 1.0, "label": "multi-mode"},
     }
     return {name: look for name, look in styles.items() if name in results.networks}
 
 
 def _defects(results: Results) -> Styles:
+    """Return the line style of each version of X that the results hold, by network name."""
     defect = style.required(results.defect, "defect")
     styles: Styles = {
         "post": style.REFERENCE | {"label": "simulated"},
-        "defect": {"color": style.BLUE, "label": "plain recipe"},
+        "defect": {"color": style.BLUE, "label": "uncorrected"},
     }
     if not np.array_equal(defect.s, defect.smooth):
         styles["defect_smooth"] = {"color": style.ORANGE, "linewidth": 1.0, "label": "smoothed"}
@@ -189,14 +196,14 @@ def _defects(results: Results) -> Styles:
 
 
 def _answer(results: Results) -> Styles:
-    """The one X, on the defect that was simulated alone."""
+    """Return the line styles of the best X and, if there is one, of the defect simulated alone."""
     styles = _defects(results)
     best = styles["defect_corrected" if "defect_corrected" in styles else "defect"]
     alone = {"post": styles["post"] | {"label": "simulated alone"}} if "post" in styles else {}
     return alone | {name: best | {"label": "X"} for name in styles if styles[name] is best}
 
 
-def _shade_weak(results: Results, ax: Axes, styles: Styles) -> None:
+def _shade_unreliable(results: Results, ax: Axes, styles: Styles) -> None:
     if "defect" in styles:
         flags, label = style.required(results.defect, "defect").flagged, "flagged"
     else:
@@ -205,9 +212,9 @@ def _shade_weak(results: Results, ax: Axes, styles: Styles) -> None:
 
 
 def _best(results: Results) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
-    """The defect's S that gets an error band, that band's half-width, and how it is drawn."""
+    """Return the best X's S[F, 2, 2], the half-width [F] of its error, and that error's style."""
     defect, corrected = style.required(results.defect, "defect"), results.corrected
-    label = "error estimate" if results.command == "run" else "95 % band"
+    label = "error estimate" if results.command == "run" else "95 % interval"
     if corrected and is_corrected(results.summary):
         return corrected.s, largest_entry(corrected.error), {"color": style.GREEN, "label": label}
     if results.uncertainty and results.uncertainty.defect is not None:
@@ -227,6 +234,10 @@ def _entries(
     part: Callable[[np.ndarray], np.ndarray],
     resolve: bool = False,
 ) -> None:
+    """Plot `part` of S21, solid, and of S11, dashed, for each network in `styles`.
+
+    With `resolve`, points are added across the narrow resonances of simulated networks.
+    """
     first = results.networks[next(iter(styles))]
     for name, look in styles.items():
         frequency, s = first.f, same_reference(results.networks[name], first)
@@ -240,6 +251,7 @@ def _entries(
 
 
 def _differences(results: Results, ax: Axes, styles: Styles, against: str) -> None:
+    """Plot the largest |ΔS| between each network in `styles` and the network named `against`."""
     reference = results.networks[against]
     for name, look in styles.items():
         if name != against:
@@ -257,7 +269,7 @@ def _line_styles(ax: Axes, solid: str, dashed: str) -> None:
 
 
 def _degrees(values: np.ndarray) -> np.ndarray:
-    """The phase, with a break where it wraps, unless there are too few points to lose one."""
+    """Return the phase in degrees, with NaN where it wraps, unless the curve has few points."""
     phase = np.angle(values, deg=True)
     if len(phase) <= 50:
         return phase
@@ -265,4 +277,5 @@ def _degrees(values: np.ndarray) -> np.ndarray:
 
 
 def _broken_at_poles(values: np.ndarray) -> np.ndarray:
+    """Return a reactance with NaN at each pole, so that no line is drawn across the jump."""
     return np.where(values * np.r_[values[1:], 0] < -25, np.nan, values)

@@ -19,7 +19,7 @@ from wavepost.results.figures.style import BLUE, GREY, INK, ORANGE, PALE, SKY, l
 from wavepost.results.records import Results
 from wavepost.spelling import argument
 
-# The axes that each view has to the right and upwards.
+# Each view has these axes (x = 0, y = 1, z = 2) pointing right and up.
 ABOVE, SIDE, END = [2, 0], [2, 1], [0, 1]
 # With more triangles than this, a solid is drawn as pixels, to keep the files small.
 MOST_TRIANGLES = 2000
@@ -27,7 +27,7 @@ MOST_TRIANGLES = 2000
 
 @style.plot
 def top_view(results: Results, ax: Axes) -> None:
-    """From above, with the lengths of the lines and the reference planes."""
+    """Draw the structure from above, with the lengths of the lines and the reference planes."""
     guide, (solids, planes) = results.study.guide, solids_and_planes(results)
     half, length = guide.a / 2, planes[-1]
     _guide(ax, planes, -half, half, guide.wall)
@@ -51,7 +51,7 @@ def top_view(results: Results, ax: Axes) -> None:
 
 @style.plot
 def side_view(results: Results, ax: Axes) -> None:
-    """From the side, with the defect's height inside the guide, and its gap."""
+    """Draw the structure from the side, with the defect's height inside the guide and its gap."""
     required(results.solutions, "simulated structure")
     guide, (solids, planes) = results.study.guide, solids_and_planes(results)
     b, length, (low, high) = guide.b, planes[-1], _extent(solids, 1)
@@ -66,7 +66,7 @@ def side_view(results: Results, ax: Axes) -> None:
 
 @style.plot
 def end_view(results: Results, ax: Axes) -> None:
-    """The defect as it is seen from port 1."""
+    """Draw the defect as it is seen from port 1."""
     required(results.solutions, "simulated structure")
     guide, solids = results.study.guide, scene_of(results.study.layouts()["post"]).solids
     _draw(ax, solids[::-1], END)
@@ -78,7 +78,7 @@ def end_view(results: Results, ax: Axes) -> None:
 
 @style.plot
 def mesh(results: Results, ax: Axes) -> None:
-    """The finest mesh near the first defect, from above."""
+    """Draw the finest mesh near the first defect, from above."""
     lines, (solids, planes) = required(results.mesh, "mesh"), solids_and_planes(results)
     x, z = lines["x"] / MM, lines["z"] / MM
     _draw(ax, solids, ABOVE)
@@ -93,21 +93,26 @@ def mesh(results: Results, ax: Axes) -> None:
 
 @style.plot
 def field(results: Results, ax: Axes) -> None:
-    """|E| from above, for a wave that enters at the left."""
-    found = required(results.field_map, f"field map (see {argument('fields')})")
-    z, x, (solids, planes) = found.z / MM, found.x / MM, solids_and_planes(results)
+    """Draw |E| from above, for a wave that enters at the left."""
+    field_map = required(results.field_map, f"field map (see {argument('fields')})")
+    z, x, (solids, planes) = field_map.z / MM, field_map.x / MM, solids_and_planes(results)
     image = ax.pcolormesh(
-        z, x, found.magnitude.T, shading="gouraud", cmap="viridis", vmin=0, rasterized=True
+        z, x, field_map.magnitude.T, shading="gouraud", cmap="viridis", vmin=0, rasterized=True
     )
     for solid in solids:
         ax.plot(*_outline(solid, ABOVE).T, color="white", linewidth=0.8)
     ax.set(aspect="equal", xlim=(0, planes[-1]), xlabel="z (mm)", ylabel="x (mm)")
-    ax.set_title(f"{found.frequency / GHZ:g} GHz, at y = {found.y / MM:.3g} mm", fontsize="medium")
+    ax.set_title(
+        f"{field_map.frequency / GHZ:g} GHz, at y = {field_map.y / MM:.3g} mm", fontsize="medium"
+    )
     ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label="|E| / incident peak")
 
 
 def solids_and_planes(results: Results) -> tuple[list[Solid], list[float]]:
-    """The solids, and the z of the ports and reference planes. A measured defect may be unknown."""
+    """Return the full structure's solids, and the z in mm of its ports and reference planes.
+
+    A measured defect with no model has no solids, and gets an arbitrary length for drawing.
+    """
     study, post = results.study, results.corrected.post if results.corrected else None
     if "defect" in results.summary:
         lines = results.summary["defect"]["lines_mm"]
@@ -119,9 +124,9 @@ def solids_and_planes(results: Results) -> tuple[list[Solid], list[float]]:
         lines, drawn = [study.lines.long, study.lines.short, study.lines.long], study
     alone = scene_of(structure(drawn, "post")) if drawn else None
     size = alone.length / MM if alone else max(study.guide.a / 4, sum(lines) / 12)
-    planes = (np.cumsum([each for line in lines for each in (size, line)]) - size).tolist()
+    planes = (np.cumsum([step for line in lines for step in (size, line)]) - size).tolist()
     solids = alone.solids if alone else ()
-    return [replace(each, z=each.z + z * MM) for z in planes[1:-1:2] for each in solids], planes
+    return [replace(part, z=part.z + z * MM) for z in planes[1:-1:2] for part in solids], planes
 
 
 def _extent(solids: list[Solid], axis: int) -> np.ndarray:
@@ -130,6 +135,7 @@ def _extent(solids: list[Solid], axis: int) -> np.ndarray:
 
 
 def _guide(ax: Axes, planes: list[float], low: float, high: float, wall: float) -> None:
+    """Draw two walls whose inner faces are at `low` and `high`, and the reference planes."""
     length, beyond = planes[-1], 0.16 * (high - low)
     for level in low - wall, high:
         ax.add_patch(Rectangle((0, level), length, wall, color=INK, linewidth=0.8))
@@ -141,8 +147,8 @@ def _guide(ax: Axes, planes: list[float], low: float, high: float, wall: float) 
 
 
 def _draw(ax: Axes, solids: Sequence[Solid], view: list[int]) -> None:
-    """Metal is drawn on dielectrics, and every outline on both, as a drawing shows hidden edges."""
-    for solid in sorted(solids, key=lambda each: not each.permittivity):
+    """Draw the solids in one view: metal over dielectric, and all outlines, even hidden, on top."""
+    for solid in sorted(solids, key=lambda part: not part.permittivity):
         colour, flat = SKY if solid.permittivity else ORANGE, solid.triangles()[..., view] / MM
         look: dict[str, Any] = {
             "linewidth": 0.3,
@@ -154,7 +160,7 @@ def _draw(ax: Axes, solids: Sequence[Solid], view: list[int]) -> None:
 
 
 def _outline(solid: Solid, view: list[int]) -> np.ndarray:
-    """[point, 2], with NaN between lines: the edges around all that faces the viewer."""
+    """Return the outline of the faces that the viewer sees, [point, 2], with NaN between edges."""
     flat = (solid.triangles()[..., view] / MM).round(9) + 0.0
     facing = flat[np.linalg.det(flat[:, 1:] - flat[:, :1]) > 1e-12]
     if not len(facing):  # a sheet, seen edge on
@@ -169,6 +175,7 @@ def _outline(solid: Solid, view: list[int]) -> np.ndarray:
 def _dimension(
     ax: Axes, start: tuple[float, float], stop: tuple[float, float], text: str, below: bool = False
 ) -> None:
+    """Draw a horizontal or vertical dimension line with its label."""
     upright = start[0] == stop[0]
     ends = np.array([start, stop]).T
     ax.plot(*ends, color=INK, linewidth=0.6, marker="_" if upright else "|", markersize=5)

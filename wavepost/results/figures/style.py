@@ -1,4 +1,4 @@
-"""What the plots share."""
+"""The colours, curves, legends and axis settings that all plots share."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -21,7 +21,7 @@ Arguments = ParamSpec("Arguments")
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9"
 INK, GREY, PALE = "#222222", "#B4B4B4", "#ECECEC"
-# A wide pale line, on which the thin ones that should match it are drawn.
+# A reference curve is wide and pale, so that the thin curves that should match it show on top.
 REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 4}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -52,15 +52,17 @@ def curve(ax: Axes, frequency: np.ndarray, values: np.ndarray, **style: Any) -> 
     ax.plot(frequency[rows] / GHZ, values[rows], **style)
 
 
-def band(
+def interval(
     ax: Axes, frequency: np.ndarray, values: np.ndarray, width: np.ndarray, **style: Any
 ) -> None:
+    """Shade the range `values` ± `width` over frequency."""
     rows = worth_drawing(values + width)
     low, high = (values - width)[rows], (values + width)[rows]
     ax.fill_between(frequency[rows] / GHZ, low, high, alpha=0.25, linewidth=0, **style)
 
 
 def shade(ax: Axes, frequency: np.ndarray, flags: np.ndarray, label: str) -> None:
+    """Shade the frequency ranges in which `flags` is true, over the axis's full height."""
     half = np.ptp(frequency) / len(frequency) / 2
     spans = [((a - half) / GHZ, (b - a + 2 * half) / GHZ) for a, b in stretches(frequency, flags)]
     if spans:
@@ -70,6 +72,7 @@ def shade(ax: Axes, frequency: np.ndarray, flags: np.ndarray, label: str) -> Non
 
 
 def finish(ax: Axes, ylabel: str, xlabel: str = "Frequency (GHz)", columns: int = 3) -> None:
+    """Label the axes, and add the grid and the legend."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.margins(x=0 if xlabel.startswith("Frequency") else 0.05)
     ax.grid(color="#DDDDDD", linewidth=0.5)
@@ -81,7 +84,7 @@ def finish(ax: Axes, ylabel: str, xlabel: str = "Frequency (GHz)", columns: int 
 
 
 def legend(ax: Axes, columns: int = 3) -> None:
-    """Above the axis, where it hides no data."""
+    """Put the legend above the axis, where it hides no data."""
     if ax.get_legend_handles_labels()[1]:
         ax.legend(
             loc="lower left",
@@ -95,7 +98,10 @@ def legend(ax: Axes, columns: int = 3) -> None:
 
 
 def logarithmic(ax: Axes) -> None:
-    """With plain-text exponents; typesetting them as mathematics takes longer than the plot."""
+    """Make the y axis logarithmic, over one to six whole decades.
+
+    The exponents are plain text, because typesetting them takes longer than the rest of the plot.
+    """
     ax.set_yscale("log")
     ax.yaxis.set_major_locator(LogLocator(numticks=9))
     ax.yaxis.set_minor_locator(NullLocator())
@@ -109,7 +115,7 @@ def logarithmic(ax: Axes) -> None:
 
 
 def robust_limits(values: np.ndarray, margin: float = 0.05) -> tuple[float, float]:
-    """A range that a pole or a bad point does not take over."""
+    """Return axis limits that cover most values, and that a pole or an outlier cannot stretch."""
     finite = values[np.isfinite(values)]
     if not finite.size:
         return 0.0, 1.0

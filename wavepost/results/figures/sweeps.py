@@ -31,8 +31,9 @@ LABELS = {
     "error_estimate": "Error estimate, largest |ΔS|",
     "defect_corrected_error": "Error of the corrected defect, largest |ΔS|",
 }
-# So many curves are named in the legend, and no more than the second number are drawn.
+# The legend names at most this many curves, so that it fits in two rows.
 NAMED_CURVES = 6
+# At most this many curves are drawn, because more cannot be told apart.
 MOST_CURVES = 25
 # Viridis without its palest end, which a thin line on white would lose.
 _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.82, 128)))
@@ -40,7 +41,7 @@ _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.82, 128)))
 
 @style.plot
 def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> None:
-    """|S21| over frequency, a curve for each value of a key.
+    """Plot |S21| over frequency, with one curve for each value of a key.
 
     Args:
         sweep, ax: what to draw, and where.
@@ -62,7 +63,7 @@ def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> N
 
 @style.plot
 def sweep_trend(sweep: Sweep, ax: Axes, column: str, key: str, by: str | None = None) -> None:
-    """A figure of each point against a key.
+    """Plot a column of sweep.csv against a varied key.
 
     Args:
         sweep, ax: what to draw, and where.
@@ -83,7 +84,7 @@ def sweep_trend(sweep: Sweep, ax: Axes, column: str, key: str, by: str | None = 
 
 @style.plot
 def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
-    """A figure of each point over two keys. A grey cell has no value.
+    """Plot a column of sweep.csv as a colour map over two keys. A grey cell has no value.
 
     Args:
         sweep, ax: what to draw, and where.
@@ -112,12 +113,15 @@ def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
 
 
 def shown_columns(sweep: Sweep) -> list[str]:
-    """Those of `LABELS` that have a value at some point."""
+    """Return the columns named in `LABELS` that have a value at some point."""
     return [name for name in LABELS if np.isfinite(sweep.headline.get(name, np.nan)).any()]
 
 
 def _holding_others(sweep: Sweep, ax: Axes, keys: Sequence[str]) -> Sweep:
-    """Hold each other axis where most points were solved, near its middle, and say so."""
+    """Return the sweep with only the axes in `keys`, and note the others' values under the plot.
+
+    Each other axis is held at the value with the most solved points; ties go to its middle.
+    """
     if unknown := set(keys) - set(sweep.axes):
         raise InputError(f"{min(unknown)} was not varied; the axes are {', '.join(sweep.axes)}")
     held = []
@@ -140,7 +144,7 @@ def _holding_others(sweep: Sweep, ax: Axes, keys: Sequence[str]) -> Sweep:
 def _grid(
     sweep: Sweep, ax: Axes, column: str, keys: Sequence[str]
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The column with its axes in the order of `keys`, each sorted."""
+    """Return a column with its axes in the order of `keys`, and those axes' sorted values."""
     require_choice("column", column, *sweep.headline)
     part = _holding_others(sweep, ax, keys)
     values = part.headline[column].transpose([list(part.axes).index(key) for key in keys])
@@ -149,7 +153,7 @@ def _grid(
 
 
 def _family(key: str, values: np.ndarray, curves: np.ndarray) -> list[tuple[int, dict[str, Any]]]:
-    """Which curves to draw, and how."""
+    """Return the index and the line style of each curve to draw, in order of the key's value."""
     order = np.array([i for i in np.argsort(values) if np.isfinite(curves[i]).any()], int)
     order = order[evenly(len(order), MOST_CURVES)] if len(order) else order
     named, colours = evenly(len(order), NAMED_CURVES), _SHADES(np.linspace(0, 1, len(order)))

@@ -30,6 +30,7 @@ def save_design(design: Design, folder: StrPath, *, report: bool = True) -> list
 
 
 def publish_design(design: Design, folder: StrPath, report: bool) -> Moved:
+    """Write the files of `save_design`, and return all that was moved to make room for them."""
     instance("design", design, Design, "a Design, from design_filter")
     with publishing(as_path("folder", folder)) as (stage, moved):
         notes = [f"Designed by wavepost {__version__}. Return loss: {workshop.trust(design)}."]

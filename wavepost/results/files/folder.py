@@ -1,7 +1,7 @@
 """Putting files where the user asked, without losing anything that is already there.
 
-A ledger in the folder has a hash of each file that wavepost wrote. So a file is ours if it is
-unchanged, even in a copy of the folder, and any other is the user's.
+A ledger in the folder has a hash of each file that wavepost wrote. A file whose hash matches
+is "ours", even in a copy of the folder. Any other file is the user's, and is never overwritten.
 """
 
 import errno
@@ -23,22 +23,29 @@ from wavepost.results.files.journal import Journal, all_or_none, spare_name, unu
 
 PRIVATE = ".wavepost"  # holds the lock, the staged files, and the ledger
 LEDGER = f"{PRIVATE}/written.json"
-EARLIER = "earlier"  # holds a numbered folder for each result that another took the place of
+EARLIER = "earlier"  # holds a numbered folder for each result that a newer one replaced
 
 
 @dataclass
 class Moved:
-    """What had to make way."""
+    """The existing files that were moved to make room for new ones."""
 
     users: list[Path] = field(default_factory=list)  # the new name of each of the user's files
     earlier: Path | None = None  # the folder that an earlier result is now in
 
 
 def require_writable(folder: StrPath) -> None:
-    """Fail now, not after the simulation, and without creating anything."""
+    """Raise `InputError` if the folder cannot be written, so that no simulation is wasted.
+
+    Nothing is created.
+    """
     path = Path(folder).absolute()
     try:
-        nearest = next(each for each in (path, *path.parents) if each.is_symlink() or each.exists())
+        nearest = next(
+            ancestor
+            for ancestor in (path, *path.parents)
+            if ancestor.is_symlink() or ancestor.exists()
+        )
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}; choose another") from None
     if not nearest.is_dir():
@@ -54,7 +61,7 @@ def require_writable_file(path: StrPath) -> None:
 
 
 def write_file(path: StrPath, content: bytes) -> list[Path]:
-    """All of it or none. Returns the new name of any other file that stood there."""
+    """Write a file atomically, and return the new name of any different file that was there."""
     require_writable_file(path)
     target = Path(path).resolve()
     part = target.with_name(f".{target.name}.{os.getpid()}.part")
@@ -80,9 +87,9 @@ def write_file(path: StrPath, content: bytes) -> list[Path]:
 
 @contextmanager
 def publishing(folder: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[tuple[Path, Moved]]:
-    """Yield an empty stage; when all of it is written, move its files into `folder`.
+    """Yield an empty staging folder, and move its files into `folder` when the block ends.
 
-    The `inputs` of the command stay where they are.
+    The `Moved` that is yielded with it is filled in then. The command's `inputs` are never moved.
     """
     require_writable(folder)
     folder, moved = Path(folder), Moved()
@@ -95,7 +102,7 @@ def publishing(folder: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[tupl
             try:
                 yield stage, moved
                 _publish(
-                    stage, folder, {Path(each).expanduser().resolve() for each in inputs}, moved
+                    stage, folder, {Path(path).expanduser().resolve() for path in inputs}, moved
                 )
             finally:
                 shutil.rmtree(stage, ignore_errors=True)
@@ -104,17 +111,22 @@ def publishing(folder: StrPath, inputs: Iterable[StrPath] = ()) -> Iterator[tupl
 
 
 def _publish(stage: Path, folder: Path, inputs: set[Path], moved: Moved) -> None:
+    """Move the staged files into `folder`, and record in `moved` what had to make room.
+
+    If any move fails, all are undone.
+    """
     files = sorted(path for path in stage.rglob("*") if path.is_file())
     new = {path.relative_to(stage).as_posix(): _hash(path) for path in files}
     ours = _our_files(folder)
-    given = {name for name in {*new, *ours} if (folder / name).resolve() in inputs}
-    for name in sorted(given & {*new}):
+    input_names = {name for name in {*new, *ours} if (folder / name).resolve() in inputs}
+    for name in sorted(input_names & {*new}):
         if _hash(folder / name) != new[name]:
             raise InputError(
                 f"the input {folder / name} has the name of a result; write to another folder"
             )
 
-    # First, since it needs room; and with both versions, so that it holds wherever this is stopped.
+    # The ledger is written first, because it needs disk space. It lists both the old and the new
+    # files, so that it stays correct if the process is stopped at any point.
     ledger: dict[str, dict[str, str]] = {name: {} for name in {*new, *ours}}
     for place, hashes in (folder, ours), (stage, new):
         for name, digest in hashes.items():
@@ -127,7 +139,7 @@ def _publish(stage: Path, folder: Path, inputs: set[Path], moved: Moved) -> None
 
         if os.path.lexists(folder / EARLIER) and not (folder / EARLIER).is_dir():
             moved.users.append(journal.set_aside(folder / EARLIER))
-        moved.earlier = _retire(folder, ours, new, given, journal)
+        moved.earlier = _retire(folder, ours, new, input_names, journal)
         for name in new:
             target = folder / name
             if os.path.lexists(target.parent) and not target.parent.is_dir():
@@ -141,9 +153,13 @@ def _publish(stage: Path, folder: Path, inputs: set[Path], moved: Moved) -> None
 
 
 def _retire(
-    folder: Path, ours: dict[str, str], new: dict[str, str], given: set[str], journal: Journal
+    folder: Path, ours: dict[str, str], new: dict[str, str], input_names: set[str], journal: Journal
 ) -> Path | None:
-    """Clear away our files that the new ones outdate. A report goes, as it can be drawn again."""
+    """Move our outdated files to a new folder under earlier/, and return that folder, if any.
+
+    An outdated report is deleted instead, because it can be drawn again. `ours` and `new` map the
+    names of the existing and the staged files to their hashes.
+    """
     drawn = [name for name in ours if name == "report.html" or name.startswith("figures/")]
     if {"results.h5", "filter.toml", "report.html"} & {*new}:
         for name in drawn:
@@ -153,21 +169,24 @@ def _retire(
     outdated = [name for name in computed if new.get(name, ours[name]) != ours[name]]
     if "results.h5" in new and new["results.h5"] != ours.get("results.h5"):
         outdated = computed
-    if not set(outdated) - given:
+    if not set(outdated) - input_names:
         return None
     earlier = unused(folder / EARLIER / str(number) for number in count(1))
     for name in outdated:
-        if name not in given:
+        if name not in input_names:
             journal.move(folder / name, earlier / name)
     return earlier
 
 
 def _our_files(folder: Path) -> dict[str, str]:
-    """The hash of each. The ledger has those by stamp, so an untouched file need not be read."""
+    """Return the hash of each file that wavepost wrote and nobody has changed, by file name.
+
+    The ledger stores hashes by size and modification time, so an untouched file need not be read.
+    """
     ledger: dict[str, object] = {}
     with suppress(OSError, ValueError, TypeError):
         ledger = dict(json.loads((folder / LEDGER).read_text()))
-    found = {}
+    ours = {}
     for path in [*folder.iterdir(), *folder.glob("figures/*")]:
         name = path.relative_to(folder).as_posix()
         if name not in ledger or path.is_symlink() or not path.is_file():
@@ -176,8 +195,8 @@ def _our_files(folder: Path) -> dict[str, str]:
         hashes = entry if isinstance(entry, dict) else {}
         digest = hashes.get(stamp) or _hash(path)
         if digest in hashes.values() or entry == stamp:  # the first release kept only the stamp
-            found[name] = digest
-    return found
+            ours[name] = digest
+    return ours
 
 
 def _stamp(path: Path) -> str:
@@ -186,7 +205,7 @@ def _stamp(path: Path) -> str:
 
 
 def _hash(path: Path) -> str:
-    """Empty for a link, or for anything but a file that can be read."""
+    """Return the file's SHA-1, or "" for a link or anything else that is not a readable file."""
     with suppress(OSError):
         if path.is_file() and not path.is_symlink():
             with path.open("rb") as file:
@@ -195,11 +214,12 @@ def _hash(path: Path) -> str:
 
 
 def _cannot_write(path: StrPath, error: OSError) -> SolverError:
+    """Return an error that names the user's file, not a temporary one, and says what to do."""
     if isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY):
         names = [str(name) for name in (error.filename, error.filename2) if name]
-        theirs = [name for name in names if PRIVATE not in name and not name.endswith(".part")]
+        user_files = [name for name in names if PRIVATE not in name and not name.endswith(".part")]
         return SolverError(
-            f"cannot change {theirs[0] if theirs else path}: {error.strerror}. Nothing was "
+            f"cannot change {user_files[0] if user_files else path}: {error.strerror}. Nothing was "
             "changed; close any program that has it open, or choose another place"
         )
     return SolverError(
@@ -208,7 +228,7 @@ def _cannot_write(path: StrPath, error: OSError) -> SolverError:
 
 
 def earlier_bytes(earlier: Path) -> int:
-    """Of all the earlier results, given the folder of one."""
+    """Return the total size of all earlier results, given the folder of one of them."""
     total = 0
     for path in earlier.parent.glob("*/*"):
         with suppress(OSError):

@@ -27,7 +27,10 @@ _LIBRARIES = "numpy", "scipy", "skrf", "h5py"
 
 
 def write_hdf5(record: Results | Sweep, path: Path) -> None:
-    """It is built in memory, since the HDF5 library does not survive a write that fails."""
+    """Write a record to an HDF5 file, with the format's and the libraries' versions.
+
+    The file is built in memory, because a failed write to disk can crash the HDF5 library.
+    """
     image = BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
         versions = {"wavepost": __version__}
@@ -51,7 +54,7 @@ def load_results(path: StrPath) -> Results | Sweep:
         path: the file, or the folder that holds it.
 
     Returns:
-        The `Results` or `Sweep` that was saved, whole.
+        The `Results` or `Sweep` that was saved.
 
     Example:
         >>> results = wavepost.load_results("out/results.h5")
@@ -78,14 +81,15 @@ def load_results(path: StrPath) -> Results | Sweep:
 
 def _write_fields(group: h5py.Group, record: Any) -> None:
     hints = get_type_hints(type(record))
-    for each in fields(record):
-        value = getattr(record, each.name)
-        if is_typeddict(hints[each.name]):
+    for field in fields(record):
+        value = getattr(record, field.name)
+        if is_typeddict(hints[field.name]):
             value = json.dumps(value)
-        _write(group, each.name, value, each.metadata.get("unit", "1"))
+        _write(group, field.name, value, field.metadata.get("unit", "1"))
 
 
 def _write(group: h5py.Group, name: str, value: Any, unit: str) -> None:
+    """Store one value in `group`: a record, network or collection as a group, else a dataset."""
     if value is None:
         return
     if isinstance(value, BaseModel):
@@ -109,6 +113,7 @@ def _write(group: h5py.Group, name: str, value: Any, unit: str) -> None:
 
 
 def _read(node: Any, kind: Any) -> Any:
+    """Return the value of the type `kind` that `_write` stored in this group or dataset."""
     if isinstance(kind, UnionType):
         (kind,) = set(get_args(kind)) - {NoneType}
     if is_typeddict(kind):
@@ -131,18 +136,21 @@ def _read(node: Any, kind: Any) -> Any:
 
 
 def _read_fields(group: h5py.Group, kind: Any) -> Any:
-    """A field that is absent was None, or is newer than the file and takes its default."""
+    """Return the dataclass `kind` from its group.
+
+    A field that is absent was None, or is newer than the file and takes its default.
+    """
     hints, values = get_type_hints(kind), {}
-    for each in fields(kind):
-        if each.name in group:
-            values[each.name] = _read(group[each.name], hints[each.name])
-        elif each.default is MISSING and NoneType in get_args(hints[each.name]):
-            values[each.name] = None
+    for field in fields(kind):
+        if field.name in group:
+            values[field.name] = _read(group[field.name], hints[field.name])
+        elif field.default is MISSING and NoneType in get_args(hints[field.name]):
+            values[field.name] = None
     return kind(**values)
 
 
 def _label_dimensions(file: h5py.File, sweep: Sweep) -> None:
-    """HDF5 dimension scales, by which other tools know each array's axes."""
+    """Attach HDF5 dimension scales, from which other tools learn each array's axes."""
     scales = {key: file["axes"][key] for key in sweep.axes}
     for key, scale in scales.items():
         scale.attrs["unit"] = unit_of(key) or "1"

@@ -1,4 +1,4 @@
-"""Moves of files that are all undone if one fails, as when another program has locked its file."""
+"""File moves that are all undone if one fails, as when another program has locked a file."""
 
 import errno
 import os
@@ -12,18 +12,21 @@ from pathlib import Path
 
 @dataclass
 class Journal:
-    bin: Path  # where deleted files wait, until their caller removes that folder
-    moves: list[tuple[Path, Path]] = field(default_factory=list)  # where each is, and where it was
-    made: list[Path] = field(default_factory=list)  # folders
+    """A log of file moves that can be undone."""
+
+    bin: Path  # holds deleted files until the caller removes this folder
+    moves: list[tuple[Path, Path]] = field(default_factory=list)  # (new path, old path)
+    made: list[Path] = field(default_factory=list)  # the folders that were created
 
     def move(self, source: Path, target: Path) -> Path:
-        self.made += [each for each in reversed(target.parents) if not each.exists()]
+        self.made += [parent for parent in reversed(target.parents) if not parent.exists()]
         target.parent.mkdir(parents=True, exist_ok=True)
         _move(source, target)
         self.restores(target, source)
         return target
 
     def restores(self, copy: Path, place: Path) -> None:
+        """Record that `undo` must move `copy` to `place`."""
         self.moves.append((copy, place))
 
     def set_aside(self, path: Path) -> Path:
@@ -62,7 +65,10 @@ def unused(names: Iterable[Path]) -> Path:
 
 
 def _move(source: Path, target: Path) -> None:
-    """Left to itself, `shutil.move` would copy a locked file, and only then fail."""
+    """Rename a file, and copy it only if the target is on another file system.
+
+    `shutil.move` alone would copy a locked file, and fail only afterwards.
+    """
     try:
         os.replace(source, target)
     except OSError as error:

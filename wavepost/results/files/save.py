@@ -28,7 +28,7 @@ _CONTENTS = {
     "full": "the full structure",
     "post": "one defect alone, between its tangent planes",
     "defect": "X, de-embedded point by point",
-    "defect_smooth": "X, with the flagged frequencies bridged",
+    "defect_smooth": "X, with the flagged frequencies interpolated",
     "reconstructed": "the cascade with the de-embedded X",
     "predicted": "the cascade with the defect simulated alone",
     "predicted_multimode": "the cascade with the simulated defect and its evanescent modes",
@@ -61,7 +61,10 @@ def save_results(
 def publish_results(
     record: Results | Sweep, folder: StrPath, report: bool, at: float | str | None
 ) -> Moved:
-    """If only the report fails, the rest is written before that is raised."""
+    """Write the files of `save_results`, and return all that was moved to make room for them.
+
+    If only the report fails, the other files are written before `SolverError` is raised.
+    """
     _require_record(record)
     shown, failure = shown_frequency(record, at), None
     inputs = record.summary.get("input_files", []) if isinstance(record, Results) else []
@@ -129,7 +132,7 @@ def save_solution(solution: Solution, path: StrPath) -> list[Path]:
 
 
 def save_fit(fit: PostFit, folder: StrPath) -> list[Path]:
-    """Write fitted.toml, the fitted layout, and fit.png and fit.svg, its S on the data.
+    """Write the fitted layout as fitted.toml, and its plot over the data as fit.png and fit.svg.
 
     Args:
         fit: from `fit_layout` or `fit_post`.
@@ -145,6 +148,7 @@ def save_fit(fit: PostFit, folder: StrPath) -> list[Path]:
 
 
 def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -> Moved:
+    """Write the files of `save_fit`, and return all that was moved to make room for them."""
     from wavepost.results.figures import fit_magnitude  # loads matplotlib
     from wavepost.results.report.page import Plot, drawn
 
@@ -166,6 +170,7 @@ def as_touchstone(solution: Solution) -> bytes:
 
 
 def _write_tables(results: Results, stage: Path) -> None:
+    """Write the Touchstone files, the CSV files and summary.json into the staging folder."""
     for name, network in results.networks.items():
         # The user has the inputs to a de-embedding already.
         if results.command == "run" or name.startswith(("defect", "reconstructed")):
@@ -188,7 +193,7 @@ def _write_tables(results: Results, stage: Path) -> None:
 
 
 def _header(results: Results, name: str) -> list[str]:
-    """Where a network's numbers come from, and where they are weak."""
+    """Return a network's header comments: the source of its numbers, and its unreliable ranges."""
     summary = results.summary
     if name in results.solutions:
         return _provenance(results.solutions[name])
@@ -223,7 +228,7 @@ def _footer(results: Results, name: str) -> list[str]:
 
 def _error_comments(frequency: np.ndarray, error: np.ndarray) -> list[str]:
     pairs = zip(frequency / GHZ, error, strict=True)
-    return [f"{ERROR_AT} {f:.9g} GHz: {each:.2e}" for f, each in pairs]
+    return [f"{ERROR_AT} {f:.9g} GHz: {size:.2e}" for f, size in pairs]
 
 
 def _provenance(solution: Solution) -> list[str]:

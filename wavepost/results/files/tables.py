@@ -21,7 +21,7 @@ BATCH = 5000
 
 
 def touchstone(network: skrf.Network, header: Iterable[str], footer: Iterable[str]) -> bytes:
-    """Version 1, labelled R 50 as a waveguide VNA labels it."""
+    """Return a two-port as Touchstone version 1, labelled R 50 as a waveguide VNA labels it."""
     notes = [*header, "Normalised to the guide's own wave impedance; R 50 is only a label."]
     s = np.ascontiguousarray(network.s.swapaxes(1, 2)).reshape(-1, 4).view(float)
     rows = _rows([(network.f / GHZ).round(12), *s.T], b" ")
@@ -29,7 +29,7 @@ def touchstone(network: skrf.Network, header: Iterable[str], footer: Iterable[st
 
 
 def band_comments(label: str, bands: Iterable[FlaggedBand]) -> list[str]:
-    """`flagged_in` reads back those that are labelled "flagged"."""
+    """Return a comment for each frequency range. `flagged_in` reads back the "flagged" ones."""
     return [
         f"{label}: {band['start_ghz']:.9f} to {band['stop_ghz']:.9f} GHz, {band['reason']}"
         for band in bands
@@ -37,6 +37,7 @@ def band_comments(label: str, bands: Iterable[FlaggedBand]) -> list[str]:
 
 
 def write_line_csv(path: Path, results: Results) -> None:
+    """Write γ and Zc at each frequency, and for measured data where Zc is interpolated."""
     line = results.line
     columns = {
         "frequency_hz": line.frequency,
@@ -64,17 +65,18 @@ def write_abcd_csv(
 
 
 def write_uncertainty_csv(path: Path, results: Results) -> None:
-    bands = results.uncertainty
-    assert bands
+    """Write the half-widths of the 95 % confidence intervals of γ, Zc and X at each frequency."""
+    intervals = results.uncertainty
+    assert intervals
     columns = {
         "frequency_hz": results.line.frequency,
-        "alpha_95_np_per_m": bands.alpha,
-        "beta_95_rad_per_m": bands.beta,
-        "zc_real_95_ohm": bands.zc_real,
-        "zc_imag_95_ohm": bands.zc_imag,
+        "alpha_95_np_per_m": intervals.alpha,
+        "beta_95_rad_per_m": intervals.beta,
+        "zc_real_95_ohm": intervals.zc_real,
+        "zc_imag_95_ohm": intervals.zc_imag,
     }
-    if bands.defect is not None and results.defect:
-        columns |= {f"s{i + 1}{j + 1}_95": bands.defect[:, i, j] for j, i in np.ndindex(2, 2)}
+    if intervals.defect is not None and results.defect:
+        columns |= {f"s{i + 1}{j + 1}_95": intervals.defect[:, i, j] for j, i in np.ndindex(2, 2)}
         columns["flagged"] = results.defect.flagged
     if corrected := results.corrected:
         for j, i in np.ndindex(2, 2):
@@ -89,6 +91,8 @@ def write_material_csv(path: Path, frequency: np.ndarray, material: Material) ->
 
 
 def write_sweep_csv(path: Path, sweep: Sweep) -> None:
+    """Write one row for each point of the sweep. A figure that is NaN leaves its cell empty."""
+
     def cell(name: str, value: float | str) -> str:
         if isinstance(value, str):  # a spreadsheet would run a cell that starts like a formula
             return re.sub(r"^(?=[-=+@])", "'", " ".join(value.split()))
@@ -105,23 +109,27 @@ def write_sweep_csv(path: Path, sweep: Sweep) -> None:
 
 
 def write_layout(path: Path, layout: Layout, notes: Iterable[str]) -> None:
+    """Write a layout as a TOML file that `load_layout` reads, with `notes` as its top comments."""
+
     def keys(table: Mapping[str, object]) -> list[str]:
         return [f"{key} = {json.dumps(value)}" for key, value in table.items()]
 
-    # An engine that is named must be there, and the default need not be.
+    # Default solver settings are left out, because an engine that a file names must be installed.
     data = layout.model_dump(exclude_none=True)
     data["solver"] = layout.solver.model_dump(exclude_defaults=True)
     lines = [*(f"# {' '.join(note.split())}" for note in notes), f"length = {data.pop('length')}"]
     for name in "posts", "shapes":
-        for each in data.pop(name, ()):
-            lines += ["", f"[[{name}]]", *keys(each)]
+        for part in data.pop(name, ()):
+            lines += ["", f"[[{name}]]", *keys(part)]
     for name, table in data.items():
         lines += ["", f"[{name}]", *keys(table)]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def _write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
-    numbers = [each.astype(int) if each.dtype == bool else each for each in columns.values()]
+    numbers = [
+        column.astype(int) if column.dtype == bool else column for column in columns.values()
+    ]
     numbers[0] = numbers[0].round(3)  # Hz; 8.2 times 1e9 is not 8200000000
     with path.open("wb") as file:
         file.write(",".join(columns).encode() + b"\n")
@@ -129,7 +137,10 @@ def _write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
 
 
 def _rows(columns: list[np.ndarray], separator: bytes) -> Iterable[bytes]:
-    """Every digit of each number. A JSON writer does this five times as fast as `format`."""
+    """Yield the table as text in batches of rows, with every number at full precision.
+
+    A JSON writer formats the numbers, because it is five times as fast as `format`.
+    """
     width = len(columns)
     for start in range(0, len(columns[0]), BATCH):
         parts = [column[start : start + BATCH].tolist() for column in columns]

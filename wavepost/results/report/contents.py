@@ -24,18 +24,18 @@ _PLOTS = {
         ("loss_tangent", "material", "The loss tangent."),
     ],
     "The defect, X": [
-        ("defect_magnitude", "defect", "Its transmission and reflection."),
-        ("defect_smith", "defect", "Its reflection on a Smith chart, normalised to Zc."),
-        ("defect_circuit", "defect", "Its equivalent T circuit: shunt jXa, series −jXb."),
+        ("defect_magnitude", "defect", "The defect's transmission and reflection."),
+        ("defect_smith", "defect", "The defect's S11 on a Smith chart, normalised to Zc."),
+        ("defect_circuit", "defect", "The equivalent T circuit: shunt jXa, series −jXb."),
     ],
-    "The whole structure": [
-        ("cascade_magnitude", "defect", "The whole, and the cascades of its parts."),
-        ("cascade_phase", "defect", "Their phase."),
+    "The full structure": [
+        ("cascade_magnitude", "defect", "The full structure, and the cascades of its parts."),
+        ("cascade_phase", "defect", "The phase of the same S-parameters."),
         ("field", "field_map", "|E| from openEMS, for a wave that enters at the left."),
     ],
     "The empty guide": [
         ("phase_constant", "line", "The phase constant, β."),
-        ("attenuation", "line", "The attenuation, α. Theory has the stated walls."),
+        ("attenuation", "line", "The attenuation, α. Theory assumes the stated walls."),
         ("impedance", "line", "Zc. Theory is the TE10 wave impedance."),
     ],
     "Drawings": [
@@ -44,36 +44,36 @@ _PLOTS = {
         ("end_view", "solutions", "The defect from port 1."),
     ],
     VERSIONS: [
-        ("defect_difference", "solutions", "Each one's distance from the defect simulated alone."),
+        ("defect_difference", "solutions", "Each version against the defect simulated alone."),
         ("defect_versions", "uncertainty", "The versions side by side."),
     ],
     METHOD: [
         ("convergence", "solutions", "Each step of the solver against its final answer."),
         ("error_estimate", "solutions", "The error estimate and, dashed, a second opinion."),
         ("mesh", "mesh", "The finest mesh near a defect. Its cells are cut along curves."),
-        ("cascade_difference", "defect", "How far each cascade is from the whole."),
-        ("cascade_modes", "multimode", f"The same as modes are added. {phrases.MULTIMODE_SOURCE}"),
+        ("cascade_difference", "defect", "How far each cascade is from the full structure."),
+        ("cascade_modes", "multimode", f"The effect of adding modes. {phrases.MULTIMODE_SOURCE}"),
     ],
 }
 _CASCADES = {
-    "reconstructed": "Reconstructed is the lines cascaded with the X that was cut out of the "
-    "whole, so it only checks the algebra.",
-    "predicted": "The plain cascade uses the defect simulated alone, and so misses how the two "
-    "couple through evanescent modes.",
+    "reconstructed": "Reconstructed is the lines cascaded with the X that was de-embedded from the "
+    "full structure, so it only checks the algebra.",
+    "predicted": "The single-mode cascade uses the defect simulated alone, and so misses how "
+    "the two defects couple through evanescent modes.",
     "predicted_multimode": "The multi-mode cascade adds that coupling.",
-    "post": "A narrow resonance is interpolated between the solved frequencies, where they fix it.",
+    "post": "A narrow resonance is interpolated if the solved frequencies determine its shape.",
 }
-_WHO_NEEDS = {
-    "defect": "The plain ABCD recipe, frequency by frequency. For comparing with your own script; "
-    "it is unreliable in the shaded bands.",
-    "defect_smooth": "A smooth curve through that. For noisy data that no model explains.",
-    "post": "The defect simulated alone, and not cut out of the whole. For use as a part in a "
-    "circuit, or as a check.",
+_FILE_PURPOSES = {
+    "defect": "Single-mode ABCD de-embedding, frequency by frequency. For comparing with your own "
+    "script; it is unreliable in the shaded bands.",
+    "defect_smooth": "A smooth curve through defect.s2p. For noisy data that no model explains.",
+    "post": "The defect simulated alone, not de-embedded from the full structure. For use as a "
+    "part in a circuit, or as a check.",
 }
 
 
 def write_report(record: Results | Sweep, folder: Path, at: float | None) -> None:
-    """report.html and figures/. `at` is in GHz."""
+    """Write report.html and figures/, with the matrices at the frequency nearest `at` GHz."""
     if isinstance(record, Sweep):
         page = _sweep_page(record, folder / "figures")
     else:
@@ -82,10 +82,13 @@ def write_report(record: Results | Sweep, folder: Path, at: float | None) -> Non
 
 
 def _results_page(results: Results, folder: Path, at: float | None) -> Page:
+    """Draw the figures of a study or a measurement into `folder`, and return its page."""
     networks = results.networks
     extras: dict[str, dict] = {
-        "The whole structure": {"text": " ".join(_CASCADES[x] for x in _CASCADES if x in networks)},
-        VERSIONS: {"rows": [(f"{x}.s2p", _WHO_NEEDS[x]) for x in _WHO_NEEDS if x in networks]},
+        "The full structure": {"text": " ".join(_CASCADES[x] for x in _CASCADES if x in networks)},
+        VERSIONS: {
+            "rows": [(f"{x}.s2p", _FILE_PURPOSES[x]) for x in _FILE_PURPOSES if x in networks]
+        },
         METHOD: {"rows": details(results), "folded": True},
     }
     sections = []
@@ -108,11 +111,11 @@ def _results_page(results: Results, folder: Path, at: float | None) -> Page:
 
 
 def _plots(results: Results) -> dict[str, list[Plot]]:
-    """Those that these results have, by section."""
+    """Return the plots that apply to these results, by section heading."""
     left_out = {
         "impedance": "calibration" in results.summary,
         "defect_circuit": is_lopsided(results),
-        "end_view": lone_post(results.study),  # the other two views say all
+        "end_view": lone_post(results.study),  # the top and side views show a post fully
         "defect_versions": not results.defect,
     }
     return {
@@ -150,6 +153,7 @@ def _matrices(results: Results, at: float | None) -> Section:
 
 
 def _sweep_page(sweep: Sweep, folder: Path) -> Page:
+    """Draw the figures of a sweep into `folder`, and return its page."""
     is_solved = (sweep.status == "ok").any()
     sections = [
         Section(heading, figures=[drawn(plot, sweep, folder) for plot in plots])
@@ -171,6 +175,7 @@ def _sweep_page(sweep: Sweep, folder: Path) -> Page:
 
 
 def _sweep_plots(sweep: Sweep) -> dict[str, list[Plot]]:
+    """Return a sweep's maps, trends and transmission curves, by section heading."""
     keys = [key for key, values in sweep.axes.items() if len(values) > 1] or list(sweep.axes)[:1]
     columns = shown_columns(sweep)
     plots: dict[str, list[Plot]] = {"Maps": [], "Trends": [], "Transmission": []}
@@ -183,7 +188,7 @@ def _sweep_plots(sweep: Sweep) -> dict[str, list[Plot]]:
         plots["Trends"].append(Plot(f"trend_{column}", draw, f"{LABELS[column]}."))
     structures = {"post": "One defect", "full": "The pair"}
     if "defect_corrected_error" in columns:
-        structures["defect_corrected"] = "X, cut out of the pair,"
+        structures["defect_corrected"] = "X, de-embedded from the pair,"
     for key in keys:
         for name, words in structures.items():
             draw = partial(figures.sweep_curves, key=key, structure=name)

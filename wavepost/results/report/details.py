@@ -12,7 +12,7 @@ from wavepost.results.report import phrases
 from wavepost.results.report.phrases import Row
 from wavepost.spelling import argument
 
-# No more flagged bands, or points of a sweep, are listed than this.
+# No more flagged bands, or points of a sweep, are listed than this, to keep the table short.
 MOST_LISTED = 6
 _ROOTS = {
     "rule": "The root that behaves like a post.",
@@ -22,6 +22,7 @@ _ROOTS = {
 
 
 def warnings_of(record: Results | Sweep) -> list[str]:
+    """Return the record's warnings. For a sweep, list the first few points that have any."""
     if isinstance(record, Results):
         return record.summary["warnings"]
     points = [tuple(at) for at in np.argwhere(record.reason != "")]
@@ -35,6 +36,7 @@ def warnings_of(record: Results | Sweep) -> list[str]:
 
 
 def details(record: Results | Sweep) -> list[Row]:
+    """Return the rows of the report's table of details."""
     if isinstance(record, Sweep):
         return _swept(record)
     summary = record.summary
@@ -55,6 +57,7 @@ def details(record: Results | Sweep) -> list[Row]:
 
 
 def _simulated(run: Results, band: str) -> list[Row]:
+    """Return the rows on a simulation's geometry, solver, error estimates and cross-check."""
     summary, geometry = run.summary, run.summary["geometry"]
     guide = f"{geometry['a_mm']:g} × {geometry['b_mm']:g} mm"
     if "wall_conductivity_s_per_m" in geometry:
@@ -68,8 +71,10 @@ def _simulated(run: Results, band: str) -> list[Row]:
         ("Error estimate", phrases.listed(summary["error_estimate"])),
     ]
     source = phrases.OWN_ESTIMATE
-    if refereed := summary.get("refereed"):
-        source = f"for {' and '.join(refereed)}, {phrases.CROSS_CHECKED}; for the rest, {source}"
+    if cross_checked := summary.get("refereed"):
+        source = (
+            f"for {' and '.join(cross_checked)}, {phrases.CROSS_CHECKED}; for the rest, {source}"
+        )
     rows.append(("Error estimate", source))
     check = summary.get("cross_check", {})
     if "skipped" in check:
@@ -80,8 +85,9 @@ def _simulated(run: Results, band: str) -> list[Row]:
 
 
 def _measured(summary: schema.Summary, band: str) -> list[Row]:
+    """Return the rows on a measurement's inputs, assumptions, fitted model and uncertainty."""
     rows = [("Band", band), ("Reference", summary["reference"])]
-    rows += [("Input", f"{input_text(each)}; {phrases.health(each)}") for each in summary["inputs"]]
+    rows += [("Input", f"{input_text(file)}; {phrases.health(file)}") for file in summary["inputs"]]
     if "defect" in summary:
         rows.append(("Assumed", phrases.assumed_lengths(summary["defect"]["lines_mm"])))
         rows.append(("Defect", phrases.health(summary["defect"])))
@@ -90,7 +96,7 @@ def _measured(summary: schema.Summary, band: str) -> list[Row]:
     return [
         *rows,
         *phrases.material_rows(summary),
-        ("95 % bands", phrases.uncertainty(summary)),
+        ("95 % intervals", phrases.uncertainty(summary)),
         *phrases.bench_rows(summary),
     ]
 
@@ -105,6 +111,7 @@ def input_text(figures: schema.InputFigures) -> str:
 
 
 def _line(line: schema.LineFigures, measures_zc: bool) -> list[Row]:
+    """Return the rows that give γ and Zc at mid-band and compare them with theory."""
     theory = "theory"
     if line["permittivity"] != 1:
         theory += f" for permittivity {line['permittivity']:.3f}"
@@ -113,9 +120,13 @@ def _line(line: schema.LineFigures, measures_zc: bool) -> list[Row]:
     ohms = phrases.complex_number(complex(line["zc_real_ohm"], line["zc_imag_ohm"]), 2)
     beta_off = phrases.percent(line["beta_against_theory"]["largest"])
     zc_off = phrases.percent(line["zc_against_theory"]["largest"])
-    bridged = f"; {line['bridged_points']} points interpolated" if line["bridged_points"] else ""
+    interpolated = (
+        f"; {line['bridged_points']} points interpolated" if line["bridged_points"] else ""
+    )
     verdict = (
-        f"within {zc_off} of {theory}{bridged}" if measures_zc else "the reference, not measured"
+        f"within {zc_off} of {theory}{interpolated}"
+        if measures_zc
+        else "the reference, not measured"
     )
     return [
         ("γ", f"{gamma} /m {at}; β within {beta_off} of {theory}"),
@@ -123,16 +134,21 @@ def _line(line: schema.LineFigures, measures_zc: bool) -> list[Row]:
     ]
 
 
-def _comparisons(found: schema.Comparisons) -> list[str]:
+def _comparisons(comparisons: schema.Comparisons) -> list[str]:
+    """Return a line of text for each comparison of two networks that the summary holds."""
     labelled = {
-        "predicted against full": found.get("predicted_vs_full"),
-        "multi-mode against full": found.get("multimode_vs_full"),
-        "corrected against simulated defect, everywhere": found.get("corrected_vs_post"),
-        "de-embedded against simulated defect, outside flagged bands": found.get("defect_vs_post"),
-        "smoothed against simulated defect, everywhere": found.get("smooth_vs_post"),
-        "reconstructed against full (only a consistency check)": found.get("reconstructed_vs_full"),
+        "predicted against full": comparisons.get("predicted_vs_full"),
+        "multi-mode against full": comparisons.get("multimode_vs_full"),
+        "corrected against simulated defect, everywhere": comparisons.get("corrected_vs_post"),
+        "de-embedded against simulated defect, outside flagged bands": comparisons.get(
+            "defect_vs_post"
+        ),
+        "smoothed against simulated defect, everywhere": comparisons.get("smooth_vs_post"),
+        "reconstructed against full (only a consistency check)": comparisons.get(
+            "reconstructed_vs_full"
+        ),
     }
-    if line := found.get("short_line"):
+    if line := comparisons.get("short_line"):
         short, long = line["to_mm"], line["from_mm"]
         labelled[f"{short:g} mm line against its synthesis from the {long:g} mm one"] = line
     return [f"{label}: {phrases.spread(figures)}" for label, figures in labelled.items() if figures]
@@ -141,7 +157,7 @@ def _comparisons(found: schema.Comparisons) -> list[str]:
 def _coupling(coupling: schema.CouplingFigures) -> str:
     size = phrases.spread(coupling["evanescent"])
     text = (
-        f"The defects' evanescent coupling puts the plain cascade out by {size}. "
+        f"The defects' evanescent coupling gives the single-mode cascade an error of {size}. "
         f"Solver error adds {coupling['solver_error']:.2g}."
     )
     if spacing := coupling["spacing_for_tolerance_mm"]:
@@ -150,13 +166,14 @@ def _coupling(coupling: schema.CouplingFigures) -> str:
 
 
 def _multimode(summary: schema.Summary) -> list[Row]:
+    """Return the rows on the multi-mode cascade and the corrected X, where those exist."""
     rows = []
     if cascade := summary.get("multimode"):
         modes, error = cascade["evanescent_modes"], phrases.spread(cascade["error"])
         rows.append(("Multi-mode", f"With {modes} evanescent modes; estimated error {error}."))
         rows.append(("Multi-mode", phrases.MULTIMODE_SOURCE))
     if corrected := summary.get("corrected"):
-        kind = "95 % band" if "uncertainty" in summary else "Estimated error"
+        kind = "95 % interval" if "uncertainty" in summary else "Estimated error"
         text = f"{kind} {phrases.spread(corrected['error'])}."
         if corrected["misfit_rms"]:
             text += f" The model misses the data by {corrected['misfit_rms']:.2g} beyond the noise."
@@ -165,6 +182,7 @@ def _multimode(summary: schema.Summary) -> list[Row]:
 
 
 def _sign(sign: schema.SignFigures) -> str:
+    """Return a sentence on which root was taken for X, and how sure that choice is."""
     confidence = sign["confidence"]
     if confidence > SURE:
         verdict = "sure"
@@ -179,6 +197,7 @@ def _sign(sign: schema.SignFigures) -> str:
 
 
 def _swept(sweep: Sweep) -> list[Row]:
+    """Return the rows on a sweep's axes, points, solver and largest error estimates."""
     rows = []
     for key, values in sweep.axes.items():
         span = f"from {values.min():g} to {values.max():g} {unit_of(key)}".strip()
@@ -190,8 +209,11 @@ def _swept(sweep: Sweep) -> list[Row]:
     if counts["ok"]:
         worst = np.nanmax(sweep.headline["error_estimate"])
         rows.append(("Error estimate", f"at most {worst:.2g} in the simulated structures"))
-        refereed = int(np.nansum(sweep.headline.get("refereed", 0)))
-        sources = {phrases.CROSS_CHECKED: refereed, phrases.OWN_ESTIMATE: counts["ok"] - refereed}
+        cross_checked = int(np.nansum(sweep.headline.get("refereed", 0)))
+        sources = {
+            phrases.CROSS_CHECKED: cross_checked,
+            phrases.OWN_ESTIMATE: counts["ok"] - cross_checked,
+        }
         rows += [
             ("Error estimate", f"at {n} of the points, {text}") for text, n in sources.items() if n
         ]

@@ -16,19 +16,20 @@ _PLOTS = [
 _METHOD = (
     "Inverter theory gave a first guess. Its sizes and distances were then moved until the ripple "
     "of the modal engine's solution was equal, and rounded. Simulating filter.toml checks the "
-    f"result in openEMS. The shares of good parts come from {PARTS} random ones, to first order in "
-    "their errors, and are good to a few percent. Each error is anywhere within the tolerance, "
-    "and each place is measured from port 1."
+    f"result in openEMS. The yields come from {PARTS} random parts, to first order in their "
+    "errors, and are accurate to a few percent. Each error is anywhere within the tolerance, "
+    "and each position is measured from port 1."
 )
 
 
 def write_filter_report(design: Design, folder: Path) -> None:
-    wanted, made = design.specification, design.machining
+    """Write a designed filter's report.html and figures/ into `folder`."""
+    spec, machining = design.specification, design.machining
     header, *rows = workshop.dimensions(design)
     header = [name.replace("_mm", " (mm)").replace("_", " ") for name in header]
-    costs = [[key, f"{loss:.2f}"] for key, loss in made.losses.items()]
+    costs = [[key, f"{loss:.2f}"] for key, loss in machining.losses.items()]
     page = Page(
-        f"A band-pass filter for {wanted.start:g} to {wanted.stop:g} GHz",
+        f"A band-pass filter for {spec.start:g} to {spec.stop:g} GHz",
         layout_view(design.layout),
         "The filter as it is written in filter.toml.",
         f"The return loss is {workshop.trust(design)}.",
@@ -39,7 +40,7 @@ def write_filter_report(design: Design, folder: Path) -> None:
             Section("Dimensions", "z is each part's middle, from port 1.", table=[header, *rows]),
             Section(
                 "What each dimension's error costs",
-                table=[["dimension", f"dB of return loss, at ±{made.tolerance:g} mm"], *costs],
+                table=[["dimension", f"dB of return loss, at ±{machining.tolerance:g} mm"], *costs],
                 folded=True,
             ),
             Section("Method", _METHOD, folded=True),

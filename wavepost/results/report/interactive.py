@@ -26,26 +26,26 @@ _MARKERS = {"o": "circle", ".": "circle", "s": "square", "^": "triangle-up", "v"
 
 
 def packed(values: ArrayLike, kind: str = "f4") -> Json:
-    """An array as plotly.js reads it in binary, in a third of the room of its digits."""
+    """Return an array in plotly.js's binary format, which is a third of the size of its text."""
     return {"dtype": kind, "bdata": b64encode(np.asarray(values, f"<{kind}").tobytes()).decode()}
 
 
 def plotly_figure(ax: Axes) -> Json:
-    """Its lines, bands, shaded stretches, map and texts."""
+    """Return the axis's lines, error intervals, shaded ranges, colour map and texts for plotly."""
     data, shapes = [], []
-    for each in ax.collections:
-        if isinstance(each, QuadMesh):
-            data.append(_map(ax, each))
-        elif each.get_transform() == ax.transData:
-            data.append(_band(each))
+    for collection in ax.collections:
+        if isinstance(collection, QuadMesh):
+            data.append(_map(ax, collection))
+        elif collection.get_transform() == ax.transData:
+            data.append(_filled_area(collection))
         else:
-            shapes += _stretches(each)
-    data += [_line(ax, each) for each in ax.lines]
+            shapes += _shaded_ranges(collection)
+    data += [_line(ax, line) for line in ax.lines]
     layout: Json = {
         "xaxis": _axis(ax.xaxis, ax.axison),
         "yaxis": _axis(ax.yaxis, ax.axison),
         "shapes": shapes,
-        "annotations": [_text(each) for each in ax.texts],
+        "annotations": [_text(text) for text in ax.texts],
         "showlegend": ax.get_legend() is not None,
     }
     if ax.get_aspect() == 1:
@@ -58,8 +58,9 @@ def plotly_figure(ax: Axes) -> Json:
 
 
 def _line(ax: Axes, line: Line2D) -> Json:
+    """Return a matplotlib line as a plotly trace with the same colour, dashes and markers."""
     x, y = np.array(line.get_xdata(), float), np.array(line.get_ydata(), float)
-    if line.get_transform() != ax.transData:  # a level, right across
+    if line.get_transform() != ax.transData:  # a horizontal line across the axis
         x = np.array(ax.get_xlim())
     colour, style = _colour(line.get_color()), str(line.get_linestyle())
     symbol = _MARKERS.get(str(line.get_marker()))
@@ -75,19 +76,19 @@ def _line(ax: Axes, line: Line2D) -> Json:
             "dash": _DASHES.get(style),
         },
     }
-    if not trace["name"] and len(ax.lines) > 1:  # a grid
+    if not trace["name"] and len(ax.lines) > 1:  # the grid of a Smith chart
         return trace | {"hoverinfo": "skip"}
     return trace | {"hovertemplate": "%{x:.7~g}, %{y:.5~g}<extra>%{fullData.name}</extra>"}
 
 
-def _band(band: Collection) -> Json:
-    outlines = [np.r_[path.vertices, [[np.nan, np.nan]]] for path in band.get_paths()]
+def _filled_area(area: Collection) -> Json:
+    outlines = [np.r_[path.vertices, [[np.nan, np.nan]]] for path in area.get_paths()]
     x, y = np.concatenate(outlines or [np.empty((0, 2))]).T
-    look = {"mode": "none", "fill": "toself", "fillcolor": _colour(band.get_facecolor()[0])}
-    return _named(band) | look | {"x": packed(x), "y": packed(y), "hoverinfo": "skip"}
+    look = {"mode": "none", "fill": "toself", "fillcolor": _colour(area.get_facecolor()[0])}
+    return _named(area) | look | {"x": packed(x), "y": packed(y), "hoverinfo": "skip"}
 
 
-def _stretches(shaded: Collection) -> list[Json]:
+def _shaded_ranges(shaded: Collection) -> list[Json]:
     look = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     look |= {"line": {"width": 0}, "fillcolor": _colour(shaded.get_facecolor()[0])}
     ends = [path.get_extents().intervalx.tolist() for path in shaded.get_paths()]
@@ -98,7 +99,10 @@ def _stretches(shaded: Collection) -> list[Json]:
 
 
 def _map(ax: Axes, cells: QuadMesh) -> Json:
-    """Its cells are at 0, 1, 2 and so on, and the axes' formatters know their values."""
+    """Return a colour map as a plotly heatmap.
+
+    The cells are at 0, 1, 2 and so on, and the axes' formatters give their true coordinates.
+    """
     assert cells.colorbar
     z: np.ndarray = np.ma.asarray(cells.get_array()).filled(np.nan)
     columns, rows = (
@@ -123,8 +127,9 @@ def _map(ax: Axes, cells: QuadMesh) -> Json:
 
 
 def _axis(axis: Axis, is_shown: bool) -> Json:
+    """Return the plotly layout of one axis: its title, scale, range and any fixed ticks."""
     limits, is_logarithmic = axis.get_view_interval(), axis.get_scale() == "log"
-    found = {
+    layout = {
         "title": {"text": escape(axis.get_label_text()), "standoff": 6},
         "type": "log" if is_logarithmic else "linear",
         "range": np.asarray(np.log10(limits) if is_logarithmic else limits).tolist(),
@@ -135,21 +140,21 @@ def _axis(axis: Axis, is_shown: bool) -> Json:
         "zeroline": False,
     }
     if isinstance(axis.get_major_locator(), FixedLocator):
-        found["tickvals"] = np.asarray(axis.get_majorticklocs()).tolist()
-        found["ticktext"] = [escape(each.get_text()) for each in axis.get_majorticklabels()]
-    return found
+        layout["tickvals"] = np.asarray(axis.get_majorticklocs()).tolist()
+        layout["ticktext"] = [escape(label.get_text()) for label in axis.get_majorticklabels()]
+    return layout
 
 
 def _text(text: Text) -> Json:
-    found = {
+    annotation = {
         "text": escape(text.get_text()),
         "showarrow": False,
         "font": {"color": _colour(text.get_color()), "size": 11},
     }
     if isinstance(text, Annotation):  # a remark under the axis
-        return found | {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "yshift": -62}
+        return annotation | {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "yshift": -62}
     x, y = text.get_position()
-    return found | {"x": float(x), "y": float(y)}
+    return annotation | {"x": float(x), "y": float(y)}
 
 
 def _named(artist: Line2D | Collection) -> Json:

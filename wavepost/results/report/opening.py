@@ -15,19 +15,22 @@ _RANGES = {
 
 
 def trust(record: Results | Sweep) -> str:
-    """One sentence."""
+    """Return the sentence that states how accurate the results are."""
     if isinstance(record, Sweep):
         if not (solved := (record.status == "ok").sum()):
             return "No point was solved."
         checked = np.nansum(record.headline.get("refereed", 0)) == solved
         error = np.nanmax(record.headline["error_estimate"])
-        return f"At every solved point, S is within {error:.2g}, {phrases.how_checked(checked)}."
+        return (
+            f"At every solved point, S is accurate to {error:.2g}, {phrases.how_checked(checked)}."
+        )
     if record.command == "run":
         return f"{phrases.simulated_trust(record.summary)}; {phrases.defect_trust(record.summary)}."
     return f"With 95 % confidence, {phrases.uncertainty(record.summary)}."
 
 
 def findings(record: Results | Sweep) -> Iterator[str]:
+    """Yield a sentence for each main result, such as the resonance, the loss or the material."""
     if isinstance(record, Sweep):
         for name, text in _RANGES.items():
             if np.isfinite(column := record.headline.get(name, np.nan)).any():

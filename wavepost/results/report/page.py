@@ -1,4 +1,4 @@
-"""One page that needs nothing else, and its figures as files."""
+"""A self-contained HTML page, and its figures as PNG and SVG files."""
 
 from base64 import b64encode
 from collections.abc import Callable, Sequence
@@ -15,17 +15,18 @@ from wavepost.results.report.interactive import Json, plotly_figure
 from wavepost.results.report.phrases import Row
 from wavepost.version import __version__
 
-# Fixed margins: an automatic layout would draw everything twice.
+# The size, in inches, and the margins are fixed, because an automatic layout draws everything
+# twice.
 SIZE = 5.6, 3.7
 MARGINS = {"left": 0.14, "right": 0.95, "bottom": 0.17, "top": 0.87}
 STYLE: Any = {"font.size": 10, "svg.fonttype": "none", "svg.hashsalt": "wavepost"}
 DPI = 150
-_OWN_MARGINS = {
+_MARGINS_BY_PLOT = {
     "field": {"right": 0.85},
     "attenuation": {"right": 0.86},
     "defect_smith": {"left": 0.0, "right": 0.72, "bottom": 0.02, "top": 0.98},
 }
-# These go into the page as pictures; the others as plots that zoom.
+# These figures go into the page as pictures. All others become plots that can be zoomed.
 DRAWINGS = "top_view", "side_view", "end_view", "mesh", "field"
 
 
@@ -48,7 +49,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """All but the sections and the picker is on the first screen."""
+    """A report's contents. The first screen shows everything but the picker and the sections."""
 
     title: str
     view: Json
@@ -68,11 +69,14 @@ class Page:
 
 
 def drawn(plot: Plot, record: object, folder: Path) -> tuple[str, str | Json]:
-    """Write its PNG and SVG. Returns its caption, and its SVG in base64 or its plotly figure."""
+    """Save a plot as PNG and SVG, and return its caption and its content for the page.
+
+    The content is the SVG in base64 for one of the `DRAWINGS`, and otherwise a plotly figure.
+    """
     folder.mkdir(exist_ok=True)
     with rc_context(STYLE):
         figure = Figure(SIZE)
-        ax = figure.subplots(gridspec_kw=MARGINS | _OWN_MARGINS.get(plot.name, {}))
+        ax = figure.subplots(gridspec_kw=MARGINS | _MARGINS_BY_PLOT.get(plot.name, {}))
         plot.draw(record, ax)
         figure.savefig(folder / f"{plot.name}.png", dpi=DPI, pil_kwargs={"compress_level": 1})
         figure.savefig(svg := folder / f"{plot.name}.svg", dpi=DPI, metadata={"Date": None})

@@ -1,4 +1,4 @@
-"""Figures in words, as the terminal and the report both put them."""
+"""The phrases that the terminal and the report share, made from the figures of a summary."""
 
 from collections.abc import Mapping
 
@@ -24,14 +24,15 @@ from wavepost.spelling import argument
 
 Row = tuple[str, str]  # a heading and its text
 
-# A band that is so many times what the bench's errors make it is set by something else.
-DOUBT = 2.0
+# If X's confidence interval is this many times wider than the bench's errors explain, something
+# else dominates it, and improving the bench would not help.
+UNEXPLAINED_RATIO = 2.0
 
 MULTIMODE_SOURCE = (
     "The TE10 block and the lines are the simulated ones. Only the blocks that involve an "
     "evanescent mode come from the modal engine."
 )
-CROSS_CHECKED = "the distance from a second solver, the modal engine, plus that one's own error"
+CROSS_CHECKED = "the distance from a second solver, the modal engine, plus that engine's own error"
 OWN_ESTIMATE = "the solver's own estimate, from how its answer converges"
 
 
@@ -45,16 +46,16 @@ def how_checked(is_cross_checked: bool) -> str:
 
 def simulated_trust(summary: schema.Summary) -> str:
     error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
-    asked = f"{tolerance:g} was asked" + ", and is missed" * (error > tolerance)
-    return (
-        f"S is within {error:.2g} ({asked}), {how_checked('full' in summary.get('refereed', []))}"
-    )
+    target = f"tolerance {tolerance:g}" + ", not met" * (error > tolerance)
+    method = how_checked("full" in summary.get("refereed", []))
+    return f"every S-parameter is accurate to {error:.2g} ({target}), {method}"
 
 
 def defect_trust(summary: schema.Summary) -> str:
+    """Return a phrase that states how accurate a simulated study's de-embedded defect is."""
     if "corrected" in summary:
         error = summary["corrected"]["error"]["largest"]
-        return f"X's S is within {error:.2g}, once the defects' computed coupling is taken out"
+        return f"the defect's S-parameters are accurate to {error:.2g}, with the coupling removed"
     if compared := summary["comparisons"].get("defect_vs_post"):
         return (
             f"X is within {compared['largest']:.2g} of the defect alone, outside the flagged bands"
@@ -63,16 +64,18 @@ def defect_trust(summary: schema.Summary) -> str:
 
 
 def cascade(summary: schema.Summary) -> str:
+    """Return a phrase that states how far each cascade is from the full structure."""
     compared = summary["comparisons"]
-    text = f"the plain cascade misses the whole by {compared['predicted_vs_full']['largest']:.2g}"
+    single_mode = compared["predicted_vs_full"]["largest"]
+    text = f"the single-mode cascade differs from the full structure by {single_mode:.2g}"
     if "multimode" not in summary:
         return text
-    left = compared["multimode_vs_full"]["largest"]
-    return f"{text}; with computed coupling, by {left:.2g}"
+    multimode = compared["multimode_vs_full"]["largest"]
+    return f"{text}; the multi-mode cascade by {multimode:.2g}"
 
 
 def line_rows(results: Results, row: int) -> list[Row]:
-    remark = ", the reference and no measurement" * ("calibration" in results.summary)
+    remark = " (the calibration's reference, not measured)" * ("calibration" in results.summary)
     return [
         ("γ", f"{complex_number(results.line.gamma[row], 3)} /m"),
         ("Zc", f"{complex_number(results.line.impedance[row], 2)} Ω{remark}"),
@@ -80,6 +83,7 @@ def line_rows(results: Results, row: int) -> list[Row]:
 
 
 def post(geometry: schema.PostFigures) -> str:
+    """Return a post's dimensions, its material and its gap to the wall, in words."""
     parts = [f"radius {geometry['radius_mm']:.5g} mm", f"height {geometry['height_mm']:.5g} mm"]
     if geometry["offset_mm"]:
         parts.append(f"offset {geometry['offset_mm']:g} mm")
@@ -98,11 +102,11 @@ def post(geometry: schema.PostFigures) -> str:
 def defect_rows(study: Study) -> list[Row]:
     if one := lone_post(study):
         return [("Posts", post(post_figures(one, study.guide)))]
-    return [("Defect", shape(each, study.guide)) for each in defect_of(study)]
+    return [("Defect", shape(part, study.guide)) for part in defect_of(study)]
 
 
 def shape(placed: Placed, guide: Guide) -> str:
-    """Its kind, the keys that were given, and its material."""
+    """Return a part's kind, the keys that were given for it, and its material, in words."""
     keys = placed.model_dump(exclude_defaults=True, exclude={"content", "conductivity"})
     keys = {key: value for key, value in keys.items() if value or key == "thickness"}
     if isinstance(placed, Post):
@@ -122,31 +126,31 @@ def shape(placed: Placed, guide: Guide) -> str:
 
 
 def correction(summary: schema.Summary) -> str:
-    """What was done to the corrected defect, and which part of it is computed."""
+    """Return sentences that say whether the coupling was removed from X, and with which model."""
     if not is_corrected(summary):
         cause = "No model was asked for" if "model" in summary else "No model explains these data"
         return (
-            f"{cause}, so nothing is corrected: the coupling remains in X, and the bands hold what "
-            "the spacing allows."
+            f"{cause}, so nothing is corrected: the coupling remains in X, and the error bars are "
+            "widened to cover the coupling that this spacing allows."
         )
     used = summary.get("model")
     solver = used["solver"] if used else "modal"
     return (
         f"The coupling of this defect is taken out, as the {solver} engine gives it: "
-        f"{model(summary) or 'the simulated one'}. X itself is from the data. Where they do "
-        "not fix it, it is interpolated along the computed defect's curve."
+        f"{model(summary) or 'the simulated one'}. X itself is from the data. Where the data "
+        "do not determine X, it is interpolated along the computed defect's curve."
     )
 
 
 def model(summary: schema.Summary) -> str | None:
-    """The defect that was fitted to measured data, or whose coupling was taken out."""
+    """Return a description of the defect that was fitted, or whose coupling was removed."""
     if "corrected" in summary and (one := summary["corrected"]["post"]):
         return f"post: {post(one)}"
     return used["description"] if (used := summary.get("model")) else None
 
 
 def briefly(part: Placed, is_pair: bool) -> str:
-    """As in "two posts of radius 2 mm"."""
+    """Return a short name for a defect or a pair, such as "two posts of radius 2 mm"."""
     kind = getattr(part, "kind", "post")
     one, two = {"iris": ("an iris", "irises"), "block": ("a slab", "slabs")}.get(
         kind, ("a post", "posts")
@@ -156,19 +160,20 @@ def briefly(part: Placed, is_pair: bool) -> str:
 
 
 def material_rows(summary: schema.Summary) -> list[Row]:
-    if not (found := summary.get("material")):
+    """Return the rows on a measured slab: its material, its length and the effect of an air gap."""
+    if not (slab := summary.get("material")):
         return []
-    source = "as stated" if found["length_is_stated"] else "as fitted"
+    source = "as stated" if slab["length_is_stated"] else "as fitted"
     texts = [
-        f"permittivity {found['permittivity']:.4g} ± {found['permittivity_95']:.2g}, loss tangent "
-        f"{found['loss_tangent']:z.4f} ± {found['loss_tangent_95']:.2g} (medians; 95 %)",
-        f"the slab is {found['length_mm']:.4g} mm long, {source}; the data change the "
-        f"empty guide beside it by {found['air_mm']:+z.2f} mm",
+        f"permittivity {slab['permittivity']:.4g} ± {slab['permittivity_95']:.2g}, loss tangent "
+        f"{slab['loss_tangent']:z.4f} ± {slab['loss_tangent_95']:.2g} (medians; 95 %)",
+        f"the slab is {slab['length_mm']:.4g} mm long, {source}; the data change the "
+        f"empty guide beside it by {slab['air_mm']:+z.2f} mm",
     ]
-    if gap := found.get("example_gap_mm"):
+    if gap := slab.get("example_gap_mm"):
         effect = "could hide any higher permittivity"
-        if true := found["permittivity_with_gap"]:
-            change = percent(abs(true / found["permittivity"] - 1))
+        if true := slab["permittivity_with_gap"]:
+            change = percent(abs(true / slab["permittivity"] - 1))
             effect = f"would mean that the true permittivity is {true:.4g}, or {change} higher"
         texts.append(
             f"the sample is assumed to fill the guide, and the interval allows for no air gap; a "
@@ -183,12 +188,13 @@ def metal(conductivity: float) -> str:
 
 
 def resonance(figures: schema.Resonance) -> str:
+    """Return the resonance's frequency, Q and insertion loss in words, with their intervals."""
     if figures["frequency_ghz"] is None:
         return "none in the band"
     q, unloaded = figures["q"], figures.get("unloaded_q")
-    loaded = _with_bound(q or 0, figures.get("q_95"), 3)
+    loaded = _with_interval(q or 0, figures.get("q_95"), 3)
     if q and unloaded:
-        unloaded_text = _with_bound(unloaded, figures.get("unloaded_q_95"), 2)
+        unloaded_text = _with_interval(unloaded, figures.get("unloaded_q_95"), 2)
         quality = f"with a loaded Q of {loaded}, and {unloaded_text} unloaded"
     else:
         quality = f"with Q = {loaded}" if q else "too broadly for a Q"
@@ -200,31 +206,33 @@ def resonance(figures: schema.Resonance) -> str:
     return f"{figures['frequency_ghz']:.3f} GHz, {quality}"
 
 
-def _with_bound(value: float, bound: float | None, count: int) -> str:
+def _with_interval(value: float, bound: float | None, count: int) -> str:
     return digits(value, count) + (f" ± {digits(bound, 2)}" if bound else "")
 
 
 def bench_rows(summary: schema.Summary) -> list[Row]:
-    """Which error limits a measurement, and what its data show of the bench."""
+    """Return rows on the error that limits a measurement, and on the guide's measured width."""
     rows = []
     if budget := summary["uncertainty"].get("budget"):
         what = "X" if "defect" in summary else "β"
         sizes = listed(dict([*budget.items()][:3]))
-        rows.append(("Limited by", f"{largest_error(summary)}. Of {what}'s band: {sizes}"))
+        rows.append(("Limited by", f"{largest_error(summary)}. Error budget of {what}: {sizes}"))
     if width := summary.get("width"):
-        text = f"{width['width_mm']:.5g} ± {width['width_95_mm']:.2g} mm wide, by its β (95 %)"
+        text = f"{width['width_mm']:.5g} ± {width['width_95_mm']:.2g} mm wide, from β (95 %)"
         rows.append(("Guide", text))
     return rows
 
 
 def largest_error(summary: schema.Summary) -> str:
-    budget, band = summary["uncertainty"]["budget"], _defect_band(summary)
-    if band and band > DOUBT * np.linalg.norm([*budget.values()]):
+    """Return the name of the error that dominates a measurement, and how to reduce it."""
+    budget, half_width = summary["uncertainty"]["budget"], _defect_uncertainty(summary)
+    if half_width and half_width > UNEXPLAINED_RATIO * np.linalg.norm([*budget.values()]):
         return "what a warning or a notice names, or a coupling that no model explains"
     return limit(next(iter(budget)))
 
 
-def _defect_band(summary: schema.Summary) -> float | None:
+def _defect_uncertainty(summary: schema.Summary) -> float | None:
+    """Return the median 95 % half-width of the best X, or None if there is no defect."""
     if "corrected" in summary:
         return summary["corrected"]["error"]["median"]
     return summary["uncertainty"].get("defect")
@@ -238,7 +246,7 @@ def limit(error: str) -> str:
 
 
 def loss_rows(summary: schema.Summary) -> list[Row]:
-    """None for a simulated guide with perfect walls."""
+    """Return the rows on the guide's loss. A simulated guide with perfect walls has none."""
     rows, line = [], summary["line"]
     if "alpha_theory_np_per_m" in line or "inputs" in summary:
         rows.append(("Loss", attenuation(summary)))
@@ -250,8 +258,8 @@ def loss_rows(summary: schema.Summary) -> list[Row]:
 def attenuation(summary: schema.Summary) -> str:
     line = summary["line"]
     text = f"α = {line['alpha_np_per_m'] * DB_PER_NEPER:.3g}"
-    if "uncertainty" in summary and (band := summary["uncertainty"].get("alpha_np_per_m")):
-        text += f" ± {band * DB_PER_NEPER:.2g}"
+    if "uncertainty" in summary and (half_width := summary["uncertainty"].get("alpha_np_per_m")):
+        text += f" ± {half_width * DB_PER_NEPER:.2g}"
     text += f" dB/m at {line['at_ghz']:.4g} GHz"
     if expected := line.get("alpha_theory_np_per_m"):
         text += f"; theory gives {expected * DB_PER_NEPER:.3g} dB/m for the stated walls"
@@ -259,6 +267,7 @@ def attenuation(summary: schema.Summary) -> str:
 
 
 def _walls(walls: WallFigures) -> str:
+    """Return the walls' fitted conductivity in words, or its lower bound if that is all we know."""
     value, least = walls["conductivity_s_per_m"], walls["least_s_per_m"]
     if value is None or (most := walls["most_s_per_m"]) is None:
         bound = f"it is at least {digits(least / 1e6, 2)} MS/m"
@@ -275,13 +284,13 @@ def _walls(walls: WallFigures) -> str:
 
 
 def uncertainty(summary: schema.Summary) -> str:
-    bands = summary["uncertainty"]
-    beta, zc = bands["beta_rad_per_m"], bands["zc_ohm"]
+    intervals = summary["uncertainty"]
+    beta, zc = intervals["beta_rad_per_m"], intervals["zc_ohm"]
     text = f"β is typically known to ±{beta:.2g} rad/m"
     if "calibration" not in summary:
         text += f" and Zc to ±{zc:.2g} Ω"
-    defect = _defect_band(summary)
-    return text if defect is None else f"{text}, and X's S to ±{defect:.2g}"
+    defect = _defect_uncertainty(summary)
+    return text if defect is None else f"{text}, and the defect's S-parameters to ±{defect:.2g}"
 
 
 def assumed_lengths(lengths: list[float]) -> str:
@@ -303,9 +312,9 @@ def flagged(figures: schema.FlaggedBand) -> str:
 
 
 def flagged_rows(bands: list[schema.FlaggedBand], most: int) -> list[Row]:
-    """The widest bands, in order of frequency."""
-    widest = sorted(bands, key=lambda each: each["start_ghz"] - each["stop_ghz"])[:most]
-    rows = [("Flagged", flagged(each)) for each in sorted(widest, key=lambda x: x["start_ghz"])]
+    """Return rows for the `most` widest flagged bands, in order of frequency."""
+    widest = sorted(bands, key=lambda band: band["start_ghz"] - band["stop_ghz"])[:most]
+    rows = [("Flagged", flagged(band)) for band in sorted(widest, key=lambda x: x["start_ghz"])]
     if len(bands) > most:
         rows.append(("Flagged", f"and {len(bands) - most} more; see summary.json"))
     return rows

@@ -10,9 +10,11 @@ from wavepost.results.figures.sweeps import LABELS, shown_columns
 from wavepost.results.records import Sweep
 from wavepost.results.report.interactive import Json, packed
 
-# The points share so many frequencies for each of their curves, which makes about 4 MB.
-FREQUENCIES = 100_000
-FEWEST = 40
+# Each kind of curve gets this many samples, divided among the sweep's points, which keeps the
+# page's data to about 4 MB.
+TOTAL_SAMPLES = 100_000
+# No curve gets fewer samples than this, or its shape would be lost.
+FEWEST_SAMPLES = 40
 _CURVES = [
     {"name": f"{entry} of {words}", "mode": "lines", "line": {"color": colour, "dash": dash}}
     for words, colour in [("the pair", BLUE), ("one defect", RED)]
@@ -21,13 +23,16 @@ _CURVES = [
 
 
 def picker(sweep: Sweep) -> Json:
-    """`points` is in the order of sweep.csv. Each has its `figures`, and [x, y] for each curve."""
-    most = int(np.clip(FREQUENCIES // sweep.status.size, FEWEST, MOST_POINTS))
+    """Return the data from which the page draws any one point of a sweep.
+
+    Its "points" are in the order of sweep.csv's rows.
+    """
+    most = int(np.clip(TOTAL_SAMPLES // sweep.status.size, FEWEST_SAMPLES, MOST_POINTS))
     titles = {"xaxis": "Frequency (GHz)", "yaxis": "|S| (dB)"}
     columns = shown_columns(sweep)
     return {
         "keys": [
-            {"name": key, "values": [f"{each:.6g} {unit_of(key)}" for each in values]}
+            {"name": key, "values": [f"{value:.6g} {unit_of(key)}" for value in values]}
             for key, values in sweep.axes.items()
         ],
         "labels": [LABELS[name] for name in columns],
@@ -40,6 +45,7 @@ def picker(sweep: Sweep) -> Json:
 
 
 def _point(sweep: Sweep, at: tuple[int, ...], columns: list[str], most: int) -> Json:
+    """Return one point's remark, its figures, and [GHz, dB] of each curve in `most` samples."""
     figures = [sweep.headline[name][at] for name in columns]
     curves: list[list[Json]] = []
     frequency = sweep.frequency[at] if sweep.frequency.ndim > 1 else sweep.frequency
@@ -51,6 +57,6 @@ def _point(sweep: Sweep, at: tuple[int, ...], columns: list[str], most: int) -> 
             curves.append([packed(f[rows] / GHZ), packed(level[rows])])
     return {
         "remark": f"{sweep.status[at]}: {sweep.reason[at]}" if sweep.reason[at] else "",
-        "figures": [f"{each:.5g}" if np.isfinite(each) else "none" for each in figures],
+        "figures": [f"{value:.5g}" if np.isfinite(value) else "none" for value in figures],
         "curves": curves,
     }

@@ -16,12 +16,16 @@ from wavepost.results.schema import Summary
 from wavepost.results.summary import spread
 from wavepost.simulate.solution import Solution
 
+# No more flagged bands and shapes are listed than this, so that a summary fits on one screen.
 MOST_FLAGGED = 2
 MOST_SHAPES = 8
 
 
 def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
-    """`at` is a frequency in GHz; by default, the unflagged one nearest the middle of the band."""
+    """Return the rows that `run`, `deembed` and `sweep` print.
+
+    The matrices are shown at `at` GHz, or by default at the reliable frequency nearest mid-band.
+    """
     rows = [("Warning", warning) for warning in warnings_of(record)]
     if isinstance(record, Sweep):
         return [*rows, *details(record), ("Use", "sweep.csv has a row for each point")]
@@ -38,6 +42,7 @@ def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
 
 
 def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
+    """Return the rows that `simulate` prints: the layout, its loss and the error estimate."""
     guide = layout.guide
     gaps = ", ".join(f"{post.gap(guide):g}" for post in layout.posts)
     walls = f", {phrases.metal(guide.real_metal)}" if guide.real_metal else ""
@@ -55,9 +60,9 @@ def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
     if len(layout.shapes) > MOST_SHAPES:
         rows.append(("Shapes", f"and {len(layout.shapes) - MOST_SHAPES} more"))
     placed = placed_in(layout).values()
-    if guide.real_metal or any(each.is_lossy_in(guide) for each in placed):
+    if guide.real_metal or any(part.is_lossy_in(guide) for part in placed):
         rows.append(("Loss", _least_loss(solution)))
-    if any(each.loss_tangent for each in placed):
+    if any(part.loss_tangent for part in placed):
         rows.append(("Loss", "loss tangents hold at mid-band, and fall as 1/f"))
     return [
         *rows,
@@ -68,6 +73,7 @@ def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
 
 
 def describe_fit(fit: PostFit) -> list[Row]:
+    """Return the rows that `fit` prints: the values, their standard deviations and the residual."""
     rows = [("Warning", warning) for warning in fit.warnings]
     for key, value in fit.values.items():
         (name, unit), sigma = split_unit(key), fit.sigmas[key]
@@ -100,8 +106,8 @@ def _answer(results: Results, at: float | None) -> list[Row]:
     matrices = best_matrix(results, row) if at is None else cascade_matrices(results, row)
     width = max(map(len, ["Zc", *matrices.cells]))
     lines = [f"{name:<{width}} = {text}" for name, text in phrases.line_rows(results, row)]
-    every_row = [each for cells in matrices.cells.values() for each in cells]
-    left, right = (max((len(each[n]) for each in every_row), default=0) for n in (0, 1))
+    every_row = [entries for cells in matrices.cells.values() for entries in cells]
+    left, right = (max((len(entries[n]) for entries in every_row), default=0) for n in (0, 1))
     for name, ((a, b), (c, d)) in matrices.cells.items():
         lines.append(f"{name:<{width}} = | A = {a:<{left}}   B = {b:<{right}} |")
         lines.append(f"{'':<{width}}   | C = {c:<{left}}   D = {d:<{right}} |")
@@ -127,6 +133,7 @@ def _measured_trust(summary: Summary) -> list[str]:
 
 
 def _files(results: Results) -> list[str]:
+    """Return advice on which output file holds which result."""
     if not results.defect:
         return ["line.csv for γ and Zc"]
     best = "defect_corrected.s2p" if results.corrected else "defect.s2p"
@@ -148,13 +155,14 @@ def _run_context(run: Results) -> list[Row]:
 
 
 def _measured_context(summary: Summary) -> list[Row]:
-    rows = [("Input", input_text(each)) for each in summary["inputs"]]
+    """Return the rows on a measurement's fitted model, resonance, inputs and assumptions."""
+    rows = [("Input", input_text(file)) for file in summary["inputs"]]
     if (peak := summary.get("resonance")) and peak["q"]:
         rows.insert(0, ("Resonance", phrases.resonance(peak)))
     if model := phrases.model(summary):
         rows.insert(
             0,
-            ("Coupling", f"taken out, of a fitted {model}")
+            ("Coupling", f"removed, using a fitted {model}")
             if is_corrected(summary)
             else ("Defect", f"fits a model, {model}"),
         )
@@ -164,6 +172,7 @@ def _measured_context(summary: Summary) -> list[Row]:
 
 
 def _against_theory(summary: Summary) -> str:
+    """Return a phrase that compares β, and Zc if it was measured, with theory."""
     line = summary["line"]
     beta = phrases.percent(line["beta_against_theory"]["largest"])
     zc = phrases.percent(line["zc_against_theory"]["largest"])

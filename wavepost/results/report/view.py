@@ -21,15 +21,18 @@ from wavepost.results.report.interactive import Json, packed
 from wavepost.results.report.page import Page, Section
 from wavepost.results.report.phrases import shape
 
-# For each material. Finer parts are drawn simplified, to keep the page small and quick.
+# Each material is simplified to at most this many triangles, to keep the page small and quick.
 MOST_TRIANGLES = 40_000
 
 
 def results_view(results: Results) -> Json:
-    """Of a measurement, what was stated or fitted; with no structure, its first line."""
+    """Return the view of a result's structure, as it was simulated, stated or fitted.
+
+    If only lines were measured, the view shows the longest line.
+    """
     guide = results.study.guide
     if not results.defect:
-        length = max(each.get("length_mm", 0) for each in results.summary["inputs"])
+        length = max(file.get("length_mm", 0) for file in results.summary["inputs"])
         return view(guide, [], [0, length])
     solids, planes = solids_and_planes(results)
     figure = view(guide, solids, planes)
@@ -44,7 +47,7 @@ def study_view(study: Study) -> Json:
 
 
 def view_page(layout: Layout, planes: Sequence[float], mesh: Sequence[np.ndarray]) -> Page:
-    """The view alone, with the place of each part."""
+    """Return a page with only the view, the mesh lines (x, y, z in mm) and each part's position."""
     guide, figure = layout.guide, layout_view(layout, planes)
     figure["data"].append(_lines(_grid(layout, mesh), "first mesh", "#999999", 1))
     rows = []
@@ -63,7 +66,10 @@ def layout_view(layout: Layout, planes: Sequence[float] = ()) -> Json:
 
 
 def view(guide: Guide, solids: Sequence[Solid], planes: Sequence[float]) -> Json:
-    """`planes` has the z of port 1, of any reference planes, and of port 2."""
+    """Return the plotly figure of a guide with its solids, ports and reference planes.
+
+    `planes` holds the z in mm of port 1, of any reference planes, and of port 2.
+    """
     length, sections = planes[-1], [_section(guide, z) for z in planes]
     edges = np.stack([sections[0], sections[-1]], axis=1)
     walls = _surface(_box(guide, 0, length), "walls", GREY, 0.15)
@@ -75,15 +81,15 @@ def view(guide: Guide, solids: Sequence[Solid], planes: Sequence[float]) -> Json
     if len(planes) > 2:
         data.append(_lines(sections[1:-1], "reference planes", BLUE, 3))
     for name, colour, opacity in ("metal", ORANGE, 1.0), ("dielectric", SKY, 0.6):
-        chosen = [each for each in solids if bool(each.permittivity) == (name == "dielectric")]
+        chosen = [solid for solid in solids if bool(solid.permittivity) == (name == "dielectric")]
         if chosen:
-            triangles = np.concatenate([each.triangles() for each in chosen]) / MM
+            triangles = np.concatenate([solid.triangles() for solid in chosen]) / MM
             data.append(_surface(triangles, name, colour, opacity))
     return {"data": data, "layout": {"scene": _scene(guide, length), "showlegend": True}}
 
 
 def _scene(guide: Guide, length: float) -> Json:
-    """To scale, and seen from above and to one side of port 1."""
+    """Return the axes, to scale, and a camera that looks from above and to one side of port 1."""
     room = 0.02 * guide.a
     ranges = np.array([[0, length], [-guide.a / 2, guide.a / 2], [0, 1.3 * guide.b]])
     ranges += [-room, room]
@@ -93,14 +99,17 @@ def _scene(guide: Guide, length: float) -> Json:
         "aspectratio": dict(zip("xyz", (2 * sizes / np.linalg.norm(sizes)).tolist(), strict=True)),
         "camera": {"eye": {"x": -1.3, "y": -1.5, "z": 0.9}, "center": {"x": -0.08, "z": -0.15}},
     }
-    for theirs, ours, ends in zip("xyz", "zxy", ranges.tolist(), strict=True):
-        look = {"showspikes": False, "nticks": 6 if ours == "z" else 4, "zeroline": False}
-        scene[f"{theirs}axis"] = look | {"title": {"text": f"{ours} (mm)"}, "range": ends}
+    for plotly_axis, guide_axis, ends in zip("xyz", "zxy", ranges.tolist(), strict=True):
+        look = {"showspikes": False, "nticks": 6 if guide_axis == "z" else 4, "zeroline": False}
+        scene[f"{plotly_axis}axis"] = look | {
+            "title": {"text": f"{guide_axis} (mm)"},
+            "range": ends,
+        }
     return scene
 
 
 def _section(guide: Guide, z: float) -> np.ndarray:
-    """Its corners, and the first again."""
+    """Return the corners [5, 3] of the guide's cross-section at z; the last repeats the first."""
     half = guide.a / 2
     corners = [(-half, 0), (half, 0), (half, guide.b), (-half, guide.b), (-half, 0)]
     return np.array([(x, y, z) for x, y in corners])
@@ -111,7 +120,7 @@ def _box(guide: Guide, start: float, stop: float) -> np.ndarray:
 
 
 def _grid(layout: Layout, mesh: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The lines on the bottom wall, on the far side wall and on port 2."""
+    """Return the ends [2, 3] of each mesh line on the bottom wall, the far side wall and port 2."""
     half = layout.guide.a / 2
     ends = np.array([[-half, 0, 0], [half, layout.guide.b, layout.length]])
     faces, segments = [half, 0, layout.length], []
@@ -130,6 +139,7 @@ def _lines(paths: Sequence[np.ndarray], name: str, colour: str, width: float) ->
 
 
 def _surface(triangles: np.ndarray, name: str, colour: str, opacity: float) -> Json:
+    """Return triangles [triangle, corner, axis], in mm, as a plotly surface."""
     vertices, faces = _merged(triangles)
     corners = {key: packed(column, "u4") for key, column in zip("ijk", faces.T, strict=True)}
     hover = {"hovertemplate": "x %{y:.3f}, y %{z:.3f}, z %{x:.3f} mm<extra></extra>"}
@@ -149,7 +159,11 @@ def _surface(triangles: np.ndarray, name: str, colour: str, opacity: float) -> J
 
 
 def _merged(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices and faces. Those in one cell of a grid are merged, until few enough are left."""
+    """Return the vertices and faces of a surface, simplified to at most `MOST_TRIANGLES`.
+
+    Vertices in the same cell of a grid are merged, and the grid is coarsened until few enough faces
+    remain.
+    """
     vertices, cells = triangles.reshape(-1, 3), 2**16
     faces = np.arange(len(vertices)).reshape(-1, 3)
     low, size = vertices.min(axis=0), np.ptp(vertices, axis=0).max()
