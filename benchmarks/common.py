@@ -83,7 +83,7 @@ def solved(layout: Layout, repeats: int = 1, **solver: object) -> tuple[float, n
     layout = changed(layout, "solver", **solver)
 
     def from_cold() -> np.ndarray:
-        for remembering in system._row, aperture._transforms, truncation.truncation:
+        for remembering in system._row, aperture._transforms, truncation.truncation_at:
             remembering.cache_clear()
         return simulate_layout(layout, jobs=1, cache=False).s
 

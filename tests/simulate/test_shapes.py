@@ -39,7 +39,7 @@ TABLES = sorted(path.stem for path in (DATA / "shapes").glob("*.toml"))
 def no_referee(monkeypatch, request):
     """For most shapes there is none, so openEMS's own estimate must hold by itself."""
     if "hangs" not in request.node.name:
-        monkeypatch.setattr(CrossChecker, "heeded", lambda *_: None)
+        monkeypatch.setattr(CrossChecker, "reference_for", lambda *_: None)
         monkeypatch.setenv("WAVEPOST_CACHE", str(request.getfixturevalue("tmp_path") / "cache"))
 
 

@@ -1,4 +1,4 @@
-"""What every engine offers. Callers know no more of an engine than this."""
+"""The interface that every engine implements, and the only part that callers rely on."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,16 +11,17 @@ from wavepost.geometry.scene import Scene
 from wavepost.simulate.solution import FieldMap, Solution
 from wavepost.spelling import argument, setting
 
-# Hears what the engine is doing, the nominal seconds that it has spent, and those it expects to.
+# A progress callback. It receives what the engine is doing, the estimated CPU seconds spent so far,
+# and the estimated CPU seconds that remain.
 Note = Callable[[str, float, float], None]
 
 
 class AbsentError(SolverError):
-    """An engine's solver is not installed at all, which is other than being broken."""
+    """An engine's solver is not installed, as opposed to installed but broken."""
 
 
 class Engine(ABC):
-    """A way from a scene to its S-parameters. Making one starts nothing."""
+    """A solver that turns a scene into S-parameters. Creating an engine starts no process."""
 
     gives_cross_checks = False  # whether the other engines are checked against this one
     maps_fields = False
@@ -31,34 +32,37 @@ class Engine(ABC):
     @property
     @abstractmethod
     def name(self) -> str:
-        """With its version. Raises `SolverError` if the solver cannot be found."""
+        """Return the solver's name and version, or raise `SolverError` if it cannot be found."""
 
     @staticmethod
     @abstractmethod
     def require_solvable(scene: Scene, solver: Solver) -> None:
-        """Raise `InputError` at once for what this engine could not even start on."""
+        """Raise `InputError`, without solving, if this engine cannot handle the scene."""
 
     @staticmethod
     @abstractmethod
     def expected_seconds(scene: Scene, solver: Solver) -> float:
-        """A quick guess at the nominal cost, for a time remaining."""
+        """Return a quick estimate of the CPU seconds to solve the scene, for progress reports."""
 
     @abstractmethod
-    def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
-        """S to the solver's tolerance, or as near as its budget allows.
+    def solve(
+        self, scene: Scene, solver: Solver, note: Note, reference: Solution | None
+    ) -> Solution:
+        """Return the scene's S-parameters to the tolerance, or as closely as the budget allows.
 
-        `referee` is the same scene by the engine that `gives_cross_checks`, if that could be had.
+        `reference` is the solution of the same scene by the engine that `gives_cross_checks`, or
+        None if there is no such solution.
         """
 
     def seconds_of(self, solution: Solution) -> float:
-        """About what one of its solutions cost, in nominal seconds, if that is worth counting."""
+        """Return the estimated CPU seconds that a solution took, or 0 if they are not counted."""
         return 0.0
 
     def describe(self) -> str:
         return self.name
 
     def mesh(self, scene: Scene, solution: Solution) -> dict[str, np.ndarray]:
-        """The x, y and z lines of the solution's finest mesh, if there was one."""
+        """Return the x, y and z lines of the solution's finest mesh, if the engine uses a mesh."""
         return {}
 
     def require_fields(self) -> None:
@@ -69,8 +73,8 @@ class Engine(ABC):
             )
 
     def field(self, scene: Scene, frequency: float) -> FieldMap:
-        """|E| at a frequency in Hz, from an engine that `maps_fields`."""
+        """Return |E| at a frequency in Hz. Only an engine that `maps_fields` implements this."""
         raise NotImplementedError
 
     def close(self) -> None:  # noqa: B027 (an engine without processes has nothing to end)
-        """End whatever the engine has started."""
+        """End any processes that the engine has started."""

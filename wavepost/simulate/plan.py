@@ -1,4 +1,4 @@
-"""Which structures a study needs, and how well each is solved."""
+"""The structures that a study needs, and the tolerance to which each is solved."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,17 +10,18 @@ from wavepost.geometry.study import Study, lone_post
 from wavepost.simulate.coupling import Coupling, coupled_pair
 from wavepost.simulate.solution import Solutions, largest_entry
 
-# The lines calibrate everything else, and the post's error is magnified in the predicted cascade.
-# Both are cheap, so they are solved at least this well, whatever the study's tolerance. Another
-# defect may not be.
+# The lines calibrate everything else, and the predicted cascade magnifies the post's error. Lines
+# and single posts are cheap, so they are solved at least this accurately, whatever the study's
+# tolerance. Any other defect may be costly, and keeps the study's tolerance.
 TOLERANCES = {"line_long": 1e-3, "line_short": 1e-3, "post": 3e-3}
-# The shares of the tolerance that the post and the lines may use up in the multi-mode cascade.
+# The post's and the lines' errors add in the multi-mode cascade, so each gets a fraction of the
+# tolerance. The lines are cheaper to refine, and get the smaller one.
 POST_SHARE = 0.75
 LINE_SHARE = 0.25
 
 
 def structures(study: Study) -> dict[str, Layout]:
-    """The study's layouts, each with the tolerance that it is solved to."""
+    """Return the study's layouts by name, each with the tolerance that it is solved to."""
     limits = TOLERANCES if lone_post(study) else TOLERANCES | {"post": 1.0}
     return {
         name: with_solver(layout, tolerance=min(study.solver.tolerance, limits.get(name, 1)))
@@ -34,29 +35,34 @@ def finer(
     solutions: Solutions,
     coupling: Coupling | None,
 ) -> dict[str, Layout]:
-    """The parts to solve again, since the pair's resonance magnifies their error too much.
+    """Return the layouts to solve again with a tighter tolerance, by name.
 
-    A part that has missed its last tolerance is at the end of its budget, and is left as it is.
+    The pair's resonance magnifies the errors of the post and the lines. A layout is returned if its
+    error in the cascade exceeds its share of the study's tolerance. A layout whose solution has
+    warnings is left out, because it has usually used up its budget.
     """
     if coupling is None:
         return {}
     pair = scene_of(layouts["full"])
     exact_delay = np.exp(-pair.gamma(pair.frequency) * pair.spacing)
     simulated_delay = solutions["line_short"].s[:, 1, 0]
-    by_post = coupled_pair(solutions["post"].s, coupling.terms, exact_delay)
-    by_line = coupled_pair(coupling.post.s, coupling.terms, simulated_delay)
-    parts = [("post", by_post, POST_SHARE)]
-    parts += [(name, by_line, LINE_SHARE) for name in ("line_long", "line_short")]
+    with_simulated_post = coupled_pair(solutions["post"].s, coupling.terms, exact_delay)
+    with_simulated_line = coupled_pair(coupling.post.s, coupling.terms, simulated_delay)
+    parts = [("post", with_simulated_post, POST_SHARE)]
+    parts += [(name, with_simulated_line, LINE_SHARE) for name in ("line_long", "line_short")]
 
-    again = {}
+    tightened = {}
     for name, cascade, share in parts:
-        miss = (largest_entry(cascade - coupling.pair.s) - coupling.pair.error).max()
+        cascade_error = (largest_entry(cascade - coupling.pair.s) - coupling.pair.error).max()
         allowed, solution = share * study.solver.tolerance, solutions[name]
-        if miss > allowed and not solution.warnings:
+        if cascade_error > allowed and not solution.warnings:
             reached = min(solution.error.max(), layouts[name].solver.tolerance)
-            again[name] = with_solver(layouts[name], tolerance=reached * min(0.5, allowed / miss))
-    return again
+            tightened[name] = with_solver(
+                layouts[name], tolerance=reached * min(0.5, allowed / cascade_error)
+            )
+    return tightened
 
 
 def with_solver(layout: Layout, **settings: Any) -> Layout:
+    """Return a copy of the layout with these solver settings changed."""
     return layout.model_copy(update={"solver": Solver(**dict(layout.solver) | settings)})

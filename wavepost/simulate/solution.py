@@ -1,4 +1,4 @@
-"""What an engine returns."""
+"""The results that an engine returns: S-parameters with an error estimate, and field maps."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,16 +12,16 @@ if TYPE_CHECKING:
     import skrf
 
 
-DISAGREES = "differs from the modal engine"  # begins the warning that says so
+DISAGREES = "differs from the modal engine"  # identifies the warning that the engines disagree
 
 
 @dataclass(frozen=True)
 class Refinement:
-    """One rung of an engine's ladder: a mesh, or a truncation of the modal series."""
+    """One refinement level of a convergence loop: a mesh, or a truncation of mode matching."""
 
     level: int
     size: int  # cells in the mesh, or unknowns in the modal system
-    change: float  # largest |ΔS| between this rung alone and the final answer
+    change: float  # largest |ΔS| between this level alone and the final answer
     steps: int = 0  # time steps of each openEMS run
     time_step: float = field(default=0.0, metadata={"unit": "s"})
 
@@ -36,7 +36,7 @@ class Solution:
         impedance: [F], the TE10 wave impedance in ohms.
         error: [F], an estimate of the largest |error| of any entry.
         solver: the engine and its version.
-        refinements: each mesh, or each length of the modal series, that led to the answer.
+        refinements: each mesh, or each truncation of mode matching, that led to the answer.
         warnings: why the tolerance was missed, or that the engines disagree.
         own_error: [F], openEMS's own estimate, if `error` is its distance from the modal engine
             plus that engine's estimate; otherwise None.
@@ -61,48 +61,48 @@ class Solution:
 
     @property
     def network(self) -> "skrf.Network":
-        """The same S as a scikit-rf network, with its true z0."""
+        """Return S as a scikit-rf network, whose z0 is the TE10 wave impedance."""
         import skrf  # slow to load, and a sweep's child processes never need it
 
         z0 = np.column_stack([self.impedance] * 2)
         return skrf.Network(f=self.frequency, f_unit="Hz", s=self.s.copy(), z0=z0)
 
 
-Solutions = Mapping[str, Solution]  # a study's, by the names of its structures
+Solutions = Mapping[str, Solution]  # a study's solutions, by structure name
 
 
 @dataclass(frozen=True, eq=False)
 class FieldMap:
-    """|E|[z, x] on a plane across the posts, over the peak of the wave that enters port 1."""
+    """|E|[z, x] on a plane of constant y, relative to the peak of the wave entering port 1."""
 
     frequency: float = field(metadata={"unit": "Hz"})
     x: np.ndarray = field(metadata={"unit": "m"})
     y: float = field(metadata={"unit": "m"})
     z: np.ndarray = field(metadata={"unit": "m"})
     magnitude: np.ndarray
-    ringing: float  # what was left of the probes' peak voltage when the run ended
+    ringing: float  # the fraction of the probes' peak voltage that was left when the run ended
 
     def __repr__(self) -> str:
         return f"<FieldMap at {self.frequency / GHZ:g} GHz: magnitude {self.magnitude.shape}>"
 
 
 def largest_entry(difference: np.ndarray) -> np.ndarray:
-    """The project's measure of error: the largest |entry| at each frequency."""
+    """Return the largest |entry| of each matrix, which is wavepost's measure of error."""
     return np.abs(difference).max(axis=(-2, -1))
 
 
 def resampled(solution: Solution, frequency: np.ndarray) -> Solution:
-    """At other frequencies, from a grid that is dense enough for a spline."""
+    """Return the solution at other frequencies in Hz. Its own must be dense enough for a spline."""
     from scipy.interpolate import CubicSpline  # slow to load
 
-    known, curves = solution.frequency, (solution.error, solution.impedance)
-    error, impedance = (np.interp(frequency, known, each) for each in curves)
-    s = CubicSpline(known, solution.s)(frequency)
+    solved_at, curves = solution.frequency, (solution.error, solution.impedance)
+    error, impedance = (np.interp(frequency, solved_at, curve) for curve in curves)
+    s = CubicSpline(solved_at, solution.s)(frequency)
     return replace(solution, frequency=frequency, s=s, error=error, impedance=impedance)
 
 
 def shortfall(error: np.ndarray, tolerance: float, reason: str) -> tuple[str, ...]:
-    """A solution's warnings: none, or why its error is still over the tolerance."""
+    """Return a warning that gives `reason` if the error exceeds the tolerance, or else none."""
     if error.max() <= tolerance:
         return ()
     reached = f"reached an estimated error of {error.max():.2g}"

@@ -1,4 +1,4 @@
-"""What an ABCD cascade leaves out of a pair of defects, and a spacing at which that is small."""
+"""The error of a single-mode (ABCD) cascade of two defects, and a spacing that makes it small."""
 
 from dataclasses import replace
 from math import ceil, floor, log, log10
@@ -10,28 +10,36 @@ from wavepost.geometry.units import MM
 from wavepost.simulate.coupling import UNCOUPLED, coupled_pair, with_leads
 from wavepost.simulate.modal import fixed_series
 
-# The search tries at most this many spacings, each at no more frequencies than this.
-TRIES = 12
-FREQUENCIES = 400
+# The spacing is only advice, so its search is kept short: it tries at most this many spacings, each
+# at no more than this many frequencies.
+MAX_TRIES = 12
+MAX_FREQUENCIES = 400
 
 
 def cascade_mismatch(pair: Scene, full: np.ndarray, post: np.ndarray) -> np.ndarray:
-    """The S of `post` cascaded with exact lines, less that of the `full` structure."""
+    """Return the single-mode cascade of two `post`s and exact lines, minus the `full` structure.
+
+    `full`, `post` and the result are all S[frequency, 2, 2].
+    """
     gamma = pair.gamma(pair.frequency)
-    plain = coupled_pair(post, UNCOUPLED, np.exp(-gamma * pair.spacing))
-    return with_leads(plain, gamma, *pair.leads) - full
+    single_mode = coupled_pair(post, UNCOUPLED, np.exp(-gamma * pair.spacing))
+    return with_leads(single_mode, gamma, *pair.leads) - full
 
 
 def safe_spacing(pair: Scene, coupling: float, tolerance: float) -> float | None:
-    """A short line, in mm, at which the pair's `coupling` has fallen below the tolerance."""
-    pair = replace(pair, points=min(pair.points, FREQUENCIES))
+    """Return a spacing in mm at which the defects' coupling is below the tolerance.
+
+    `coupling` is the largest |cascade_mismatch| at the pair's present spacing. Return None if the
+    search finds no such spacing.
+    """
+    pair = replace(pair, points=min(pair.points, MAX_FREQUENCIES))
     defect, spacing = pair.defect, pair.spacing
     if coupling <= tolerance:
         return round(spacing / MM, 6)
     model = fixed_series(pair, 0)
     post = model(defect, pair.frequency)
     step = 10 ** floor(log10(pair.a / 10)) / 2  # a round number for this size of guide
-    for _ in range(TRIES):
+    for _ in range(MAX_TRIES):
         # Coupling falls as the slowest evanescent mode, but a resonance moves with the spacing.
         further = 0.6 * log(coupling / tolerance) / pair.slowest_decay
         spacing = step * ceil((spacing + max(further, step / 2)) / step)

@@ -2,12 +2,13 @@
 
 The cylinder ρ = r is metal except for an aperture, the side of the gap. The unknowns c are E_y and
 E_φ on that aperture, in `terms` Gegenbauer functions each, with y running down from the top wall.
-Either side of the cylinder turns them into a tangential H through its admittance matrix Y. H is
-continuous, so with h the field that the incoming wave would leave on a closed cylinder,
+On either side of the cylinder, an admittance matrix Y gives the tangential H from c. Let h be the H
+that the incoming wave would produce on a closed cylinder. Continuity of H then requires
 
     (Y_outside − Y_gap) c = h.
 
-The outgoing wave is the closed cylinder's plus what c radiates. Each order m is separate.
+The outgoing wave is the closed cylinder's scattered wave plus the wave that c radiates. The
+azimuthal orders m do not couple.
 """
 
 from functools import lru_cache
@@ -18,13 +19,17 @@ from scipy.special import gamma, ive, jv, k0e, k1e
 from wavepost.simulate.modal import scatterer
 
 # E across the gap goes as (distance from the rim)^(-1/3), which Gegenbauer index 1/6 builds in.
-RIM = 1 / 6
+GEGENBAUER_INDEX = 1 / 6
 
 
 def partial_metal(
     k: np.ndarray, radius: float, b: float, order: int, layers: int, gap: float, terms: int
 ) -> np.ndarray:
-    """T[frequency, m, channel out, channel in] for m = 0..order."""
+    """Return T[frequency, m, channel out, channel in] of a short metal post, for m = 0..order.
+
+    `k`[frequency] is the free-space wavenumber, `gap` is the distance from the post to the top
+    wall, and `terms` is the number of basis functions for each component of E.
+    """
     count = gap_modes(terms)
     count_outside = int(count * b / gap) + 2 * layers
     y_outside = _admittance(k, radius, order, b, count_outside, gap, terms, outside=True)
@@ -51,7 +56,7 @@ def partial_metal(
 
 
 def gap_modes(terms: int) -> int:
-    """Enough of the gap's own modes for the aperture functions to reach their asymptote."""
+    """Return how many gap modes the basis functions' transforms need to reach their asymptote."""
     return 8 + 2 * terms**2
 
 
@@ -65,10 +70,11 @@ def _admittance(
     terms: int,
     outside: bool,
 ) -> np.ndarray:
-    """Y[frequency, m, function, function] of one side of the cylinder, summed over its modes.
+    """Return Y[frequency, m, function, function] inside or outside the cylinder.
 
-    Mode n of a side `height` high has q = nπ/height and κ² = k² − q². With L the logarithmic slope
-    of its radial function and w = mq/r, it adds to Y's blocks, times the functions' transforms,
+    Y is a sum over the region's modes n = 0..count, with q = nπ/height and κ² = k² − q². Let L be
+    the logarithmic derivative of a mode's radial function, and w = mq/r. The mode adds these terms
+    to Y's blocks, each multiplied by the basis functions' transforms:
 
         yy: (kL − w²/kL) / κ²,    yφ: −w / kL,    φφ: −κ² / kL.
     """
@@ -99,29 +105,30 @@ def _admittance(
 
 
 def _tail_weights(count: int) -> np.ndarray:
-    """Weights that sum a series whose terms fall as n^(-7/3) to infinity.
+    """Return weights [count + 1] that sum a series with terms in n^(-7/3) to infinity.
 
-    Two smooth cut-offs, one twice as far as the other, are extrapolated in their length.
+    They apply Richardson extrapolation to two smooth cut-offs, one twice as long as the other.
     """
     position = np.arange(count + 1) / count
     far, near = (np.sin(np.pi * np.clip(1 - s * position, 0, 0.5)) ** 2 for s in (1, 2))
     return far + (far - near) / (2 ** (4 / 3) - 1)
 
 
-@lru_cache(maxsize=6)  # they are the same at every frequency
+@lru_cache(maxsize=6)  # the transforms are the same at every frequency
 def _transforms(share: float, count: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
-    """Cosine transforms of the E_y functions and sine transforms of the E_φ ones, to a factor.
+    """Return the cosine transforms of the E_y functions and the sine transforms of the E_φ ones.
 
-    Both are [function, mode n = 0..count], of a side of which the gap is that share.
+    Both are [function, mode n = 0..count], and omit a constant factor for each function. `share` is
+    the gap divided by the height of the region whose modes are used.
     """
     x = np.arange(count + 1) * np.pi * share
     degree, safe = 2 * np.arange(terms)[:, None], np.where(x == 0, 1, x)
-    at_zero = np.where(degree == 0, 1 / (2**RIM * gamma(1 + RIM)), 0)
-    cos = np.where(x == 0, at_zero, jv(degree + RIM, safe) / safe**RIM)
-    return cos, jv(degree + 2 + RIM, x) / safe ** (1 + RIM)
+    at_zero = np.where(degree == 0, 1 / (2**GEGENBAUER_INDEX * gamma(1 + GEGENBAUER_INDEX)), 0)
+    cos = np.where(x == 0, at_zero, jv(degree + GEGENBAUER_INDEX, safe) / safe**GEGENBAUER_INDEX)
+    return cos, jv(degree + 2 + GEGENBAUER_INDEX, x) / safe ** (1 + GEGENBAUER_INDEX)
 
 
 def _evanescent_slopes(x: np.ndarray, order: int, outside: bool) -> np.ndarray:
-    """x K_m'(x) / K_m(x), or the same of I_m; m is axis 1."""
+    """Return x K_m'(x) / K_m(x) outside, or x I_m'(x) / I_m(x) inside, with m along axis 1."""
     ratio = k1e(x) / k0e(x) if outside else -ive(order + 1, x) / ive(order, x)
     return scatterer.logarithmic_slopes(-(x**2), x * ratio, order, outside).swapaxes(0, 1)

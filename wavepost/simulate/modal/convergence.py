@@ -1,4 +1,4 @@
-"""The modal engine's ladder: lengthen the series until the answer stops changing."""
+"""The modal engine's convergence loop: lengthen the series until the result stops changing."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,94 +12,117 @@ from wavepost.simulate.modal.cost import OverBudgetError
 from wavepost.simulate.modal.groups import groups_of, parts_of
 from wavepost.simulate.modal.plates.forms import window_of
 from wavepost.simulate.modal.system import Truncation
-from wavepost.simulate.modal.truncation import truncation, within_limits
+from wavepost.simulate.modal.truncation import truncation_at, within_limits
 from wavepost.simulate.solution import Refinement, Solution, largest_entry
 
-# Beyond this, Hankel functions overflow.
+# Beyond this refinement level, the Hankel functions overflow.
 MAX_LEVEL = 9
-# What rounding and the lattice sums leave, however long the series; and the same with short posts
-# or windows.
-FLOOR = 1e-11
-SHORT_FLOOR = 1e-6
-# Their several series can cancel one another's change by chance. So the error is at least
-# this share of the change before.
-SHARE_OF_EARLIER = 0.15
+# Rounding and the lattice sums leave this error in S, however long the series are.
+ERROR_FLOOR = 1e-11
+# The sharp edges of short posts and irises leave this larger error.
+EDGE_ERROR_FLOOR = 1e-6
+# With sharp edges, the changes in several series can cancel by chance. So the error estimate is at
+# least this fraction of the previous change.
+PREVIOUS_CHANGE_FACTOR = 0.15
 
 
-Rung = list[np.ndarray]  # some quantities, each [..., frequency, 2, 2]
+Quantities = list[np.ndarray]  # the results of one refinement level, each [..., frequency, 2, 2]
 
 
 @dataclass(frozen=True, eq=False)
-class Climb:
+class Convergence:
+    """The results of a convergence loop so far, from which their error is estimated."""
+
     scene: Scene
-    rungs: list[Rung]  # one for each level from 0
-    doubt: np.ndarray  # of the loss, [quantity, frequency]; no level lessens it
-    needed: float | None = None  # the nominal seconds that a further level would have come to
+    levels: list[Quantities]  # the results of each refinement level, from level 0
+    loss_uncertainty: np.ndarray  # [quantity, frequency]; refinement does not reduce it
+    # If the budget stopped the loop, the estimated CPU seconds that going on would have needed.
+    needed_seconds: float | None = None
 
     @property
     def series_error(self) -> np.ndarray:
-        """[quantity, frequency]. Mostly the last change, which overstates what is left."""
-        *before, last = (_change(*each) for each in pairwise(self.rungs[-3:]))
-        if not _has_edges(self.scene):
-            return last + FLOOR
-        return np.maximum(last, SHARE_OF_EARLIER * sum(before)) + SHORT_FLOOR
+        """Return the estimated truncation error [quantity, frequency].
 
-    def is_settled(self, tolerance: float) -> bool:
-        scene, doubt = self.scene, self.doubt.max()
+        The estimate is mainly the change made by the last level, which overstates the error that
+        remains.
+        """
+        *previous, last = (_change(*successive) for successive in pairwise(self.levels[-3:]))
+        if not _has_edges(self.scene):
+            return last + ERROR_FLOOR
+        return np.maximum(last, PREVIOUS_CHANGE_FACTOR * sum(previous)) + EDGE_ERROR_FLOOR
+
+    def has_converged(self, tolerance: float) -> bool:
+        """Return whether the tolerance is met, or other errors make refining pointless."""
+        scene, loss_uncertainty = self.scene, self.loss_uncertainty.max()
         has_short_dielectric = any(rod.permittivity and not rod.uniform_in_y for rod in scene.rods)
-        if len(self.rungs) < (3 if has_short_dielectric else 2):
+        if len(self.levels) < (3 if has_short_dielectric else 2):
             return False
-        floor = SHORT_FLOOR if _has_edges(scene) else FLOOR
-        return bool(self.series_error.max() <= max(tolerance - doubt, doubt / 2, 2 * floor))
+        floor = EDGE_ERROR_FLOOR if _has_edges(scene) else ERROR_FLOOR
+        return bool(
+            self.series_error.max()
+            <= max(tolerance - loss_uncertainty, loss_uncertainty / 2, 2 * floor)
+        )
 
     def solution(self, quantity: int, frequency: np.ndarray) -> Solution:
-        """Of one quantity that is an S."""
-        s, history = self.rungs[-1][quantity], []
-        for level, rung in enumerate(self.rungs):
-            cut = truncation(self.scene, level)
-            size = sum(cut.unknowns(group.scene) for _, group in groups_of(self.scene, cut))
-            history.append(Refinement(level, size, float(np.abs(rung[quantity] - s).max())))
-        error = (self.series_error + self.doubt)[quantity]
+        """Return the quantity with this index, an S[frequency, 2, 2], as a `Solution`."""
+        s, history = self.levels[-1][quantity], []
+        for level, quantities in enumerate(self.levels):
+            truncation = truncation_at(self.scene, level)
+            size = sum(
+                truncation.unknowns(group.scene) for _, group in groups_of(self.scene, truncation)
+            )
+            history.append(Refinement(level, size, float(np.abs(quantities[quantity] - s).max())))
+        error = (self.series_error + self.loss_uncertainty)[quantity]
         impedance = wave_impedance(frequency, self.scene.a)
         return Solution(frequency, s, impedance, error, "modal", tuple(history))
 
 
-def climb(
-    scene: Scene, solve: Callable[[Truncation], Rung], tolerance: float, solved: Scene
-) -> Climb:
-    """With the series that the scene needs, for as long as its `solved` part fits in memory."""
-    found = Climb(scene, [], np.zeros(1))
+def refine(
+    scene: Scene, solve: Callable[[Truncation], Quantities], tolerance: float, solved: Scene
+) -> Convergence:
+    """Call `solve` at successive refinement levels until its results converge.
+
+    `scene` sets the truncation at each level. The loop also stops if the budget runs out, if the
+    results overflow, or if `solved`, the part of the scene that `solve` works on, outgrows the
+    memory.
+    """
+    convergence = Convergence(scene, [], np.zeros(1))
     for level in range(MAX_LEVEL + 1):
-        if not within_limits(solved, cut := truncation(scene, level)):
+        if not within_limits(solved, truncation := truncation_at(scene, level)):
             break
         try:
             with np.errstate(all="ignore"):
-                rung, doubt = solve(cut), found.doubt
-                if level == 1 and _has_doubtful_loss(scene):
-                    doubt = _change(rung, solve(replace(cut, doubted=True)))
-        except OverBudgetError as over:
-            return replace(found, needed=over.needed)
-        if not all(np.isfinite(each).all() for each in rung):
+                quantities, loss_uncertainty = solve(truncation), convergence.loss_uncertainty
+                if level == 1 and _has_approximate_loss(scene):
+                    loss_uncertainty = _change(
+                        quantities, solve(replace(truncation, perturb_loss=True))
+                    )
+        except OverBudgetError as over_budget:
+            return replace(convergence, needed_seconds=over_budget.needed_seconds)
+        if not all(np.isfinite(quantity).all() for quantity in quantities):
             break
-        found = Climb(scene, [*found.rungs, rung], doubt)
-        if found.is_settled(tolerance):
+        convergence = Convergence(scene, [*convergence.levels, quantities], loss_uncertainty)
+        if convergence.has_converged(tolerance):
             break
-    return found
+    return convergence
 
 
 def _has_edges(scene: Scene) -> bool:
-    """Of a short post or a window. Without any, the series converge exponentially."""
+    """Return whether a short post or an iris is present. If not, convergence is exponential."""
     return not scene.uniform_in_y or any(map(window_of, parts_of(scene)))
 
 
-def _has_doubtful_loss(scene: Scene) -> bool:
-    """It is not exact at a window's edges, nor where evanescent layers reach real side walls."""
+def _has_approximate_loss(scene: Scene) -> bool:
+    """Return whether the model of conductor loss is only approximate for this scene.
+
+    It is approximate at an iris's edges, and where evanescent layers reach lossy side walls.
+    """
     if any(map(window_of, parts_of(scene))):
         return scene.has_real_metal
     return bool(scene.conductivity) and not scene.uniform_in_y
 
 
-def _change(before: Rung, after: Rung) -> np.ndarray:
-    """[quantity, frequency]."""
-    changes = (largest_entry(two - one) for one, two in zip(before, after, strict=True))
-    return np.array([np.atleast_2d(each).max(axis=0) for each in changes])
+def _change(before: Quantities, after: Quantities) -> np.ndarray:
+    """Return the largest |difference| between two sets of results, as [quantity, frequency]."""
+    changes = (largest_entry(new - old) for old, new in zip(before, after, strict=True))
+    return np.array([np.atleast_2d(change).max(axis=0) for change in changes])

@@ -1,7 +1,8 @@
-"""What the modal engine's steps cost, in seconds of a nominal core.
+"""The cost of the modal engine's steps, in estimated CPU seconds on a typical core.
 
-As with openEMS, work is counted and the clock is never read. How many frequencies a group of posts
-needs shows only as it is solved, so each batch is charged to a `Meter` before it starts.
+As with openEMS, work is counted and the clock is never read, so results are repeatable. The number
+of frequencies that a group needs emerges only as the group is solved, so each batch of frequencies
+is charged to a `CostMeter` before it starts.
 """
 
 from collections.abc import Callable
@@ -11,37 +12,42 @@ from math import inf
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.modal.layered import Elements
 from wavepost.simulate.modal.plates.forms import window_of
-from wavepost.simulate.modal.system import Truncation, needs_elements
+from wavepost.simulate.modal.system import Truncation, needs_finite_elements
 
-# For each batch: the lattice sums of each two posts, and the products of a gap's functions.
+# Each batch pays for the lattice sums of every two posts, and for every product of a gap's basis
+# functions.
 PER_TWO_POSTS = 2e-3
 PER_PRODUCT = 1.5e-8
-# At each frequency: to factorise a matrix, to fill one, and for each channel of each two posts.
+# Each frequency pays to factorise the matrix, to fill its entries, and for every channel of every
+# two posts.
 PER_ROW_CUBED = 7e-11
 PER_ENTRY = 1.2e-7
 PER_CHANNEL = 2e-5
-# At each frequency and order: for a term of a gap's series and each of its products, and for an
-# entry of the finite elements' matrix, which costs twice as much between real walls.
+# Each frequency and azimuthal order pays for every term of a gap's series, for that term's
+# products, and for every entry of the finite-element matrix (twice over with real metal).
 PER_TERM = 1.5e-7
 PER_TERM_AND_PRODUCT = 3e-10
 PER_ELEMENT_ENTRY = 3e-7
-# For a window: at each frequency; and for each mode in its sums, or three times that with loss.
+# An iris or a slab pays a fixed cost at each frequency.
 PER_WINDOW = 2e-5
+# An iris pays once for every mode in its sums (three times over with real metal).
 PER_SUMMED = 1e-6
 
 
 class OverBudgetError(Exception):
-    """The work would have come to `needed` nominal seconds, or more."""
+    """The work would exceed the budget: its estimated CPU time is at least `needed_seconds`."""
 
-    def __init__(self, needed: float) -> None:
-        self.needed = needed
+    def __init__(self, needed_seconds: float) -> None:
+        self.needed_seconds = needed_seconds
 
 
 @dataclass
-class Meter:
+class CostMeter:
+    """Counts estimated CPU seconds, and raises `OverBudgetError` before they exceed the budget."""
+
     budget: float = inf
     spent: float = 0.0
-    listener: Callable[[], None] | None = None  # hears of each charge
+    listener: Callable[[], None] | None = None  # is called at each charge
 
     def require(self, seconds: float) -> None:
         if self.spent + seconds > self.budget:
@@ -54,41 +60,45 @@ class Meter:
         self.spent += seconds
 
 
-def batch_seconds(group: Scene, cut: Truncation, ports: int, frequencies: int) -> float:
-    """To solve a group at so many frequencies at once."""
+def batch_seconds(group: Scene, truncation: Truncation, ports: int, frequencies: int) -> float:
+    """Return the estimated CPU seconds to solve a group at a batch of `frequencies` points."""
     if group.has_shapes:
-        size = cut.unknowns(group)
+        size = truncation.unknowns(group)
         solving = 2 * PER_ROW_CUBED * size**2 * (size + 3 * ports) + PER_ENTRY * (size + ports) ** 2
         return frequencies * (PER_WINDOW + solving)
-    size, pairs, orders = cut.unknowns(group), len(group.rods) ** 2, cut.order + 1
+    size, pairs, orders = truncation.unknowns(group), len(group.rods) ** 2, truncation.order + 1
     shapes = {(rod.radius, rod.depth, rod.permittivity): rod for rod in group.rods}.values()
-    terms = cut.series(group) * len(shapes)
+    terms = truncation.series(group) * len(shapes)
     entries = sum(
-        Elements.of(group, rod, cut.layers, cut.level).unknowns ** 2
+        Elements.of(group, rod, truncation.layers, truncation.level).unknowns ** 2
         for rod in shapes
-        if needs_elements(group, rod, cut)
+        if needs_finite_elements(group, rod, truncation)
     )
-    each = (
+    per_frequency = (
         PER_ROW_CUBED * size**2 * (size + 6 * ports)
         + PER_ENTRY * size * (size + ports)
-        + PER_CHANNEL * pairs * len(cut.layer)
-        + (PER_TERM + PER_TERM_AND_PRODUCT * cut.terms**2) * terms * orders
+        + PER_CHANNEL * pairs * len(truncation.layer)
+        + (PER_TERM + PER_TERM_AND_PRODUCT * truncation.terms**2) * terms * orders
         + PER_ELEMENT_ENTRY * entries * orders * (2 if group.has_real_metal else 1)
     )
-    return PER_TWO_POSTS * pairs + PER_PRODUCT * terms * cut.terms**2 + frequencies * each
+    return (
+        PER_TWO_POSTS * pairs
+        + PER_PRODUCT * terms * truncation.terms**2
+        + frequencies * per_frequency
+    )
 
 
-def summed_modes(group: Scene, cut: Truncation) -> int:
-    """About how many modes a window's sums hold; 0 for any other group."""
+def summed_modes(group: Scene, truncation: Truncation) -> int:
+    """Return roughly how many modes an iris's sums include, or 0 for any other group."""
     window = window_of(group.solids) if group.has_shapes else None
-    return cut.summed_modes(window) if window else 0
+    return truncation.summed_modes(window) if window else 0
 
 
-def summing_seconds(group: Scene, cut: Truncation) -> float:
-    """What a group costs once, whatever the number of frequencies."""
-    return PER_SUMMED * summed_modes(group, cut) * (3 if group.has_real_metal else 1)
+def summing_seconds(group: Scene, truncation: Truncation) -> float:
+    """Return the estimated CPU seconds of an iris's mode sums, which are paid once for the band."""
+    return PER_SUMMED * summed_modes(group, truncation) * (3 if group.has_real_metal else 1)
 
 
 def joining_seconds(ports: int, frequencies: int) -> float:
-    """To interpolate a matrix with so many ports, and to cascade it."""
+    """Return the estimated CPU seconds to interpolate and cascade a GSM with `ports` ports."""
     return frequencies * (2 * PER_ROW_CUBED * ports**3 + PER_ENTRY * ports * (ports / 4 + 4))

@@ -10,17 +10,24 @@ from wavepost.geometry.layout import Solver
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.engine import Engine, Note
 from wavepost.simulate.modal.cascade import scattering
-from wavepost.simulate.modal.convergence import Rung, climb
-from wavepost.simulate.modal.cost import Meter
+from wavepost.simulate.modal.convergence import Quantities, refine
+from wavepost.simulate.modal.cost import CostMeter
 from wavepost.simulate.modal.system import Truncation
-from wavepost.simulate.modal.truncation import seconds, truncation, unsupported, within_limits
+from wavepost.simulate.modal.truncation import (
+    scene_seconds,
+    truncation_at,
+    unsupported,
+    within_limits,
+)
 from wavepost.simulate.solution import Solution, shortfall
 
-# No more levels than this are counted on, in the time remaining.
+# Most solves converge by this refinement level, so the time remaining counts no later one.
 USUAL_LAST_LEVEL = 4
 
 
 class Modal(Engine):
+    """The mode-matching engine, for posts, rectangular irises and slabs."""
+
     gives_cross_checks = True
     name = "modal"
 
@@ -31,35 +38,51 @@ class Modal(Engine):
 
     @staticmethod
     def expected_seconds(scene: Scene, solver: Solver) -> float:
-        return min(_ahead(scene, solver, 0), solver.max_seconds)
+        return min(_remaining_seconds(scene, solver, 0), solver.max_seconds)
 
-    def solve(self, scene: Scene, solver: Solver, note: Note, referee: Solution | None) -> Solution:
-        meter = Meter(solver.max_seconds)
+    def solve(
+        self, scene: Scene, solver: Solver, note: Note, reference: Solution | None
+    ) -> Solution:
+        """Return the scene's S-parameters, refined until the tolerance or the budget is reached.
 
-        def solved(cut: Truncation) -> Rung:
-            meter.require(seconds(scene, cut))
-            end = min(meter.spent + _ahead(scene, solver, cut.level), solver.max_seconds)
-            text = f"series {cut.level + 1}"
+        `reference` is ignored, because this engine is the one that provides references.
+        """
+        meter = CostMeter(solver.max_seconds)
+
+        def solve_level(truncation: Truncation) -> Quantities:
+            meter.require(scene_seconds(scene, truncation))
+            end = min(
+                meter.spent + _remaining_seconds(scene, solver, truncation.level),
+                solver.max_seconds,
+            )
+            text = f"refinement {truncation.level + 1}"
             meter.listener = lambda: note(text, meter.spent, max(end - meter.spent, 0))
-            return [scattering(scene, scene.frequency, cut, meter=meter)]
+            return [scattering(scene, scene.frequency, truncation, meter=meter)]
 
-        found = climb(scene, solved, solver.tolerance, scene)
+        convergence = refine(scene, solve_level, solver.tolerance, scene)
         reason = "the series cannot be made any longer"
-        if found.needed:
-            needed = max(found.needed, meter.spent + _ahead(scene, solver, len(found.rungs)))
+        if convergence.needed_seconds:
+            needed = max(
+                convergence.needed_seconds,
+                meter.spent + _remaining_seconds(scene, solver, len(convergence.levels)),
+            )
             reason = f"going on needs solver.max_seconds = {ceil(needed)} or more"
-        elif found.doubt.max() > solver.tolerance / 2:
-            reason = "the loss beside a short post or a window's edge is known no better"
-        if len(found.rungs) < 2 and found.needed:
+        elif convergence.loss_uncertainty.max() > solver.tolerance / 2:
+            reason = "the loss model is only approximate beside a short post or an iris's edge"
+        if len(convergence.levels) < 2 and convergence.needed_seconds:
             raise InputError(f"solver.max_seconds is too small for a first result: {reason}")
-        if len(found.rungs) < 2:
-            raise SolverError('the modal series overflowed; use solver.engine = "openems"')
-        solution = found.solution(0, scene.frequency)
+        if len(convergence.levels) < 2:
+            raise SolverError('mode matching overflowed; use solver.engine = "openems"')
+        solution = convergence.solution(0, scene.frequency)
         return replace(solution, warnings=shortfall(solution.error, solver.tolerance, reason))
 
 
-def _ahead(scene: Scene, solver: Solver, level: int) -> float:
-    """The nominal seconds of this level, and of those after it that the tolerance usually needs."""
+def _remaining_seconds(scene: Scene, solver: Solver, level: int) -> float:
+    """Return the estimated CPU seconds from this level to the last that is usually needed."""
     last = int(np.clip(round(-log10(solver.tolerance)) - 1, 1, USUAL_LAST_LEVEL))
-    cuts = [truncation(scene, each) for each in range(level, max(level, last) + 1)]
-    return sum(seconds(scene, cut) for cut in cuts if within_limits(scene, cut))
+    truncations = [truncation_at(scene, later) for later in range(level, max(level, last) + 1)]
+    return sum(
+        scene_seconds(scene, truncation)
+        for truncation in truncations
+        if within_limits(scene, truncation)
+    )

@@ -1,7 +1,7 @@
-"""The guide's modes, by which posts and plates couple.
+"""The waveguide modes through which posts, irises and slabs couple.
 
 A mode is a channel with i half waves across the guide: sin(iπ(x/a + ½)) for E_y, and the cosine for
-H_y. It has kx = iπ/a and kz² = k_n² − kx².
+H_y. These are the LSM and LSE modes with respect to y. Each has kx = iπ/a and kz² = k_n² − kx².
 """
 
 from dataclasses import dataclass
@@ -10,54 +10,58 @@ from functools import lru_cache
 import numpy as np
 
 from wavepost.geometry.scene import Scene
-from wavepost.simulate.modal.scatterer import channel_wavenumbers, decaying_root, wide_sides
+from wavepost.simulate.modal.scatterer import channel_wavenumbers, decaying_root, effective_widths
 from wavepost.simulate.modal.system import Truncation
 
-# More modes than this are needed only by parts that all but touch.
-MOST_MODES = 400
+# The number of evanescent modes is capped here, since only parts that almost touch need more.
+MAX_MODES = 400
 
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """TE10, and then evanescent modes in the order of their cutoffs."""
+    """TE10, followed by evanescent modes in order of cutoff. Each array is [mode]."""
 
     channel: np.ndarray
     layer: np.ndarray
-    across: np.ndarray  # half waves
-    cutoff: np.ndarray  # wavenumber
+    across: np.ndarray  # the number of half waves along x
+    cutoff: np.ndarray  # the cutoff wavenumber
 
     def up_to(self, cutoff: float) -> int:
-        """How many there are."""
+        """Return the number of modes up to this cutoff wavenumber, counting TE10 in any case."""
         return max(1, int(np.searchsorted(self.cutoff, cutoff * (1 + 1e-9))))
 
 
-def guide_modes(scene: Scene, cut: Truncation) -> Modes:
-    """Those that the scene's solids can excite."""
+def guide_modes(scene: Scene, truncation: Truncation) -> Modes:
+    """Return the modes that the scene's solids can excite, given their symmetry."""
     is_uniform = not any(solid.features(0) for solid in scene.solids)
-    widest, stride = 1 if is_uniform else 2 * MOST_MODES + 1, 2 if scene.mirrored_in_y else 1
-    return _sorted_modes(scene.a, scene.b, cut.layers, scene.mirrored_in_x, widest, stride)
+    max_across, stride = 1 if is_uniform else 2 * MAX_MODES + 1, 2 if scene.mirrored_in_y else 1
+    return _sorted_modes(
+        scene.a, scene.b, truncation.layers, scene.mirrored_in_x, max_across, stride
+    )
 
 
 @lru_cache(maxsize=16)
 def _sorted_modes(
-    a: float, b: float, layers: int, only_odd: bool, widest: int, stride: int
+    a: float, b: float, layers: int, only_odd: bool, max_across: int, stride: int
 ) -> Modes:
-    """With no more half waves than `widest`, in the layers that are multiples of `stride`."""
-    cut = Truncation(0, layers, 0)
-    channel, across = np.indices((len(cut.layer), widest + 1)).reshape(2, -1)
-    layer = cut.layer[channel]
+    """Return the modes with up to `max_across` half waves along x, in every `stride`-th layer."""
+    truncation = Truncation(0, layers, 0)
+    channel, across = np.indices((len(truncation.layer), max_across + 1)).reshape(2, -1)
+    layer = truncation.layer[channel]
     cutoff = np.pi * np.hypot(across / a, layer / b)
-    exists = across % 2 == 1 if only_odd else (across > 0) | (cut.parity[channel] < 0)
+    exists = across % 2 == 1 if only_odd else (across > 0) | (truncation.parity[channel] < 0)
     exists &= layer % stride == 0
-    kept = np.flatnonzero(exists)[np.argsort(cutoff[exists], kind="stable")][: 1 + MOST_MODES]
+    kept = np.flatnonzero(exists)[np.argsort(cutoff[exists], kind="stable")][: 1 + MAX_MODES]
     return Modes(channel[kept], layer[kept], across[kept], cutoff[kept])
 
 
 def axial_wavenumbers(
-    scene: Scene, frequency: np.ndarray, cut: Truncation, modes: Modes, count: int
+    scene: Scene, frequency: np.ndarray, truncation: Truncation, modes: Modes, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """k_n and kz [frequency, mode] of the first so many modes."""
-    kn = channel_wavenumbers(scene, frequency, cut.layers)[:, modes.channel[:count]]
-    a = wide_sides(scene, frequency, cut.layers, cut.doubted)[:, modes.channel[:count]]
+    """Return k_n and kz of the first `count` modes, each as [frequency, mode]."""
+    kn = channel_wavenumbers(scene, frequency, truncation.layers)[:, modes.channel[:count]]
+    a = effective_widths(scene, frequency, truncation.layers, truncation.perturb_loss)[
+        :, modes.channel[:count]
+    ]
     kx = modes.across[:count] * np.pi / a
     return kn, decaying_root(kn**2 - kx**2)

@@ -1,6 +1,6 @@
-"""The coupling of two equal, symmetric defects, with more modes until it stops changing.
+"""The evanescent-mode coupling of two equal, symmetric defects, by mode matching.
 
-`simulate/coupling.py` has the algebra.
+`simulate/coupling.py` derives the coupling terms C and defines the symbols.
 """
 
 from collections.abc import Callable
@@ -9,22 +9,28 @@ import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
-from wavepost.simulate.modal.cascade import in_parts, scattering
-from wavepost.simulate.modal.convergence import Rung, climb
-from wavepost.simulate.modal.cost import Meter, joining_seconds
+from wavepost.simulate.modal.cascade import scattering, split_band
+from wavepost.simulate.modal.convergence import Quantities, refine
+from wavepost.simulate.modal.cost import CostMeter, joining_seconds
 from wavepost.simulate.modal.groups import parts_of
 from wavepost.simulate.modal.modes import (
-    MOST_MODES,
+    MAX_MODES,
     axial_wavenumbers,
     guide_modes,
 )
 from wavepost.simulate.modal.system import Truncation
-from wavepost.simulate.modal.truncation import carried_modes, seconds, truncation, unsupported
+from wavepost.simulate.modal.truncation import (
+    carried_modes,
+    scene_seconds,
+    truncation_at,
+    unsupported,
+)
 
-# To show how the cascade converges, it is also given with about this many smaller sets of modes.
-STEPS = 8
-# A search couples two windows by no more modes than this, or twice as many at level 1.
-MOST_SEARCHED = 24
+# To show how the cascade converges, C is also computed for about this many smaller mode counts.
+MODE_COUNT_STEPS = 8
+# To keep a fit quick, it couples two irises or slabs through at most this many evanescent modes at
+# level 0, and as many again for each further level.
+MAX_FITTING_MODES = 24
 
 
 def pair_coupling(
@@ -34,83 +40,104 @@ def pair_coupling(
     frequency: np.ndarray | None = None,
     with_fewer: bool = False,
 ) -> Coupling | None:
-    """To the tolerance, within `budget` nominal seconds; None if this engine cannot give it.
+    """Return the pair's coupling to the tolerance, within `budget` estimated CPU seconds.
 
-    Each error is from the changes made by the levels, of which each has more modes than the one
-    before. `frequency` takes the place of the scene's even steps.
+    Return None if the defect is unsupported or asymmetric in z, or if two refinement levels cannot
+    be completed. Each level uses more modes, and the changes between levels give the errors.
+    `frequency`, in Hz, replaces the scene's frequencies. `with_fewer` also fills `Coupling.fewer`.
     """
     frequency = pair.frequency if frequency is None else frequency
-    alone = pair.defect
-    if unsupported(pair if pair.has_shapes else alone) or not alone.mirrored_in_z:
+    defect = pair.defect
+    if unsupported(pair if pair.has_shapes else defect) or not defect.mirrored_in_z:
         return None
     delay = np.exp(-pair.gamma(frequency) * pair.spacing)
-    meter = Meter(budget)
-    sets: dict[int, dict[int, np.ndarray]] = {}  # by level: C with each count of modes
+    meter = CostMeter(budget)
+    terms_by_level: dict[int, dict[int, np.ndarray]] = {}  # C by level, then by number of modes
 
-    def solved(cut: Truncation) -> Rung:
-        """C, the post and the pair."""
-        counts = [_between(pair, cut) - 1]
-        if with_fewer and cut.level and counts[0]:
-            counts = sorted({0, *np.geomspace(1, counts[0], STEPS).round().astype(int).tolist()})
-        meter.require(seconds(alone, cut, 1 + counts[-1]))
-        post, terms = _post_and_coupling(pair, frequency, cut, counts, meter)
-        sets.setdefault(cut.level, dict(zip(counts, terms, strict=True)))
+    def solve_level(truncation: Truncation) -> Quantities:
+        """Return C, the defect's S and the pair's S at one truncation."""
+        counts = [_coupling_modes(pair, truncation) - 1]
+        if with_fewer and truncation.level and counts[0]:
+            counts = sorted(
+                {0, *np.geomspace(1, counts[0], MODE_COUNT_STEPS).round().astype(int).tolist()}
+            )
+        meter.require(scene_seconds(defect, truncation, 1 + counts[-1]))
+        post, terms = _post_and_coupling(pair, frequency, truncation, counts, meter)
+        terms_by_level.setdefault(truncation.level, dict(zip(counts, terms, strict=True)))
         return [terms[-1], post, coupled_pair(post, terms[-1], delay)]
 
-    found = climb(pair, solved, tolerance, alone)
-    if len(found.rungs) < 2:
+    convergence = refine(pair, solve_level, tolerance, defect)
+    if len(convergence.levels) < 2:
         return None
-    fewer = sets[len(found.rungs) - 1]
+    fewer = terms_by_level[len(convergence.levels) - 1]
     modes, terms = fewer.popitem()
-    post, both = (found.solution(quantity, frequency) for quantity in (1, 2))
-    return Coupling(terms, (found.series_error + found.doubt)[0], modes, post, both, fewer)
+    post, pair_solution = (convergence.solution(quantity, frequency) for quantity in (1, 2))
+    return Coupling(
+        terms,
+        (convergence.series_error + convergence.loss_uncertainty)[0],
+        modes,
+        post,
+        pair_solution,
+        fewer,
+    )
 
 
 def fixed_coupling(
     like: Scene, level: int | None
 ) -> Callable[[Scene, np.ndarray], tuple[np.ndarray, np.ndarray]]:
-    """As `fixed_series`, for pairs: one post's S, and their coupling C[p, frequency, 2, 2]."""
-    cut = truncation(like, level)
-    most = MOST_SEARCHED * (1 + (level or 0)) if like.has_shapes else MOST_MODES
-    highest = guide_modes(like, cut).cutoff[min(_between(like, cut) - 1, most)]
+    """Return a function that solves pairs similar to `like` at a fixed truncation, for fitting.
+
+    The function takes a pair and frequencies in Hz. It returns one defect's S[frequency, 2, 2] and
+    the coupling C[p, frequency, 2, 2]. `level` is as in `fixed_series`.
+    """
+    truncation = truncation_at(like, level)
+    max_modes = MAX_FITTING_MODES * (1 + (level or 0)) if like.has_shapes else MAX_MODES
+    max_cutoff = guide_modes(like, truncation).cutoff[
+        min(_coupling_modes(like, truncation) - 1, max_modes)
+    ]
 
     def solve(pair: Scene, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        count = guide_modes(pair, cut).up_to(highest) - 1
-        post, terms = _post_and_coupling(pair, frequency, cut, [count])
+        count = guide_modes(pair, truncation).up_to(max_cutoff) - 1
+        post, terms = _post_and_coupling(pair, frequency, truncation, [count])
         return post, terms[0]
 
     return solve
 
 
-def _between(pair: Scene, cut: Truncation) -> int:
-    """How many modes couple the two."""
-    return carried_modes(pair, cut, len(parts_of(pair)) // 2)
+def _coupling_modes(pair: Scene, truncation: Truncation) -> int:
+    """Return the number of modes, TE10 included, that couple the two defects."""
+    return carried_modes(pair, truncation, len(parts_of(pair)) // 2)
 
 
 def _post_and_coupling(
     pair: Scene,
     frequency: np.ndarray,
-    cut: Truncation,
+    truncation: Truncation,
     counts: list[int],
-    meter: Meter | None = None,
+    meter: CostMeter | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One post's S[frequency, 2, 2], and C[count, p, frequency, 2, 2] with so many more modes."""
-    modes, most = guide_modes(pair, cut), 1 + max(counts)
+    """Return one defect's S[frequency, 2, 2], and C[count, p, frequency, 2, 2].
+
+    C is computed once for each number of evanescent modes in `counts`.
+    """
+    modes, max_modes = guide_modes(pair, truncation), 1 + max(counts)
     posts, terms = [], []
-    for part in in_parts(frequency, 2 * most):
-        matrix = scattering(pair.defect, part, cut, meter=meter, right=most)
+    for sub_band in split_band(frequency, 2 * max_modes):
+        matrix = scattering(pair.defect, sub_band, truncation, meter=meter, right=max_modes)
         if meter:
-            meter.charge(joining_seconds(2 * most, len(part)))
-        _, kz = axial_wavenumbers(pair, part, cut, modes, most)
-        # The wall that returns E_y as it is returns H_y negated.
-        decay = np.exp(-1j * kz[:, 1:] * pair.spacing) * cut.parity[modes.channel[1:most]]
+            meter.charge(joining_seconds(2 * max_modes, len(sub_band)))
+        _, kz = axial_wavenumbers(pair, sub_band, truncation, modes, max_modes)
+        # A wall that reflects E_y unchanged reflects H_y with the opposite sign.
+        decay = (
+            np.exp(-1j * kz[:, 1:] * pair.spacing) * truncation.parity[modes.channel[1:max_modes]]
+        )
         posts.append(matrix[:, :2, :2])
         terms.append([_eliminated(matrix[:, : 2 + n, : 2 + n], decay[:, :n]) for n in counts])
     return np.concatenate(posts), np.concatenate(terms, axis=2)
 
 
 def _eliminated(matrix: np.ndarray, decay: np.ndarray) -> np.ndarray:
-    """C[p, frequency, 2, 2], from R and D[frequency, mode]."""
+    """Return C[p, frequency, 2, 2] from the defect's GSM R and the decay D[frequency, mode]."""
     returned = (PARITY[..., None] * decay)[..., None]  # pD, as a column
     loop = np.eye(decay.shape[1]) - returned * matrix[:, 2:, 2:]
     return matrix[:, :2, 2:] @ np.linalg.solve(loop, returned * matrix[:, 2:, :2])

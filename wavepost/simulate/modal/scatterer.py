@@ -1,4 +1,4 @@
-"""How one full-height post, with no side walls, turns incoming waves into outgoing ones.
+"""Closed-form T matrices of a full-height post between parallel plates, and their wavenumbers.
 
 Each post's function returns T[frequency, m, channel out, channel in] for m = 0..order. J and H are
 the Bessel and Hankel functions at the post's surface, and a prime is d/dρ.
@@ -12,26 +12,27 @@ from wavepost.geometry.scene import Scene
 from wavepost.geometry.te10 import wavenumber
 from wavepost.simulate.modal.lattice import hankels
 
-# The share of the side walls' loss that may be wrong, in the evanescent layers of E_y and of H_y.
-DOUBT_OF_E = 0.25
-DOUBT_OF_H = 1.0
+# The side walls' loss is only approximate in evanescent layers (see `effective_widths`). These
+# fractions of it may be wrong, in the layers of E_y and of H_y.
+E_LOSS_UNCERTAINTY = 0.25
+H_LOSS_UNCERTAINTY = 1.0
 
 
 def layer_wavenumbers(k: np.ndarray, b: float, layers: int) -> np.ndarray:
-    """k_n[frequency, n] for n = 0..layers; all but the first are evanescent."""
+    """Return k_n[frequency, n] for n = 0..layers. All layers but the first are evanescent."""
     return decaying_root(k[:, None] ** 2 - (np.arange(layers + 1) * np.pi / b) ** 2)
 
 
 def channel_layers(layers: int) -> np.ndarray:
-    """The layer of each channel: E_y's from 0, then H_y's from 1."""
+    """Return the layer of each channel: 0..layers for E_y, and then 1..layers for H_y."""
     return np.r_[0 : layers + 1, 1 : layers + 1]
 
 
 def channel_wavenumbers(scene: Scene, frequency: np.ndarray, layers: int) -> np.ndarray:
-    """k_n[frequency, channel] between top and bottom walls of the complex depth d.
+    """Return k_n[frequency, channel] between top and bottom walls of the complex depth d.
 
-    Those add to the k² of E_y's layers, twice as much where it varies with y, and move the walls
-    apart for H_y's.
+    For E_y, the walls multiply k² by 1 + 2d/b in layer 0 and by 1 + 4d/b in the others. For H_y,
+    they change the height to b + 2d.
     """
     k, depth = wavenumber(frequency)[:, None], complex_depth(frequency, scene.conductivity)[:, None]
     n = np.arange(layers + 1)
@@ -40,35 +41,51 @@ def channel_wavenumbers(scene: Scene, frequency: np.ndarray, layers: int) -> np.
     return decaying_root(np.hstack([electric, magnetic]))
 
 
-def wide_sides(scene: Scene, frequency: np.ndarray, layers: int, doubted: bool) -> np.ndarray:
-    """The guide's width a + 2d, as each channel sees it: [frequency, channel].
+def effective_widths(
+    scene: Scene, frequency: np.ndarray, layers: int, perturb_loss: bool
+) -> np.ndarray:
+    """Return the effective width [frequency, channel] between side walls of the complex depth d.
 
-    A wall that is moved by d acts on E and H, and real metal on H alone. For E_y's layers, that
-    leaves the share k²/k_n² of d. For H_y's, d is right only for waves that meet the wall head on,
-    and the wall also mixes the two. If `doubted`, d is changed by as much as that can matter.
+    Layer 0 sees the width a + 2d. Moving a wall by d acts on both E and H, whereas real metal acts
+    on H alone, so the other layers of E_y see only the fraction k²/k_n² of d. For the layers of
+    H_y, d is exact only at normal incidence, and the wall also mixes the two polarisations.
+    `perturb_loss` changes d by as much as these approximations may be wrong.
     """
     k, depth = wavenumber(frequency)[:, None], complex_depth(frequency, scene.conductivity)[:, None]
     electric = k**2 / (k**2 - (np.arange(1, layers + 1) * np.pi / scene.b) ** 2)
     magnetic = np.ones_like(electric)
-    if doubted:
-        electric, magnetic = (1 - DOUBT_OF_E) * electric, (1 - DOUBT_OF_H) * magnetic
+    if perturb_loss:
+        electric, magnetic = (
+            (1 - E_LOSS_UNCERTAINTY) * electric,
+            (1 - H_LOSS_UNCERTAINTY) * magnetic,
+        )
     return scene.a + 2 * depth * np.hstack([np.ones_like(k), electric, magnetic])
 
 
 def decaying_root(square: np.ndarray) -> np.ndarray:
+    """Return the square root k for which e^(−jkz) travels or decays towards +z."""
     root = np.sqrt(square + 0j)
     return np.where(root.imag > root.real, -root, root)
 
 
 def full_metal(k: np.ndarray, radius: float, b: float, order: int, layers: int) -> np.ndarray:
-    """E_y vanishes on the post, so T = −J H; and so does the slope of H_y, so T = −J' H² / H'."""
+    """Return T of a perfectly conducting post.
+
+    E_y vanishes on the post, so T = −J H. The radial derivative of H_y vanishes too, so T = −J' H²
+    / H'.
+    """
     j, dj, h, dh = bessels(layer_wavenumbers(k, b, layers), radius, order)
     diagonal = np.concatenate([-j * h, (-dj * h * (h / dh))[..., 1:]], axis=-1)
     return diagonal[..., None] * np.eye(2 * layers + 1)
 
 
-def flat_metal(k0: np.ndarray, radius: float, order: int, depth: np.ndarray) -> np.ndarray:
-    """Layer 0 alone, with its wavenumber k0, on real metal: there E_y = d ∂E_y/∂ρ."""
+def full_metal_layer_zero(
+    k0: np.ndarray, radius: float, order: int, depth: np.ndarray
+) -> np.ndarray:
+    """Return T of a metal post in layer 0 alone, whose wavenumber is k0[frequency].
+
+    On metal of the complex depth d = `depth`[frequency], E_y = d ∂E_y/∂ρ.
+    """
     j, dj, h, dh = bessels(k0[:, None], radius, order)
     depth = depth[:, None, None]
     return (-(j - depth * dj) / (h - depth * dh) * h**2)[..., None]
@@ -77,7 +94,9 @@ def flat_metal(k0: np.ndarray, radius: float, order: int, depth: np.ndarray) -> 
 def full_dielectric(
     k: np.ndarray, radius: float, b: float, order: int, layers: int, permittivity: np.ndarray
 ) -> np.ndarray:
-    """All four tangential fields are continuous, which couples E_y and H_y within a layer.
+    """Return T of a dielectric post with the relative `permittivity`[frequency].
+
+    All four tangential fields are continuous, which couples E_y and H_y within a layer.
 
     With q = nπ/b, the transverse wavenumber is κ² = k² − q² outside and κi² = εk² − q² inside. Let
     L = (κ²/κi²) J'(κi r)/J(κi r) and w = (mq/kr)(1 − κ²/κi²). Matching H_φ and E_φ then gives the
@@ -111,7 +130,7 @@ def full_dielectric(
 
 
 def bessels(kn: np.ndarray, radius: float, order: int) -> tuple[np.ndarray, ...]:
-    """J, dJ/dρ, H and dH/dρ at ρ = radius, as [frequency, m, layer]."""
+    """Return J, dJ/dρ, H and dH/dρ at ρ = radius, each as [frequency, m, layer]."""
     x, m = kn[:, None] * radius, np.arange(order + 2)[:, None]
     j, h = jv(m, x), hankels(order + 1, kn * radius).swapaxes(1, 2)
     dj, dh = ((m[:-1] * z[:, :-1] - x * z[:, 1:]) / radius for z in (j, h))
@@ -121,9 +140,10 @@ def bessels(kn: np.ndarray, radius: float, order: int) -> tuple[np.ndarray, ...]
 def logarithmic_slopes(
     square: np.ndarray, ratio: np.ndarray, order: int, outside: bool
 ) -> np.ndarray:
-    """x Z_m'(x) / Z_m(x) for m = 0..order, from x² and one x Z_m+1 / Z_m.
+    """Return x Z_m'(x) / Z_m(x) of a Bessel function Z, with m = 0..order along a new first axis.
 
-    That is given at m = 0 for a wave outside, and at m = order inside, so the recurrence is stable.
+    `square` is x², and `ratio` is x Z_(m+1) / Z_m at the order where the recurrence starts. For
+    stability, it starts at m = 0 outside the post and at m = order inside.
     """
     slopes = np.empty((order + 1, *ratio.shape), ratio.dtype)
     for m in range(order + 1) if outside else range(order, -1, -1):

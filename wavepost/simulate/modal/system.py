@@ -1,8 +1,8 @@
 """The linear system of a group of posts, at one truncation of the series.
 
-The unknowns b are the outgoing waves of every post, [post, order, channel]. A post answers what
-reaches it with its T matrix, and what reaches it is the guide's wave a plus the waves G b of the
-other posts and of every post's images in the side walls:
+The unknowns b are the outgoing waves of every post, [post, order, channel]. A post's T matrix maps
+its incoming waves to its outgoing waves. The incoming waves are the guide's incident wave a, plus
+the waves G b from the other posts and from every post's images in the side walls:
 
     b = T (a + G b).
 """
@@ -19,31 +19,38 @@ from wavepost.geometry.shapes.post import Rod
 from wavepost.geometry.te10 import wavenumber
 from wavepost.simulate.modal import scatterer
 from wavepost.simulate.modal.aperture import gap_modes, partial_metal
-from wavepost.simulate.modal.lattice import hankels, over_band, row_sum, with_negative_orders
+from wavepost.simulate.modal.lattice import (
+    hankels,
+    interpolated_over_band,
+    row_sum,
+    with_negative_orders,
+)
 from wavepost.simulate.modal.layered import layered_post
 from wavepost.simulate.modal.plates.forms import Window, window_of
 
 # Frequencies are solved in batches of about this many array entries, to bound the memory.
-BATCH = 1_500_000
-# At level 0, a window's sums reach a κ that turns by so many radians over half of it, for each
-# order of its functions. Each level adds half of that.
-RADIANS = 16
+BATCH_ENTRIES = 1_500_000
+# An iris's mode sums must resolve its basis functions. At level 0 they run up to the wavenumber κ
+# whose phase across half the window is this many radians for each polynomial degree. Each further
+# level adds half as much again.
+SUMMED_RADIANS_PER_DEGREE = 16
 
 
 @dataclass(frozen=True)
 class Truncation:
+    """The lengths of all the series at one refinement level."""
+
     order: int  # multipoles from -order to order
     layers: int  # evanescent layers that reach a wall or a neighbour
-    terms: int  # functions across a gap
-    level: int = 0  # of the finite elements along y, and of the interpolation over frequency
-    degrees: tuple[int, int] = (0, 0)  # the highest order of function across a window, in x and y
-    hangs: bool = False  # whether the short posts do
-    # For each part but the last, the highest cutoff wavenumber of the modes that are carried on to
-    # the next. 0 where the two are so close that they are solved together.
+    terms: int  # basis functions across a short post's gap
+    level: int = 0  # also sets the finite elements along y and the interpolation tolerance
+    degrees: tuple[int, int] = (0, 0)  # the highest degree of a window's basis functions in x and y
+    hangs: bool = False  # whether the short posts hang from the top wall
+    # For each part but the last, the highest cutoff wavenumber of the modes that are carried to the
+    # next part. It is 0 where the two parts are so close that they are solved together.
     links: tuple[float, ...] = ()
-    doubted: bool = (
-        False  # whether the loss that is not exact is changed, to see how much it matters
-    )
+    # Whether to perturb the approximate terms of the loss, to estimate their effect on S.
+    perturb_loss: bool = False
 
     @property
     def orders(self) -> np.ndarray:
@@ -51,16 +58,16 @@ class Truncation:
 
     @property
     def layer(self) -> np.ndarray:
-        """Of each channel."""
+        """Return the layer of each channel."""
         return scatterer.channel_layers(self.layers)
 
     @property
     def parity(self) -> np.ndarray:
-        """Of each channel: a side wall, or m → −m, treats E_y and H_y with opposite signs."""
+        """Return each channel's sign under a side-wall reflection or m → −m: E_y +1, H_y −1."""
         return np.where(np.arange(2 * self.layers + 1) <= self.layers, 1, -1)
 
     def unknowns(self, scene: Scene) -> int:
-        """Of a group's system."""
+        """Return the number of unknowns in a group's linear system. A slab has none."""
         if not scene.has_shapes:
             return len(scene.rods) * (2 * self.order + 1) * (2 * self.layers + 1)
         if not (window := window_of(scene.solids)):
@@ -72,12 +79,12 @@ class Truncation:
         return counts[0] * counts[1] * (1 + (counts[1] > 1))
 
     def reach(self, window: Window, axis: int) -> float:
-        """The highest κ in the sums across a window's edges."""
+        """Return the highest wavenumber κ in an iris's mode sums along x (axis 0) or y (axis 1)."""
         low, high = window.spans[axis]
-        return RADIANS * (2 + self.level) * self.degrees[axis] / (high - low)
+        return SUMMED_RADIANS_PER_DEGREE * (2 + self.level) * self.degrees[axis] / (high - low)
 
     def summed_modes(self, window: Window) -> int:
-        """About how many its sums hold."""
+        """Return roughly how many modes an iris's sums include."""
         counts = [
             self.reach(window, axis) * size / np.pi / (1 + window.is_centred(axis))
             for axis, size in enumerate(window.sizes)
@@ -86,15 +93,15 @@ class Truncation:
         return int(np.prod(counts))
 
     def series(self, scene: Scene) -> int:
-        """Length of the longest sum over layers."""
+        """Return the length of the longest sum over layers that any short post's gap needs."""
         short = [rod for rod in scene.rods if rod.depth < scene.b]
-        gaps = [scene.b - rod.depth for rod in short if not needs_elements(scene, rod, self)]
+        gaps = [scene.b - rod.depth for rod in short if not needs_finite_elements(scene, rod, self)]
         return int(gap_modes(self.terms) * scene.b / min(gaps, default=np.inf))
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The posts of a scene at some frequencies. The lists have an entry for each post."""
+    """The linear system of a group of posts at some frequencies. Lists have one entry per post."""
 
     t: list[np.ndarray]  # [frequency, order, channel out, channel in]
     scale: list[np.ndarray]  # H_m(k_n r), [frequency, channel, order]
@@ -102,83 +109,107 @@ class System:
 
 
 def batches(
-    scene: Scene, frequency: np.ndarray, cut: Truncation, extra: int = 0
+    scene: Scene, frequency: np.ndarray, truncation: Truncation, extra: int = 0
 ) -> list[np.ndarray]:
-    """`extra` counts the caller's own array entries at one frequency."""
-    entries = cut.unknowns(scene) ** 2 + cut.series(scene) * (cut.order + 1) + 500 + extra
-    return np.array_split(frequency, min(len(frequency), 1 + len(frequency) * entries // BATCH))
+    """Split the frequencies into batches that fit in memory.
+
+    `extra` is the number of array entries that the caller itself needs at each frequency.
+    """
+    entries = (
+        truncation.unknowns(scene) ** 2
+        + truncation.series(scene) * (truncation.order + 1)
+        + 500
+        + extra
+    )
+    return np.array_split(
+        frequency, min(len(frequency), 1 + len(frequency) * entries // BATCH_ENTRIES)
+    )
 
 
-def assemble(scene: Scene, frequency: np.ndarray, cut: Truncation) -> System:
-    k, m, layer = wavenumber(frequency), cut.orders, cut.layer
-    kn = scatterer.channel_wavenumbers(scene, frequency, cut.layers)
+def assemble(scene: Scene, frequency: np.ndarray, truncation: Truncation) -> System:
+    """Return the linear system 1 − T G of the scene's posts, with their T matrices and scales."""
+    k, m, layer = wavenumber(frequency), truncation.orders, truncation.layer
+    kn = scatterer.channel_wavenumbers(scene, frequency, truncation.layers)
     guide = replace(scene, solids=(), length=0)
 
-    @cache  # equal posts share one
+    @cache  # equal posts share one T matrix
     def response(rod: Rod) -> np.ndarray:
-        t = _t_matrix(scene, rod, frequency, cut)
-        return np.concatenate([t[:, :0:-1] * np.outer(cut.parity, cut.parity), t], axis=1)
+        t = _t_matrix(scene, rod, frequency, truncation)
+        return np.concatenate(
+            [t[:, :0:-1] * np.outer(truncation.parity, truncation.parity), t], axis=1
+        )
 
     def row(x: float, z: float, mirrored: bool) -> np.ndarray:
         return _row(
-            guide, frequency.astype(float).tobytes(), replace(cut, links=()), x, z, mirrored
+            guide, frequency.astype(float).tobytes(), replace(truncation, links=()), x, z, mirrored
         )
 
     t = [response(replace(rod, x=0, z=0)) for rod in scene.rods]
-    scale = [with_negative_orders(hankels(cut.order, kn * r.radius)) for r in scene.rods]
+    scale = [with_negative_orders(hankels(truncation.order, kn * r.radius)) for r in scene.rods]
     unknowns = len(scene.rods), len(m), len(layer)
     minus_tg = np.empty((len(k), *unknowns, *unknowns), complex)
-    for (i, to), (j, source) in product(enumerate(scene.rods), repeat=2):
+    for (i, target), (j, source) in product(enumerate(scene.rods), repeat=2):
         # Graf's addition theorem, for the source's row of copies and its row of mirror images.
-        z = round(to.z - source.z, 15)
-        copies = row(to.x - source.x, z, False)[..., 2 * cut.order + m - m[:, None]]
-        mirrors = row(to.x + source.x, z, True)[..., 2 * cut.order - m - m[:, None]]
-        g = copies - cut.parity[:, None, None] * mirrors  # [frequency, channel, m to, m from]
+        z = round(target.z - source.z, 15)
+        copies = row(target.x - source.x, z, False)[..., 2 * truncation.order + m - m[:, None]]
+        mirrors = row(target.x + source.x, z, True)[..., 2 * truncation.order - m - m[:, None]]
+        g = (
+            copies - truncation.parity[:, None, None] * mirrors
+        )  # [frequency, channel, m to, m from]
         g = g / scale[i][..., None] / scale[j][:, :, None]
         minus_tg[:, i, :, :, j] = -t[i][:, :, :, None] * g.transpose(0, 2, 3, 1)[:, :, None]
-    size = cut.unknowns(scene)
+    size = truncation.unknowns(scene)
     return System(t, scale, minus_tg.reshape(-1, size, size) + np.eye(size))
 
 
-@lru_cache(maxsize=16)  # posts at one offset share theirs, whatever their size
+@lru_cache(maxsize=16)  # posts at the same offset share their sums, whatever their size
 def _row(
-    guide: Scene, frequencies: bytes, cut: Truncation, x: float, z: float, mirrored: bool
+    guide: Scene, frequencies: bytes, truncation: Truncation, x: float, z: float, mirrored: bool
 ) -> np.ndarray:
-    """[frequency, channel, order] of sources 2a apart, from (x, z); mirrored, from (x − a, z)."""
+    """Return the lattice sums [frequency, channel, order] of a row of sources 2a apart.
+
+    The sums are taken at (x, z), or at (x − a, z) for a `mirrored` row. `frequencies` holds a float
+    array as bytes, so that it can be a cache key.
+    """
     # Between perfect walls, the two channels of a layer share their sums.
-    shared = np.arange(len(cut.layer)) if guide.conductivity else cut.layer
+    shared = np.arange(len(truncation.layer)) if guide.conductivity else truncation.layer
     distinct = shared.max() + 1
 
-    def sums(at: np.ndarray) -> np.ndarray:
-        kn = scatterer.channel_wavenumbers(guide, at, cut.layers)[:, :distinct]
-        a = scatterer.wide_sides(guide, at, cut.layers, cut.doubted)[:, :distinct].ravel()
+    def sums(frequency: np.ndarray) -> np.ndarray:
+        kn = scatterer.channel_wavenumbers(guide, frequency, truncation.layers)[:, :distinct]
+        a = scatterer.effective_widths(
+            guide, frequency, truncation.layers, truncation.perturb_loss
+        )[:, :distinct].ravel()
         seen_from = x - a if mirrored else np.full(len(a), x)
-        return row_sum(kn.ravel(), 2 * a, seen_from, z, 2 * cut.order).reshape(*kn.shape, -1)
+        return row_sum(kn.ravel(), 2 * a, seen_from, z, 2 * truncation.order).reshape(*kn.shape, -1)
 
-    return over_band(sums, np.frombuffer(frequencies))[:, shared]
+    return interpolated_over_band(sums, np.frombuffer(frequencies))[:, shared]
 
 
-def needs_elements(scene: Scene, rod: Rod, cut: Truncation) -> bool:
-    """Whether the post has no closed form, and no quicker series."""
+def needs_finite_elements(scene: Scene, rod: Rod, truncation: Truncation) -> bool:
+    """Return whether the post needs finite elements, for lack of a closed form or faster series."""
     is_short = rod.depth < scene.b
     if scene.conductivity or rod.conductivity:
-        return is_short or cut.layers > 0
+        return is_short or truncation.layers > 0
     return is_short and rod.permittivity is not None
 
 
-def _t_matrix(scene: Scene, rod: Rod, frequency: np.ndarray, cut: Truncation) -> np.ndarray:
-    if needs_elements(scene, rod, cut):
-        return layered_post(scene, rod, frequency, cut.order, cut.layers, cut.level)
+def _t_matrix(scene: Scene, rod: Rod, frequency: np.ndarray, truncation: Truncation) -> np.ndarray:
+    """Return the post's T[frequency, m, channel out, channel in] by the quickest valid method."""
+    if needs_finite_elements(scene, rod, truncation):
+        return layered_post(
+            scene, rod, frequency, truncation.order, truncation.layers, truncation.level
+        )
     k = wavenumber(frequency)
-    if scene.conductivity:  # there is only layer 0, in which the walls' loss is that of a medium
+    if scene.conductivity:  # only layer 0 exists, where lossy walls act like a lossy medium
         k = scatterer.channel_wavenumbers(scene, frequency, 0)[:, 0]
-    common = k, rod.radius, scene.b, cut.order, cut.layers
+    common = k, rod.radius, scene.b, truncation.order, truncation.layers
     if rod.permittivity is not None:
         return scatterer.full_dielectric(*common, scene.permittivity(rod, frequency))
     if rod.depth < scene.b:
-        return partial_metal(*common, scene.b - rod.depth, cut.terms)
-    if cut.layers:
+        return partial_metal(*common, scene.b - rod.depth, truncation.terms)
+    if truncation.layers:
         return scatterer.full_metal(*common)
-    return scatterer.flat_metal(
-        k + 0j, rod.radius, cut.order, complex_depth(frequency, rod.conductivity)
+    return scatterer.full_metal_layer_zero(
+        k + 0j, rod.radius, truncation.order, complex_depth(frequency, rod.conductivity)
     )

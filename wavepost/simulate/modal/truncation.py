@@ -1,4 +1,4 @@
-"""How long each series must be, what that costs, and which scenes are beyond this engine."""
+"""The series' lengths at each refinement level, their cost, and the unsupported scenes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,32 +15,35 @@ from wavepost.geometry.te10 import wavenumber
 from wavepost.simulate.modal.cascade import Memo, scattering
 from wavepost.simulate.modal.cost import joining_seconds, summed_modes
 from wavepost.simulate.modal.groups import Part, distinct, expected_seconds, groups_of, parts_of
-from wavepost.simulate.modal.modes import MOST_MODES, guide_modes
+from wavepost.simulate.modal.modes import MAX_MODES, guide_modes
 from wavepost.simulate.modal.plates.forms import Window, is_slab, window_of
 from wavepost.simulate.modal.system import Truncation
 
-# Beyond these, one frequency's arrays outgrow the memory.
+# Beyond these sizes, the arrays of a single frequency outgrow the memory. They limit a group's
+# unknowns, the terms in the sums of a short post's gap, and the modes in an iris's sums.
 MAX_UNKNOWNS = 3000
 MAX_SERIES_TERMS = 4_000_000
-MAX_SUMMED = 1_000_000
-# At level 0, a mode is carried from part to part if it falls by less than so many decades.
+MAX_SUMMED_MODES = 1_000_000
+# At level 0, a mode is carried between two parts if it decays by fewer than this many decades on
+# the way. Each further level adds a decade.
 FIRST_DECADES = 3
-# Two posts that would need more modes than this are solved together.
-MOST_CARRIED = 150
-# A window's functions reach this order at level 0, and so many times more at each further one. A
-# plate, fin or gap that is thinner than the window needs more by the square root of that, up to the
-# last factor.
+# Two posts that would exchange more modes than this are solved together as one group instead.
+MAX_CARRIED_MODES = 150
+# The degree of a window's basis functions starts from this value, and grows by DEGREE_GROWTH at
+# each level.
 FIRST_DEGREE = 2.0
 DEGREE_GROWTH = 1.4
-MOST_DETAIL = 6.0
-# A search keeps the matrices of about this many groups, since each step moves only some.
-REMEMBERED = 200
+# A thin plate, a narrow fin or a close neighbour gives the field finer detail. The degree is then
+# multiplied by √(half the window's width / that size), up to this factor.
+MAX_DETAIL_FACTOR = 6.0
+# A fit keeps the GSMs of about this many groups, because each of its steps changes only some.
+REMEMBERED_GROUPS = 200
 
 Neighbours = tuple[float, float, float]  # the distance between two axes, and the two radii
 
 
 def unsupported(scene: Scene) -> str | None:
-    """Why this engine cannot solve the scene, if it cannot."""
+    """Return the reason why the modal engine cannot solve the scene, or None if it can."""
     parts = parts_of(scene)
     if not all(isinstance(part[0], Rod) or window_of(part) or is_slab(part) for part in parts):
         return (
@@ -53,69 +56,81 @@ def unsupported(scene: Scene) -> str | None:
             return "the modal engine does not cover an iris or a slab that touches another part"
     if len({rod.hangs for rod in scene.rods if not rod.uniform_in_y}) > 1:
         return "the modal engine does not cover short posts on both walls at once"
-    if not within_limits(scene, truncation(scene, 1)):
+    if not within_limits(scene, truncation_at(scene, 1)):
         return "the modal engine does not cover so many posts, or so narrow a gap or clearance"
     return None
 
 
 def fixed_series(like: Scene, level: int | None) -> Callable[[Scene, np.ndarray], np.ndarray]:
-    """S[frequency, 2, 2] of scenes near `like`, at any frequencies in Hz, with no error estimate.
+    """Return a function that solves scenes similar to `like` at a fixed truncation, for fitting.
 
-    The series keep the length that `like` needs, so S is smooth in the geometry, as a search wants.
-    Level 0 is good to about 0.01, and each further one to a tenth of that. None is rougher still:
-    no evanescent layer reaches a wall.
+    The function takes a scene and frequencies in Hz, and returns S[frequency, 2, 2] with no error
+    estimate. The series keep the lengths that `like` needs, so S varies smoothly with the geometry.
+    Level 0 is accurate to about 0.01, and each further level is about ten times better. Level None
+    is rougher than level 0, because it omits the evanescent layers.
     """
-    cut = truncation(like, level)
+    truncation = truncation_at(like, level)
     memo: Memo = {}
 
     def solve(scene: Scene, frequency: np.ndarray) -> np.ndarray:
-        for key in list(memo)[:-REMEMBERED]:
+        for key in list(memo)[:-REMEMBERED_GROUPS]:
             del memo[key]
-        return scattering(scene, frequency, cut, memo)
+        return scattering(scene, frequency, truncation, memo)
 
     return solve
 
 
 @lru_cache(maxsize=16)
-def truncation(scene: Scene, level: int | None) -> Truncation:
-    """Each level aims at about ten times less error than the one before."""
+def truncation_at(scene: Scene, level: int | None) -> Truncation:
+    """Return the truncation for a scene at a refinement level.
+
+    Each level aims at a tenth of the previous level's error. Level None is level 0 without
+    evanescent layers.
+    """
     if level is None:
-        return replace(truncation(scene, 0), layers=0)
-    cut = _series(scene, level)
-    modes, links = guide_modes(scene, cut), []
+        return replace(truncation_at(scene, 0), layers=0)
+    truncation = _series_lengths(scene, level)
+    modes, links = guide_modes(scene, truncation), []
     parts = parts_of(scene)
     for first, (before, after) in enumerate(pairwise(parts), 1):
-        count = carried_modes(scene, cut, first)
+        count = carried_modes(scene, truncation, first)
         are_posts = isinstance(before[0], Rod) and isinstance(after[0], Rod)
-        links.append(0.0 if are_posts and count > MOST_CARRIED else float(modes.cutoff[count - 1]))
-    return replace(cut, links=tuple(links))
+        links.append(
+            0.0 if are_posts and count > MAX_CARRIED_MODES else float(modes.cutoff[count - 1])
+        )
+    return replace(truncation, links=tuple(links))
 
 
-def carried_modes(scene: Scene, cut: Truncation, first: int) -> int:
-    """How many modes couple the parts before the one numbered `first` to the rest.
+def carried_modes(scene: Scene, truncation: Truncation, first: int) -> int:
+    """Return the number of modes that couple the parts before index `first` to the other parts.
 
-    There are always more than at the level before, so that their error shows in the estimate.
+    Each level carries more modes than the previous one, up to `MAX_MODES`, so that the error from
+    omitted modes shows in the estimate.
     """
-    modes = guide_modes(scene, cut)
-    if not (reach := _reach(scene, cut.level, first)):
+    modes = guide_modes(scene, truncation)
+    if not (reach := _max_cutoff(scene, truncation.level, first)):
         return 1
-    return min(modes.up_to(reach) + cut.level, len(modes.cutoff))
+    return min(modes.up_to(reach) + truncation.level, len(modes.cutoff))
 
 
-def _reach(scene: Scene, level: int, first: int) -> float:
-    """The highest cutoff of the modes that matter there; 0 if nothing excites any."""
+def _max_cutoff(scene: Scene, level: int, first: int) -> float:
+    """Return the highest cutoff wavenumber that matters just before the part at index `first`.
+
+    Return 0 if only slabs are present, since they excite no evanescent mode, and infinity if the
+    two parts overlap along z.
+    """
     parts = parts_of(scene)
     before = max(parts[:first], key=lambda part: part[0].bounds[2][1])
     after = min(parts[first:], key=lambda part: part[0].bounds[2][0])
     slabs = [part for part in parts if is_slab(part)]
-    if is_slab(before) or is_slab(after):  # a mode goes there and back, or on to another source
+    if is_slab(before) or is_slab(after):  # a mode must reach the slab, then return or go on
         gaps = [_gap(slab, part) for slab in slabs for part in parts if not is_slab(part)]
         if not gaps:
             return 0.0
         distance = 2 * min(gaps)
     elif (gap := _gap(before, after)) <= 0:
         return inf
-    else:  # a post's field seems to come from inside it, at the limiting point of the two
+    else:  # a post's field appears to come from the bipolar limiting point inside the post
         radius = min(part[0].radius if isinstance(part[0], Rod) else 0 for part in (before, after))
         distance = sqrt(gap * (gap + 4 * radius))
     densest = max((slab.permittivity or 1 for (slab,) in slabs), default=1)
@@ -124,18 +139,19 @@ def _reach(scene: Scene, level: int, first: int) -> float:
 
 
 def _gap(one: Part, two: Part) -> float:
-    """Along the guide."""
+    """Return the gap between two parts along z, which is negative if they overlap in z."""
     (first, last), (start, stop) = one[0].bounds[2], two[0].bounds[2]
     return max(start - last, first - stop)
 
 
-def _series(scene: Scene, level: int) -> Truncation:
-    cut = _for_posts(scene, level) if scene.rods else Truncation(0, 0, 0, level)
+def _series_lengths(scene: Scene, level: int) -> Truncation:
+    """Return the truncation for the scene's posts and irises, without the links between parts."""
+    truncation = _for_posts(scene, level) if scene.rods else Truncation(0, 0, 0, level)
     if not scene.has_shapes:
-        return cut
+        return truncation
     parts = parts_of(scene)
-    reach = max((_reach(scene, level, first) for first in range(1, len(parts))), default=0)
-    layers = 0 if scene.uniform_in_y or not reach else min(reach * scene.b / np.pi, MOST_MODES)
+    reach = max((_max_cutoff(scene, level, first) for first in range(1, len(parts))), default=0)
+    layers = 0 if scene.uniform_in_y or not reach else min(reach * scene.b / np.pi, MAX_MODES)
     degrees = [[0, 0]]
     for part in parts:
         if window := window_of(part):
@@ -143,12 +159,16 @@ def _series(scene: Scene, level: int) -> Truncation:
             degrees.append([_degree(window, axis, nearest, level) for axis in (0, 1)])
     x, y = np.max(degrees, axis=0).tolist()
     hangs = any(rod.hangs for rod in scene.rods)
-    layers = max(cut.layers, ceil(layers) + level if layers else 0)
-    return replace(cut, layers=layers, degrees=(x, y), hangs=hangs)
+    layers = max(truncation.layers, ceil(layers) + level if layers else 0)
+    return replace(truncation, layers=layers, degrees=(x, y), hangs=hangs)
 
 
 def _degree(window: Window, axis: int, nearest: float, level: int) -> int:
-    """At least two more than at the level before, so that a centred window gains a function."""
+    """Return the highest degree of a window's basis functions along an axis, or 0 with no edge.
+
+    `nearest` is the gap to the nearest other part. The degree grows by at least two at each level,
+    so that a centred window, which uses every other degree, gains a function.
+    """
     (low, high), size = window.spans[axis], window.sizes[axis]
     fins = [
         fin for fin, is_edge in zip((low, size - high), window.edges(axis), strict=True) if is_edge
@@ -156,11 +176,12 @@ def _degree(window: Window, axis: int, nearest: float, level: int) -> int:
     if not fins:
         return 0
     detail = min(window.thickness or inf, *fins, nearest)
-    factor = float(np.clip(sqrt((high - low) / 2 / detail), 1.5, MOST_DETAIL))
+    factor = float(np.clip(sqrt((high - low) / 2 / detail), 1.5, MAX_DETAIL_FACTOR))
     return ceil(FIRST_DEGREE * factor * DEGREE_GROWTH**level) + level + 2
 
 
 def _for_posts(scene: Scene, level: int) -> Truncation:
+    """Return the multipole order, the layers and the gap's basis functions that the posts need."""
     neighbours = _neighbours(scene)
     order = _order(scene, neighbours, level)
     if scene.uniform_in_y:
@@ -177,24 +198,30 @@ def _for_posts(scene: Scene, level: int) -> Truncation:
     return Truncation(order, max(layers, level + 1), terms, level)
 
 
-def within_limits(scene: Scene, cut: Truncation) -> bool:
-    for _, group in groups_of(scene, cut):
-        if cut.unknowns(group.scene) > MAX_UNKNOWNS or summed_modes(group.scene, cut) > MAX_SUMMED:
+def within_limits(scene: Scene, truncation: Truncation) -> bool:
+    """Return whether every group of the scene fits in memory at this truncation."""
+    for _, group in groups_of(scene, truncation):
+        if (
+            truncation.unknowns(group.scene) > MAX_UNKNOWNS
+            or summed_modes(group.scene, truncation) > MAX_SUMMED_MODES
+        ):
             return False
-        if group.scene.has_shapes and max(group.left, group.right) > MOST_MODES:
+        if group.scene.has_shapes and max(group.left, group.right) > MAX_MODES:
             return False
-    return cut.series(scene) * cut.terms <= MAX_SERIES_TERMS
+    return truncation.series(scene) * truncation.terms <= MAX_SERIES_TERMS
 
 
-def seconds(scene: Scene, cut: Truncation, right: int = 1) -> float:
-    """The usual nominal cost of the whole band. Equal groups are solved once."""
-    groups = [group for _, group in groups_of(scene, cut, right)]
-    solving = sum(expected_seconds(each, cut) for each in distinct(groups).values())
-    return solving + sum(joining_seconds(each.left + each.right, scene.points) for each in groups)
+def scene_seconds(scene: Scene, truncation: Truncation, right: int = 1) -> float:
+    """Return the estimated CPU seconds to solve the scene's band. Equal groups count once."""
+    groups = [group for _, group in groups_of(scene, truncation, right)]
+    solving = sum(expected_seconds(group, truncation) for group in distinct(groups).values())
+    return solving + sum(
+        joining_seconds(group.left + group.right, scene.points) for group in groups
+    )
 
 
 def _neighbours(scene: Scene) -> list[Neighbours]:
-    """Every two posts, and each post with its own image in the nearer side wall or plate."""
+    """Return every two posts, and each post with its image in the nearest side wall or plate."""
     plates = [part for part in parts_of(scene) if not isinstance(part[0], Rod)]
     images = []
     for rod in scene.rods:
@@ -207,13 +234,15 @@ def _neighbours(scene: Scene) -> list[Neighbours]:
 
 
 def _order(scene: Scene, neighbours: list[Neighbours], level: int) -> int:
-    """Multipoles up to kr carry the wave. Beyond, each order gains e^(−2μ).
+    """Return the highest multipole order that the posts need at a refinement level.
 
-    μ is the larger post's bipolar coordinate in the closest pair: cosh μ = (d² + R² − r²) / 2dR.
+    Orders up to kr carry the wave, and each further order multiplies the error by e^(−2μ). Here μ
+    is the larger post's bipolar coordinate in the closest pair: cosh μ = (d² + R² − r²) / 2dR, for
+    the radii R ≥ r and the distance d between the axes.
     """
     cosh = [
         (d**2 + max(r, s) ** 2 - min(r, s) ** 2) / (2 * d * max(r, s)) for d, r, s in neighbours
     ]
-    orders_a_decade = max(1, log(10) / max(2 * acosh(min(cosh, default=inf)), 0.5))
+    orders_per_decade = max(1, log(10) / max(2 * acosh(min(cosh, default=inf)), 0.5))
     size = max((rod.radius * (rod.permittivity or 1) ** 0.5 for rod in scene.rods), default=0)
-    return ceil(wavenumber(scene.stop) * size + (level + 1) * orders_a_decade)
+    return ceil(wavenumber(scene.stop) * size + (level + 1) * orders_per_decade)

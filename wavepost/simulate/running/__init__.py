@@ -1,1 +1,1 @@
-"""Where and when the engines run: the cache, processes, clusters and progress. No physics."""
+"""The machinery that runs the engines: cache, processes, clusters and progress reports."""

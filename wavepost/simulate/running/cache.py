@@ -15,14 +15,15 @@ from wavepost.errors import InputError
 from wavepost.geometry.layout import Layout, scene_of
 from wavepost.simulate.running.progress import Notify, heard, quiet
 
-# Entries, and what a killed writer leaves. Nothing else in the folder is ever touched.
-_OURS = re.compile(r"[0-9a-f]{64}\.(solution|coupling)(\..*\.part)?")
+# This matches entries, and the partial files that a killed writer leaves. No other file in the
+# folder is ever touched.
+_CACHE_FILE = re.compile(r"[0-9a-f]{64}\.(solution|coupling)(\..*\.part)?")
 
 CacheChoice = bool | str | os.PathLike[str]
 
 
 def cache_key(layout: Layout, solver: str, kind: str = "solution") -> str:
-    """The entry's file name. `solver` names the engine and its version."""
+    """Return the file name of a layout's entry. `solver` names the engine and its version."""
     facts = (
         scene_of(layout),
         layout.solver.model_dump(),
@@ -34,7 +35,10 @@ def cache_key(layout: Layout, solver: str, kind: str = "solution") -> str:
 
 @cache
 def source_hash(package: Path) -> str:
-    """The method's version, so that no change to it is forgotten. Line ends do not count."""
+    """Return a hash of the geometry and solver code, so that any change invalidates the cache.
+
+    The hash is the same for Windows and Unix line endings.
+    """
     files = [*package.glob("geometry/**/*.py"), *package.glob("simulate/**/*.py")]
     texts = (file.read_text("utf-8") for file in sorted(files, key=Path.as_posix))
     return sha256("".join(texts).encode()).hexdigest()
@@ -42,16 +46,16 @@ def source_hash(package: Path) -> str:
 
 @dataclass
 class Cache:
-    """Entries appear atomically and carry a checksum, so any number of processes may share it."""
+    """A folder of results. Entries are atomic and checksummed, so processes may share it."""
 
-    folder: Path | None  # None keeps nothing
-    notify: Notify = quiet  # hears, once, that it cannot be written
-    spare: Path | None = None  # takes what the folder cannot
+    folder: Path | None  # None turns the cache off
+    notify: Notify = quiet  # is told once if the folder cannot be written
+    spare: Path | None = None  # a fallback for entries that cannot be written to `folder`
     _has_failed: bool = False
 
     @classmethod
     def of(cls, choice: CacheChoice, notify: Notify = quiet) -> "Cache":
-        """True for the user's cache, False for none, or a folder."""
+        """Return the user's cache for True, a disabled one for False, or the cache in a folder."""
         if not isinstance(choice, bool | str | os.PathLike):
             raise InputError(f"cache must be True, False or a folder, not {choice!r}")
         if choice is True:
@@ -62,6 +66,7 @@ class Cache:
         return any(os.path.exists(folder / key) for folder in self._folders)
 
     def get(self, key: str) -> str | None:
+        """Return the entry's text, or None if the entry is missing or corrupt."""
         for folder in self._folders:
             with suppress(OSError, ValueError):
                 checksum, text = (folder / key).read_text().split("\n")
@@ -70,7 +75,7 @@ class Cache:
         return None
 
     def put(self, key: str, text: str) -> None:
-        """A cache that cannot be written costs no result, but the user is told."""
+        """Store an entry. If the folder cannot be written, tell the user once and carry on."""
         problems = []
         for folder in self._folders:
             try:
@@ -93,8 +98,8 @@ class Cache:
         return [folder for folder in (self.folder, self.spare) if folder]
 
     def files(self) -> list[Path]:
-        found = self.folder.glob("*") if self.folder else ()
-        return [file for file in found if _OURS.fullmatch(file.name)]
+        paths = self.folder.glob("*") if self.folder else ()
+        return [file for file in paths if _CACHE_FILE.fullmatch(file.name)]
 
 
 def _checksum(key: str, text: str) -> str:
@@ -102,6 +107,7 @@ def _checksum(key: str, text: str) -> str:
 
 
 def _write(folder: Path, key: str, text: str) -> None:
+    """Write a file atomically, by renaming a temporary one."""
     folder.mkdir(parents=True, exist_ok=True)
     handle, part = tempfile.mkstemp(".part", f"{key}.", folder)
     try:
@@ -113,7 +119,7 @@ def _write(folder: Path, key: str, text: str) -> None:
 
 
 def cache_usage() -> tuple[Path, int, int]:
-    """Where the user's cache is, and how full.
+    """Return the location and the size of the user's cache.
 
     Returns:
         Its folder, its number of entries, and their size in bytes.

@@ -1,4 +1,4 @@
-"""A child process that answers one line of JSON with another, and dies with its parent."""
+"""Child processes that answer one line of JSON with another, and end with their parent."""
 
 import json
 import os
@@ -23,6 +23,7 @@ ENVIRONMENT = {
 
 
 def cores() -> int:
+    """Return the number of cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -33,42 +34,48 @@ class ChildError(SolverError):
 
 
 class ChildDiedError(ChildError):
-    """It ended by itself, or by another's hand."""
+    """The child exited, or was killed from outside, before it answered."""
 
 
 class Child:
     """One process that runs `serving.serve`."""
 
     def __init__(self, command: Sequence[str], extra: Mapping[str, str]) -> None:
-        """`extra` is added to its environment."""
-        watched, held = os.pipe()
-        self._lifeline = os.fdopen(held, "wb")
+        """Start the command, with the variables in `extra` added to its environment."""
+        read_end, write_end = os.pipe()
+        self._lifeline = os.fdopen(write_end, "wb")
         try:
             with tempfile.TemporaryFile() as errors:
-                # In its own session, so that Ctrl-C reaches only the parent, which then cleans up.
+                # The child gets its own session, so Ctrl-C reaches only the parent, which then
+                # cleans up.
                 self._process = subprocess.Popen(
                     command,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=errors,
-                    env=os.environ | ENVIRONMENT | {**extra, LIFELINE: str(watched)},
-                    pass_fds=[watched] if sys.platform == "linux" else [],
+                    env=os.environ | ENVIRONMENT | {**extra, LIFELINE: str(read_end)},
+                    pass_fds=[read_end] if sys.platform == "linux" else [],
                     start_new_session=True,
                 )
                 self._errors = os.fdopen(os.dup(errors.fileno()), "rb")
         finally:
-            os.close(watched)
+            os.close(read_end)
 
     @property
     def alive(self) -> bool:
         return self._process.poll() is None
 
     def ask(self, request: object, timeout: float | None = None) -> Any:
-        process, late = self._process, threading.Event()
+        """Send a request and return the child's reply. Both must be representable in JSON.
+
+        Raise `ChildError` if no reply comes within `timeout` seconds, and `ChildDiedError` if the
+        child dies. The child is ended in either case.
+        """
+        process, timed_out = self._process, threading.Event()
         assert process.stdin and process.stdout
 
         def give_up() -> None:
-            late.set()
+            timed_out.set()
             process.kill()
 
         timer = threading.Timer(timeout or threading.TIMEOUT_MAX, give_up)
@@ -80,14 +87,16 @@ class Child:
             return json.loads(process.stdout.readline())
         except (OSError, ValueError):
             with suppress(subprocess.TimeoutExpired):
-                process.wait(2)  # for its own exit status
+                process.wait(2)  # let the child exit, so that its status can be reported
             self.kill()
-            if late.is_set():
+            if timed_out.is_set():
                 raise ChildError(f"did not finish within {timeout:.0f} s") from None
             self._errors.seek(0)
-            last = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            last_error_line = (
+                self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            )
             raise ChildDiedError(
-                f"stopped with status {process.returncode} {last}".strip()
+                f"stopped with status {process.returncode} {last_error_line}".strip()
             ) from None
         finally:
             timer.cancel()
@@ -118,7 +127,7 @@ class Children:
         self.closed = False
 
     def ask(self, request: object, timeout: float | None = None) -> Any:
-        """If the child dies, as any may on a busy machine, a new one is asked once more."""
+        """Return a child's reply. If that child dies, retry once with a new child."""
         with suppress(ChildDiedError), self._borrow() as child:
             return child.ask(request, timeout)
         with self._borrow(fresh=True) as child:
@@ -126,11 +135,12 @@ class Children:
 
     @contextmanager
     def _borrow(self, fresh: bool = False) -> Iterator[Child]:
+        """Lend an idle or a new child, waiting for a free slot. `fresh` insists on a new child."""
         with self._slots:
             with self._lock:
                 if self.closed:
                     raise ChildError("was cancelled")
-                if fresh and self._idle:  # what ended one may have ended the others
+                if fresh and self._idle:  # whatever killed one child may have killed the idle ones
                     self._idle.pop().close()
                 child = (
                     self._idle.pop()

@@ -12,17 +12,19 @@ from wavepost.simulate.running.pool import Pool, Reply
 from wavepost.simulate.running.progress import TICK, Notify
 from wavepost.spelling import argument
 
+# Connecting to the scheduler, or closing the connection, is abandoned after this many seconds.
 CONNECT_SECONDS = 10
-# While there are no workers, that is said again after so many seconds.
+# While the cluster has no workers, the user is reminded at this interval in seconds.
 REMIND_SECONDS = 60
-# Workers are counted again after so many seconds, since a batch queue's come later. Until then, so
-# many tasks' worth of slots are filled.
-COUNT_SECONDS = 1.0
-LEAST_SLOTS = 8
+# Workers are recounted at this interval in seconds, because a batch queue's workers join late.
+RECOUNT_SECONDS = 1.0
+# At least this many slots are assumed, so that a worker that joins finds tasks waiting.
+MIN_SLOTS = 8
 
 
 @contextmanager
 def cluster_pool(address: str, notify: Notify) -> Iterator[Pool]:
+    """Yield a pool that runs its tasks through the Dask scheduler at `address`."""
     with _without_dasks_logs():
         client = _connected(address)
         try:
@@ -35,7 +37,7 @@ def cluster_pool(address: str, notify: Notify) -> Iterator[Pool]:
 
 
 class _Cluster:
-    """Dask itself hands the tasks of a worker that dies to another."""
+    """A connection to a Dask scheduler. Dask itself reassigns the tasks of a worker that dies."""
 
     def __init__(self, client: Any, address: str, notify: Notify) -> None:
         self._client, self._address, self._notify = client, address, notify
@@ -54,11 +56,12 @@ class _Cluster:
         return self._threads
 
     def slots(self) -> int:
-        if monotonic() - self._counted > COUNT_SECONDS:
+        if monotonic() - self._counted > RECOUNT_SECONDS:
             self.threads()
-        return max(self._threads, LEAST_SLOTS)
+        return max(self._threads, MIN_SLOTS)
 
     def watch(self) -> None:
+        """Tell the user if there are no workers. Raise `SolverError` if the scheduler is lost."""
         if self.threads():
             self._reminded = None
         elif self._reminded is None or monotonic() - self._reminded > REMIND_SECONDS:
@@ -69,6 +72,7 @@ class _Cluster:
             )
 
     def solver_name(self, engine: str) -> str:
+        """Return the engine's name and version on the cluster, waiting for a worker if need be."""
         future = self.submit({"engine": engine})
         while not wait([future], TICK).done:
             self.watch()
@@ -84,6 +88,7 @@ class _Cluster:
 
     @contextmanager
     def _reaching_the_scheduler(self) -> Iterator[None]:
+        """Report any failure inside the block as a `SolverError` for a lost scheduler."""
         lost = SolverError(
             f"the Dask scheduler at {self._address} was lost; start it again, and the same sweep "
             "goes on from what is cached"
@@ -97,7 +102,11 @@ class _Cluster:
 
 
 def _portable_task() -> Callable[[dict[str, str]], Reply]:
-    """A local function travels as code, so the scheduler, which unpacks it, needs no wavepost."""
+    """Return the task as a local function, so that the scheduler needs no wavepost.
+
+    The scheduler unpickles each task. A local function is pickled as code, whereas a module's
+    function would have to be imported.
+    """
 
     def wavepost_task(request):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN202
         try:
@@ -110,6 +119,7 @@ def _portable_task() -> Callable[[dict[str, str]], Reply]:
 
 
 def _connected(address: str) -> Any:
+    """Return a Dask client for `address`, or raise an error that says what to correct."""
     if not isinstance(address, str):
         raise InputError(f"{argument('scheduler')} must be an address, such as 'tcp://HOST:PORT'")
     try:
@@ -121,7 +131,7 @@ def _connected(address: str) -> Any:
             "[cluster] extra"
         ) from None
     given = argument("scheduler", address)
-    try:  # here, since a client that fails on its address hangs as it is deleted
+    try:  # check first, because a client with a bad address hangs when it is deleted
         if not address.startswith("inproc://"):
             get_address_host_port(address)
     except ValueError as error:
@@ -144,7 +154,7 @@ def _connected(address: str) -> Any:
 
 @contextmanager
 def _without_dasks_logs() -> Iterator[None]:
-    """They are tracebacks of what is raised here as one line."""
+    """Suppress Dask's logs, whose tracebacks repeat errors that this module raises in one line."""
     names = "distributed.client", "distributed.core", "distributed.batched", "tornado.application"
     loggers = [logging.getLogger(name) for name in names]
 

@@ -1,4 +1,4 @@
-"""Solutions and couplings as one exact line of text, for the cache and for other processes."""
+"""Lossless one-line JSON for solutions and couplings, for the cache and for other processes."""
 
 import json
 from base64 import b64decode, b64encode
@@ -10,7 +10,7 @@ import numpy as np
 from wavepost.simulate.coupling import Coupling
 from wavepost.simulate.solution import Refinement, Solution
 
-Answer = Solution | Coupling | None  # None is a pair whose coupling cannot be computed
+Answer = Solution | Coupling | None  # None means that a coupling could not be computed
 
 _RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (Solution, Refinement, Coupling)}
 _REAL, _COMPLEX = "<f8", "<c16"
@@ -26,19 +26,23 @@ def decode(text: str) -> Answer:
 
 
 def _as_json(value: Any) -> dict[str, Any]:
+    """Return a dataclass or an array as a JSON object. Array data are in base64."""
     if is_dataclass(value):
-        values = {each.name: getattr(value, each.name) for each in fields(value)}
+        values = {field.name: getattr(value, field.name) for field in fields(value)}
         return {"record": type(value).__name__, **values}
     kind = _COMPLEX if np.iscomplexobj(value) else _REAL
     data = b64encode(np.asarray(value, kind).tobytes()).decode()
     return {"array": data, "complex": kind == _COMPLEX, "shape": np.shape(value)}
 
 
-def _from_json(found: dict[str, Any]) -> Any:
-    if "array" in found:
-        array = np.frombuffer(b64decode(found["array"]), _COMPLEX if found["complex"] else _REAL)
-        return array.reshape(found["shape"]).copy()
-    if "record" in found:
-        kind = _RECORDS[found.pop("record")]
-        return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in found.items()})
-    return found
+def _from_json(json_object: dict[str, Any]) -> Any:
+    """Return the array or dataclass that `_as_json` encoded, or any other object unchanged."""
+    if "array" in json_object:
+        array = np.frombuffer(
+            b64decode(json_object["array"]), _COMPLEX if json_object["complex"] else _REAL
+        )
+        return array.reshape(json_object["shape"]).copy()
+    if "record" in json_object:
+        kind = _RECORDS[json_object.pop("record")]
+        return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in json_object.items()})
+    return json_object

@@ -1,6 +1,7 @@
-"""A sweep's task, and the pool of child processes that runs it here.
+"""A sweep's task, and the pool of child processes that runs tasks on this machine.
 
-It is text in and text out, so `cluster.py` can run the same with no shared file system.
+Requests and replies are plain text, so `cluster.py` can run the same task without a shared file
+system.
 """
 
 import sys
@@ -22,20 +23,25 @@ from wavepost.simulate.running.runner import Runner
 
 _thread = threading.local()
 
-Reply = dict[str, str]  # an "answer" and its cache "key", or "name", or "error"
+Reply = dict[str, str]  # holds an "answer" and its cache "key", a "name", or an "error"
 
 
 @dataclass(frozen=True)
 class Pool:
+    """The operations that a sweep needs from a place that runs tasks, local or remote."""
+
     submit: Callable[[dict[str, str]], Future[Reply]]
-    solver_name: Callable[[str], str]  # of an engine, where the tasks run
-    slots: Callable[[], int]  # how many tasks it can run now
+    solver_name: Callable[[str], str]  # an engine's name and version where the tasks run
+    slots: Callable[[], int]  # how many tasks the pool can run now
     cores: int
     watch: Callable[[], None] = quiet  # called while waiting; it raises if the pool is lost
 
 
 def answer(request: dict[str, str]) -> Reply:
-    """The task. Each thread that runs it keeps one openEMS process alive between calls."""
+    """Return the reply to a request for an engine's name, a solution or a coupling.
+
+    Each thread that calls this function keeps one openEMS process alive between calls.
+    """
     if not hasattr(_thread, "runner"):
         _thread.runner = Runner(jobs=1).__enter__()
     try:
@@ -43,15 +49,15 @@ def answer(request: dict[str, str]) -> Reply:
             return {"name": _thread.runner[request["engine"]].name}
         layout = Layout.model_validate_json(request["layout"])
         kind, solver = request["kind"], _thread.runner[layout.solver.engine].name
-        found = coupling_of(layout) if kind == "coupling" else _thread.runner.solve(layout)
-        return {"answer": encode(found), "key": cache_key(layout, solver, kind)}
+        result = coupling_of(layout) if kind == "coupling" else _thread.runner.solve(layout)
+        return {"answer": encode(result), "key": cache_key(layout, solver, kind)}
     except WavepostError as error:
         return {"error": str(error)}
 
 
 @contextmanager
 def local_pool(jobs: int, solver: str) -> Iterator[Pool]:
-    """`solver` is the name of the engine that the tasks will ask for."""
+    """Yield a pool of `jobs` child processes. `solver` is their engine's name and version."""
     start = (
         "import sys; sys.path.append(sys.argv[1]); from wavepost.simulate.running import pool; "
         "from wavepost.simulate.running.serving import serve; serve(pool.answer)"

@@ -1,6 +1,7 @@
-"""Telling the user how far a job has come, and how long the rest may take.
+"""Progress reports: how far a job has come, and how long the rest may take.
 
-Work is weighed in nominal seconds, and the clock shows how many of those this machine does.
+Work is counted in estimated CPU seconds. The wall clock shows how fast this machine gets through
+them, which gives the time remaining.
 """
 
 import warnings
@@ -13,25 +14,29 @@ from wavepost.spelling import setting
 Progress = Callable[[int, int, str], None]  # done, total, and what is going on
 Notify = Callable[[str], None]
 
-# Progress is reported again after so many seconds, even if nothing has happened.
+# Progress is reported at this interval in seconds even if nothing has happened, to show life.
 TICK = 1.0
-# No time remaining is shown under the first of these seconds. From the second, a job is long.
-SHORT = 2.0
-LONG = 10.0
-# Until about so many seconds have passed, the cores count as nominal ones.
-SETTLING = 2.0
+# A time remaining of under this many seconds is not worth showing.
+MIN_SHOWN_SECONDS = 2.0
+# With more than this many seconds remaining, it is worth suggesting the modal engine.
+LONG_JOB_SECONDS = 10.0
+# The speed estimate starts as if each core had run at the typical speed for this many seconds, so
+# that the first reports do not jump about.
+SETTLING_SECONDS = 2.0
 
 
 def quiet(*_: object) -> None:
-    """The callback that shows nothing."""
+    """Do nothing. This is the default for every callback."""
 
 
 def heard(notify: Notify) -> Notify:
-    """For what must not go unsaid: if nobody listens, it is a Python warning."""
+    """Return `notify`, or `warnings.warn` if it is `quiet`, for messages that must be seen."""
     return partial(warnings.warn, stacklevel=3) if notify is quiet else notify
 
 
 class Tracker:
+    """Adds an estimate of the time remaining to a job's progress reports."""
+
     def __init__(
         self,
         progress: Progress = quiet,
@@ -39,37 +44,47 @@ class Tracker:
         cores: int = 1,
         modal_seconds: Callable[[], float | None] | None = None,
     ) -> None:
-        """`modal_seconds` estimates the modal engine's time for the job, if it could do it."""
+        """Start tracking. `modal_seconds` gives the modal engine's time for the job, or None."""
         self._progress, self._notify, self._cores = progress, notify, cores
         self._modal_seconds = modal_seconds
         self.restart()
 
     def restart(self) -> None:
-        """For a new stretch of work, whose `spent` counts from nothing."""
+        """Start timing a new stage of the job, whose `spent` counts from zero."""
         self._start = self._changed = monotonic()
         self._spent = 0.0
 
     def show(self, done: int, total: int, text: str, spent: float = 0, ahead: float = 0) -> None:
-        """`spent` and `ahead` are nominal seconds: of the finished work, and of the rest."""
+        """Report that `done` of `total` steps are finished, with the time remaining.
+
+        `spent` and `ahead` are the estimated CPU seconds of the finished and the remaining work.
+        """
         now = monotonic()
         if spent != self._spent:
             self._spent, self._changed = spent, now
-        speed = (spent + SETTLING * self._cores) / (self._changed - self._start + SETTLING)
+        speed = (spent + SETTLING_SECONDS * self._cores) / (
+            self._changed - self._start + SETTLING_SECONDS
+        )
         waited = now - self._changed
-        left = max(ahead / speed - waited, waited / 4) if done < total else 0.0
-        if left > LONG and self._modal_seconds:
-            self._advise(left, self._modal_seconds())
+        remaining = max(ahead / speed - waited, waited / 4) if done < total else 0.0
+        if remaining > LONG_JOB_SECONDS and self._modal_seconds:
+            self._advise(remaining, self._modal_seconds())
             self._modal_seconds = None
         self._progress(
-            done, total, f"{text}, about {_clock(left)} remaining" if left > SHORT else text
+            done,
+            total,
+            f"{text}, about {_clock(remaining)} remaining"
+            if remaining > MIN_SHOWN_SECONDS
+            else text,
         )
 
-    def _advise(self, left: float, quicker: float | None) -> None:
-        if quicker is not None and quicker / self._cores < left / 2:
-            modal = _clock(max(quicker / self._cores, 1))
+    def _advise(self, remaining: float, modal_seconds: float | None) -> None:
+        """Suggest the modal engine if it would take under half of the remaining time."""
+        if modal_seconds is not None and modal_seconds / self._cores < remaining / 2:
+            modal = _clock(max(modal_seconds / self._cores, 1))
             self._notify(
-                f"openEMS needs about {_clock(left)} more for this. The modal engine would take "
-                f"about {modal}: {setting('solver.engine', 'modal')}"
+                f"openEMS needs about {_clock(remaining)} more for this. The modal engine would "
+                f"take about {modal}: {setting('solver.engine', 'modal')}"
             )
 
 

@@ -1,4 +1,4 @@
-"""Solving layouts here, side by side, with the cache in front of the engines."""
+"""Solving layouts in parallel on this machine, with the cache in front of the engines."""
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
@@ -29,11 +29,11 @@ from wavepost.simulate.running.progress import TICK, Notify, Progress, Tracker, 
 from wavepost.simulate.solution import Solution
 from wavepost.spelling import argument, setting
 
-Kind = TypeVar("Kind", Study, Layout)
+StudyOrLayout = TypeVar("StudyOrLayout", Study, Layout)
 
 
 def job_count(jobs: int | None) -> int:
-    """All the cores by default, and never more."""
+    """Return the number of cores to use: `jobs`, capped at those available, or all by default."""
     if jobs is None:
         return cores()
     if not isinstance(jobs, Integral) or jobs < 1:
@@ -64,11 +64,17 @@ class Runner:
         self._cleanup.close()
 
     def __getitem__(self, name: str) -> Engine:
-        """The engine that `solver.engine` names."""
+        """Return the engine that a value of `solver.engine` names."""
         return self._engines[name]
 
-    def available(self, setup: Kind, costliest: Layout, needs_fields: bool = False) -> Kind:
-        """The same; but for the modal engine, if the default one is absent and that will do."""
+    def available(
+        self, setup: StudyOrLayout, costliest: Layout, needs_fields: bool = False
+    ) -> StudyOrLayout:
+        """Return the study or layout, switched to the modal engine if openEMS is not installed.
+
+        Raise `SolverError` instead if the modal engine does not support the `costliest` layout, if
+        the user chose openEMS explicitly, or if field maps are needed.
+        """
         try:
             self[setup.solver.engine].describe()
         except AbsentError as error:
@@ -87,43 +93,46 @@ class Runner:
         return setup
 
     def solve(self, layout: Layout, note: Note = quiet) -> Solution:
+        """Return the layout's solution from the cache, or else solve it and cache the result."""
         engine = self[layout.solver.engine]
         key = cache_key(layout, engine.name)
         if text := self._cache.get(key):
             return cast(Solution, decode(text))
         if placed_in(layout) and is_cross_checked(layout):
-            note("asking the referee", 0, expected_seconds(layout))
+            note("cross-checking with the modal engine", 0, expected_seconds(layout))
         solution = engine.solve(
-            scene_of(layout), layout.solver, note, self.cross_checker.heeded(layout)
+            scene_of(layout), layout.solver, note, self.cross_checker.reference_for(layout)
         )
         self._cache.put(key, encode(solution))
         return solution
 
     def tracker(self, layouts: Iterable[Layout], progress: Progress) -> Tracker:
-        """For a job of these layouts. The costliest takes most of it, on one core."""
+        """Return a tracker for these layouts. It counts one core, as the costliest dominates."""
         return Tracker(progress, self._notify, 1, partial(cross_check_seconds, list(layouts)))
 
     def prepare(self, layouts: Iterable[Layout]) -> None:
-        """Refuse at once what cannot be solved, and find the solver before any thread does."""
+        """Reject unsolvable layouts, and locate each solver before the threads start."""
         for layout in (layouts := list(layouts)):
             require_solvable(layout)
         for layout in layouts:
             self[layout.solver.engine].describe()
 
     def solve_all(self, layouts: Mapping[str, Layout], tracker: Tracker) -> dict[str, Solution]:
-        """Side by side. The first failure ends them all."""
+        """Solve the layouts in parallel and return them by name, or raise the first failure."""
         self.prepare(layouts.values())
         done: dict[str, Solution] = {}
-        # What each is doing, its nominal seconds so far, and those ahead.
-        notes = {name: ("starting", 0.0, expected_seconds(each)) for name, each in layouts.items()}
+        # For each layout: what its engine is doing, and its estimated CPU seconds spent and left.
+        notes = {
+            name: ("starting", 0.0, expected_seconds(layout)) for name, layout in layouts.items()
+        }
 
         def solve(name: str) -> Solution:
-            return self.solve(layouts[name], lambda *said: notes.update({name: said}))
+            return self.solve(layouts[name], lambda *status: notes.update({name: status}))
 
         def show(name: str) -> None:
-            _, spent, ahead = zip(*notes.values(), strict=True)
+            _, spent, remaining = zip(*notes.values(), strict=True)
             text = f"{name}: {notes[name][0]}"
-            tracker.show(len(done), len(layouts), text, sum(spent), sum(ahead))
+            tracker.show(len(done), len(layouts), text, sum(spent), sum(remaining))
 
         tracker.restart()
         tracker.show(0, len(layouts), "starting")

@@ -11,7 +11,8 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-# Names the read end of a pipe that the parent holds open and never writes to.
+# This environment variable holds the read end of a pipe that the parent keeps open and never writes
+# to. The pipe closes when the parent ends.
 LIFELINE = "WAVEPOST_LIFELINE"
 
 
@@ -27,8 +28,8 @@ def serve(answer: Callable[[Any], Any]) -> None:
 def _end_with_parent() -> None:
     """On Linux, have the kernel end this process (SIGIO) the moment the lifeline closes.
 
-    openEMS holds the interpreter while it runs, so no thread could watch for that. Data raise the
-    same signal, which is why the requests come on another pipe.
+    openEMS holds the interpreter lock while it runs, so no thread could watch the pipe. Incoming
+    data would raise the same signal, which is why the requests come on another pipe.
     """
     if sys.platform != "linux" or LIFELINE not in os.environ:
         return

@@ -1,1 +1,1 @@
-"""Irises and slabs, over the guide's own modes. `forms.py` tells them from other solids."""
+"""Mode matching for irises and slabs, together called plates. `forms.py` recognises them."""

@@ -1,10 +1,11 @@
-"""The functions that E is expanded in across a window, and their overlaps with a guide's modes.
+"""The basis functions of E across an iris's window, and their overlaps with a guide's modes.
 
 Along one axis, E's component along that axis is a sum of c_p, and the other component a sum of
 s_p, the integral of c_p from one end. At a right-angled edge c_p goes as r^(−1/3), and at a sheet's
-as r^(−1/2), so it is a Jacobi polynomial with that weight. With no edge it is a mode itself.
+as r^(−1/2), so c_p is a Jacobi polynomial with that weight. With no edge, c_p is a guide mode.
 
-Mode m of a guide L wide has κ = mπ/L, and meets c_p as cos κx and s_p as sin κx. By parts,
+Mode m of a guide of width L has κ = mπ/L. Its overlap with c_p uses cos κx, and its overlap with
+s_p uses sin κx. Integration by parts gives
 
     ∫ s_p sin κx dx = ∫ c_p cos κx dx / κ.
 """
@@ -18,17 +19,18 @@ from scipy.special import eval_jacobi, roots_jacobi
 from wavepost.geometry.shapes.solid import Stretch
 from wavepost.simulate.modal.plates.forms import Window
 
-# Derivatives by κ² are differences over this share of it.
-STEP = 1e-7
+# Derivatives with respect to κ² are finite differences with this relative step, which is small
+# against the curvature and large against rounding.
+RELATIVE_STEP = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Overlaps:
-    """With some modes of one guide, each of unit norm."""
+    """The overlap integrals of the basis functions with some unit-norm modes of one guide."""
 
     squares: np.ndarray  # κ²[mode]
-    cos: np.ndarray  # [function, mode]
-    sin: np.ndarray  # the same, less the first function if that has no s_p
+    cos: np.ndarray  # of c_p with cos κx, [function, mode]
+    sin: np.ndarray  # of s_p with sin κx, [function, mode]; p = 0 has no s_p and is left out
 
     def of(self, modes: np.ndarray) -> "Overlaps":
         return Overlaps(self.squares[modes], self.cos[:, modes], self.sin[:, modes])
@@ -36,13 +38,15 @@ class Overlaps:
 
 @dataclass(frozen=True, eq=False)
 class Functions:
+    """The basis functions c_p along one axis of a window, sampled for Gauss–Jacobi quadrature."""
+
     orders: np.ndarray  # p
     x: np.ndarray  # the nodes of a quadrature
-    values: np.ndarray  # c_p[function, node], times its weights
+    values: np.ndarray  # c_p[function, node], times the quadrature's weights
 
     @classmethod
     def across(cls, window: Window, axis: int, orders: np.ndarray, reach: float) -> "Functions":
-        """For overlaps with any κ up to `reach`."""
+        """Return the functions of these orders, with enough nodes for any κ up to `reach`."""
         (low, high), power = window.spans[axis], -1 / 3 if window.thickness else -1 / 2
         powers = power * window.edges(axis)[1], power * window.edges(axis)[0]
         turns = reach * (high - low) / 2 + orders.max() * np.pi / 2
@@ -53,25 +57,30 @@ class Functions:
             values = np.cos(orders[:, None] * np.pi * (u + 1) / 2)
         return cls(orders, low + (high - low) * (u + 1) / 2, values * weights)
 
-    def overlaps(self, guide: Stretch, modes: np.ndarray, held: float | None = None) -> Overlaps:
-        """With `held`, each κ² is one step larger, and the phase is kept at that x."""
+    def overlaps(self, guide: Stretch, modes: np.ndarray, fixed_x: float | None = None) -> Overlaps:
+        """Return the overlaps with the numbered `modes` of a guide whose walls are at `guide`.
+
+        For finite differences, giving `fixed_x` raises each κ² by one `step`, while each mode keeps
+        its phase at that x.
+        """
         low, width = guide[0], guide[1] - guide[0]
         kappa = modes * np.pi / width
         phase = np.outer(self.x - low, kappa)
-        if held is not None:
+        if fixed_x is not None:
             moved = np.sqrt(kappa**2 + step(kappa**2, width))
-            phase, kappa = phase + np.outer(self.x - held, moved - kappa), moved
+            phase, kappa = phase + np.outer(self.x - fixed_x, moved - kappa), moved
         cos = self.values @ np.cos(phase) * np.sqrt(np.where(modes, 2, 1) / width)
         sin = cos[self.orders > 0] * (modes > 0) / np.maximum(kappa, 1e-30)
         return Overlaps(kappa**2, cos, sin)
 
 
 def step(squares: np.ndarray, width: float) -> np.ndarray:
-    return STEP * np.maximum(squares, (np.pi / width) ** 2)
+    """Return the finite-difference step for each κ², which is nonzero even where κ = 0."""
+    return RELATIVE_STEP * np.maximum(squares, (np.pi / width) ** 2)
 
 
 @lru_cache(maxsize=32)
 def _quadrature(count: int, at_high: float, at_low: float) -> tuple[np.ndarray, np.ndarray]:
-    with np.errstate(invalid="ignore", divide="ignore"):  # scipy's, where the powers add up to −1
+    with np.errstate(invalid="ignore", divide="ignore"):  # scipy warns if the powers sum to −1
         nodes, weights = roots_jacobi(count, at_high, at_low)
     return nodes, weights

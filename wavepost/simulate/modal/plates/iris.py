@@ -1,12 +1,13 @@
 """An iris with a rectangular window, by Galerkin's method.
 
 The unknowns c are the amplitudes of E on the window's mouth, in the functions of `functions.py`.
-H is continuous there. With the plate's mid-plane as a magnetic or an electric wall, a mode that
-comes in with the field h gives
+H is continuous there. With a magnetic (even) or an electric (odd) wall in the plate's mid-plane, an
+incident mode with the magnetic field h gives
 
     (Y_guide + Y_window) c = 2 h,
 
-and what goes back is the closed plate's reflection, plus what c radiates. `region.py` has each Y.
+The reflected wave is that of the closed plate plus the wave that c radiates. `region.py` computes
+each Y. Conductor loss is a first-order perturbation, per unit of the complex depth of 1 S/m.
 """
 
 from dataclasses import dataclass
@@ -24,43 +25,47 @@ from wavepost.simulate.modal.plates.ports import Ports
 from wavepost.simulate.modal.plates.region import Axis, Region
 from wavepost.simulate.modal.system import Truncation
 
-# Modes with a κ over this many times the band's highest k vary so little with k² that they are
-# summed at a few wavenumbers, and interpolated.
-NEAR = 4
-NODES = 4
-# That pays only from so many terms up.
-FEW = 10_000
-# The share of a plate's loss that may be wrong.
-DOUBT = 0.05
+# Modes whose κ exceeds this multiple of the band's highest k vary little with k². They are summed
+# only at CHEBYSHEV_NODES wavenumbers, and interpolated.
+HIGH_ORDER_RATIO = 4
+CHEBYSHEV_NODES = 4
+# That interpolation pays only if frequencies times summed modes reaches this number.
+MIN_INTERPOLATED_TERMS = 10_000
+# The first-order loss is approximate at the edges, so this fraction of it counts as error.
+LOSS_UNCERTAINTY = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Aperture:
-    """One window over a band, with all that does not depend on the frequency."""
+    """An iris over a band. It caches everything that does not depend on the frequency."""
 
     guide: Scene
     window: Window
-    cut: Truncation
-    ports: Ports  # at any wavenumbers
+    truncation: Truncation
+    ports: Ports  # only their mode indices are used, not their wavenumbers
     band: tuple[float, float]  # Hz
 
     def reflections(self, frequency: np.ndarray, ports: Ports) -> np.ndarray:
-        """[parity, frequency, port out, port in], before a magnetic wall and an electric one."""
+        """Return the even and odd reflections of E, as [parity, frequency, port out, port in]."""
         k, loss = wavenumber(frequency), complex_depth(frequency, 1.0)[:, None, None]
-        loss = loss * (1 - DOUBT * self.cut.doubted)
-        if len(k) * self.cut.summed_modes(self.window) < FEW:
+        loss = loss * (1 - LOSS_UNCERTAINTY * self.truncation.perturb_loss)
+        if len(k) * self.truncation.summed_modes(self.window) < MIN_INTERPOLATED_TERMS:
             total = self._admittance(k, np.inf)
         else:
-            far = np.tensordot(
-                chebyshev.chebvander(self._abscissa(k), NODES - 1), self._far, (1, 2)
+            high_order = np.tensordot(
+                chebyshev.chebvander(self._abscissa(k), CHEBYSHEV_NODES - 1),
+                self._high_order_series,
+                (1, 2),
             )
-            total = self._admittance(k, NEAR * wavenumber(self.band[1])) + np.moveaxis(far, 0, 2)
+            total = self._admittance(k, HIGH_ORDER_RATIO * wavenumber(self.band[1])) + np.moveaxis(
+                high_order, 0, 2
+            )
         total = total[0] + loss * total[1] if self._is_lossy else total[0]
 
         face, h = loss * _depth(self.window.conductivity), ports.h
-        norm, overlaps = (h * ports.e).sum(axis=-1), self._with_ports()
+        norm, overlaps = (h * ports.e).sum(axis=-1), self._port_overlaps()
         driven = np.einsum("cjp,fpc->fjp", overlaps, h - face * ports.times_y(h))
-        closed = 2 * face * (h @ h.swapaxes(1, 2)) * ports.are_kin / norm[..., None]
+        closed = 2 * face * (h @ h.swapaxes(1, 2)) * ports.same_indices / norm[..., None]
         if self.guide.conductivity:
             depth = loss[:, 0, 0] * _depth(self.guide.conductivity)
             change = self._lossy_gamma(k, depth) / ports.gamma[:, 0]
@@ -70,13 +75,13 @@ class Aperture:
         # With one axis fewer than the matrix, numpy 1 would take `driven` for a stack of vectors.
         field = np.linalg.solve(total, 2 * driven[None])
         radiated = driven.swapaxes(1, 2) @ field / norm[..., None]
-        if not self.window.thickness:  # an electric wall closes it
+        if not self.window.thickness:  # an electric wall shorts a window of zero thickness
             radiated = radiated * np.array([1, 0])[:, None, None, None]
         return radiated + closed - np.eye(norm.shape[1])
 
     @cached_property
     def regions(self) -> list[Region]:
-        """The guide, and the window if it has a thickness."""
+        """Return the guide's region, followed by the window's if the plate has a thickness."""
         window, walls = self.window, _depth(self.guide.conductivity)
         plate, outer, inner = _depth(window.conductivity), [], []
         tail = 4 / 3 if window.thickness else 1.0
@@ -86,8 +91,8 @@ class Aperture:
             stride = 2 if window.is_centred(axis) and len(set(used % 2)) == 1 else 1
             first, fastest = used[0] % stride, used.max() * np.pi / size
             if any(edges):
-                orders = np.arange(first, self.cut.degrees[axis] + 1, stride)
-                reach = max(self.cut.reach(window, axis), 8 * fastest)
+                orders = np.arange(first, self.truncation.degrees[axis] + 1, stride)
+                reach = max(self.truncation.reach(window, axis), 8 * fastest)
                 modes = [np.arange(first, reach * x / np.pi, stride) for x in (size, high - low)]
             else:
                 orders, reach = np.unique(used), np.inf
@@ -106,33 +111,40 @@ class Aperture:
         return bool(self.guide.conductivity or self.window.conductivity)
 
     def _admittance(self, k: np.ndarray, below: float) -> np.ndarray:
-        return np.asarray(sum(each.admittance(k, below, self._is_lossy) for each in self.regions))
+        """Return Y_guide + Y_window from the modes with κ under `below`, shaped as in `Region`."""
+        return np.asarray(
+            sum(region.admittance(k, below, self._is_lossy) for region in self.regions)
+        )
 
     @cached_property
-    def _far(self) -> np.ndarray:
-        """What the other modes add, as a Chebyshev series in k² along the third axis."""
-        nodes, (low, high) = chebyshev.chebpts1(NODES), self._squares
+    def _high_order_series(self) -> np.ndarray:
+        """Return the high-order modes' admittance, as a Chebyshev series in k² along axis 2."""
+        nodes, (low, high) = chebyshev.chebpts1(CHEBYSHEV_NODES), self._k_squared_range
         k = np.sqrt(low + (high - low) * (nodes + 1) / 2)
-        near = self._admittance(k, NEAR * wavenumber(self.band[1]))
-        inverse = np.linalg.inv(chebyshev.chebvander(nodes, NODES - 1))
-        return np.einsum("nk,lpkij->lpnij", inverse, self._admittance(k, np.inf) - near)
+        low_order = self._admittance(k, HIGH_ORDER_RATIO * wavenumber(self.band[1]))
+        inverse = np.linalg.inv(chebyshev.chebvander(nodes, CHEBYSHEV_NODES - 1))
+        return np.einsum("nk,lpkij->lpnij", inverse, self._admittance(k, np.inf) - low_order)
 
     @property
-    def _squares(self) -> np.ndarray:
-        """The span of k² that the series covers, which even one frequency has."""
+    def _k_squared_range(self) -> np.ndarray:
+        """Return the range of k² that the series covers, widened so that it is never a point."""
         return wavenumber(self.band) ** 2 * [0.99, 1.01]
 
     def _abscissa(self, k: np.ndarray) -> np.ndarray:
-        low, high = self._squares
+        """Return k² mapped to the Chebyshev interval [−1, 1]."""
+        low, high = self._k_squared_range
         return 2 * (k**2 - low) / (high - low) - 1
 
-    def _with_ports(self, moved: int | None = None) -> np.ndarray:
-        """[V_x or V_y, function, port]. The κ² along one axis may be `moved` by a step."""
-        found: list[Overlaps] = []
+    def _port_overlaps(self, stepped_axis: int | None = None) -> np.ndarray:
+        """Return the basis functions' overlaps with the ports, as [V_x or V_y, function, port].
+
+        For finite differences, `stepped_axis` names an axis whose κ² is raised by one step.
+        """
+        overlaps: list[Overlaps] = []
         for n, axis in enumerate(self.regions[0].axes):
-            held = axis.width / 2 if n == moved else None
-            found.append(axis.functions.overlaps(axis.span, self.ports.orders[n], held))
-        x, y = found
+            fixed_x = axis.width / 2 if n == stepped_axis else None
+            overlaps.append(axis.functions.overlaps(axis.span, self.ports.orders[n], fixed_x))
+        x, y = overlaps
         along_x, along_y = (
             (one[:, None] * two).reshape(-1, one.shape[1])
             for one, two in [(x.cos, y.sin), (x.sin, y.cos)]
@@ -140,19 +152,26 @@ class Aperture:
         return np.array([np.vstack([along_x, 0 * along_y]), np.vstack([0 * along_x, along_y])])
 
     def _lossy_gamma(self, k: np.ndarray, depth: np.ndarray) -> np.ndarray:
-        """TE10's admittance between real walls, times jωμ."""
+        """Return TE10's admittance [frequency] between lossy walls, times jωμ."""
         a, b = self.window.sizes
         return 1j * np.sqrt(lossy_beta_squared(k, a, b, depth)) * (1 - 2 * depth / b)
 
     def _change_of_te10(self, k: np.ndarray, depth: np.ndarray) -> np.ndarray:
-        """Of its overlaps [frequency, function], as real walls change its κ² and its norm."""
-        (a, b), plain = self.window.sizes, self._with_ports()[1, :, 0]
+        """Return the change that lossy walls make in TE10's overlaps, as [frequency, function].
+
+        The walls change both the mode's κ² and its norm.
+        """
+        (a, b), lossless = self.window.sizes, self._port_overlaps()[1, :, 0]
         u = (np.pi / a) ** 2
-        by_u = (self._with_ports(0)[1, :, 0] - plain) / step(np.array(u), a) + plain / (4 * u)
-        by_v = (self._with_ports(1)[1, :, 0] - plain) / step(np.zeros(()), b) + plain * b**2 / 24
+        by_u = (self._port_overlaps(0)[1, :, 0] - lossless) / step(np.array(u), a) + lossless / (
+            4 * u
+        )
+        by_v = (self._port_overlaps(1)[1, :, 0] - lossless) / step(
+            np.zeros(()), b
+        ) + lossless * b**2 / 24
         return np.outer(-4 * depth * u / a, by_u) + np.outer(-2 * depth * k**2 / b, by_v)
 
 
 def _depth(conductivity: float | None) -> float:
-    """In the unit of loss, which is the complex depth of 1 S/m."""
+    """Return a metal's complex depth relative to that of 1 S/m, or 0 for a perfect conductor."""
     return conductivity**-0.5 if conductivity else 0.0

@@ -1,7 +1,8 @@
-"""The modes that a plate exchanges with its neighbours, as transverse fields.
+"""The modes that an iris or a slab exchanges with its neighbours, as transverse fields.
 
-The posts' modes have no H_y, or no E_y, and are scaled by the one that they have. Here each is the
-pair (V_x, V_y) of `region.py`, as e; and h = Y e is its H. A field V holds h·V / h·e of it.
+The posts' modes have either no H_y or no E_y, and are normalised by the component that they do
+have. Here a mode's electric field e is the pair (V_x, V_y) of `region.py`, and its magnetic field
+is h = Y e. In a field V, the mode has the amplitude h·V / h·e.
 """
 
 from dataclasses import dataclass
@@ -13,12 +14,12 @@ from wavepost.simulate.modal.modes import Modes
 
 @dataclass(frozen=True, eq=False)
 class Ports:
-    """The arrays e and h are [wavenumber, port, x or y]."""
+    """The modes at a plate's ports. Their fields e and h are [wavenumber, port, x or y]."""
 
-    orders: np.ndarray  # [m or n, port]
-    kappa: np.ndarray  # likewise
+    orders: np.ndarray  # the mode indices, [m or n, port]
+    kappa: np.ndarray  # the transverse wavenumbers, [x or y, port]
     k: np.ndarray  # [wavenumber, 1]
-    is_magnetic: np.ndarray  # whether it is scaled by H_y, so that going back negates its e
+    is_magnetic: np.ndarray  # [port]; true if normalised by H_y, so that reversal negates e
 
     @classmethod
     def of(cls, modes: Modes, count: int, a: float, b: float, k: np.ndarray) -> "Ports":
@@ -44,25 +45,30 @@ class Ports:
         return self.times_y(self.e)
 
     @property
-    def are_kin(self) -> np.ndarray:
-        """[port, port]: whether two have the same m and n."""
+    def same_indices(self) -> np.ndarray:
+        """Return a mask [port, port] of the pairs of modes that have the same m and n."""
         return (self.orders[:, :, None] == self.orders[:, None]).all(axis=0)
 
     def times_y(self, v: np.ndarray) -> np.ndarray:
+        """Return Y v, with each port's admittance Y, for v[wavenumber, port, x or y]."""
         curl = self.kappa[::-1].T * [-1, 1]
         product = curl * (curl * v).sum(axis=-1, keepdims=True) - self.k[..., None] ** 2 * v
         return product / self.gamma[..., None]
 
     def matrix(self, reflections: np.ndarray, left: int, right: int) -> np.ndarray:
-        """R of a symmetric plate, from E's reflections before a magnetic and an electric wall."""
+        """Return a symmetric plate's GSM [frequency, out, in] from its even and odd reflections.
+
+        `reflections` are those of E, as [parity, frequency, port out, port in]. The GSM has `left`
+        modes on one side, followed by `right` modes on the other.
+        """
         even, odd = reflections
-        back = np.where(self.is_magnetic, -1, 1)
-        reflected, passed = (even + odd) / 2, (even - odd) / 2
+        reversal = np.where(self.is_magnetic, -1, 1)
+        reflected, transmitted = (even + odd) / 2, (even - odd) / 2
         rows = [
             [
-                (back[:, None] * reflected)[:, :left, :left],
-                (back[:, None] * passed * back)[:, :left, :right],
+                (reversal[:, None] * reflected)[:, :left, :left],
+                (reversal[:, None] * transmitted * reversal)[:, :left, :right],
             ],
-            [passed[:, :right, :left], (reflected * back)[:, :right, :right]],
+            [transmitted[:, :right, :left], (reflected * reversal)[:, :right, :right]],
         ]
         return np.block(rows)
