@@ -4,19 +4,19 @@ from wavepost.spelling import argument
 
 
 class WavepostError(Exception):
-    """Base of `InputError` and `SolverError`."""
+    """The base class of `InputError` and `SolverError`."""
 
 
 class InputError(WavepostError, ValueError):
-    """Something the user gave is wrong. Exit status 2."""
+    """The user's input is invalid. The command line exits with status 2."""
 
 
 class SolverError(WavepostError, RuntimeError):
-    """The input is fine, but no result could be had. Exit status 1."""
+    """The input is valid, but no result could be computed. The command line exits with status 1."""
 
 
 def wrong_type(name: str, value: object, expected: str) -> InputError:
-    """For an argument that is the wrong kind of thing."""
+    """Return the error that says the argument `name` must be `expected`, and not `value`."""
     given = repr(value)
     if len(given) > 40:
         given = f"a {type(value).__name__}"

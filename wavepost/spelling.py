@@ -1,18 +1,20 @@
-"""How a message names an argument: as in Python, or as a flag once the command line has started."""
+"""The spelling of arguments in messages: as Python keywords, or as command-line flags."""
 
 import reprlib
 
+# These arguments have a flag that differs from their Python name.
 _OTHER_FLAGS = {"lines": "--line", "passband": "--pass", "coupling": "--with"}
 _flags = False
 
 
 def use_flags() -> None:
+    """Make all later messages name command-line flags. The command line calls this at its start."""
     global _flags
     _flags = True
 
 
 def argument(name: str, value: object = None) -> str:
-    """`sign='opposite'` in Python and `--sign opposite` on the command line."""
+    """Return an argument as the user would type it: `sign='opposite'` or `--sign opposite`."""
     if not _flags:
         return name if value is None else f"{name}={reprlib.repr(value)}"
     flag = _OTHER_FLAGS.get(name, "--" + name.replace("_", "-"))
@@ -23,10 +25,10 @@ def argument(name: str, value: object = None) -> str:
 
 
 def setting(key: str, value: object) -> str:
-    """A key of the study or layout, and the value to give it."""
+    """Return how the user would set a key of a study or layout to this value."""
     return either(python=f"{key} = {value!r}", command_line=f"--set {key}={value}")
 
 
 def either(python: str, command_line: str) -> str:
-    """For an example that is written quite differently in the two."""
+    """Return whichever of the two texts suits the interface that is in use."""
     return command_line if _flags else python

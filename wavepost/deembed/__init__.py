@@ -1,7 +1,9 @@
-"""De-embedding: networks in, networks out, in SI units, with no need of openEMS.
+"""De-embedding of scikit-rf networks, in SI units. Nothing here needs openEMS.
 
-`extract_line` and `extract_pair` or `extract_single` handle the branches, roots and ill-conditioned
-frequencies. The rest is the bare algebra on ABCD arrays [..., 2, 2]. docs/method.md derives it.
+`extract_line` finds γ and Zc of the guide. `extract_pair` and `extract_single` then remove the
+guide from around a defect. These three choose the branch of β and the sign of the root, and handle
+ill-conditioned frequencies. The other functions are plain algebra on ABCD arrays [..., 2, 2].
+docs/method.md derives the equations.
 """
 
 from wavepost.deembed.abcd import cascade, defect_roots, line_abcd, line_constants, to_abcd, to_s

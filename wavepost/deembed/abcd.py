@@ -13,20 +13,22 @@ from skrf.network import Network
 
 from wavepost.errors import wrong_type
 
-# A two-port that transmits nothing has no ABCD matrix; this much is below any instrument's floor.
+# A two-port with S21 = 0 has no ABCD matrix, so |S21| is raised to this value, which is below any
+# instrument's noise floor.
 LEAST_TRANSMISSION = 1e-13
-# The relative rounding that a cascade's entries may have gathered.
+# The entries of a cascade may have gathered this relative rounding error.
 ROUNDING = 1e-12
-# Reversing one port multiplies S by this, and negates the ABCD matrix.
+# Multiplying S by this, entry by entry, negates S21 and S12 and so negates the ABCD matrix. It
+# turns one root X into the other, −X, and is also the effect of reversing one port's polarity.
 OTHER_ROOT = np.array([[1, -1], [-1, 1]])
 
 
 def to_abcd(s: ArrayLike, z0: ArrayLike) -> np.ndarray:
-    """ABCD matrices from S-parameters.
+    """Return the ABCD matrices of two-ports with the given S-parameters.
 
     Args:
         s: [..., 2, 2], in travelling waves.
-        z0: the reference in ohms: one value, one a frequency, or [frequency, port].
+        z0: the reference in ohms: one value, one per frequency, or [frequency, port].
 
     Returns:
         [..., 2, 2], with B in ohms and C in siemens.
@@ -45,11 +47,11 @@ def to_abcd(s: ArrayLike, z0: ArrayLike) -> np.ndarray:
 
 
 def to_s(abcd: ArrayLike, z0: ArrayLike) -> np.ndarray:
-    """S-parameters from ABCD matrices; the inverse of `to_abcd`.
+    """Return the S-parameters of ABCD matrices. This is the inverse of `to_abcd`.
 
     Args:
         abcd: [..., 2, 2], with B in ohms and C in siemens.
-        z0: the reference in ohms: one value, one a frequency, or [frequency, port].
+        z0: the reference in ohms: one value, one per frequency, or [frequency, port].
 
     Returns:
         S[..., 2, 2], in travelling waves.
@@ -60,23 +62,24 @@ def to_s(abcd: ArrayLike, z0: ArrayLike) -> np.ndarray:
     in_ohms = entries(_matrices("abcd", abcd))
     a, b, c, d = (x / ohms for x, ohms in zip(in_ohms, _ohms(z0), strict=True))
     s21 = 2 / (a + b + c + d)
-    # Where little is transmitted, AD − BC is mostly rounding; if it may be 1, it is taken to be.
+    # Where little is transmitted, AD − BC is mostly rounding error. If it is within that error of
+    # 1, the two-port is taken to be reciprocal.
     determinant = a * d - b * c
     determinant = np.where(np.abs(determinant - 1) < ROUNDING * np.abs(a * d), 1, determinant)
     return _matrix((a + b) * s21 - 1, determinant * s21, s21, (b + d) * s21 - 1)
 
 
 def two_port(frequency: np.ndarray, s: np.ndarray, z0: np.ndarray) -> Network:
-    """A network whose S is normalised as `to_s` does it."""
+    """Return a Network in travelling waves; `frequency` is in Hz and `z0` is [F] or [F, 2]."""
     z0 = z0 if z0.ndim == 2 else np.column_stack([z0, z0])
     return Network(f=frequency, f_unit="Hz", s=s, z0=z0, s_def="traveling")
 
 
 def line_abcd(gamma: ArrayLike, zc: ArrayLike, length: float) -> np.ndarray:
-    """A uniform line: [[cosh γl, Zc sinh γl], [sinh γl / Zc, cosh γl]].
+    """Return the ABCD matrix of a line: [[cosh γl, Zc sinh γl], [sinh γl / Zc, cosh γl]].
 
     Args:
-        gamma: α + jβ in 1/m, one value or one a frequency.
+        gamma: α + jβ in 1/m, one value or one per frequency.
         zc: the characteristic impedance in ohms, likewise.
         length: in m; a negative one gives the inverse.
 
@@ -95,13 +98,13 @@ def line_abcd(gamma: ArrayLike, zc: ArrayLike, length: float) -> np.ndarray:
 def line_constants(
     abcd: ArrayLike, length: float, beta: ArrayLike | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """γ and Zc of one line, from A = cosh γl and Zc = B / sinh γl, with Re Zc > 0.
+    """Return γ and Zc of one line, from A = cosh γl and Zc = B / sinh γl, with Re Zc > 0.
 
     Args:
         abcd: [..., 2, 2] of the line.
         length: in m.
-        beta: roughly, in rad/m, to choose the branch. Without it the principal one is taken,
-            which is wrong once βl > π.
+        beta: an estimate of β in rad/m, which chooses the branch. Without it the principal
+            branch is taken, which is wrong once βl > π.
 
     Returns:
         γ in 1/m, and Zc in ohms.
@@ -119,14 +122,15 @@ def line_constants(
 
 
 def nearest_branch(exponent: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """Return γl + j2πn, with the n that brings βl nearest to `phase`, in rad."""
     return exponent + 2j * np.pi * np.round((phase - exponent.imag) / (2 * np.pi))
 
 
 def cascade(*matrices: ArrayLike) -> np.ndarray:
-    """Two-ports one after another.
+    """Return the ABCD matrix of two-ports that are connected in cascade.
 
     Args:
-        matrices: ABCD[..., 2, 2] of each, from port 1.
+        matrices: ABCD[..., 2, 2] of each two-port, in order from port 1.
 
     Returns:
         Their product, ABCD[..., 2, 2].
@@ -134,7 +138,7 @@ def cascade(*matrices: ArrayLike) -> np.ndarray:
     Example:
         >>> m = wavepost.deembed.cascade([[1, 25], [0, 1]], [[1, 0], [0.01j, 1]])
     """
-    return reduce(_product, (_matrices("matrices", each) for each in matrices))
+    return reduce(_product, (_matrices("matrices", matrix) for matrix in matrices))
 
 
 def inverse(abcd: np.ndarray) -> np.ndarray:
@@ -145,12 +149,12 @@ def inverse(abcd: np.ndarray) -> np.ndarray:
 def defect_roots(
     full: ArrayLike, long: ArrayLike, short: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Both X with M = T X Ts X T: X = ±Ts⁻¹ (Ts T⁻¹ M T⁻¹)^½.
+    """Return both solutions X of M = T X Ts X T, which are X = ±Ts⁻¹ (Ts T⁻¹ M T⁻¹)^½.
 
     Args:
-        full: M, as ABCD[..., 2, 2].
-        long: T, likewise.
-        short: Ts, likewise.
+        full: the full structure M, as ABCD[..., 2, 2].
+        long: the line T at each port, likewise.
+        short: the line Ts between the two defects, likewise.
 
     Returns:
         The principal root and its negative. Either may be the true one.
@@ -167,10 +171,11 @@ def defect_roots(
 
 
 def pair_root(inner: np.ndarray, short: np.ndarray, d: ArrayLike = 1.0) -> np.ndarray:
-    """An X with X Ts X = N, where d² = det(Ts N), which is 1 if they are reciprocal.
+    """Return one solution X of X Ts X = N, where N is `inner` and Ts is `short`.
 
-    By Cayley-Hamilton, P^½ = (P + d) / √(tr P + 2d). That denominator is tr(Ts X), so X is
-    undetermined where it vanishes: at the resonance of the pair.
+    d² = det(Ts N), which is 1 for reciprocal networks. By the Cayley-Hamilton theorem, P = Ts N has
+    the square root (P + d) / √(tr P + 2d). The denominator equals tr(Ts X), so X is undetermined
+    where that trace vanishes, which is at the resonance of the pair.
     """
     trace = np.trace(cascade(short, inner), axis1=-2, axis2=-1) + 2 * np.asarray(d)
     scale = np.sqrt(np.where(trace == 0, np.finfo(float).eps, trace))
@@ -182,23 +187,23 @@ def entries(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.
 
 
 def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Written out, which is several times quicker than `@` on 2 by 2 matrices."""
+    """Return the matrix product, written out because `@` is several times slower on 2 × 2."""
     (a, b, c, d), (e, f, g, h) = entries(left), entries(right)
     return _matrix(a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h)
 
 
 def _matrix(*values: np.ndarray) -> np.ndarray:
-    """Each entry stays in one piece in memory, which makes all the arithmetic here quicker."""
+    """Return [..., 2, 2] from four entries, each kept contiguous in memory for speed."""
     stacked = np.stack(np.broadcast_arrays(*values))
     return np.moveaxis(stacked.reshape(2, 2, *stacked.shape[1:]), (0, 1), (-2, -1))
 
 
 def _ohms(z0: ArrayLike) -> tuple[np.ndarray, ...]:
-    """Factors that turn an ABCD matrix normalised to z0 into one in ohms and siemens."""
+    """Return the factors on A, B, C and D that turn values normalised to z0 into SI units."""
     z0 = _numbers("z0", z0).astype(complex)
-    one, two = z0.T if z0.ndim == 2 else (z0, z0)
-    ratio = np.ones(()) if np.array_equal(one, two) else np.sqrt(one / two)
-    return ratio, two * ratio, ratio / one, 1 / ratio
+    z1, z2 = z0.T if z0.ndim == 2 else (z0, z0)
+    ratio = np.ones(()) if np.array_equal(z1, z2) else np.sqrt(z1 / z2)
+    return ratio, z2 * ratio, ratio / z1, 1 / ratio
 
 
 def _numbers(name: str, given: ArrayLike) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""The public steps of a de-embedding. They take the caller's arguments and check them.
+"""The public de-embedding functions, which check their arguments and call the algorithms.
 
-This is the only module of the package that may read a file.
+This is the only module of `wavepost.deembed` that may read a file.
 """
 
 from collections.abc import Sequence
@@ -21,22 +21,23 @@ from wavepost.reading.arguments import NetworkLike
 
 Length = float | str
 
-# A bare length of more than so many guide widths may be meant as mm, so the data are asked. Beyond
-# the second figure it is refused unless they speak for it.
-LONG = 10
-ABSURD = 400
+# A length without a unit is in m. If it exceeds this many guide widths, the caller may have
+# intended mm, so both readings are compared with the data.
+SUSPECT_WIDTHS = 10
+# A length without a unit that exceeds this many guide widths is refused unless the data confirm it.
+IMPLAUSIBLE_WIDTHS = 400
 
 
 def extract_line(
     lines: Sequence[tuple[Length, NetworkLike]], width: Length, permittivity: float | None = None
 ) -> Line:
-    """γ and Zc of a guide, from one or more lengths of it on one frequency grid.
+    """Return γ and Zc of a guide, from one or more lengths of it on one frequency grid.
 
     Args:
         lines: (length, network) pairs. A length is in m, or text such as "20 mm". A network's z0
-            must be its true reference. A file's R may be a mere label, as for `deembed_files`.
+            must be its true reference. A file's R may be only a label, as for `deembed_files`.
         width: the guide's inside width, in m or as text. It only chooses the branch of β.
-        permittivity: a hint at the filling, good to 15 %, for the same choice.
+        permittivity: the filling's relative permittivity to within 15 %, for the same choice.
 
     Returns:
         The line: γ in 1/m and Zc in ohms at each frequency, and any warnings.
@@ -58,16 +59,16 @@ def extract_line(
         permittivity = arguments.quantity("permittivity", permittivity, number, 0.1, 1e4)
 
     def combined(sizes: list[float]) -> Line:
-        true = networks
+        referenced = networks
         if any(arguments.is_path(data) for _, data in given):
             pairs = list(zip(sizes, networks, strict=True))
-            true, _ = with_true_reference(pairs, a, "auto", permittivity)
-        return combined_line(list(zip(sizes, true, strict=True)), a, permittivity)
+            referenced, _ = with_true_reference(pairs, a, "auto", permittivity)
+        return combined_line(list(zip(sizes, referenced, strict=True)), a, permittivity)
 
     line = combined(lengths)
-    as_mm = [_if_meant_as_mm(length, a) for length, _ in given]
-    doubtful = as_mm != lengths and (line.warnings or line.permittivity != 1)
-    if doubtful and not combined(as_mm).warnings:
+    as_mm = [_read_as_mm(length, a) for length, _ in given]
+    is_suspect = as_mm != lengths and (line.warnings or line.permittivity != 1)
+    if is_suspect and not combined(as_mm).warnings:
         raise _not_metres("a length in lines", max(lengths))
     return line
 
@@ -81,7 +82,7 @@ def extract_pair(
     noise: float = 0.0,
     sign: Sign | NetworkLike = "rule",
 ) -> Defect:
-    """X from M = T X Ts X T, taking X to be reciprocal.
+    """Return the defect X of the structure M = T X Ts X T, taking X to be reciprocal.
 
     Args:
         full: the structure M, on the line's frequencies: a network with its true z0, or a file
@@ -112,7 +113,7 @@ def extract_pair(
 
 
 def extract_single(full: NetworkLike, line: Line, before: Length, after: Length) -> Defect:
-    """X from M = T X T', which has no root to choose.
+    """Return the defect X of the structure M = T X T'. The solution is unique.
 
     Args:
         full: the structure M, on the line's frequencies: a network with its true z0, or a file
@@ -133,6 +134,7 @@ def extract_single(full: NetworkLike, line: Line, before: Length, after: Length)
 
 
 def _structure(full: NetworkLike, line: Line) -> skrf.Network:
+    """Return the full structure; a file without port impedances takes the lines' reference."""
     arguments.instance("line", line, Line, "a Line, from extract_line")
     network = arguments.as_network("full", full)
     _require_grid(network, line.frequency)
@@ -148,6 +150,7 @@ def _require_grid(network: skrf.Network, frequency: np.ndarray) -> None:
 
 
 def _guide_width(width: Length, frequency: np.ndarray) -> float:
+    """Return the width in m. Refuse one that cuts off the band or was evidently given in mm."""
     a = arguments.quantity("width", width, metres, low=1e-9)
     if frequency[0] <= c / (2 * a):
         raise InputError(f"leave out the frequencies below the cutoff, {c / a / 2e9:.3f} GHz")
@@ -158,36 +161,42 @@ def _guide_width(width: Length, frequency: np.ndarray) -> float:
 
 
 def _lengths(full: skrf.Network, line: Line, **given: Length) -> tuple[float, float]:
-    """The two lengths inside a structure, in m, unless they were evidently meant as mm."""
+    """Return the structure's two line lengths in m. Refuse one that was evidently given in mm."""
     width = c / (2 * line.cutoff)
     stated = {name: arguments.quantity(name, length, metres) for name, length in given.items()}
-    as_mm = {name: _if_meant_as_mm(length, width) for name, length in given.items()}
-    if doubted := [name for name in given if as_mm[name] != stated[name]]:
-        longest = max(doubted, key=lambda name: stated[name])
-        spin, spin_if_mm = _spin(full, line, stated), _spin(full, line, as_mm)
-        confirmed, refuted = spin < spin_if_mm / 2, spin_if_mm < spin / 2
-        if refuted or (stated[longest] > ABSURD * width and not confirmed):
+    as_mm = {name: _read_as_mm(length, width) for name, length in given.items()}
+    if suspects := [name for name in given if as_mm[name] != stated[name]]:
+        longest = max(suspects, key=lambda name: stated[name])
+        step, step_if_mm = (
+            _residual_phase_step(full, line, stated),
+            _residual_phase_step(full, line, as_mm),
+        )
+        confirmed, refuted = step < step_if_mm / 2, step_if_mm < step / 2
+        if refuted or (stated[longest] > IMPLAUSIBLE_WIDTHS * width and not confirmed):
             raise _not_metres(longest, stated[longest])
-    one, two = stated.values()
-    return one, two
+    first, second = stated.values()
+    return first, second
 
 
-def _spin(full: skrf.Network, line: Line, lengths: dict[str, float]) -> float:
-    """Taking off too much line leaves a phase that spins. This is its typical step, in rad."""
+def _residual_phase_step(full: skrf.Network, line: Line, lengths: dict[str, float]) -> float:
+    """Return the median phase step between frequencies, in rad, once the lines are removed.
+
+    Removing too much line leaves a phase that turns quickly, so a large step shows a wrong length.
+    """
     s11, _, s21, s22 = entries(to_s(to_abcd(full.s, full.z0), line.impedance))
     if "short" in lengths:
         paths = [(s11, lengths["long"]), (s21**2, 2 * lengths["long"] + lengths["short"])]
     else:
         paths = [(s11, lengths["before"]), (s22, lengths["after"])]
-    left = np.array([wave * np.exp(2j * line.gamma.imag * length) for wave, length in paths])
-    steps = np.abs(np.angle(left[:, 1:] * left[:, :-1].conj()))
+    residual = np.array([wave * np.exp(2j * line.gamma.imag * length) for wave, length in paths])
+    steps = np.abs(np.angle(residual[:, 1:] * residual[:, :-1].conj()))
     return float(np.median(steps, axis=1).max()) if steps.shape[1] > 2 else 0.0
 
 
-def _if_meant_as_mm(length: Length, width: float) -> float:
-    """In m. Text has a unit, so it is never in doubt."""
+def _read_as_mm(length: Length, width: float) -> float:
+    """Return the length in m, reading a suspiciously large number without a unit as mm."""
     size = metres(length)
-    return size * MM if size > LONG * width and not isinstance(length, str) else size
+    return size * MM if size > SUSPECT_WIDTHS * width and not isinstance(length, str) else size
 
 
 def _not_metres(what: str, size: float) -> InputError:

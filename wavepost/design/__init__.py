@@ -1,1 +1,1 @@
-"""From a band-pass filter's specification to a layout that can be machined."""
+"""Band-pass filter design, from a specification to a layout that can be machined."""

@@ -1,4 +1,8 @@
-"""The steps from a specification to a filter, and the record of it."""
+"""The steps from a specification to a filter, and the `Design` that records the result.
+
+Cohn's theory gives a first guess (`inverters.py`), the Remez exchange makes the ripple equal
+(`exchange.py`), the dimensions are rounded, and their tolerances are analysed (`machining.py`).
+"""
 
 from dataclasses import dataclass
 from math import log10
@@ -15,31 +19,33 @@ from wavepost.simulate.modal import Modal
 from wavepost.simulate.running.progress import quiet
 from wavepost.simulate.solution import Solution
 
-# The series grow until the next level changes |S11| by less than this share of its limit, and the
-# dimensions get digits until rounding does. It is 0.02 dB.
-CLOSE = 0.0025
+# The worst |S11| must be within this fraction of the specified one, which is 0.02 dB, when the
+# filter is solved at the next refinement level. Rounding the dimensions may use twice as much.
+REFLECTION_TOLERANCE = 0.0025
+# These refinement levels of the mode matching are tried in turn.
 LEVELS = range(7)
+# The dimensions, in mm, are rounded to the fewest of these decimals that keep the return loss.
 DECIMALS = range(3, 9)
-# A rod's coupling is flat about the centre line, so a search that needs less wanders there. One
-# that fails this near the weakest coupling, in widths of the guide, was stopped by it.
+# A failed search that ends this close to the weakest coupling, in guide widths, counts as stopped
+# by that limit. The margin is needed because a rod's coupling is flat near the centre line.
 AT_LIMIT = 0.02
-# Less than this share of the guide's width is hard to machine.
-FRAIL = 0.004
-# With fewer frequencies than this for each cavity, the files do not show the ripple.
-PER_RIPPLE = 4
+# A post whose radius is below this fraction of the guide's width is hard to machine.
+THIN_POST = 0.004
+# The output files need this many pass-band frequencies per cavity to show the ripple.
+POINTS_PER_CAVITY = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A filter that meets its specification. All figures are of the dimensions as written.
+    """A filter that meets its specification. All figures are for the rounded dimensions.
 
     Attributes:
-        specification: what was asked for, in mm, GHz and dB.
+        specification: the requirements, in mm, GHz and dB.
         layout: the filter.
-        solution: its S by the modal engine, over the layout's band.
-        return_loss: the least in the pass band, in dB.
+        solution: its S-parameters by mode matching, over the layout's band.
+        return_loss: the minimum in the pass band, in dB.
         insertion_loss: in dB, at the middle of the pass band and at its worst.
-        machining: how exactly it must be made.
+        machining: its sensitivity to machining errors, and the expected yield.
         warnings: what to know before making it.
 
     Example:
@@ -56,82 +62,91 @@ class Design:
     warnings: list[str]
 
     def __repr__(self) -> str:
-        wanted = self.specification
+        spec = self.specification
         return (
-            f"<Design of order {wanted.order} with {wanted.kind}: {self.return_loss:.2f} dB of "
-            f"return loss from {wanted.start:g} to {wanted.stop:g} GHz>"
+            f"<Design of order {spec.order} with {spec.kind}: {self.return_loss:.2f} dB of "
+            f"return loss from {spec.start:g} to {spec.stop:g} GHz>"
         )
 
 
-def designed(wanted: Specification, tolerance: float, accepted: float) -> Design:
-    """`tolerance` and `accepted` are those of `Machining`."""
-    unknowns, level = _converged(wanted, first_guess(wanted))
-    unknowns, s = _rounded(wanted, unknowns, level + 1)
-    layout = Layout.model_validate(dict(wanted.layout(unknowns)))
-    solver = layout.solver.model_copy(update={"tolerance": max(CLOSE * wanted.reflection, 1e-5)})
+def designed(spec: Specification, tolerance: float, accepted: float) -> Design:
+    """Return the filter that meets the specification, with its response and its yield.
+
+    `tolerance` is the machining tolerance in mm, either way. `accepted` is the return loss in dB
+    that a machined part must keep.
+    """
+    unknowns, level = _converged(spec, first_guess(spec))
+    unknowns, s = _rounded(spec, unknowns, level + 1)
+    layout = Layout.model_validate(dict(spec.layout(unknowns)))
+    solver = layout.solver.model_copy(
+        update={"tolerance": max(REFLECTION_TOLERANCE * spec.reflection, 1e-5)}
+    )
     solution = Modal(jobs=1).solve(scene_of(layout), solver, quiet, None)
-    losses, frequency = -20 * np.log10(np.abs(s[:, 1, 0])), nodes(wanted)
+    losses, frequency = -20 * np.log10(np.abs(s[:, 1, 0])), nodes(spec)
     return Design(
-        wanted,
+        spec,
         layout,
         solution,
         -20 * log10(worst_reflection(s)),
         (float(np.interp(frequency.mean(), frequency, losses)), float(losses.max())),
-        machining_of(wanted, layout, level, tolerance, accepted),
-        [*solution.warnings, *_frailties(wanted, unknowns), *_too_coarse(wanted)],
+        machining_of(spec, layout, level, tolerance, accepted),
+        [*solution.warnings, *_thin_post_warnings(spec, unknowns), *_coarse_sweep_warnings(spec)],
     )
 
 
-def _converged(wanted: Specification, unknowns: np.ndarray) -> tuple[np.ndarray, int]:
-    """The unknowns, and the level of series that is enough for them."""
+def _converged(spec: Specification, unknowns: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the equal-ripple dimensions and the lowest refinement level that is accurate enough.
+
+    If there is no solution, raise an `InputError` that names the likely cause.
+    """
     for level in LEVELS:
-        unknowns, is_settled = equalised(wanted, unknowns, level)
+        unknowns, is_settled = equalised(spec, unknowns, level)
         if not is_settled:
             break
-        if _meets(wanted, response_near(wanted, unknowns, level + 1)(unknowns)):
+        if _meets(spec, response_near(spec, unknowns, level + 1)(unknowns)):
             return unknowns, level
-    (weak, strong), near = wanted.size_limits, AT_LIMIT * wanted.study.guide.a
-    if np.isclose(unknowns[: wanted.sizes], strong).any():
-        raise too_wide(wanted)
-    if np.isclose(unknowns[: wanted.sizes], weak, atol=near).any():
-        raise too_narrow(wanted)
-    cause = "the metal loses too much for this band, or " * bool(wanted.study.guide.real_metal)
+    (weak, strong), near = spec.size_limits, AT_LIMIT * spec.study.guide.a
+    if np.isclose(unknowns[: spec.sizes], strong).any():
+        raise too_wide(spec)
+    if np.isclose(unknowns[: spec.sizes], weak, atol=near).any():
+        raise too_narrow(spec)
+    cause = "the metal loses too much for this band, or " * bool(spec.study.guide.real_metal)
     raise InputError(
-        f"no filter of these {wanted.kind} was found with an equal ripple, so none is written: "
+        f"no filter of these {spec.kind} was found with an equal ripple, so none is written: "
         f"{cause}the band is too wide or too near a cutoff. Change the band, or ask for a lower "
         "order or less return loss"
     )
 
 
 def _rounded(
-    wanted: Specification, unknowns: np.ndarray, level: int
+    spec: Specification, unknowns: np.ndarray, level: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """To as few decimals as will do; and their S at the nodes."""
-    response = response_near(wanted, unknowns, level)
+    """Return the unknowns with the fewest decimals that meet `spec`, and their S at the nodes."""
+    response = response_near(spec, unknowns, level)
     for rounded in (unknowns.round(decimals) for decimals in DECIMALS):
-        if _meets(wanted, s := response(rounded), 2):
+        if _meets(spec, s := response(rounded), 2):
             return rounded, s
     return unknowns, response(unknowns)
 
 
-def _meets(wanted: Specification, s: np.ndarray, times: float = 1) -> bool:
-    return abs(worst_reflection(s) / wanted.reflection - 1) < times * CLOSE
+def _meets(spec: Specification, s: np.ndarray, times: float = 1) -> bool:
+    return abs(worst_reflection(s) / spec.reflection - 1) < times * REFLECTION_TOLERANCE
 
 
-def _frailties(wanted: Specification, unknowns: np.ndarray) -> list[str]:
-    thinnest = unknowns[: wanted.sizes].min()
-    if wanted.kind != "posts" or thinnest > FRAIL * wanted.study.guide.a:
+def _thin_post_warnings(spec: Specification, unknowns: np.ndarray) -> list[str]:
+    thinnest = unknowns[: spec.sizes].min()
+    if spec.kind != "posts" or thinnest > THIN_POST * spec.study.guide.a:
         return []
     return [
         f"the outer posts are wires of radius {thinnest:.2g} mm; irises would be easier to make"
     ]
 
 
-def _too_coarse(wanted: Specification) -> list[str]:
-    band = wanted.study.band
+def _coarse_sweep_warnings(spec: Specification) -> list[str]:
+    band = spec.study.band
     frequency = np.linspace(band.start, band.stop, band.points)
-    count = int(((frequency >= wanted.start) & (frequency <= wanted.stop)).sum())
-    if count >= PER_RIPPLE * wanted.order:
+    count = int(((frequency >= spec.start) & (frequency <= spec.stop)).sum())
+    if count >= POINTS_PER_CAVITY * spec.order:
         return []
     return [
         f"only {count} frequencies of the files are in the pass band, too few to show its ripple; "

@@ -1,7 +1,8 @@
-"""What a filter must do, and the symmetric layouts among which it is sought.
+"""A filter's specification, and the family of symmetric layouts that the design searches.
 
-A filter of order n has n + 1 obstacles and n cavities. By its symmetry it has n + 1 unknowns, in
-mm: the sizes of the first half of the obstacles, and then the distances between their middles.
+A filter of order n has n + 1 obstacles and n cavities. By symmetry it has n + 1 unknowns, in mm:
+the sizes of the first half of the obstacles, followed by the first half of the distances between
+their mid-planes.
 """
 
 from dataclasses import dataclass
@@ -17,48 +18,51 @@ from wavepost.geometry.study import Study, as_tables
 from wavepost.geometry.te10 import phase_constant
 from wavepost.geometry.units import GHZ, MM, tidy
 
-# For each kind of obstacle: the key that sets its coupling, and its others that are machined.
+# These are the machined dimensions of each kind of obstacle. The first one sets its coupling.
 KINDS = {"posts": ("radius",), "rods": ("offset", "radius"), "irises": ("width", "thickness")}
-# As shares of the guide's width: the thinnest and thickest post, the least gap between a rod and
-# the wall, and the narrowest and widest window.
+# The search keeps a post's radius within these fractions of the guide's width.
 RADII = 1 / 2000, 0.4
+# It keeps this fraction of the width between a rod and the wall, and between two obstacles.
 CLEARANCE = 0.01
+# It keeps an iris's window within these fractions of the width.
 WINDOWS = 0.03, 0.97
 
 
 @dataclass(frozen=True)
 class Specification:
-    start: float  # of the pass band, in GHz
-    stop: float
+    """The requirements for a filter, and the kind of obstacle that couples its cavities."""
+
+    start: float  # the pass band's lower edge, in GHz
+    stop: float  # its upper edge, in GHz
     order: int
     return_loss: float  # dB
-    kind: str
+    kind: str  # a key of KINDS
     thickness: float  # of irises, in mm
-    study: Study  # the guide, the band that is written, the solver, and the post's metal and radius
+    study: Study  # the guide, the output sweep, the solver, and the post's metal and radius
 
     @property
     def reflection(self) -> float:
-        """The largest |S11| in the pass band."""
+        """Return the largest allowed |S11| in the pass band."""
         return float(10 ** (-self.return_loss / 20))
 
     @property
     def ripple(self) -> float:
-        """ε, the largest |S11/S21| in the pass band if there is no loss."""
+        """Return ε, the largest |S11/S21| in the pass band of a lossless filter."""
         return float(self.reflection / np.sqrt(1 - self.reflection**2))
 
     @property
     def sizes(self) -> int:
-        """How many of the unknowns are sizes."""
+        """Return how many of the unknowns are obstacle sizes."""
         return self.order // 2 + 1
 
     @property
     def betas(self) -> np.ndarray:
-        """At the edges of the pass band, in rad/mm."""
+        """Return β at the two edges of the pass band, in rad/mm."""
         return MM * phase_constant(GHZ * np.array([self.start, self.stop]), self.study.guide.a * MM)
 
     @property
     def size_limits(self) -> tuple[float, float]:
-        """Those that couple least and most."""
+        """Return the sizes, in mm, that give the weakest and the strongest coupling."""
         a = self.study.guide.a
         return {
             "posts": (a * RADII[1], a * RADII[0]),
@@ -74,20 +78,21 @@ class Specification:
         return PlacedPost.model_validate(dict(post) | {"z": z, KINDS[self.kind][0]: size})
 
     def length_of(self, size: float) -> float:
-        """An obstacle's, along the guide."""
+        """Return the length along the guide, in mm, of an obstacle of this size."""
         return float(np.ptp(self.obstacle(size, 0).span(self.study.guide)))
 
     def layout(self, unknowns: np.ndarray) -> Layout:
-        """Unchecked, since a search may pass through some that could not be built."""
+        """Return the filter's layout, unvalidated because a search may try unbuildable ones."""
         sizes = _mirrored(unknowns[: self.sizes], self.order + 1)
         distances = _mirrored(unknowns[self.sizes :], self.order)
         lead = float(f"{(self.study.guide.a + self.thickness) / 2:.2g}")
         places = [tidy(z) for z in np.cumsum([lead, *distances]).tolist()]
-        parts = [self.obstacle(*each) for each in zip(sizes.tolist(), places, strict=True)]
+        parts = [self.obstacle(size, z) for size, z in zip(sizes.tolist(), places, strict=True)]
         return self.around(parts, tidy(places[-1] + lead))
 
     def around(self, parts: list[Placed], length: float) -> Layout:
-        tables: dict[str, Any] = {name: tuple(each) for name, each in as_tables(parts).items()}
+        """Return an unvalidated layout of these parts in `length` mm of the specified guide."""
+        tables: dict[str, Any] = {name: tuple(table) for name, table in as_tables(parts).items()}
         tables |= {name: getattr(self.study, name) for name in ("guide", "band", "solver")}
         return Layout.model_construct(length=length, **tables)
 

@@ -1,4 +1,4 @@
-"""What callers pass to the public functions, turned into one form or refused by name."""
+"""Conversion and validation of the public functions' arguments. Errors name the argument."""
 
 import os
 import warnings
@@ -36,7 +36,7 @@ def as_study(study: object) -> Study:
 
 
 def as_measured_study(study: object) -> Study:
-    """A study that only describes measured data, and so may be left out."""
+    """Return a study that only describes measured data. None gives the default study."""
     if isinstance(study, str | os.PathLike):
         return load_study(study, simulated=False)
     return Study() if study is None else as_study(study)
@@ -51,20 +51,24 @@ def as_layout(layout: object) -> Layout:
 
 
 def as_network(name: str, given: Any) -> skrf.Network:
-    """A two-port in travelling waves, from a file or the caller's own network."""
-    network, doubts = network_and_warnings(name, given)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
+    """Return a two-port in travelling waves, from a file or a Network; issue any file warnings."""
+    network, messages = network_and_warnings(name, given)
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
     return network
 
 
 def network_and_warnings(
     name: str, given: Any, ports: int = 2, needs: Needs = "all"
 ) -> tuple[skrf.Network, list[str]]:
-    """The same, for a caller that has a place of its own for doubts about the file."""
-    doubts: list[str] = []
+    """Return a validated network in travelling waves, and a list of warnings about its file.
+
+    `given` is a path or a Network, and `name` is the argument that errors name. `needs` says which
+    entries of S a file must hold.
+    """
+    messages: list[str] = []
     if is_path(given):
-        given, doubts = read_network(as_path(name, given), ports, needs)
+        given, messages = read_network(as_path(name, given), ports, needs)
     network = instance(name, given, skrf.Network, "a scikit-rf Network, or the path of a file")
     if not len(network) or network.nports != ports or not np.isfinite(network.s).all():
         kind = "two-port" if ports == 2 else "one-port"
@@ -79,16 +83,16 @@ def network_and_warnings(
             s_def="traveling",
             comments=network.comments,
         )
-    return network, doubts
+    return network, messages
 
 
 def label_of(given: Any, unnamed: str) -> str:
-    """What messages call a file or a network."""
+    """Return the name of a file or a network for messages, or `unnamed` if it has none."""
     return os.fspath(given) if is_path(given) else str(given.name or unnamed)
 
 
 def as_lines(lines: Any) -> list[tuple[Any, Any]]:
-    """(length, file or network) pairs, from a list of them, a dict, or just one."""
+    """Return a list of (length, file or network) pairs, from a list, a dict or a single pair."""
     example = either(python="[('20 mm', 'long.s2p')]", command_line="--line 20mm=long.s2p")
     expected = f"a list of (length, file or Network) pairs, such as {example}"
     if isinstance(lines, Mapping):
@@ -107,7 +111,7 @@ def as_lines(lines: Any) -> list[tuple[Any, Any]]:
 
 
 def as_list(name: str, given: object, expected: str) -> list[Any]:
-    """The items of a list, or of text with commas between them."""
+    """Return the items of an iterable, or of comma-separated text."""
     if isinstance(given, str):
         return [item.strip() for item in given.split(",")]
     if not isinstance(given, Iterable):
@@ -118,7 +122,7 @@ def as_list(name: str, given: object, expected: str) -> list[Any]:
 def quantity(
     name: str, given: object, parse: Callable[[object], float], low: float = -inf, high: float = inf
 ) -> float:
-    """A number, or text with a unit, that must lie from `low` to `high`."""
+    """Return the number that `parse` reads from `given`, which must lie from `low` to `high`."""
     try:
         value = parse(given)
     except ValueError as error:
@@ -129,7 +133,7 @@ def quantity(
 
 
 def frequency_in_band(name: str, given: object, start: float, stop: float) -> float | None:
-    """In GHz, as are the band's ends. None stays None."""
+    """Return a frequency in GHz, which must lie from `start` to `stop` GHz. None stays None."""
     if given is None:
         return None
     frequency = quantity(name, given, gigahertz)

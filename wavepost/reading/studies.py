@@ -1,4 +1,4 @@
-"""Study and layout files."""
+"""Loading of studies and layouts from TOML files and from dotted-key settings."""
 
 import os
 import re
@@ -13,8 +13,10 @@ from wavepost.reading.settings import build, with_defaults_to_scale
 from wavepost.reading.text import StrPath, as_path, read_text
 from wavepost.spelling import either
 
+# A study or layout is a short text, so a larger file is refused unread.
 MAX_BYTES = 1_000_000
-# `radius = 1.5 mm` or `standard = WR-90`: not TOML, but plain enough in meaning.
+# Values such as `radius = 1.5 mm` or `standard = WR-90` are not valid TOML, but their meaning is
+# clear, so they are put in quotes before parsing.
 _BARE = r"[-+.\d][-+.,\de]*[ \t]*[a-zµμ/]+|[a-z][\w-]*(?: [a-z]+)?|\d+,[\de]+|[-+]?\.\d+|\d+\."
 _UNQUOTED = re.compile(rf"(?im)^([ \t]*[\w.]+[ \t]*=[ \t]*)({_BARE})([ \t]*(?:#.*)?)$")
 
@@ -25,10 +27,10 @@ def load_study(
     *,
     simulated: bool = True,
 ) -> Study:
-    """A study from a file, from settings, or both.
+    """Return a study from a file, from settings, or from both.
 
     Args:
-        path: a TOML file in mm and GHz; left out, the default study.
+        path: a TOML file in mm and GHz; None for the default study.
         settings: dotted keys and their values, which override the file.
         simulated: False for a study that only describes measured data. The band and post radius
             that it leaves out are then scaled to its guide, so that any guide will do.
@@ -52,10 +54,10 @@ def load_study(
 
 
 def load_layout(path: StrPath | None, settings: Mapping[str, object] | None = None) -> Layout:
-    """A layout from a file, from settings, or both.
+    """Return a layout from a file, from settings, or from both.
 
     Args:
-        path: a TOML file in mm and GHz; None if the settings give the whole layout.
+        path: a TOML file in mm and GHz; None if the settings give the complete layout.
         settings: dotted keys and their values, which override the file. Lists count from 0.
 
     Returns:
@@ -75,17 +77,19 @@ def load_layout(path: StrPath | None, settings: Mapping[str, object] | None = No
 def load_either(
     path: StrPath | None, settings: Mapping[str, object] | None = None, *, simulated: bool = True
 ) -> Study | Layout:
+    """Return a layout if the file, or without a file the settings, describe one; else a study."""
     if _is_layout(read_toml(path) if path else settings or {}):
         return load_layout(path, settings)
     return load_study(path, settings, simulated=simulated)
 
 
 def _is_layout(data: Mapping[str, Any]) -> bool:
-    """Whether a file's tables are a layout's. One with a `length` is, unless it has a study's."""
+    """Return whether the data are a layout's: they have `length`, and no `post` or `lines`."""
     return "length" in data and not ("post" in data or "lines" in data)
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:
+    """Return the tables of a TOML file, accepting unquoted values such as `1.5 mm`."""
     text = _UNQUOTED.sub(r'\1"\2"\3', read_text(as_path("path", path), MAX_BYTES))
     try:
         return tomllib.loads(text)

@@ -1,4 +1,4 @@
-"""Users' text files, in whatever encoding and line ending they were saved."""
+"""Reading of users' text files, in any common encoding and with any line ending."""
 
 import codecs
 import os
@@ -8,13 +8,13 @@ from wavepost.errors import InputError, wrong_type
 
 StrPath = str | os.PathLike[str]
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-# What word processors and old editors put in place of plain characters.
+# These characters, which word processors and old editors insert, are replaced by plain ones.
 _PLAIN = {
     "\r\n": "\n", "\r": "\n", "\x1a": "", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ",
     "\u2212": "-", "\u201c": '"', "\u201d": '"', "\u2018": "'", "\u2019": "'",
@@ -22,7 +22,7 @@ _PLAIN = {
 
 
 def as_path(name: str, value: object) -> str:
-    """The argument `name` as a path, with ~ expanded."""
+    """Return `value` as a path with ~ expanded. An error calls the argument `name`."""
     path = os.fspath(value) if isinstance(value, str | os.PathLike) else None
     if not isinstance(path, str) or "\0" in path:
         raise wrong_type(name, value, "a path")
@@ -30,7 +30,7 @@ def as_path(name: str, value: object) -> str:
 
 
 def read_text(path: StrPath, limit: int) -> str:
-    """The text of a file of at most `limit` bytes, with \\n for line ends."""
+    """Return the text of a file of at most `limit` bytes, with \\n for line ends."""
     try:
         status = os.stat(path)
         if stat.S_ISDIR(status.st_mode):
@@ -46,7 +46,7 @@ def read_text(path: StrPath, limit: int) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        # A legacy code page. Which one matters only in comments.
+        # The file uses a legacy code page. Which one does not matter, except in comments.
         text = data.decode("cp1252", errors="replace")
     for fancy, plain in _PLAIN.items():
         if fancy[0] in text:
@@ -58,7 +58,8 @@ def read_text(path: StrPath, limit: int) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
+    """Return the encoding, from a byte order mark or from the zero bytes of unmarked UTF-16."""
+    for mark, name in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return name
     for name, high_bytes in ("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2]):

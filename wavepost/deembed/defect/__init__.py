@@ -1,1 +1,1 @@
-"""The defect's own matrix: the plain recipe, its sign, and a pair's coupling and resonance."""
+"""The defect's S-parameters: ABCD de-embedding, the root's sign, coupling and resonance."""

@@ -1,20 +1,23 @@
-"""The defect with the posts' evanescent coupling taken out.
+"""The S-parameters of one defect X of a pair, with the pair's evanescent coupling removed.
 
-The coupling C of `simulate/coupling.py` comes from a computed post. The defect's own u = S11 = S22
-and v = S21 = S12 are the unknowns, and the pair's two reflections Γ_p are the data:
+The coupling terms C come from a post computed by mode matching (`simulate/coupling.py`). The
+unknowns are the defect's u = S11 = S22 and v = S21 = S12. The data are the pair's even-mode and
+odd-mode reflections Γ_p. With τ = e^(−γl) of the line between the defects,
 
     F_p = (Γ_p − C11 − u) (1 − pτ (u + C22)) − pτ (v + C12)² = 0,    p = ±1.
 
-The difference of the two is linear in u and v, so there are two roots, in closed form. The one
-nearer the computed post is taken. An error in the data moves it by J⁻¹ δΓ, where
+The difference of the two equations is linear in u and v, so there are two roots, in closed form.
+The root nearer the computed post is taken. An error δΓ in the data moves it by J⁻¹ δΓ, where the
+Jacobian J is given by
 
     δΓ_p = (1 + w_p²) δu + 2 w_p δv,    w_p = pτ (v + C12) / (1 − pτ (u + C22)).
 
 J is nearly singular at the pair's resonance, and where a post hardly transmits. There X is
-bridged: its difference from the computed post is fitted to the equations of the frequencies
-around, as few as will do. So the computed post gives the shape of a bridge, and the data its level.
+interpolated: its difference from the computed post is fitted by weighted least squares over the
+narrowest window of frequencies that determines it. The interpolated X therefore has the shape of
+the computed post and the level of the data.
 
-Arrays of (u, v) are [frequency, 2], and those of Γ or F are [p, frequency].
+Arrays x = (u, v) are [frequency, 2], and arrays of Γ or F are [p, frequency].
 """
 
 from dataclasses import dataclass
@@ -25,47 +28,54 @@ from scipy.ndimage import uniform_filter1d
 
 from wavepost.simulate.coupling import PARITY, symmetric
 
-# A frequency is bridged where X's error would be this many times that of the data, unless that
-# is still negligible.
+# X is interpolated where its error would exceed this many times the error of the data.
 MOST_GAIN = 4.0
+# An error in X below this is harmless, so it never causes interpolation.
 NEGLIGIBLE = 1e-3
-# A bridge takes at least this many frequencies, since those beside a bad one are seldom good.
+# An interpolation window spans at least this many frequencies, because the neighbours of an
+# ill-conditioned frequency are usually ill-conditioned too.
 NARROWEST = 7
-# No datum counts as better than this, so that exact data still have finite weights.
+# The error of Γ is taken to be at least this, so that exact data still have finite weights.
 LEAST_ERROR = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
+    """The two equations F_p(u, v) = 0 of the module's header, at each frequency."""
+
     reflections: np.ndarray  # Γ[p, frequency]
     terms: np.ndarray  # C[p, frequency, 2, 2]
     delay: np.ndarray  # τ[frequency]
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        """F[p, frequency]. Unlike a difference of Γ, it has no pole at the pair's resonance."""
+        """Return F[p, frequency], which, unlike a residual in Γ, has no pole at resonance."""
         return self._echo(x) * self.loop(x) - PARITY * self.delay * self._through(x) ** 2
 
     def loop(self, x: np.ndarray) -> np.ndarray:
-        """∂F/∂Γ."""
+        """Return ∂F/∂Γ = 1 − pτ (u + C22), as [p, frequency]."""
         return 1 - PARITY * self.delay * (x[:, 0] + self.terms[..., 1, 1])
 
     def inside(self, x: np.ndarray) -> np.ndarray:
-        """w[p, frequency]: the wave that returns to the post from between the two."""
+        """Return w[p, frequency], the wave that returns to a post from between the two posts."""
         return PARITY * self.delay * self._through(x) / _nonzero(self.loop(x))
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
-        """J[frequency, p, u or v], as −∂F over ∂F/∂Γ, which holds at a root and away from it."""
+        """Return J[frequency, p, u or v] = −(∂F/∂x) / (∂F/∂Γ); x need not be a root."""
         by_u = 1 + PARITY * self.delay * self._echo(x) / _nonzero(self.loop(x))
         return np.stack([by_u.T, 2 * self.inside(x).T], axis=-1)
 
     def nearest_root(self, near: np.ndarray) -> np.ndarray:
-        """With g = Γ − C11, h = p/τ − C22 and d = C12, each F is (g − u)(h − u) = (v + d)²."""
-        g = self._echo(near)  # all are counted from `near`
+        """Return the root (u, v) that is nearer to the estimate `near`, as [frequency, 2].
+
+        With g = Γ − C11, h = p/τ − C22 and d = C12, each equation is (g − u)(h − u) = (v + d)².
+        """
+        g = self._echo(near)  # the origin of (u, v) is moved to `near`
         h = PARITY / self.delay - self.terms[..., 1, 1] - near[:, 0]
         d = self._through(near)
-        # Each is u² − v² − (g + h) u − 2 d v + g h − d² = 0. Their difference is a line.
+        # Each equation is u² − v² − (g + h) u − 2 d v + g h − d² = 0. Their difference is the
+        # straight line a u + b v + c = 0, whose point nearest the origin is `foot`.
         by_u, by_v, constant = -(g + h), -2 * d, g * h - d**2
-        a, b, c = (each[0] - each[1] for each in (by_u, by_v, constant))
+        a, b, c = (coefficient[0] - coefficient[1] for coefficient in (by_u, by_v, constant))
         foot = -c * np.conj([a, b]) / _nonzero(np.abs(a) ** 2 + np.abs(b) ** 2)
         along = np.array([b, -a])
         # On that line, foot + t · along, the first equation is a quadratic in t.
@@ -86,15 +96,16 @@ class Equations:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """X at each frequency: from that frequency alone, or from a window of those around it."""
+    """The least-squares estimate of X, from each frequency alone or from a window around it."""
 
     equations: Equations
     computed: np.ndarray  # (u, v) of the computed post
-    noise: np.ndarray  # the rms error of Γ[p, frequency]; infinite at a ruined point
-    is_solver_error: bool = False  # which, unlike noise, is small in S21 where S21 is small
+    noise: np.ndarray  # the rms error of Γ[p, frequency]; infinite at an outlier
+    is_solver_error: bool = False  # unlike noise, a solver's error in S21 shrinks with S21
 
     @cached_property
     def bridged(self) -> np.ndarray:
+        """Return a mask [F] of the frequencies at which X is interpolated."""
         return self._windows > 1
 
     @cached_property
@@ -103,25 +114,27 @@ class Estimate:
 
     @cached_property
     def scatter(self) -> np.ndarray:
-        """The rms error of (u, v) that the noise leaves."""
+        """Return the rms error of (u, v) that is due to the noise."""
         return _deviations(self._covariance)
 
     def response(self, change: np.ndarray) -> np.ndarray:
-        """How (u, v) move if the data move by δΓ[p, frequency]."""
+        """Return the change in (u, v) that a change δΓ[p, frequency] in the data causes."""
         return self._fitted(change, self._windows, self._covariance)
 
     def misfit(self, least_window: int) -> np.ndarray:
-        """X less the computed post, with the noise averaged over at least so many points."""
+        """Return X minus the computed post, averaged over `least_window` points or more."""
         as_change = (self._jacobian * (self._x - self.computed)[:, None]).sum(axis=2).T
         windows = np.maximum(self._windows, least_window)
         return self._fitted(as_change, windows, _covariance(_windowed(self._information, windows)))
 
     @cached_property
     def _x(self) -> np.ndarray:
+        """Return (u, v): the exact root, or the fit over a window where X is interpolated."""
         equations, computed = self.equations, self.computed
         if not self.bridged.any():
             return self._root
-        # F is linear in the difference from the computed post, but for pτ (δu² − δv²).
+        # F is linear in the difference from the computed post, except for the term pτ (δu² − δv²),
+        # which a second pass includes.
         loop, residual = _nonzero(equations.loop(computed)), equations.residual(computed)
         du, dv = self.response(residual / loop).T
         difference = self.response((residual + PARITY * equations.delay * (du**2 - dv**2)) / loop)
@@ -141,14 +154,14 @@ class Estimate:
 
     @cached_property
     def _windows(self) -> np.ndarray:
-        """For each frequency, the narrowest odd window that brings its error within the limit."""
+        """Return the narrowest window [F], in points, that keeps X's error within the limit."""
         # Near the resonance, J can be singular at the root and yet not at the computed post.
         at_root = _information(self.equations.jacobian(self._root), self._weights)
-        wanting = self._too_uncertain(self._information) | self._too_uncertain(at_root)
-        windows, width = np.ones(len(wanting), int), NARROWEST
-        while wanting.any() and width < 4 * len(wanting) + NARROWEST:
-            windows[wanting] = width
-            wanting &= self._too_uncertain(_summed(self._information, width))
+        too_uncertain = self._too_uncertain(self._information) | self._too_uncertain(at_root)
+        windows, width = np.ones(len(too_uncertain), int), NARROWEST
+        while too_uncertain.any() and width < 4 * len(too_uncertain) + NARROWEST:
+            windows[too_uncertain] = width
+            too_uncertain &= self._too_uncertain(_summed(self._information, width))
             width = 2 * width + 1
         return windows
 
@@ -169,23 +182,23 @@ class Estimate:
     def _fitted(
         self, change: np.ndarray, windows: np.ndarray, covariance: np.ndarray
     ) -> np.ndarray:
-        """The one (δu, δv) that best gives δΓ[p, frequency] over each window."""
-        pull = np.einsum("fpx,fp->fx", self._jacobian.conj(), self._weights * change.T)
-        return np.einsum("fxy,fy->fx", covariance, _windowed(pull, windows))
+        """Return the (δu, δv) that best fits `change`, δΓ[p, frequency], over each window."""
+        right_side = np.einsum("fpx,fp->fx", self._jacobian.conj(), self._weights * change.T)
+        return np.einsum("fxy,fy->fx", covariance, _windowed(right_side, windows))
 
 
 def _information(jacobian: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """[frequency, 4]: the entries uu, uv and vv of Jᴴ W J, and the sum of W."""
+    """Return [frequency, 4]: the entries uu, uv and vv of Jᴴ W J, and the sum of the weights W."""
     by_u, by_v = jacobian[..., 0], jacobian[..., 1]
     products = np.abs(by_u) ** 2, by_u.conj() * by_v, np.abs(by_v) ** 2, 1
-    return np.stack([(weights * each).sum(axis=1) for each in products], axis=1)
+    return np.stack([(weights * product).sum(axis=1) for product in products], axis=1)
 
 
 def _covariance(information: np.ndarray) -> np.ndarray:
-    """(Jᴴ W J)⁻¹, [frequency, 2, 2], kept finite by what is known without J.
+    """Return the covariance (Jᴴ W J)⁻¹ of (u, v), [frequency, 2, 2], kept finite by two priors.
 
-    No entry of S is off by much more than 1. And where v is near 0 the data still hold v², so the
-    variance of v is no more than the error of Γ.
+    First, no entry of S can be wrong by much more than 1. Second, the data still determine v² where
+    v is near 0, so the variance of v is at most about the error of Γ.
     """
     uu, uv, vv, weight = information.T
     uu, vv = np.abs(uu) + 1, np.abs(vv) + 1 + np.sqrt(np.abs(weight)) / 2
@@ -194,7 +207,7 @@ def _covariance(information: np.ndarray) -> np.ndarray:
 
 
 def _windowed(values: np.ndarray, windows: np.ndarray) -> np.ndarray:
-    """Each frequency's sum over its own window."""
+    """Return the sum of `values` over each frequency's window, which is `windows` points wide."""
     total = values.copy()
     for width in np.unique(windows[windows > 1]):
         rows = np.flatnonzero(windows == width)

@@ -1,7 +1,8 @@
-"""The cascade and the defect with the evanescent coupling, and their errors.
+"""Cascading and de-embedding of a pair of defects with their evanescent coupling included.
 
-In both, only the coupling is computed by the modal engine. The TE10 block is the simulated defect's
-in the cascade, and the unknown in the defect.
+Mode matching supplies only the coupling through the evanescent modes. The TE10 block of the
+generalised scattering matrix is the simulated defect's when cascading (`predict`), and is the
+unknown when de-embedding (`correct_simulated`).
 """
 
 from dataclasses import dataclass
@@ -23,10 +24,10 @@ from wavepost.simulate.solution import Solution, largest_entry
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """How well the multi-mode cascade, `networks["predicted_multimode"]`, is known."""
+    """The accuracy of the multi-mode cascade, `networks["predicted_multimode"]`."""
 
-    error: np.ndarray  # the largest of any entry, at each frequency
-    modes: np.ndarray  # rising numbers of evanescent modes; the cascade has the last
+    error: np.ndarray  # [F], the largest estimated error of any entry of S
+    modes: np.ndarray  # the numbers of evanescent modes tried, rising; the cascade uses the last
     differences: np.ndarray  # the largest |ΔS| from the full structure, with each number
 
     def __repr__(self) -> str:
@@ -35,28 +36,28 @@ class Prediction:
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
-    """X without the coupling of the two defects."""
+    """The defect X with the evanescent coupling between the two defects removed."""
 
     s: np.ndarray  # [frequency, 2, 2], normalised to Zc
     error: np.ndarray  # of each entry: an estimate if simulated, and a 95 % radius if measured
-    bridged: np.ndarray  # where X rests on the frequencies around
-    post: Post | None = None  # whose coupling was taken out, if the defect is one post
-    misfit: float = 0.0  # rms, of the model to measured data, beyond their noise
+    bridged: np.ndarray  # [F], True where X is interpolated from neighbouring frequencies
+    post: Post | None = None  # the post whose coupling was removed, if the defect is one post
+    misfit: float = 0.0  # the model's rms residual on measured data, in excess of their noise
 
     def __repr__(self) -> str:
         return (
-            f"<Corrected defect: {len(self.s)} points, {self.bridged.sum()} bridged, "
+            f"<Corrected defect: {len(self.s)} points, {self.bridged.sum()} interpolated, "
             f"error up to {self.error.max():.2g}>"
         )
 
 
 def own_s(full: skrf.Network, line: Line, before: float, after: float) -> np.ndarray:
-    """A structure's S without so much line at each port, normalised to Zc."""
+    """Return S normalised to Zc, with `before` and `after` metres of line removed at the ports."""
     return with_leads(to_s(to_abcd(full.s, full.z0), line.impedance), line.gamma, -before, -after)
 
 
 def reflections(s: np.ndarray) -> np.ndarray:
-    """Γ[p, frequency] of a pair that is its own mirror image."""
+    """Return the even-mode and odd-mode reflections Γ[p, frequency] of a symmetric two-port."""
     s11, s12, s21, s22 = entries(s)
     return (s11 + s22 + PARITY * (s12 + s21)) / 2
 
@@ -64,31 +65,36 @@ def reflections(s: np.ndarray) -> np.ndarray:
 def predict(
     study: Study, post: Solution, full: Solution, line: Line, coupling: Coupling
 ) -> tuple[np.ndarray, Prediction]:
-    """The whole structure's S from the simulated post and lines, and how well it is known.
+    """Return the full structure's S[F, 2, 2], cascaded from the simulated post, and its accuracy.
 
-    Its error is its distance from the computed pair, plus that pair's own error.
+    The error estimate is the distance from the pair computed by mode matching, plus the error
+    estimate of that pair.
     """
     long, short = study.lines.long * MM, study.lines.short * MM
 
-    sets = coupling.fewer | {coupling.modes: coupling.terms}
+    terms_by_mode_count = coupling.fewer | {coupling.modes: coupling.terms}
     delay = np.exp(-line.gamma * short)
     cascades = [
-        with_leads(coupled_pair(post.s, each, delay), line.gamma, long, long)
-        for each in sets.values()
+        with_leads(coupled_pair(post.s, terms, delay), line.gamma, long, long)
+        for terms in terms_by_mode_count.values()
     ]
     gamma = scene_of(study.layouts()["full"]).gamma(line.frequency)
-    exact = with_leads(coupling.pair.s, gamma, long, long)
+    computed = with_leads(coupling.pair.s, gamma, long, long)
     return cascades[-1], Prediction(
-        error=largest_entry(cascades[-1] - exact) + coupling.pair.error,
-        modes=np.array(list(sets)),
-        differences=np.array([np.abs(each - full.s).max() for each in cascades]),
+        error=largest_entry(cascades[-1] - computed) + coupling.pair.error,
+        modes=np.array(list(terms_by_mode_count)),
+        differences=np.array([np.abs(s - full.s).max() for s in cascades]),
     )
 
 
 def correct_simulated(
     study: Study, full: Solution, line: Line, coupling: Coupling, opposite: bool
 ) -> Corrected:
-    """Its error is its distance from the computed post, plus that post's own error."""
+    """Return the defect de-embedded from a simulated pair, with the coupling removed.
+
+    `opposite` selects the other sign of S21. The error estimate is the distance from the post
+    computed by mode matching, plus the error estimate of that post.
+    """
     equations = equations_of(
         full.network, line, study.lines.long * MM, study.lines.short * MM, coupling.terms, ...
     )
@@ -102,5 +108,6 @@ def correct_simulated(
 def equations_of(
     full: skrf.Network, line: Line, long: float, short: float, terms: np.ndarray, rows: Any
 ) -> Equations:
-    gamma = reflections(own_s(full, line, long, long))[:, rows]
-    return Equations(gamma, terms, np.exp(-line.gamma[rows] * short))
+    """Return the equations for X at the frequency indices `rows`; the lengths are in m."""
+    even_and_odd = reflections(own_s(full, line, long, long))[:, rows]
+    return Equations(even_and_odd, terms, np.exp(-line.gamma[rows] * short))

@@ -1,11 +1,14 @@
-"""The defect's own matrix X, cut out of the structure around it by the plain ABCD recipe.
+"""Plain de-embedding of a defect X with ABCD matrices, which ignores evanescent coupling.
 
-For a pair, docs/method.md names the steps: take the root, find the gains, flag, follow the sign
-along frequency, choose it, and bridge. With τ = e^(−γl) of the short line, the pair's own S is
+For a pair of defects the steps are: take the matrix square root, find the noise gains, flag the
+ill-conditioned frequencies, follow the sign of S21 along frequency, choose that sign, and
+interpolate across the flagged frequencies (see docs/method.md). With τ = e^(−γl) of the short line,
+the S-parameters P of the pair without its leads follow from the defect's S:
 
     P11 = S11 (1 + τ P21),    P21 = τ S21² / (1 − τ² S11 S22).
 
-So S11 is lost where 1 + τ P21 = 0, which is the pair's resonance, and S21 is a square root.
+So S11 is undetermined at the pair's resonance, where 1 + τ P21 = 0, and S21 is known only up to
+its sign.
 """
 
 from dataclasses import dataclass, field, replace
@@ -18,37 +21,42 @@ from wavepost.deembed.defect.sign import Sign, follow, post_likeness
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.smooth import smooth_curve, spikes
 
-# A frequency is flagged where the pair's resonance multiplies the noise in S, or the coupling
-# between the posts that ABCD leaves out, by more than this.
+# A frequency is flagged as resonant where the pair multiplies the noise in S by more than this.
 MOST_GAIN = 3.0
+# It is also flagged as resonant where the pair multiplies the evanescent coupling, which ABCD
+# matrices leave out, by more than this.
 MOST_COUPLING_GAIN = 4.0
-# It is flagged too where the pair's |S21| is within this many times the noise: X's own S21 is its
-# square root, and is then mostly noise.
+# A frequency is flagged as weak where |P21| is below this many times the noise. The defect's S21
+# goes as the square root of P21, and is then mostly noise.
 LEAST_SIGNAL = 5.0
-# The usual size of that coupling and the least noise, for weighing points against each other.
+# The smooth fit weights its points as if the evanescent coupling had this typical size in S.
 COUPLING = 0.002
+# This is added to the noise in those weights, so that exact data still have finite weights.
 LEAST_NOISE = 1e-4
 # A smooth curve this close to the data is taken without trying a more flexible one.
 GOOD_ENOUGH = 1e-4
-# Where well-conditioned data are further than this from the smooth curve, the data stand.
+# Well-conditioned points that are further than this from the smooth curve keep their own values,
+# because the curve has then missed a real feature.
 FAR = 0.05
+# If less than this fraction of the points is usable, too few remain to fit, so all are used.
+LEAST_USABLE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Defect:
-    """X between its own reference planes.
+    """The de-embedded defect X, between its own reference planes.
 
     Attributes:
         roots: ABCD[root, F, 2, 2], with B in ohms and C in siemens; the chosen root is first.
         s: [F, 2, 2], normalised to the line's Zc.
-        smooth: the same, as a smooth curve that bridges the flagged frequencies.
-        gain: [F], the error of `s` over the error of the structure's S.
+        smooth: `s` as a smooth curve, which interpolates across the flagged frequencies.
+        gain: [F], the noise gain: the error of `s` over the error of the structure's S.
         resonant: [F], a flag: the pair's resonance hides X.
         weak: [F], a flag: the pair transmits little more than noise.
-        ruined: [F], a flag: a single point far from its neighbours.
+        ruined: [F], a flag: the point is an outlier, far from both of its neighbours.
         sign: how the root was chosen: "rule", "nearest", "opposite" or "unique".
-        confidence: of the rule in the chosen root, from -1 (surely wrong) to 1.
-        half_wave: [F], a flag after a calibration: its lines differ by about half a wave.
+        confidence: the sign rule's confidence in the chosen root, from -1 (surely wrong) to 1.
+        half_wave: [F], a flag after TRL: the line standards differ by about half a wavelength.
 
     Example:
         >>> defect = wavepost.load_results("out/results.h5").defect
@@ -71,18 +79,18 @@ class Defect:
 
     @property
     def abcd(self) -> np.ndarray:
-        """[F, 2, 2] of the chosen root."""
+        """Return ABCD[F, 2, 2] of the chosen root."""
         return self.roots[0]
 
     @property
     def flagged(self) -> np.ndarray:
-        """[F]: where any flag is set."""
+        """Return a mask [F] of the frequencies at which any flag is set."""
         flagged = self.resonant | self.weak | self.ruined
         return flagged if self.half_wave is None else flagged | self.half_wave
 
     @property
     def trusted(self) -> np.ndarray:
-        """[F]: the points to judge X by. If every one is flagged, they all have to do."""
+        """Return a mask [F] of the unflagged frequencies, or of all if every one is flagged."""
         if self.flagged.all():
             return np.ones_like(self.flagged)
         return ~self.flagged
@@ -90,24 +98,33 @@ class Defect:
 
 @dataclass(frozen=True, eq=False)
 class _Gains:
-    """At each frequency, how much an error in the pair's S grows on its way to X."""
+    """The factors [F] by which de-embedding magnifies an error in the pair's S-parameters."""
 
-    p21: np.ndarray  # the pair's own transmission
+    p21: np.ndarray  # the transmission of the pair without its leads
     loop: np.ndarray  # |1 − τ² S11 S22|
     resonance: np.ndarray  # 1 / |1 + τ P21|
-    entries: np.ndarray  # [frequency, 3]: of noise, into S11, S21 and S22
-    coupling: np.ndarray  # of the evanescent coupling, which the pair itself first magnifies
+    entries: np.ndarray  # [F, 3], the gain of noise into the defect's S11, S21 and S22
+    coupling: np.ndarray  # the gain of the evanescent coupling, which the resonance also magnifies
 
 
 def single_defect(
     full: skrf.Network, line: Line, before: float, after: float, half_wave: np.ndarray | None = None
 ) -> Defect:
-    """X from M = T X T', with lengths in m."""
+    """Return the defect X of M = T X T', where T is `before` and T' is `after` metres long."""
     x = solve(full.s, full.z0, line.gamma, line.impedance, (before, after))
-    s, none = to_s(x, line.impedance), np.zeros(len(x), bool)
-    ruined = spikes(line.frequency, s.reshape(-1, 4))
+    s, no_flags = to_s(x, line.impedance), np.zeros(len(x), bool)
+    outliers = spikes(line.frequency, s.reshape(-1, 4))
     defect = Defect(
-        x[None], s, s.copy(), np.ones(len(x)), none, none, ruined, "unique", 1.0, half_wave
+        x[None],
+        s,
+        s.copy(),
+        np.ones(len(x)),
+        no_flags,
+        no_flags,
+        outliers,
+        "unique",
+        1.0,
+        half_wave,
     )
     gaps, kept = ~defect.trusted, defect.trusted
     for row, column in np.ndindex(2, 2):
@@ -126,14 +143,17 @@ def pair_defect(
     sign: Sign | skrf.Network = "rule",
     half_wave: np.ndarray | None = None,
 ) -> Defect:
-    """X from M = T X Ts X T, with lengths in m."""
+    """Return the defect X of M = T X Ts X T, where T is `long` and Ts is `short` metres long.
+
+    `noise` and `sign` are as for `extract_pair`, and `half_wave` is as in `Defect`.
+    """
     x = solve(full.s, full.z0, line.gamma, line.impedance, (long, short, long))
     s = to_s(x, line.impedance)
     gains = _gains(x, s, line, short)
-    resonant, weak, ruined = _flags(line.frequency, s, gains, noise)
-    unusable = resonant | ruined if half_wave is None else resonant | ruined | half_wave
-    used = ~unusable if (~unusable).mean() >= 0.1 else np.ones_like(unusable)  # or too few remain
-    s21 = _followed(line, s, gains, noise, used, weak)
+    resonant, weak, outliers = _flags(line.frequency, s, gains, noise)
+    unusable = resonant | outliers if half_wave is None else resonant | outliers | half_wave
+    used = ~unusable if (~unusable).mean() >= LEAST_USABLE else np.ones_like(unusable)
+    s21 = _continuous_s21(line, s, gains, noise, used, weak)
     choice, confidence = _chosen_sign(line, s, s21, used, sign)
 
     s21 = choice * s21
@@ -142,11 +162,11 @@ def pair_defect(
     return Defect(
         roots=np.stack([x, -x]),
         s=s,
-        smooth=_bridged(line, s, s21, gains, noise, used, weak),
+        smooth=_smooth_fit(line, s, s21, gains, noise, used, weak),
         gain=gains.entries.max(axis=1),
         resonant=resonant,
         weak=weak & ~resonant,
-        ruined=ruined,
+        ruined=outliers,
         sign=sign if isinstance(sign, str) else "nearest",
         confidence=confidence,
         half_wave=half_wave,
@@ -154,16 +174,17 @@ def pair_defect(
 
 
 def coupling_gain(defect: Defect, line: Line, short: float) -> np.ndarray:
-    """How much a pair magnifies its coupling on the way to X, at each frequency."""
+    """Return the factor [F] by which the pair's evanescent coupling is magnified in X."""
     return _gains(defect.abcd, defect.s, line, short).coupling
 
 
 def held_to_post(
     defect: Defect, post: np.ndarray, sign: Sign, rows: np.ndarray | slice = slice(None)
 ) -> Defect:
-    """The root nearer a computed post's S, known at these `rows`; with "opposite", the further.
+    """Return the defect with the root nearer to a computed post, or the further for "opposite".
 
-    That is better evidence than the rule, by which `defect` was chosen.
+    `post` is that post's S at the frequency indices `rows`. It is better evidence than the sign
+    rule.
     """
     used = defect.trusted[rows]
     agrees = np.vdot(post[used, 1, 0], defect.s[rows][used, 1, 0]).real >= 0
@@ -182,7 +203,11 @@ def held_to_post(
 def solve(
     s: np.ndarray, z0: np.ndarray, gamma: np.ndarray, zc: np.ndarray, lengths: tuple[float, ...]
 ) -> np.ndarray:
-    """X, of either sign, from a structure whose lines have these two or three lengths."""
+    """Return ABCD[F, 2, 2] of X from the full structure's S; for a pair, its sign is arbitrary.
+
+    `lengths` are those of the lines, in m: (before, after) for one defect, and (long, short, long)
+    for a pair, whose data are first made reciprocal.
+    """
     first, *middle, last = lengths
     if middle:
         s = (s + s.swapaxes(1, 2)) / 2
@@ -191,7 +216,7 @@ def solve(
 
 
 def _gains(x: np.ndarray, s: np.ndarray, line: Line, short: float) -> _Gains:
-    """From the derivatives of the two equations at the top."""
+    """Return the error gains, from the derivatives of the two equations in the module's header."""
     s11, _, s21, s22 = entries(s)
     delay = np.exp(-line.gamma * short)
     p21 = to_s(cascade(x, line.abcd(short), x), line.impedance)[:, 1, 0]
@@ -206,19 +231,19 @@ def _gains(x: np.ndarray, s: np.ndarray, line: Line, short: float) -> _Gains:
 def _flags(
     frequency: np.ndarray, s: np.ndarray, gains: _Gains, noise: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Where the pair is resonant, where it is weak, and its ruined points."""
+    """Return three masks [F]: the pair resonates, it transmits weakly, the point is an outlier."""
     s11, _, s21, s22 = entries(s)
     resonant = (gains.resonance > MOST_GAIN) | (gains.coupling > MOST_COUPLING_GAIN)
     weak = np.abs(gains.p21) < LEAST_SIGNAL * noise
     return resonant, weak, spikes(frequency, np.column_stack([s11, s22, s21**2])) & ~resonant
 
 
-def _followed(
+def _continuous_s21(
     line: Line, s: np.ndarray, gains: _Gains, noise: float, used: np.ndarray, weak: np.ndarray
 ) -> np.ndarray:
-    """S21 on one branch of its root over the whole band, though not yet the right one."""
+    """Return S21[F] with signs that make it continuous; its overall sign is still arbitrary."""
     s21 = s[:, 1, 0]
-    if weak.any():  # the root of noise has a bias, so S21 is averaged as its square first
+    if weak.any():  # the square root of noisy data is biased, so S21² is smoothed first
         coupling = COUPLING * gains.coupling
         error = np.hypot(noise * gains.loop, 2 * np.abs(s21) * coupling + LEAST_NOISE)
         square = smooth_curve(abscissa(line), s21[:, None] ** 2, (used / error)[:, None], 0)[:, 0]
@@ -229,7 +254,7 @@ def _followed(
 def _chosen_sign(
     line: Line, s: np.ndarray, s21: np.ndarray, used: np.ndarray, sign: Sign | skrf.Network
 ) -> tuple[float, float]:
-    """±1 for the followed S21, and the rule's confidence in that choice."""
+    """Return the factor ±1 for the continuous S21, and the sign rule's confidence in it."""
     reflection = (s[:, 0, 0] + s[:, 1, 1])[used] / 2
     likeness = post_likeness(line.gamma.imag[used], reflection, s21[used])
     if not isinstance(sign, str):
@@ -241,7 +266,7 @@ def _chosen_sign(
     return choice, choice * likeness
 
 
-def _bridged(
+def _smooth_fit(
     line: Line,
     s: np.ndarray,
     s21: np.ndarray,
@@ -250,7 +275,7 @@ def _bridged(
     used: np.ndarray,
     weak: np.ndarray,
 ) -> np.ndarray:
-    """One smooth curve through the `used` points, each weighted by its expected error."""
+    """Return S[F, 2, 2] as a smooth fit to the `used` points, weighted by their expected errors."""
     error = np.hypot((noise + LEAST_NOISE) * gains.entries, COUPLING * gains.coupling[:, None])
     series = np.column_stack([s[:, 0, 0], s21, s[:, 1, 1]])
     curve = smooth_curve(abscissa(line), series, used[:, None] / error, GOOD_ENOUGH)
@@ -262,5 +287,5 @@ def _bridged(
 
 
 def abscissa(line: Line) -> np.ndarray:
-    """The empty guide's β, to a factor. S is smoother in it than in frequency."""
+    """Return √(f² − fc²) in Hz, which is proportional to β. S is smoother in it than in f."""
     return np.sqrt(line.frequency**2 - line.cutoff**2)

@@ -1,1 +1,1 @@
-"""The guide itself, from lengths of it: γ, Zc, the branch of β, the walls' loss, and TRL."""
+"""The guide's properties from line measurements: γ, Zc, the branch of β, wall loss, and TRL."""

@@ -5,7 +5,7 @@ A line of length l has A = D = cosh γl, B = Zc sinh γl and C = sinh γl / Zc. 
     Zc² = B / C,    e^γl = (A + D + B/Zc + C Zc) / 2.
 
 B and C both vanish where the line is half a wave long, so there Zc comes from the other lines, or
-is bridged. Arrays are [line, frequency], and [line, frequency, 2, 2] for the matrices.
+is interpolated. Arrays are [line, frequency], and ABCD matrices are [line, frequency, 2, 2].
 """
 
 from collections.abc import Sequence
@@ -22,11 +22,13 @@ from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import GHZ, band_text, metres
 from wavepost.reading.arguments import quantity
 
-# Errors in S reach Zc divided by |sinh γl|. Zc is bridged where that is below the first figure,
-# or where the data's own scatter could then move Zc by the second.
+# An error in S reaches Zc divided by |sinh γl|, so Zc is interpolated where |sinh γl| is below
+# this.
 LEAST_SINH = 0.1
+# Zc is also interpolated where the scatter of the data could change it by this fraction.
 MOST_ERROR = 0.04
-# Lines whose permittivities differ by more than this fraction are not of one guide.
+# Lines whose permittivities differ by more than this fraction draw a warning, because they cannot
+# be pieces of one guide.
 SAME_FILLING = 0.05
 
 Lengths = Sequence[tuple[float, skrf.Network]]  # pieces of one guide, each with its length in m
@@ -34,19 +36,19 @@ Lengths = Sequence[tuple[float, skrf.Network]]  # pieces of one guide, each with
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A uniform guide, at each frequency.
+    """The propagation constant and the impedance of a uniform guide, at each frequency.
 
     Attributes:
         frequency: [F], in Hz.
         gamma: [F], α + jβ in 1/m.
         impedance: [F], Zc in ohms.
-        bridged: [F], where the lines cannot give Zc, which is then a smooth fit. After a
-            calibration, where they differ by about half a wave.
-        cutoff: of the empty guide, in Hz.
-        lengths: of the lines as stated, in m.
-        fitted_lengths: those that their phase fits best, in m.
-        permittivity: of the filling, as the phase shows it; exactly 1 for air.
-        warnings: what speaks against the stated guide or lengths.
+        bridged: [F], True where Zc is interpolated because the lines do not determine it. After
+            a TRL calibration, True where the lines differ by about half a wavelength.
+        cutoff: the TE10 cutoff frequency of the empty guide, in Hz.
+        lengths: the stated lengths of the lines, in m.
+        fitted_lengths: the lengths that best fit the lines' phase, in m.
+        permittivity: the filling's relative permittivity, from the phase; exactly 1 for air.
+        warnings: messages on where the data contradict the stated guide or lengths.
         reference: [F, 2], the true z0 of the longest line's data, in ohms.
 
     Example:
@@ -71,27 +73,29 @@ class Line:
         return f"<Line, {band_text(self.frequency)}: {values} at {self.frequency[mid] / GHZ:g} GHz>"
 
     def abcd(self, length: float | str) -> np.ndarray:
-        """ABCD[F, 2, 2] of any length of this guide, in m or as text such as "50 mm"."""
+        """Return ABCD[F, 2, 2] of a length of this guide, given in m or as text such as "50 mm"."""
         if not isinstance(length, float | np.ndarray):
             length = quantity("length", length, metres)
         return line_abcd(self.gamma, self.impedance, length)
 
     def network(self, abcd: np.ndarray) -> skrf.Network:
-        """ABCD[F, 2, 2] as a network that is normalised to this guide's Zc."""
+        """Return ABCD[F, 2, 2] as a network that is normalised to this guide's Zc."""
         return two_port(self.frequency, to_s(abcd, self.impedance), self.impedance)
 
 
-def rows_of(line: Line, some: np.ndarray) -> Line:
+def rows_of(line: Line, rows: np.ndarray) -> Line:
+    """Return the line at the frequencies that the mask or indices `rows` select."""
     arrays = "frequency", "gamma", "impedance", "bridged"
-    return replace(line, **{name: getattr(line, name)[some] for name in arrays})
+    return replace(line, **{name: getattr(line, name)[rows] for name in arrays})
 
 
 def combined_line(
     lines: Lengths, width: float, hint: float | None = None, tolerance: float = 0.0
 ) -> Line:
-    """From (length in m, network) pairs on one grid. `width` and `hint` only choose the branch.
+    """Return γ and Zc of a guide from (length in m, network) pairs on one frequency grid.
 
-    The lengths' `tolerance` only says when to warn of them.
+    The guide's `width` in m and the permittivity `hint` only choose the branch of β. `tolerance`,
+    the 95 % bound on the lengths in m, only decides when a length draws a warning.
     """
     frequency, lengths = lines[0][1].f, np.array([length for length, _ in lines])
     k, cutoff = wavenumber(frequency), np.pi / width
@@ -101,18 +105,20 @@ def combined_line(
     alone = np.array([_exponent(m, np.sqrt(_ratio(m[:, 0, 1], m[:, 1, 0]))) for m in matrices])
     phases, branch_warnings = expected_phases(k, alone.imag, lengths, cutoff, hint)
     exponents = nearest_branch(alone, phases)
-    impedance, bridged = _impedance(frequency, matrices, lengths, exponents)
-    fitted_lengths, filling, doubts = against_statement(k, exponents, lengths, cutoff, tolerance)
+    impedance, interpolated = _impedance(frequency, matrices, lengths, exponents)
+    fitted_lengths, filling, fit_warnings = against_statement(
+        k, exponents, lengths, cutoff, tolerance
+    )
     return Line(
         frequency=frequency,
         gamma=combined_gamma(matrices, lengths, impedance, phases),
         impedance=impedance,
-        bridged=bridged,
+        bridged=interpolated,
         cutoff=c / (2 * width),
         lengths=lengths,
         fitted_lengths=fitted_lengths,
         permittivity=filling,
-        warnings=(*branch_warnings, *doubts),
+        warnings=(*branch_warnings, *fit_warnings),
         reference=lines[int(lengths.argmax())][1].z0,
     )
 
@@ -120,19 +126,23 @@ def combined_line(
 def against_statement(
     k: np.ndarray, exponents: np.ndarray, lengths: np.ndarray, cutoff: float, tolerance: float
 ) -> tuple[np.ndarray, float, list[str]]:
-    """The lengths and the filling that the phases show, and where they contradict the user."""
+    """Return the fitted lengths, the permittivity, and warnings where they contradict the user.
+
+    `exponents` are the unwrapped γl[line, F]. `k` and `cutoff` are wavenumbers in rad/m, and
+    `lengths` and `tolerance` are in m.
+    """
     pairs = zip(exponents, lengths, strict=True)
     fits = [fit_line(k, exponent, length, cutoff, tolerance) for exponent, length in pairs]
-    doubts = [fit.warning for fit in fits if fit.warning]
+    warnings = [fit.warning for fit in fits if fit.warning]
     filling = fits[lengths.argmax()].permittivity
     if max(abs(fit.permittivity / filling - 1) for fit in fits) > SAME_FILLING:
         listed = ", ".join(f"{fit.permittivity:.2f}" for fit in fits)
-        doubts.append(f"the lines contradict each other: their permittivities are {listed}")
-    return np.array([fit.length for fit in fits]), filling, doubts
+        warnings.append(f"the lines contradict each other: their permittivities are {listed}")
+    return np.array([fit.length for fit in fits]), filling, warnings
 
 
 def combined_impedance(matrices: np.ndarray, sinh: np.ndarray) -> np.ndarray:
-    """Zc² = B / C, with each line [line, frequency] weighted by its |sinh γl|²."""
+    """Return Zc[F] = √(B / C), with each line weighted by its |sinh γl|²."""
     b, c = ((matrices[..., i, 1 - i] * sinh.conj()).sum(axis=0) for i in (0, 1))
     return np.sqrt(_ratio(b, c))
 
@@ -140,13 +150,16 @@ def combined_impedance(matrices: np.ndarray, sinh: np.ndarray) -> np.ndarray:
 def combined_gamma(
     matrices: np.ndarray, lengths: np.ndarray, impedance: np.ndarray, phases: np.ndarray
 ) -> np.ndarray:
-    """Least squares over the lines, so each counts as its length squared."""
+    """Return γ[F] by least squares over the lines, on the branch nearest βl = `phases`.
+
+    Each line's own γ thus has the weight of its length squared.
+    """
     exponents = nearest_branch(_exponent(matrices, impedance), phases)
     return lengths @ exponents / (lengths @ lengths)
 
 
 def _exponent(abcd: np.ndarray, impedance: np.ndarray) -> np.ndarray:
-    """γl from e^γl = cosh γl + sinh γl, which unlike arccosh leaves no sign to choose.
+    """Return γl from e^γl = cosh γl + sinh γl, which unlike arccosh leaves no sign to choose.
 
     An error in Zc enters only at second order. Dividing by √det averages S21 and S12.
     """
@@ -158,53 +171,58 @@ def _exponent(abcd: np.ndarray, impedance: np.ndarray) -> np.ndarray:
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """top / bottom, kept finite and non-zero; what a ruined point gives hardly matters."""
+    """Return top / bottom, kept finite and non-zero where either is exactly 0."""
     return np.where(top == 0, 1e-30, top) / np.where(bottom == 0, 1e-30, bottom)
 
 
 def _impedance(
     frequency: np.ndarray, matrices: np.ndarray, lengths: np.ndarray, exponents: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Zc, and where it is bridged.
+    """Return Zc[F] in ohms, and a mask [F] of the frequencies at which it is interpolated.
 
-    Zc γ / jωμ is constant for a TE mode, so a slow curve through that shape crosses any gap.
+    Zc γ / jωμ is constant for a TE mode, so this ratio can be interpolated across any gap.
     """
     sinh = np.sinh(exponents)
     impedance = combined_impedance(matrices, sinh)
     te_impedance = _ratio(2j * np.pi * frequency * mu_0, lengths @ exponents / (lengths @ lengths))
     conditioning = np.sqrt((np.abs(sinh) ** 2).sum(axis=0))
-    curve, bridged = _bridge(frequency, impedance / te_impedance, conditioning)
-    return np.where(bridged, curve * te_impedance, impedance), bridged
+    curve, interpolated = _fit_parabola(frequency, impedance / te_impedance, conditioning)
+    return np.where(interpolated, curve * te_impedance, impedance), interpolated
 
 
-def _bridge(
-    frequency: np.ndarray, shape: np.ndarray, conditioning: np.ndarray
+def _fit_parabola(
+    frequency: np.ndarray, ratio: np.ndarray, conditioning: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A parabola through the points of `shape` that can be trusted, and those that cannot."""
+    """Return a parabola fitted to the reliable points of `ratio` [F], and a mask of the others.
+
+    `conditioning` [F] is the root sum square of |sinh γl| over the lines. A point is unreliable if
+    the lines are near half a wavelength, if it is an outlier, or if noise would dominate it.
+    """
     usual = np.quantile(conditioning, 0.75)
     conditioning = np.minimum(conditioning, 2 * usual)
     half_wave = conditioning < min(LEAST_SINH, usual / 2)
-    curve = np.median(shape[~half_wave].real) + 1j * np.median(shape[~half_wave].imag)
+    curve = np.median(ratio[~half_wave].real) + 1j * np.median(ratio[~half_wave].imag)
     for _ in range(2):  # the second pass judges the points against a curve, not a constant
-        scatter = np.abs(shape / curve - 1) * conditioning  # as an error in S
-        ruined = scatter > 10 * np.quantile(scatter, 0.75) + MOST_ERROR * usual
-        weights = np.where(half_wave | ruined, 0, conditioning)
-        curve = smooth_curve(frequency, shape[:, None], weights[:, None], 1e-6, [(2, 0)])[:, 0]
-    worst = np.quantile(scatter[~ruined], 0.95)
+        scatter = np.abs(ratio / curve - 1) * conditioning  # as an error in S
+        outliers = scatter > 10 * np.quantile(scatter, 0.75) + MOST_ERROR * usual
+        weights = np.where(half_wave | outliers, 0, conditioning)
+        curve = smooth_curve(frequency, ratio[:, None], weights[:, None], 1e-6, [(2, 0)])[:, 0]
+    worst = np.quantile(scatter[~outliers], 0.95)
     noisy = conditioning < min(worst / MOST_ERROR, 0.8 * usual)
-    return curve, half_wave | ruined | noisy
+    return curve, half_wave | outliers | noisy
 
 
 def resampled(network: skrf.Network, line: Line, frequency: np.ndarray) -> skrf.Network:
-    """A line at other frequencies within its own. `line` is what it alone gives.
+    """Return a line's network interpolated to other frequencies, in Hz, within its band.
 
-    Its S may turn many times between two rows, but γ² is linear in f² and Zc γ in f.
+    `line` must be extracted from this network alone. S may turn many times between two samples, so
+    γ² is interpolated instead, which is linear in f², and Zc γ, which is linear in f.
     """
-    own, (length,) = network.f, line.lengths
-    gamma = 1j * np.sqrt(-np.interp(frequency**2, own**2, line.gamma**2))
-    impedance = np.interp(frequency, own, line.impedance * line.gamma) / gamma
+    measured, (length,) = network.f, line.lengths
+    gamma = 1j * np.sqrt(-np.interp(frequency**2, measured**2, line.gamma**2))
+    impedance = np.interp(frequency, measured, line.impedance * line.gamma) / gamma
     # 1/Z² of a TE mode is linear in 1/f².
     z0 = np.column_stack(
-        [np.interp(-(frequency**-2), -(own**-2), port**-2) ** -0.5 for port in network.z0.T]
+        [np.interp(-(frequency**-2), -(measured**-2), port**-2) ** -0.5 for port in network.z0.T]
     )
     return two_port(frequency, to_s(line_abcd(gamma, impedance, length), z0), z0)

@@ -1,4 +1,9 @@
-"""The true reference impedance of users' networks, whose stated one is often only a label."""
+"""The true reference impedance of a user's networks.
+
+A waveguide VNA or solver usually normalises S to the mode's wave impedance, but still writes `R 50`
+in the file. Such an R is called a label here. In the lists `given`, each line comes with its length
+in m, and any other network with None.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -11,20 +16,22 @@ from wavepost.deembed.line.constants import combined_line
 from wavepost.deembed.networks import thinned
 from wavepost.geometry.te10 import wave_impedance
 
-# A guide has hundreds of ohms, so on a true 50 ohm its Zc is several times the reference. With a
-# mere label it is at most the reference.
+# Data count as truly renormalised if the lines' Zc exceeds this many times the stated reference. A
+# guide has hundreds of ohms, so on a true 50 Ω the ratio is large; with a label it is at most 1.
 RENORMALISED = 1.5
-# Between air-filled ports, a line of this permittivity would be further from matched than this.
+# Between air-filled ports, a line whose permittivity exceeds this would be visibly mismatched.
 FILLED = 1.2
+# If such a line's Zc is still above this fraction of the reference, its ports must be filled too.
 MATCHED = 0.97
-# Frequencies enough to judge those by.
+# These tests use at most this many frequencies, which keeps dense sweeps fast.
 SAMPLES = 1000
+
 Reference = Literal["auto", "wave", "file"]
 
 
 def likeliest_reference(given: Sequence[tuple[float | None, skrf.Network]]) -> Reference:
-    """ "file" if the stated impedances look true, or else "wave". Lines come with their lengths."""
-    # Port impedances mixed with labels are all normalised to the mode, so count as labels.
+    """Return "file" if the stated impedances look true, and "wave" if they look like labels."""
+    # If only some files have port impedances, all are normalised to the mode, as with labels.
     from_ports = all(has_port_impedances(network) for _, network in given)
     return "file" if from_ports or _mismatch(given) > RENORMALISED else "wave"
 
@@ -35,7 +42,10 @@ def with_true_reference(
     reference: Reference,
     hint: float | None,
 ) -> tuple[list[skrf.Network], str]:
-    """The networks with z0 in true ohms, and what was assumed."""
+    """Return the networks with z0 in true ohms, and a sentence that says what was assumed.
+
+    `width` is the guide's width in m, and `hint` is an estimate of the filling's permittivity.
+    """
     networks = [network for _, network in given]
     if reference == "auto":
         reference = likeliest_reference(given)
@@ -54,13 +64,15 @@ def with_true_reference(
         assumed += "; the lines are filled and yet matched, so their ports are filled too"
     else:
         filling = 1.0
-    return [
-        two_port(each.f, each.s, wave_impedance(each.f, width, filling)) for each in networks
-    ], assumed
+    referenced = [
+        two_port(network.f, network.s, wave_impedance(network.f, width, filling))
+        for network in networks
+    ]
+    return referenced, assumed
 
 
 def _mismatch(given: Sequence[tuple[float | None, skrf.Network]]) -> float:
-    """The lines' typical |Zc| over their reference impedance."""
+    """Return the median of the lines' |Zc| over their reference impedance."""
     ratios = []
     for line in (network for length, network in given if length):
         _, b, c, _ = entries(to_abcd(line.s[:: 1 + len(line) // SAMPLES], 1.0))
@@ -69,5 +81,5 @@ def _mismatch(given: Sequence[tuple[float | None, skrf.Network]]) -> float:
 
 
 def has_port_impedances(network: skrf.Network) -> bool:
-    """A z0 that varies with frequency is a guide's own, and no mere label."""
+    """Return whether z0 varies with frequency, as a guide's impedance does and a label does not."""
     return bool(np.ptp(np.abs(network.z0), axis=0).any())

@@ -1,9 +1,11 @@
-"""γ, and calibrated S, from raw data: scikit-rf's multiline TRL, kept on the right branch.
+"""Calibration of raw data by scikit-rf's multiline TRL, with β kept on the right branch.
 
-Two raw lines are M = A L B with the same adapters A and B, so M₂ M₁⁻¹ has the eigenvalues
-e^(±γ(l₂ − l₁)), whatever the adapters. That gives γ. A short on each port then fixes the reference
-planes where the lines were connected. The reference impedance is the lines' own Zc, which is thus
-not measured.
+Each raw line is M = A L B with the same error boxes (adapters) A and B. So M₂ M₁⁻¹ has the
+eigenvalues e^(±γ(l₂ − l₁)) whatever the adapters are, which gives γ. A short on each port then
+fixes the reference planes where the lines were connected. The reference impedance is the lines' Zc,
+so Zc itself is not measured.
+
+R. B. Marks, IEEE Trans. Microwave Theory and Techniques 39(7), 1991.
 """
 
 import warnings
@@ -26,10 +28,13 @@ LEAST_SPREAD = np.sin(np.radians(20))
 def rough_beta(
     standards: list[skrf.Network], lengths: np.ndarray, width: float, hint: float | None
 ) -> tuple[np.ndarray, list[str]]:
-    """A smooth β on the right branch. scikit-rf needs it to tell γ from −γ.
+    """Return a smooth estimate of β[F] in rad/m on the right branch, and any warnings.
 
-    Of the two eigenvalues of M₂ M₁⁻¹, e^(γΔl) is the one nearer the forward wave's own entry, as
-    long as an adapter passes more than it reflects.
+    scikit-rf needs this estimate to tell γ from −γ. `standards` are the raw lines, shortest first;
+    `lengths` and `width` are in m, and `hint` is an estimate of the permittivity.
+
+    Of the two eigenvalues of M₂ M₁⁻¹, e^(γΔl) is the one nearer to that matrix's 1/S21, provided
+    that each adapter transmits more than it reflects.
     """
     first, phases = inverse(to_abcd(standards[0].s, 1.0)), []
     longer = np.flatnonzero(lengths > lengths[0])
@@ -40,8 +45,8 @@ def rough_beta(
         nearer = np.abs(roots - forward[:, None]).argmin(axis=1)
         phases.append(np.angle(roots[np.arange(len(roots)), nearer]))
     k, differences = wavenumber(standards[0].f), lengths[longer] - lengths[0]
-    smooth, doubts = expected_phases(k, np.array(phases), differences, np.pi / width, hint)
-    return np.maximum(smooth[-1] / differences[-1], 1e-3 * k), doubts
+    smooth, branch_warnings = expected_phases(k, np.array(phases), differences, np.pi / width, hint)
+    return np.maximum(smooth[-1] / differences[-1], 1e-3 * k), branch_warnings
 
 
 def multiline_trl(
@@ -52,18 +57,23 @@ def multiline_trl(
     half_wave: np.ndarray,
     devices: list[skrf.Network],
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """γ, and each device's calibrated S.
+    """Return γ[F] in 1/m, and the calibrated S[F, 2, 2] of each device.
+
+    `lengths` are in m, `beta` comes from `rough_beta`, and the mask `half_wave` [F] marks where the
+    lines differ by about half a wavelength.
 
     scikit-rf carries its estimate of γ from one frequency to the next, in proportion to f. That
-    fails near half a wave and on a coarse grid, so there it is started afresh.
+    fails near half a wavelength and on a coarse grid, so there the calibration restarts from
+    `beta`.
     """
     frequency = standards[0].f
     drift = np.abs(beta[1:] - beta[:-1] * frequency[1:] / frequency[:-1]) * np.ptp(lengths)
-    fresh = half_wave[1:] | half_wave[:-1] | (drift > LEAST_SPREAD / 2)
-    bounds = [0, *(1 + np.flatnonzero(fresh)), len(frequency)]
+    restart = half_wave[1:] | half_wave[:-1] | (drift > LEAST_SPREAD / 2)
+    bounds = [0, *(1 + np.flatnonzero(restart)), len(frequency)]
     gammas, parts = [], []
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # that there are no switch terms: they are out already
+        # scikit-rf warns that no switch terms are given, but they have been removed already.
+        warnings.simplefilter("ignore")
         for start, stop in pairwise(bounds):
 
             def part(network: skrf.Network, rows: slice = slice(start, stop)) -> skrf.Network:
@@ -84,19 +94,21 @@ def multiline_trl(
 
 
 def short_offset(reflected: np.ndarray, beta: np.ndarray, trusted: np.ndarray) -> float:
-    """How far behind the plane a short is, from its square Γ² = e^(−4jβd), which has no sign.
+    """Return the distance d of a short behind the reference plane, in m.
 
-    Places that fit about as well are a quarter wave apart, and of those the nearest is taken.
+    `reflected` [F] is the short's calibrated Γ. Its sign is unknown, so Γ² = e^(−4jβd) is fitted at
+    the `trusted` frequencies. Distances a quarter wavelength apart fit about equally well, and the
+    smallest of them is preferred.
     """
     rows = np.flatnonzero(trusted | ~trusted.any())
     rows = rows[evenly(len(rows), 200)]
     square, beta = reflected[rows] ** 2, beta[rows]
-    places = np.arange(-50, 400) * 0.05 / beta.mean()
-    agreement = np.exp(4j * np.outer(places, beta)) @ square / np.abs(square).sum()
+    offsets = np.arange(-50, 400) * 0.05 / beta.mean()
+    agreement = np.exp(4j * np.outer(offsets, beta)) @ square / np.abs(square).sum()
     is_good = np.abs(np.angle(agreement)) < 0.15
-    score = np.where(is_good, np.abs(agreement) - 2e-3 * np.abs(places) * beta.mean(), -1)
+    score = np.where(is_good, np.abs(agreement) - 2e-3 * np.abs(offsets) * beta.mean(), -1)
     best = score.argmax()
-    return float(places[best] - np.angle(agreement[best]) / (4 * beta.mean()))
+    return float(offsets[best] - np.angle(agreement[best]) / (4 * beta.mean()))
 
 
 def _no_calibration(frequency: float) -> InputError:

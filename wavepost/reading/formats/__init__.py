@@ -1,1 +1,1 @@
-"""Files of network data. `detect.py` tells a file's format, and each reader gives `Rows`."""
+"""Readers of network data files. `detect.py` finds the format, and each reader returns `Rows`."""

@@ -1,5 +1,7 @@
-"""CITI files, as network analysers and ADS write them: a list of frequencies, then a block for
-each DATA line, in the same order.
+"""The reader of CITI files, as network analysers and ADS write them.
+
+A file holds one or more packages. Each has a list of frequencies, and then one block of values for
+each of its DATA lines, in the same order.
 """
 
 import re
@@ -14,13 +16,15 @@ _FORMS = {"RI": "ri", "MAGANGLE": "ma", "MA": "ma", "DBANGLE": "db", "DB": "db"}
 _STARTS = "VAR_LIST_BEGIN", "SEG_LIST_BEGIN", "BEGIN"
 _ENDS = "VAR_LIST_END", "SEG_LIST_END", "END"
 _ENTRY = re.compile(r"S\[?(\d),?(\d)\]?")
+# Packages with these names are read only if no other package holds S-parameters.
 _NOT_THE_DATA = "MEMORY", "RAW_DATA", "CAL_SET"
+# A segment list may give at most this many frequencies, so a corrupt count cannot fill the memory.
 MAX_POINTS = 1_000_000
 
 
 @dataclass
 class _Block:
-    kind: str  # the word that starts it
+    kind: str  # the keyword that starts the block
     line: int
     rows: list[tuple[int, str]] = field(default_factory=list)
 
@@ -28,9 +32,8 @@ class _Block:
 @dataclass
 class _Package:
     name: str = ""
-    declared: list[tuple[int, list[str]]] = field(
-        default_factory=list
-    )  # DATA lines and their words
+    # The line number and the words of each DATA line.
+    declared: list[tuple[int, list[str]]] = field(default_factory=list)
     blocks: list[_Block] = field(default_factory=list)
 
 
@@ -39,12 +42,13 @@ class _Sweep:
     """All the data on one list of frequencies."""
 
     frequency: np.ndarray
-    rows: np.ndarray  # the lines of its first block
-    line: int  # of that block's DATA
+    rows: np.ndarray  # the line numbers of the first block's rows
+    line: int  # the number of that block's DATA line
     columns: dict[str, tuple[int, np.ndarray]] = field(default_factory=dict)
 
 
-_Column = tuple[int, str, np.ndarray, np.ndarray]  # its DATA line and name, its lines and values
+# The number of a DATA line, the name on it, and the line numbers and values of its block.
+_Column = tuple[int, str, np.ndarray, np.ndarray]
 
 
 def is_citi(lines: list[str]) -> bool:
@@ -52,10 +56,21 @@ def is_citi(lines: list[str]) -> bool:
 
 
 def read(path: str, lines: list[str], ports: int, needs: Needs) -> Rows:
-    """Packages of S may each hold some entries, or some frequencies. The rest are passed over."""
+    """Return the S-parameters in a CITI file, merged from all the packages that hold them.
+
+    Each package may hold only some entries or some frequencies. Other data are ignored.
+    """
     packages = _scan(path, lines)
-    with_s = [each for each in packages if any(_ENTRY.fullmatch(x[0]) for _, x in each.declared)]
-    chosen = [each for each in with_s if each.name not in _NOT_THE_DATA] or with_s or packages[:1]
+    with_s = [
+        package
+        for package in packages
+        if any(_ENTRY.fullmatch(words[0]) for _, words in package.declared)
+    ]
+    chosen = (
+        [package for package in with_s if package.name not in _NOT_THE_DATA]
+        or with_s
+        or packages[:1]
+    )
     sweeps: dict[bytes, _Sweep] = {}
     for package in chosen:
         frequency, columns = _columns(path, package, len(lines))
@@ -66,14 +81,14 @@ def read(path: str, lines: list[str], ports: int, needs: Needs) -> Rows:
             sweep.columns[name] = line, values
     if not sweeps:
         fail(path, 1, "there is no S[1,1] nor any other entry; export all of S")
-    arrays = zip(*(_arrays(path, each, ports, needs) for each in sweeps.values()), strict=True)
+    arrays = zip(*(_arrays(path, sweep, ports, needs) for sweep in sweeps.values()), strict=True)
     numbers, frequency, s, z0 = map(np.concatenate, arrays)
     is_raw = any(package.name == "RAW_DATA" for package in chosen)
     return Rows(path, numbers, frequency, s, z0, comments=[RAW_DATA] * is_raw)
 
 
-def _columns(path: str, package: _Package, last: int) -> tuple[np.ndarray, list[_Column]]:
-    """Its frequencies, and its entries of S and port impedances."""
+def _columns(path: str, package: _Package, last_line: int) -> tuple[np.ndarray, list[_Column]]:
+    """Return a package's frequencies in Hz, and its columns of S and of port impedances."""
     declared, blocks = package.declared, package.blocks
     lists = [block for block in blocks if block.kind != "BEGIN"]
     data = [block for block in blocks if block.kind == "BEGIN"]
@@ -82,7 +97,7 @@ def _columns(path: str, package: _Package, last: int) -> tuple[np.ndarray, list[
         fail(path, lists[-1].line if lists else 1, cause)
     if len(data) != len(declared) or not data:
         cause = f"{len(declared)} DATA lines but {len(data)} blocks of data; export it again"
-        fail(path, last, cause)
+        fail(path, last_line, cause)
     frequency, columns = _frequencies(path, lists[0]), []
     for (line, words), block in zip(declared, data, strict=True):
         if entry := _ENTRY.fullmatch(words[0]):
@@ -101,7 +116,7 @@ def _columns(path: str, package: _Package, last: int) -> tuple[np.ndarray, list[
 
 
 def _arrays(path: str, sweep: _Sweep, ports: int, needs: Needs) -> tuple[np.ndarray, ...]:
-    """The lines, frequencies, S and z0 of `Rows`."""
+    """Return one sweep's line numbers, frequencies, S and z0, in the shapes of `Rows`."""
     places = {f"S[{i + 1},{j + 1}]": (i, j) for i, j in np.ndindex(ports, ports)}
     s = np.zeros((len(sweep.frequency), ports, ports), complex)
     z0 = np.full(s.shape[:2], LABEL, complex)
@@ -121,6 +136,7 @@ def _arrays(path: str, sweep: _Sweep, ports: int, needs: Needs) -> tuple[np.ndar
 
 
 def _scan(path: str, lines: list[str]) -> list[_Package]:
+    """Split the file's lines into packages, each with its DATA lines and its blocks."""
     packages, inside = [_Package()], False
     for number, line in enumerate(lines, 1):
         text, package = line.partition("!")[0].strip().upper(), packages[-1]
@@ -158,6 +174,7 @@ def _frequencies(path: str, block: _Block) -> np.ndarray:
 
 
 def _numbers(path: str, block: _Block, width: int) -> np.ndarray:
+    """Return a block's numbers as [row, `width`]. A row of any other width is an error."""
     if not block.rows:
         fail(path, block.line, "this block is empty; export it again")
     rows = []

@@ -29,15 +29,15 @@ def flagged_in(network: skrf.Network) -> np.ndarray:
 
 
 def is_simulated(network: skrf.Network) -> bool:
-    """Return whether the comments say so, unless noise has been added to the data since."""
+    """Return whether the comments mark the data as simulated, and no noise was added since."""
     is_reciprocal = np.median(np.abs(network.s[:, 0, 1] - network.s[:, 1, 0])) < 1e-4
     return bool(SIMULATED in (network.comments or "") and is_reciprocal)
 
 
 def drift_in(network: skrf.Network) -> float:
     """Return the 95 % bound on the phase that a de-embedding's comments give, in rad; or 0."""
-    found = re.search(r"drift: (\d+(\.\d+)?) degrees \(95 %\)", network.comments or "")
-    return float(np.radians(float(found[1]))) if found else 0.0
+    match = re.search(r"drift: (\d+(\.\d+)?) degrees \(95 %\)", network.comments or "")
+    return float(np.radians(float(match[1]))) if match else 0.0
 
 
 def error_in(network: skrf.Network) -> np.ndarray:

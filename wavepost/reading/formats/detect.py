@@ -1,4 +1,4 @@
-"""Network data from a file, whose format is told from its content and not from its name."""
+"""Reading of network data from a file, whose format is detected from its content, not its name."""
 
 import re
 import warnings
@@ -10,10 +10,12 @@ from wavepost.reading.formats.rows import Needs, Rows, fail
 from wavepost.reading.text import StrPath, as_path, read_text
 from wavepost.spelling import argument
 
+# A larger file is refused unread, which bounds the memory that parsing takes.
 MAX_BYTES = 64_000_000
-# The last number is compared with those of so many rows before it.
-COMPARED = 20
-# As an option line, an analyser's comment, a CITI variable or a table's first column says it.
+# To detect a truncated file, the final numbers of this many last rows are compared.
+COMPARED_ROWS = 20
+# This matches a sweep over time or power, as stated in an option line, an analyser's comment, a
+# CITI variable or the name of a table's first column.
 _OTHER_SWEEP = re.compile(
     r"^\s*#\s*([mnuµ]?s|sec|dbm)\s+[syz]\s"
     r"|^!.*(cw time|power) sweep\s*$"
@@ -38,14 +40,14 @@ def read_touchstone(path: StrPath) -> skrf.Network:
     Example:
         >>> network = wavepost.read_touchstone("out/full.s2p")
     """
-    network, doubts = read_network(as_path("path", path))
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    network, messages = read_network(as_path("path", path))
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
     return network
 
 
 def read_network(path: str, ports: int = 2, needs: Needs = "all") -> tuple[skrf.Network, list[str]]:
-    """The network, and any doubts about the file."""
+    """Return the network in a file of any supported format, and warnings about the file."""
     text = read_text(path, MAX_BYTES)
     lines = text.removesuffix("\n").split("\n")
     _require_a_frequency_sweep(path, lines)
@@ -59,29 +61,34 @@ def read_network(path: str, ports: int = 2, needs: Needs = "all") -> tuple[skrf.
         cure = f"measure all four, or give {argument('one_path', True)} to deembed"
         cause = f"S12 and S22 are missing or zero, so only one path was measured; {cure}"
         fail(path, rows.lines[0], cause)
-    return rows.network(), rows.warnings + ([] if text.endswith("\n") else _cut_off(rows, lines))
+    return rows.network(), rows.warnings + (
+        [] if text.endswith("\n") else _truncation_warnings(rows, lines)
+    )
 
 
 def _require_a_frequency_sweep(path: str, lines: list[str]) -> None:
     for number, line in enumerate(lines[: table.SEARCHED], 1):
-        if found := _OTHER_SWEEP.search(line[:200]):
-            what = "power" if re.search("(?i)power|dbm", found[0]) else "time"
+        if match := _OTHER_SWEEP.search(line[:200]):
+            what = "power" if re.search("(?i)power|dbm", match[0]) else "time"
             fail(path, number, f"this is a sweep over {what}; measure S over frequency")
 
 
-def _cut_off(rows: Rows, lines: list[str]) -> list[str]:
-    """A file with no last line end may stop within a number, which is then shorter than usual."""
+def _truncation_warnings(rows: Rows, lines: list[str]) -> list[str]:
+    """Return a warning if the file's last number is shorter than those of the rows before it.
+
+    This is for a file without a final line end, which may have been cut off within a number.
+    """
     numbers = [
-        found[0]
-        for line in [*(lines[each - 1] for each in rows.lines[-COMPARED:-1]), lines[-1]]
-        if (found := re.search(r"[\d.][-+\d.eE]*$", line))
+        match[0]
+        for line in [*(lines[number - 1] for number in rows.lines[-COMPARED_ROWS:-1]), lines[-1]]
+        if (match := re.search(r"[\d.][-+\d.eE]*$", line))
     ]
     if len(numbers) < 3 or not lines[-1].endswith(numbers[-1]) or lines[-1].lstrip()[:1] in "!#":
         return []
     *usual, last = numbers
-    lost_exponent = all("e" in each.lower() for each in usual) and "e" not in last.lower()
+    lost_exponent = all("e" in text.lower() for text in usual) and "e" not in last.lower()
     lengths = list(map(len, usual))
-    spread = max(lengths) - min(lengths)  # of the usual ones, which may drop trailing zeros
+    spread = max(lengths) - min(lengths)  # a writer may drop trailing zeros
     if not lost_exponent and len(last) >= min(lengths) - min(spread, 1):
         return []
     return [

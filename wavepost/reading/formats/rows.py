@@ -1,4 +1,4 @@
-"""What the readers of every format hand over, and the checks that they share."""
+"""The `Rows` that the reader of every format returns, and the checks that the readers share."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NoReturn
@@ -11,10 +11,11 @@ from wavepost.geometry.units import FREQUENCIES, GHZ
 
 # Rows at one frequency are averaged if they agree this well, as at the joins of a segmented sweep.
 REPEATS_AGREE = 0.05
-# The resistance of data that state none. It is only a label, as on a VNA.
+# Data that state no reference get this resistance in ohms. As on a VNA, it is only a label.
 LABEL = 50.0
 
-# How much of S a reader's caller needs. What a file lacks is 0, and so is a phase that it lacks.
+# The caller needs all of S, only the forward path (S11 and S21), or any part of S. Entries and
+# phases that a file lacks are set to 0.
 Needs = Literal["all", "forward", "any"]
 
 HERTZ = {unit.lower(): scale * GHZ for unit, scale in FREQUENCIES.items()}
@@ -29,7 +30,7 @@ class Rows:
     """A file's data, in the file's own order."""
 
     path: str
-    lines: np.ndarray  # on which each row starts
+    lines: np.ndarray  # [row], the line number on which each row starts
     frequency: np.ndarray  # Hz
     s: np.ndarray  # [row, port, port]
     z0: np.ndarray | None = None  # [row, port]
@@ -38,7 +39,7 @@ class Rows:
     warnings: list[str] = field(default_factory=list)
 
     def network(self) -> skrf.Network:
-        """Sorted by frequency."""
+        """Return the rows as a network, sorted by frequency, with repeated ones averaged."""
         require_finite(self.path, self.lines, self.frequency, self.s)
         z0 = np.full(self.s.shape[:2], LABEL, complex) if self.z0 is None else self.z0
         frequency, first, which, counts = np.unique(self.frequency, True, True, True)
@@ -62,7 +63,7 @@ class Rows:
 
 
 def complex_values(form: str, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """From "ri", or from "ma" or "db" with an angle in degrees."""
+    """Return complex values from two columns in the form "ri", "ma" or "db" (angle in degrees)."""
     with np.errstate(all="ignore"):
         if form == "ri":
             return first + 1j * second

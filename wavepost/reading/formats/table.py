@@ -1,6 +1,7 @@
-"""CSV and text tables whose header names the columns, such as `Freq (GHz); S11 dB; S11 deg`.
+"""The reader of CSV and text tables with a header, such as `Freq (GHz); S11 dB; S11 deg`.
 
-Nothing is guessed: where the header leaves a unit or a meaning open, the error says what to add.
+Nothing is guessed: where the header leaves a unit or a meaning open, the error says what to add. An
+entry is one S-parameter, and a part is what one column holds of it, such as "db" or "deg".
 """
 
 import re
@@ -12,27 +13,28 @@ import numpy as np
 
 from wavepost.reading.formats.rows import HERTZ, Needs, Rows, complex_values, fail
 
-# The header is sought in so many lines.
+# The header must be within this many lines of the start of the file.
 SEARCHED = 200
-# With no unit stated, frequencies from this up can only be in Hz, and angles beyond a turn of
-# radians only in degrees.
+# Frequencies without a unit are accepted if they reach this value, which only Hz can explain.
 SURELY_HERTZ = 1e8
+# Angles without a unit are accepted if they reach this value, which is over 2π and so is degrees.
 SURELY_DEGREES = 6.3
-# The part of a column whose name says none, and whose cells must then be complex.
-WHOLE = "complex"
+# This is the part of a column whose name gives no part. Its cells must hold complex numbers.
+COMPLEX_PART = "complex"
 
 _SEPARATORS = "\t", ";", ",", "|", r"\s{2,}", r"\s+"
-# S21, S(2,1) and S[2][1]; and with a port's name or its mode, S(Port2:1,Port1:1) or S2(1),1(1).
+# These match S21, S(2,1) and S[2][1]; and with port names or modes, S(Port2:1,Port1:1) or
+# S2(1),1(1).
 _PORT = r"(?:[a-z_]*?port_?|p)?(\d)(?:[:(](\d)\)?)?"
 _ENTRY = re.compile(rf"s(?:_[a-z]+)?[\s_(\[]*{_PORT}[\s,;_\][]*{_PORT}(?!\d)", re.IGNORECASE)
-_SIZE = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
-_NUMBER = re.compile(rf"[-+]?{_SIZE}")
-# 0.1-0.2i, (0.1-0.2j), 0.1 - j0.2 and 0.2j.
+_UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = re.compile(rf"[-+]?{_UNSIGNED}")
+# This matches 0.1-0.2i, (0.1-0.2j), 0.1 - j0.2 and 0.2j.
 _COMPLEX = re.compile(
-    rf"\(?\s*([-+]?{_SIZE}(?=\s*[-+)]|$))?\s*(?:([-+]?)\s*(?:[ij]\s*({_SIZE})|({_SIZE})\s*\*?[ij]))?\s*\)?",
+    rf"\(?\s*([-+]?{_UNSIGNED}(?=\s*[-+)]|$))?\s*(?:([-+]?)\s*(?:[ij]\s*({_UNSIGNED})|({_UNSIGNED})\s*\*?[ij]))?\s*\)?",
     re.IGNORECASE,
 )
-# The words for each part of an entry. The first that a column's name holds is what it is.
+# These words in a column's name say which part it holds. The first part that matches is taken.
 _PARTS = {
     "rad": {"rad", "radian", "radians"},
     "deg": {"deg", "degree", "degrees", "°"},
@@ -49,21 +51,25 @@ class Header:
     line: int
     names: list[str]
     separator: str
-    first_row: int  # its line
+    first_row: int  # the line number of the first row of data
 
 
 @dataclass(frozen=True, eq=False)
 class _Sweep:
     """All the columns on one list of frequencies."""
 
-    header: int  # its line
+    header: int  # the header's line number
     lines: np.ndarray
     frequency: np.ndarray  # Hz
-    entries: dict[tuple[int, int], dict[str, np.ndarray]]  # each one's columns, by their part
+    entries: dict[tuple[int, int], dict[str, np.ndarray]]  # each entry's columns, by part
 
 
 def find_header(lines: list[str]) -> Header | None:
-    """The last line that names S entries, above a row with as many numbers as it has names."""
+    """Return the table's header, or None if the lines hold no table.
+
+    The header is a line that names entries of S, above a row of data with one cell for each name. A
+    line of units may stand between the two.
+    """
     for index, line in enumerate(lines[:SEARCHED]):
         if not _ENTRY.search(line):
             continue
@@ -78,7 +84,10 @@ def find_header(lines: list[str]) -> Header | None:
                     if any(map(_ENTRY.search, units)):
                         break  # this line is a title, and the next one the header
                     if len(units) == len(names):
-                        names = [" ".join(each) for each in zip(names, units, strict=True)]
+                        names = [
+                            " ".join(name_and_unit)
+                            for name_and_unit in zip(names, units, strict=True)
+                        ]
                     return Header(index + 1, names, separator, number + 1)
     return _unmatched_header(lines)
 
@@ -88,7 +97,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _unmatched_header(lines: list[str]) -> Header | None:
-    """A line that is plainly a header, though no row fits it. Reading the rows will say why."""
+    """Return an evident header that no row fits, so that reading the rows can report why."""
     for index, line in enumerate(lines[:SEARCHED]):
         for separator in _SEPARATORS[:3]:
             names = _cells(line, separator)
@@ -98,43 +107,64 @@ def _unmatched_header(lines: list[str]) -> Header | None:
 
 
 def read(path: str, lines: list[str], header: Header, ports: int, needs: Needs) -> Rows:
-    """Blocks from BEGIN to END may each hold some columns, or some frequencies."""
+    """Return the S-parameters in a table, merged from all its BEGIN ... END blocks if it has any.
+
+    Each block may hold only some columns or some frequencies.
+    """
     starts = [n for n, line in enumerate(lines) if re.match(r"\W*BEGIN\b", line, re.IGNORECASE)]
     blocks = [] if len(starts) > 1 else [(header, lines)]
     for start, stop in pairwise([*starts, len(lines)]) if len(starts) > 1 else ():
-        if own := find_header(lines[start:stop]):
-            moved = replace(own, line=own.line + start, first_row=own.first_row + start)
+        if block_header := find_header(lines[start:stop]):
+            moved = replace(
+                block_header,
+                line=block_header.line + start,
+                first_row=block_header.first_row + start,
+            )
             blocks.append((moved, lines[:stop]))
     sweeps: dict[bytes, _Sweep] = {}
-    for own, text in blocks or [(header, lines)]:
-        block = _block(path, text, own)
+    for block_header, text in blocks or [(header, lines)]:
+        block = _block(path, text, block_header)
         sweep = sweeps.setdefault(block.frequency.tobytes(), replace(block, entries={}))
         for (to, source), parts in block.entries.items():
             known = sweep.entries.setdefault((to, source), {})
-            if any(not np.array_equal(known.get(part, x), x) for part, x in parts.items()):
-                fail(path, own.line, f"an earlier block has another S{to}{source}; keep one")
+            if any(
+                not np.array_equal(known.get(part, column), column)
+                for part, column in parts.items()
+            ):
+                fail(
+                    path, block_header.line, f"an earlier block has another S{to}{source}; keep one"
+                )
             known |= parts
-    found = [(x.lines, x.frequency, _matrices(path, x, ports, needs)) for x in sweeps.values()]
-    numbers, frequency, s = map(np.concatenate, zip(*found, strict=True))
+    arrays = [
+        (sweep.lines, sweep.frequency, _matrices(path, sweep, ports, needs))
+        for sweep in sweeps.values()
+    ]
+    numbers, frequency, s = map(np.concatenate, zip(*arrays, strict=True))
     return Rows(path, numbers, frequency, s)
 
 
 def _block(path: str, lines: list[str], header: Header) -> _Sweep:
+    """Return the frequencies in Hz and the columns of S that stand below one header."""
     frequency_column, entries = _columns(path, header)
-    wanted = {index: part for parts in entries.values() for part, index in parts.items()}
-    numbers, columns = _body(path, lines, header, {frequency_column: "frequency"} | wanted)
+    part_by_column = {index: part for parts in entries.values() for part, index in parts.items()}
+    numbers, columns = _body(path, lines, header, {frequency_column: "frequency"} | part_by_column)
     frequency, name = columns[frequency_column].real, header.names[frequency_column]
     unit = re.search(r"[kmgt]?hz", name.lower())
     if not unit and not frequency.max() >= SURELY_HERTZ:
         fail(path, header.line, f"the column {name!r} has no unit; name it such as 'freq_GHz'")
     values = {
-        entry: {part: columns[i] if part == WHOLE else columns[i].real for part, i in parts.items()}
+        entry: {
+            part: columns[i] if part == COMPLEX_PART else columns[i].real
+            for part, i in parts.items()
+        }
         for entry, parts in entries.items()
     }
     return _Sweep(header.line, numbers, frequency * HERTZ[unit[0] if unit else "hz"], values)
 
 
 def _matrices(path: str, sweep: _Sweep, ports: int, needs: Needs) -> np.ndarray:
+    """Return a sweep's S[row, port, port]. Refuse extra entries, and missing ones in `needs`."""
+
     def refuse(cause: str) -> NoReturn:
         fail(path, sweep.header, cause)
 
@@ -155,7 +185,7 @@ def _matrices(path: str, sweep: _Sweep, ports: int, needs: Needs) -> np.ndarray:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    """Split where the separator stands outside quotes and brackets."""
+    """Return a line's cells, split where the separator stands outside quotes and brackets."""
     if len(separator) == 1 and not re.search(r'["(\[]', line):
         cells = line.split(separator)
     else:
@@ -170,7 +200,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _names(line: str, separator: str) -> list[str]:
-    """Between single spaces, a word such as "(dB)" belongs to the name before it."""
+    """Return the column names. If single spaces separate them, "(dB)" joins the name before it."""
     names: list[str] = []
     for cell in _cells(line, separator):
         if separator == r"\s+" and names and not _ENTRY.search(cell) and not _is_frequency(cell):
@@ -185,20 +215,20 @@ def _is_frequency(name: str) -> bool:
 
 
 def _columns(path: str, header: Header) -> tuple[int, dict[tuple[int, int], dict[str, int]]]:
-    """The frequency's column, and each entry's columns by their part."""
+    """Return the index of the frequency column, and the indices of each entry's columns by part."""
     entries: dict[tuple[int, int], dict[str, int]] = {}
     frequencies = []
     for index, name in enumerate(header.names):
-        if not (found := _ENTRY.search(name)):
+        if not (match := _ENTRY.search(name)):
             if _is_frequency(name) or "hz" in name.lower():
                 frequencies.append(index)
             continue
-        if {found[2], found[4]} - {None, "1"}:  # a higher mode
+        if {match[2], match[4]} - {None, "1"}:  # a higher mode
             continue
-        rest = f"{name[: found.start()]} {name[found.start() + 1 :]}"
+        rest = f"{name[: match.start()]} {name[match.start() + 1 :]}"
         words = set(re.findall(r"[a-z]+|[|°]", rest.lower()))
-        part = next((part for part, known in _PARTS.items() if words & known), WHOLE)
-        parts = entries.setdefault((int(found[1]), int(found[3])), {})
+        part = next((part for part, known in _PARTS.items() if words & known), COMPLEX_PART)
+        parts = entries.setdefault((int(match[1]), int(match[3])), {})
         if part in parts:
             cause = f"the columns {header.names[parts[part]]!r} and {name!r} are alike; keep one"
             fail(path, header.line, cause)
@@ -209,20 +239,23 @@ def _columns(path: str, header: Header) -> tuple[int, dict[tuple[int, int], dict
 
 
 def _body(
-    path: str, lines: list[str], header: Header, wanted: dict[int, str]
+    path: str, lines: list[str], header: Header, part_by_column: dict[int, str]
 ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-    """Each row's line, and the wanted columns. A line with no number, such as END, is skipped."""
+    """Return the rows' line numbers, and the values of the columns in `part_by_column`, by index.
+
+    A line without a number, such as END, is skipped.
+    """
     numbers, rows, marks, complexes = [], [], set(), set()
     for number, line in enumerate(lines[header.first_row - 1 :], header.first_row):
         cells = _cells(line, header.separator)
         is_remark = line.lstrip().startswith(("!", "#", "%")) and len(cells) != len(header.names)
         if is_remark or not any(map(_is_value, cells)):
             continue
-        if len(cells) <= max(wanted) or len(cells) > len(header.names):
+        if len(cells) <= max(part_by_column) or len(cells) > len(header.names):
             cause = f"{len(cells)} cells where the header has {len(header.names)}; export it again"
             fail(path, number, cause)
-        row = [_value(cells[index], part == WHOLE) for index, part in wanted.items()]
-        for index, value in zip(wanted, row, strict=True):
+        row = [_value(cells[index], part == COMPLEX_PART) for index, part in part_by_column.items()]
+        for index, value in zip(part_by_column, row, strict=True):
             if value is None:
                 cause = f"{cells[index][:30]!r} under {header.names[index]!r} is not a plain number"
                 fail(path, number, f"{cause}; mend or delete the row")
@@ -231,32 +264,35 @@ def _body(
             fail(path, number, "numbers have both points and commas; write them without thousands")
         numbers.append(number)
         rows.append(row)
-        complexes |= {index for index in wanted if re.search("[ijIJ]", cells[index])}
+        complexes |= {index for index in part_by_column if re.search("[ijIJ]", cells[index])}
     if not rows:
         fail(path, header.line, "no data rows; export it again")
-    # Real numbers are whole entries only beside complex ones, where a writer may drop 0i.
-    if not complexes and (unsaid := [index for index, part in wanted.items() if part == WHOLE]):
-        name = header.names[unsaid[0]]
+    # A real number counts as a complete entry only if other cells are complex, since a writer may
+    # drop "+0i".
+    if not complexes and (
+        unlabelled := [index for index, part in part_by_column.items() if part == COMPLEX_PART]
+    ):
+        name = header.names[unlabelled[0]]
         cause = f"the column {name!r} does not say what it holds; add re, im, mag, dB or deg"
         fail(path, header.line, cause)
-    return np.array(numbers), dict(zip(wanted, np.array(rows, complex).T, strict=True))
+    return np.array(numbers), dict(zip(part_by_column, np.array(rows, complex).T, strict=True))
 
 
 def _value(cell: str, may_be_complex: bool) -> complex | None:
     if _NUMBER.fullmatch(cell):
         return float(cell.replace(",", "."))
-    found = (
+    match = (
         _COMPLEX.fullmatch(cell.replace(",", ".").replace("+-", "-")) if may_be_complex else None
     )
-    if not (found and any(found.groups())):
+    if not (match and any(match.groups())):
         return None
-    return complex(float(found[1] or 0), float((found[2] or "") + (found[3] or found[4] or "0")))
+    return complex(float(match[1] or 0), float((match[2] or "") + (match[3] or match[4] or "0")))
 
 
 def _entry(parts: dict[str, np.ndarray], needs: Needs) -> np.ndarray:
-    """One complex entry from its columns. Raises `ValueError` with what is missing."""
-    if WHOLE in parts:
-        return parts[WHOLE]
+    """Return one complex entry of S from its columns, or raise a `ValueError` that says why not."""
+    if COMPLEX_PART in parts:
+        return parts[COMPLEX_PART]
     if "re" in parts and "im" in parts:
         return complex_values("ri", parts["re"], parts["im"])
     size = next((part for part in ("db", "mag") if part in parts), None)

@@ -1,4 +1,4 @@
-"""Touchstone files, versions 1 and 2, as instruments and people save them.
+"""The reader of Touchstone files, versions 1 and 2, as instruments and people save them.
 
 scikit-rf's own reader is not used: given a path it first tries to unpickle it, and it silently
 misreads unordered rows, version 1 Y data and some version 2 orders.
@@ -20,7 +20,7 @@ _TO_S = {"y": y2s, "z": z2s, "h": h2s, "g": g2s}
 _FORMATS = "ri", "ma", "db"
 _KINDS = {1: "one-port", 2: "two-port"}
 _OPTIONS = {*HERTZ, *_TO_S, *_FORMATS, "s", "r"}
-# The values that version 2's keywords may have.
+# These are the supported values of version 2's keywords.
 _ALLOWED = {
     "two-port data order": ["12_21", "21_12"],
     "matrix format": ["full", "upper", "lower"],
@@ -38,7 +38,7 @@ class _Options:
 
 @dataclass
 class _File:
-    """What one pass over the text finds."""
+    """The options, keywords, comments and data rows that one pass over the text collects."""
 
     path: str
     ports: int
@@ -48,7 +48,7 @@ class _File:
     rows: list[str] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)  # the line that each row is on
     port_impedances: list[str] = field(default_factory=list)
-    impedance_line: int = 0  # of the latest, which the next comment may continue
+    impedance_line: int = 0  # the last Port Impedance line, which the next comment may continue
     comments: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -64,7 +64,7 @@ class _File:
 
 
 def has_options(lines: list[str]) -> bool:
-    """Whether an option line comes before the first row of numbers."""
+    """Return whether an option line comes before the first row of numbers."""
     for line in lines:
         text = line.partition("!")[0].strip()
         words = text.lstrip("#").lower().split()
@@ -76,6 +76,7 @@ def has_options(lines: list[str]) -> bool:
 
 
 def read(path: str, text_lines: list[str], ports: int) -> Rows:
+    """Return the data of a Touchstone file as S-parameters, with their reference impedances."""
     file = _scan(path, text_lines, ports)
     assert file.options
     if ports == 1:
@@ -111,6 +112,7 @@ def read(path: str, text_lines: list[str], ports: int) -> Rows:
 def _as_s(
     file: _File, parameter: str, matrices: np.ndarray, z0: np.ndarray, s_def: str
 ) -> np.ndarray:
+    """Return S[row, port, port] from matrices of the `parameter` "s", "y", "z", "h" or "g"."""
     if parameter == "s":
         return matrices
     if "version" not in file.keywords:  # version 1 normalises Y, Z, H and G to the reference
@@ -129,7 +131,7 @@ def _scan(path: str, lines: list[str], ports: int) -> _File:
     file, section = _File(path, ports), ""
     for number, line in enumerate(lines, 1):
         if line[:1].isdigit() and section in ("", "network data") and "!" not in line:
-            file.add_row(number, line)  # nearly every line is such, so it is worth a short cut
+            file.add_row(number, line)  # a fast path, since nearly every line is a plain row
             continue
         body, mark, comment = line.partition("!")
         body = body.strip()
@@ -166,9 +168,10 @@ def _scan(path: str, lines: list[str], ports: int) -> _File:
 
 
 def _take_comment(file: _File, line: int, comment: str) -> None:
+    """Record a comment that gives port impedances, precedes the data or gives a solver's error."""
     continues = line == file.impedance_line + 1 and file.port_impedances
-    if found := re.match(r"\s*port impedance\s*([-+.\d].*)", comment, re.IGNORECASE):
-        file.port_impedances.append(found[1])
+    if match := re.match(r"\s*port impedance\s*([-+.\d].*)", comment, re.IGNORECASE):
+        file.port_impedances.append(match[1])
         file.impedance_line = line
     elif continues and comment.split() and all(map(_is_number, comment.split())):
         file.port_impedances[-1] += f" {comment}"
@@ -182,7 +185,7 @@ def _is_option_line(words: list[str]) -> bool:
 
 
 def _take_options(file: _File, line: int, words: list[str]) -> None:
-    """People also start remarks with #; those are passed over."""
+    """Record the option line. Other lines that start with # are remarks, and are ignored."""
     if not words:
         file.has_bare_option_line = True
     elif _is_option_line(words):
@@ -196,6 +199,7 @@ def _take_options(file: _File, line: int, words: list[str]) -> None:
 
 
 def _options(file: _File, line: int, words: list[str]) -> _Options:
+    """Return the options in the words of an option line. The defaults are `GHz S MA R 50`."""
     unit, parameter, form, ohms = GHZ, "s", "ma", []
     for word in words:
         if word in HERTZ:
@@ -214,7 +218,7 @@ def _options(file: _File, line: int, words: list[str]) -> _Options:
 
 
 def _table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers [frequency, column], and the line on which each frequency starts."""
+    """Return the numbers [frequency, column], and the line on which each frequency starts."""
     table, lines = _regular_table(file, width) or _irregular_table(file, width)
     line, stated = file.keywords.get("number of frequencies", (0, str(len(table))))
     if stated.lstrip("0") != str(len(table)):
@@ -225,7 +229,7 @@ def _table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _regular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """The quick way, for plain numbers with one frequency a line."""
+    """Return the table quickly if it has plain numbers and one frequency per line; else None."""
     with suppress(ValueError):
         table = np.loadtxt(file.rows, comments=None, ndmin=2)
         if table.shape[1] == width:
@@ -234,7 +238,10 @@ def _regular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray] | N
 
 
 def _irregular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """A frequency may take several lines, and an amplifier's noise data may follow unannounced."""
+    """Return the table and its line numbers, where one frequency may take several lines.
+
+    An amplifier's noise data, which may follow without a keyword, are ignored.
+    """
     rows = _numbers(file)
     records: list[np.ndarray] = []
     lines: list[int] = []
@@ -260,7 +267,7 @@ def _irregular_table(file: _File, width: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _numbers(file: _File) -> list[np.ndarray]:
-    """Of each row, with any separator, decimal commas, and Fortran's D for an exponent."""
+    """Return each row's numbers, accepting any separator, decimal commas and Fortran's 1D3."""
     text = "\n".join(file.rows).replace(";", " ").replace('"', " ")
     if "," in text:
         separates = "." in text or re.search(r",[-+\d]*,|,[ \t]", text)
@@ -282,7 +289,11 @@ def _all_noise(rows: list[np.ndarray]) -> bool:
 
 
 def _reference(file: _File, ohms: list[float], count: int) -> np.ndarray:
-    """z0[frequency, port]."""
+    """Return the reference impedances z0[frequency, port], in ohms.
+
+    HFSS's Port Impedance comments come first, unless the file says that its data are renormalised.
+    Next comes version 2's [Reference], and last `ohms`, from the option line.
+    """
     line, stated = file.keywords.get("reference", (file.numbers[0], ""))
     if stated and all(map(_is_number, stated.split())):
         ohms = [float(word.replace(",", ".")) for word in stated.split()]
@@ -294,8 +305,8 @@ def _reference(file: _File, ohms: list[float], count: int) -> np.ndarray:
     ports = [row.replace(",", ".").split() for row in file.port_impedances]
     if len(ports) > 1 or len(ports) == count:
         sizes = 2 * file.ports, 2 * file.ports**2  # one for each port, or a whole matrix
-        whole = all(len(words) in sizes and all(map(_is_number, words)) for words in ports)
-        if len(ports) != count or not whole:
+        is_complete = all(len(words) in sizes and all(map(_is_number, words)) for words in ports)
+        if len(ports) != count or not is_complete:
             file.fail(line, "the Port Impedance comments do not match the rows; export it again")
         if not renormalised:
             return np.array([p[:2] + p[-2:] for p in ports], float).view(complex)[:, : file.ports]
