@@ -1,4 +1,4 @@
-"""Do the 95 % bands hold on a bench with systematic errors, and are they no wider than needed?"""
+"""Do the 95 % intervals hold on a bench with systematic errors, without being too wide?"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -17,11 +17,15 @@ def main() -> None:
     targets, count = common.Targets(), int(sys.argv[1]) if sys.argv[1:] else BENCHES
     cases = [simulated_bench.ERRORS, (), *((each,) for each in simulated_bench.ERRORS)]
     with ProcessPoolExecutor() as pool:
+        worse = pool.submit(simulated_bench.judge, range(count), cases[0], severity=2.0)
         found = list(pool.map(partial(simulated_bench.judge, range(count)), cases))
     common.header(["inside / width over need", *found[0][0]])
     for errors, (figures, _) in zip(cases, found, strict=True):
         name = "all" if len(errors) > 1 else "".join(errors) or "noise"
         common.row(name, *(f"{share:.2f} / {width:.1f}" for share, width in figures.values()))
+    figures, more_warnings = worse.result()
+    cells = (f"{share:.2f} / {width:.1f}" for share, width in figures.values())
+    common.row(f"all, twice as bad as stated ({len(more_warnings)} warnings)", *cells)
     shares, widths = zip(*(each for figures, _ in found for each in figures.values()), strict=True)
     warnings = [warning for _, each in found for warning in each]
     print(*warnings[:5], sep="\n")

@@ -30,23 +30,27 @@ class Bench:
 
     seed: int
     errors: tuple[str, ...] = ERRORS
+    severity: float = 1.0  # the errors are this many times their stated size
 
     def __post_init__(self):
         self.rng = rng = np.random.default_rng(self.seed)
-        self.width = 22.86 + self.has("width") * rng.uniform(-0.076, 0.076) * 0.8
+        self.width = 22.86 + self.size("width") * rng.uniform(-0.076, 0.076) * 0.8
         self.air = 1 + self.has("air") * rng.uniform(5e-4, 7e-4)
         self.metal = rng.uniform(1.2e7, 5.8e7) if self.has("walls") else None
-        self.directivity = self.has("directivity") * self.echoes(10 ** (-50 / 20))
+        self.directivity = self.size("directivity") * self.echoes(10 ** (-50 / 20))
         self.source, self.load = (
-            self.has("match") * self.echoes(10 ** (-x / 20)) for x in (47, 42)
+            self.size("match") * self.echoes(10 ** (-x / 20)) for x in (47, 42)
         )
         self.reflection, self.transmission = (
-            1 + self.has("tracking") * self.echoes(10 ** (x / 20) - 1) for x in (0.09, 0.03)
+            1 + self.size("tracking") * self.echoes(10 ** (x / 20) - 1) for x in (0.09, 0.03)
         )
         self.drift = rng.normal(0, 1, 2)
 
     def has(self, error):
         return error in self.errors
+
+    def size(self, error):
+        return self.severity * self.has(error)
 
     def echoes(self, limit):
         """[port, frequency], from 0.4 of a data sheet's limit up to all of it."""
@@ -54,7 +58,7 @@ class Bench:
         return limit * size * np.exp(1j * (phase - 2 * np.pi * F * delay))
 
     def length(self, stated):
-        return stated + self.has("length") * self.rng.uniform(-0.02, 0.02)
+        return stated + self.size("length") * self.rng.uniform(-0.02, 0.02)
 
     def true(self, length, **parts):
         """S, with each length in mm as it really is."""
@@ -71,7 +75,7 @@ class Bench:
     def measured(self, s):
         """Each file has drifted a little further, by half a degree rms in all."""
         phases = (0.8 * self.drift + 0.6 * self.rng.normal(0, 1, 2)) * np.radians(0.5) / np.sqrt(2)
-        turn = np.exp(1j * self.has("drift") * np.outer(F / F.mean(), phases))
+        turn = np.exp(1j * self.size("drift") * np.outer(F / F.mean(), phases))
         s, seen = s * turn[:, :, None] * turn[:, None], np.zeros_like(s)
         for near, far in (0, 1), (1, 0):
             loop = 1 - s[:, far, far] * self.load[far]
@@ -148,7 +152,7 @@ def fitted(bench):
     return judged, list(fit.warnings)
 
 
-def judge(seeds, errors, tasks=None):
+def judge(seeds, errors, tasks=None, severity=1.0):
     """By name: the share inside the bands, and their width over the need. And the warnings."""
     ratios, warnings = {}, []
     tasks = tasks or [
@@ -159,7 +163,7 @@ def judge(seeds, errors, tasks=None):
     ]
     for seed in seeds:
         for task in tasks:
-            judged, more = task(Bench(seed, errors))
+            judged, more = task(Bench(seed, errors, severity))
             warnings += more
             for name, (error, band) in judged.items():
                 ratios.setdefault(name, []).append(np.ravel(np.abs(error) / band))

@@ -57,3 +57,10 @@ def test_only_a_posts_own_refinement_knows_that_it_is_one():
     for name, source in SOURCES.items():
         if name.startswith(("wavepost.simulate.openems.", "wavepost.results.figures.")):
             assert ".grid.post." in name or not re.search(r"\bRod\b|\.rods\b", source), name
+
+
+def test_only_a_shapes_own_file_asks_for_its_class():
+    asks = r"isinstance\([^)]*\b(Post|PlacedPost|Iris|Block|Ball|Model)\b|\.kind == .(iris|block)\b"
+    for name, source in SOURCES.items():
+        if not name.startswith("wavepost.geometry."):
+            assert not re.search(asks, source), name

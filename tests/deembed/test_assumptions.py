@@ -10,7 +10,7 @@ from simulated_bench import BAND, F
 
 import wavepost
 from wavepost.deembed.abcd import two_port
-from wavepost.fitting.least_squares import minimise
+from wavepost.fitting.problem import Effort, Problem, Variables
 from wavepost.results.report.terminal import describe
 
 LEAD = 20, 1, 1
@@ -179,10 +179,14 @@ def test_a_trial_point_that_cannot_be_solved_ends_no_search(fault):
     def misfit(point):
         if point[0] > 0.5:
             raise fault("no such geometry")
-        return point - 0.8 + 0j
+        return point
 
-    assert minimise(misfit, np.array([0.1]), 0, 1).point == pytest.approx(0.5, abs=0.01)
-    assert minimise(misfit, np.array([0.6]), 0, 1).rms > 1
+    def solved(start):
+        problem = Problem(Variables(np.array([start]), 1, 0, 1), misfit, lambda x: x - 0.8)
+        return problem.solve(Effort(1e-8, 100))
+
+    assert solved(0.1).point == pytest.approx(0.5, abs=0.01)
+    assert solved(0.6).rms > 1
 
 
 @pytest.mark.parametrize("form", ["citi", "touchstone"])

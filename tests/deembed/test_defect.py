@@ -3,6 +3,7 @@ import pytest
 from helpers import BAND, A, distance, exact_networks, ideal_line, noisy
 
 from wavepost.deembed import cascade, extract_line, extract_pair, extract_single, to_abcd
+from wavepost.deembed.bench_errors import BenchErrors
 from wavepost.deembed.defect.resonance import resonance
 from wavepost.deembed.networks import tee_circuit
 from wavepost.deembed.uncertainty import Sources, estimate_noise, line_noise, propagate
@@ -100,8 +101,10 @@ def test_the_95_percent_bands_cover_90_to_99_percent(tolerance):
         defect = extract_pair(full, line, 0.02, 0.012, noise=noise)
         estimated = [(each, estimate_noise(each.s, symmetric=True)) for each in lines]
         stretch = tolerance / np.linalg.norm(line.lengths)
+        zeros, errors = np.zeros(len(BAND)), BenchErrors(length=tolerance)
+        of_gamma = stretch * line.gamma / 1.96
         sources = Sources(
-            line_noise(estimated, line), np.full(len(BAND), noise), tolerance, stretch
+            line_noise(estimated, line), zeros + noise, errors, zeros, of_gamma, zeros
         )
         bands = propagate(line, sources, full, (0.02, 0.012, 0.02))
         gamma, zc = line.gamma - LINE.gamma, line.impedance - LINE.impedance

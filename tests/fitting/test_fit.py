@@ -82,3 +82,9 @@ def test_a_short_dielectric_is_found():
     data = noisy(modal(layout("post", post)).network, 0.001, np.random.default_rng(0))
     fit = wavepost.fit_post(data, ["height", "permittivity"], wavepost.Study(post={"radius": 2.2}))
     assert fit.values == pytest.approx({"height_mm": 6, "permittivity": 9.8}, rel=0.005)
+
+
+def test_a_centred_posts_offset_does_not_spoil_its_radius():
+    fit = wavepost.fit_post(measured({"radius": 1.4}), "radius,offset")
+    assert fit.sigmas["radius_mm"] < 0.01
+    assert 0 <= fit.values["offset_mm"] < fit.sigmas["offset_mm"] < 0.3

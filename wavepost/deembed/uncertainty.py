@@ -1,12 +1,11 @@
-"""Noise and ripple in S, drift, and tolerances on length, carried to γ, Zc and X to first order.
+"""Confidence intervals of γ, Zc and X, by first-order propagation of errors.
 
-Each source of error is moved by a small step, and the whole extraction is done again. Noise is
-complex and the same in every direction; a length moves a result along a line. The two are scaled
-to 95 % separately, and add in squares.
+The derivatives come from finite differences of the whole extraction. `bench_errors.py` says what
+each systematic error does to the data, and how the responses combine into a 95 % radius.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import comb, log, sqrt
 
 import numpy as np
@@ -14,27 +13,25 @@ import skrf
 from numpy.typing import ArrayLike
 
 from wavepost.deembed.abcd import OTHER_ROOT, to_abcd, to_s
+from wavepost.deembed.bench_errors import REAL_95, BenchErrors, Effect, radius_95, solver_effects
 from wavepost.deembed.defect.plain import solve
 from wavepost.deembed.line.constants import Line, combined_gamma, combined_impedance, rows_of
 from wavepost.deembed.networks import select
 from wavepost.deembed.smooth import evenly
-from wavepost.geometry.te10 import wavenumber
 
-# 95 % of a real Gaussian lies within this many deviations; of a complex one, within this many rms.
-REAL_95 = 1.96
-COMPLEX_95 = sqrt(log(20))
+# The median of the absolute value of a standard Gaussian variable.
 MEDIAN_DEVIATION = 0.6745
-# The bands vary slowly, so on a denser grid they are worked out at this many points.
+# The intervals vary slowly, so on a denser grid they are computed at only this many frequencies.
 MOST_POINTS = 2001
-# Relative step of the finite differences.
+# The relative step of the finite differences.
 STEP = 1e-7
-# Differences of this order along frequency remove any smooth power, and leave noise.
+# Differences of this order along frequency remove any smooth curve, and leave the noise.
 DIFFERENCE = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Half-widths of the 95 % bands at each frequency."""
+    """Half-widths of the 95 % confidence intervals at each frequency."""
 
     alpha: np.ndarray = field(metadata={"unit": "Np/m"})
     beta: np.ndarray = field(metadata={"unit": "rad/m"})
@@ -50,10 +47,11 @@ class Uncertainty:
 
 
 def estimate_noise(s: np.ndarray, symmetric: bool = False) -> float:
-    """The rms complex error of an entry of S, from how far entries that should be equal differ.
+    """Return the rms complex error of an entry of S, from entries that should be equal.
 
-    That sees white noise and part of a calibration's ripple, on any grid. Data that were made
-    reciprocal show their noise only as roughness, which is sought in the power, free of phase.
+    Their difference shows white noise and part of a calibration's ripple, on any grid. Data that
+    were made reciprocal show their noise only as roughness. That is measured on the outgoing power,
+    which does not depend on the phase.
     """
     pairs = [s[:, 1, 0] - s[:, 0, 1]]
     if symmetric:
@@ -71,64 +69,53 @@ def estimate_noise(s: np.ndarray, symmetric: bool = False) -> float:
 class Sources:
     """What is uncertain about a measurement."""
 
-    line_noise: np.ndarray  # [source, γ or Zc, frequency]: rms moves, each independent
-    noise: np.ndarray  # rms of the structure's entries, at each frequency
-    tolerance: float  # the 95 % bound on each length inside the structure, in m
-    stretch: float  # the 95 % bound on γ, as a share of it, from the lines' lengths
-    ripple: np.ndarray | None = None  # rms of each of the structure's entries, [frequency, 2, 2]
-    drift: float = 0.0  # the 95 % bound on the phase of the structure's transmission, in rad
-    turn: float = 0.0  # that on β, from the lines' drift, in rad/m
-    impedance: float = 0.0  # that on Zc as a share of it, where β equals the cutoff's wavenumber
-    air: float = 0.0  # that on the permittivity, if Zc rests on its being 1
+    line_noise: np.ndarray  # [source, γ or Zc, F]: independent rms moves
+    noise: np.ndarray  # [F], the rms noise of the structure's entries
+    bench: BenchErrors
+    solver_error: np.ndarray  # [F], the structure file's own error estimate
+    gamma_deviation: np.ndarray  # [F], one standard deviation of γ, from lengths and drift
+    zc_deviation: np.ndarray  # [F], one standard deviation of Zc, if it rests on the stated guide
 
-    def of_gamma(self, gamma: np.ndarray) -> np.ndarray:
-        """The 95 % bound on γ from lengths and drift. Both act along γ itself."""
-        return gamma * np.hypot(self.stretch, self.turn / np.abs(gamma))
+    def at(self, rows: np.ndarray) -> "Sources":
+        arrays = {name: x[..., rows] for name, x in vars(self).items() if name != "bench"}
+        return Sources(bench=self.bench, **arrays)
 
-    def of_leads(self, gamma: np.ndarray) -> np.ndarray:
-        """That on each outer length, since a port's drift is like more line."""
-        return np.hypot(self.tolerance, self.drift / np.sqrt(2) / np.abs(gamma))
+    def effects(self, s: np.ndarray, line: Line) -> Iterator[Effect]:
+        """Yield what each systematic error adds to the structure's S [F, 2, 2]."""
+        yield from self.bench.on_s(s, line.frequency, line.gamma.imag)
+        yield from solver_effects(self.solver_error)
 
 
 def propagate(
     line: Line, sources: Sources, full: skrf.Network | None, lengths: tuple[float, ...]
 ) -> Uncertainty:
-    """`lengths` are those inside the `full` structure, in m."""
-    stretch, kc = sources.of_gamma(line.gamma) / REAL_95, wavenumber(line.cutoff)
-    by_guide = np.hypot(
-        sources.impedance * kc**2, sources.air * wavenumber(line.frequency) ** 2 / 2
-    )
-    by_guide = by_guide * np.abs(line.impedance / line.gamma**2) / REAL_95
+    """Return the confidence intervals. `lengths` are those inside the `full` structure, in m."""
     gamma_variance, zc_variance = (np.abs(sources.line_noise) ** 2).sum(axis=0) / 2  # of each part
-    discs = None
+    radii = None
     if full is not None:
         some = evenly(len(line.frequency), MOST_POINTS)
-        fewer = replace(
-            sources,
-            line_noise=sources.line_noise[..., some],
-            noise=sources.noise[some],
-            ripple=None if sources.ripple is None else sources.ripple[some],
-        )
-        radii = _defect_discs(rows_of(line, some), fewer, select(full, some), lengths)
-        discs = radii[_nearest(some, len(line.frequency))]
+        radii = radius_95(
+            _defect_responses(rows_of(line, some), sources.at(some), select(full, some), lengths)
+        )[_nearest(some, len(line.frequency))]
     return Uncertainty(
-        alpha=REAL_95 * np.sqrt(gamma_variance + stretch.real**2),
-        beta=REAL_95 * np.sqrt(gamma_variance + stretch.imag**2),
-        zc_real=REAL_95 * np.sqrt(zc_variance + by_guide**2),
+        alpha=REAL_95 * np.sqrt(gamma_variance + sources.gamma_deviation.real**2),
+        beta=REAL_95 * np.sqrt(gamma_variance + sources.gamma_deviation.imag**2),
+        zc_real=REAL_95 * np.sqrt(zc_variance + sources.zc_deviation**2),
         zc_imag=REAL_95 * np.sqrt(zc_variance),
-        defect=discs,
+        defect=radii,
     )
 
 
 def _nearest(some: np.ndarray, count: int) -> np.ndarray:
-    """For each of so many rows, which of `some` is nearest."""
+    """Return, for each of `count` rows, the index in `some` of the nearest of those rows."""
     return np.interp(np.arange(count), some, np.arange(len(some))).round().astype(int)
 
 
 def line_noise(lines: Sequence[tuple[skrf.Network, ArrayLike]], line: Line) -> np.ndarray:
-    """[source, γ or Zc, frequency], from each calibrated line and the noise of its entries.
+    """Return the rms moves [source, γ or Zc, F] that the noise of the calibrated lines causes.
 
-    A bridged Zc is no worse than that at the edge of its gap.
+    Each line comes with the rms error of its entries. Where Zc is interpolated, it is taken to be
+    as uncertain as at the nearest frequency where it is not.
     """
     some = evenly(len(line.frequency), MOST_POINTS)
     line = rows_of(line, some)
@@ -141,7 +128,7 @@ def line_noise(lines: Sequence[tuple[skrf.Network, ArrayLike]], line: Line) -> n
 
 
 def _two_sources(noise: np.ndarray) -> np.ndarray:
-    """The same variances and correlation from two sources, by Cholesky's factors."""
+    """Return two sources with the same variances and correlation, by Cholesky factorisation."""
     gamma, zc = noise[:, 0], noise[:, 1]
     size = np.sqrt((np.abs(gamma) ** 2).sum(axis=0))
     shared = (zc * gamma.conj()).sum(axis=0) / np.where(size > 0, size, 1)
@@ -152,7 +139,7 @@ def _two_sources(noise: np.ndarray) -> np.ndarray:
 def _line_responses(
     lines: Sequence[tuple[skrf.Network, np.ndarray]], line: Line
 ) -> Iterator[np.ndarray]:
-    """How γ and Zc move when one entry of one line moves by its noise."""
+    """Yield the move [γ or Zc, F] when each entry of each line in turn moves by its noise."""
     matrices = np.array([to_abcd(network.s, network.z0) for network, _ in lines])
     exponents = np.outer(line.lengths, line.gamma)
     sinh = np.sinh(exponents)
@@ -169,36 +156,31 @@ def _line_responses(
             yield (constants(moved) - before) * noise[:, nudge > 0][:, 0] / STEP
 
 
-def _defect_discs(
+def _defect_responses(
     line: Line, sources: Sources, full: skrf.Network, lengths: tuple[float, ...]
-) -> np.ndarray:
-    """The 95 % radius about each entry of X's S, [frequency, 2, 2]."""
+) -> Iterator[tuple[np.ndarray, bool]]:
+    """Yield the move [F, 2, 2] of the defect's S for each error, in the form of `radius_95`."""
 
     def x(s: np.ndarray, gamma: np.ndarray, zc: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         return to_s(solve(s, full.z0, gamma, zc, tuple(sizes)), zc)
 
-    nominal = {"s": full.s, "gamma": line.gamma, "zc": line.impedance, "sizes": np.array(lengths)}
-    before = x(**nominal)
+    stated = {"s": full.s, "gamma": line.gamma, "zc": line.impedance, "sizes": np.array(lengths)}
+    before = x(**stated)
 
     def slope(name: str, direction: np.ndarray | float) -> np.ndarray:
-        after = x(**nominal | {name: nominal[name] + STEP * direction})
+        after = x(**stated | {name: stated[name] + STEP * direction})
         other_root = (after[:, 1, 0] * before[:, 1, 0].conj()).real < 0
         after[other_root] *= OTHER_ROOT
         return (after - before) / STEP
 
-    # The steps in γ and Zc are of their own size, some hundreds; those in length, of a centimetre.
+    by_entry = np.array([slope("s", entry) for entry in np.eye(4).reshape(4, 2, 2)])
+    yield from ((move * sources.noise[:, None, None], True) for move in by_entry)
+    for effect in sources.effects(full.s, line):
+        yield np.einsum("efij,fe->fij", by_entry, effect.change.reshape(-1, 4)), effect.is_ripple
+    # γ and Zc are some hundreds in size, and a length is about 0.01, so the steps are scaled.
     by_gamma, by_zc = slope("gamma", 100) / 100, slope("zc", 100) / 100
-    stretch = sources.of_gamma(line.gamma) / REAL_95
-    by_entry = np.array([slope("s", each) for each in np.eye(4).reshape(4, 2, 2)])
-    circular = (np.abs(by_entry * sources.noise[:, None, None]) ** 2).sum(axis=0)
-    if sources.ripple is not None:  # S21 and S12 share theirs
-        s11, s12, s21, s22 = by_entry * sources.ripple.reshape(-1, 4).T[..., None, None]
-        circular += (np.abs([s11, s12 + s21, s22]) ** 2).sum(axis=0)
     for gamma, zc in sources.line_noise[..., None, None]:
-        circular += np.abs(by_gamma * gamma + by_zc * zc) ** 2
-    linear = np.abs(by_gamma * stretch[:, None, None]) ** 2
-    for length in np.eye(len(lengths)):
-        bound = sources.of_leads(line.gamma) if length[0] or length[-1] else sources.tolerance
-        slip = np.reshape(bound, (-1, 1, 1)) / REAL_95
-        linear += np.abs(slip * 100 * slope("sizes", length / 100)) ** 2
-    return np.sqrt(COMPLEX_95**2 * circular + REAL_95**2 * linear)
+        yield by_gamma * gamma + by_zc * zc, True
+    yield by_gamma * sources.gamma_deviation[:, None, None], False
+    for inner in np.eye(len(lengths))[1:-1]:  # the outer lengths are among the ports' errors
+        yield 100 * slope("sizes", inner / 100) * sources.bench.deviation("length"), False

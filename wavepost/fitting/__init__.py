@@ -1,1 +1,1 @@
-"""From S-parameters back to geometry. The model is the modal engine, or else openEMS."""
+"""From S-parameters back to geometry and materials. `problem.py` is what every search solves."""

@@ -7,15 +7,15 @@ import numpy as np
 import skrf
 
 from wavepost.deembed.abcd import to_abcd, to_s, two_port
+from wavepost.deembed.bench_errors import BenchErrors
 from wavepost.deembed.line.reference import Reference, has_port_impedances
 from wavepost.deembed.networks import UNMEASURED
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
-from wavepost.fitting.least_squares import UNEXPLAINED
+from wavepost.fitting.statistics import UNEXPLAINED
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.te10 import wave_impedance
 from wavepost.geometry.units import GHZ, MM
-from wavepost.reading.bench_errors import BenchErrors
 from wavepost.reading.formats.comments import error_in, flagged_in
 from wavepost.spelling import argument, setting
 
@@ -52,7 +52,6 @@ class Data:
     """The frequencies that a fit can use, normalised to the wave impedance."""
 
     network: skrf.Network
-    left_out: int
     reference: str
     error: np.ndarray  # [F], the file's own estimate of the largest error in S
 
@@ -117,7 +116,7 @@ def _readings(network: skrf.Network, guide: Guide, reference: Reference) -> list
     forward, reverse = np.median(np.linalg.norm(s, axis=1), axis=0)
     s[:, :, 1] *= reverse > UNMEASURED * forward
     wave = wave_impedance(frequency, guide.a * MM)
-    label = Data(two_port(frequency, s, wave), int((~used).sum()), "", error_in(network)[used])
+    label = Data(two_port(frequency, s, wave), "", error_in(network)[used])
     if not (share := known_share(s)):
         raise InputError("no entry of S varies with frequency, so there is nothing to fit")
     if share < 1 and reference == "file":

@@ -1,81 +1,196 @@
-"""Which keys a fit can free, and which of those its data can determine."""
+"""The free variables that are keys of a drawing, which is a layout or a study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from wavepost.errors import InputError
-from wavepost.fitting.data import known_parts
-from wavepost.fitting.layout_search import lone_member
-from wavepost.fitting.problem import Problem
+from wavepost.fitting.family import searchable_shape
+from wavepost.fitting.problem import Variables
+from wavepost.geometry.fields import KeyInfo, MirroredInfo, key_info
 from wavepost.geometry.layout import Layout, placed_in, scene_of
-from wavepost.geometry.shapes.post import Post
-from wavepost.geometry.study import Study
-from wavepost.reading.settings import NAMED, dotted_key
+from wavepost.geometry.shapes.solid import Placed
+from wavepost.geometry.study import Study, structure
+from wavepost.geometry.units import GHZ
+from wavepost.reading.settings import build, dotted_key, info_of
 from wavepost.simulate.modal import unsupported
 from wavepost.spelling import setting
 
 
-def checked_keys(free: list[str], drawing: Layout | Study) -> tuple[str, ...]:
-    """In their dotted form, if each is one of the drawing's numbers. A lone part's may be bare."""
+@dataclass(frozen=True, eq=False)
+class FreeKeys:
+    """A drawing, and the dotted keys that may change. A point has one coordinate for each key."""
+
+    drawing: Layout | Study
+    keys: tuple[str, ...]
+    structure: str = "post"  # which of a study's layouts is solved
+
+    @property
+    def names(self) -> list[str]:
+        """The keys without their tables."""
+        return [key.rpartition(".")[2] for key in self.keys]
+
+    @cached_property
+    def infos(self) -> list[KeyInfo]:
+        """Each key's own, but a single shape's shift from the centre is searched as its square."""
+        infos = [info_of(key) or KeyInfo() for key in self.keys]
+        for i, info in enumerate(infos):
+            if info.mirror_plane is not None and self.searchable_shape:
+                centre = info.mirror_plane * self.drawing.guide.b
+                side = -1.0 if self.stated[i] < centre else 1.0
+                infos[i] = MirroredInfo(
+                    info.unit, info.parse, 0.0, info.scale, info.scale_of, centre=centre, side=side
+                )
+        return infos
+
+    def point_of(self, values: np.ndarray) -> np.ndarray:
+        return np.array([info.coordinate(x) for info, x in zip(self.infos, values, strict=True)])
+
+    def values_at(self, point: np.ndarray) -> np.ndarray:
+        """Return the keys' values in their own units."""
+        return np.array([info.value(x) for info, x in zip(self.infos, point, strict=True)])
+
+    def drawing_at(self, point: np.ndarray) -> Layout | Study:
+        """Raises `InputError` if the values make no valid drawing."""
+        settings = dict(zip(self.keys, self.values_at(point), strict=True))
+        if isinstance(self.drawing, Study):
+            return build(Study, self.drawing.model_dump(), settings)
+        return build(Layout, self.drawing.model_dump(), settings)
+
+    def layout_at(self, point: np.ndarray) -> Layout:
+        drawing = self.drawing_at(point)
+        return structure(drawing, self.structure) if isinstance(drawing, Study) else drawing
+
+    def can_be_built(self, point: np.ndarray) -> bool:
+        try:
+            self.layout_at(point)
+        except InputError:
+            return False
+        return True
+
+    def towards(self, start: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """Return the furthest valid point on the way from a valid `start` to `point`."""
+        point = self.variables_at(point).start
+        while not self.can_be_built(point) and not np.allclose(point, start, 1e-9, 1e-9):
+            point = (start + point) / 2
+        return point if self.can_be_built(point) else start
+
+    @cached_property
+    def stated(self) -> np.ndarray:
+        """The keys' values in the drawing, in their own units; NaN where it has none."""
+        values, guide, parts = [], self.drawing.guide, placed_in(self.drawing)
+        for table, _, name in (key.rpartition(".") for key in self.keys):
+            if table in parts:
+                values.append(parts[table].stated(name, guide))
+            else:
+                values.append(getattr(guide if table else self.drawing, name))
+        return np.array(values, float)
+
+    @cached_property
+    def drawn(self) -> np.ndarray:
+        """The point of the drawing itself."""
+        return self.point_of(self.stated)
+
+    @cached_property
+    def mirror_planes(self) -> np.ndarray:
+        """For each key, the coordinate on both sides of which S is the same; or NaN."""
+        return np.array([info.mirror_plane for info in self.infos], float) * self.drawing.guide.b
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The drawing. S has no slope on a mirror plane, so a key there starts a little off it."""
+        return self.drawn + (self.drawn == self.mirror_planes) * self.scale_at(self.drawn) / 2
+
+    def scale_at(self, point: np.ndarray) -> np.ndarray:
+        """Return how far each coordinate may typically be from a drawing at this point."""
+        pairs = zip(self.infos, self.values_at(point), strict=True)
+        return np.array([info.typical_error(value, self.drawing.guide.a) for info, value in pairs])
+
+    def variables_at(self, point: np.ndarray, reach: float = np.inf) -> Variables:
+        """Return the variables of a search from this point, which goes at most `reach` scales."""
+        low = np.array([info.least for info in self.infos])
+        high = np.fmax([self._highest(key) for key in self.keys], self.drawn)
+        start = np.clip(point, low, high)
+        furthest = reach * (scale := self.scale_at(start))
+        return Variables(
+            start, scale, np.fmax(low, start - furthest), np.fmin(high, start + furthest)
+        )
+
+    def _highest(self, key: str) -> float:
+        """A search stays short of a limiting case, near which the solver needs very many modes."""
+        (table, _, name), guide = key.rpartition("."), self.drawing.guide
+        part = placed_in(self.drawing).get(table)
+        if part and part.search and part.search.limiting_case(name, guide):
+            return float(part.search.value(name, np.ones(()), dict(part), (), guide))
+        return np.inf
+
+    @cached_property
+    def searchable_shape(self) -> Placed | None:
+        """The drawing's only part, if it needs no guess and only its keys or metals are free."""
+        shape = searchable_shape([*placed_in(self.drawing).values()], self.drawing.guide)
+        unknown = [key.split(".") for key in self.keys if not key.endswith("conductivity")]
+        if not (shape and shape.search and unknown):
+            return None
+        own = [path[0] == shape.table and path[-1] in (*shape.search.keys, "z") for path in unknown]
+        return shape if all(own) else None
+
+    def needs_openems(self) -> bool:
+        """Return whether the modal engine cannot solve the drawing.
+
+        Raises `InputError` if a key has no value to start from, and the search needs one.
+        """
+        start = self.start.copy()
+        for i in np.flatnonzero(np.isnan(start)):
+            start[i] = float(f"{0.6 * self.drawing.guide.b:.2g}") if self.infos[i].unit else 4.0
+            if not self.searchable_shape:
+                example = setting(self.keys[i], float(start[i]))
+                raise InputError(f"{self.keys[i]} needs a first guess, as in {example}")
+        is_valid = self.can_be_built(start)
+        layout = self.layout_at(start) if is_valid else self.without(self.keys).layout_at(start[:0])
+        return unsupported(scene_of(layout)) is not None
+
+    def without(self, fixed: Sequence[str]) -> "FreeKeys":
+        keys = tuple(key for key in self.keys if key not in fixed)
+        return FreeKeys(self.drawing, keys, self.structure)
+
+
+def checked_keys(free: Sequence[str], drawing: Layout | Study) -> tuple[str, ...]:
+    """Return the keys in dotted form, or raise `InputError`. An only part's keys may be bare."""
     parts, keys = placed_in(drawing), []
     for given in map(str, free):
         bare = len(parts) == 1 and "." not in given and given not in type(drawing).model_fields
         key = dotted_key(type(drawing), f"{next(iter(parts))}.{given}" if bare else given)
         table, _, name = key.rpartition(".")
-        if table in ("band", "solver", "lines", "post") or name in ("wall", *NAMED):
+        if table in ("band", "solver", "lines", "post") or name == "wall" or not info_of(key):
             raise InputError(f"{given} cannot be found from S; free a part's keys, or guide.a")
         if "." in table and table not in parts:
             kind = table.split("s.")[0]
             raise InputError(f"{given}: there is no such {kind}; they are counted from 0")
+        if name == "z" and isinstance(drawing, Study) and len(parts) == 1:
+            raise InputError(f"{given}: a study's planes move with its defect; give a layout")
         if part := parts.get(table):
-            own = [key for key in type(part).model_fields if key not in (*NAMED, "content")]
-            if name not in own:
-                raise InputError(f"{given} is not a key of this kind; it has {', '.join(own)}")
-            if name == "z" and isinstance(drawing, Study) and len(parts) == 1:
-                raise InputError(f"{given}: a study's planes move with its defect; give a layout")
-            is_dielectric = part.permittivity or any(str(x).endswith("permittivity") for x in free)
-            if name == "loss_tangent" and not is_dielectric:
-                raise InputError(f"{given} needs a permittivity; give that part one")
-            if name == "conductivity" and part.permittivity:
-                raise InputError(f"{given}: a dielectric has none; free its loss_tangent")
+            frees_permittivity = any(str(other).endswith("permittivity") for other in free)
+            _check_key_of_part(part, name, given, frees_permittivity, len(parts) == 1)
         keys.append(key)
     return tuple(dict.fromkeys(keys))
 
 
-def needs_openems(problem: Problem) -> bool:
-    """Raises `InputError` if a key has no value to start from. A lone part's form needs none."""
-    parts, guide, start = placed_in(problem.drawing), problem.drawing.guide, problem.start
-    examples = {"height": 0.6 * guide.b, "width": guide.a / 2, "radius": 0.4 * guide.b}
-    for i, (key, name) in enumerate(zip(problem.keys, problem.names, strict=True)):
-        part = parts.get(key.rpartition(".")[0])
-        if np.isnan(start[i]) or (
-            isinstance(part, Post) and name == "height" and not part.gap(guide)
-        ):
-            start[i] = float(f"{examples.get(name, 4):.2g}")
-            if not lone_member(problem):
-                raise InputError(f"{key} needs a first guess, as in {setting(key, start[i])}")
-    layout = problem.layout_at(start if problem.can_be_built(start) else problem.drawn)
-    return unsupported(scene_of(layout)) is not None
+def _check_key_of_part(
+    part: Placed, name: str, given: str, frees_permittivity: bool, is_alone: bool
+) -> None:
+    numeric = [key for key in type(part).model_fields if key_info(type(part), key)]
+    if name not in numeric:
+        raise InputError(f"{given} is not a key of this kind; it has {', '.join(numeric)}")
+    if name == "loss_tangent" and not (part.permittivity or frees_permittivity):
+        raise InputError(f"{given} needs a permittivity; give that part one, or free it too")
+    if name == "conductivity" and (part.permittivity or (frees_permittivity and is_alone)):
+        raise InputError(f"{given}: a dielectric has no conductivity; free its loss_tangent")
 
 
-def undetermined(problem: Problem) -> list[str]:
-    """The keys of the empty guide at the ends, where the data lack the phases that show them.
-
-    A shift of all the parts turns S11 one way and S22 the other. The length turns S21 and S22.
-    """
-    if not isinstance(problem.drawing, Layout):
-        return []
-    (s11, s12), (s21, s22) = known_parts(problem.s)[1]
-    places = [f"{key}.z" for key in placed_in(problem.drawing)]
-    moves = {}  # how each turns S11, S21 and S22
-    if "length" in problem.keys:
-        moves["length"] = 0, 1, 2
-    if places and set(places) <= set(problem.keys):
-        moves[places[0]] = 2, 0, -2
-    seen, kept = np.array([s11, s12 or s21, s22]), list[np.ndarray]()
-    lost = []
-    for key, turns in moves.items():
-        if np.linalg.matrix_rank([*kept, seen * turns]) > len(kept):
-            kept.append(seen * turns)
-        else:
-            lost.append(key)
-    return lost
+def with_band_of(drawing: Layout | Study, frequency: np.ndarray) -> Layout | Study:
+    """Return the drawing with the data's band, so that a loss tangent holds at its middle."""
+    ends = {"start": frequency[0] / GHZ, "stop": frequency[-1] / GHZ}
+    ends["points"] = max(drawing.band.points, 2)
+    return drawing.model_copy(update={"band": drawing.band.model_copy(update=ends)})

@@ -1,35 +1,53 @@
-"""A fit of a layout's or a study's keys, from their check to the values and their deviations."""
+"""A fit of a layout's or a study's keys, from the search to the values and their deviations."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 import skrf
+from threadpoolctl import threadpool_limits
 
 from wavepost.deembed.abcd import two_port
+from wavepost.deembed.bench_errors import BenchErrors
 from wavepost.deembed.line.reference import Reference
-from wavepost.fitting import layout_search, linearised
-from wavepost.fitting.bench import Weighed, weighed
-from wavepost.fitting.data import Data, errors_for, known_parts, likeliest_data
-from wavepost.fitting.keys import checked_keys, needs_openems, undetermined
-from wavepost.fitting.layout_search import FITTED, rough_rms
-from wavepost.fitting.least_squares import Minimum, beyond, solver_moves, twins
-from wavepost.fitting.patterns import Model, modal_model, rough_model
-from wavepost.fitting.problem import Problem, with_band_of
+from wavepost.deembed.smooth import evenly
+from wavepost.fitting.ambiguities import rival_warnings, symmetry_warnings, undetermined_keys
+from wavepost.fitting.data import Data, errors_for, likeliest_data
+from wavepost.fitting.guide_errors import approximate_guide_model, solved_guide_model
+from wavepost.fitting.keys import FreeKeys, checked_keys, with_band_of
+from wavepost.fitting.layout_search import local_minima, modal_model, refine
+from wavepost.fitting.marginalise import BenchFit, GuideModel, with_bench_errors
+from wavepost.fitting.problem import Minimum
 from wavepost.fitting.result import PostFit, largest_shares, unseen_losses, with_unit
-from wavepost.geometry.layout import Layout, placed_in, scene_of
+from wavepost.fitting.statistics import beyond, inseparable_pairs, solver_deviations
+from wavepost.fitting.surrogate import DENSE, Budget, fit_by_openems
+from wavepost.fitting.targets import OneDefect
+from wavepost.geometry.layout import Layout, placed_in
 from wavepost.geometry.study import Study
-from wavepost.reading.bench_errors import BenchErrors
-from wavepost.simulate.modal import fixed_series
+from wavepost.geometry.te10 import propagation_constant
+from wavepost.geometry.units import MM
+from wavepost.reading.settings import build
 from wavepost.simulate.running.progress import Progress
 from wavepost.simulate.running.runner import Runner
 from wavepost.simulate.solution import largest_entry
 
-# A value differs from the drawing if by so many deviations, and by this share of a drawing's error.
+# The modal engine fits several parts at no more than this many frequencies.
+MOST_FREQUENCIES = 400
+# A value differs from the drawing if it does so by this many standard deviations, and by this share
+# of its scale.
 SURELY = 5.0
 NOTICEABLE = 0.01
-# A value whose deviation is so many times a drawing's error is not determined.
+# A value whose standard deviation is this many times its scale is not determined.
 UNKNOWN = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """What a search found, before the bench's errors are allowed for."""
+
+    keys: FreeKeys  # those that were searched
+    minima: list[Minimum]  # the best first
+    at_limit: dict[str, tuple[float, str]]  # keys in their limiting case: the value, and a remark
 
 
 def fitted_layout(
@@ -38,138 +56,161 @@ def fitted_layout(
     drawing: Layout | Study,
     reference: Reference,
     errors: BenchErrors,
-    runner: Runner,
     progress: Progress,
+    prefix: str = "",
 ) -> PostFit:
-    """The data are a layout's whole, or a study's defect between its tangent planes."""
-    asked = checked_keys(free, drawing)
+    """Fit keys to the S of a layout, or of a study's defect between its tangent planes.
 
-    is_slow = needs_openems(Problem(drawing, asked, network.f, network.s))
-
-    def problem_of(data: Data) -> Problem:
-        keeps_band = isinstance(drawing, Layout) and not is_slow
-        its_own = drawing if keeps_band else with_band_of(drawing, data.network.f)
-        return Problem(its_own, asked, data.network.f, data.network.s)
-
-    if is_slow:
-        data = likeliest_data(network, drawing.guide, reference, lambda _: 0.0)
-    else:
-        data = likeliest_data(
-            network, drawing.guide, reference, lambda each: rough_rms(problem_of(each), each.noise)
-        )
-    whole = problem_of(data).some(linearised.DENSE if is_slow else FITTED)
-    lost = undetermined(whole) if data.held else []
-    problem = replace(whole, keys=tuple(key for key in asked if key not in lost))
-    errors, budget = errors_for(asked, errors), drawing.solver.max_seconds
-    if is_slow:
-        found, error, warnings = _by_openems(
-            problem, errors, linearised.Budget(runner, progress, problem.frequency, budget)
-        )
-    else:
-        (found, error), warnings = _by_modes(problem, errors, data.noise), []
-    best, spread = found.best, found.spread
-    by_solver = np.linalg.norm(solver_moves(best, error + data.error_at(problem.frequency)), axis=1)
-    deviations = np.hypot(_sigmas(problem, best, spread), by_solver)
-    lost += [
-        key
-        for key, each in zip(problem.keys, deviations / problem.scales, strict=True)
-        if each > UNKNOWN and data.held
-    ]
-    values, sigmas, changes = _named(problem, best.point, deviations)
-    drawn = dict(zip(map(with_unit, asked), whole.in_own_units(whole.drawn).tolist(), strict=True))
-    is_explained = data.is_explained(beyond(best.rms, float(np.sqrt(np.mean(error**2)))))
-    if is_explained:
-        warnings += [*_ambiguities(problem, spread, data, lost), *unseen_losses(values, sigmas)]
-    else:
-        cure = "free more keys, or check the drawing, its length and the calibration"
-        warnings.append(data.unexplained("no such layout", best.rms, cure))
-    z0 = data.network.z0[np.searchsorted(data.network.f, problem.frequency)]
-    return PostFit(
-        values=drawn | values,
-        sigmas=dict.fromkeys(drawn) | sigmas | dict.fromkeys(map(with_unit, lost)),
-        residual_rms=best.rms,
-        explained=is_explained,
-        points_used=len(problem.frequency),
-        points_left_out=len(network) - len(problem.frequency),
-        warnings=tuple(warnings),
-        changes=changes,
-        reference=data.reference,
-        layout=problem.layout_at(best.point),
-        data=data.network,
-        model=two_port(problem.frequency, found.s, z0),
-        limited_by=largest_shares(problem.keys, found.shares | {"solver": by_solver**2}),
-        notices=tuple(found.notices if is_explained else ()),
-        held=data.held,
-        undetermined=tuple(map(with_unit, lost)),
+    The result names each key without the `prefix`.
+    """
+    free_keys = checked_keys(free, drawing)
+    needs_openems, errors = (
+        FreeKeys(drawing, free_keys).needs_openems(),
+        errors_for(free_keys, errors),
     )
 
+    def keys_for(data: Data) -> FreeKeys:
+        keeps_band = isinstance(drawing, Layout) and not needs_openems
+        keys = FreeKeys(drawing if keeps_band else with_band_of(drawing, data.network.f), free_keys)
+        return keys.without(undetermined_keys(keys, data.network.s) if data.held else [])
 
-def _by_modes(problem: Problem, errors: BenchErrors, noise: float) -> tuple[Weighed, np.ndarray]:
-    """The fit, and the error of its model at each frequency."""
-    best, frequency = layout_search.solve(problem, noise), problem.frequency
-    scene = scene_of(problem.layout_at(best.point))
-    rough, fine = (fixed_series(scene, level)(scene, frequency) for level in (1, 2))
-    model = modal_model(problem.layout_at, best.point, frequency, errors)
-    return _weighed(problem, best, model, errors), largest_entry(rough - fine)
+    def target_for(data: Data) -> OneDefect:
+        guide, is_quick = drawing.guide, len(placed_in(drawing)) == 1
+        rows = evenly(len(data.network), DENSE if needs_openems or is_quick else MOST_FREQUENCIES)
+        frequency = data.network.f[rows]
+        gamma = propagation_constant(frequency, guide.a * MM, guide.b * MM, guide.real_metal)
+        return OneDefect(frequency, gamma, data.network.s[rows])
+
+    @cache
+    def searched(data: Data) -> _Search:
+        return _searched(keys_for(data), target_for(data), data.noise)
+
+    with threadpool_limits(1):
+        if needs_openems:
+            data = likeliest_data(network, drawing.guide, reference, lambda _: 0.0)
+            search, target = _Search(keys_for(data), [], {}), target_for(data)
+            fit, error, warnings = _by_openems(search.keys, target, errors, progress)
+        else:
+            data = likeliest_data(
+                network, drawing.guide, reference, lambda x: searched(x).minima[0].rms
+            )
+            search, target = searched(data), target_for(data)
+            (fit, error), warnings = _by_modal_engine(search, target, errors), []
+    result = _result(FreeKeys(drawing, free_keys), search, fit, (data, target), error, prefix)
+    left_out = len(network) - result.points_used
+    return replace(result, points_left_out=left_out, warnings=(*warnings, *result.warnings))
+
+
+def _searched(keys: FreeKeys, target: OneDefect, noise: float) -> _Search:
+    """Search the keys, and also any limiting case of a single shape; return the best."""
+    searches, shape = [_Search(keys, local_minima(keys, target, noise), {})], keys.searchable_shape
+    for key, name in zip(keys.keys, keys.names, strict=True):
+        if (
+            shape
+            and shape.search
+            and (limit := shape.search.limiting_case(name, keys.drawing.guide))
+        ):
+            drawing = build(type(keys.drawing), keys.drawing.model_dump(), {key: None})  # type: ignore[type-var]
+            others = replace(keys.without([key]), drawing=drawing)
+            searches.append(_Search(others, local_minima(others, target, noise), {key: limit}))
+    return min(searches, key=lambda search: search.minima[0].rms)
+
+
+def _by_modal_engine(
+    search: _Search, target: OneDefect, errors: BenchErrors
+) -> tuple[BenchFit, np.ndarray]:
+    """Return the fit on all the frequencies, and the error [F] of its model."""
+    keys, frequency = search.keys, target.frequency
+    best = refine(keys, target, search.minima[0].point, level=1)
+    used, finer = (modal_model(keys, best.point, frequency, level)(best.point) for level in (1, 2))
+    model = solved_guide_model(keys.layout_at, best.point, frequency, errors)
+    return _with_errors(keys, target, best, model, errors), largest_entry(used - finer)
 
 
 def _by_openems(
-    problem: Problem, errors: BenchErrors, budget: linearised.Budget
-) -> tuple[Weighed, np.ndarray, list[str]]:
-    """The same, and the solver's warnings."""
-    found = linearised.solve(problem, budget, problem.drawing.solver.tolerance)
-    s, guide = found.model(found.best.point), problem.drawing.guide
-    model = rough_model(found.model, s, guide, problem.frequency, errors)
-    return _weighed(problem, found.best, model, errors), found.error, found.warnings
+    keys: FreeKeys, target: OneDefect, errors: BenchErrors, progress: Progress
+) -> tuple[BenchFit, np.ndarray, list[str]]:
+    """Return the fit, the error [F] of its model, and the solver's warnings."""
+    solver, guide, frequency = keys.drawing.solver, keys.drawing.guide, target.frequency
+    with Runner(cache=True) as runner:
+        budget = Budget(runner, progress, frequency, solver.max_seconds)
+        outcome = fit_by_openems(keys, target, budget, solver.tolerance)
+    best, surrogate = outcome.best, outcome.surrogate
+    model = approximate_guide_model(surrogate, best.point, guide, frequency, errors)
+    fit = _with_errors(keys, target, best, model, errors)
+    return fit, surrogate.error_at(best.point), outcome.warnings
 
 
-def _weighed(problem: Problem, best: Minimum, model: Model, errors: BenchErrors) -> Weighed:
-    allowed, guide = partial(problem.towards, best.point), problem.layout_at(best.point).guide
-    return weighed(best, model, allowed, (problem.frequency, problem.s), guide, errors)
+def _with_errors(
+    keys: FreeKeys, target: OneDefect, best: Minimum, model: GuideModel, errors: BenchErrors
+) -> BenchFit:
+    nearest_valid, guide = partial(keys.towards, best.point), keys.layout_at(best.point).guide
+    return with_bench_errors(best, model, nearest_valid, target, guide, errors)
 
 
-def _named(
-    problem: Problem, searched: np.ndarray, deviations: np.ndarray
-) -> tuple[dict[str, float], dict[str, float | None], dict[str, float]]:
-    """In the keys' own units: the values, their deviations, and sure changes from the drawing."""
-    names, found = [with_unit(key) for key in problem.keys], problem.in_own_units(searched)
-    least_change = np.maximum(SURELY * deviations, NOTICEABLE * problem.scales)
-    differs = (np.abs(searched - problem.drawn) > least_change) & ~np.isnan(problem.stated)
-    sigmas, metal = deviations.copy(), problem.is_metal
-    sigmas[metal] *= 2 * found[metal] / searched[metal]
-    return (
-        dict(zip(names, found.tolist(), strict=True)),
-        dict(zip(names, sigmas.tolist(), strict=True)),
-        {names[i]: float(found[i] - problem.stated[i]) for i in np.flatnonzero(differs)},
+def _result(
+    requested: FreeKeys,
+    search: _Search,
+    fit: BenchFit,
+    measured: tuple[Data, OneDefect],
+    error: np.ndarray,
+    prefix: str,
+) -> PostFit:
+    """Put a fit into the keys' own units, with its warnings. `error` [F] is the model's."""
+    keys, best, (data, target) = search.keys, fit.best, measured
+    label = {key: with_unit(key.removeprefix(prefix)) for key in requested.keys}
+    labels, bare = [label[key] for key in keys.keys], [x.removeprefix(prefix) for x in keys.keys]
+    scale = keys.scale_at(best.point)
+    by_solver = solver_deviations(best, error + data.error_at(target.frequency))
+    deviations = np.hypot(_deviations(keys, best.point, fit.covariance), by_solver)
+    undetermined = [key for key in requested.keys if key not in (*keys.keys, *search.at_limit)]
+    is_unknown = (deviations > UNKNOWN * scale) & bool(data.held)
+    undetermined += [keys.keys[i] for i in np.flatnonzero(is_unknown)]
+
+    fitted = keys.values_at(best.point)
+    in_units = [
+        info.deviation(*x) for info, *x in zip(keys.infos, best.point, deviations, strict=True)
+    ]
+    values = dict(zip(label.values(), requested.values_at(requested.drawn).tolist(), strict=True))
+    values |= dict(zip(labels, fitted.tolist(), strict=True))
+    values |= {label[key]: value for key, (value, _) in search.at_limit.items()}
+    sigmas: dict[str, float | None] = dict.fromkeys(values)
+    sigmas |= dict(zip(labels, map(float, in_units), strict=True))
+    sigmas |= {label[key]: None for key in undetermined}
+    least_change = np.maximum(SURELY * deviations, NOTICEABLE * scale)
+    differs = (np.abs(best.point - keys.drawn) > least_change) & ~np.isnan(keys.stated)
+
+    is_explained = data.is_explained(beyond(best.rms, float(np.sqrt(np.mean(error**2)))))
+    if is_explained:
+        warnings = [remark for _, remark in search.at_limit.values()]
+        warnings += symmetry_warnings(keys, data, undetermined)
+        warnings += inseparable_pairs(bare, fit.covariance) + unseen_losses(values, sigmas)
+        warnings += rival_warnings(keys, labels, search.minima) if search.minima else []
+    else:
+        cure = "free more keys, or check the drawing, its length and the calibration"
+        warnings = [data.unexplained("no post" if prefix else "no such layout", best.rms, cure)]
+    z0 = data.network.z0[np.searchsorted(data.network.f, target.frequency)]
+    return PostFit(
+        values=values,
+        sigmas=sigmas,
+        residual_rms=best.rms,
+        explained=is_explained,
+        points_used=len(target.frequency),
+        points_left_out=0,
+        warnings=tuple(warnings),
+        changes={labels[i]: float(fitted[i] - keys.stated[i]) for i in np.flatnonzero(differs)},
+        reference=data.reference,
+        layout=keys.layout_at(best.point),
+        data=data.network,
+        model=two_port(target.frequency, fit.s, z0),
+        limited_by=largest_shares(bare, fit.variances | {"solver": by_solver**2}),
+        notices=tuple(fit.notices if is_explained else ()),
+        held=data.held,
+        undetermined=tuple(label[key] for key in undetermined),
     )
 
 
-def _sigmas(problem: Problem, best: Minimum, spread: np.ndarray) -> np.ndarray:
-    """Near the centre line S changes only as the offset squared, so its slope says too much."""
-    sigmas = np.sqrt(np.diag(spread))
-    for i, key in enumerate(problem.keys):
-        if key.endswith((".offset", ".y")):
-            size = abs(best.point[i] - key.endswith(".y") * problem.drawing.guide.b / 2)
-            sigmas[i] = min(sigmas[i], np.sqrt(2 * size * sigmas[i]) + size)
-    return sigmas
-
-
-def _ambiguities(problem: Problem, spread: np.ndarray, data: Data, lost: list[str]) -> list[str]:
-    warnings = twins(problem.keys, spread)
-    if lost:
-        warnings.insert(
-            0,
-            f"{data.held} cannot determine {', '.join(lost)}; what such data do not depend on "
-            "stays as it was drawn, and other places count from there",
-        )
-    if "offset" in problem.names:
-        warnings.append("S is the same if every offset changes its sign")
-    if "y" in problem.names:
-        warnings.append("S is the same if the whole is turned upside down")
-    is_blind = not known_parts(problem.s)[1].diagonal().any()
-    if is_blind and len(placed_in(problem.drawing)) > 1:
-        warnings.append(
-            f"{data.held} cannot tell a structure from the same one turned end to end, so a change "
-            "may belong to the part at the mirrored place"
-        )
-    return warnings
+def _deviations(keys: FreeKeys, point: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Near a mirror plane S changes only as the distance squared, so its slope says too little."""
+    sigmas, distance = np.sqrt(np.diag(covariance)), np.abs(point - keys.mirror_planes)
+    return np.fmin(sigmas, np.sqrt(2 * distance * sigmas) + distance)

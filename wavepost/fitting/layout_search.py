@@ -1,154 +1,146 @@
-"""The search for the values of a drawing's keys that best explain the data, by the modal engine.
+"""Finds the values of a drawing's keys that best explain the data, with the modal engine.
 
-A resonant structure's S has poles that move quickly with the geometry, so its misfit has many
-minima. S/S21 and 1/S21 have none. So the search starts on the residual
+A resonant structure's S has poles that move quickly with the geometry, so its misfit has many local
+minima. S/S21 and 1/S21 have no such poles. The search therefore starts on the residual
 
     (S_model − S_data) · w / S21_model,
 
 with w about |S21|, and only then goes over to the plain difference.
 """
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
-from wavepost.fitting.data import difference, known_parts, known_share
-from wavepost.fitting.family import IRIS_KEYS, KEYS, SLAB_KEYS, Family, Member, member_of
-from wavepost.fitting.guesses import first_guesses
-from wavepost.fitting.least_squares import HOPELESS, UNEXPLAINED, Minimum, beyond, minimise
-from wavepost.fitting.locate import STARTS, Structure, candidates, refined, starts
-from wavepost.fitting.problem import Problem
-from wavepost.geometry.layout import Layout, placed_in, scene_of
-from wavepost.geometry.shapes.block import Block
-from wavepost.geometry.shapes.iris import Iris
-from wavepost.geometry.shapes.post import PlacedPost
+from wavepost.deembed.smooth import evenly
+from wavepost.fitting.data import known_parts, known_share
+from wavepost.fitting.family import Family
+from wavepost.fitting.family_search import PLACES, guesses_for, placed_fits, rough_fits
+from wavepost.fitting.keys import FreeKeys
+from wavepost.fitting.problem import Effort, Minimum, Problem
+from wavepost.fitting.statistics import HOPELESS, UNEXPLAINED, beyond
+from wavepost.fitting.targets import OneDefect
+from wavepost.geometry.layout import Layout, scene_of
+from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.units import MM
-from wavepost.simulate.coupling import with_leads
 from wavepost.simulate.modal import fixed_series
 
-# Frequencies of the search, and of the last refinement.
-SEARCHED = 36
-FITTED = 400
-# The search is started again from at most so many points around the drawing.
+# The search uses this many frequencies. Only the last refinement uses all that it is given.
+SEARCHED_FREQUENCIES = 36
+# The search starts again from at most this many points around the drawing.
 RESTARTS = 12
-# One pass of the search goes no further than so many times a drawing's error.
+# One pass on the residual without poles goes no further than this many of the keys' scales.
 REACH = 1.2
-# A fit that leaves less than this rms, or half the noise, cannot be bettered.
-PERFECT = 1e-3
+# The step of the finite differences, in the keys' scales. The modal engine interpolates over
+# frequency, so a much smaller step would see only the error of that interpolation.
+STEP = 5e-4
+# The search stops at a fit that leaves less than this rms, or half the noise.
+GOOD_ENOUGH = 1e-3
 
 
-def solve(problem: Problem, noise: float) -> Minimum:
-    few, perfect = problem.some(SEARCHED), max(PERFECT, noise / 2)
-    best = None
-    for start in _starts(few):
-        found = refine(few, _without_poles(few, start, noise), level=0)
-        if found.rms < HOPELESS:
-            found = refine(few, found.point, level=1)
+def modal_model(
+    keys: FreeKeys, start: np.ndarray, frequency: np.ndarray, level: int | None
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the forward model from a point to S [F, 2, 2], with the modes that `start` needs."""
+    solve = fixed_series(scene_of(keys.layout_at(start)), level)
+    return lambda point: solve(scene_of(keys.layout_at(point)), frequency)
+
+
+def local_minima(keys: FreeKeys, data: OneDefect, noise: float) -> list[Minimum]:
+    """Return the minima that the search reaches on a few of the frequencies, the best first."""
+    few = data.at(evenly(len(data.frequency), SEARCHED_FREQUENCIES))
+    # A study's single shape is quick to refine, and any rival fit of it is worth reporting.
+    tries_all = keys.searchable_shape and not isinstance(keys.drawing, Layout)
+    minima: list[Minimum] = []
+    for start in _starts(keys, few, noise):
+        minimum = refine(keys, few, start, level=0)
+        if minimum.rms < HOPELESS and not tries_all:
+            minimum = refine(keys, few, minimum.point, level=1)
         # If two starts end in the same close fit, the rest is the data's own error.
-        again = (
-            best is not None and found.rms < UNEXPLAINED and abs(found.rms / best.rms - 1) < 0.01
-        )
-        if best is None or found.rms < best.rms:
-            best = found
-        if again or beyond(best.rms, noise) < perfect:
+        is_repeated = minima and abs(minimum.rms / minima[0].rms - 1) < 0.01
+        minima = sorted([*minima, minimum], key=lambda each: each.rms)
+        is_good = beyond(minima[0].rms, noise) < max(GOOD_ENOUGH, noise / 2)
+        if not tries_all and (is_good or (is_repeated and minimum.rms < UNEXPLAINED)):
             break
-    assert best
-    return refine(problem.some(FITTED), best.point, level=1)
+    return minima
 
 
-def rough_rms(problem: Problem, noise: float) -> float:
-    """What the first start leaves."""
-    few = problem.some(SEARCHED)
-    return refine(few, _without_poles(few, _starts(few)[0], noise), level=None).rms
+def refine(keys: FreeKeys, data: OneDefect, start: np.ndarray, level: int | None) -> Minimum:
+    """Return the minimum near `start`. `level` sets the number of modes, as in `fixed_series`."""
+    model = modal_model(keys, start, data.frequency, level)
+    problem = Problem(keys.variables_at(start), model, data.residual)
+    return problem.solve(Effort(1e-5 if level else 1e-3, 40, STEP))
 
 
-def refine(
-    problem: Problem, start: np.ndarray, level: int | None, size: np.ndarray | None = None
-) -> Minimum:
-    """With `size`, which is w above, on the residual that has no poles."""
-    model, scales = fixed_series(scene_of(problem.layout_at(start)), level), problem.scales
+def _without_poles(keys: FreeKeys, data: OneDefect, start: np.ndarray, noise: float) -> np.ndarray:
+    """Return a better start, from two passes on the residual that has no poles."""
+    is_known, has_phase = known_parts(data.s)
+    measured = np.abs(data.s[:, 1, 0]) if is_known[1, 0] else np.inf
 
-    has_phase = known_parts(problem.s)[1].any()
+    def residual(s: np.ndarray) -> np.ndarray:
+        through = s[:, 1, 0] if has_phase.any() else np.abs(s[:, 1, 0])
+        return data.residual(s) * (weight / through)[:, None, None]
 
-    def through(s: np.ndarray) -> np.ndarray:
-        return s[:, 1, 0] if has_phase else np.abs(s[:, 1, 0])
-
-    def misfit(steps: np.ndarray) -> np.ndarray:
-        s = model(scene_of(problem.layout_at(start + steps * scales)), problem.frequency)
-        return difference(s, problem.s) * (
-            1 if size is None else (size / through(s))[:, None, None]
-        )
-
-    reach, precision = np.inf if size is None else REACH, 1e-5 if level else 1e-3
-    low = np.maximum((problem.least - start) / scales, -reach)
-    options = {"diff_step": 1e-5, "ftol": precision, "xtol": precision / 10, "max_nfev": 40}
-    found = minimise(misfit, np.zeros(len(start)), low, reach, **options)
-    return Minimum(start + found.point * scales, found.residual, found.jacobian / scales)
-
-
-def _without_poles(problem: Problem, start: np.ndarray, noise: float) -> np.ndarray:
-    """Where the data's S21 is lost in the noise, the model's own gives w."""
-    seen = np.abs(problem.s[:, 1, 0]) if known_parts(problem.s)[0][1, 0] else np.inf
     for _ in range(2):
-        scene = scene_of(problem.layout_at(start))
-        modelled = np.abs(fixed_series(scene, None)(scene, problem.frequency)[:, 1, 0])
-        size = np.minimum(modelled, np.maximum(seen, 3 * noise))
-        start = refine(problem, start, None, size).point
+        model = modal_model(keys, start, data.frequency, None)
+        # Where the measured S21 is lost in the noise, the model's own gives the weight.
+        weight = np.minimum(np.abs(model(start)[:, 1, 0]), np.maximum(measured, 3 * noise))
+        problem = Problem(keys.variables_at(start, REACH), model, residual)
+        start = problem.solve(Effort(1e-3, 40, STEP)).point
     return start
 
 
-def lone_member(problem: Problem) -> Member | None:
-    """The one post, iris or slab, if all that is unknown but for metals is its keys."""
-    parts = [*placed_in(problem.drawing).values()]
-    tables = {key.split(".")[0] for key in problem.keys if not key.endswith("conductivity")}
-    if not (parts and tables and tables <= {"posts", "shapes"}):
-        return None
-    member = member_of(parts, problem.drawing.guide)
-    own = {Block: SLAB_KEYS, Iris: IRIS_KEYS}.get(type(member), KEYS) if member else ()
-    return member if set(problem.names) <= {*own, "z", "conductivity"} else None
-
-
-def _starts(problem: Problem) -> list[np.ndarray]:
-    """A lone part's likeliest values, or points around the drawing; and the drawing itself."""
-    start, member = problem.start, lone_member(problem)
-    if member:
-        guesses = _lone(problem, member)
-        if np.isfinite(start).all():
-            guesses.insert(len(guesses) if isinstance(member, PlacedPost) else 0, start)
+def _starts(keys: FreeKeys, data: OneDefect, noise: float) -> Iterator[np.ndarray]:
+    """Yield points to refine: from the drawing and around it, or from a search with no guess."""
+    drawn, shape = keys.start, keys.searchable_shape
+    if shape and shape.search:
+        points = _guesses(keys, data, shape)
+        if np.isfinite(drawn).all() and not (shape.search.is_costly and points):
+            points.insert(0, drawn)
     else:
-        around = np.random.default_rng(0).uniform(-0.7, 0.7, (RESTARTS, len(start)))
-        guesses = [start, *np.maximum(start + around * problem.scales, problem.least)]
-    return [*filter(problem.can_be_built, guesses)] or [problem.drawn]
+        around = np.random.default_rng(0).uniform(-0.7, 0.7, (RESTARTS, len(drawn)))
+        points = [
+            drawn,
+            *(keys.variables_at(drawn + x * keys.scale_at(drawn)).start for x in around),
+        ]
+    for point in [*filter(keys.can_be_built, points)] or [keys.drawn]:
+        is_refined = shape and point is not drawn and known_share(data.s) == 1
+        yield point if is_refined else _without_poles(keys, data, point, noise)
 
 
-def _lone(problem: Problem, member: Member) -> list[np.ndarray]:
-    """Its values with no guess of its shape, nor of its place if the data can tell that."""
-    guide, names, frequency = problem.drawing.guide, problem.names, problem.frequency
-    free = tuple(key for key in KEYS if key in names and key != "conductivity")
-    family = Family(guide, (frequency[0], frequency[-1]), member, free)
+def _guesses(keys: FreeKeys, data: OneDefect, shape: Placed) -> list[np.ndarray]:
+    """Return points for a single shape, with no guess of its sizes or, if possible, its place."""
+    assert shape.search
+    guide, frequency = keys.drawing.guide, data.frequency
+    free = tuple(key for key in shape.search.keys if key in keys.names)
+    family = Family(guide, (frequency[0], frequency[-1]), shape, free)
 
-    def values_of(found: Member, **more: float) -> np.ndarray:
-        keys = {key: getattr(found, key) for key in free} | more
-        keys["offset"] = np.copysign(max(abs(found.offset), 1e-3 * guide.a), member.offset)
-        pairs = zip(names, problem.start, strict=True)
-        return np.array([keys.get(name, drawn) for name, drawn in pairs], float)
+    def point_of(guess: Placed, **more: float) -> np.ndarray:
+        values = {key: getattr(guess, key) for key in free} | more
+        pairs = zip(keys.names, keys.stated, strict=True)
+        return keys.point_of(np.array([values.get(name, stated) for name, stated in pairs], float))
 
-    if not isinstance(problem.drawing, Layout) or known_share(problem.s) < 1:
-        guesses = [values_of(family.member(x)) for x in first_guesses(family, frequency, problem.s)]
-        return sorted(guesses, key=lambda values: _rough_misfit(problem, values))[:STARTS]
+    if not isinstance(keys.drawing, Layout):  # the planes are tangent to the shape
+        fits = rough_fits(family, data)
+        limit = 2 * fits[0].rms + UNEXPLAINED / 5
+        return [point_of(fit.shape) for fit in fits if fit.rms < limit]
+    if known_share(data.s) < 1:
+        points = [point_of(family.shape_at(x)) for x in family.starting_points(frequency, data.s)]
+        return sorted(points, key=lambda point: _rough_misfit(keys, data, point))[:PLACES]
 
-    scene, found = scene_of(problem.drawing), []
-    data = Structure(frequency, problem.s, scene.gamma(frequency))
-    own = with_leads(problem.s, data.gamma, *np.negative(scene.leads))
-    rough = starts(candidates(family, frequency, own), data, scene.length, pair=False)
-    for each in sorted((refined(family, data, x, False, None) for x in rough), key=lambda x: x.rms):
-        half = np.ptp(each.member.span(guide)) / 2
-        room = half * (1 + 1e-4), (problem.drawing.length - half) * (1 - 1e-4)
-        found.append(values_of(each.member, z=np.clip(each.lengths[0] / MM + half, *room)))
-    return found
+    scene, points = scene_of(keys.drawing), []
+    for fit in placed_fits(
+        family, guesses_for(family, data.without(scene.leads)), data, scene.length
+    ):
+        assert fit.lengths
+        half = np.ptp(fit.shape.span(guide)) / 2
+        room = half * (1 + 1e-4), (keys.drawing.length - half) * (1 - 1e-4)
+        points.append(point_of(fit.shape, z=np.clip(fit.lengths[0] / MM + half, *room)))
+    return points
 
 
-def _rough_misfit(problem: Problem, values: np.ndarray) -> float:
-    if not problem.can_be_built(values):
+def _rough_misfit(keys: FreeKeys, data: OneDefect, point: np.ndarray) -> float:
+    if not keys.can_be_built(point):
         return np.inf
-    scene = scene_of(problem.layout_at(values))
-    s = fixed_series(scene, None)(scene, problem.frequency)
-    return float(np.linalg.norm(difference(s, problem.s)))
+    s = modal_model(keys, point, data.frequency, None)(point)
+    return float(np.linalg.norm(data.residual(s)))

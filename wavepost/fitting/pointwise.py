@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavepost.deembed.uncertainty import REAL_95
+from wavepost.deembed.bench_errors import REAL_95
+from wavepost.fitting.statistics import correlated_points
 
 # The step of the finite differences in a pointwise value.
 STEP = 1e-7
@@ -23,7 +24,7 @@ LARGEST_CHANGE = 0.5
 ROUNDS = 4
 # A frequency is an outlier if its squared residual is more than this many times the median.
 OUTLIER = 8.0
-# The model of the ripple may miss this share of it.
+# This fraction of the ripple is treated as noise, since the echoes that model it are not exact.
 UNMODELLED = 0.1
 
 Forward = Callable[[np.ndarray], np.ndarray]  # from the pointwise values to the entries of S
@@ -61,12 +62,12 @@ class Marginalised:
 
     sizes: np.ndarray  # [P], each error in its own prior standard deviations
     noise: np.ndarray  # [F, K], the rms complex error that the noise causes in each value
-    effects: np.ndarray  # [F, K, P], independent errors, each of one standard deviation
+    moves: np.ndarray  # [F, K, P], of the values, for one standard deviation of independent errors
     excess_noise: float  # the rms residual over the stated noise, and at least 1
 
     def interval(self, direction: np.ndarray) -> np.ndarray:
         """Return the 95 % half-width [F, K] of the real part of each value times `direction`."""
-        shared = ((self.effects * direction[..., None]).real ** 2).sum(axis=2)
+        shared = ((self.moves * direction[..., None]).real ** 2).sum(axis=2)
         return REAL_95 * np.sqrt(np.abs(self.noise * direction) ** 2 / 2 + shared)
 
 
@@ -122,7 +123,7 @@ def _estimated(
     left = residual
     for _ in range(ROUNDS):
         power = _limited_power(left)
-        variance = max(power.mean() / freedom, 1 + floor) * _correlated_points(left)
+        variance = max(power.mean() / freedom, 1 + floor) * correlated_points(left)
         weights = (power + 1e-30) / (_power(left) + 1e-30) * np.sqrt(2 / variance)
         rows = (effects * weights[:, None, None]).reshape(residual.size, -1)
         covariance = np.linalg.inv((rows.conj().T @ rows).real + np.eye(rows.shape[1]))
@@ -139,10 +140,3 @@ def _limited_power(residual: np.ndarray) -> np.ndarray:
     """Return Σ|residual|² at each frequency, with that of outliers cut down."""
     power = _power(residual)
     return np.minimum(power, OUTLIER * np.median(power))
-
-
-def _correlated_points(residual: np.ndarray) -> float:
-    """Return how many frequencies count as one, since a residual that drifts is not white noise."""
-    lagged = np.vdot(residual[:-1], residual[1:]).real / (np.vdot(residual, residual).real + 1e-30)
-    correlation = np.clip(lagged, 0, 1 - 2 / (len(residual) + 2))
-    return float((1 + correlation) / (1 - correlation))

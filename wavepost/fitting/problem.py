@@ -1,119 +1,103 @@
-"""What a fit is asked: which keys of a drawing may change, to give which data."""
+"""The one problem that every search solves: free variables, a forward model and a residual.
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+| piece         | is                          | examples                                          |
+|---------------|-----------------------------|---------------------------------------------------|
+| variables     | where the search may go     | a drawing's keys; a shape's sizes and its place   |
+| forward model | point → response            | the modal engine; a surrogate of openEMS; a slab  |
+| residual      | response → complex vector   | measured S, some entries, or a pair's halves      |
+
+`Problem.solve` minimises the residual's norm with scipy's trust-region method.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.linalg import LinAlgError
+from numpy.typing import ArrayLike
 
-from wavepost.deembed.smooth import evenly
 from wavepost.errors import InputError
-from wavepost.geometry.layout import Layout, placed_in
-from wavepost.geometry.shapes.block import Block
-from wavepost.geometry.study import Study, structure
-from wavepost.geometry.units import GHZ
-from wavepost.reading.settings import build
 
-# A drawing is taken to be good to this share of the guide's width.
-DRAWING = 0.022
-# A conductivity σ is searched as √(TYPICAL / σ), in which S is linear, from the second figure up.
-TYPICAL = 1e7
-LEAST_RESISTANCE = 1e-3
+# A trial geometry that cannot be built or solved, such as two posts that touch, raises one of
+# these. It then counts as leaving this residual.
+UNSOLVABLE = ArithmeticError, LinAlgError, InputError
+IMPOSSIBLE = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """Where a search starts, and where it may go. Each field has one entry for each variable."""
+
+    start: np.ndarray
+    scale: ArrayLike = 1.0  # a typical distance from the start to the answer
+    low: ArrayLike = -np.inf
+    high: ArrayLike = np.inf
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a search stops."""
+
+    precision: float  # it stops once a step improves the squared residual by less than this share
+    evaluations: int  # or after this many steps
+    step: float = 1e-5  # of the finite differences, in the variables' scales
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    """Where a search came to rest."""
+
+    point: np.ndarray
+    residual: np.ndarray  # the real and the imaginary part of each entry in turn
+    jacobian: np.ndarray  # [residual, variable]
+
+    @property
+    def rms(self) -> float:
+        """The rms of the complex entries."""
+        return float(np.sqrt(2 * np.mean(self.residual**2)))
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    drawing: Layout | Study
-    keys: tuple[str, ...]
-    frequency: np.ndarray
-    s: np.ndarray
-    structure: str = "post"  # of a study
+    variables: Variables
+    model: Callable[[np.ndarray], Any]
+    residual: Callable[[Any], np.ndarray]
 
-    def some(self, most: int) -> "Problem":
-        rows = evenly(len(self.frequency), most)
-        return replace(self, frequency=self.frequency[rows], s=self.s[rows])
+    def evaluate(self, point: np.ndarray) -> np.ndarray | None:
+        """Return the residual as real numbers, or None if the point cannot be solved."""
+        with suppress(*UNSOLVABLE), np.errstate(all="ignore"):
+            residual = np.ascontiguousarray(self.residual(self.model(point)), complex)
+            if np.isfinite(residual).all():
+                return residual.ravel().view(float)
+        return None
 
-    @property
-    def names(self) -> list[str]:
-        """The keys without their tables."""
-        return [key.rpartition(".")[2] for key in self.keys]
+    def solve(self, effort: Effort) -> Minimum:
+        """Return the local minimum.
 
-    @property
-    def is_metal(self) -> np.ndarray:
-        """Which keys are conductivities."""
-        return np.array([name == "conductivity" for name in self.names], bool)
+        A point that cannot be solved only counts as a very poor fit.
+        """
+        start, scale = self.variables.start, np.asarray(self.variables.scale)
+        if (first := self.evaluate(start)) is None:
+            return Minimum(start, np.full(8, IMPOSSIBLE), np.zeros((8, len(start))))
+        if not len(start):
+            return Minimum(start, first, np.empty((len(first), 0)))
+        from scipy.optimize import least_squares  # slow to load, and many commands need no search
 
-    def in_own_units(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.is_metal, TYPICAL / np.maximum(values, LEAST_RESISTANCE) ** 2, values)
+        # scipy's steps are relative to its own variables, so those start at 1 and not at 0.
+        def residual(x: np.ndarray) -> np.ndarray:
+            found = first if (x == 1).all() else self.evaluate(start + (x - 1) * scale)
+            return np.full(len(first), IMPOSSIBLE) if found is None else found
 
-    def drawing_at(self, values: np.ndarray) -> Layout | Study:
-        """Raises `InputError` if no such thing can be built."""
-        settings = dict(zip(self.keys, self.in_own_units(values), strict=True))
-        if isinstance(self.drawing, Study):
-            return build(Study, self.drawing.model_dump(), settings)
-        return build(Layout, self.drawing.model_dump(), settings)
-
-    def layout_at(self, values: np.ndarray) -> Layout:
-        found = self.drawing_at(values)
-        return structure(found, self.structure) if isinstance(found, Study) else found
-
-    def can_be_built(self, values: np.ndarray) -> bool:
-        try:
-            self.layout_at(values)
-        except InputError:
-            return False
-        return True
-
-    def towards(self, start: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """As far from a sound `start` towards those as can be built."""
-        values = np.maximum(values, self.least)
-        while not self.can_be_built(values) and not np.allclose(values, start, 1e-9, 1e-9):
-            values = (start + values) / 2
-        return values if self.can_be_built(values) else start
-
-    @cached_property
-    def stated(self) -> np.ndarray:
-        """The keys' values in the drawing; NaN where it has none."""
-        values, guide = [], self.drawing.guide
-        for key, name in zip(self.keys, self.names, strict=True):
-            table = key.rpartition(".")[0]
-            owner = {"": self.drawing, "guide": guide, **placed_in(self.drawing)}[table]
-            value = getattr(owner, name)
-            if name == "y" and value is None:
-                value = ((isinstance(owner, Block) and owner.height) or guide.b) / 2
-            values.append(value)
-        return np.array(values, float)
-
-    @property
-    def drawn(self) -> np.ndarray:
-        """The same as the search has them. A metal that is not stated starts as a typical one."""
-        values, is_metal = self.stated.copy(), self.is_metal
-        resistance = np.sqrt(TYPICAL / np.nan_to_num(values[is_metal], nan=TYPICAL))
-        values[is_metal] = np.maximum(resistance, LEAST_RESISTANCE)
-        return values
-
-    @property
-    def scales(self) -> np.ndarray:
-        """How far each key may be from the drawing."""
-        sizes = {"permittivity": 0.1, "loss_tangent": 0.03, "conductivity": 1.0}
-        scales = np.array([sizes.get(name, DRAWING * self.drawing.guide.a) for name in self.names])
-        is_relative = np.array([name == "permittivity" for name in self.names], bool)
-        return np.where(is_relative, scales * np.nan_to_num(self.drawn, nan=1), scales)
-
-    @property
-    def least(self) -> np.ndarray:
-        least = {"permittivity": 1.0, "loss_tangent": 0.0, "conductivity": LEAST_RESISTANCE}
-        least["thickness"] = 0.0
-        return np.array([least.get(name, -np.inf) for name in self.names])
-
-    @property
-    def start(self) -> np.ndarray:
-        """The drawing. S is even in a shift from the centre, so no search could leave that."""
-        centres = {"offset": 0.0, "y": self.drawing.guide.b / 2}
-        is_centred = self.drawn == [centres.get(name, np.nan) for name in self.names]
-        return self.drawn + is_centred * self.scales / 2
-
-
-def with_band_of(drawing: Layout | Study, frequency: np.ndarray) -> Layout | Study:
-    """A loss tangent then holds at the middle of the data's band."""
-    ends = {"start": frequency[0] / GHZ, "stop": frequency[-1] / GHZ}
-    return drawing.model_copy(update={"band": drawing.band.model_copy(update=ends)})
+        limits = self.variables.low, self.variables.high
+        result = least_squares(
+            residual,
+            np.ones(len(start)),
+            bounds=[1 + (limit - start) / scale for limit in limits],
+            diff_step=effort.step,
+            ftol=effort.precision,
+            xtol=effort.precision * min(0.1, 1e3 * effort.step),
+            max_nfev=effort.evaluations,
+        )
+        return Minimum(start + (result.x - 1) * scale, result.fun, result.jac / scale)

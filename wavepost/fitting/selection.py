@@ -1,95 +1,92 @@
-"""Which post, iris or slab explains a measured defect.
+"""Model selection: which kind of shape explains a measured defect.
 
-The study's own is tried first, then others of its kind, and then other kinds.
+The study's own shape is tried first, then others of its kind, and then other kinds. A later fit
+must be clearly better to be preferred.
 """
 
 from dataclasses import dataclass
 
-from wavepost.fitting.family import Family, Kind, Member
-from wavepost.fitting.family_search import Found, Target, refine, search
-from wavepost.fitting.least_squares import HOPELESS, beyond
-from wavepost.geometry.shapes.iris import Iris
-from wavepost.geometry.shapes.post import PlacedPost
+from wavepost.fitting.family import Family
+from wavepost.fitting.family_search import ShapeFit, refine, rough_fits
+from wavepost.fitting.statistics import HOPELESS, beyond, is_perfect
+from wavepost.fitting.targets import Target
+from wavepost.geometry.shapes.solid import Placed
 from wavepost.simulate.modal import unsupported
 
-# A fit is as good as can be if it leaves, beyond the noise, under half the noise or this rms.
-PERFECT = 5e-4
-# One that leaves less than this is near enough to stop a slow search.
-NEAR = 0.008
-# A later fit must bring the misfit down to this share, to be preferred.
+# A fit that leaves less than this rms is close enough to end a slow search.
+CLOSE = 0.008
+# A later fit must bring the misfit down to this share of the best one's, to be preferred.
 BETTER = 0.7
-# A first guess at an iris or a slab that leaves more than this rms is of the wrong kind.
-UNLIKE = 0.2
+# A starting guess that leaves more than this rms is of the wrong kind.
+WRONG_KIND = 0.2
 
 
 @dataclass(eq=False)
-class Contest:
-    """Keeps the best of all that it is given to try."""
+class ModelSelection:
+    """Keeps the best of the families that it is given to try."""
 
     stated: Family
     target: Target
-    noise: float
-    ripple: float  # rms, which a bench may or may not have
-    best: Found | None = None
+    noise: float  # rms
+    ripple: float  # the rms systematic error that the bench may have
+    best: ShapeFit | None = None
 
     @property
     def misfit(self) -> float:
-        """The best one's rms, beyond the noise."""
+        """The best fit's rms residual, beyond the noise."""
         return beyond(self.best.rms, self.noise) if self.best else float("inf")
 
     @property
     def is_perfect(self) -> bool:
-        return self.misfit < max(self.noise / 2, PERFECT)
+        return bool(self.best and is_perfect(self.best.rms, self.noise))
 
     @property
-    def is_near(self) -> bool:
-        """A faint defect of any kind is near any other, so it is held to a finer limit."""
-        strength = float(abs(self.target.s[:, 0, 0]).mean())
-        return self.is_perfect or self.misfit < max(
-            NEAR * min(1, 2 * strength), self.noise, self.ripple
-        )
+    def is_close(self) -> bool:
+        """A faint defect of any kind resembles any other, so it is held to a tighter limit."""
+        strength = float(abs(self.target.rough_s[:, 0, 0]).mean())
+        limit = max(CLOSE * min(1, 2 * strength), self.noise, self.ripple)
+        return self.is_perfect or self.misfit < limit
 
     def try_stated(self) -> None:
-        if not unsupported(self.stated.alone(self.stated.point(self.stated.given))):
-            self._enter(self.stated, self.stated.given)
-            self.try_from(self.stated.of_its_kind(), self.stated.given)
+        """Try the study's shape as it is, and then with its sizes free."""
+        shape = self.stated.template
+        if not unsupported(self.stated.scene_at(self.stated.point_of(shape))):
+            self._fit(self.stated, shape)
+            self._fit_and_free_more(self.stated.with_own_keys(), shape)
 
-    def try_kind(self, kind: Kind) -> None:
-        if self.is_perfect or (
-            self.is_near and self.best and type(self.best.member) is kind[0] is PlacedPost
-        ):
+    def try_family(self, family: Family) -> None:
+        """Search a family with no guess, unless it is costly and one of its kind already fits."""
+        has_its_kind = self.is_close and self.best and self.best.family.search is family.search
+        if self.is_perfect or (family.search.is_costly and has_its_kind):
             return
-        family = self.stated.of_kind(kind)
-        found = search(family, self.target, UNLIKE)
-        nearest = min(found, key=lambda each: each.rms, default=None)
-        if nearest and nearest.rms < (UNLIKE if _is_plain_iris(family) else HOPELESS):
-            self.try_from(family, nearest.member)
+        fits = rough_fits(family, self.target, WRONG_KIND)
+        if fits and fits[0].rms < _worth_refining(family, HOPELESS):
+            self._fit_and_free_more(family, fits[0].shape)
 
-    def try_from(self, family: Family, start: Member) -> None:
-        """And then with more keys free, if that is likely to help."""
-        found = self._enter(family, start)
-        if not found or found.rms > (UNLIKE if _is_plain_iris(family) else HOPELESS / 2):
-            return
-        freer = family.freer(found.member)
-        if freer.free != family.free and (self.best is found or not self.is_near):
-            self._enter(freer, freer.given)
-
-    def winner(self) -> Found | None:
-        """With longer series, now that it is near."""
+    def winner(self) -> ShapeFit | None:
+        """Return the best fit, fitted again with more modes if its residual is small."""
         best = self.best
         if best and best.family.free and (best.rms < HOPELESS or self.is_perfect):
             return refine(best.family, best.point, self.target, 1)
         return best
 
-    def _enter(self, family: Family, start: Member) -> Found | None:
+    def _fit_and_free_more(self, family: Family, start: Placed) -> None:
+        fit = self._fit(family, start)
+        if not fit or fit.rms > _worth_refining(family, HOPELESS / 2):
+            return
+        wider = family.with_further_keys(fit.shape)
+        if wider.free != family.free and (self.best is fit or not self.is_close):
+            self._fit(wider, wider.template)
+
+    def _fit(self, family: Family, start: Placed) -> ShapeFit | None:
         if self.is_perfect:
             return None
-        found = refine(family, family.point(start), self.target, 0 if family.free else 1)
-        if beyond(found.rms, self.noise) < BETTER * self.misfit:
-            self.best = found
-        return found
+        fit = refine(family, family.point_of(start), self.target, 0 if family.free else 1)
+        if beyond(fit.rms, self.noise) < BETTER * self.misfit:
+            self.best = fit
+        return fit
 
 
-def _is_plain_iris(family: Family) -> bool:
-    """Inductive or capacitive. It is quick to try off centre, which changes its S a great deal."""
-    return isinstance(family.given, Iris) and len(family.free) == 2
+def _worth_refining(family: Family, usual_limit: float) -> float:
+    """Return the rms residual up to which more free keys may still give a good fit."""
+    return WRONG_KIND if family.search.is_sensitive_to_further_keys(family.free) else usual_limit

@@ -10,11 +10,10 @@ from itertools import product
 
 import numpy as np
 
-from wavepost.deembed.defect.material import slab_s
-from wavepost.fitting.family import PERMITTIVITY
-from wavepost.fitting.least_squares import minimise
 from wavepost.fitting.pointwise import solve_pointwise
-from wavepost.geometry.te10 import wavenumber
+from wavepost.fitting.problem import Effort, Problem, Variables
+from wavepost.geometry.shapes.search import MAX_PERMITTIVITY
+from wavepost.geometry.te10 import slab_s, wavenumber
 
 # The scan for a starting permittivity tries these loss tangents, and these additions in rad to the
 # phase through the slab. The best few are refined.
@@ -23,13 +22,14 @@ PHASES = np.r_[0.02, 0.05, 0.1, 0.17, 0.26:60:0.2]
 STARTS = 3
 # Each evaluation of the residual takes this many Gauss-Newton steps in the permittivity.
 STEPS = 3
+EFFORT = Effort(precision=1e-2, evaluations=10, step=1e-7)
 
 Ranges = Mapping[str, tuple[float, float]]  # the least and the greatest value of fields of `Slab`
 
 
 @dataclass(frozen=True)
 class Slab:
-    """All that the frequencies share. Lengths are in m."""
+    """The parameters of a slab that do not depend on frequency. Lengths are in m."""
 
     length: float
     air: float = 0.0  # empty guide between the stated planes and the slab, on both sides together
@@ -63,8 +63,11 @@ class SlabData:
             s11, s21 = slab_s(gamma, k, eps, slab.length, mu)
             s22 = s11
         drift = 1j * slab.phase * self.frequency / self.frequency.mean()
-        common, turn = np.exp(slab.gain + drift - gamma * slab.air), np.exp(2 * gamma * slab.shift)
-        entries = [s11 / turn, s21, s21, s22 * turn][: self.s.shape[1]]
+        common, shift_factor = (
+            np.exp(slab.gain + drift - gamma * slab.air),
+            np.exp(2 * gamma * slab.shift),
+        )
+        entries = [s11 / shift_factor, s21, s21, s22 * shift_factor][: self.s.shape[1]]
         return np.stack(entries, axis=-1) * common[:, None]
 
 
@@ -76,12 +79,12 @@ class SlabFit:
 
 
 def scanned(data: SlabData, slabs: list[Slab]) -> list[SlabFit]:
-    """Return the few best fits of these slabs with a constant permittivity, one per branch."""
+    """Return the few best fits of these slabs with a constant permittivity."""
     middle, found = len(data.frequency) // 2, []
     beta, k = data.gamma[middle].imag, wavenumber(data.frequency[middle])
     for slab, loss in product(slabs, LOSS_TANGENTS):
         eps = 1 + ((beta + PHASES / slab.length) ** 2 - beta**2) / k**2
-        eps = eps[eps <= max(PERMITTIVITY, eps[0])] * (1 - 1j * loss) / slab.permeability
+        eps = eps[eps <= max(MAX_PERMITTIVITY, eps[0])] * (1 - 1j * loss) / slab.permeability
         squares = (np.abs(data.model(slab, eps[:, None, None]) - data.s) ** 2).mean(axis=(1, 2))
         padded = np.r_[np.inf, squares, np.inf]
         for i in np.flatnonzero((squares <= padded[:-2]) & (squares <= padded[2:])):
@@ -99,15 +102,15 @@ def refined(data: SlabData, start: SlabFit, free: Ranges) -> SlabFit:
     def solved(point: np.ndarray, steps: int = STEPS) -> np.ndarray:
         return solve_pointwise(partial(data.model, slab_at(point)), data.s, permittivity, steps)
 
-    def misfit(point: np.ndarray) -> np.ndarray:
-        return data.model(slab_at(point), solved(point)) - data.s
+    def model(point: np.ndarray) -> np.ndarray:
+        return data.model(slab_at(point), solved(point))
 
     stated = np.array([getattr(start.slab, name) for name in free])
     point, permittivity = np.clip((stated - low) / (high - low), 0.01, 0.99), start.permittivity
     with np.errstate(all="ignore"):
         for _ in range(2):  # the second pass starts its Gauss-Newton steps close to their end
             permittivity = solved(point, 2 * STEPS)
-            best = minimise(misfit, point, 0, 1, diff_step=1e-7, ftol=1e-2, max_nfev=10)
+            best = Problem(Variables(point, 1, 0, 1), model, lambda s: s - data.s).solve(EFFORT)
             point = best.point
         return SlabFit(slab_at(point), solved(point), best.rms)
 

@@ -123,8 +123,7 @@ def structure(study: Study, name: str) -> Layout:
 
 def as_tables(parts: Sequence[Placed]) -> dict[str, Any]:
     """As a layout or a study lists them."""
-    posts = [each for each in parts if isinstance(each, PlacedPost)]
-    return {"posts": posts, "shapes": [each for each in parts if not isinstance(each, PlacedPost)]}
+    return {name: [part for part in parts if part.table == name] for name in ("posts", "shapes")}
 
 
 def defect_of(study: Study) -> list[Placed]:
@@ -153,6 +152,6 @@ def reference_planes(study: Study) -> list[float]:
 def lone_post(study: Study) -> Post | None:
     """The defect, if it is one post."""
     first, *others = defect_of(study)
-    if others or not isinstance(first, PlacedPost):
+    if others or first.table != "posts":
         return None
     return Post.model_validate(first.model_dump(exclude={"z"}))

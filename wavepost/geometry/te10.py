@@ -32,3 +32,20 @@ def propagation_constant(
     """γ = α + jβ, between walls of that conductivity."""
     k = wavenumber(frequency) * permittivity**0.5
     return 1j * np.sqrt(lossy_beta_squared(k, a, b, complex_depth(frequency, sigma)))
+
+
+def slab_s(
+    gamma: np.ndarray, k: np.ndarray, eps: np.ndarray, length: ArrayLike, mu: ArrayLike = 1.0
+) -> np.ndarray:
+    """Return S11 and S21, as [2, ..., F], between the faces of a slab that fills the guide.
+
+    If the empty guide has γ, a slab of permittivity ε, permeability μ and length d has
+
+        γs² = γ² − (εμ − 1) k²,    Γ = (μγ − γs)/(μγ + γs),    z = e^(−γs d),
+        S11 = Γ (1 − z²) / (1 − Γ² z²),    S21 = z (1 − Γ²) / (1 − Γ² z²).
+
+    See Baker-Jarvis et al., NIST Technical Note 1355-R (1993).
+    """
+    inner, outer = np.sqrt(gamma**2 - (eps * mu - 1) * k**2), gamma * mu
+    face, z = (outer - inner) / (outer + inner), np.exp(-inner * length)
+    return np.array([face * (1 - z**2), z * (1 - face**2)]) / (1 - (face * z) ** 2)

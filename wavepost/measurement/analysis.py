@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 import skrf
 
+from wavepost.deembed.bench_errors import REAL_95, RIPPLE, BenchErrors
 from wavepost.deembed.defect.plain import Defect, pair_defect, single_defect
 from wavepost.deembed.line.constants import Lengths, Line
 from wavepost.deembed.networks import Health, health
 from wavepost.deembed.smooth import block_means
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.geometry.study import Study
-from wavepost.geometry.te10 import phase_constant, wavenumber
+from wavepost.geometry.te10 import phase_constant
 from wavepost.geometry.units import GHZ
 from wavepost.measurement.bench import Bench, Given
-from wavepost.reading.bench_errors import RIPPLE, BenchErrors
 from wavepost.simulate.solution import Solution
 
 # Over a band, an error in β strays from its median by up to this share.
@@ -41,7 +41,7 @@ class Input(Given):
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class DefectModel:
     """A defect that explains the structure's data. The arrays have only the covered frequencies."""
 
     study: Study  # with that defect
@@ -64,7 +64,7 @@ class Analysis:
     line: Line
     calibration: Calibrated | None = None
     defect: Defect | None = None
-    fitted: Explanation | None = None
+    fitted: DefectModel | None = None
 
     @property
     def inputs(self) -> list[Input]:
@@ -77,7 +77,7 @@ class Analysis:
         return self.full.network, self.defect
 
     @property
-    def sound(self) -> np.ndarray:
+    def valid(self) -> np.ndarray:
         """Where the structure's data are fit to be fitted, be they single-mode."""
         return ~self.structure[1].ruined & (self.noise <= 2 * self.usual_noise)
 
@@ -104,6 +104,11 @@ class Analysis:
         return errors.length / size, errors.drift * alike / size
 
     @cached_property
+    def guide_deviations(self) -> dict[str, np.ndarray]:
+        """The change in γ [F] from one standard deviation of each error of the guide."""
+        return self.errors.on_gamma(self.line.frequency, self.bench.study.guide)
+
+    @cached_property
     def line_errors(self) -> tuple[float, float]:
         """The same two, given how far β is from the empty guide's, which is itself uncertain.
 
@@ -112,12 +117,10 @@ class Analysis:
         (stretch, turn), errors, line = self.stated_line_errors, self.errors, self.line
         if line.permittivity != 1 or not (stretch or turn):
             return stretch, turn
-        k, kc = wavenumber(line.frequency), np.pi / self.bench.width
         theory = phase_constant(line.frequency, self.bench.width)
         distance, beta = abs(np.median(line.gamma.imag - theory)), np.median(theory)
         of_theory = [
-            errors.width / self.bench.width * kc**2 / beta,
-            errors.air * np.median(k) ** 2 / 2 / beta,
+            *(REAL_95 * np.median(self.guide_deviations[name].imag) for name in ("width", "air")),
             errors.tracking / np.linalg.norm(self.spans),
             UNEVEN * distance,
         ]
@@ -127,13 +130,13 @@ class Analysis:
         bound = max(left, share * distance + ONE_SIDED * left)
         return float(stretch * bound / own), float(turn * bound / own)
 
-    @property
+    @cached_property
     def ripple(self) -> float:
         """The typical rms error of the structure's S that is neither noise nor a phase."""
         return float(np.sqrt(np.mean(self.errors.ripple(self.structure[0].s) ** 2)))
 
     @property
-    def slips(self) -> tuple[float, float]:
+    def phase_bounds(self) -> tuple[float, float]:
         """The 95 % bounds, in rad, on the phase of each outer line and of the one in the middle."""
         beta, (stretch, turn) = np.median(self.line.gamma.imag), self.line_errors
         by_gamma, own = np.hypot(stretch * beta, turn), self.errors.length * beta

@@ -9,6 +9,7 @@ import numpy as np
 import skrf
 
 from wavepost.deembed.abcd import OTHER_ROOT, two_port
+from wavepost.deembed.bench_errors import BenchErrors
 from wavepost.deembed.defect.sign import Sign
 from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.networks import UNMEASURED, indices_at, select
@@ -18,7 +19,6 @@ from wavepost.geometry.study import Study
 from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import GHZ, MM, millimetres
 from wavepost.reading import arguments
-from wavepost.reading.bench_errors import BenchErrors
 from wavepost.reading.formats.comments import accuracy_warnings, calibration_warnings, error_in
 from wavepost.reading.text import as_path
 from wavepost.spelling import argument, setting
@@ -88,7 +88,7 @@ class Reader:
     flip: list[Any]
     conjugate: list[Any]
     one_path: bool
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     if_calibrated: list[str] = field(default_factory=list)  # warnings that raw data do not need
     files: list[str] = field(default_factory=list)
     _matched: set[int] = field(default_factory=set)
@@ -113,7 +113,7 @@ class Reader:
             np.array([network.f, error_in(network)]),
         )
         given = Given(label, network, length, own_error=own_error)
-        self.doubts += doubts + accuracy_warnings(network, label)
+        self.warnings += doubts + accuracy_warnings(network, label)
         self.if_calibrated += calibration_warnings(network, label)
         if arguments.is_path(data):
             self.files.append(given.name)
@@ -175,7 +175,7 @@ class Reader:
         if reverse > UNMEASURED * forward:
             return given
         if not self.one_path:
-            self.doubts.append(
+            self.warnings.append(
                 f"{given.name} has no reverse path: S12 and S22 were not measured, so it is "
                 f"taken to be symmetric; measure all four, or accept that with "
                 f"{argument('one_path', True)}"

@@ -1,4 +1,4 @@
-"""The 95 % bands of a measurement: its noise, the bench's errors, and whatever its checks found."""
+"""The 95 % confidence intervals of a measurement, from its noise, the bench and its checks."""
 
 from dataclasses import dataclass, replace
 
@@ -6,165 +6,169 @@ import numpy as np
 
 from wavepost.deembed import uncertainty
 from wavepost.deembed.abcd import to_s
+from wavepost.deembed.bench_errors import COMPLEX_95, REAL_95, BenchErrors
 from wavepost.deembed.defect.multimode import Corrected
 from wavepost.deembed.line.constants import rows_of
 from wavepost.deembed.networks import largest_gain, select
 from wavepost.deembed.smooth import evenly
-from wavepost.fitting.least_squares import beyond
+from wavepost.fitting.statistics import beyond
 from wavepost.geometry.te10 import phase_constant, wave_impedance
 from wavepost.measurement.analysis import Analysis, Input
 from wavepost.measurement.checks.findings import Findings
 from wavepost.measurement.model.coupling import correct_measured
-from wavepost.reading.bench_errors import BenchErrors
 from wavepost.simulate.solution import largest_entry
 
-# The errors are ranked on so many frequencies.
-BUDGETED = 41
+# The error budget is computed at this many frequencies.
+BUDGET_FREQUENCIES = 41
 
 
 @dataclass(frozen=True, eq=False)
-class Bounded:
+class WithIntervals:
     analysis: Analysis
-    bands: uncertainty.Uncertainty
-    corrected: Corrected | None  # of a pair
+    intervals: uncertainty.Uncertainty
+    corrected: Corrected | None  # one defect of a pair, without their coupling
 
 
-def with_bands(found: Analysis, lines: Findings) -> Bounded:
-    sources, full = _sources(found, lines, found.errors), found.full
-    bands = uncertainty.propagate(
-        found.line, sources, full.network if full else None, found.bench.inside
+def with_intervals(analysis: Analysis, line_findings: Findings) -> WithIntervals:
+    """Add the confidence intervals and, for a pair, the defect without the coupling."""
+    sources, full = _sources(analysis, line_findings, analysis.errors), analysis.full
+    intervals = uncertainty.propagate(
+        analysis.line, sources, full.network if full else None, analysis.bench.inside
     )
-    if bands.defect is None or not found.bench.is_pair:
-        return Bounded(found, bands, None)
-    corrected, plain_bands = correct_measured(found, sources, bands.defect)
-    return Bounded(found, replace(bands, defect=plain_bands), corrected)
+    if intervals.defect is None or not analysis.bench.is_pair:
+        return WithIntervals(analysis, intervals, None)
+    corrected, of_defect = correct_measured(analysis, sources, intervals.defect)
+    return WithIntervals(analysis, replace(intervals, defect=of_defect), corrected)
 
 
-def holding(stated: Bounded, meant: Bounded) -> Bounded:
-    """The stated result, with bands that reach the meant one and its own bands."""
-    one, two, bands, corrected = stated.analysis, meant.analysis, stated.bands, stated.corrected
+def widened_to_cover(stated: WithIntervals, other: WithIntervals) -> WithIntervals:
+    """Keep the result for the inputs as given, but widen its intervals to cover the `other`.
+
+    The other result is that with the suspected setup error corrected.
+    """
+    one, two, intervals = stated.analysis, other.analysis, stated.intervals
     gamma, zc = one.line.gamma - two.line.gamma, one.line.impedance - two.line.impedance
-    bands = replace(
-        bands,
-        alpha=bands.alpha + np.abs(gamma.real),
-        beta=bands.beta + np.abs(gamma.imag),
-        zc_real=bands.zc_real + np.abs(zc.real),
-        zc_imag=bands.zc_imag + np.abs(zc.imag),
+    intervals = replace(
+        intervals,
+        alpha=intervals.alpha + np.abs(gamma.real),
+        beta=intervals.beta + np.abs(gamma.imag),
+        zc_real=intervals.zc_real + np.abs(zc.real),
+        zc_imag=intervals.zc_imag + np.abs(zc.imag),
     )
-    if one.defect and two.defect and bands.defect is not None and meant.bands.defect is not None:
-        s = (meant.corrected or two.defect).s
-        error = meant.corrected.error if meant.corrected else meant.bands.defect
-        bands = replace(bands, defect=np.maximum(bands.defect, np.abs(one.defect.s - s) + error))
-        if corrected:
-            reach = np.abs(corrected.s - s) + error
-            corrected = replace(corrected, error=np.maximum(corrected.error, reach))
-    if not one.bench.is_pair:  # its model only names the defect, wherever that is
-        one = replace(one, fitted=two.fitted)
-    return Bounded(one, bands, corrected)
-
-
-def error_budget(found: Analysis, lines: Findings) -> dict[str, float]:
-    """What each error alone makes of the typical band of X, or else of β; the largest first."""
-    some, full, calibration = (
-        evenly(len(found.line.frequency), BUDGETED),
-        found.full,
-        found.calibration,
-    )
-    found = replace(
-        found,
-        line=rows_of(found.line, some),
-        lines=[replace(each, network=select(each.network, some)) for each in found.lines],
-        full=full and replace(full, network=select(full.network, some)),
-        calibration=calibration and replace(calibration, added_noise=calibration.added_noise[some]),
-    )
-
-    def typical(errors: BenchErrors) -> float:
-        network = found.full.network if found.full else None
-        bands = uncertainty.propagate(
-            found.line, _sources(found, lines, errors), network, found.bench.inside
+    corrected, own_radii, radii = stated.corrected, intervals.defect, other.intervals.defect
+    if one.defect and two.defect and own_radii is not None and radii is not None:
+        s = (other.corrected or two.defect).s
+        radii = other.corrected.error if other.corrected else radii
+        intervals = replace(
+            intervals, defect=np.maximum(own_radii, np.abs(one.defect.s - s) + radii)
         )
-        return float(np.median(bands.beta if bands.defect is None else largest_entry(bands.defect)))
+        if corrected:
+            reach = np.abs(corrected.s - s) + radii
+            corrected = replace(corrected, error=np.maximum(corrected.error, reach))
+    if not one.bench.is_pair:  # a single defect's model only names it, wherever it is
+        one = replace(one, fitted=two.fitted)
+    return WithIntervals(one, intervals, corrected)
 
-    noise = typical(BenchErrors())
-    sizes = {name: beyond(typical(each), noise) for name, each in found.errors.each().items()}
+
+def error_budget(analysis: Analysis, line_findings: Findings) -> dict[str, float]:
+    """Return what each error alone adds to the median interval of X or β, largest first."""
+    rows, full = evenly(len(analysis.line.frequency), BUDGET_FREQUENCIES), analysis.full
+    calibration = analysis.calibration
+    analysis = replace(
+        analysis,
+        line=rows_of(analysis.line, rows),
+        lines=[replace(line, network=select(line.network, rows)) for line in analysis.lines],
+        full=full and replace(full, network=select(full.network, rows)),
+        calibration=calibration and replace(calibration, added_noise=calibration.added_noise[rows]),
+    )
+
+    def median_interval(errors: BenchErrors) -> float:
+        network = analysis.full.network if analysis.full else None
+        sources = _sources(analysis, line_findings, errors)
+        found = uncertainty.propagate(analysis.line, sources, network, analysis.bench.inside)
+        return float(np.median(found.beta if found.defect is None else largest_entry(found.defect)))
+
+    noise, singly = median_interval(BenchErrors()), analysis.errors.one_at_a_time()
+    sizes = {name: beyond(median_interval(errors), noise) for name, errors in singly.items()}
     ranked = sorted((sizes | {"noise": noise}).items(), key=lambda pair: -pair[1])
     return {name: size for name, size in ranked if size}
 
 
-def _sources(found: Analysis, lines: Findings, errors: BenchErrors) -> uncertainty.Sources:
-    """With all of the bench's `errors`, or some. A misfit beyond them counts as noise."""
-    line, bench, noise = found.line, found.bench, found.noise
-    if found.calibration:
-        moves = np.zeros((1, 2, len(line.frequency)), complex)
-        of_lines = np.max([_solver_rms(found, each, errors) for each in found.lines], axis=0)
-        by_solver = of_lines[:, 0, 0] / np.linalg.norm(found.spans)
-        moves[:, 0] = np.hypot(found.calibration.gamma_noise, by_solver)
-    else:
-        apart = _disagreement(found) if line.permittivity != 1 else 0.0
-        misfits = zip(found.lines, np.hypot(lines.misfits, apart), strict=True)
-        own = [(x.network, _line_errors(found, x, misfit, errors)) for x, misfit in misfits]
-        moves = uncertainty.line_noise(own, line)
-    if lines.unexplained:  # the empty guide's own values are then as likely as those found
-        theory = 1j * phase_constant(line.frequency, bench.width)
+def _sources(analysis: Analysis, findings: Findings, errors: BenchErrors) -> uncertainty.Sources:
+    """Return what is uncertain, given all of the bench's `errors` or only some of them."""
+    line, bench, full = analysis.line, analysis.bench, analysis.full
+    noise, moves = analysis.noise, _line_noise(analysis, findings, errors)
+    if findings.unexplained:  # the empty guide's own values are then as likely as the measured ones
+        gamma = 1j * phase_constant(line.frequency, bench.width)
         impedance = wave_impedance(line.frequency, bench.width)
-        far = (
-            np.abs([line.gamma - theory, line.impedance - impedance])
-            * np.sqrt(2)
-            / uncertainty.REAL_95
-        )
+        far = np.abs([line.gamma - gamma, line.impedance - impedance]) * np.sqrt(2) / REAL_95
         moves = np.concatenate([moves, far[None] * [[1], [0]], far[None] * [[0], [1]]])
-        noise = np.hypot(noise, 2 * max(lines.misfits))
-    if found.full:  # a gain that noise does not account for is an error of that size
-        gain = np.quantile(
-            largest_gain(found.full.network.s[evenly(len(noise), uncertainty.MOST_POINTS)]), 0.9
-        )
-        noise = np.hypot(noise, max(gain - 1 - 2 * found.usual_noise, 0))
-    (stretch, turn), lengths = found.line_errors, found.spans
-    by_misfit = abs(lengths @ (line.fitted_lengths - line.lengths)) / (lengths @ lengths)
-    beta, kc = np.median(line.gamma.imag), np.pi / bench.width
-    by_width = errors.width / bench.width * (kc / beta) ** 2
-    if by_misfit < 1.5 * np.linalg.norm([stretch, turn / beta, by_width]):
-        by_misfit = 0.0  # they hold it already
+        noise = np.hypot(noise, 2 * max(findings.misfits))
+    if full:  # a gain that the noise does not account for is an error of that size
+        gains = largest_gain(full.network.s[evenly(len(noise), uncertainty.MOST_POINTS)])
+        noise = np.hypot(noise, max(np.quantile(gains, 0.9) - 1 - 2 * analysis.usual_noise, 0))
+    of_guide = errors.on_gamma(line.frequency, bench.study.guide)
     is_assumed = bench.reference != "file"  # Zc is then that of the stated, empty guide
+    by_guide = np.hypot(of_guide["width"].imag, of_guide["air"].imag) * is_assumed
     return uncertainty.Sources(
         line_noise=moves,
         noise=noise,
-        tolerance=errors.length,
-        stretch=stretch * bool(errors.length) + by_misfit,
-        ripple=_systematic(found, found.full, errors) if found.full else None,
-        drift=errors.drift,
-        turn=turn * bool(errors.drift),
-        impedance=is_assumed * errors.width / bench.width,
-        air=is_assumed * errors.air,
+        bench=errors,
+        solver_error=errors.solver * analysis.solver_error(full) if full else 0 * noise,
+        gamma_deviation=_gamma_deviation(analysis, errors, np.median(of_guide["width"].imag)),
+        zc_deviation=by_guide * np.abs(line.impedance / line.gamma),
     )
 
 
-def _line_errors(found: Analysis, line: Input, misfit: float, errors: BenchErrors) -> np.ndarray:
-    """The rms of each entry. Its misfit and its unequal ends count as far as ripple is no cause."""
-    ripple = found.errors.ripple(line.network.s)
-    expected, white = 1.5 * np.sqrt(np.mean(ripple**2)), line.noise
-    if found.bench.noise is None:
-        white = max(min(white, uncertainty.estimate_noise(line.network.s)), beyond(white, expected))
-    shared = np.sqrt(2 - np.eye(2))  # S21 and S12 are averaged, but may have the same ripple
-    return np.hypot(
-        np.hypot(white, beyond(misfit, expected)), shared * _systematic(found, line, errors)
+def _gamma_deviation(analysis: Analysis, errors: BenchErrors, by_width: float) -> np.ndarray:
+    """Return one standard deviation of γ [F], from the lines' lengths and drift.
+
+    If the lines fit other lengths than stated, by more than the errors explain, that counts too.
+    """
+    line, spans, (by_lengths, by_drift) = analysis.line, analysis.spans, analysis.line_errors
+    by_misfit = abs(spans @ (line.fitted_lengths - line.lengths)) / (spans @ spans)
+    beta = np.median(line.gamma.imag)
+    if by_misfit < 1.5 * np.linalg.norm([by_lengths, by_drift / beta, REAL_95 * by_width / beta]):
+        by_misfit = 0.0
+    relative = by_lengths * bool(errors.length) + by_misfit
+    return (
+        line.gamma * np.hypot(relative, by_drift * bool(errors.drift) / abs(line.gamma)) / REAL_95
     )
 
 
-def _systematic(found: Analysis, data: Input, errors: BenchErrors) -> np.ndarray:
-    """Return the rms error [F, 2, 2] of an input that varies too slowly to be seen as noise."""
-    return np.hypot(errors.ripple(data.network.s), _solver_rms(found, data, errors))
+def _line_noise(analysis: Analysis, findings: Findings, errors: BenchErrors) -> np.ndarray:
+    """Return the rms moves [source, γ or Zc, F] from the errors in the lines' S."""
+    line = analysis.line
+    if analysis.calibration:
+        largest = np.max([analysis.solver_error(each) for each in analysis.lines], axis=0)
+        by_solver = errors.solver * largest / COMPLEX_95 / np.linalg.norm(analysis.spans)
+        return np.array([[np.hypot(analysis.calibration.gamma_noise, by_solver), 0j * largest]])
+    disagreement = _disagreement(analysis) if line.permittivity != 1 else 0.0
+    misfits = zip(analysis.lines, np.hypot(findings.misfits, disagreement), strict=True)
+    rms = [(data.network, _rms_error(analysis, data, misfit, errors)) for data, misfit in misfits]
+    return uncertainty.line_noise(rms, line)
 
 
-def _solver_rms(found: Analysis, data: Input, errors: BenchErrors) -> np.ndarray:
-    """Return a file's own error estimate, which counts as a 95 % radius, as an rms [F, 1, 1]."""
-    return errors.solver * found.solver_error(data)[:, None, None] / uncertainty.COMPLEX_95
+def _rms_error(analysis: Analysis, line: Input, misfit: float, errors: BenchErrors) -> np.ndarray:
+    """Return the rms error [F, 2, 2] of a line's S.
+
+    Its misfit to a uniform guide and its asymmetry count only as far as ripple cannot cause them.
+    """
+    s, white = line.network.s, line.noise
+    all_ripple = analysis.errors.ripple(s)
+    expected = 1.5 * np.sqrt(np.mean(all_ripple**2))
+    if analysis.bench.noise is None:
+        white = max(min(white, uncertainty.estimate_noise(s)), beyond(white, expected))
+    by_solver = errors.solver * analysis.solver_error(line)[:, None, None] / COMPLEX_95
+    systematic = np.hypot(all_ripple if errors == analysis.errors else errors.ripple(s), by_solver)
+    shared = np.sqrt(2 - np.eye(2))  # S21 and S12 are averaged, but may have the same error
+    return np.hypot(np.hypot(white, beyond(misfit, expected)), shared * systematic)
 
 
-def _disagreement(found: Analysis) -> float:
-    """How far in S any line is from the guide of them all. Lines of air show that as lengths."""
+def _disagreement(analysis: Analysis) -> float:
+    """Return the largest phase, in rad, by which a filled line differs from the combined guide."""
     steps = []
-    for length, network in found.measured_lines:
-        ratio = network.s[:, 1, 0] / to_s(found.line.abcd(length), network.z0)[:, 1, 0]
+    for length, network in analysis.measured_lines:
+        ratio = network.s[:, 1, 0] / to_s(analysis.line.abcd(length), network.z0)[:, 1, 0]
         steps.append(abs(np.median(np.angle(ratio))))
     return float(max(steps))

@@ -8,12 +8,11 @@ from wavepost.deembed.line.constants import Line
 from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.networks import health
 from wavepost.deembed.uncertainty import Uncertainty
-from wavepost.fitting.family import member_of
-from wavepost.geometry.shapes.block import Block
 from wavepost.geometry.study import defect_of
 from wavepost.geometry.units import MM, tidy
-from wavepost.measurement.analysis import Analysis, Explanation
-from wavepost.measurement.intervals import Bounded
+from wavepost.measurement.analysis import Analysis, DefectModel
+from wavepost.measurement.intervals import WithIntervals
+from wavepost.measurement.model.slab import slab_of
 from wavepost.results.records import Results
 from wavepost.results.report.phrases import shape
 from wavepost.results.schema import InputFigures, MaterialFigures, ModelFigures, UncertaintyFigures
@@ -30,10 +29,10 @@ HALF_WAVE = "the lines differ by about half a wave, so the calibration is poor"
 
 
 def measured_results(
-    result: Bounded, material: Material | None, asked: Reference, notices: list[str]
+    result: WithIntervals, material: Material | None, asked: Reference, notices: list[str]
 ) -> Results:
     """`asked` is the reference as the user gave it."""
-    found, bands, corrected = result.analysis, result.bands, result.corrected
+    found, bands, corrected = result.analysis, result.intervals, result.corrected
     bench, line, defect = found.bench, found.line, found.defect
     study, inside = bench.study, bench.inside
     networks = {f"line_{number}": each.network for number, each in enumerate(found.lines, 1)}
@@ -70,7 +69,7 @@ def measured_results(
     if defect:
         lengths = [tidy(length / MM) for length in inside]
         summary["defect"] = {**health(defect.s[defect.trusted]), "lines_mm": lengths}
-        summary["uncertainty"]["phase_degrees"] = float(np.degrees(2 * found.slips[0]))
+        summary["uncertainty"]["phase_degrees"] = float(np.degrees(2 * found.phase_bounds[0]))
     if corrected:
         summary["corrected"] = corrected_figures(corrected, line.frequency, study.guide)
     if not bench.uses_model:
@@ -78,7 +77,7 @@ def measured_results(
     if fitted := found.fitted:
         summary["model"] = _model(fitted)
     if material:
-        is_stated = isinstance(member_of(defect_of(study), study.guide), Block)
+        is_stated = bool(slab_of(study))
         summary["material"] = _material(material, is_stated, study.guide.b)
     return Results(
         "deembed", study, summary, networks, abcd, line, defect, bands,
@@ -86,7 +85,7 @@ def measured_results(
     )  # fmt: skip
 
 
-def _model(fitted: Explanation) -> ModelFigures:
+def _model(fitted: DefectModel) -> ModelFigures:
     parts, guide = defect_of(fitted.study), fitted.study.guide
     keys = [each.model_dump(exclude={"content"}, exclude_none=True) for each in parts]
     return {

@@ -6,8 +6,8 @@ from wavepost.measurement.alignment import analyse
 from wavepost.measurement.bench import Bench, Reader, require_lines
 from wavepost.measurement.checks.files import check_band, check_files, slight_gain
 from wavepost.measurement.checks.lines import check_lines, settled_reference
-from wavepost.measurement.checks.structure import check_structure
-from wavepost.measurement.intervals import error_budget, holding, with_bands
+from wavepost.measurement.checks.structure import diagnose_structure
+from wavepost.measurement.intervals import error_budget, widened_to_cover, with_intervals
 from wavepost.measurement.model.slab import slab_material
 from wavepost.measurement.record import measured_results
 from wavepost.measurement.width import guide_width
@@ -15,32 +15,36 @@ from wavepost.results.records import Results
 from wavepost.simulate.running.progress import Progress
 
 
-def measure(asked: Bench, reader: Reader, progress: Progress) -> Results:
-    """The results are always those of the stated measurement; a slip is never undone silently."""
-    require_lines(asked)
-    bench = settled_reference(asked)
-    lines = check_lines(bench)
-    stated = analyse(bench)
-    meant, structure = check_structure(stated, lines, progress)
-    result = with_bands(meant, lines)
-    material, of_material = slab_material(result)
-    if meant.bench is not bench:  # something has slipped
-        result = holding(with_bands(stated, lines), result)
-    warnings = [*check_files(stated), *lines.warnings, *structure.warnings]
-    warnings += [*(x for x in of_material.warnings if x not in warnings), *check_band(stated)]
-    if not asked.uncalibrated:
-        warnings[:0] = reader.if_calibrated
-    notices = [*structure.notices, *of_material.notices, *slight_gain(stated), *stated.notices]
+def measure(given: Bench, reader: Reader, progress: Progress) -> Results:
+    """De-embed a measurement, check it, and return the results with their confidence intervals.
 
-    results = measured_results(result, material, asked.reference, notices)
-    results.summary["warnings"] = [*shape_warnings(asked.study), *reader.doubts, *warnings]
+    γ, Zc and X are always those of the setup as it was stated. If a check suspects an error in that
+    setup, the intervals widen to cover the corrected setup, and a slab's material is taken from it.
+    """
+    require_lines(given)
+    bench = settled_reference(given)
+    of_lines = check_lines(bench)
+    stated = analyse(bench)
+    likeliest, of_structure = diagnose_structure(stated, of_lines, progress)
+    result = with_intervals(likeliest, of_lines)
+    trusted_lengths = likeliest.bench.inside if of_structure.warnings else bench.inside
+    material, of_material = slab_material(result, trusted_lengths)
+    if likeliest.bench is not bench:
+        result = widened_to_cover(with_intervals(stated, of_lines), result)
+
+    warnings = [*shape_warnings(given.study), *reader.warnings]
+    warnings += [] if given.uncalibrated else reader.if_calibrated
+    warnings += [*check_files(stated), *of_lines.warnings, *of_structure.warnings]
+    warnings += [*of_material.warnings, *check_band(stated)]
+    notices = [*of_structure.notices, *of_material.notices, *slight_gain(stated), *stated.notices]
+    results = measured_results(result, material, given.reference, notices)
+    results.summary["warnings"] = [*dict.fromkeys(warnings)]
     results.summary["input_files"] = reader.files
-    walls = wall_conductivity(
-        stated.line, stated.measured_lines, bench.study.guide, stated.tracking
-    )
-    results.summary["uncertainty"]["budget"] = error_budget(meant, lines)
-    if not lines.warnings and (width := guide_width(stated)):
-        results.summary["width"] = width
-    if walls and not lines.warnings:
-        results.summary["walls"] = walls
+    results.summary["uncertainty"]["budget"] = error_budget(likeliest, of_lines)
+    if not of_lines.warnings:
+        lines, guide = stated.measured_lines, bench.study.guide
+        if width := guide_width(stated):
+            results.summary["width"] = width
+        if walls := wall_conductivity(stated.line, lines, guide, stated.tracking):
+            results.summary["walls"] = walls
     return results

@@ -9,7 +9,7 @@ import numpy as np
 
 from wavepost.deembed.smooth import block_means
 from wavepost.deembed.uncertainty import REAL_95
-from wavepost.geometry.te10 import phase_constant, wavenumber
+from wavepost.geometry.te10 import phase_constant
 from wavepost.geometry.units import MM
 from wavepost.measurement.analysis import Analysis
 from wavepost.results.schema import WidthFigures
@@ -24,14 +24,20 @@ def guide_width(found: Analysis) -> WidthFigures | None:
     if line.permittivity != 1 or not errors.width or rows.sum() < PARTS:
         return None
     frequency = line.frequency[rows]
-    k, beta = wavenumber(frequency), phase_constant(frequency, a)
+    beta, of_guide = phase_constant(frequency, a), found.guide_deviations
     stretch, turn = found.stated_line_errors
     excess = (line.gamma.imag - line.gamma.real)[rows] - beta
-    slopes = [np.pi**2 / a**3 / beta, stretch * beta, turn + 0 * beta, errors.air * k**2 / 2 / beta]
+    slopes = [
+        of_guide["width"].imag[rows] / errors.deviation("width"),
+        stretch * beta,
+        turn + 0 * beta,
+        REAL_95 * of_guide["air"].imag[rows],
+    ]
     excess, *others = block_means(np.array([excess, *slopes]).T, PARTS).T
     by_width, shifts = others[0], np.array(others[1:]) / REAL_95
     rms = np.hypot(
-        max(each.noise for each in found.lines) / np.sqrt(rows.sum() / PARTS), errors.deviations[-1]
+        max(each.noise for each in found.lines) / np.sqrt(rows.sum() / PARTS),
+        errors.deviation("tracking"),
     )
     scatter = rms / np.linalg.norm(found.spans) + 1e-6
     weights = np.linalg.solve(shifts.T @ shifts + scatter**2 * np.eye(len(excess)), by_width)

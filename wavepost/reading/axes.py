@@ -11,7 +11,7 @@ import numpy as np
 from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import tidy
-from wavepost.reading.settings import NAMED, build, dotted_key, value_of
+from wavepost.reading.settings import build, dotted_key, info_of, value_of
 from wavepost.reading.studies import load_study
 from wavepost.reading.text import StrPath
 from wavepost.spelling import either
@@ -100,10 +100,9 @@ def load_varied_study(path: StrPath | None, settings: Mapping[str, object], vary
 
 def _values(key: str, given: object) -> np.ndarray:
     """Return one axis's values in the order given, without repeats, or raise `InputError`."""
-    if str(key).rpartition(".")[2] in NAMED:
+    if not info_of(dotted_key(Study, str(key))):
         cure = either(python="set it in the study", command_line="use --set")
         raise InputError(f"{key} is not a number, so it cannot be varied; {cure}")
-    dotted_key(Study, str(key))
     try:
         if isinstance(given, str) and ":" in given:
             values = _range(key, given)

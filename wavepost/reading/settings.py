@@ -10,31 +10,28 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from wavepost.errors import InputError
-from wavepost.geometry.fields import Spec
+from wavepost.geometry.fields import KeyInfo, Spec, key_info
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.layout import Layout, Solver
-from wavepost.geometry.metals import conductivity
 from wavepost.geometry.shapes.kinds import KINDS
 from wavepost.geometry.shapes.post import PlacedPost, Post
 from wavepost.geometry.shapes.solid import Placed, Shape
 from wavepost.geometry.study import Lines, Study
-from wavepost.geometry.units import gigahertz, millimetres, number
 
 Kind = TypeVar("Kind", Study, Layout)
 
 _MODELS: dict[str, type[Spec]] = {
     "guide": Guide, "post": Post, "lines": Lines, "band": Band, "solver": Solver,
 }  # fmt: skip
-_TABLES = {table: [*model.model_fields] for table, model in _MODELS.items()}
-_TABLES["guide"].append("standard")
-_TABLES["posts"] = [*PlacedPost.model_fields]
-_TABLES["shapes"] = [
-    *{key: 0 for kind in KINDS.values() for key in kind.model_fields if key != "content"}
-]
 _LISTS = "posts", "shapes"
 _ENTRY = re.compile(r"^(posts|shapes)\.\d+")
-# These take a name, so they cannot be swept or fitted.
-NAMED = "standard", "engine", "side", "kind", "file", "unit"
+
+
+def _models_of(table: str) -> list[type[Spec]]:
+    """Return the models whose keys a table may hold; none if the name is not a table's."""
+    if table == "shapes":
+        return [*KINDS.values()]
+    return [PlacedPost] if table == "posts" else [_MODELS[table]] if table in _MODELS else []
 
 
 def build(
@@ -71,7 +68,9 @@ def known_keys(model: type[Study | Layout]) -> list[str]:
     keys = []
     for name in model.model_fields:
         prefix = f"{name}.0" if name in _LISTS else name
-        keys += [f"{prefix}.{key}" for key in _TABLES[name]] if name in _TABLES else [name]
+        own = [key for each in _models_of(name) for key in each.model_fields if key != "content"]
+        own += ["standard"] * (name == "guide")
+        keys += [f"{prefix}.{key}" for key in dict.fromkeys(own)] or [name]
     return keys
 
 
@@ -111,21 +110,21 @@ def _described(prefix: str, model: type[Spec], keys: list[str]) -> list[tuple[st
     return rows
 
 
+def info_of(key: str) -> KeyInfo | None:
+    """Return what the field of a dotted or bare key declares; None if it is not numeric."""
+    table, name = re.split(r"[.\[]", key)[0], key.rpartition(".")[2]
+    models = _models_of(table) or [Layout, PlacedPost, *KINDS.values(), *_MODELS.values()]
+    return next(filter(None, (key_info(model, name) for model in models)), None)
+
+
 def unit_of(key: str) -> str:
-    """The unit of a study's dotted key: "mm", "GHz", "S/m", or nothing for a plain number."""
-    if key.endswith("conductivity"):
-        return "S/m"
-    if key in ("band.start", "band.stop"):
-        return "GHz"
-    lengths: tuple[str, ...] = "a", "b", "wall", "long", "short", "radius", "height", "offset"
-    lengths += "z", "length", "width", "thickness", "y"
-    return "mm" if key.rpartition(".")[2] in lengths else ""
+    """Return a key's unit: "mm", "GHz", "S/m", or nothing for a plain number or a name."""
+    return (info_of(key) or KeyInfo()).unit
 
 
 def value_of(key: str, value: object) -> float:
-    """A number or text such as "0.1 in", in the key's own unit. Raises `ValueError`."""
-    parsers = {"mm": millimetres, "GHz": gigahertz, "S/m": conductivity, "": number}
-    return parsers[unit_of(key)](value)
+    """Return a number, or text such as "0.1 in", in the key's own unit. Raises `ValueError`."""
+    return (info_of(key) or KeyInfo()).parse(value)
 
 
 def dotted_key(model: type[Study | Layout], key: str) -> str:
@@ -190,8 +189,8 @@ def _explain(model: type[Kind], problem: Mapping[str, Any]) -> str:
     steps, kind = [*map(str, problem["loc"])], problem["type"]
     shape = steps.pop(2) if steps[:1] == ["shapes"] and len(steps) > 2 else None
     key = ".".join(steps)
-    if kind.startswith("union_tag"):
-        return f"{key}.kind must be one of {', '.join(KINDS)}"
+    if kind == "unknown_kind":
+        return f"{key}.{problem['msg']}"
     if kind == "extra_forbidden" and shape:
         own = [each for each, field in KINDS[shape].model_fields.items() if field.description]
         return f"{key} is not a key of this kind of shape; {shape} has {', '.join(own)}"

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from wavepost.deembed.bench_errors import bench_errors
 from wavepost.deembed.defect.sign import Sign
 from wavepost.deembed.line.reference import Reference
 from wavepost.errors import InputError
@@ -14,7 +15,6 @@ from wavepost.measurement.bench import Bench, Reader, as_entries, lengths_inside
 from wavepost.measurement.steps import measure
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike, quantity
-from wavepost.reading.bench_errors import bench_errors
 from wavepost.reading.text import StrPath
 from wavepost.results.records import Results
 from wavepost.simulate.running.progress import Progress, quiet

@@ -3,25 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import skrf
-
+from wavepost.deembed.bench_errors import bench_errors
 from wavepost.deembed.line.reference import Reference
 from wavepost.errors import InputError
 from wavepost.fitting.layout import fitted_layout
-from wavepost.fitting.post import NAMES, fitted_post
 from wavepost.fitting.result import PostFit
 from wavepost.geometry.fields import Quantity
-from wavepost.geometry.guide import Guide
 from wavepost.geometry.layout import Layout, placed_in, shape_warnings
-from wavepost.geometry.study import Study, lone_post
+from wavepost.geometry.shapes.post import PostSearch
+from wavepost.geometry.study import Study, defect_of, lone_post, with_defect_of
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike
-from wavepost.reading.bench_errors import BenchErrors, bench_errors
 from wavepost.reading.formats.comments import accuracy_warnings, calibration_warnings, drift_in
 from wavepost.reading.text import StrPath
 from wavepost.simulate.running.progress import Progress, quiet
-from wavepost.simulate.running.runner import Runner
 from wavepost.spelling import argument, either
+
+# These keys of a study's post are named bare, in the arguments and in the result.
+NAMES = (*PostSearch.keys, "conductivity", "guide.conductivity")
 
 
 def fit_post(
@@ -60,7 +59,7 @@ def fit_post(
     names = arguments.as_list("free", free, "a name, or a list of names")
     study = arguments.as_measured_study(study)
     if placed_in(study) and not (lone_post(study) and set(map(str, names)) <= set(NAMES)):
-        return _fitted_keys(network, names, study, reference, (bench, exact), progress)
+        return _fitted(network, names, study, reference, (bench, exact), progress)
     names = [str(name).removeprefix("post.") for name in names]
     if not names or not all(name in NAMES for name in names):
         layout = either(python="use fit_layout", command_line="give a layout file")
@@ -68,10 +67,9 @@ def fit_post(
             f"{argument('free', free)} must name some of {', '.join(NAMES)}; for keys such as "
             f"posts.0.z, {layout}"
         )
-    freed = tuple(dict.fromkeys(names))
-    data, doubts, errors = _read(network, reference, (bench, exact), study.guide)
-    found = fitted_post(data, freed, study, reference, errors)
-    return replace(found, warnings=(*doubts, *found.warnings))
+    drawing = with_defect_of(study, defect_of(study))
+    fit = _fitted(network, names, drawing, reference, (bench, exact), progress, prefix="posts.0.")
+    return replace(fit, changes=None)
 
 
 def fit_layout(
@@ -104,35 +102,27 @@ def fit_layout(
         >>> fit = wavepost.fit_layout("out/full.s2p", "posts.0.z,posts.1.radius", drawing)
     """
     keys = arguments.as_list("free", free, "a key, or a list of keys")
-    return _fitted_keys(
-        network, keys, arguments.as_layout(layout), reference, (bench, exact), progress
-    )
+    return _fitted(network, keys, arguments.as_layout(layout), reference, (bench, exact), progress)
 
 
-def _fitted_keys(
+def _fitted(
     network: NetworkLike,
     keys: list[str],
     drawing: Layout | Study,
     reference: Reference,
     stated: tuple[object, object],
     progress: Progress,
+    prefix: str = "",
 ) -> PostFit:
+    """Check the arguments, read the data, and fit. `stated` is `bench` and `exact`."""
     if not keys:
         raise InputError(f"{argument('free')} must name some keys, such as posts.0.z")
     arguments.require_callables(progress=progress)
-    data, doubts, errors = _read(network, reference, stated, drawing.guide)
-    with Runner(cache=True) as runner:
-        found = fitted_layout(data, keys, drawing, reference, errors, runner, progress)
-    return replace(found, warnings=(*shape_warnings(drawing), *doubts, *found.warnings))
-
-
-def _read(
-    network: NetworkLike, reference: Reference, stated: tuple[object, object], guide: Guide
-) -> tuple[skrf.Network, list[str], BenchErrors]:
-    """The data, any doubts about their file, and their errors. `stated` is `bench` and `exact`."""
     arguments.require_choice("reference", reference, "auto", "wave", "file")
-    data, doubts = arguments.network_and_warnings("network", network, needs="any")
+    data, warnings = arguments.network_and_warnings("network", network, needs="any")
     name = arguments.label_of(network, "the network")
-    doubts += [*accuracy_warnings(data, name), *calibration_warnings(data, name)]
-    errors = bench_errors(*stated, guide, [data])
-    return data, doubts, replace(errors, drift=max(errors.drift, drift_in(data)))
+    warnings += [*accuracy_warnings(data, name), *calibration_warnings(data, name)]
+    errors = bench_errors(*stated, drawing.guide, [data])
+    errors = replace(errors, drift=max(errors.drift, drift_in(data)))
+    fit = fitted_layout(data, keys, drawing, reference, errors, progress, prefix)
+    return replace(fit, warnings=(*shape_warnings(drawing), *warnings, *fit.warnings))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from wavepost.geometry.fields import Position, Quantity, Size
+from wavepost.geometry.fields import Elevation, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes import surface
 from wavepost.geometry.shapes.solid import (
@@ -89,7 +89,7 @@ class Ball(Placed):
 
     kind: Literal["ball"] = "ball"
     radius: Size = Field(description="mm")
-    y: Position | None = Field(default=None, description="mm up to its centre; left out, half way")
+    y: Elevation | None = Field(default=None, description="mm up to its centre; left out, half way")
 
     if TYPE_CHECKING:
 

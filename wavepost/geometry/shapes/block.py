@@ -1,14 +1,16 @@
 """A block: a box along the guide's axes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from wavepost.geometry.fields import Position, Quantity, Size
+from wavepost.geometry.fields import Elevation, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.shapes.search import MAX_PERMITTIVITY, Keys, Scan, Search
 from wavepost.geometry.shapes.solid import (
     GEOMETRIC_TOLERANCE,
     Feature,
@@ -19,7 +21,14 @@ from wavepost.geometry.shapes.solid import (
     chord,
 )
 from wavepost.geometry.shapes.surface import Wedges, prism, rim, unit
+from wavepost.geometry.te10 import phase_constant, slab_s, wavenumber
 from wavepost.geometry.units import MM
+
+# A search covers slabs up to this many times as long as the guide is wide. Its scan tries this many
+# permittivities, and these phases through the slab in rad: those of thin slabs, then even steps.
+LONGEST_SLAB = 8
+SCANNED_PERMITTIVITIES = 36
+SCANNED_PHASES = np.r_[0.02, 0.05, 0.1, 0.17, 0.26, 0.35:45:0.35]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +108,52 @@ def boxes(solids: list[Solid]) -> dict[str, list[Any]]:
     return {"boxes": [(np.transpose(each.bounds) / MM).round(9).tolist() for each in solids]}
 
 
+class SlabSearch(Search):
+    """Finds a slab. The misfit has a minimum for each half wave in it, so a fine scan is needed."""
+
+    keys = "length", "permittivity", "loss_tangent"
+    quick_variants = (keys,)
+    has_many_minima = True
+    is_distinctive = True
+
+    def covers(self, shape: "Block", guide: Guide) -> bool:
+        return shape.is_slab(guide)
+
+    def value(
+        self, key: str, at: np.ndarray, others: Mapping[str, Any], free: Keys, guide: Guide
+    ) -> np.ndarray:
+        if key == "length":
+            return LONGEST_SLAB * guide.a * (0.01 + 0.99 * at) ** 2
+        return super().value(key, at, others, free, guide)
+
+    def own_keys(self, shape: "Block", guide: Guide) -> Keys:
+        return self.keys
+
+    def scan(self, shape: "Block", free: Keys, guide: Guide, frequency: np.ndarray) -> Scan:
+        """Step the permittivity and the phase through the slab, which are nearly independent."""
+        a, middle = guide.a * MM, (frequency[0] + frequency[-1]) / 2
+        eps = np.array([shape.permittivity], float)
+        if "length" in free:
+            if "permittivity" in free:
+                eps = 1 + np.geomspace(0.03, MAX_PERMITTIVITY - 1, SCANNED_PERMITTIVITIES)
+            length = SCANNED_PHASES / phase_constant(middle, a, eps[:, None])
+            length = np.minimum(length, LONGEST_SLAB * a)
+        else:
+            length = np.array([[shape.length * MM]])
+            if "permittivity" in free:  # which then steps the phase
+                beta = phase_constant(middle, a) + SCANNED_PHASES / length[0]
+                eps = (beta**2 + (np.pi / a) ** 2) / wavenumber(middle) ** 2
+                eps = np.minimum(eps, MAX_PERMITTIVITY)
+        losses = (0.0, 0.1) if "loss_tangent" in free else [shape.loss_tangent]
+        eps, length, loss = map(
+            np.ravel, np.broadcast_arrays(eps[:, None, None], length[..., None], losses)
+        )
+        gamma, lossy = 1j * phase_constant(frequency, a), eps * (1 - 1j * loss)
+        arrays = gamma, wavenumber(frequency), lossy[:, None], length[:, None]
+        s = slab_s(*(array.astype(np.complex64) for array in arrays))  # twice as quick
+        return {"permittivity": eps, "length": length / MM, "loss_tangent": loss}, s
+
+
 class Block(Placed):
     """A box: metal, unless it has a permittivity. It is cut off at the walls.
 
@@ -113,11 +168,13 @@ class Block(Placed):
         >>> slab = wavepost.Block(length=5, permittivity=2.55)
     """
 
+    search: ClassVar[Search] = SlabSearch()
+
     kind: Literal["block"] = "block"
     length: Size = Field(description="mm along the guide")
     width: Size | None = Field(default=None, description="mm; left out, the guide's")
     height: Size | None = Field(default=None, description="mm; left out, the guide's")
-    y: Position | None = Field(
+    y: Elevation | None = Field(
         default=None, description="mm up to its centre; left out, it stands on the bottom wall"
     )
 
@@ -139,6 +196,17 @@ class Block(Placed):
 
     def primitives(self, guide: Guide) -> dict[str, list[Any]]:
         return boxes(self.solids(guide))
+
+    def is_slab(self, guide: Guide) -> bool:
+        has_edges = any(solid.features(0) or solid.features(1) for solid in self.solids(guide))
+        return bool(self.permittivity) and not has_edges
+
+    def nouns(self, guide: Guide) -> tuple[str, str]:
+        return ("slab", "slabs") if self.is_slab(guide) else ("block", "blocks")
+
+    def stated(self, key: str, guide: Guide) -> float | None:
+        stands_on_the_floor = key == "y" and self.y is None
+        return (self.height or guide.b) / 2 if stands_on_the_floor else super().stated(key, guide)
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
         sizes = {f"{key}.{name}": getattr(self, name) for name in ("length", "width", "height")}

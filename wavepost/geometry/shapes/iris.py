@@ -1,16 +1,18 @@
 """An iris: a plate across the guide, with a rectangular or a round window."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise, product
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from wavepost.geometry.fields import Extent, Position, Quantity, Size
+from wavepost.geometry.fields import Elevation, Extent, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes import surface
 from wavepost.geometry.shapes.block import Brick, boxes
+from wavepost.geometry.shapes.search import Keys, Scan, Search
 from wavepost.geometry.shapes.solid import (
     GEOMETRIC_TOLERANCE,
     Feature,
@@ -21,7 +23,13 @@ from wavepost.geometry.shapes.solid import (
     chord,
 )
 from wavepost.geometry.shapes.surface import Wedges, circle, rim
+from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import MM
+
+# The scan for starting guesses tries this many values of each size, and sums over this many of the
+# guide's modes in each direction.
+SCANNED_SIZES = 16
+SCANNED_MODES = 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +92,80 @@ class Pierced(Solid):
         return circle((self.x, self.y, z), self.radius, 2)
 
 
+class IrisSearch(Search):
+    """Finds a metal iris with a rectangular window."""
+
+    keys = "thickness", "width", "height", "offset", "y"
+    quick_variants = (("thickness", "width"), ("thickness", "height"), keys[:3])
+    starts = 1
+
+    def covers(self, shape: "Iris", guide: Guide) -> bool:
+        return not (shape.radius or shape.permittivity)
+
+    def value(
+        self, key: str, at: np.ndarray, others: Mapping[str, Any], free: Keys, guide: Guide
+    ) -> np.ndarray:
+        """S is even in a shift from the centre, and so is linear in the square of that shift."""
+        a, b = guide.a, guide.b
+        if key == "thickness":
+            return a / 2 * (0.03 + 0.97 * at) ** 2
+        if key == "width":
+            return a * (0.05 + 0.94 * at)
+        if key == "height":
+            return b * (0.03 + 0.96 * at)
+        if key == "offset":
+            return (a - (others["width"] or 0)) / 2 * at**0.5
+        return b / 2 + (b - min(others["height"] or 0, 0.99 * b)) / 2 * at**0.5
+
+    def further_keys(self, shape: "Iris") -> Keys:
+        return ("offset",) * bool(shape.width) + ("y",) * bool(shape.height)
+
+    def is_sensitive_to_further_keys(self, free: Keys) -> bool:
+        """A purely inductive or capacitive window changes a great deal when it is off centre."""
+        return len(free) == 2
+
+    def scan(self, shape: "Iris", free: Keys, guide: Guide, frequency: np.ndarray) -> Scan | None:
+        """Try centred windows on a grid of the free sizes."""
+        if not set(free) <= set(self.keys[:3]):
+            return None
+        steps = (np.arange(SCANNED_SIZES) + 0.5) / SCANNED_SIZES
+        left_out = {"width": guide.a, "height": guide.b, "thickness": 1e-4 * guide.a}
+        sizes = [
+            self.value(key, steps, {}, free, guide)
+            if key in free
+            else np.array([getattr(shape, key, 0) or default])
+            for key, default in left_out.items()
+        ]
+        grids = map(np.ravel, np.meshgrid(*sizes, indexing="ij"))
+        return dict(zip(left_out, grids, strict=True)), _approximate_s(sizes, guide, frequency)
+
+
+def _approximate_s(
+    sizes: list[np.ndarray],
+    guide: Guide,
+    frequency: np.ndarray,
+) -> np.ndarray:
+    """Return S11 and S21 as [2, N, F] of centred irises, for every combination of the sizes in mm.
+
+    This is mode matching with a single function in the window, the window's own TE10 mode. The even
+    and odd excitations see that mode's guide ended half way by an open and by a short.
+    """
+    width, height, thickness = sizes
+    a, b, k = guide.a, guide.b, wavenumber(frequency) * MM
+    m, n = np.arange(1, 2 * SCANNED_MODES, 2), np.arange(0, 2 * SCANNED_MODES, 2)
+    turns = np.outer(width / a, m)
+    overlap_x = (np.sinc((turns - 1) / 2) + np.sinc((turns + 1) / 2)) ** 2 * width[:, None] / a
+    overlap_y = np.sinc(np.outer(height / b, n) / 2) ** 2 * np.where(n, 2, 1) * height[:, None] / b
+    across = (m[:, None, None] * np.pi / a) ** 2 - k**2
+    admittances = across / np.sqrt(across + (n[:, None] * np.pi / b) ** 2 + 0j)  # [m, n, F]
+    outside = (overlap_y @ np.tensordot(overlap_x, admittances, axes=1))[:, :, None]
+    gamma = np.sqrt((np.pi / width[:, None, None, None]) ** 2 - k**2 + 0j)
+    tanh = np.tanh(gamma * thickness[:, None] / 2)
+    driven = 2 * np.outer(overlap_x[:, 0], overlap_y[:, 0])[..., None, None] * admittances[0, 0]
+    even, odd = (driven / (outside + gamma * end) - 1 for end in (tanh, 1 / tanh))
+    return np.reshape([even + odd, even - odd], (2, -1, len(k))) / 2
+
+
 class Iris(Placed):
     """A plate across the guide, with a window. It is metal, unless it has a permittivity.
 
@@ -99,12 +181,14 @@ class Iris(Placed):
         >>> inductive = wavepost.Iris(thickness=2, width=10)
     """
 
+    search: ClassVar[Search] = IrisSearch()
+
     kind: Literal["iris"] = "iris"
     thickness: Extent = Field(description="mm; 0 is a sheet of perfect metal")
     width: Size | None = Field(default=None, description="of the window, mm; left out, the guide's")
     height: Size | None = Field(default=None, description="likewise")
     radius: Size | None = Field(default=None, description="of a round window, mm")
-    y: Position | None = Field(
+    y: Elevation | None = Field(
         default=None, description="mm up to the window's centre; left out, half way"
     )
 
@@ -145,6 +229,9 @@ class Iris(Placed):
             [[x], [y]] + corner * [[right], [up]] for right, up in product((-1, 1), repeat=2)
         ]
         return frame | {"polygons": [[each.round(9).tolist(), front] for each in corners]}
+
+    def nouns(self, guide: Guide) -> tuple[str, str]:
+        return "iris", "irises"
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
         if self.radius and (self.width or self.height):

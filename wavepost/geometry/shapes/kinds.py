@@ -1,12 +1,13 @@
 """The kinds of `[[shapes]]`, and what several shapes do together."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import combinations
-from math import hypot
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter, ValidationInfo
+from pydantic_core import PydanticCustomError, PydanticKnownError
 
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes.ball import Ball
@@ -17,20 +18,37 @@ from wavepost.geometry.shapes.post import PlacedPost
 from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, Placed, Solid, covered
 from wavepost.geometry.units import MM
 
+# Every kind that `[[shapes]]` may hold, by the value of its `kind` key.
 KINDS: dict[str, type[Placed]] = {"block": Block, "iris": Iris, "ball": Ball, "model": Model}
-# A cross-section is searched for an opening along so many lines, and between all flat faces.
+# A cross-section is searched for an opening along this many lines, and between all flat faces.
 SEARCHED = 101
 
 
-def _any_case(data: Any) -> Any:
-    if isinstance(data, Mapping) and "kind" in data:
-        return {**data, "kind": str(data["kind"]).strip().lower()}
-    return data
+@cache
+def _reader(kind: type[Placed]) -> TypeAdapter[Any]:
+    """Return a validator of {name: shape}, so that each error's location names the kind."""
+    return TypeAdapter(dict[str, kind])  # type: ignore[valid-type]
 
 
-AnyShape = Annotated[
-    Block | Iris | Ball | Model, Field(discriminator="kind"), BeforeValidator(_any_case)
-]
+def _as_shape(data: Any, info: ValidationInfo) -> Any:
+    """Turn a table into the shape that its `kind` names, in any letter case."""
+    if isinstance(data, tuple(KINDS.values())):
+        return data
+    if not isinstance(data, Mapping):
+        raise PydanticKnownError("model_attributes_type")
+    if (name := str(data.get("kind")).strip().lower()) not in KINDS:
+        raise PydanticCustomError("unknown_kind", f"kind must be one of {', '.join(KINDS)}")
+    tables = {name: {**data, "kind": name}}
+    return _reader(KINDS[name]).validate_python(tables, context=info.context)[name]
+
+
+AnyShape = Annotated[SerializeAsAny[Placed], BeforeValidator(_as_shape)]
+
+
+def searchable_kinds() -> list[type[Placed]]:
+    """Return the kinds that can be found with no guess, in the order in which they are tried."""
+    kinds: list[type[Placed]] = [*KINDS.values(), PlacedPost]
+    return [kind for kind in kinds if kind.search]
 
 
 def check_shapes(shapes: Mapping[str, Placed], guide: Guide, band: Band) -> None:
@@ -42,13 +60,9 @@ def check_shapes(shapes: Mapping[str, Placed], guide: Guide, band: Band) -> None
                 f"{key} is wholly outside the guide, which spans x = ±{guide.a / 2:g} mm and y = 0 "
                 f"to {guide.b:g} mm; change its offset or y"
             )
-    posts = {key: shape for key, shape in shapes.items() if isinstance(shape, PlacedPost)}
-    for (first, one), (second, two) in combinations(posts.items(), 2):
-        face_each_other = one.side != two.side and one.gap(guide) and two.gap(guide)
-        apart = hypot(one.z - two.z, one.offset - two.offset)
-        if apart <= one.radius + two.radius and not face_each_other:
-            raise ValueError(f"{first} and {second} touch; change a z, offset or radius")
-    if len(posts) < len(shapes):
+    for (first, one), (second, two) in combinations(shapes.items(), 2):
+        one.check_beside(two, guide, (first, second))
+    if any(shape.table == "shapes" for shape in shapes.values()):  # posts alone leave gaps
         _require_an_opening(
             {key: shape.solids(guide) for key, shape in shapes.items() if not shape.permittivity}
         )

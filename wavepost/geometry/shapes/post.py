@@ -1,14 +1,16 @@
 """A post: an upright cylinder."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import hypot
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from wavepost.geometry.fields import Name, Position, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.shapes.search import Keys, Search
 from wavepost.geometry.shapes.solid import Feature, Placed, Rays, Shape, Solid, Stretch, chord
 from wavepost.geometry.shapes.surface import Wedges, circle, prism, rim
 from wavepost.geometry.units import MM, tidy
@@ -128,6 +130,57 @@ class Post(Shape):
         self.check_material(guide, band, key, details)
 
 
+class PostSearch(Search):
+    """A post has no closed form, so a search for one starts from a grid."""
+
+    keys = "radius", "height", "offset", "permittivity", "loss_tangent"
+    quick_variants = (("radius", "offset"),)
+    slow_variants = (
+        ("radius", "permittivity"),
+        ("radius", "height"),
+        ("radius", "permittivity", "offset"),
+        ("radius", "height", "offset"),
+        ("radius", "height", "permittivity"),
+    )
+    is_costly = True
+
+    def value(
+        self, key: str, at: np.ndarray, others: Mapping[str, Any], free: Keys, guide: Guide
+    ) -> np.ndarray:
+        """Keep the post within 96 % of the way to a side wall."""
+        if key == "radius":
+            room = guide.a / 2 - (0 if "offset" in free else abs(others["offset"]))
+            return min(0.4 * guide.a, 0.96 * room) * (0.05 + 0.95 * at) ** 2
+        if key == "height":  # from 2 % of the guide's height to a gap of 0.4 %
+            return guide.wall + guide.b * (0.02 + 0.976 * np.sin(at * np.pi / 2))
+        if key == "offset":  # S is even in the offset, and so is linear in its square
+            return 0.96 * (guide.a / 2 - others["radius"]) * at**0.5
+        return super().value(key, at, others, free, guide)
+
+    def own_keys(self, shape: Post, guide: Guide) -> Keys:
+        differs = {"height": shape.gap(guide), "permittivity": shape.permittivity}
+        return (
+            "radius",
+            *(key for key in differs if differs[key]),
+            *["offset"] * bool(shape.offset),
+        )
+
+    def further_keys(self, shape: Post) -> Keys:
+        return ("offset", "loss_tangent") if shape.permittivity else ("offset",)
+
+    def plain(self, kind: type[Placed], stated: Placed) -> Placed:
+        """If the study has a post, keep its radius, its wall and its metal."""
+        if not isinstance(stated, kind):
+            return super().plain(kind, stated)
+        plain = {"offset": 0.0, "height": None, "permittivity": None, "loss_tangent": 0.0}
+        return stated.model_copy(update=plain)
+
+    def limiting_case(self, key: str, guide: Guide) -> tuple[float, str] | None:
+        """A post that meets the wall is not the limit of any small gap."""
+        remark = "the post meets the top wall, so no greater height can be told from these data"
+        return (guide.b + guide.wall, remark) if key == "height" else None
+
+
 class PlacedPost(Post, Placed):
     """A post in a layout. It takes the arguments of `Post` too.
 
@@ -137,6 +190,9 @@ class PlacedPost(Post, Placed):
     Example:
         >>> post = wavepost.PlacedPost(z=12, radius=1)
     """
+
+    table: ClassVar[str] = "posts"
+    search: ClassVar[Search] = PostSearch()
 
     z: Position = Field(description="mm from port 1 to the axis")
 
@@ -158,6 +214,24 @@ class PlacedPost(Post, Placed):
             **self.common(guide),
         )
         return [rod]
+
+    def check_beside(self, other: Placed, guide: Guide, keys: tuple[str, str]) -> None:
+        """Refuse two posts that touch, unless they face each other from opposite walls."""
+        if not isinstance(other, PlacedPost):
+            return
+        face_each_other = self.side != other.side and self.gap(guide) and other.gap(guide)
+        apart = hypot(self.z - other.z, self.offset - other.offset)
+        if apart <= self.radius + other.radius and not face_each_other:
+            raise ValueError(f"{keys[0]} and {keys[1]} touch; change a z, offset or radius")
+
+    def nouns(self, guide: Guide) -> tuple[str, str]:
+        return "post", "posts"
+
+    def stated(self, key: str, guide: Guide) -> float | None:
+        return None if key == "height" and not self.gap(guide) else super().stated(key, guide)
+
+    def simplified(self, guide: Guide) -> Self:
+        return super().simplified(guide).model_copy(update={"height": self.stated("height", guide)})
 
     def primitives(self, guide: Guide) -> dict[str, list[Any]]:
         heights = [-guide.wall, self.height_in(guide) - guide.wall]

@@ -7,15 +7,16 @@ m. x runs across the guide from its centre line, y up from the bottom wall, and 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from wavepost.geometry.fields import Conductivity, Number, Position, Spec
+from wavepost.geometry.fields import Conductivity, LossTangent, Offset, Permittivity, Position, Spec
 from wavepost.geometry.guide import Band, Guide, check_skin
 from wavepost.geometry.metals import unless_perfect
+from wavepost.geometry.shapes.search import Search
 from wavepost.geometry.shapes.surface import Wedges
 from wavepost.geometry.units import MM
 
@@ -143,11 +144,11 @@ def covered(solids: Sequence[Solid], axis: int, rays: Rays, lines: np.ndarray) -
 
 
 class Shape(Spec):
-    offset: Position = Field(default=0.0, description="mm from the centre line")
-    permittivity: Annotated[Number, Field(ge=1, le=1000)] | None = Field(
+    offset: Offset = Field(default=0.0, description="mm from the centre line")
+    permittivity: Permittivity | None = Field(
         default=None, description="relative; left out, it is metal"
     )
-    loss_tangent: Number = Field(default=0.0, ge=0, le=10, description="at mid-band")
+    loss_tangent: LossTangent = Field(default=0.0, description="at mid-band")
     conductivity: Conductivity | None = Field(
         default=None, description="S/m, a metal, or perfect; left out, the guide's"
     )
@@ -187,7 +188,10 @@ class Shape(Spec):
 
 
 class Placed(Shape):
-    """A shape in a layout or a study."""
+    """A shape in a layout or a study. A new kind needs only the three abstract methods."""
+
+    table: ClassVar[str] = "shapes"  # the list that holds it in a file
+    search: ClassVar[Search | None] = None  # how it is found with no guess, if it can be
 
     z: Position | None = Field(default=None, description="mm from port 1 to its middle")
 
@@ -202,6 +206,27 @@ class Placed(Shape):
     @abstractmethod
     def check(self, guide: Guide, band: Band, key: str) -> None:
         """Raise `ValueError`, with the cure, if its keys do not suit this guide."""
+
+    def check_beside(self, other: "Placed", guide: Guide, keys: tuple[str, str]) -> None:
+        """Raise `ValueError`, with the cure, if it may not stand where it does beside another."""
+
+    def nouns(self, guide: Guide) -> tuple[str, str]:
+        """Return what messages call one such shape, and several."""
+        kind = str(getattr(self, "kind", "shape"))
+        return kind, f"{kind}s"
+
+    def is_slab(self, guide: Guide) -> bool:
+        """Return whether it is a dielectric that fills the guide's cross-section."""
+        return False
+
+    def stated(self, key: str, guide: Guide) -> float | None:
+        """Return a key's value as drawn; None if a fit has no value to start from."""
+        value: float | None = getattr(self, key)
+        return guide.b / 2 if key == "y" and value is None else value
+
+    def simplified(self, guide: Guide) -> Self:
+        """Return the same shape without any key that has no effect."""
+        return self.model_copy(update={"conductivity": None}) if self.permittivity else self
 
     def warnings(self, guide: Guide, key: str) -> list[str]:
         """Return a warning for each way in which it is valid, but probably not as intended."""

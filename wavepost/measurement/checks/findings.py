@@ -1,7 +1,7 @@
 """What a check finds, and the cures that several checks name.
 
 Each check is judged against the noise and the stated tolerances. One that fails names the likeliest
-cause and its cure, and where it can it also gives the measurement as it was probably meant, so that
+cause and its cure, and where it can it also gives the measurement as it probably was, so that
 the bands can be widened to hold that one's result.
 """
 
@@ -14,7 +14,7 @@ from wavepost.spelling import argument, setting
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    meant: Bench  # the measurement as it was probably meant
+    setup: Bench  # the setup with any suspected error corrected
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)  # slips that the data only suggest
     misfits: tuple[float, ...] = ()  # of each line to a uniform guide: rms, beyond the noise

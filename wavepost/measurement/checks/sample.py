@@ -11,14 +11,14 @@ from itertools import product
 
 import numpy as np
 
-from wavepost.fitting.least_squares import ROUGH_BENCH, beyond
 from wavepost.fitting.slab import Ranges, Slab, SlabData, SlabFit, best_refined, refined, scanned
+from wavepost.fitting.statistics import ROUGH_BENCH, beyond
 from wavepost.geometry.units import GHZ, MM
 from wavepost.measurement.checks.findings import flipped_warning
 from wavepost.spelling import setting
 
-# One model fits far better than another if it leaves this share of the rms residual. It fits about
-# as well if it leaves no more than the second share.
+# These are ratios of two models' rms residuals. Under the first, one model fits far better. Under
+# the second, it fits about as well.
 FAR_BETTER = 0.5
 AS_WELL = 1.15
 # A misfit under this rms, or under half the noise, is too small to mean anything.
@@ -40,8 +40,8 @@ class Sample:
     data: SlabData
     noise: float  # rms
     ripple: float  # the rms systematic error of S that the bench may have
-    exact_planes: Ranges  # for a sample that is where it was stated to be
-    loose_planes: Ranges  # for one that is a little misplaced
+    tight_ranges: Ranges  # for a sample that is where it was stated to be
+    loose_ranges: Ranges  # for one that is a little misplaced
     length: float | None  # in m, if it was stated
 
 
@@ -62,13 +62,13 @@ class SampleFindings:
 
 def check_sample(sample: Sample, best: SlabFit) -> SampleFindings:
     """Compare the `best` plain slab, whose planes may be a little off, with the alternatives."""
-    as_stated = refined(sample.data, best, sample.exact_planes)
+    as_stated = refined(sample.data, best, sample.tight_ranges)
     least = max(NEGLIGIBLE, sample.noise / 2)
     if beyond(as_stated.rms, sample.noise) < least:
         return SampleFindings()
     misfit = beyond(best.rms, sample.noise)
-    in_place = list(_alternatives(sample, as_stated, sample.exact_planes))
-    misplaced = list(_alternatives(sample, best, sample.loose_planes)) if misfit > least else []
+    in_place = list(_alternatives(sample, as_stated, sample.tight_ranges))
+    misplaced = list(_alternatives(sample, best, sample.loose_ranges)) if misfit > least else []
     better = [each for each in in_place + misplaced if each.fit.rms < FAR_BETTER * best.rms]
     # The list starts with the simplest alternatives, so the first good one is the likeliest.
     lowest = min((each.fit.rms for each in better), default=0.0)
@@ -77,6 +77,7 @@ def check_sample(sample: Sample, best: SlabFit) -> SampleFindings:
     if not is_explained or (better and misfit > sample.ripple):
         return SampleFindings(_warnings(sample, best, likeliest), likeliest)
     plausible = [each for each in in_place + misplaced if AS_WELL * each.fit.rms < best.rms]
+    # If the slab fits only when it is moved, a sample of another kind may really be in place.
     if as_stated.rms > AS_WELL * best.rms or misfit > sample.ripple:
         plausible += [each for each in in_place if each.fit.rms < AS_WELL * best.rms]
     return SampleFindings(plausible=plausible)
@@ -110,7 +111,7 @@ def _no_slab(sample: Sample) -> str:
 def _alternatives(sample: Sample, start: SlabFit, planes: Ranges) -> Iterator[Alternative]:
     """Yield the best fit with a reversed port, another length, a permeability, or two layers."""
     data, slab = sample.data, start.slab
-    if planes is sample.loose_planes:
+    if planes is sample.loose_ranges:
         flipped = replace(data, s=data.s * [1, -1, -1, 1][: data.s.shape[1]])
         if (starts := scanned(flipped, [slab]))[0].rms < 2 * start.rms + ROUGH_BENCH:
             fit = best_refined(flipped, starts, planes)
@@ -130,7 +131,7 @@ def _alternatives(sample: Sample, start: SlabFit, planes: Ranges) -> Iterator[Al
         fit, "magnetic, with permittivity {:.3g} and permeability {:.3g}".format(*values)
     )
 
-    layers = [replace(start, slab=replace(slab, contrast=way)) for way in (-0.3, 0.3)]
+    layers = [replace(start, slab=replace(slab, contrast=way)) for way in (-1, -0.2, 0.2, 1)]
     fit = best_refined(data, layers, {**planes, "contrast": (-3, 3), "split": (0.1, 0.9)})
     yield Alternative(fit, "made of two layers")
 
@@ -141,7 +142,7 @@ def _other_length(sample: Sample, start: SlabFit, planes: Ranges) -> Alternative
     stated, lengths = sample.length, sample.length * LENGTHS
     slabs = [replace(start.slab, length=length, air=0.0) for length in lengths]
     free = {**planes, "length": (0.8 * lengths[0], 1.2 * lengths[-1])}
-    if planes is sample.loose_planes:
+    if planes is sample.loose_ranges:
         slabs += [replace(start.slab, length=length, air=stated - length) for length in lengths]
         free["air"] = planes["air"][0] - stated, planes["air"][1] + stated
     fit = _searched(sample.data, start, slabs, free)
@@ -174,4 +175,5 @@ def _warnings(sample: Sample, best: SlabFit, likeliest: list[Alternative]) -> li
     (cause,) = likeliest
     if cause.warning:
         return [cause.warning, seen]
-    return [f"{seen}; the data fit far better if the sample is {cause.description}"]
+    cure = "deembed models only homogeneous, non-magnetic samples, so do not use material.csv"
+    return [f"{seen}; the data fit far better if the sample is {cause.description}; {cure}"]

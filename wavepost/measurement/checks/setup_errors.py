@@ -1,8 +1,8 @@
-"""Slips in a structure's statement that show only against a model of its defects.
+"""Setup errors that show only against a model of the defect: a reversed port, or wrong lengths.
 
 If a model explains the data far better with a port reversed, or with other lengths, then that is
-the likeliest truth. Another defect can pass for a lone post a little way off, so a small shift that
-only such a fit suggests is no more than a notice.
+the likeliest truth. An unknown defect can resemble a single post that is a little out of place, so
+a small shift that only such a fit suggests gives a notice and not a warning.
 """
 
 from dataclasses import dataclass, replace
@@ -14,116 +14,130 @@ from wavepost.deembed.defect.multimode import own_s
 from wavepost.deembed.line.branch import allowed_length_error
 from wavepost.deembed.smooth import evenly
 from wavepost.fitting.family import Family
-from wavepost.fitting.least_squares import HOPELESS, UNEXPLAINED, beyond
-from wavepost.fitting.locate import FAR, Candidate, Located, Structure, candidates, refined, starts
+from wavepost.fitting.family_search import Guess, ShapeFit, guesses_for, placed_fits, refine
 from wavepost.fitting.selection import BETTER
+from wavepost.fitting.statistics import HOPELESS, UNEXPLAINED, beyond
+from wavepost.fitting.targets import OneDefect, Pair, Target
 from wavepost.geometry.units import MM
 from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.checks.findings import Findings, flipped_warning, lengths_cure
 from wavepost.results.report.phrases import briefly
 from wavepost.simulate.modal import unsupported
 
+# The search uses this many frequencies, and needs at least the second number.
 FREQUENCIES = 24
-FEWEST = 6
+FEWEST_FREQUENCIES = 6
+# A guess that leaves more than this rms at its best place is not refined.
+TOO_FAR = 0.3
 # A model that leaves less than this rms, or half the noise, is surely what was measured.
 CERTAIN = 0.003
-# No other defect passes for one that is further off than this share of the guide's width.
-MIMICRY = 0.125
-# Two defects that are closer than this share of the guide's width are one defect.
+# These are shares of the guide's width. No other defect resembles one that is further out of place
+# than the first. Two defects that are closer than the second are one defect.
+LARGE_SHIFT = 0.125
 CLOSEST = 0.005
 
 
 @dataclass(eq=False)
-class SlipSearch:
-    """Keeps the member and lengths that fit best, and whether with a reversed port."""
+class SetupSearch:
+    """Keeps the shape and the lengths that fit best, and whether they need a reversed port."""
 
-    found: Analysis
-    best: Located | None = None
+    analysis: Analysis
+    best: ShapeFit | None = None
     is_flipped: bool = False
 
     @property
-    def certain(self) -> float:
-        return max(CERTAIN, self.found.noise_at_defects / 2)
-
-    @property
-    def ordinary(self) -> float:
-        """The misfit that needs no slip to explain it."""
-        by_phases = 0.0 if self.found.bench.is_pair else 1.5 * self.found.slips[0]
-        return float(np.linalg.norm([2 * self.certain, 1.5 * self.found.ripple, by_phases]))
+    def ordinary_misfit(self) -> float:
+        """The rms misfit that the bench may cause without any error in the setup."""
+        by_phases = 0.0 if self.analysis.bench.is_pair else 1.5 * self.analysis.phase_bounds[0]
+        return float(np.linalg.norm([2 * self._certain, 1.5 * self.analysis.ripple, by_phases]))
 
     @property
     def misfit(self) -> float:
-        return beyond(self.best.rms, self.found.noise_at_defects) if self.best else np.inf
+        """The best fit's rms residual, beyond the noise."""
+        return beyond(self.best.rms, self.analysis.noise_at_defects) if self.best else np.inf
 
     @property
     def is_certain(self) -> bool:
-        return self.misfit < max(self.certain, self.found.ripple)
+        return self.misfit < max(self._certain, self.analysis.ripple)
+
+    @property
+    def lengths(self) -> tuple[float, ...]:
+        """The best fit's lines in m, from port 1."""
+        assert self.best and self.best.lengths
+        first, second = (max(length, 0.0) for length in self.best.lengths)
+        return (first, second, first) if self.analysis.bench.is_pair else (first, second)
+
+    @property
+    def _certain(self) -> float:
+        return max(CERTAIN, self.analysis.noise_at_defects / 2)
 
     def try_families(self, families: list[Family]) -> None:
-        """Until one is certain."""
-        found, (full, defect) = self.found, self.found.structure
-        rows = np.flatnonzero(found.covered & found.sound)
-        if len(rows) < FEWEST:
+        """Search each family with free lengths and both polarities, until one fits for certain."""
+        analysis, (full, defect) = self.analysis, self.analysis.structure
+        rows = np.flatnonzero(analysis.covered & analysis.valid)
+        if len(rows) < FEWEST_FREQUENCIES:
             return
-        rows, line = rows[evenly(len(rows), FREQUENCIES)], found.line
-        s = own_s(full, line, 0, 0)[rows]
-        if found.full and found.full.one_path and not found.bench.is_pair:
+        rows, line = rows[evenly(len(rows), FREQUENCIES)], analysis.line
+        rough, s = (
+            OneDefect(line.frequency, line.gamma, defect.smooth).at(rows),
+            own_s(full, line, 0, 0)[rows],
+        )
+        target: Target = replace(rough, s=s)
+        if analysis.bench.is_pair:
+            target = Pair(rough.frequency, rough.gamma, s, rough.s)
+        elif analysis.full and analysis.full.one_path:
             s[:, :, 1] = 0  # these were filled in from the lengths that are now in question
-        data = Structure(line.frequency[rows], s, line.gamma[rows])
         for family in families:
-            if self.is_certain or unsupported(family.alone(family.grid()[0])):
+            if self.is_certain or unsupported(family.scene_at(family.grid()[0])):
                 continue
-            guesses = candidates(family, data.frequency, defect.smooth[rows])
-            for is_flipped in False, True:
-                if not self.is_certain:
-                    self._try(family, guesses, data, is_flipped)
+            guesses = guesses_for(family, rough)
+            self._try(family, guesses, target, is_flipped=False)
+            if not self.is_certain:
+                self._try(family, guesses, replace(target, s=s * OTHER_ROOT), is_flipped=True)
 
-    def _try(
-        self, family: Family, guesses: list[Candidate], data: Structure, is_flipped: bool
-    ) -> None:
-        bench, least = self.found.bench, self.best.rms if self.best else np.inf
-        data = replace(data, s=data.s * OTHER_ROOT) if is_flipped else data
-        near = starts(guesses, data, 2 * sum(bench.inside) + 4 * bench.width, bench.is_pair)
-        rough = [
-            refined(family, data, each, bench.is_pair, None) for each in near if each.rms < FAR
-        ]
-        nearest = min(rough, key=lambda each: each.rms, default=None)
-        if nearest and nearest.rms < min(HOPELESS, least + UNEXPLAINED):
-            nearest = refined(family, data, nearest, bench.is_pair, 0)
-        if nearest and nearest.rms < BETTER * least:
-            self.best, self.is_flipped = nearest, is_flipped
+    def _try(self, family: Family, guesses: list[Guess], target: Target, is_flipped: bool) -> None:
+        bench, least = self.analysis.bench, self.best.rms if self.best else np.inf
+        reach = 2 * sum(bench.inside) + 4 * bench.width
+        for fit in placed_fits(family, guesses, target, reach, TOO_FAR)[:1]:
+            if fit.rms < min(HOPELESS, least + UNEXPLAINED):
+                fit = refine(family, fit.point, target, 0, fit.lengths)
+            if fit.rms < BETTER * least:
+                self.best, self.is_flipped = fit, is_flipped
 
-    def findings(self, as_stated: float, is_thorough: bool) -> Findings:
-        """`as_stated` is the misfit with no slip. A loose fit counts only after a full search."""
-        bench, best, flipped = self.found.bench, self.best, self.is_flipped
-        if not (best and bench.full) or self.misfit > as_stated / 3 or as_stated < self.ordinary:
+    def findings(self, stated_misfit: float, is_thorough: bool) -> Findings:
+        """Return the corrected setup, if it fits far better than the stated one.
+
+        A fit that is not certain counts only if the search for other shapes was thorough.
+        """
+        bench, best, flipped = self.analysis.bench, self.best, self.is_flipped
+        is_far_better = stated_misfit >= max(3 * self.misfit, self.ordinary_misfit)
+        if not (best and bench.full and is_far_better):
             return Findings(bench)
-        first, second = (max(length, 0.0) for length in best.lengths)
-        if bench.is_pair and second < CLOSEST * bench.width:
-            return Findings(bench)
-        inside = (first, second, first) if bench.is_pair else (first, second)
+        inside = self.lengths
         shift = np.abs(np.subtract(inside, bench.inside))
-        moved = (
-            shift > [allowed_length_error(x, bench.width, bench.tolerance) for x in inside]
-        ).any()
-        far = shift.max() > MIMICRY * bench.width
+        allowed = [allowed_length_error(length, bench.width, bench.tolerance) for length in inside]
+        moved, far = (shift > allowed).any(), shift.max() > LARGE_SHIFT * bench.width
         is_likely = is_thorough and self.misfit < UNEXPLAINED and far != flipped
-        if not (self.is_certain or is_likely) or not (moved or flipped):
+        is_one_defect = bench.is_pair and inside[1] < CLOSEST * bench.width
+        if is_one_defect or not (self.is_certain or is_likely) or not (moved or flipped):
             return Findings(bench)
 
-        meant, texts = bench, []
+        setup, texts = bench, []
         if flipped:
-            meant = replace(meant, full=bench.full.flipped())
+            setup = replace(setup, full=bench.full.flipped())
             texts.append(flipped_warning(bench.full.name))
         if moved:
-            meant = replace(meant, inside=inside)
-            fitting, stated = (
-                " + ".join(f"{x / MM:.4g}" for x in each) for each in (inside, bench.inside)
+            setup, what = (
+                replace(setup, inside=inside),
+                briefly(best.shape, bench.study.guide, bench.is_pair),
+            )
+            fitted, stated = (
+                " + ".join(f"{x / MM:.4g}" for x in lengths) for lengths in (inside, bench.inside)
             )
             texts.append(
-                f"the structure fits {briefly(best.member, bench.is_pair)} with the lengths "
-                f"{fitting} mm, and not the assumed {stated} mm; if so, {lengths_cure(inside)}"
+                f"the structure fits {what} with the lengths {fitted} mm, and not the assumed "
+                f"{stated} mm; if so, {lengths_cure(inside)}"
             )
         if flipped or far or bench.is_pair:
-            return Findings(meant, warnings=texts)
-        return Findings(meant, notices=texts)
+            return Findings(setup, warnings=texts)
+        return Findings(setup, notices=texts)

@@ -9,10 +9,9 @@ from wavepost.deembed.abcd import to_abcd, to_s
 from wavepost.deembed.defect.sign import SURE
 from wavepost.deembed.line.branch import AIR, allowed_length_error
 from wavepost.deembed.networks import largest_gain
-from wavepost.fitting.family import member_of
-from wavepost.fitting.least_squares import ROUGH_BENCH
+from wavepost.fitting.statistics import ROUGH_BENCH
 from wavepost.geometry.layout import scene_of
-from wavepost.geometry.study import defect_of, structure
+from wavepost.geometry.study import structure
 from wavepost.geometry.units import MM
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.analysis import Analysis
@@ -25,11 +24,12 @@ from wavepost.measurement.checks.findings import (
 )
 from wavepost.measurement.checks.uniform import CALIBRATION, SAMPLES
 from wavepost.measurement.model.coupling import with_sign_of_model
-from wavepost.measurement.model.drawn import explained_by_drawing
+from wavepost.measurement.model.drawn import fit_drawn_defect
 from wavepost.measurement.model.identify import (
-    explained_by_kind,
+    as_one_defect,
     has_reversed_port,
-    unlike_pair_as_one_defect,
+    identify_defect,
+    stated_family,
 )
 from wavepost.simulate.running.progress import Progress
 from wavepost.spelling import argument, either
@@ -40,7 +40,7 @@ OFF_PLACE = 0.04
 ACAUSAL = 0.5
 
 
-def check_structure(
+def diagnose_structure(
     stated: Analysis, lines: Findings, progress: Progress
 ) -> tuple[Analysis, Findings]:
     """Return the analysis of the corrected setup with any model that explains it, and findings."""
@@ -54,9 +54,9 @@ def check_structure(
         return _checked(analysis, progress)
 
     with threadpool_limits(1):
-        found, findings = checked(analyse(lines.meant) if lines.warnings else stated)
-        full = found.bench.full
-        if found.fitted or not (full and _can_be_modelled(found) and has_reversed_port(found)):
+        found, findings = checked(analyse(lines.setup) if lines.warnings else stated)
+        full, family = found.bench.full, _can_be_modelled(found) and stated_family(found)
+        if found.fitted or not (full and family and has_reversed_port(found, family)):
             return found, findings
         found, findings = checked(analyse(replace(found.bench, full=full.flipped())))
     return found, replace(findings, warnings=[flipped_warning(full.name), *findings.warnings])
@@ -65,11 +65,11 @@ def check_structure(
 def _checked(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
     """Check the structure's symmetry, then fit a model to it, and then check X itself."""
     plain = _check_symmetry(found)
-    if plain.meant is not found.bench:
-        found = analyse(plain.meant)
+    if plain.setup is not found.bench:
+        found = analyse(plain.setup)
     elif plain.warnings:  # unequal defects, which no model of a pair explains
-        alone = unlike_pair_as_one_defect(found) if _can_be_modelled(found) else None
-        return alone or (found, plain)
+        family = _can_be_modelled(found) and stated_family(found)
+        return (as_one_defect(found, family) if family else None) or (found, plain)
     found, by_model = _explained(found, progress)
     found = with_sign_of_model(found)
     warnings = [*plain.warnings, *by_model.warnings, *_check_result(found)]
@@ -80,16 +80,16 @@ def _can_be_modelled(found: Analysis) -> bool:
     bench, is_empty = found.bench, abs(found.line.permittivity - 1) <= AIR
     is_apart = bench.inside[1] > 0 or not bench.is_pair
     is_wanted = bench.uses_model and found.defect and is_empty and is_apart
-    return bool(is_wanted and (found.covered & found.sound).sum() >= 3)
+    return bool(is_wanted and (found.covered & found.valid).sum() >= 3)
 
 
 def _explained(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
     bench = found.bench
     if not _can_be_modelled(found):
         return found, Findings(bench)
-    if member := member_of(defect_of(bench.study), bench.study.guide):
-        return explained_by_kind(found, member)
-    return explained_by_drawing(found, progress)
+    if family := stated_family(found):
+        return identify_defect(found, family)
+    return fit_drawn_defect(found, progress)
 
 
 def _check_symmetry(found: Analysis) -> Findings:

@@ -16,7 +16,7 @@ from wavepost.deembed.line.reference import Reference, with_true_reference
 from wavepost.deembed.networks import thinned
 from wavepost.deembed.smooth import smooth_curve
 from wavepost.deembed.uncertainty import estimate_noise
-from wavepost.fitting.least_squares import ROUGH_BENCH
+from wavepost.fitting.statistics import ROUGH_BENCH
 from wavepost.geometry.te10 import phase_constant, wavenumber
 from wavepost.measurement.bench import Bench, Given, above_cutoff
 

@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from wavepost.deembed.abcd import OTHER_ROOT, entries
+from wavepost.deembed.abcd import OTHER_ROOT
+from wavepost.deembed.bench_errors import COMPLEX_95, REAL_95, radius_95
 from wavepost.deembed.defect.corrected import Estimate
 from wavepost.deembed.defect.modelled import by_model
-from wavepost.deembed.defect.multimode import Corrected, equations_of
+from wavepost.deembed.defect.multimode import Corrected, equations_of, own_s, reflections
 from wavepost.deembed.defect.plain import Defect, coupling_gain, held_to_post
 from wavepost.deembed.defect.sign import SURE
-from wavepost.deembed.uncertainty import COMPLEX_95, REAL_95, Sources
-from wavepost.fitting.least_squares import beyond
+from wavepost.deembed.line.constants import rows_of
+from wavepost.deembed.uncertainty import Sources
+from wavepost.fitting.statistics import beyond
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.study import lone_post, structure
 from wavepost.geometry.units import C0, GHZ
-from wavepost.measurement.analysis import Analysis, Explanation
+from wavepost.measurement.analysis import Analysis, DefectModel
 from wavepost.simulate.coupling import PARITY
 from wavepost.simulate.modal import pair_coupling
 from wavepost.simulate.solution import resampled
@@ -32,7 +34,7 @@ MISFIT_WINDOW = 0.05
 STRONGEST_COUPLING = 1.0
 
 
-def with_coupling(found: Analysis, fitted: Explanation) -> Explanation | None:
+def with_coupling(found: Analysis, fitted: DefectModel) -> DefectModel | None:
     """None if the modal engine cannot give it. A dense grid is interpolated."""
     frequency, points = found.line.frequency[fitted.covered], fitted.covered.sum()
     band = {"start": frequency[0], "stop": frequency[-1], "points": min(points, COMPUTED)}
@@ -94,7 +96,7 @@ def correct_measured(
 
 
 def _estimated(
-    data: Analysis, fitted: Explanation, sources: Sources
+    data: Analysis, fitted: DefectModel, sources: Sources
 ) -> tuple[Estimate, np.ndarray]:
     """X at the covered frequencies, and its 95 % radii.
 
@@ -121,21 +123,18 @@ def _estimated(
     noise = np.where(defect.ruined[rows], 1e3, np.sqrt(variance))
     estimate = Estimate(equations, computed, noise)
 
-    gamma = line.gamma[rows]
-    slips = [
-        np.sqrt(2) * reflected * gamma * sources.of_leads(gamma),
-        by_spacing * gamma * sources.tolerance,
-        by_gamma * sources.of_gamma(gamma),
+    inner = own_s(full, line, long, long)[rows]
+    changes = [
+        (reflections(effect.change), effect.is_ripple)
+        for effect in sources.at(rows).effects(inner, rows_of(line, np.flatnonzero(rows)))
     ]
-    if sources.ripple is not None:  # which no bridge averages away
-        s11, s12, _, s22 = entries(COMPLEX_95 * sources.ripple[rows])
-        slips += [np.tile(np.hypot(s11, s22) / 2, (2, 1)), PARITY * s12]
-    moves = (estimate.response(each) for each in slips if each.any())
-    squares = sum(np.abs(move) ** 2 for move in moves)
+    changes.append((by_spacing * line.gamma[rows] * sources.bench.deviation("length"), False))
+    changes.append((by_gamma * sources.gamma_deviation[rows], False))
+    systematic = radius_95((estimate.response(change), is_round) for change, is_round in changes)
     half_window = int(MISFIT_WINDOW * rows.sum() / 2)
     # The same errors also part the data from the model, so they do not count twice.
-    squares = np.maximum(squares, np.abs(REAL_95 * estimate.misfit(2 * half_window + 1)) ** 2)
-    radii = np.sqrt((COMPLEX_95 * estimate.scatter) ** 2 + squares)
+    systematic = np.maximum(systematic, REAL_95 * np.abs(estimate.misfit(2 * half_window + 1)))
+    radii = np.hypot(COMPLEX_95 * estimate.scatter, systematic)
     return estimate, np.minimum(radii[:, [0, 1, 1, 0]].reshape(-1, 2, 2), 2.0)
 
 

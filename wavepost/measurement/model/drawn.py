@@ -6,18 +6,20 @@ import numpy as np
 
 from wavepost.deembed.abcd import OTHER_ROOT
 from wavepost.errors import WavepostError
-from wavepost.fitting import layout_search, linearised
-from wavepost.fitting.family import KEYS, tidied
-from wavepost.fitting.least_squares import ROUGH_BENCH, beyond
-from wavepost.fitting.problem import Problem, with_band_of
+from wavepost.fitting.family import tidied
+from wavepost.fitting.keys import FreeKeys, with_band_of
+from wavepost.fitting.layout_search import local_minima
+from wavepost.fitting.statistics import ROUGH_BENCH, beyond
+from wavepost.fitting.surrogate import ROUGH, Budget, fit_by_openems
+from wavepost.fitting.targets import OneDefect
+from wavepost.geometry.fields import key_info
 from wavepost.geometry.layout import placed_in, scene_of
-from wavepost.geometry.shapes.post import Post
 from wavepost.geometry.study import Lines, Study, structure, with_defect_of
 from wavepost.geometry.units import MM
 from wavepost.measurement.alignment import analyse
-from wavepost.measurement.analysis import Analysis, Explanation
+from wavepost.measurement.analysis import Analysis, DefectModel
 from wavepost.measurement.checks.findings import Findings, flipped_warning
-from wavepost.measurement.model.identify import FITTED, allowed_misfit, inner_s
+from wavepost.measurement.model.identify import allowed_misfit, inner_s
 from wavepost.simulate.modal import unsupported
 from wavepost.simulate.running.progress import Progress
 from wavepost.simulate.running.runner import Runner
@@ -29,8 +31,8 @@ MODAL_TOLERANCE = 3e-4
 SHARE_FOR_ONE = 0.2
 
 
-def explained_by_drawing(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
-    """As `explained_by_kind`. The plain results stand, whatever becomes of the solver."""
+def fit_drawn_defect(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
+    """As `identify_defect`. The plain results stand, whatever becomes of the solver."""
     bench = found.bench
     try:
         with Runner(cache=True) as runner:
@@ -47,57 +49,51 @@ def explained_by_drawing(found: Analysis, progress: Progress) -> tuple[Analysis,
 
 def _fitted(
     found: Analysis, runner: Runner, progress: Progress
-) -> tuple[Explanation, bool, list[str]]:
+) -> tuple[DefectModel, bool, list[str]]:
     """The model; whether it is that of the data with a port reversed; and the solver's warnings."""
-    problem, solver = _problem(found), found.bench.study.solver
-    layout = problem.layout_at(problem.drawn)
-    is_slow = unsupported(scene_of(layout)) is not None
+    (keys, target), solver = _variables_and_data(found), found.bench.study.solver
+    layout = keys.layout_at(keys.drawn)
+    needs_openems = unsupported(scene_of(layout)) is not None
     engine, tolerance = "openems", TOLERANCE_SHARE * solver.tolerance
-    if not is_slow:
+    if not needs_openems:
         engine, tolerance = "modal", MODAL_TOLERANCE
     seconds = (1 - SHARE_FOR_ONE) * solver.max_seconds
-    budget = linearised.Budget(runner, progress, problem.frequency, seconds, engine)
-    (drawn,) = budget.solve("the drawing", [layout], linearised.ROUGH)
-    turns = np.angle(drawn.s[:, 1, 0] * problem.s[:, 1, 0].conj())
+    budget = Budget(runner, progress, target.frequency, seconds, engine)
+    (drawn,) = budget.solve("the drawing", [layout], ROUGH)
+    turns = np.angle(drawn.s[:, 1, 0] * target.s[:, 1, 0].conj())
     if is_flipped := bool(np.cos(turns).mean() < 0):
-        problem = replace(problem, s=problem.s * OTHER_ROOT)
+        target = replace(target, s=target.s * OTHER_ROOT)
 
-    if is_slow:
-        outcome = linearised.solve(problem, budget, tolerance)
-        best, values, whole, warnings = (
-            outcome.best,
-            outcome.solved,
-            outcome.solution,
-            outcome.warnings,
-        )
+    if needs_openems:
+        outcome = fit_by_openems(keys, target, budget, tolerance)
+        best, warnings = outcome.best, outcome.warnings
+        point, solution = outcome.surrogate.point, outcome.surrogate.solution
     else:
-        best, warnings = layout_search.solve(problem.some(FITTED), found.noise_at_defects), []
-        values = best.point
-        (whole,) = budget.solve("the fit", [problem.layout_at(values)], tolerance)
-    study = problem.drawing_at(values)
+        best, warnings = local_minima(keys, target, found.noise_at_defects)[0], []
+        point = best.point
+        (solution,) = budget.solve("the fit", [keys.layout_at(point)], tolerance)
+    study = keys.drawing_at(point)
     assert isinstance(study, Study)
-    misfit = beyond(best.rms, np.hypot(found.noise_at_defects, np.median(whole.error)))
-    parts = [tidied(each, study.guide) for each in placed_in(study).values()]
-    fitted = Explanation(
-        with_defect_of(found.bench.study, parts), misfit, found.covered, whole.solver
+    misfit = beyond(best.rms, np.hypot(found.noise_at_defects, np.median(solution.error)))
+    parts = [tidied(part, study.guide) for part in placed_in(study).values()]
+    model = DefectModel(
+        with_defect_of(found.bench.study, parts), misfit, found.covered, solution.solver
     )
     if found.bench.is_pair and misfit < allowed_misfit(found):
         budget.seconds += SHARE_FOR_ONE * solver.max_seconds
         (alone,) = budget.solve("one defect", [structure(study, "post")], tolerance)
-        fitted = replace(fitted, alone=alone, pair=whole)
-    return fitted, is_flipped, warnings
+        model = replace(model, alone=alone, pair=solution)
+    return model, is_flipped, warnings
 
 
-def _problem(found: Analysis) -> Problem:
-    """Every size and dielectric that the study states is free, and each part's place but one."""
-    bench, rows, keys = found.bench, found.covered, []
+def _variables_and_data(found: Analysis) -> tuple[FreeKeys, OneDefect]:
+    """Free every size and dielectric that the study states, and the place of each part but one."""
+    bench, line, keys = found.bench, found.line, []
     for number, (table, part) in enumerate(placed_in(bench.study).items()):
-        names = [key for key in KEYS if getattr(part, key, None) and key != "conductivity"]
-        if isinstance(part, Post) and not part.gap(bench.study.guide):
-            names = [name for name in names if name != "height"]
+        stated = [name for name, value in part.simplified(bench.study.guide) if value]
+        names = [x for x in stated if key_info(type(part), x) and x not in ("z", "conductivity")]
         keys += [f"{table}.{name}" for name in names + ["z"] * bool(number)]
+    target = OneDefect(line.frequency, line.gamma, inner_s(found)).at(found.covered)
     lines = Lines(long=0, short=bench.inside[1] / MM)
-    frequency = found.line.frequency[rows]
-    study = with_band_of(bench.study.model_copy(update={"lines": lines}), frequency)
-    name = "full" if bench.is_pair else "post"
-    return Problem(study, tuple(keys), frequency, inner_s(found)[rows], name)
+    study = with_band_of(bench.study.model_copy(update={"lines": lines}), target.frequency)
+    return FreeKeys(study, tuple(keys), "full" if bench.is_pair else "post"), target

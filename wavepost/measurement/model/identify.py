@@ -1,170 +1,173 @@
-"""Which post, iris or slab explains a measured structure, and whether only after a slip.
+"""Identifies the shape of a measured defect, and any setup error that hides it.
 
-Every quick kind is tried at the stated lengths before any slip is believed, and a slip must then
-explain the data far better than any of them.
+Every quick kind of shape is tried at the stated lengths before a setup error is believed. The
+corrected setup must then explain the data far better than any of them.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from wavepost.deembed.defect.multimode import own_s, reflections
+from wavepost.deembed.defect.multimode import own_s
 from wavepost.deembed.smooth import evenly
-from wavepost.fitting.family import QUICK_KINDS, SLOW_KINDS, Family, Kind, Member, member_of, tidied
-from wavepost.fitting.family_search import Alone, Target
-from wavepost.fitting.least_squares import ROUGH_BENCH, UNEXPLAINED, beyond
-from wavepost.fitting.pair import PairTarget
-from wavepost.fitting.selection import BETTER, Contest
-from wavepost.geometry.shapes.block import Block
+from wavepost.fitting.family import Family, searchable_shape, tidied
+from wavepost.fitting.selection import BETTER, ModelSelection
+from wavepost.fitting.statistics import ROUGH_BENCH, UNEXPLAINED, beyond
+from wavepost.fitting.targets import OneDefect, Pair, Target
 from wavepost.geometry.study import defect_of, with_defect_of
 from wavepost.measurement.alignment import analyse
-from wavepost.measurement.analysis import Analysis, Explanation
+from wavepost.measurement.analysis import Analysis, DefectModel
 from wavepost.measurement.checks.findings import Findings, flipped_warning, lengths_cure
-from wavepost.measurement.checks.setup_errors import SlipSearch
+from wavepost.measurement.checks.setup_errors import SetupSearch
 from wavepost.measurement.model.coupling import with_coupling
 from wavepost.results.report.phrases import briefly
 
-# Frequencies at which a model is fitted.
+# A model is fitted at this many frequencies.
 FITTED = 32
 
 
-def explained_by_kind(found: Analysis, stated: Member) -> tuple[Analysis, Findings]:
-    """The analysis as it was probably meant, with any defect that explains it, and any slip."""
-    bench, frequency = found.bench, found.line.frequency[found.covered]
-    family = Family(bench.study.guide, (frequency[0], frequency[-1]), stated)
-    contest, slips = _contest(found, family), SlipSearch(found)
-    if _asymmetry(found) <= allowed_misfit(found):  # or else no two equal defects give it
-        contest.try_stated()
-        for kind in QUICK_KINDS:
-            contest.try_kind(kind)
-    if bench.is_pair and contest.misfit > max(slips.ordinary, UNEXPLAINED):
-        alone = _as_one_defect(found, family)
+def stated_family(analysis: Analysis) -> Family | None:
+    """Return the study's defect as a family with no free key, if it can be found with no guess."""
+    study, frequency = analysis.bench.study, analysis.line.frequency[analysis.covered]
+    shape = searchable_shape(defect_of(study), study.guide)
+    return Family(study.guide, (frequency[0], frequency[-1]), shape) if shape else None
+
+
+def identify_defect(analysis: Analysis, family: Family) -> tuple[Analysis, Findings]:
+    """Return the analysis of the likeliest setup with any model that explains it, and findings."""
+    bench = analysis.bench
+    selection, setups = _selection(analysis, family), SetupSearch(analysis)
+    can_be_equal = _asymmetry(analysis) <= allowed_misfit(analysis)
+    if can_be_equal:
+        selection.try_stated()
+        for variant in family.variants():
+            selection.try_family(variant)
+    if bench.is_pair and selection.misfit > max(setups.ordinary_misfit, UNEXPLAINED):
+        alone = as_one_defect(analysis, family)
         if alone:
             return alone
-    # A lone defect's place is seldom exact.
-    if contest.misfit > slips.ordinary or not (bench.is_pair or contest.is_perfect):
-        slips.try_families([family.of_its_kind(), *map(family.of_kind, _simple(QUICK_KINDS))])
-    is_near = contest.is_near or slips.is_certain
-    # The rare posts are slow to try. None passes for a slab, a lone defect needs no coupling, and
-    # one who states an iris or a slab has not brought one.
-    loose = type(slips.best.member) if slips.best and slips.misfit < UNEXPLAINED else None
-    if not (is_near or loose is Block or (loose and not bench.is_pair) or bench.study.shapes):
-        for kind in SLOW_KINDS if _asymmetry(found) <= allowed_misfit(found) else ():
-            if not contest.is_near:
-                contest.try_kind(kind)
-        if contest.misfit > slips.ordinary:
-            slips.try_families([*map(family.of_kind, _simple(SLOW_KINDS))])
+    # A single defect's place is seldom exact, so its lengths are always searched.
+    if selection.misfit > setups.ordinary_misfit or not (bench.is_pair or selection.is_perfect):
+        setups.try_families([family.with_own_keys(), *_with_few_keys(family.variants())])
+    is_close = selection.is_close or setups.is_certain
+    if not is_close and _needs_slow_search(analysis, setups):
+        for variant in family.variants(slow=True) if can_be_equal else ():
+            if not selection.is_close:
+                selection.try_family(variant)
+        if selection.misfit > setups.ordinary_misfit:
+            setups.try_families(_with_few_keys(family.variants(slow=True)))
 
-    findings = slips.findings(contest.misfit, is_thorough=not is_near)
-    if findings.meant is not bench:
-        assert slips.best
-        found = analyse(findings.meant)
-        contest = _contest(found, replace(family, given=slips.best.member))
-        contest.try_stated()
-    member, misfit = None, np.inf
-    if winner := contest.winner():
-        member, misfit = (
-            winner.member,
-            np.hypot(beyond(winner.rms, contest.noise), _asymmetry(found)),
-        )
-    if not bench.is_pair and slips.best and not slips.is_flipped and slips.misfit < BETTER * misfit:
-        member, misfit = slips.best.member, slips.misfit  # a little off its stated place
-    if member is None or misfit > allowed_misfit(found):
-        return found, findings
-    study = with_defect_of(found.bench.study, [tidied(member, family.guide)])
-    fitted = Explanation(study, float(misfit), found.covered)
-    return replace(
-        found, fitted=with_coupling(found, fitted) if bench.is_pair else fitted
-    ), findings
+    findings = setups.findings(selection.misfit, is_thorough=not is_close)
+    if findings.setup is not bench:
+        assert setups.best
+        analysis = analyse(findings.setup)
+        selection = _selection(analysis, replace(family, template=setups.best.shape))
+        selection.try_stated()
+    return _with_best_model(analysis, selection, setups), findings
 
 
-def _as_one_defect(found: Analysis, family: Family) -> tuple[Analysis, Findings] | None:
+def _needs_slow_search(analysis: Analysis, setups: SetupSearch) -> bool:
+    """Return whether the rare kinds of post are worth the time that they take.
+
+    They are not if the study names another shape, if a slab fits loosely, or if a single defect
+    does, since that has no coupling to remove.
+    """
+    if analysis.bench.study.shapes:
+        return False
+    if not setups.best or setups.misfit >= UNEXPLAINED:
+        return True
+    return analysis.bench.is_pair and not setups.best.family.search.is_distinctive
+
+
+def _with_best_model(
+    analysis: Analysis, selection: ModelSelection, setups: SetupSearch
+) -> Analysis:
+    """Return the analysis with the winning model, if that explains the data."""
+    bench, winner = analysis.bench, selection.winner()
+    misfit = (
+        np.hypot(beyond(winner.rms, selection.noise), _asymmetry(analysis)) if winner else np.inf
+    )
+    if not (bench.is_pair or setups.is_flipped) and setups.misfit < BETTER * misfit:
+        winner, misfit = setups.best, setups.misfit  # it is a little off its stated place
+    if not winner or misfit > allowed_misfit(analysis):
+        return analysis
+    study = with_defect_of(bench.study, [tidied(winner.shape, bench.study.guide)])
+    model = DefectModel(study, float(misfit), analysis.covered)
+    return replace(analysis, fitted=with_coupling(analysis, model) if bench.is_pair else model)
+
+
+def as_one_defect(analysis: Analysis, family: Family) -> tuple[Analysis, Findings] | None:
     """Return the analysis of a stated pair as one defect, if one defect explains the data."""
-    long, short, _ = found.bench.inside
-    search = SlipSearch(analyse(replace(found.bench, inside=(long + short / 2, long + short / 2))))
-    search.try_families([family.of_its_kind(), *map(family.of_kind, _simple(QUICK_KINDS))])
-    if not (search.best and found.bench.full) or search.misfit > UNEXPLAINED:
+    bench, half = analysis.bench, sum(analysis.bench.inside) / 2
+    setups = SetupSearch(analyse(replace(bench, inside=(half, half))))
+    setups.try_families([family.with_own_keys(), *_with_few_keys(family.variants())])
+    if not (setups.best and bench.full) or setups.misfit > UNEXPLAINED:
         return None
-    inside = tuple(max(length, 0.0) for length in search.best.lengths)
-    bench, name = replace(found.bench, inside=inside), found.bench.full.name
+    name, shape = bench.full.name, setups.best.shape
     warnings = [
         f"{name} looks like one defect and not two, so X is wrong: it fits "
-        f"{briefly(search.best.member, is_pair=False)}; if so, {lengths_cure(inside)}"
+        f"{briefly(shape, family.guide, is_pair=False)}; if so, {lengths_cure(setups.lengths)}"
     ]
-    if search.is_flipped:
-        bench = replace(bench, full=found.bench.full.flipped())
-        warnings.append(flipped_warning(name))
-    alone, _ = explained_by_kind(analyse(bench), search.best.member)
+    warnings += [flipped_warning(name)] * setups.is_flipped
+    full = bench.full.flipped() if setups.is_flipped else bench.full
+    alone = analyse(replace(bench, inside=setups.lengths, full=full))
+    alone, _ = identify_defect(alone, replace(family, template=shape))
     return alone, Findings(alone.bench, warnings)
 
 
-def unlike_pair_as_one_defect(found: Analysis) -> tuple[Analysis, Findings] | None:
-    """The same for an asymmetric structure, as one defect between unequal lines would be."""
-    family = _family_of(found)
-    return _as_one_defect(found, family) if family else None
-
-
-def has_reversed_port(found: Analysis) -> bool:
+def has_reversed_port(analysis: Analysis, family: Family) -> bool:
     """Return whether a model fits far better with S21 negated, even on a poorly matched bench."""
-    if not (found.bench.full and (family := _family_of(found))):
-        return False
 
-    def misfit(analysis: Analysis) -> float:
-        contest = _contest(analysis, family)
-        contest.try_stated()
-        for kind in QUICK_KINDS:
-            if contest.misfit > ROUGH_BENCH:
-                contest.try_kind(kind)
-        return contest.misfit
+    def misfit(of: Analysis) -> float:
+        selection = _selection(of, family)
+        selection.try_stated()
+        for variant in family.variants():
+            if selection.misfit > ROUGH_BENCH:
+                selection.try_family(variant)
+        return selection.misfit
 
-    flipped = misfit(analyse(replace(found.bench, full=found.bench.full.flipped())))
-    return flipped < np.hypot(ROUGH_BENCH, allowed_misfit(found)) and misfit(found) > 3 * flipped
-
-
-def _family_of(found: Analysis) -> Family | None:
-    """Return the family of the study's defect, if that is one post, iris or slab."""
-    study, frequency = found.bench.study, found.line.frequency[found.covered]
-    member = member_of(defect_of(study), study.guide)
-    return Family(study.guide, (frequency[0], frequency[-1]), member) if member else None
+    assert analysis.bench.full
+    flipped = misfit(analyse(replace(analysis.bench, full=analysis.bench.full.flipped())))
+    fits_roughly = flipped < np.hypot(ROUGH_BENCH, allowed_misfit(analysis))
+    return bool(fits_roughly and misfit(analysis) > 3 * flipped)
 
 
-def _simple(kinds: list[Kind]) -> list[Kind]:
-    """With the lengths free too, more keys would be slow to search, and would fit anything."""
-    return [kind for kind in kinds if len(kind[1]) == 2 or kind[0] is Block]
+def _with_few_keys(families: list[Family]) -> list[Family]:
+    """With the lengths free too, more than two sizes would be slow to search, and fit anything."""
+    return [family for family in families if len(set(family.free) - {"loss_tangent"}) <= 2]
 
 
-def allowed_misfit(found: Analysis) -> float:
-    """The rms beyond the noise that a model may leave, and still explain the data."""
-    by_lengths = 2 * np.median(found.line.gamma.imag) * found.bench.tolerance
-    by_lengths = max(by_lengths, found.errors.drift)
-    return float(np.linalg.norm([UNEXPLAINED, by_lengths, found.noise_at_defects / 2]))
+def allowed_misfit(analysis: Analysis) -> float:
+    """Return the rms residual beyond the noise up to which a model explains the data."""
+    by_lengths = 2 * np.median(analysis.line.gamma.imag) * analysis.bench.tolerance
+    by_phases = max(by_lengths, analysis.errors.drift)
+    return float(np.linalg.norm([UNEXPLAINED, by_phases, analysis.noise_at_defects / 2]))
 
 
-def inner_s(found: Analysis) -> np.ndarray:
-    """The structure's S without its outer lines, normalised to Zc."""
-    inside = found.bench.inside
-    return own_s(found.structure[0], found.line, inside[0], inside[-1])
+def inner_s(analysis: Analysis) -> np.ndarray:
+    """Return the structure's S [F, 2, 2] without its outer lines, normalised to Zc."""
+    inside = analysis.bench.inside
+    return own_s(analysis.structure[0], analysis.line, inside[0], inside[-1])
 
 
-def _contest(found: Analysis, stated: Family) -> Contest:
-    line, s, (_, defect) = found.line, inner_s(found), found.structure
-    target: Target = Alone(line.frequency, s)
-    if found.bench.is_pair:
-        spacing = found.bench.inside[1]
-        delay = np.exp(-line.gamma * spacing)
-        target = PairTarget(
-            line.frequency, reflections(s), delay, spacing, defect.smooth, found.slips
+def _selection(analysis: Analysis, stated: Family) -> ModelSelection:
+    line, s, bench = analysis.line, inner_s(analysis), analysis.bench
+    target: Target = OneDefect(line.frequency, line.gamma, s)
+    if bench.is_pair:
+        rough_s = analysis.structure[1].smooth
+        target = Pair(
+            line.frequency, line.gamma, s, rough_s, bench.inside[1], analysis.phase_bounds
         )
-    rows = np.flatnonzero(found.covered & found.sound)
-    return Contest(
-        stated, target.at(rows[evenly(len(rows), FITTED)]), found.noise_at_defects, found.ripple
-    )
+    rows = np.flatnonzero(analysis.covered & analysis.valid)
+    target = target.at(rows[evenly(len(rows), FITTED)])
+    return ModelSelection(stated, target, analysis.noise_at_defects, analysis.ripple)
 
 
-def _asymmetry(found: Analysis) -> float:
-    """Of a pair, rms and beyond the bench's errors. A fit of its two halves does not see that."""
-    if not found.bench.is_pair:
+def _asymmetry(analysis: Analysis) -> float:
+    """Return a pair's rms asymmetry beyond the bench's errors; a fit of its halves ignores it."""
+    if not analysis.bench.is_pair:
         return 0.0
-    s = inner_s(found)[found.covered & found.sound]
+    s = inner_s(analysis)[analysis.covered & analysis.valid]
     unequal = np.sqrt(np.mean(np.abs(s[:, 0, 0] - s[:, 1, 1]) ** 2)) / 2
-    return beyond(unequal, np.hypot(found.noise_at_defects / np.sqrt(2), found.lopsidedness / 2))
+    expected = np.hypot(analysis.noise_at_defects / np.sqrt(2), analysis.lopsidedness / 2)
+    return beyond(unequal, expected)

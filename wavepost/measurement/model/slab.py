@@ -5,29 +5,33 @@ from functools import partial
 
 import numpy as np
 
+from wavepost.deembed.bench_errors import (
+    COMPLEX_95,
+    REAL_95,
+    RIPPLE,
+    BenchErrors,
+    solver_effects,
+    with_real_sizes,
+)
 from wavepost.deembed.defect.material import Material
 from wavepost.deembed.line.branch import AIR
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.smooth import evenly
-from wavepost.deembed.uncertainty import COMPLEX_95, REAL_95
-from wavepost.fitting.family import member_of
-from wavepost.fitting.patterns import port_patterns, solver_patterns
 from wavepost.fitting.pointwise import jacobian, marginalise, solve_pointwise
 from wavepost.fitting.slab import Ranges, Slab, SlabData, SlabFit, best_refined, scanned
-from wavepost.geometry.shapes.block import Block
+from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.study import Study, defect_of
 from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import MM
 from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.checks.findings import Findings
 from wavepost.measurement.checks.sample import Alternative, Sample, check_sample, resonance_warnings
-from wavepost.measurement.intervals import Bounded
+from wavepost.measurement.intervals import WithIntervals
 from wavepost.measurement.model.identify import FITTED, inner_s
-from wavepost.reading.bench_errors import RIPPLE, BenchErrors
 from wavepost.reading.formats.comments import CREDIBLE_SOLVER_ERROR
 
 # With no tolerance stated, this is the standard deviation of the slab's planes, in widths of the
-# guide. The second figure is that of a length that is only fitted, which is hardly a limit.
+# guide. The second figure is a loose prior for a length that the study does not state.
 PLANES = 0.02
 UNSTATED = 0.1
 # No datum counts as better than this.
@@ -52,23 +56,31 @@ class _Errors:
     leads: float  # the length in m that was taken off with that γ
 
 
-def slab_material(result: Bounded) -> tuple[Material | None, Findings]:
-    """Return the material if the defect is a slab, as stated or as identified, and any findings."""
+def slab_material(
+    result: WithIntervals, stated_lengths: tuple[float, ...]
+) -> tuple[Material | None, Findings]:
+    """Return the material if the defect is a slab, as stated or as identified, and any findings.
+
+    `stated_lengths` are the lines that the user stated. The result's own may have been fitted.
+    """
     analysis, bench = result.analysis, result.analysis.bench
-    stated = _slab_of(bench.study)
-    block = _slab_of(analysis.fitted.study) if analysis.fitted else stated
+    stated = slab_of(bench.study)
+    block = slab_of(analysis.fitted.study) if analysis.fitted else stated
     is_empty = abs(analysis.line.permittivity - 1) <= AIR
     if not (block and analysis.full and bench.uses_model and is_empty):
         return None, Findings(bench)
     data, errors = _measured(result, is_length_stated=bool(stated))
-    slab = Slab((stated or block).length * MM)
+    slab = Slab(float(np.ptp((stated or block).span(bench.study.guide))) * MM)
 
-    usable = analysis.sound & analysis.covered
+    usable = analysis.valid & analysis.covered
     rows = np.flatnonzero(usable | ~usable.any())
     rows = rows[evenly(len(rows), FITTED)]
     sample = _sample(analysis, data.at(rows), errors, slab, bool(stated))
-    best = best_refined(sample.data, scanned(sample.data, [slab]), sample.loose_planes)
-    findings = check_sample(sample, best)
+    best = best_refined(sample.data, scanned(sample.data, [slab]), sample.loose_ranges)
+    before, after = np.subtract(stated_lengths, bench.inside)[[0, -1]] * (not bench.is_pair)
+    centres = {"air": before + after, "shift": (before - after) / 2}
+    tight = {x: tuple(np.add(ends, centres.get(x, 0))) for x, ends in sample.tight_ranges.items()}
+    findings = check_sample(replace(sample, tight_ranges=tight), best)
 
     material, model = _material(data, errors, slab, _at_all_frequencies(best, sample.data, data))
     reliable = analysis.covered & (analysis.noise <= 2 * analysis.usual_noise)
@@ -82,12 +94,13 @@ def slab_material(result: Bounded) -> tuple[Material | None, Findings]:
     return widened, Findings(bench, warnings, [] if warnings else notices[:1])
 
 
-def _slab_of(study: Study) -> Block | None:
-    member = member_of(defect_of(study), study.guide)
-    return member if isinstance(member, Block) else None
+def slab_of(study: Study) -> Placed | None:
+    """Return the study's defect, if it is one slab."""
+    first, *others = defect_of(study)
+    return first if first.is_slab(study.guide) and not others else None
 
 
-def _measured(result: Bounded, is_length_stated: bool) -> tuple[SlabData, _Errors]:
+def _measured(result: WithIntervals, is_length_stated: bool) -> tuple[SlabData, _Errors]:
     """Return one slab's S between its stated faces, and the errors of those data."""
     analysis, bench = result.analysis, result.analysis.bench
     assert analysis.full
@@ -104,7 +117,7 @@ def _measured(result: Bounded, is_length_stated: bool) -> tuple[SlabData, _Error
             "air": planes,
             "shift": PLANES * bench.width,
             "length": length_error if is_length_stated else UNSTATED * bench.width,
-            "gain": leads * float(np.median(result.bands.alpha)) / REAL_95 / len(line.gamma) ** 0.5,
+            "gain": _gain_deviation(analysis, leads),
         },
         of_gamma=1j * of_beta / REAL_95,
         leads=leads,
@@ -119,6 +132,16 @@ def _measured(result: Bounded, is_length_stated: bool) -> tuple[SlabData, _Error
     return SlabData(
         line.frequency, line.gamma, _entries(s, 2 if analysis.full.one_path else 4)
     ), errors
+
+
+def _gain_deviation(analysis: Analysis, leads: float) -> float:
+    """Return the standard deviation, in nepers, of the loss that is taken off with the leads.
+
+    The lines' noise averages out over the band, but their tracking error does not.
+    """
+    noise = max(line.noise for line in analysis.lines) / len(analysis.line.gamma) ** 0.5
+    of_lines = np.hypot(noise, analysis.errors.tracking / REAL_95)
+    return float(of_lines * leads / np.linalg.norm(analysis.spans))
 
 
 def _entries(s: np.ndarray, count: int) -> np.ndarray:
@@ -142,6 +165,7 @@ def _sample(
 
     of_leads = errors.leads * np.abs(errors.of_gamma).mean()
     loose = errors.priors | {"phase": np.hypot(errors.bench.drift / REAL_95, of_leads)}
+    loose["gain"] = np.hypot(loose["gain"], errors.bench.tracking / REAL_95)
     of_each = analysis.errors.length / REAL_95
     of_drift = errors.bench.drift / REAL_95 / np.median(data.gamma.imag)
     exact = {"air": np.sqrt(2) * of_each, "shift": np.hypot(of_each, of_drift)}
@@ -151,8 +175,8 @@ def _sample(
         data=data,
         noise=float(np.median(errors.noise)),
         ripple=float(np.hypot(analysis.ripple, solver)),
-        exact_planes=ranges({name: exact.get(name, size) for name, size in loose.items()}),
-        loose_planes=ranges(loose),
+        tight_ranges=ranges({name: exact.get(name, size) for name, size in loose.items()}),
+        loose_ranges=ranges(loose),
         length=slab.length if is_length_stated else None,
     )
 
@@ -217,12 +241,15 @@ def _additive_effects(
     count, of_gamma = data.s.shape[1], STEP * errors.of_gamma[rows]
     entries = replace(data, s=np.zeros((len(rows), 4))).model(slab, permittivity)
     s = entries.reshape(-1, 2, 2).swapaxes(1, 2)
-    names, by_ports = port_patterns(s, data.frequency, errors.width, errors.bench)
-    by_solver = solver_patterns(errors.solver[rows], data.frequency, errors.width)
+    on_s = [
+        *errors.bench.on_s(s, data.frequency, data.gamma.imag),
+        *solver_effects(errors.solver[rows]),
+    ]
+    names, changes = with_real_sizes(on_s, data.frequency, errors.width)
     moved = replace(data, gamma=data.gamma + of_gamma).model(slab, permittivity)
     by_gamma = (moved * np.exp(-of_gamma * errors.leads)[:, None] - entries[:, :count]) / STEP
-    effects = np.dstack([*_entries(np.vstack([by_ports, by_solver]), count), by_gamma])
-    return effects, np.r_[np.isin(names, RIPPLE), np.zeros(len(by_solver) + 1, bool)]
+    effects = np.dstack([*_entries(changes, count), by_gamma])
+    return effects, np.r_[np.isin(names, RIPPLE), False]
 
 
 def _smoothed(line: Line) -> Line:
@@ -257,5 +284,5 @@ def _notice(material: Material, other: Alternative, permittivity: np.ndarray) ->
         return []
     return [
         f"the data also fit if the sample is {other.description}, so the permittivity's interval "
-        "is widened to cover that; check the sample's length and its place in the holder"
+        "is widened to cover that; check the sample and its place in the holder"
     ]

@@ -17,6 +17,8 @@ RAW_DATA = "The file names these data RAW_DATA."
 # A file's own error estimate excuses a misfit only up to this size. A larger one draws a warning.
 CREDIBLE_SOLVER_ERROR = 0.02
 
+# As in "Correction: OFF" or "Correction: S11(Off) S21(Off)".
+_CORRECTION_OFF = r"(?im)^\W*correction\W+(.*S\d\d\W+)?off\b"
 _NUMBER = r"(\d+(?:\.\d*)?(?:[eE][-+]?\d{1,2})?)"
 
 
@@ -65,7 +67,7 @@ def accuracy_warnings(network: skrf.Network, name: str) -> list[str]:
 def calibration_warnings(network: skrf.Network, name: str) -> list[str]:
     """Return a warning if the file says that the analyser applied no error correction."""
     comments = network.comments or ""
-    if RAW_DATA not in comments and not re.search(r"(?im)^\W*correction\b.*\boff\b", comments):
+    if RAW_DATA not in comments and not re.search(_CORRECTION_OFF, comments):
         return []
     flag = either(
         python="uncalibrated=True to deembed_files", command_line="--uncalibrated to deembed"

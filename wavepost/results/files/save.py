@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from wavepost.deembed.bench_errors import RIPPLE
 from wavepost.errors import InputError, SolverError, wrong_type
 from wavepost.fitting.result import PostFit
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
-from wavepost.reading.bench_errors import RIPPLE
 from wavepost.reading.formats.comments import ERROR_AT, SIMULATED
 from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files import tables

@@ -4,18 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from wavepost.deembed.bench_errors import CURES
 from wavepost.deembed.line.walls import WallFigures
 from wavepost.deembed.networks import Health
-from wavepost.fitting.family import member_of
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.metals import METALS
-from wavepost.geometry.shapes.block import Block
-from wavepost.geometry.shapes.post import Post
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.study import Study, defect_of, lone_post
 from wavepost.geometry.units import DB_PER_NEPER, digits
-from wavepost.reading.bench_errors import CURES
-from wavepost.reading.settings import NAMED, unit_of
+from wavepost.reading.settings import unit_of
 from wavepost.results import schema
 from wavepost.results.records import Results, is_corrected
 from wavepost.results.summary import post_figures
@@ -109,20 +106,20 @@ def shape(placed: Placed, guide: Guide) -> str:
     """Return a part's kind, the keys that were given for it, and its material, in words."""
     keys = placed.model_dump(exclude_defaults=True, exclude={"content", "conductivity"})
     keys = {key: value for key, value in keys.items() if value or key == "thickness"}
-    if isinstance(placed, Post):
-        keys = {"radius": placed.radius} | keys
+    if placed.search:  # its main size is given even if that is the default
+        keys = {placed.search.keys[0]: getattr(placed, placed.search.keys[0])} | keys
     names = sorted(keys, key=lambda key: key in Placed.model_fields)
     parts = [
-        f"{key} {keys[key] if key in NAMED else format(keys[key], 'g')} {unit_of(key)}"
+        f"{key} {keys[key]}"
+        if isinstance(keys[key], str)
+        else f"{key} {keys[key]:g} {unit_of(key)}"
         for key in names
     ]
     parts += placed.remarks(guide)
     if not placed.permittivity:
         conductivity = placed.real_metal(guide)
         parts.append(metal(conductivity) if conductivity else "metal")
-    is_slab = isinstance(placed, Block) and member_of([placed], guide)
-    kind = "slab" if is_slab else getattr(placed, "kind", "post")
-    return f"{kind}: {', '.join(part.strip() for part in parts)}"
+    return f"{placed.nouns(guide)[0]}: {', '.join(part.strip() for part in parts)}"
 
 
 def correction(summary: schema.Summary) -> str:
@@ -149,12 +146,10 @@ def model(summary: schema.Summary) -> str | None:
     return used["description"] if (used := summary.get("model")) else None
 
 
-def briefly(part: Placed, is_pair: bool) -> str:
+def briefly(part: Placed, guide: Guide, is_pair: bool) -> str:
     """Return a short name for a defect or a pair, such as "two posts of radius 2 mm"."""
-    kind = getattr(part, "kind", "post")
-    one, two = {"iris": ("an iris", "irises"), "block": ("a slab", "slabs")}.get(
-        kind, ("a post", "posts")
-    )
+    one, two = part.nouns(guide)
+    one = f"{'an' if one[0] in 'aeiou' else 'a'} {one}"
     key = next(key for key in ("radius", "length", "width", "height") if getattr(part, key, None))
     return f"{f'two {two}' if is_pair else one} of {key} {getattr(part, key):.3g} mm"
 
@@ -167,8 +162,8 @@ def material_rows(summary: schema.Summary) -> list[Row]:
     texts = [
         f"permittivity {slab['permittivity']:.4g} ± {slab['permittivity_95']:.2g}, loss tangent "
         f"{slab['loss_tangent']:z.4f} ± {slab['loss_tangent_95']:.2g} (medians; 95 %)",
-        f"the slab is {slab['length_mm']:.4g} mm long, {source}; the data change the "
-        f"empty guide beside it by {slab['air_mm']:+z.2f} mm",
+        f"the slab is {slab['length_mm']:.4g} mm long, {source}; the two leads together fit "
+        f"{abs(slab['air_mm']):.2f} mm {'longer' if slab['air_mm'] > 0 else 'shorter'} than stated",
     ]
     if gap := slab.get("example_gap_mm"):
         effect = "could hide any higher permittivity"

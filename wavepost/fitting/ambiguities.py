@@ -1,0 +1,79 @@
+"""What the data of a fit cannot determine, and the warnings that say so."""
+
+import numpy as np
+
+from wavepost.fitting.data import Data, known_parts
+from wavepost.fitting.keys import FreeKeys
+from wavepost.fitting.problem import Minimum
+from wavepost.geometry.layout import Layout, placed_in
+from wavepost.spelling import setting
+
+# Two minima cannot be told apart if their rms residuals are within this ratio. They are the same
+# minimum if every key agrees to this share of its scale.
+RIVAL = 1.15
+SAME_MINIMUM = 0.6
+
+
+def undetermined_keys(keys: FreeKeys, s: np.ndarray) -> list[str]:
+    """Return the keys that only lengthen the leads, if the data lack the phases that show them.
+
+    A shift of all the parts turns S11 one way and S22 the other. The length turns S21 and S22.
+    """
+    if not isinstance(keys.drawing, Layout):
+        return []
+    (s11, s12), (s21, s22) = known_parts(s)[1]
+    places = [f"{key}.z" for key in placed_in(keys.drawing)]
+    turns = {}  # how each key turns S11, S21 and S22
+    if "length" in keys.keys:
+        turns["length"] = 0, 1, 2
+    if places and set(places) <= set(keys.keys):
+        turns[places[0]] = 2, 0, -2
+    has_phase, independent = np.array([s11, s12 or s21, s22]), list[np.ndarray]()
+    undetermined = []
+    for key, turn in turns.items():
+        if np.linalg.matrix_rank([*independent, has_phase * turn]) > len(independent):
+            independent.append(has_phase * turn)
+        else:
+            undetermined.append(key)
+    return undetermined
+
+
+def rival_warnings(keys: FreeKeys, labels: list[str], minima: list[Minimum]) -> list[str]:
+    """Return a warning if another of the minima, which come best first, fits about as well."""
+    best, *others = minima
+    planes, scale = np.nan_to_num(keys.mirror_planes), keys.scale_at(best.point)
+    for other in others:
+        distance = np.abs(np.abs(other.point - planes) - np.abs(best.point - planes)) / scale
+        if other.rms < RIVAL * best.rms and distance.max(initial=0) > SAME_MINIMUM:
+            pairs = zip(labels, keys.values_at(other.point), strict=True)
+            listed = ", ".join(f"{label} = {value:.4g}" for label, value in pairs)
+            return [f"this fit cannot be told apart from another with {listed}"]
+    return []
+
+
+def symmetry_warnings(keys: FreeKeys, data: Data, undetermined: list[str]) -> list[str]:
+    """Return a warning for each change to the fitted structure that would leave the data alone."""
+    warnings, guide = [], keys.drawing.guide
+    if undetermined:
+        warnings.append(
+            f"{data.held} cannot determine {', '.join(undetermined)}; what such data do not depend "
+            "on stays as it was drawn, and other places count from there"
+        )
+    if "offset" in keys.names:
+        warnings.append(
+            "the sign of an offset cannot be told, since the mirror image has the same S"
+        )
+    if "y" in keys.names:
+        warnings.append("S is the same if the structure is turned upside down")
+    has_reflection_phase = known_parts(data.network.s)[1].diagonal().any()
+    if not has_reflection_phase and len(placed_in(keys.drawing)) > 1:
+        warnings.append(
+            f"{data.held} cannot tell a structure from the same one turned end to end, so a change "
+            "may belong to the part at the mirrored place"
+        )
+    if "conductivity" in keys.names and not (guide.real_metal or "guide.conductivity" in keys.keys):
+        warnings.append(
+            "the walls are taken as perfect, so any loss of theirs counts as the part's; if not, "
+            f"free guide.conductivity, or give {setting('guide.conductivity', 'brass')}"
+        )
+    return warnings

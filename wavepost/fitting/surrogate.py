@@ -1,0 +1,178 @@
+"""The forward model for a drawing that only openEMS can solve, which needs few solutions.
+
+Rough solutions, one step away in each key, give a surrogate that is linear in S/S21 and 1/S21.
+Those have no pole at a resonance. The surrogate's best point is solved accurately, the surrogate is
+shifted to pass through that solution, and so on until the best point stays where it is.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from wavepost.errors import InputError
+from wavepost.fitting.keys import FreeKeys
+from wavepost.fitting.problem import Effort, Minimum, Problem, Variables
+from wavepost.fitting.targets import OneDefect
+from wavepost.geometry.guide import Band
+from wavepost.geometry.layout import Layout
+from wavepost.geometry.units import GHZ
+from wavepost.simulate.plan import with_solver
+from wavepost.simulate.running.progress import Progress, Tracker
+from wavepost.simulate.running.runner import Runner
+from wavepost.simulate.solution import Solution, largest_entry, resampled
+from wavepost.spelling import setting
+
+# The tolerance of the rough solutions, which the first three meshes meet.
+ROUGH = 0.2
+# These are in the keys' scales: the step of the finite differences, the furthest that one round may
+# go, and the distance from their own point at which the slopes must be computed again.
+STEP = 0.3
+REACH = 2.0
+STALE = 0.4
+MOST_ROUNDS = 10
+# The slopes may get this share of a change in S wrong.
+SLOPE_ERROR = 0.2
+# Data on an uneven grid are compared with a spline through this many solved frequencies.
+DENSE = 2001
+
+
+@dataclass(eq=False)
+class Budget:
+    """Solves layouts at the given frequencies, until its estimated CPU seconds are spent."""
+
+    runner: Runner
+    progress: Progress
+    frequency: np.ndarray
+    seconds: float
+    engine: str = "openems"
+
+    def solve(self, what: str, layouts: list[Layout], tolerance: float) -> list[Solution]:
+        """Solve the layouts.
+
+        Raises `InputError` if the rest of the budget gives no first result.
+        """
+        frequency, share = self.frequency, max(self.seconds, 1e-9) / len(layouts)
+        is_even = len(frequency) <= DENSE and np.ptp(np.diff(frequency)) < 1e-7 * frequency[0]
+        ends = {"start": frequency[0] / GHZ, "stop": frequency[-1] / GHZ}
+        band = Band(**ends, points=len(frequency) if is_even else DENSE)
+        named = {}
+        for number, layout in enumerate(layouts, 1):
+            limited = with_solver(
+                layout, engine=self.engine, tolerance=tolerance, max_seconds=share
+            )
+            name = f"{what} {number}" if len(layouts) > 1 else what
+            named[name] = limited.model_copy(update={"band": band})
+        solutions = self.runner.solve_all(named, Tracker(self.progress)).values()
+        self.seconds -= sum(map(self.runner[self.engine].seconds_of, solutions))
+        return [each if is_even else resampled(each, frequency) for each in solutions]
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """S near one solved point, as a ratio of two functions that are linear in the keys."""
+
+    point: np.ndarray
+    solution: Solution
+    # [key, F, 5]: the slopes of the four numerators and of the denominator, per unit of each key.
+    slopes: np.ndarray
+
+    def __call__(self, point: np.ndarray) -> np.ndarray:
+        return self.with_denominator(point)[0]
+
+    def with_denominator(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return S [F, 2, 2], and the denominator [F, 1, 1] whose zeros are its poles."""
+        size = np.where(self.slopes[..., 2] == 0, self.solution.s[:, 1, 0], 1)
+        change = np.tensordot(point - self.point, self.slopes * size[..., None], axes=1)
+        denominator = 1 + change[:, 4, None, None]
+        return (self.solution.s + change[:, :4].reshape(-1, 2, 2)) / denominator, denominator
+
+    def error_at(self, point: np.ndarray) -> np.ndarray:
+        """Return an estimate [F] of the largest error in S."""
+        return self.solution.error + SLOPE_ERROR * largest_entry(self(point) - self.solution.s)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    best: Minimum
+    surrogate: Surrogate  # the last one
+    warnings: list[str]
+
+
+def fit_by_openems(keys: FreeKeys, data: OneDefect, budget: Budget, tolerance: float) -> Outcome:
+    """Return the point whose S is closest to the data."""
+
+    def best_on(surrogate: Surrogate, variables: Variables) -> Minimum:
+        effort = Effort(1e-8, 100, 1e-7)
+        without_poles = Problem(
+            variables, surrogate.with_denominator, lambda x: data.residual(x[0]) * np.abs(x[1])
+        )
+        variables = replace(variables, start=without_poles.solve(effort).point)
+        problem = Problem(variables, surrogate, data.residual)
+        best = problem.solve(effort)
+        point = keys.towards(surrogate.point, best.point)
+        return Minimum(point, data.residual(surrogate(point)).ravel().view(float), best.jacobian)
+
+    return iterate(keys, budget, tolerance, best_on)
+
+
+def iterate(
+    keys: FreeKeys,
+    budget: Budget,
+    tolerance: float,
+    best_on: Callable[[Surrogate, Variables], Minimum],
+) -> Outcome:
+    """Move to the best point on the surrogate, solve there, and repeat until the point settles."""
+    point, outcome = keys.start, None
+    origin, slopes, is_close = np.full(len(point), np.inf), np.zeros(0), False
+    reason = "it does not settle; start from a nearer drawing"
+    for number in range(1, MOST_ROUNDS + 1):
+        try:
+            if (
+                not len(slopes)
+                or np.abs((point - origin) / keys.scale_at(point)).max(initial=0) > STALE
+            ):
+                origin, (solution, slopes) = point, _slopes(keys, budget, point, number)
+            else:
+                is_close = True
+            if is_close:
+                (solution,) = budget.solve(f"round {number}", [keys.layout_at(point)], tolerance)
+        except InputError as error:
+            more = setting("solver.max_seconds", ceil(4 * keys.drawing.solver.max_seconds))
+            reason = f"its budget is spent; give it more, as in {more}"
+            if outcome is None:
+                shared = f"a fit's first {len(point) + 1} solutions share solver.max_seconds"
+                raise InputError(f"{shared}, and for each {error}") from None
+            break
+        surrogate = Surrogate(point, solution, slopes)
+        outcome = Outcome(best_on(surrogate, keys.variables_at(point, REACH)), surrogate, [])
+        point = outcome.best.point
+        change = np.abs(surrogate(point) - solution.s).max()
+        if is_close and SLOPE_ERROR * change < max(solution.error.max(), tolerance) / 2:
+            return replace(outcome, warnings=[f"openEMS {each}" for each in solution.warnings])
+    assert outcome
+    return replace(outcome, warnings=[f"the fit has not converged: {reason}"])
+
+
+def _slopes(
+    keys: FreeKeys, budget: Budget, point: np.ndarray, number: int
+) -> tuple[Solution, np.ndarray]:
+    """Return the rough solution at a point, and the slopes of a `Surrogate` there."""
+    moves = np.diag(STEP * keys.scale_at(point))
+    moves = np.array([move if keys.can_be_built(point + move) else -move for move in moves])
+    layouts = [keys.layout_at(each) for each in (point, *(point + move for move in moves))]
+    here, *others = budget.solve(f"round {number}, slope", layouts, ROUGH)
+    slopes = np.zeros((len(moves), len(here.s), 5), complex)
+    for slope, other, move in zip(slopes, others, moves, strict=True):
+        ratio, step = here.s[:, 1, 0] / other.s[:, 1, 0], move.sum()
+        # At a transmission zero, S itself is smoother than S/S21.
+        is_zero = (np.abs(ratio - 1) > 0.5) & (largest_entry(other.s - here.s) < 0.1)
+        ratio[is_zero] = 1
+        slope[:, :4] = (other.s * ratio[:, None, None] - here.s).reshape(-1, 4) / step
+        slope[:, 4] = (ratio - 1) / step
+        slope[~is_zero, 2] = 0  # S21/S21 is constant
+        slope[~is_zero] /= here.s[
+            ~is_zero, 1, :1
+        ]  # so that the slopes still serve a little way off
+    return here, slopes
