@@ -1,4 +1,4 @@
-"""The data of a fit: the frequencies that it can use, in the reference that fits."""
+"""Prepares data for a fit: selects the usable frequencies and the reference impedance."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,27 +19,30 @@ from wavepost.geometry.units import GHZ, MM
 from wavepost.reading.formats.comments import error_in, flagged_in
 from wavepost.spelling import argument, setting
 
-# More scatter than this is a fault in the data, and no excuse for a poor fit.
+# The estimated rms noise is capped at this, so that faulty data cannot excuse a poor fit.
 MOST_NOISE = 0.05
-# A rough fit that leaves less than this rms needs no other reference to be tried.
+# If a rough fit leaves an rms residual below this, no other reference impedance is tried.
 PLAUSIBLE = 0.04
-# An entry that is always smaller than this, or always the same, only fills a file's place for it.
+# An entry that is always smaller than this, or constant, is a placeholder and not a measurement.
 BLANK = 1e-9
 
 
 def known_parts(s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """[2, 2] each: which entries the data hold, and which of them with a phase."""
+    """Return two masks [2, 2]: the entries of S that the data hold, and those with a phase."""
     is_known = (np.abs(s) > BLANK).any(axis=0) & ((s != s[0]).any(axis=0) | (len(s) < 3))
     return is_known, is_known & (s != np.abs(s)).any(axis=0)
 
 
 def known_share(s: np.ndarray) -> float:
-    """Of the eight real numbers at each frequency."""
+    """Return the fraction of the eight real numbers in S that the data hold."""
     return float(np.sum(known_parts(s)) / 8)
 
 
 def difference(model: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """The model less the data, in what those hold. Its rms is as if they held all of S."""
+    """Return model − data [F, 2, 2], comparing only the entries and phases that the data hold.
+
+    The result is scaled so that its rms is comparable with that of a complete S.
+    """
     is_known, has_phase = known_parts(s)
     if has_phase.all():
         return model - s
@@ -49,7 +52,7 @@ def difference(model: np.ndarray, s: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The frequencies that a fit can use, normalised to the wave impedance."""
+    """The S-parameters at the frequencies that a fit can use, normalised to the wave impedance."""
 
     network: skrf.Network
     reference: str
@@ -60,15 +63,16 @@ class Data:
 
     @property
     def noise(self) -> float:
+        """Return the estimated rms noise of S, capped at `MOST_NOISE`."""
         s = self.network.s
-        if known_share(s) < 1:  # only its roughness then tells
+        if known_share(s) < 1:  # without both paths, only the roughness shows the noise
             s = s * known_parts(s)[0]
             s = np.stack([s[:, :, 0], s[:, ::-1, 0]], axis=2) if s[:, :, 0].any() else s
         return min(estimate_noise(s), MOST_NOISE)
 
     @property
     def held(self) -> str:
-        """What the file holds, in words; nothing if that is all of S."""
+        """Return the names of the entries that the file holds, or "" if it holds all of S."""
         is_known, has_phase = known_parts(self.network.s)
         names = [
             f"S{i + 1}{j + 1}" if has_phase[i, j] else f"|S{i + 1}{j + 1}|"
@@ -80,6 +84,7 @@ class Data:
         return bool(rms < np.hypot(UNEXPLAINED, 1.5 * self.noise))
 
     def unexplained(self, what: str, rms: float, cure: str) -> str:
+        """Return the warning that no model explains the data. `what` is its subject."""
         return (
             f"{what} explains these data: the residual is {rms:.2g} where the noise is "
             f"{self.noise:.1g}, so the values mean nothing; {cure}"
@@ -87,24 +92,34 @@ class Data:
 
 
 def errors_for(free: Sequence[str], errors: BenchErrors) -> BenchErrors:
-    """Without those that are themselves freed."""
+    """Return the bench's errors without any quantity that the fit itself treats as free."""
     if "guide.a" in free:
         errors = replace(errors, width=0.0)
-    return replace(errors, walls=0.0) if any(x.endswith("conductivity") for x in free) else errors
+    return (
+        replace(errors, walls=0.0) if any(key.endswith("conductivity") for key in free) else errors
+    )
 
 
 def likeliest_data(
     network: skrf.Network, guide: Guide, reference: Reference, rough_rms: Callable[[Data], float]
 ) -> Data:
-    """With no line to tell a label from a true reference, the one that fits better is taken."""
-    first, *others = _readings(network, guide, reference)
+    """Return the data under the reference impedance that a rough fit finds likeliest.
+
+    Without a line, only a fit can tell whether a file's R is a true reference or just a label for
+    the wave impedance. `rough_rms` returns the rms residual of such a fit.
+    """
+    first, *others = _interpretations(network, guide, reference)
     if not others or (stated := rough_rms(first)) < PLAUSIBLE + first.noise:
         return first
-    least, best = min(((rough_rms(each), each) for each in others), key=lambda pair: pair[0])
+    least, best = min(((rough_rms(data), data) for data in others), key=lambda pair: pair[0])
     return best if least < min(PLAUSIBLE + first.noise, stated / 2) else first
 
 
-def _readings(network: skrf.Network, guide: Guide, reference: Reference) -> list[Data]:
+def _interpretations(network: skrf.Network, guide: Guide, reference: Reference) -> list[Data]:
+    """Return the usable data once for each possible meaning of their reference impedance.
+
+    If R may be only a label for the wave impedance, that interpretation comes first.
+    """
     used = guide.single_mode(network.f / GHZ) & ~flagged_in(network)
     if used.sum() < 2:
         low, high = guide.cutoffs
@@ -116,24 +131,24 @@ def _readings(network: skrf.Network, guide: Guide, reference: Reference) -> list
     forward, reverse = np.median(np.linalg.norm(s, axis=1), axis=0)
     s[:, :, 1] *= reverse > UNMEASURED * forward
     wave = wave_impedance(frequency, guide.a * MM)
-    label = Data(two_port(frequency, s, wave), "", error_in(network)[used])
+    as_label = Data(two_port(frequency, s, wave), "", error_in(network)[used])
     if not (share := known_share(s)):
         raise InputError("no entry of S varies with frequency, so there is nothing to fit")
     if share < 1 and reference == "file":
         raise InputError(f"{argument('reference', 'file')} needs all of S, with its phases")
     if share < 1 or reference == "wave" or has_port_impedances(network):
-        return [label]
+        return [as_label]
     # A guide's impedance is a matter of definition, and a program that renormalises uses its own.
     ratio = guide.b / guide.a
     definitions = {"wave": 1, "power-voltage": 2 * ratio, "power-current": np.pi**2 / 8 * ratio}
     definitions["voltage-current"] = np.pi / 2 * ratio
-    true = [
+    renormalised = [
         replace(
-            label,
-            network=two_port(frequency, to_s(to_abcd(s, z0), share * wave), wave),
+            as_label,
+            network=two_port(frequency, to_s(to_abcd(s, z0), scale * wave), wave),
             reference=f"the data are taken as truly renormalised to {abs(z0[0, 0]):g} Ω, from the "
             f"guide's {name} impedance ({argument('reference')} overrules this)",
         )
-        for name, share in definitions.items()
+        for name, scale in definitions.items()
     ]
-    return true if reference == "file" else [label, *true]
+    return renormalised if reference == "file" else [as_label, *renormalised]

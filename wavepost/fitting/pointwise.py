@@ -15,7 +15,7 @@ import numpy as np
 from wavepost.deembed.bench_errors import REAL_95
 from wavepost.fitting.statistics import correlated_points
 
-# The step of the finite differences in a pointwise value.
+# Finite differences use this step in a pointwise value.
 STEP = 1e-7
 # One Gauss-Newton step changes S by at most this much, and a value by at most this share of itself,
 # so that it cannot jump to another branch.
@@ -45,8 +45,8 @@ def solve_pointwise(model: Forward, data: np.ndarray, start: np.ndarray, steps: 
 
 def jacobian(model: Forward, values: np.ndarray, s: np.ndarray) -> np.ndarray:
     """Return ∂S/∂values as [F, E, K], given S at those values. S is analytic in each of them."""
-    moves = STEP * np.eye(values.shape[1])
-    return np.stack([(model(values + move) - s) / STEP for move in moves], axis=2)
+    increments = STEP * np.eye(values.shape[1])
+    return np.stack([(model(values + step) - s) / STEP for step in increments], axis=2)
 
 
 def pseudo_inverse(slopes: np.ndarray) -> np.ndarray:
@@ -58,11 +58,11 @@ def pseudo_inverse(slopes: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Marginalised:
-    """The likeliest systematic errors, and what they and the noise leave unknown of the values."""
+    """The likeliest systematic errors, and the uncertainty of the pointwise values."""
 
     sizes: np.ndarray  # [P], each error in its own prior standard deviations
     noise: np.ndarray  # [F, K], the rms complex error that the noise causes in each value
-    moves: np.ndarray  # [F, K, P], of the values, for one standard deviation of independent errors
+    moves: np.ndarray  # [F, K, P], each value's change per deviation of each independent error
     excess_noise: float  # the rms residual over the stated noise, and at least 1
 
     def interval(self, direction: np.ndarray) -> np.ndarray:
@@ -91,17 +91,17 @@ def marginalise(
     """
     inverse = pseudo_inverse(slopes)
     absorbed = inverse @ effects
-    seen = effects - slopes @ absorbed
-    left = residual - (slopes @ (inverse @ residual[..., None]))[..., 0] - seen @ sizes
+    visible = effects - slopes @ absorbed
+    remainder = residual - (slopes @ (inverse @ residual[..., None]))[..., 0] - visible @ sizes
     freedom = max(slopes.shape[1] - slopes.shape[2], 0.5)
 
     # What the other errors leave of the residual shows how much ripple there is.
-    _, _, without_ripple = _estimated(left, seen * ~is_ripple, freedom, 0.0)
+    _, _, without_ripple = _estimate_sizes(remainder, visible * ~is_ripple, freedom, 0.0)
     power = _limited_power(without_ripple).mean()
-    stated = (np.abs(seen[..., is_ripple]) ** 2).sum(axis=(1, 2)).mean() + freedom
+    stated = (np.abs(visible[..., is_ripple]) ** 2).sum(axis=(1, 2)).mean() + freedom
     scales = np.where(is_ripple, np.sqrt(max(power / stated, 1)), 1)
     floor = UNMODELLED**2 * power / freedom
-    sizes, covariance, unexplained = _estimated(left, seen * scales, freedom, floor)
+    sizes, covariance, unexplained = _estimate_sizes(remainder, visible * scales, freedom, floor)
 
     scatter = max(_limited_power(unexplained).mean() / freedom, 1.0)
     # A narrow feature that no model explains, such as a higher mode's resonance, counts locally.
@@ -112,7 +112,7 @@ def marginalise(
     return Marginalised(sizes * scales, noise, independent, scatter**0.5)
 
 
-def _estimated(
+def _estimate_sizes(
     residual: np.ndarray, effects: np.ndarray, freedom: float, floor: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the likeliest sizes [P] of the effects, their covariance, and the residual left.
@@ -120,16 +120,16 @@ def _estimated(
     Each size has a standard normal prior. The noise has a variance of at least 1 + `floor` in each
     of the `freedom` complex numbers at one frequency, and outliers get less weight.
     """
-    left = residual
+    remainder = residual
     for _ in range(ROUNDS):
-        power = _limited_power(left)
-        variance = max(power.mean() / freedom, 1 + floor) * correlated_points(left)
-        weights = (power + 1e-30) / (_power(left) + 1e-30) * np.sqrt(2 / variance)
+        power = _limited_power(remainder)
+        variance = max(power.mean() / freedom, 1 + floor) * correlated_points(remainder)
+        weights = (power + 1e-30) / (_power(remainder) + 1e-30) * np.sqrt(2 / variance)
         rows = (effects * weights[:, None, None]).reshape(residual.size, -1)
         covariance = np.linalg.inv((rows.conj().T @ rows).real + np.eye(rows.shape[1]))
         sizes = -covariance @ (rows.conj().T @ (residual * weights[:, None]).ravel()).real
-        left = residual + effects @ sizes
-    return sizes, covariance, left
+        remainder = residual + effects @ sizes
+    return sizes, covariance, remainder
 
 
 def _power(residual: np.ndarray) -> np.ndarray:

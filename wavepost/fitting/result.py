@@ -1,4 +1,4 @@
-"""What a fit found."""
+"""The result of a fit, and the names under which it reports its values."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,12 +14,12 @@ _SUFFIXES = {"mm": "_mm", "S/m": "_s_per_m"}
 
 
 def with_unit(key: str) -> str:
-    """A key as a fit's result names it, such as radius_mm."""
+    """Return a key with its unit appended, as in radius_mm."""
     return key + _SUFFIXES.get(unit_of(key), "")
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """The key and its unit again."""
+    """Return the key and the unit of a name that `with_unit` made."""
     for unit, suffix in _SUFFIXES.items():
         if name.endswith(suffix):
             return name.removesuffix(suffix), unit
@@ -27,13 +27,13 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 def largest_shares(keys: Sequence[str], shares: Mapping[str, np.ndarray]) -> dict[str, str]:
-    """For each key, the error with the largest share of its variance."""
+    """Return, for each key, the name of the error that contributes most to its variance."""
     names, ranks = list(shares), np.argmax(list(shares.values()), axis=0)
     return {with_unit(key): names[rank] for key, rank in zip(keys, ranks, strict=True)}
 
 
 def unseen_losses(values: Mapping[str, float], sigmas: Mapping[str, float | None]) -> list[str]:
-    """A warning for each conductivity that may as well be infinite."""
+    """Return a warning for each fitted conductivity that the data cannot tell from infinite."""
     return [
         f"the loss is too small to tell {split_unit(name)[0]} by"
         for name, value in values.items()
@@ -43,23 +43,23 @@ def unseen_losses(values: Mapping[str, float], sigmas: Mapping[str, float | None
 
 @dataclass(frozen=True)
 class PostFit:
-    """What a fit found.
+    """The fitted values, their standard deviations, and the quality of the fit.
 
     Attributes:
         values: the freed parameters, with their unit, such as radius_mm or posts.0.z_mm.
         sigmas: their standard deviations; None for a height that meets the top wall, and for a
             value that the data cannot determine.
-        residual_rms: of the complex S entries.
+        residual_rms: the rms of model − data over the complex entries of S.
         explained: False if the model comes nowhere near the data, so that the values mean nothing.
         points_used, points_left_out: counts of frequencies.
         warnings: what the data cannot settle.
-        changes: of a layout's values, each less the drawing's, if it is surely not the same.
+        changes: for a layout, each fitted value minus the drawn one, where that is significant.
         reference: what was assumed of the data's reference impedance.
         layout: the fitted structure.
         limited_by: for each value, the error that adds the most to its deviation.
-        notices: what the data show of the bench.
+        notices: what the data show of the bench's errors.
         held: the parts of S that the data hold, if not all.
-        undetermined: the values that those cannot give, which stay as they were drawn.
+        undetermined: the values that the held parts cannot determine; they stay as drawn.
         data, model: the networks that were compared, normalised to the wave impedance.
 
     Example:
@@ -84,7 +84,7 @@ class PostFit:
     undetermined: tuple[str, ...] = field(default=(), repr=False)
 
     def as_dict(self) -> dict[str, Any]:
-        """What `wavepost fit --json` prints."""
+        """Return the figures that `wavepost fit --json` prints."""
         figures: dict[str, Any] = {}
         for key, value in self.values.items():
             figures |= {key: value, f"{key}_sigma": self.sigmas[key]}

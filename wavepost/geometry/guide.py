@@ -1,4 +1,4 @@
-"""The guide, and the band over which it is used."""
+"""The rectangular guide and its frequency band."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,8 @@ from wavepost.geometry.standards import standard_size
 from wavepost.geometry.units import C0, GHZ, MM
 
 MAX_POINTS = 20_001
-# At a cutoff the wave impedance, or the reach of an evanescent mode, is infinite.
+# Frequencies must stay this fraction away from a cutoff, where the wave impedance or the decay
+# length of an evanescent mode is infinite.
 CUTOFF_MARGIN = 0.005
 
 
@@ -51,6 +52,7 @@ class Guide(Spec):
     @model_validator(mode="before")
     @classmethod
     def _expand_standard(cls, data: Any) -> Any:
+        """Replace the key `standard` by the `a` and `b` that it stands for."""
         if not isinstance(data, Mapping) or "standard" not in data:
             return data
         if both := {"a", "b"} & set(data):
@@ -60,17 +62,17 @@ class Guide(Spec):
 
     @property
     def cutoffs(self) -> tuple[float, float]:
-        """Of TE10 and of the next mode, in GHz."""
+        """Return the cutoff frequencies of TE10 and of the next mode, in GHz."""
         per_half_wave = C0 / (2 * MM * GHZ)
         return per_half_wave / self.a, per_half_wave / max(self.a / 2, self.b)
 
     @property
     def real_metal(self) -> float | None:
-        """The walls' conductivity in S/m, unless they are perfect."""
+        """Return the walls' conductivity in S/m, or None if they are perfect."""
         return metals.unless_perfect(self.conductivity)
 
     def single_mode(self, frequency: Any) -> Any:
-        """Whether each frequency, in GHz, is safely between the two cutoffs."""
+        """Return whether each frequency, in GHz, is safely between the two cutoffs."""
         low, high = self.cutoffs
         return (frequency >= low * (1 + CUTOFF_MARGIN)) & (frequency <= high * (1 - CUTOFF_MARGIN))
 
@@ -101,12 +103,15 @@ class Band(Spec):
 
 
 def band_ends(band: Band) -> tuple[float, float]:
-    """The first and the last frequency that are solved, in GHz."""
+    """Return the first and the last frequency that are solved, in GHz."""
     return band.start, band.stop if band.points > 1 else band.start
 
 
 def check_skin(key: str, conductivity: float | None, band: Band, depths: dict[str, float]) -> None:
-    """`depths` has the most skin depth, in mm, that each of some sizes allows."""
+    """Raise `ValueError` if the skin depth is too large for a surface impedance to hold.
+
+    `depths` maps the name of each size to the largest skin depth, in mm, that it allows.
+    """
     size, depth = min(depths.items(), key=lambda item: item[1])
     least = metals.conductivity_for(depth * MM, band.start * GHZ)
     if conductivity is not None and conductivity < least:

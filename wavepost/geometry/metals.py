@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from wavepost.geometry.units import MU0, number
 
-# A conductivity from here up, in S/m, is perfect.
+# A conductivity of this many S/m or more counts as perfect.
 PERFECT = 1e20
-# Of smooth, bulk metal at room temperature, in S/m.
+# These are the conductivities of smooth bulk metals at room temperature, in S/m.
 METALS = {
     "silver": 6.3e7,
     "copper": 5.8e7,
@@ -32,7 +32,7 @@ _OTHER_NAMES = {
 
 
 def conductivity(value: object) -> float:
-    """S/m, from a number, text such as "58 MS/m", or a metal's name."""
+    """Return a conductivity in S/m, from a number, text such as "58 MS/m", or a metal's name."""
     scale = 1.0
     if isinstance(value, str):
         name = " ".join(re.split(r"[-_\s]+", value.strip().lower()))
@@ -54,18 +54,18 @@ def unless_perfect(sigma: float | None) -> float | None:
 
 
 def skin_depth(frequency: ArrayLike, sigma: float | None) -> np.ndarray:
-    """δ in m; 0 for a perfect conductor, which is None."""
+    """Return the skin depth δ in m, which is 0 for a perfect conductor (`sigma` is None)."""
     if sigma is None:
         return np.zeros(np.shape(frequency))
     return 1 / np.sqrt(np.pi * np.asarray(frequency) * MU0 * sigma)
 
 
 def complex_depth(frequency: ArrayLike, sigma: float | None) -> np.ndarray:
-    """d in m. That of a perfect conductor stays real, so that lossless arithmetic does too."""
+    """Return d = δ(1 − j)/2 in m. It is a real 0 for perfect metal, to keep arithmetic real."""
     depth = skin_depth(frequency, sigma)
     return depth if sigma is None else depth * (1 - 1j) / 2
 
 
 def conductivity_for(depth: float, frequency: float) -> float:
-    """The σ whose skin depth is this, in m."""
+    """Return the conductivity in S/m that has this skin depth, in m, at a frequency in Hz."""
     return 1 / (np.pi * frequency * MU0 * depth**2)

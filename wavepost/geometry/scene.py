@@ -13,6 +13,8 @@ from wavepost.geometry.te10 import propagation_constant, wavenumber
 
 @dataclass(frozen=True)
 class Scene:
+    """A guide of width `a`, height `b` and this `length`, its solids, and a band, in m and Hz."""
+
     a: float
     b: float
     length: float
@@ -32,16 +34,16 @@ class Scene:
 
     @property
     def rods(self) -> tuple[Rod, ...]:
-        """The posts, for the code that is theirs alone."""
+        """Return the solids that are posts."""
         return tuple(solid for solid in self.solids if isinstance(solid, Rod))
 
     @property
     def has_shapes(self) -> bool:
-        """Whether any solid is no post."""
+        """Return whether any solid is not a post."""
         return len(self.rods) < len(self.solids)
 
     def permittivity(self, solid: Solid, frequency: ArrayLike) -> np.ndarray:
-        """Loss is a constant conductivity, so the loss tangent falls as 1/f."""
+        """Return a solid's complex ε. Its conductivity is constant, so tan δ falls as 1/f."""
         loss = solid.loss_tangent * self.centre / np.asarray(frequency)
         return (solid.permittivity or 1.0) * (1 - 1j * loss)
 
@@ -51,53 +53,53 @@ class Scene:
 
     @cached_property
     def mirrored_in_x(self) -> bool:
-        return all(self._holds(solid.mirrored(0, 0.0)) for solid in self.solids)
+        return all(self._contains(solid.mirrored(0, 0.0)) for solid in self.solids)
 
     @cached_property
     def mirrored_in_y(self) -> bool:
-        """Unless nothing varies with y at all."""
+        """Return whether the solids are symmetric about half height, but not uniform in y."""
         images = (solid.mirrored(1, self.b / 2) for solid in self.solids)
-        return not self.uniform_in_y and all(map(self._holds, images))
+        return not self.uniform_in_y and all(map(self._contains, images))
 
     @cached_property
     def mirrored_in_z(self) -> bool:
-        """Whether the solids, leads aside, are their own mirror image."""
-        return all(self._holds(solid.mirrored(2, sum(self.span) / 2)) for solid in self.solids)
+        """Return whether the solids are symmetric in z, whatever the lengths of the leads."""
+        return all(self._contains(solid.mirrored(2, sum(self.span) / 2)) for solid in self.solids)
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """The stretch of z that holds solids; all of an empty line."""
+        """Return the range of z that holds solids, or the full length of an empty line."""
         ends = [end for solid in self.solids for end in solid.bounds[2]]
         return min(ends, default=0.0), max(ends, default=self.length)
 
     @property
     def leads(self) -> tuple[float, float]:
-        """The empty guide before that stretch, and after it."""
+        """Return the lengths of empty guide before and after the solids."""
         return self.span[0], self.length - self.span[1]
 
     @property
     def spacing(self) -> float:
-        """Of a pair of equal defects, between their tangent planes."""
+        """Return the distance between the facing tangent planes of two equal defects."""
         return self.span[1] - self.span[0] - 2 * self.defect.length
 
     @cached_property
     def defect(self) -> "Scene":
-        """One of a pair, alone."""
+        """Return the scene of the first defect of a pair, without leads."""
         return self.alone(*self.solids[: len(self.solids) // 2])
 
     def alone(self, *solids: Solid) -> "Scene":
-        """Those in this guide, between their tangent planes. Equal ones give equal scenes."""
+        """Return a scene of these solids without leads. Equal solids give equal scenes."""
         ends = [end for solid in solids for end in solid.bounds[2]]
-        moved = tuple(replace(each, z=round(each.z - min(ends), 15)) for each in solids)
+        moved = tuple(replace(solid, z=round(solid.z - min(ends), 15)) for solid in solids)
         return replace(self, length=round(max(ends) - min(ends), 15), solids=moved)
 
     def pair(self, spacing: float) -> "Scene":
-        """Two of a defect that is alone, so far apart, between their outer tangent planes."""
-        second = tuple(replace(each, z=each.z + self.length + spacing) for each in self.solids)
+        """Return two copies of this scene, which must have no leads, `spacing` m apart."""
+        second = tuple(replace(solid, z=solid.z + self.length + spacing) for solid in self.solids)
         return replace(self, length=2 * self.length + spacing, solids=self.solids + second)
 
     def gamma(self, frequency: np.ndarray) -> np.ndarray:
-        """α + jβ of TE10."""
+        """Return γ = α + jβ of TE10, in 1/m."""
         return propagation_constant(frequency, self.a, self.b, self.conductivity)
 
     @property
@@ -106,9 +108,9 @@ class Scene:
 
     @property
     def slowest_decay(self) -> float:
-        """Attenuation, at the top of the band, of the lowest evanescent mode that is excited."""
-        up = 2 if self.mirrored_in_y else 1
-        modes = [(3, 0), (1, up)] if self.mirrored_in_x else [(2, 0), (0, up)]
+        """Return α in Np/m, at the top of the band, of the lowest excited evanescent mode."""
+        lowest_n = 2 if self.mirrored_in_y else 1
+        modes = [(3, 0), (1, lowest_n)] if self.mirrored_in_x else [(2, 0), (0, lowest_n)]
         cutoff = min(
             np.hypot(m * np.pi / self.a, n * np.pi / self.b)
             for m, n in modes
@@ -116,8 +118,10 @@ class Scene:
         )
         return float(np.sqrt(cutoff**2 - wavenumber(self.stop) ** 2))
 
-    def _holds(self, solid: Solid | None) -> bool:
-        def is_it(other: Solid) -> bool:
+    def _contains(self, solid: Solid | None) -> bool:
+        """Return whether the scene has a solid that equals this one, to within rounding."""
+
+        def matches(other: Solid) -> bool:
             pairs = zip(vars(solid).values(), vars(other).values(), strict=True)
             return all(
                 abs(one - two) < SAME * self.a
@@ -126,4 +130,4 @@ class Scene:
                 for one, two in pairs
             )
 
-        return any(is_it(other) for other in self.solids if type(other) is type(solid))
+        return any(matches(other) for other in self.solids if type(other) is type(solid))

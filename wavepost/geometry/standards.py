@@ -1,4 +1,4 @@
-"""The standard rectangular guides: EIA's WR sizes, their smaller kin, and IEEE 1785's WM sizes."""
+"""The standard rectangular guides: the WR sizes, and IEEE 1785's WM sizes."""
 
 import re
 from math import sqrt
@@ -66,7 +66,7 @@ _METRIC = {
 
 
 def standard_size(name: object) -> tuple[dict[str, float], dict[str, float]]:
-    """The [guide] and [band] keys that a name such as "WR-90" stands for."""
+    """Return the [guide] and [band] keys, in mm and GHz, that a name such as "WR-90" means."""
     match = re.fullmatch(r"(WR|WM)[-_ ]?(\d{1,4}(?:\.\d+)?)", str(name).strip().upper())
     series, size = (match[1], float(match[2])) if match else ("", 0.0)
     if series == "WR" and _OTHER_NAMES.get(size, size) in _SIZES:
@@ -84,6 +84,6 @@ def standard_size(name: object) -> tuple[dict[str, float], dict[str, float]]:
 
 
 def standard_for(frequency: float) -> str:
-    """The WR size whose recommended band is best centred on a frequency, in GHz."""
+    """Return the WR size whose recommended band is best centred on a frequency in GHz."""
     middles = {size: sqrt(start * stop) for size, (*_, start, stop) in _SIZES.items()}
     return f"WR-{min(middles, key=lambda size: abs(middles[size] - frequency) / middles[size]):g}"

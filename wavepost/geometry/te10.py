@@ -1,4 +1,4 @@
-"""The TE10 mode of a guide a wide and b high, in SI units."""
+"""The TE10 mode of a guide of width a and height b, in SI units."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,24 +12,24 @@ def wavenumber(frequency: ArrayLike) -> np.ndarray:
 
 
 def phase_constant(frequency: ArrayLike, a: float, permittivity: ArrayLike = 1.0) -> np.ndarray:
-    """TE10: β = √(ε k² − (π/a)²)."""
+    """Return β = √(ε k² − (π/a)²), in rad/m."""
     return np.sqrt(np.multiply(permittivity, wavenumber(frequency) ** 2) - (np.pi / a) ** 2)
 
 
 def wave_impedance(frequency: ArrayLike, a: float, permittivity: float = 1.0) -> np.ndarray:
-    """TE10: Z = ωμ / β."""
+    """Return Z = ωμ / β, in Ω."""
     return MU0 * C0 * wavenumber(frequency) / phase_constant(frequency, a, permittivity)
 
 
 def lossy_beta_squared(k: np.ndarray, a: float, b: float, depth: np.ndarray) -> np.ndarray:
-    """TE10 between walls of the complex depth d: k² (1 + 2d/b) − (π/(a + 2d))²."""
+    """Return β² = k² (1 + 2d/b) − (π/(a + 2d))², for walls of complex depth d (see `metals`)."""
     return k**2 * (1 + 2 * depth / b) - (np.pi / (a + 2 * depth)) ** 2
 
 
 def propagation_constant(
     frequency: ArrayLike, a: float, b: float, sigma: float | None, permittivity: float = 1.0
 ) -> np.ndarray:
-    """γ = α + jβ, between walls of that conductivity."""
+    """Return γ = α + jβ in 1/m, for walls of conductivity `sigma`; None is perfect."""
     k = wavenumber(frequency) * permittivity**0.5
     return 1j * np.sqrt(lossy_beta_squared(k, a, b, complex_depth(frequency, sigma)))
 
@@ -47,5 +47,7 @@ def slab_s(
     See Baker-Jarvis et al., NIST Technical Note 1355-R (1993).
     """
     inner, outer = np.sqrt(gamma**2 - (eps * mu - 1) * k**2), gamma * mu
-    face, z = (outer - inner) / (outer + inner), np.exp(-inner * length)
-    return np.array([face * (1 - z**2), z * (1 - face**2)]) / (1 - (face * z) ** 2)
+    reflection, z = (outer - inner) / (outer + inner), np.exp(-inner * length)
+    return np.array([reflection * (1 - z**2), z * (1 - reflection**2)]) / (
+        1 - (reflection * z) ** 2
+    )

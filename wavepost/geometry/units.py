@@ -27,7 +27,7 @@ def millimetres(value: object) -> float:
 
 
 def metres(value: object) -> float:
-    """A number is in m, as is text without a unit."""
+    """Return a length in m. A number, or text without a unit, is taken to be in m already."""
     units = {unit: size * MM for unit, size in _LENGTHS.items()}
     return _quantity(value, units, "a length in m, such as 0.02, or text such as '20 mm'")
 
@@ -46,13 +46,17 @@ def tidy(value: float) -> float:
 
 
 def band_text(frequency: Any) -> str:
-    """Ascending frequencies in Hz, in a few words."""
+    """Return a short description of ascending frequencies, which are given in Hz."""
     if len(frequency) == 1:
         return f"{frequency[0] / GHZ:g} GHz alone"
     return f"{frequency[0] / GHZ:g} to {frequency[-1] / GHZ:g} GHz, {len(frequency)} points"
 
 
 def _quantity(value: object, units: Mapping[str, float], expected: str) -> float:
+    """Return a finite number from a number or from text with one of the `units`.
+
+    `units` maps each unit to its scale. `expected` describes valid input in the `ValueError`.
+    """
     result = math.nan
     if isinstance(value, Real) and not isinstance(value, bool):
         with suppress(OverflowError):
@@ -70,5 +74,5 @@ def _quantity(value: object, units: Mapping[str, float], expected: str) -> float
 
 
 def digits(value: float, count: int) -> str:
-    """Rounded, but written out: 10,000 and not 1e+04."""
+    """Return the value to `count` significant digits, written as 10,000 and not as 1e+04."""
     return f"{float(f'{value:.{count}g}'):,.10g}"

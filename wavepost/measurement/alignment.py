@@ -1,4 +1,4 @@
-"""The data of a de-embedding, brought to one reference impedance and one frequency grid."""
+"""Brings the lines and the structure to one reference impedance and one frequency grid."""
 
 from dataclasses import replace
 
@@ -15,60 +15,66 @@ from wavepost.measurement.calibration import calibrate
 
 
 def analyse(bench: Bench) -> Analysis:
-    """Align or calibrate; then γ, Zc, and X by the plain recipe."""
+    """Return γ, Zc and the defect X by single-mode de-embedding, after any calibration."""
     return with_defect(calibrate(bench) if bench.uncalibrated else _aligned(bench))
 
 
 def _aligned(bench: Bench) -> Analysis:
+    """Return the analysis of calibrated data, with γ and Zc but no defect yet."""
     notices: list[str] = []
     given = [*bench.lines, bench.full] if bench.full else bench.lines
     inputs = [
-        as_input(above_cutoff(each, bench.study.guide, notices), bench.noise) for each in given
+        as_input(above_cutoff(data, bench.study.guide, notices), bench.noise) for data in given
     ]
-    pairs = [(each.length, each.network) for each in inputs]
+    pairs = [(data.length, data.network) for data in inputs]
     networks, assumed = with_true_reference(pairs, bench.width, bench.reference, bench.hint)
-    inputs = [replace(each, network=one) for each, one in zip(inputs, networks, strict=True)]
-    inputs, bridged = _on_one_grid(inputs, bench.width, bench.hint, notices)
+    inputs = [replace(data, network=one) for data, one in zip(inputs, networks, strict=True)]
+    inputs, interpolated = _on_one_grid(inputs, bench.width, bench.hint, notices)
     full = inputs.pop() if bench.full else None
-    lines = [(each.length or 0, each.network) for each in inputs]
+    lines = [(data.length or 0, data.network) for data in inputs]
     line = combined_line(lines, bench.width, bench.hint, bench.tolerance)
-    line = replace(line, bridged=line.bridged | bridged)
+    line = replace(line, bridged=line.bridged | interpolated)
     return Analysis(bench, inputs, full, assumed, notices, line)
 
 
 def _on_one_grid(
     inputs: list[Input], width: float, hint: float | None, notices: list[str]
 ) -> tuple[list[Input], np.ndarray]:
-    """On the last input's grid, since a structure cannot be interpolated safely but a line can."""
+    """Return the inputs on the last one's grid, and a mask [F] of where Zc is interpolated.
+
+    The structure comes last, because a line can be resampled safely and a resonant structure
+    cannot. The mask is set only where every line was resampled from an interpolated Zc.
+    """
     frequency = _overlap(inputs)
-    aligned, bridged, grids_differ = [], np.ones(len(frequency), bool), False
-    for each in inputs:
-        network = rows_at(each.network, frequency)
-        if network is None or len(network) != len(each.network):
+    aligned, interpolated, grids_differ = [], np.ones(len(frequency), bool), False
+    for data in inputs:
+        network = rows_at(data.network, frequency)
+        if network is None or len(network) != len(data.network):
             grids_differ = True
         if network is None:
-            assert each.length
-            alone = combined_line([(each.length, each.network)], width, hint)
-            network = resampled(each.network, alone, frequency)
-            bridged &= np.interp(frequency, each.network.f, alone.bridged) > 0
-        elif each.length:
-            bridged[:] = False
-        aligned.append(replace(each, network=network))
+            assert data.length
+            alone = combined_line([(data.length, data.network)], width, hint)
+            network = resampled(data.network, alone, frequency)
+            interpolated &= np.interp(frequency, data.network.f, alone.bridged) > 0
+        elif data.length:
+            interpolated[:] = False
+        aligned.append(replace(data, network=network))
     if grids_differ:
         notices.append(
             f"the files have different frequency grids; their overlap, {_span(frequency)}, is "
             f"used at the points of {inputs[-1].name}"
         )
-    return aligned, bridged
+    return aligned, interpolated
 
 
 def _overlap(inputs: list[Input]) -> np.ndarray:
-    grids = [each.network.f for each in inputs]
+    """Return the last input's frequencies, in Hz, within the range that all inputs cover."""
+    grids = [data.network.f for data in inputs]
     low = max(grid[0] for grid in grids) * (1 - SAME_FREQUENCY)
     high = min(grid[-1] for grid in grids) * (1 + SAME_FREQUENCY)
     frequency = grids[-1][(grids[-1] >= low) & (grids[-1] <= high)]
     if not len(frequency):
-        spans = "; ".join(f"{each.name} has {_span(each.network.f)}" for each in inputs)
+        spans = "; ".join(f"{data.name} has {_span(data.network.f)}" for data in inputs)
         raise InputError(f"the files' frequencies do not overlap: {spans}; measure one band")
     return np.asarray(frequency)
 

@@ -1,4 +1,4 @@
-"""All that a user states about a measurement, and the data, read and put right as they asked."""
+"""The measurement setup as the user states it, and the reader of its files."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -25,13 +25,14 @@ from wavepost.spelling import argument, setting
 
 # Closer to the cutoff than this ratio, the wave impedance is too uncertain to use.
 ABOVE_CUTOFF = 1.001
-# A line that is nearer a thru than this share of what its length should do is no line.
+# A line counts as an ideal thru if its S differs from a thru's by less than this fraction of what
+# its length should cause.
 NO_PHASE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """One file or network."""
+    """One file or network, as the user gave it."""
 
     name: str
     network: skrf.Network
@@ -46,9 +47,11 @@ class Given:
         return replace(self, network=network)
 
     def flipped(self) -> "Given":
+        """Return the data with S21 and S12 negated, as by reversing one port's polarity."""
         return self.with_s(self.network.s * OTHER_ROOT)
 
     def conjugated(self) -> "Given":
+        """Return the data in the other time convention."""
         other = self.with_s(self.network.s.conj())
         other.network.z0 = other.network.z0.conj()
         return other
@@ -56,12 +59,14 @@ class Given:
 
 @dataclass(frozen=True, eq=False)
 class Bench:
+    """The data and the options of one measurement, in SI units. See `deembed_files`."""
+
     study: Study
     lines: tuple[Given, ...]
     full: Given | None = None
-    inside: tuple[float, ...] = ()  # m: the structure's three lines if a pair, else two
+    inside: tuple[float, ...] = ()  # m: the structure's line lengths; three if a pair, else two
     reference: Reference = "auto"
-    hint: float | None = None  # at the lines' permittivity
+    hint: float | None = None  # a rough value of the lines' permittivity
     noise: float | None = None
     tolerance: float = 0.0  # of each length: 95 %, in m
     sign: Sign = "rule"
@@ -83,7 +88,7 @@ class Bench:
 
 @dataclass(eq=False)
 class Reader:
-    """Reads each input, applies the corrections that name it, and gathers the doubts."""
+    """Reads each input, applies any `flip` or `conjugate` that names it, and collects warnings."""
 
     flip: list[Any]
     conjugate: list[Any]
@@ -104,8 +109,12 @@ class Reader:
     def read(
         self, name: str, data: Any, unnamed: str, length: float | None = None, ports: int = 2
     ) -> Given:
-        """`name` is the argument's, and `unnamed` what to call a network that has no name."""
-        network, doubts = arguments.network_and_warnings(
+        """Return one input, read from a file or a network, with the user's corrections applied.
+
+        `name` is the argument that held the data, and `unnamed` labels a network that has no name.
+        `length` is a line's length in m.
+        """
+        network, warnings = arguments.network_and_warnings(
             name, data, ports, "forward" if self.one_path else "all"
         )
         label, own_error = (
@@ -113,18 +122,18 @@ class Reader:
             np.array([network.f, error_in(network)]),
         )
         given = Given(label, network, length, own_error=own_error)
-        self.warnings += doubts + accuracy_warnings(network, label)
+        self.warnings += warnings + accuracy_warnings(network, label)
         self.if_calibrated += calibration_warnings(network, label)
         if arguments.is_path(data):
             self.files.append(given.name)
         if name in ("lines", "full"):
             given = self._with_both_paths(given)
-            if self._names(self.flip, name, data, given):
+            if self._is_named_in(self.flip, name, data, given):
                 given = given.flipped()
-        return given.conjugated() if self._names(self.conjugate, name, data, given) else given
+        return given.conjugated() if self._is_named_in(self.conjugate, name, data, given) else given
 
     def reflect(self, data: Any) -> Given:
-        """One two-port, or a one-port for each port."""
+        """Return the reflect standard as a two-port, from one two-port or two one-ports."""
         if isinstance(data, str) and not Path(data).exists():
             data = arguments.as_list("reflect", data, "two files")
         if not isinstance(data, list | tuple):
@@ -136,17 +145,22 @@ class Reader:
             )
         if len(data) == 1:
             return self.read("reflect", data[0], "the reflect")
-        one, two = (self.read("reflect", each, "a reflect", ports=1) for each in data)
-        if len(one.network) != len(two.network) or indices_at(two.network, one.network.f) is None:
+        port_1, port_2 = (self.read("reflect", file, "a reflect", ports=1) for file in data)
+        if (
+            len(port_1.network) != len(port_2.network)
+            or indices_at(port_2.network, port_1.network.f) is None
+        ):
             raise InputError(
-                f"{one.name} and {two.name} differ in their frequencies; use one sweep"
+                f"{port_1.name} and {port_2.name} differ in their frequencies; use one sweep"
             )
-        both = np.hstack([one.network.s, two.network.s]) * np.eye(2)
+        both = np.hstack([port_1.network.s, port_2.network.s]) * np.eye(2)
         return Given(
-            f"{one.name} and {two.name}", two_port(one.network.f, both, one.network.z0[:, 0])
+            f"{port_1.name} and {port_2.name}",
+            two_port(port_1.network.f, both, port_1.network.z0[:, 0]),
         )
 
     def require_all_matched(self) -> None:
+        """Raise `InputError` if `flip` or `conjugate` names something that is not an input."""
         for option, entries in ("flip", self.flip), ("conjugate", self.conjugate):
             for entry in entries:
                 if id(entry) not in self._matched:
@@ -156,20 +170,23 @@ class Reader:
                         "files, or write all, lines or full"
                     )
 
-    def _names(self, entries: list[Any], name: str, data: Any, given: Given) -> bool:
-        def is_it(entry: Any) -> bool:
+    def _is_named_in(self, entries: list[Any], name: str, data: Any, given: Given) -> bool:
+        """Return whether any of the entries names this input, and record those that do."""
+
+        def matches(entry: Any) -> bool:
             if not arguments.is_path(entry):
                 return entry is data
             if str(entry) in ("all", name, given.name):
                 return True
-            paths = [Path(as_path(name, each)) for each in (entry, data) if arguments.is_path(each)]
+            paths = [Path(as_path(name, path)) for path in (entry, data) if arguments.is_path(path)]
             return len(paths) == 2 and paths[0].resolve() == paths[1].resolve()
 
-        found = [entry for entry in entries if is_it(entry)]
-        self._matched.update(map(id, found))
-        return bool(found)
+        matching = [entry for entry in entries if matches(entry)]
+        self._matched.update(map(id, matching))
+        return bool(matching)
 
     def _with_both_paths(self, given: Given) -> Given:
+        """Return the data with S12 = S21 and S22 = S11 if the reverse path was not measured."""
         s = given.network.s
         forward, reverse = np.median(np.linalg.norm(s, axis=1), axis=0)
         if reverse > UNMEASURED * forward:
@@ -184,7 +201,7 @@ class Reader:
 
 
 def as_entries(name: str, given: object) -> list[Any]:
-    """The inputs that `flip` or `conjugate` names: one, or several."""
+    """Return the inputs that `flip` or `conjugate` names, as a list."""
     several = isinstance(given, Iterable) and not isinstance(given, str | skrf.Network)
     entries: list[Any] = list(given) if several else [given]  # type: ignore[call-overload]
     for entry in entries:
@@ -194,17 +211,17 @@ def as_entries(name: str, given: object) -> list[Any]:
 
 
 def lengths_inside(study: Study, single: object) -> tuple[float, ...]:
-    """In m, from port 1."""
+    """Return the lengths in m of the lines inside the structure, starting from port 1."""
     if single is None:
         return study.lines.long * MM, study.lines.short * MM, study.lines.long * MM
     lengths = arguments.as_list("single", single, "two lengths")
     if len(lengths) != 2:
         raise InputError(f"give two lengths, as in {argument('single', ['82mm', '81mm'])}")
-    return tuple(arguments.quantity("single", each, millimetres, 0, 1e6) * MM for each in lengths)
+    return tuple(arguments.quantity("single", size, millimetres, 0, 1e6) * MM for size in lengths)
 
 
 def require_lines(bench: Bench) -> None:
-    """A line that has a length must have a phase."""
+    """Raise `InputError` if a line of non-zero length has the S-parameters of an ideal thru."""
     for given in bench.lines:
         s, k = given.network.s, wavenumber(given.network.f)
         phase = np.sqrt(np.maximum(k**2 - (np.pi / bench.width) ** 2, 0)) * (given.length or 0)
@@ -216,6 +233,7 @@ def require_lines(bench: Bench) -> None:
 
 
 def above_cutoff(given: Given, guide: Guide, notices: list[str]) -> Given:
+    """Return the data above the TE10 cutoff, and append a notice if any rows are left out."""
     network, cutoff = given.network, guide.cutoffs[0]
     kept = (network.f > ABOVE_CUTOFF * cutoff * GHZ) & (network.z0.real > 0).all(axis=1)
     if not kept.any():

@@ -1,7 +1,9 @@
-"""Taking adapters out of raw data, by multiline TRL, and what that adds to their noise.
+"""Removes the adapters from raw data by multiline TRL, and estimates the noise that this adds.
 
 With x = e^(−2γl) of each line, noise σ leaves each adapter's reflection uncertain by
 σ / √Σ|x − x̄|². That grows without bound where the lines differ by half a wave.
+
+See Marks, IEEE Trans. MTT 39(7), 1991.
 """
 
 from dataclasses import replace
@@ -27,8 +29,9 @@ from wavepost.spelling import argument
 FROM_STANDARDS = 1.5
 FROM_REFLECTIONS = 4.0
 # A calibrated reflect further than this from a short may give S11 the wrong sign.
-NO_SHORT = 1.0
-# One that is within this of a short at another place is taken for that.
+SHORT_MISMATCH_LIMIT = 1.0
+# A reflect counts as an offset short if, at the fitted offset, the imaginary part of its reflection
+# is below this and the real part is above it.
 LIKE_A_SHORT = 0.2
 # A smooth non-reciprocity of more than this suggests switch terms.
 SYSTEMATIC = 0.003
@@ -40,9 +43,14 @@ REFERENCE = (
 
 
 def calibrate(bench: Bench) -> Analysis:
+    """Return the analysis of raw data after multiline TRL, with γ but no defect yet.
+
+    The reference planes are where the lines were connected, and the reference impedance is the
+    lines' own Zc. The full structure is corrected only if there is a reflect standard.
+    """
     notices: list[str] = []
     raw = _on_one_grid(bench, notices)
-    order = np.argsort([each.length or 0 for each in raw.lines])
+    order = np.argsort([data.length or 0 for data in raw.lines])
     standards = [raw.lines[index].network for index in order]
     lengths = np.array([raw.lines[index].length for index in order])
     if np.ptp(lengths) == 0:
@@ -50,25 +58,29 @@ def calibrate(bench: Bench) -> Analysis:
             f"uncalibrated data need lines of two lengths or more; add another {argument('lines')}"
         )
     frequency, k = standards[0].f, wavenumber(standards[0].f)
-    beta, doubts = rough_beta(standards, lengths, bench.width, bench.hint)
-    turns = np.exp(-2j * np.outer(lengths, beta))
-    spread = np.sqrt((np.abs(turns - turns.mean(axis=0)) ** 2).sum(axis=0))
+    beta, branch_warnings = rough_beta(standards, lengths, bench.width, bench.hint)
+    round_trips = np.exp(-2j * np.outer(lengths, beta))
+    spread = np.sqrt((np.abs(round_trips - round_trips.mean(axis=0)) ** 2).sum(axis=0))
     half_wave = spread < np.sqrt(2) * LEAST_SPREAD
 
-    others = [each for each in (raw.reflect, raw.full if raw.reflect else None) if each]
-    devices = [*(each.network for each in raw.lines), *(each.network for each in others)]
+    others = [data for data in (raw.reflect, raw.full if raw.reflect else None) if data]
+    devices = [*(data.network for data in raw.lines), *(data.network for data in others)]
     short = raw.reflect.network if raw.reflect else None
     gamma, corrected = multiline_trl(standards, lengths, short, beta, half_wave, devices)
     offset = None
-    if short:  # whose sign TRL does not find
+    if short:  # TRL leaves the sign of S11 and S22 open, and the short settles it
         reflected = corrected[len(raw.lines)][:, 0, 0]
         offset = short_offset(reflected, beta, ~half_wave)
-        as_stated, found = (_as_a_short(reflected, beta, x) for x in (bench.reflect_offset, offset))
+        as_stated, as_fitted = (
+            _as_a_short(reflected, beta, place) for place in (bench.reflect_offset, offset)
+        )
         corrected = [
             s * np.where(np.eye(2), np.sign(as_stated.real)[:, None, None], 1) for s in corrected
         ]
-        is_short = np.median(np.abs(found.imag)) < LIKE_A_SHORT < np.median(np.abs(found.real))
-        if not (is_short and (as_stated.real * found.real < 0)[~half_wave].any()):
+        is_short = (
+            np.median(np.abs(as_fitted.imag)) < LIKE_A_SHORT < np.median(np.abs(as_fitted.real))
+        )
+        if not (is_short and (as_stated.real * as_fitted.real < 0)[~half_wave].any()):
             offset = None
     longest = np.ptp(lengths, keepdims=True)
     fitted, filling, misfits = against_statement(
@@ -77,13 +89,13 @@ def calibrate(bench: Bench) -> Analysis:
     z0 = wave_impedance(frequency, bench.width, max(filling, 1.0)) + 0j
     networks = [two_port(frequency, s, z0) for s in corrected]
 
-    noise, is_systematic = _scatter(networks[order[-1]].s)
+    noise, is_systematic = _calibrated_noise(networks[order[-1]].s)
     noise = noise if bench.noise is None else bench.noise
     inputs = [
         as_input(replace(given, network=network), noise)
         for given, network in zip([*raw.lines, *others], networks, strict=True)
     ]
-    count, stated = len(raw.lines), np.array([each.length for each in raw.lines])
+    count, stated = len(raw.lines), np.array([data.length for data in raw.lines])
     line = Line(
         frequency=frequency,
         gamma=gamma,
@@ -93,11 +105,11 @@ def calibrate(bench: Bench) -> Analysis:
         lengths=stated,
         fitted_lengths=_fitted_lengths(inputs[:count], gamma, fitted[0] / longest[0]),
         permittivity=filling,
-        warnings=(*doubts, *(f"of the lines' difference: {each}" for each in misfits)),
+        warnings=(*branch_warnings, *(f"of the lines' difference: {text}" for text in misfits)),
     )
     full = inputs[-1] if raw.reflect and raw.full else None
     reflect = None
-    if raw.reflect:  # as it is at the short itself
+    if raw.reflect:  # move its reference plane to the short itself
         reflect = inputs[count].with_s(
             _as_a_short(networks[count].s[:, 0, 0], beta, bench.reflect_offset)[:, None, None]
             * -np.eye(2)
@@ -105,19 +117,25 @@ def calibrate(bench: Bench) -> Analysis:
     calibration = Calibrated(
         gamma_noise=noise / np.sqrt(2) / float(np.linalg.norm(lengths - lengths.mean())),
         added_noise=noise * np.sqrt(FROM_STANDARDS + FROM_REFLECTIONS / (spread**2 + 1e-6)),
-        warnings=_doubts(raw, reflect if offset is None else None, half_wave, is_systematic),
+        warnings=_calibration_warnings(
+            raw, reflect if offset is None else None, half_wave, is_systematic
+        ),
         reflect_offset=offset,
     )
     return Analysis(bench, inputs[:count], full, REFERENCE, notices, line, calibration)
 
 
 def _as_a_short(reflected: np.ndarray, beta: np.ndarray, offset: float) -> np.ndarray:
-    """1, if the reflection is that of a short so far behind the plane."""
+    """Return the reflection [F] over that of an ideal short `offset` m behind the plane."""
     return -reflected * np.exp(2j * beta * offset)
 
 
 def _on_one_grid(bench: Bench, notices: list[str]) -> Bench:
-    """Raw data turn too fast to be interpolated. The switch terms are taken out here too."""
+    """Return the raw data at the first line's frequencies, with the switch terms removed.
+
+    The phase of raw data changes too fast to interpolate, so every file must hold these
+    frequencies.
+    """
     first = above_cutoff(bench.lines[0], bench.study.guide, notices)
     frequency = first.network.f
 
@@ -144,48 +162,53 @@ def _on_one_grid(bench: Bench, notices: list[str]) -> Bench:
     )
 
 
-def _scatter(longest: np.ndarray) -> tuple[float, bool]:
-    """The data's error, from the longest line's S21 − S12, and whether it is more than noise.
+def _calibrated_noise(longest: np.ndarray) -> tuple[float, bool]:
+    """Return the rms error from the longest line's S21 − S12, and whether it is systematic.
 
-    The shortest line is exact by construction, so its noise shows here too. An error that is smooth
-    in frequency shows only in part, and so counts twice.
+    `longest` is that line's calibrated S [F, 2, 2]. The shortest line is exact by construction, so
+    its noise shows here too. An error that is smooth in frequency shows only in part, and so counts
+    twice.
     """
     noise, skew = estimate_noise(longest) / np.sqrt(2), longest[:, 1, 0] - longest[:, 0, 1]
     is_smooth = len(skew) > 8 and np.median(np.abs(np.diff(skew))) < np.median(np.abs(skew)) / 2
     return (2 * noise, bool(noise > SYSTEMATIC)) if is_smooth else (noise, False)
 
 
-def _fitted_lengths(lines: list[Input], gamma: np.ndarray, stretch: float) -> np.ndarray:
-    """Only their differences are measured, so the shortest keeps its stated length."""
-    stated = np.array([each.length for each in lines])
-    extra = np.array([each.network.s[:, 1, 0] for each in lines]) * np.exp(np.outer(stated, gamma))
-    seen = stated - np.median(np.angle(extra) / gamma.imag, axis=1)
-    return stated.min() + (seen - stated.min()) * stretch
+def _fitted_lengths(lines: list[Input], gamma: np.ndarray, scale: float) -> np.ndarray:
+    """Return the length in m that each line's phase shows, with the differences times `scale`.
+
+    TRL measures only differences of length, so the shortest line keeps its stated length.
+    """
+    stated = np.array([line.length for line in lines])
+    extra = np.array([line.network.s[:, 1, 0] for line in lines]) * np.exp(np.outer(stated, gamma))
+    measured = stated - np.median(np.angle(extra) / gamma.imag, axis=1)
+    return stated.min() + (measured - stated.min()) * scale
 
 
-def _doubts(
+def _calibration_warnings(
     raw: Bench, reflect: Given | None, half_wave: np.ndarray, is_systematic: bool
 ) -> list[str]:
-    found = []
+    """Return warnings of missing switch terms, a missing or poor short, and similar lines."""
+    warnings = []
     if is_systematic and not raw.switch_terms:
-        found.append(
+        warnings.append(
             "once calibrated, the lines are not reciprocal, as when the analyser's own ports "
             f"reflect; give its {argument('switch_terms')}"
         )
     if raw.full and not raw.reflect:
-        found.append(
+        warnings.append(
             "there is no X, since the lines alone do not fix the reference planes; measure a "
             f"short on both ports, and give it as {argument('reflect')}"
         )
-    if reflect and np.median(np.abs(reflect.network.s[:, 0, 0] + 1)) > NO_SHORT:
-        found.append(
+    if reflect and np.median(np.abs(reflect.network.s[:, 0, 0] + 1)) > SHORT_MISMATCH_LIMIT:
+        warnings.append(
             f"{reflect.name} is no short where it is stated to be, so X's S11 and S22 may have the "
             f"wrong sign; measure a flush short, or give its {argument('reflect_offset')}"
         )
     if half_wave.mean() > 0.5:
         quarter = np.pi / 2 / np.median(phase_constant(raw.lines[0].network.f, raw.width)) / MM
-        found.append(
+        warnings.append(
             "over most of the band the lines differ by nearly none or half a wave, so the "
             f"calibration is poor; add a line about {quarter:.2g} mm longer than the shortest"
         )
-    return found
+    return warnings

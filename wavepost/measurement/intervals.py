@@ -24,6 +24,8 @@ BUDGET_FREQUENCIES = 41
 
 @dataclass(frozen=True, eq=False)
 class WithIntervals:
+    """An analysis with its 95 % confidence intervals."""
+
     analysis: Analysis
     intervals: uncertainty.Uncertainty
     corrected: Corrected | None  # one defect of a pair, without their coupling
@@ -42,12 +44,15 @@ def with_intervals(analysis: Analysis, line_findings: Findings) -> WithIntervals
 
 
 def widened_to_cover(stated: WithIntervals, other: WithIntervals) -> WithIntervals:
-    """Keep the result for the inputs as given, but widen its intervals to cover the `other`.
+    """Keep the result for the inputs as given, but widen its intervals to cover `other`.
 
-    The other result is that with the suspected setup error corrected.
+    `other` is the result with the suspected setup error corrected.
     """
-    one, two, intervals = stated.analysis, other.analysis, stated.intervals
-    gamma, zc = one.line.gamma - two.line.gamma, one.line.impedance - two.line.impedance
+    kept, alternative, intervals = stated.analysis, other.analysis, stated.intervals
+    gamma, zc = (
+        kept.line.gamma - alternative.line.gamma,
+        kept.line.impedance - alternative.line.impedance,
+    )
     intervals = replace(
         intervals,
         alpha=intervals.alpha + np.abs(gamma.real),
@@ -55,19 +60,19 @@ def widened_to_cover(stated: WithIntervals, other: WithIntervals) -> WithInterva
         zc_real=intervals.zc_real + np.abs(zc.real),
         zc_imag=intervals.zc_imag + np.abs(zc.imag),
     )
-    corrected, own_radii, radii = stated.corrected, intervals.defect, other.intervals.defect
-    if one.defect and two.defect and own_radii is not None and radii is not None:
-        s = (other.corrected or two.defect).s
+    corrected, kept_radii, radii = stated.corrected, intervals.defect, other.intervals.defect
+    if kept.defect and alternative.defect and kept_radii is not None and radii is not None:
+        s = (other.corrected or alternative.defect).s
         radii = other.corrected.error if other.corrected else radii
         intervals = replace(
-            intervals, defect=np.maximum(own_radii, np.abs(one.defect.s - s) + radii)
+            intervals, defect=np.maximum(kept_radii, np.abs(kept.defect.s - s) + radii)
         )
         if corrected:
             reach = np.abs(corrected.s - s) + radii
             corrected = replace(corrected, error=np.maximum(corrected.error, reach))
-    if not one.bench.is_pair:  # a single defect's model only names it, wherever it is
-        one = replace(one, fitted=two.fitted)
-    return WithIntervals(one, intervals, corrected)
+    if not kept.bench.is_pair:  # a single defect's model only names it, wherever it is
+        kept = replace(kept, fitted=alternative.fitted)
+    return WithIntervals(kept, intervals, corrected)
 
 
 def error_budget(analysis: Analysis, line_findings: Findings) -> dict[str, float]:
@@ -85,8 +90,12 @@ def error_budget(analysis: Analysis, line_findings: Findings) -> dict[str, float
     def median_interval(errors: BenchErrors) -> float:
         network = analysis.full.network if analysis.full else None
         sources = _sources(analysis, line_findings, errors)
-        found = uncertainty.propagate(analysis.line, sources, network, analysis.bench.inside)
-        return float(np.median(found.beta if found.defect is None else largest_entry(found.defect)))
+        intervals = uncertainty.propagate(analysis.line, sources, network, analysis.bench.inside)
+        return float(
+            np.median(
+                intervals.beta if intervals.defect is None else largest_entry(intervals.defect)
+            )
+        )
 
     noise, singly = median_interval(BenchErrors()), analysis.errors.one_at_a_time()
     sizes = {name: beyond(median_interval(errors), noise) for name, errors in singly.items()}
@@ -97,12 +106,16 @@ def error_budget(analysis: Analysis, line_findings: Findings) -> dict[str, float
 def _sources(analysis: Analysis, findings: Findings, errors: BenchErrors) -> uncertainty.Sources:
     """Return what is uncertain, given all of the bench's `errors` or only some of them."""
     line, bench, full = analysis.line, analysis.bench, analysis.full
-    noise, moves = analysis.noise, _line_noise(analysis, findings, errors)
+    noise, line_noise = analysis.noise, _line_noise(analysis, findings, errors)
     if findings.unexplained:  # the empty guide's own values are then as likely as the measured ones
         gamma = 1j * phase_constant(line.frequency, bench.width)
         impedance = wave_impedance(line.frequency, bench.width)
-        far = np.abs([line.gamma - gamma, line.impedance - impedance]) * np.sqrt(2) / REAL_95
-        moves = np.concatenate([moves, far[None] * [[1], [0]], far[None] * [[0], [1]]])
+        from_theory = (
+            np.abs([line.gamma - gamma, line.impedance - impedance]) * np.sqrt(2) / REAL_95
+        )
+        line_noise = np.concatenate(
+            [line_noise, from_theory[None] * [[1], [0]], from_theory[None] * [[0], [1]]]
+        )
         noise = np.hypot(noise, 2 * max(findings.misfits))
     if full:  # a gain that the noise does not account for is an error of that size
         gains = largest_gain(full.network.s[evenly(len(noise), uncertainty.MOST_POINTS)])
@@ -111,7 +124,7 @@ def _sources(analysis: Analysis, findings: Findings, errors: BenchErrors) -> unc
     is_assumed = bench.reference != "file"  # Zc is then that of the stated, empty guide
     by_guide = np.hypot(of_guide["width"].imag, of_guide["air"].imag) * is_assumed
     return uncertainty.Sources(
-        line_noise=moves,
+        line_noise=line_noise,
         noise=noise,
         bench=errors,
         solver_error=errors.solver * analysis.solver_error(full) if full else 0 * noise,
@@ -137,10 +150,10 @@ def _gamma_deviation(analysis: Analysis, errors: BenchErrors, by_width: float) -
 
 
 def _line_noise(analysis: Analysis, findings: Findings, errors: BenchErrors) -> np.ndarray:
-    """Return the rms moves [source, γ or Zc, F] from the errors in the lines' S."""
+    """Return the rms changes [source, γ or Zc, F] that come from the errors in the lines' S."""
     line = analysis.line
     if analysis.calibration:
-        largest = np.max([analysis.solver_error(each) for each in analysis.lines], axis=0)
+        largest = np.max([analysis.solver_error(data) for data in analysis.lines], axis=0)
         by_solver = errors.solver * largest / COMPLEX_95 / np.linalg.norm(analysis.spans)
         return np.array([[np.hypot(analysis.calibration.gamma_noise, by_solver), 0j * largest]])
     disagreement = _disagreement(analysis) if line.permittivity != 1 else 0.0

@@ -1,4 +1,4 @@
-"""The record of a de-embedding of the user's own data."""
+"""Builds the `Results` and the summary of a measurement that has been de-embedded."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from wavepost.spelling import argument
 
 # A Zc further than this fraction from the wave impedance is in another definition.
 OTHER_DEFINITION = 0.05
-# A solver's files show no noise, but their loss is no surer than this.
+# This rms noise is added to all data: a solver's files show none, but their loss is not exact.
 LEAST_NOISE = 1e-4
 # The summary says what an air gap of this many mm beside a sample would change.
 EXAMPLE_GAP = 0.05
@@ -29,16 +29,22 @@ HALF_WAVE = "the lines differ by about half a wave, so the calibration is poor"
 
 
 def measured_results(
-    result: WithIntervals, material: Material | None, asked: Reference, notices: list[str]
+    result: WithIntervals,
+    material: Material | None,
+    requested_reference: Reference,
+    notices: list[str],
 ) -> Results:
-    """`asked` is the reference as the user gave it."""
-    found, bands, corrected = result.analysis, result.intervals, result.corrected
-    bench, line, defect = found.bench, found.line, found.defect
+    """Return the networks, the ABCD matrices and the summary of a measurement.
+
+    `requested_reference` is the `reference` argument as the user gave it, which may be "auto".
+    """
+    analysis, intervals, corrected = result.analysis, result.intervals, result.corrected
+    bench, line, defect = analysis.bench, analysis.line, analysis.defect
     study, inside = bench.study, bench.inside
-    networks = {f"line_{number}": each.network for number, each in enumerate(found.lines, 1)}
+    networks = {f"line_{number}": data.network for number, data in enumerate(analysis.lines, 1)}
     abcd = {"T": line.abcd(line.lengths.max())}
-    if defect and found.full:
-        full = found.full.network
+    if defect and analysis.full:
+        full = analysis.full.network
         networks |= {"full": full} | defect_networks(line, defect, inside)
         abcd = {
             "T": line.abcd(inside[0]),
@@ -49,54 +55,58 @@ def measured_results(
     if corrected:
         networks["defect_corrected"] = two_port(line.frequency, corrected.s, line.impedance)
 
-    lines = found.measured_lines
-    errors = (found.usual_noise, found.errors.ripple(found.full.network.s)) if found.full else None
-    summary = summarise(
-        study.guide, lines, line, defect, networks, found.usual_noise + LEAST_NOISE, errors
+    lines = analysis.measured_lines
+    errors = (
+        (analysis.usual_noise, analysis.errors.ripple(analysis.full.network.s))
+        if analysis.full
+        else None
     )
-    summary["reference"] = found.reference
-    summary["inputs"] = _inputs(found, line)
-    summary["uncertainty"] = _typical(bands, tidy(found.errors.length / MM))
+    summary = summarise(
+        study.guide, lines, line, defect, networks, analysis.usual_noise + LEAST_NOISE, errors
+    )
+    summary["reference"] = analysis.reference
+    summary["inputs"] = _input_figures(analysis, line)
+    summary["uncertainty"] = _median_uncertainty(intervals, tidy(analysis.errors.length / MM))
     summary["notices"] += notices
-    if found.calibration:
+    if analysis.calibration:
         summary["calibration"] = "multiline TRL"
         summary["flagged"][:0] = flagged_bands(line.frequency, line.bridged, HALF_WAVE)
     else:
         overruled = f" ({argument('reference')} overrules this)"
-        summary["reference"] += overruled if asked == "auto" else ", as asked"
+        summary["reference"] += overruled if requested_reference == "auto" else ", as asked"
         if bench.reference == "file":
-            summary["notices"] += _definition(summary["line"]["zc_over_wave_impedance"])
+            summary["notices"] += _impedance_notice(summary["line"]["zc_over_wave_impedance"])
     if defect:
         lengths = [tidy(length / MM) for length in inside]
         summary["defect"] = {**health(defect.s[defect.trusted]), "lines_mm": lengths}
-        summary["uncertainty"]["phase_degrees"] = float(np.degrees(2 * found.phase_bounds[0]))
+        summary["uncertainty"]["phase_degrees"] = float(np.degrees(2 * analysis.phase_bounds[0]))
     if corrected:
         summary["corrected"] = corrected_figures(corrected, line.frequency, study.guide)
     if not bench.uses_model:
         summary["model"] = None
-    if fitted := found.fitted:
-        summary["model"] = _model(fitted)
+    if fitted := analysis.fitted:
+        summary["model"] = _model_figures(fitted)
     if material:
         is_stated = bool(slab_of(study))
-        summary["material"] = _material(material, is_stated, study.guide.b)
+        summary["material"] = _material_figures(material, is_stated, study.guide.b)
     return Results(
-        "deembed", study, summary, networks, abcd, line, defect, bands,
+        "deembed", study, summary, networks, abcd, line, defect, intervals,
         corrected=corrected, model=fitted.study if fitted else None, material=material,
     )  # fmt: skip
 
 
-def _model(fitted: DefectModel) -> ModelFigures:
+def _model_figures(fitted: DefectModel) -> ModelFigures:
     parts, guide = defect_of(fitted.study), fitted.study.guide
-    keys = [each.model_dump(exclude={"content"}, exclude_none=True) for each in parts]
+    keys = [part.model_dump(exclude={"content"}, exclude_none=True) for part in parts]
     return {
-        "description": "; ".join(shape(each, guide) for each in parts),
-        "parts": [{"kind": "post"} | each for each in keys],
+        "description": "; ".join(shape(part, guide) for part in parts),
+        "parts": [{"kind": "post"} | part for part in keys],
         "misfit_rms": fitted.misfit,
         "solver": fitted.solver,
     }
 
 
-def _material(material: Material, is_stated: bool, height: float) -> MaterialFigures:
+def _material_figures(material: Material, is_stated: bool, height: float) -> MaterialFigures:
     """Return the medians over the band. `height` is the guide's, in mm."""
     permittivity = float(np.median(material.permittivity))
     return {
@@ -112,9 +122,9 @@ def _material(material: Material, is_stated: bool, height: float) -> MaterialFig
     }
 
 
-def _inputs(found: Analysis, line: Line) -> list[InputFigures]:
+def _input_figures(analysis: Analysis, line: Line) -> list[InputFigures]:
     figures: list[InputFigures] = [
-        {"file": each.name, "noise": each.noise, **each.health} for each in found.inputs
+        {"file": data.name, "noise": data.noise, **data.health} for data in analysis.inputs
     ]
     for index, (stated, fitted) in enumerate(zip(line.lengths, line.fitted_lengths, strict=True)):
         figures[index]["length_mm"] = stated / MM
@@ -122,20 +132,20 @@ def _inputs(found: Analysis, line: Line) -> list[InputFigures]:
     return figures
 
 
-def _typical(bands: Uncertainty, tolerance_mm: float) -> UncertaintyFigures:
+def _median_uncertainty(intervals: Uncertainty, tolerance_mm: float) -> UncertaintyFigures:
     figures: UncertaintyFigures = {
-        "alpha_np_per_m": float(np.median(bands.alpha)),
-        "beta_rad_per_m": float(np.median(bands.beta)),
-        "zc_ohm": float(np.median(bands.zc_real)),
+        "alpha_np_per_m": float(np.median(intervals.alpha)),
+        "beta_rad_per_m": float(np.median(intervals.beta)),
+        "zc_ohm": float(np.median(intervals.zc_real)),
         "length_tolerance_mm": tolerance_mm,
     }
-    if bands.defect is not None:
-        figures["defect"] = float(np.median(bands.defect.max(axis=(1, 2))))
+    if intervals.defect is not None:
+        figures["defect"] = float(np.median(intervals.defect.max(axis=(1, 2))))
     return figures
 
 
-def _definition(ratio: float) -> list[str]:
-    """A notice if Zc, which is `ratio` times the wave impedance, is defined in another way."""
+def _impedance_notice(ratio: float) -> list[str]:
+    """Return a notice if Zc, at `ratio` times the wave impedance, follows another definition."""
     if abs(ratio - 1) <= OTHER_DEFINITION:
         return []
     return [

@@ -5,7 +5,7 @@ from wavepost.geometry.layout import shape_warnings
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.bench import Bench, Reader, require_lines
 from wavepost.measurement.checks.files import check_band, check_files, slight_gain
-from wavepost.measurement.checks.lines import check_lines, settled_reference
+from wavepost.measurement.checks.lines import diagnose_lines, settled_reference
 from wavepost.measurement.checks.structure import diagnose_structure
 from wavepost.measurement.intervals import error_budget, widened_to_cover, with_intervals
 from wavepost.measurement.model.slab import slab_material
@@ -23,25 +23,30 @@ def measure(given: Bench, reader: Reader, progress: Progress) -> Results:
     """
     require_lines(given)
     bench = settled_reference(given)
-    of_lines = check_lines(bench)
+    line_findings = diagnose_lines(bench)
     stated = analyse(bench)
-    likeliest, of_structure = diagnose_structure(stated, of_lines, progress)
-    result = with_intervals(likeliest, of_lines)
-    trusted_lengths = likeliest.bench.inside if of_structure.warnings else bench.inside
-    material, of_material = slab_material(result, trusted_lengths)
+    likeliest, structure_findings = diagnose_structure(stated, line_findings, progress)
+    result = with_intervals(likeliest, line_findings)
+    trusted_lengths = likeliest.bench.inside if structure_findings.warnings else bench.inside
+    material, material_findings = slab_material(result, trusted_lengths)
     if likeliest.bench is not bench:
-        result = widened_to_cover(with_intervals(stated, of_lines), result)
+        result = widened_to_cover(with_intervals(stated, line_findings), result)
 
     warnings = [*shape_warnings(given.study), *reader.warnings]
     warnings += [] if given.uncalibrated else reader.if_calibrated
-    warnings += [*check_files(stated), *of_lines.warnings, *of_structure.warnings]
-    warnings += [*of_material.warnings, *check_band(stated)]
-    notices = [*of_structure.notices, *of_material.notices, *slight_gain(stated), *stated.notices]
+    warnings += [*check_files(stated), *line_findings.warnings, *structure_findings.warnings]
+    warnings += [*material_findings.warnings, *check_band(stated)]
+    notices = [
+        *structure_findings.notices,
+        *material_findings.notices,
+        *slight_gain(stated),
+        *stated.notices,
+    ]
     results = measured_results(result, material, given.reference, notices)
     results.summary["warnings"] = [*dict.fromkeys(warnings)]
     results.summary["input_files"] = reader.files
-    results.summary["uncertainty"]["budget"] = error_budget(likeliest, of_lines)
-    if not of_lines.warnings:
+    results.summary["uncertainty"]["budget"] = error_budget(likeliest, line_findings)
+    if not line_findings.warnings:
         lines, guide = stated.measured_lines, bench.study.guide
         if width := guide_width(stated):
             results.summary["width"] = width

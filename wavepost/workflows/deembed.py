@@ -1,4 +1,4 @@
-"""`wavepost deembed`: the user's own measurements or exports."""
+"""`wavepost deembed`: de-embeds the user's own measurements or exported simulations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -44,10 +44,12 @@ def deembed_files(
     model: bool = True,
     progress: Progress = quiet,
 ) -> Results:
-    """γ and Zc from lines, and the defect from a structure. Any file may be a `Network` instead.
+    """Return γ and Zc from measured lines, and the defect X from a measured structure.
+
+    Any file may be a scikit-rf `Network` instead.
 
     Args:
-        lines: (length, file) pairs of plain guide. A length is in mm, or text such as "0.5 in".
+        lines: (length, file) pairs of uniform guide. A length is in mm, or text such as "0.5 in".
         full: the structure: two equal defects, spaced as in the study.
         study: a `Study` or its file, for the guide, the lengths inside the structure, and the
             model of the defect. If that is a post, an iris or a slab, the other two are tried too.
@@ -59,7 +61,7 @@ def deembed_files(
         length_tolerance: the 95 % bound on each stated length, in mm.
         sign: "opposite" takes the other root for X.
         uncalibrated: all were measured through the same adapters, which multiline TRL takes out.
-            A line of 0 mm, `reflect` or `switch_terms` says the same.
+            A line of 0 mm, `reflect` or `switch_terms` implies this.
         reflect: a short on both ports, as a two-port or two one-ports. Uncalibrated data give no
             X without it.
         reflect_offset: how far that short stands behind the reference plane, in mm.
@@ -67,16 +69,16 @@ def deembed_files(
         flip: the inputs in which one port's polarity is reversed; or "all", "lines" or "full".
         conjugate: likewise, those in the time convention exp(−iωt).
         one_path: where S12 and S22 were not measured, take them to equal S21 and S11.
-        bench: 95 % bounds on its errors, where they are not the ordinary ones: "directivity",
+        bench: 95 % bounds on the bench's errors, in place of the defaults: "directivity",
             "source_match", "load_match" and "tracking" in dB, "drift" in degrees, "width" and
             "length" in mm, and "air".
-        exact: the data are no measurement, so they have only the errors that `bench` states.
+        exact: the data are simulated, so they have only the errors that `bench` states.
         model: False fits no model to the defect, and so corrects nothing.
         progress: as for `run_study`; called only if the model needs openEMS.
 
     Returns:
-        γ, Zc and X with their 95 % bands, and the summary, whose warnings are the checks that
-        failed. Nothing is written.
+        γ, Zc and X with their 95 % confidence intervals, and the summary, whose warnings are the
+        checks that failed. Nothing is written.
 
     Example:
         >>> lines = [("20 mm", "out/line_long.s2p"), ("12 mm", "out/line_short.s2p")]
@@ -101,20 +103,22 @@ def deembed_files(
         )
 
     reader = Reader(as_entries("flip", flip), as_entries("conjugate", conjugate), one_path)
-    given = reader.lines(lines)
-    has_thru = any(each.length == 0 for each in given)
-    whole = None if full is None else reader.read("full", full, "the structure")
+    given_lines = reader.lines(lines)
+    has_thru = any(line.length == 0 for line in given_lines)
+    structure = None if full is None else reader.read("full", full, "the structure")
     tolerance = quantity("length_tolerance", length_tolerance, millimetres, 0, 1e3) * MM
     offset = quantity("reflect_offset", reflect_offset, millimetres, -1e3, 1e3) * MM
     if offset and reflect is None:
         raise InputError(
             f"{argument('reflect_offset')} needs the short too, as {argument('reflect')}"
         )
-    errors = bench_errors(bench, exact, study.guide, [x.network for x in (*given, whole) if x])
-    asked = Bench(
+    errors = bench_errors(
+        bench, exact, study.guide, [data.network for data in (*given_lines, structure) if data]
+    )
+    setup = Bench(
         study=study,
-        lines=given,
-        full=whole,
+        lines=given_lines,
+        full=structure,
         inside=inside,
         reference=reference,
         hint=None
@@ -126,11 +130,11 @@ def deembed_files(
         uncalibrated=uncalibrated or has_thru or reflect is not None or bool(terms),
         reflect=None if reflect is None else reader.reflect(reflect),
         switch_terms=tuple(
-            reader.read("switch_terms", each, "a switch term", ports=1) for each in terms
+            reader.read("switch_terms", term, "a switch term", ports=1) for term in terms
         ),
         uses_model=model,
         errors=replace(errors, length=tolerance or errors.length),
         reflect_offset=offset,
     )
     reader.require_all_matched()
-    return measure(asked, reader, progress)
+    return measure(setup, reader, progress)

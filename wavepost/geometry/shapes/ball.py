@@ -1,4 +1,4 @@
-"""A ball."""
+"""A ball: a sphere of metal or dielectric, cut off at the walls."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -30,6 +30,7 @@ class Sphere(Solid):
 
     @property
     def bounds(self) -> tuple[Stretch, Stretch, Stretch]:
+        """Return the bounding box of the part of the sphere that is inside the guide."""
         r, half = self.radius, self.a / 2
         along = np.sqrt(max(r**2 - self.outside**2, 0))
         across = max(self.x - r, -half), min(self.x + r, half)
@@ -41,7 +42,7 @@ class Sphere(Solid):
 
     @property
     def outside(self) -> float:
-        """How far its centre is beyond the walls."""
+        """Return the distance in m by which the centre lies outside the guide, or 0."""
         return float(np.hypot(max(abs(self.x) - self.a / 2, 0), max(-self.y, self.y - self.b, 0)))
 
     @property
@@ -50,7 +51,11 @@ class Sphere(Solid):
 
     @property
     def detail(self) -> float:
-        """The field in a narrow gap to a wall, or in the crevice where they meet, spreads wide."""
+        """Return the radius, divided by up to 3 if a wall is close to the surface.
+
+        The field in a narrow gap to a wall, or in the crevice where the two meet, has a width of
+        about √(2 · gap · radius), which the cells must resolve.
+        """
         gap = min(self.a / 2 - abs(self.x), self.y, self.b - self.y) - self.radius
         spread = np.sqrt(2 * abs(gap) * self.radius)
         return float(self.radius / np.clip(np.ceil(self.radius / (spread + 1e-12) - 0.1), 1, 3))
@@ -68,10 +73,14 @@ class Sphere(Solid):
     def triangles(self) -> np.ndarray:
         low, high = np.transpose(self.bounds)
         loops = [
-            circle((self.x, self.y, self.z - self.radius * np.cos(t)), self.radius * np.sin(t), 2)
-            for t in np.linspace(0, np.pi, 25)
+            circle(
+                (self.x, self.y, self.z - self.radius * np.cos(angle)),
+                self.radius * np.sin(angle),
+                2,
+            )
+            for angle in np.linspace(0, np.pi, 25)
         ]
-        return np.clip(np.concatenate([surface.band(*each) for each in pairwise(loops)]), low, high)
+        return np.clip(np.concatenate([surface.band(*pair) for pair in pairwise(loops)]), low, high)
 
 
 class Ball(Placed):
@@ -101,7 +110,7 @@ class Ball(Placed):
         ) -> None: ...  # fmt: skip
 
     def solids(self, guide: Guide) -> list[Solid]:
-        x, y, z = (each * MM for each in self._centre(guide))
+        x, y, z = (at * MM for at in self._centre(guide))
         sphere = Sphere(x=x, y=y, z=z, radius=self.radius * MM, **self.common(guide))
         return [sphere] if sphere.outside < sphere.radius * (1 - GEOMETRIC_TOLERANCE) else []
 

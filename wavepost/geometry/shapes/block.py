@@ -24,10 +24,11 @@ from wavepost.geometry.shapes.surface import Wedges, prism, rim, unit
 from wavepost.geometry.te10 import phase_constant, slab_s, wavenumber
 from wavepost.geometry.units import MM
 
-# A search covers slabs up to this many times as long as the guide is wide. Its scan tries this many
-# permittivities, and these phases through the slab in rad: those of thin slabs, then even steps.
+# A search covers slabs up to this many times as long as the guide is wide.
 LONGEST_SLAB = 8
+# The scan for starting guesses tries this many permittivities.
 SCANNED_PERMITTIVITIES = 36
+# The scan tries these phases through the slab, in rad: a few for thin slabs, then even steps.
 SCANNED_PHASES = np.r_[0.02, 0.05, 0.1, 0.17, 0.26, 0.35:45:0.35]
 
 
@@ -38,7 +39,7 @@ class Brick(Solid):
 
     @classmethod
     def cut(cls, bounds: ArrayLike, guide: Guide, **common: Any) -> list[Solid]:
-        """What the walls leave of a box with these bounds in mm, [axis, from or to]."""
+        """Return a box cut off at the walls, or none. `bounds` is [axis, low or high], in mm."""
         walls = np.array([[-guide.a / 2, guide.a / 2], [0, guide.b], [-np.inf, np.inf]])
         low, high = np.clip(bounds, walls[:, :1], walls[:, 1:]).T
         (x, y, z), size = ((low + high) / 2 * MM).tolist(), (high - low).round(9) * MM
@@ -60,7 +61,11 @@ class Brick(Solid):
 
     @property
     def detail(self) -> float:
-        """A wall mirrors it, so a size that ends there counts twice, as does a gap to a wall."""
+        """Return the cell size that resolves the box's sizes and its gaps to the walls.
+
+        A wall acts as a mirror, so a size that ends on a wall counts twice, as does a gap to a
+        wall.
+        """
         (left, right), (bottom, top), _ = self.bounds
         sizes = [
             size * (1 if len(self.faces(n)) == 2 else 2)
@@ -79,6 +84,7 @@ class Brick(Solid):
         return chord(one & two, low[axis], high[axis])
 
     def wedges(self) -> Wedges:
+        """Return the box's twelve edges, or only its rim if it is as thin as a sheet."""
         thinnest = int(np.argmin(self.size))
         if self.is_sheet(thinnest):
             return rim(
@@ -98,14 +104,14 @@ class Brick(Solid):
         return prism(*self._ends(2))
 
     def _ends(self, axis: int) -> list[np.ndarray]:
-        """The corners of the two faces across the axis, anticlockwise."""
+        """Return the corners [4, 3], anticlockwise, of each of the two faces across the axis."""
         loops = [[(end, 0, 0), (end, 1, 0), (end, 1, 1), (end, 0, 1)] for end in (0, 1)]
         return [np.array(self.bounds)[range(3), np.roll(loop, axis, axis=1)] for loop in loops]
 
 
 def boxes(solids: list[Solid]) -> dict[str, list[Any]]:
-    """Bricks as CSXCAD's primitives."""
-    return {"boxes": [(np.transpose(each.bounds) / MM).round(9).tolist() for each in solids]}
+    """Return the bricks as CSXCAD's box primitives, in mm."""
+    return {"boxes": [(np.transpose(brick.bounds) / MM).round(9).tolist() for brick in solids]}
 
 
 class SlabSearch(Search):
@@ -130,7 +136,11 @@ class SlabSearch(Search):
         return self.keys
 
     def scan(self, shape: "Block", free: Keys, guide: Guide, frequency: np.ndarray) -> Scan:
-        """Step the permittivity and the phase through the slab, which are nearly independent."""
+        """Return a grid of slabs, and their S11 and S21 as [2, N, F].
+
+        The grid steps the permittivity and the phase through the slab, which are nearly
+        independent.
+        """
         a, middle = guide.a * MM, (frequency[0] + frequency[-1]) / 2
         eps = np.array([shape.permittivity], float)
         if "length" in free:
@@ -140,7 +150,7 @@ class SlabSearch(Search):
             length = np.minimum(length, LONGEST_SLAB * a)
         else:
             length = np.array([[shape.length * MM]])
-            if "permittivity" in free:  # which then steps the phase
+            if "permittivity" in free:  # the length is fixed, so ε must step the phase
                 beta = phase_constant(middle, a) + SCANNED_PHASES / length[0]
                 eps = (beta**2 + (np.pi / a) ** 2) / wavenumber(middle) ** 2
                 eps = np.minimum(eps, MAX_PERMITTIVITY)

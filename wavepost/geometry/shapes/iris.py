@@ -51,7 +51,7 @@ class Pierced(Solid):
 
     @property
     def detail(self) -> float:
-        """Such cells fill the whole hole, so they are left coarser than at a straight edge."""
+        """Return the cell size, which is coarser than at a straight edge as it fills the hole."""
         return min(self.resolving(0 if self.is_sheet(2) else 2 * self.thickness), self.radius / 2)
 
     def features(self, axis: int) -> list[Feature]:
@@ -61,6 +61,7 @@ class Pierced(Solid):
         return [Feature(centre - self.radius, centre + self.radius, "curve")]
 
     def chords(self, axis: int, rays: Rays) -> np.ndarray:
+        """Return one chord for a ray along z, or one on each side of the hole along x or y."""
         front, back = self.bounds[2] + GEOMETRIC_TOLERANCE * self.a * np.array([-1, 1])
         x, y = rays[0] - self.x, rays[1] - self.y
         if axis == 2:
@@ -86,7 +87,7 @@ class Pierced(Solid):
             np.clip(circle((self.x, self.y, z), 2 * self.a, 2), low, high) for z in self.bounds[2]
         ]
         loops = [front, *around, back, front]
-        return np.concatenate([surface.band(*each) for each in pairwise(loops)])
+        return np.concatenate([surface.band(*pair) for pair in pairwise(loops)])
 
     def _hole(self, z: float) -> np.ndarray:
         return circle((self.x, self.y, z), self.radius, 2)
@@ -105,7 +106,10 @@ class IrisSearch(Search):
     def value(
         self, key: str, at: np.ndarray, others: Mapping[str, Any], free: Keys, guide: Guide
     ) -> np.ndarray:
-        """S is even in a shift from the centre, and so is linear in the square of that shift."""
+        """Return a key's value in mm at the search coordinate `at`, which runs from 0 to 1.
+
+        S is even in a shift from the centre, so `at` is proportional to the square of that shift.
+        """
         a, b = guide.a, guide.b
         if key == "thickness":
             return a / 2 * (0.03 + 0.97 * at) ** 2
@@ -121,11 +125,11 @@ class IrisSearch(Search):
         return ("offset",) * bool(shape.width) + ("y",) * bool(shape.height)
 
     def is_sensitive_to_further_keys(self, free: Keys) -> bool:
-        """A purely inductive or capacitive window changes a great deal when it is off centre."""
+        """Return whether the window is purely inductive or capacitive, so that a shift matters."""
         return len(free) == 2
 
     def scan(self, shape: "Iris", free: Keys, guide: Guide, frequency: np.ndarray) -> Scan | None:
-        """Try centred windows on a grid of the free sizes."""
+        """Return a grid of centred windows and their approximate S; None if a shift is free."""
         if not set(free) <= set(self.keys[:3]):
             return None
         steps = (np.arange(SCANNED_SIZES) + 0.5) / SCANNED_SIZES
@@ -153,8 +157,10 @@ def _approximate_s(
     width, height, thickness = sizes
     a, b, k = guide.a, guide.b, wavenumber(frequency) * MM
     m, n = np.arange(1, 2 * SCANNED_MODES, 2), np.arange(0, 2 * SCANNED_MODES, 2)
-    turns = np.outer(width / a, m)
-    overlap_x = (np.sinc((turns - 1) / 2) + np.sinc((turns + 1) / 2)) ** 2 * width[:, None] / a
+    half_waves = np.outer(width / a, m)
+    overlap_x = (
+        (np.sinc((half_waves - 1) / 2) + np.sinc((half_waves + 1) / 2)) ** 2 * width[:, None] / a
+    )
     overlap_y = np.sinc(np.outer(height / b, n) / 2) ** 2 * np.where(n, 2, 1) * height[:, None] / b
     across = (m[:, None, None] * np.pi / a) ** 2 - k**2
     admittances = across / np.sqrt(across + (n[:, None] * np.pi / b) ** 2 + 0j)  # [m, n, F]
@@ -205,7 +211,7 @@ class Iris(Placed):
     def solids(self, guide: Guide) -> list[Solid]:
         if not self.radius:
             return self._frame(guide, self.width or guide.a, self.height or guide.b)
-        x, y, z = (each * MM for each in self._centre(guide))
+        x, y, z = (at * MM for at in self._centre(guide))
         sizes = {"radius": self.radius * MM, "thickness": self.thickness * MM}
         return [Pierced(x=x, y=y, z=z, **sizes, **self.common(guide))]
 
@@ -228,12 +234,13 @@ class Iris(Placed):
         corners = [
             [[x], [y]] + corner * [[right], [up]] for right, up in product((-1, 1), repeat=2)
         ]
-        return frame | {"polygons": [[each.round(9).tolist(), front] for each in corners]}
+        return frame | {"polygons": [[polygon.round(9).tolist(), front] for polygon in corners]}
 
     def nouns(self, guide: Guide) -> tuple[str, str]:
         return "iris", "irises"
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
+        """Raise `ValueError` if the keys conflict, no plate is left, or a sheet is lossy."""
         if self.radius and (self.width or self.height):
             raise ValueError(f"{key}.radius is a round window's; leave out its width and height")
         x, y, _ = self._centre(guide)
@@ -254,13 +261,15 @@ class Iris(Placed):
         return self.offset, guide.b / 2 if self.y is None else self.y, self.middle
 
     def _frame(self, guide: Guide, width: float, height: float) -> list[Solid]:
-        """The plate on each side of a rectangular window."""
+        """Return the plate as up to four bricks around a rectangular window, given in mm."""
         x, y, z = self._centre(guide)
-        along, whole = (z - self.thickness / 2, z + self.thickness / 2), (-np.inf, np.inf)
+        along, unbounded = (z - self.thickness / 2, z + self.thickness / 2), (-np.inf, np.inf)
         parts = [
-            [(-np.inf, x - width / 2), whole, along],
-            [(x + width / 2, np.inf), whole, along],
-            [whole, (-np.inf, y - height / 2), along],
-            [whole, (y + height / 2, np.inf), along],
+            [(-np.inf, x - width / 2), unbounded, along],
+            [(x + width / 2, np.inf), unbounded, along],
+            [unbounded, (-np.inf, y - height / 2), along],
+            [unbounded, (y + height / 2, np.inf), along],
         ]
-        return [brick for each in parts for brick in Brick.cut(each, guide, **self.common(guide))]
+        return [
+            brick for bounds in parts for brick in Brick.cut(bounds, guide, **self.common(guide))
+        ]

@@ -20,7 +20,7 @@ from wavepost.geometry.units import MM
 
 # Every kind that `[[shapes]]` may hold, by the value of its `kind` key.
 KINDS: dict[str, type[Placed]] = {"block": Block, "iris": Iris, "ball": Ball, "model": Model}
-# A cross-section is searched for an opening along this many lines, and between all flat faces.
+# A cross-section is searched for an opening at this many heights, and between all flat faces.
 SEARCHED = 101
 
 
@@ -52,7 +52,7 @@ def searchable_kinds() -> list[type[Placed]]:
 
 
 def check_shapes(shapes: Mapping[str, Placed], guide: Guide, band: Band) -> None:
-    """Raise `ValueError`, with the cure, unless these suit the guide and one another."""
+    """Raise `ValueError`, with the remedy, unless the shapes suit the guide and one another."""
     for key, shape in shapes.items():
         shape.check(guide, band, key)
         if not shape.solids(guide):
@@ -69,11 +69,12 @@ def check_shapes(shapes: Mapping[str, Placed], guide: Guide, band: Band) -> None
 
 
 def _require_an_opening(metals: Mapping[str, list[Solid]]) -> None:
-    solids = [solid for each in metals.values() for solid in each]
+    """Raise `ValueError` if the metal solids, keyed by their shape, close the guide at some z."""
+    solids = [solid for group in metals.values() for solid in group]
     for z in {z for solid in solids for z in np.linspace(*solid.bounds[2], 5)}:
-        there = [solid for solid in solids if solid.bounds[2][0] <= z <= solid.bounds[2][1]]
-        if _is_closed(there, z):
-            keys = [key for key, each in metals.items() if set(each) & set(there)]
+        at_z = [solid for solid in solids if solid.bounds[2][0] <= z <= solid.bounds[2][1]]
+        if _is_closed(at_z, z):
+            keys = [key for key, group in metals.items() if set(group) & set(at_z)]
             raise ValueError(
                 f"{' with '.join(keys)} closes the guide at z = {z / MM:.4g} mm, so nothing "
                 "passes; leave an opening, or give a permittivity if it is a dielectric"
@@ -81,11 +82,12 @@ def _require_an_opening(metals: Mapping[str, list[Solid]]) -> None:
 
 
 def _is_closed(solids: Sequence[Solid], z: float) -> bool:
+    """Return whether the solids fill the guide's entire cross-section at this z."""
     a, b = solids[0].a, solids[0].b
     if sum(np.ptp(solid.bounds[:2], axis=1).prod() for solid in solids) < a * b * (
         1 - 20 * GEOMETRIC_TOLERANCE
     ):
-        return False  # even their bounds leave room
+        return False  # even their bounding boxes leave an opening
     heights = [at for solid in solids for *ends, _ in solid.features(1) for at in ends]
     heights = np.unique(np.clip([*heights, *np.linspace(0, b, SEARCHED)], 0, b)).tolist()
     y = np.convolve(heights, [0.5, 0.5], "valid")

@@ -35,10 +35,10 @@ SMALLEST = 1 / 12
 CUT_OFF = 0.45
 # A part just spans the guide if their sizes agree to this share.
 JUST_SPANS = 0.05
-# A triangle lies across an axis if its normal is within this angle of it.
-SQUARE = 1e-4
-# Of its flat faces across an axis, and of its sharp edges along the other two, no more than so many
-# get mesh lines: the largest.
+# A triangle is perpendicular to an axis if its normal is within this many radians of the axis.
+ANGLE_TOLERANCE = 1e-4
+# Along each axis, only this many of the largest flat faces, and as many of the longest sharp edges,
+# get mesh lines. That limits the size of the mesh.
 MOST_FEATURES = 12
 # Rays are moved off any edge or vertex that round numbers would put them on. The moves are these
 # shares of the geometric tolerance.
@@ -50,7 +50,7 @@ EXPORT_MARGIN = 4e-6
 
 @dataclass(frozen=True, eq=False)
 class _Cut:
-    """What the walls leave of a polyhedron. x and z are the polyhedron's own."""
+    """The part of a polyhedron inside the guide, with x and z from the polyhedron's origin."""
 
     corners: np.ndarray
     bounds: np.ndarray  # [axis, from or to]
@@ -91,17 +91,20 @@ class Part(Solid):
         ]
 
     def chords(self, axis: int, rays: Rays) -> np.ndarray:
-        """A ray along its surface counts as inside, so each is cast on every side of itself."""
-        skin, found = GEOMETRIC_TOLERANCE * self.a, []
+        """Return the chords of four slightly shifted copies of each ray.
+
+        A ray that runs along the surface must count as inside, and one of its copies then is.
+        """
+        tolerance, chords = GEOMETRIC_TOLERANCE * self.a, []
         for one, two in product([-1, 1], repeat=2):
             moves = np.roll([0, one, two], axis) + np.array(_NUDGE)
-            moved = [at - by for at, by in zip(rays, self._origin - skin * moves, strict=True)]
-            found.append(self.form.chords(axis, moved))
-        return np.hstack(found) + self._origin[axis]
+            moved = [at - by for at, by in zip(rays, self._origin - tolerance * moves, strict=True)]
+            chords.append(self.form.chords(axis, moved))
+        return np.hstack(chords) + self._origin[axis]
 
     def wedges(self) -> Wedges:
-        own = self.form.wedges
-        return replace(own, start=own.start + self._origin, stop=own.stop + self._origin)
+        wedges = self.form.wedges
+        return replace(wedges, start=wedges.start + self._origin, stop=wedges.stop + self._origin)
 
     def triangles(self) -> np.ndarray:
         return self._inside.corners + self._origin
@@ -124,46 +127,51 @@ class Part(Solid):
 
 @lru_cache(maxsize=8)
 def _cut(form: Polyhedron, x: float, a: float, b: float) -> _Cut | None:
+    """Return the polyhedron at offset `x`, cut off at the walls; None if it is wholly outside.
+
+    All lengths are in m. The result holds the features along each axis that the mesh must follow.
+    """
     from trimesh.intersections import slice_faces_plane  # slow to load
 
-    walls, skin = (
+    walls, tolerance = (
         np.array([[-a / 2 - x, a / 2 - x], [0, b], [-np.inf, np.inf]]),
         GEOMETRIC_TOLERANCE * a,
     )
     vertices, faces = form.vertices / a, form.faces  # trimesh's tolerances suit a size of about 1
     for axis, end in product(range(2), repeat=2):
         inward = np.eye(3)[axis] * (1 - 2 * end)
-        point = np.eye(3)[axis] * walls[axis, end] + skin * inward
+        point = np.eye(3)[axis] * walls[axis, end] + tolerance * inward
         vertices, faces, _ = slice_faces_plane(vertices, faces, inward, point / a)
     if not len(corners := a * vertices[faces]):
         return None
     bounds = np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))]).T
-    for limits in form.mesh.bounds.T, walls:  # give back what the skin took
-        bounds = np.where(np.abs(bounds - limits) < 20 * skin, limits, bounds)
+    for limits in form.mesh.bounds.T, walls:  # give back what the tolerance cut off
+        bounds = np.where(np.abs(bounds - limits) < 20 * tolerance, limits, bounds)
 
     normals = np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))
     areas = np.linalg.norm(normals, axis=1)
-    slant = np.abs(unit(normals)) * (areas > skin**2)[:, None]
-    is_flat, edges, features = slant > np.cos(SQUARE), form.wedges, []
+    slant = np.abs(unit(normals)) * (areas > tolerance**2)[:, None]
+    is_flat, edges, features = slant > np.cos(ANGLE_TOLERANCE), form.wedges, []
     for axis in range(3):
-        own = is_flat[:, axis]
-        found = [
-            Feature(at, at, "face") for at in _largest(corners[own, 0, axis], areas[own], skin)
+        is_face = is_flat[:, axis]
+        along_axis = [
+            Feature(at, at, "face")
+            for at in _largest(corners[is_face, 0, axis], areas[is_face], tolerance)
         ]
-        if (slanted := corners[~own & (slant[:, axis] > SQUARE), :, axis]).size:
-            is_across = np.abs(edges.along[:, axis]) < SQUARE
+        if (slanted := corners[~is_face & (slant[:, axis] > ANGLE_TOLERANCE), :, axis]).size:
+            is_across = np.abs(edges.along[:, axis]) < ANGLE_TOLERANCE
             lengths = np.linalg.norm(edges.stop - edges.start, axis=1)
-            places = _largest(edges.start[is_across, axis], lengths[is_across], skin)
-            found += [
+            places = _largest(edges.start[is_across, axis], lengths[is_across], tolerance)
+            along_axis += [
                 Feature(at, at, "edge") for at in places if bounds[axis, 0] <= at <= bounds[axis, 1]
             ]
-            found.append(Feature(float(slanted.min()), float(slanted.max()), "curve"))
-        features.append(found)
+            along_axis.append(Feature(float(slanted.min()), float(slanted.max()), "curve"))
+        features.append(along_axis)
     return _Cut(corners, bounds, features, not features[1], form.thinnest(corners))
 
 
 def _largest(places: np.ndarray, sizes: np.ndarray, within: float) -> list[float]:
-    """The distinct places that hold the most."""
+    """Return up to `MOST_FEATURES` places with the largest total size, merging close places."""
     order = np.argsort(places)
     starts = np.flatnonzero(np.diff(places[order], prepend=-np.inf) > within)
     if not len(starts):
@@ -174,7 +182,7 @@ def _largest(places: np.ndarray, sizes: np.ndarray, within: float) -> list[float
 
 @lru_cache(maxsize=8)
 def _centred(content: str, scale: float) -> tuple[Polyhedron, np.ndarray]:
-    """In m, about the middle of its width and its length; and where that is in the file."""
+    """Return the STL's polyhedron in m, centred in x and z, and that centre's place in the file."""
     vertices, faces = unpacked(content)
     centre = scale * (vertices.min(axis=0) + vertices.max(axis=0)) / 2 * [1, 0, 1]
     digest = sha256(f"{scale} {content}".encode()).hexdigest()
@@ -224,7 +232,7 @@ class Model(Placed):
     @model_validator(mode="before")
     @classmethod
     def _read(cls, data: Any, info: ValidationInfo) -> Any:
-        """The context's "folder" is where a file is sought."""
+        """Read the STL into `content`, relative to the validation context's "folder"."""
         if not isinstance(data, Mapping) or not isinstance(data.get("file"), str | PathLike):
             return data
         file, folder = fspath(data["file"]), (info.context or {}).get("folder", "")
@@ -247,6 +255,7 @@ class Model(Placed):
         return {"polyhedra": [[body.vertices.tolist(), body.faces.tolist()] for body in bodies]}
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
+        """Raise `ValueError` if the part seems to be in another unit, or is outside or too thin."""
         part, (low, high) = self._part(guide), self._extent(guide)
         size = (high - low).max()
         if not self.unit and size < SMALLEST * guide.a:
@@ -270,7 +279,7 @@ class Model(Placed):
 
     def warnings(self, guide: Guide, key: str) -> list[str]:
         """Warn of a part that seems to be drawn about another origin, or in another unit."""
-        (low, high), found = self._extent(guide)[:, :2], []
+        (low, high), warnings = self._extent(guide)[:, :2], []
         size, room = high - low, np.array([guide.a, guide.b])
         walls = np.array([[-guide.a / 2, 0], [guide.a / 2, guide.b]])
         # How far it reaches beyond each wall, as [low or high side, x or y].
@@ -278,18 +287,18 @@ class Model(Placed):
         is_one_sided = (beyond.max(axis=0) >= CUT_OFF * size) & (beyond.min(axis=0) < 0)
         is_about_the_axis = abs(low[1] + high[1]) < JUST_SPANS * size[1]
         if is_one_sided.any() or is_about_the_axis:
-            found.append(
+            warnings.append(
                 f"the walls cut off much of {key}.file = {self.file}, so S is not that of the "
                 f"whole part: {self._misplaced(guide, key)}"
             )
         for other in () if self.unit else ("cm", "in", "m"):
             if abs((millimetres(f"1 {other}") * size / room).max() - 1) < JUST_SPANS:
-                found.append(
+                warnings.append(
                     f"{key}.file = {self.file} is taken to be in mm, which makes it "
                     f"{self._size(guide)}, but in {other} it would just span the guide; if it is "
                     f'drawn in {other}, give {key}.unit = "{other}", or else confirm it with "mm"'
                 )
-        return found
+        return warnings
 
     def remarks(self, guide: Guide) -> list[str]:
         return [f"size {self._size(guide)}"]

@@ -37,7 +37,7 @@ class Rod(Solid):
 
     @property
     def tip(self) -> float:
-        """The y of its free end."""
+        """Return the y of the post's free end, in m."""
         return self.bounds[1][not self.hangs]
 
     def features(self, axis: int) -> list[Feature]:
@@ -105,17 +105,17 @@ class Post(Shape):
         ) -> None: ...  # fmt: skip
 
     def height_in(self, guide: Guide) -> float:
-        """mm from the outside of its wall; through both walls if none was given."""
+        """Return the height in mm from the outside of its wall; by default through both walls."""
         return self.height or round(guide.b + 2 * guide.wall, 9)
 
     def gap(self, guide: Guide) -> float:
-        """mm between the post and the other wall."""
+        """Return the gap in mm between the post and the opposite wall."""
         if self.height is None:
             return 0.0
         return max(0.0, round(guide.b + guide.wall - self.height, 9))
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
-        """Raise `ValueError` unless it fits."""
+        """Raise `ValueError` unless the post fits in the guide and its material is valid."""
         if tidy(self.radius + abs(self.offset)) >= guide.a / 2:
             raise ValueError(
                 f"{key}.radius = {self.radius:g} mm at {key}.offset = {self.offset:g} mm does not "
@@ -147,7 +147,10 @@ class PostSearch(Search):
     def value(
         self, key: str, at: np.ndarray, others: Mapping[str, Any], free: Keys, guide: Guide
     ) -> np.ndarray:
-        """Keep the post within 96 % of the way to a side wall."""
+        """Return a key's value at the search coordinate `at`, which runs from 0 to 1.
+
+        The post reaches at most 96 % of the way to a side wall.
+        """
         if key == "radius":
             room = guide.a / 2 - (0 if "offset" in free else abs(others["offset"]))
             return min(0.4 * guide.a, 0.96 * room) * (0.05 + 0.95 * at) ** 2
@@ -169,14 +172,14 @@ class PostSearch(Search):
         return ("offset", "loss_tangent") if shape.permittivity else ("offset",)
 
     def plain(self, kind: type[Placed], stated: Placed) -> Placed:
-        """If the study has a post, keep its radius, its wall and its metal."""
+        """Return a centred, full-height metal post, with any stated post's radius and metal."""
         if not isinstance(stated, kind):
             return super().plain(kind, stated)
         plain = {"offset": 0.0, "height": None, "permittivity": None, "loss_tangent": 0.0}
         return stated.model_copy(update=plain)
 
     def limiting_case(self, key: str, guide: Guide) -> tuple[float, str] | None:
-        """A post that meets the wall is not the limit of any small gap."""
+        """Return the full height and a remark, since contact is not the limit of a small gap."""
         remark = "the post meets the top wall, so no greater height can be told from these data"
         return (guide.b + guide.wall, remark) if key == "height" else None
 

@@ -1,4 +1,4 @@
-"""The questions that every shape answers. The mesh, the export and the pictures ask only these.
+"""The interface of every shape. The mesh, the export and the pictures use nothing else.
 
 A `Shape` is what the user writes, in mm. Its `Solid` is the part of it that is inside the guide, in
 m. x runs across the guide from its centre line, y up from the bottom wall, and z from port 1.
@@ -30,18 +30,19 @@ FINEST = 1 / 300
 # A cell is this share of a solid's thinnest part, or of the narrowest gap beside it. Sharp edges
 # need cells that are about square.
 CELL_OVER_THINNEST = 0.7
-
-Stretch = tuple[float, float]
-Rays = Sequence[np.ndarray]  # x, y and z, which broadcast; the one along the rays is ignored
 # Positions closer than this fraction of the guide's width are the same position.
 SAME = 1e-9
 
+Stretch = tuple[float, float]  # an interval along one axis, as (low, high)
+Rays = Sequence[np.ndarray]  # x, y and z, which broadcast; the one along the rays is ignored
+
 
 class Feature(NamedTuple):
-    """Where along one axis a solid needs fine cells.
+    """An interval along one axis in which a solid needs fine cells.
 
-    A "face" is flat and across the axis, and an "edge" is sharp and across it. A "plane" must get a
-    mesh line, as a sheet or a post's top must. A "curve" is anything else.
+    A "face" is a flat surface perpendicular to the axis, and an "edge" is a sharp edge
+    perpendicular to it. A "plane" must get a mesh line, as a sheet or a post's top must. A "curve"
+    is anything else.
     """
 
     low: float
@@ -51,6 +52,8 @@ class Feature(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Solid(ABC):
+    """The part of a shape that is inside the guide, with its material. Lengths are in m."""
+
     x: float
     z: float
     a: float  # the guide's width and height
@@ -62,49 +65,50 @@ class Solid(ABC):
     @property
     @abstractmethod
     def bounds(self) -> tuple[Stretch, Stretch, Stretch]:
-        """From and to, along x, y and z."""
+        """Return the bounding box, as (low, high) along x, y and z."""
 
     @property
     @abstractmethod
     def uniform_in_y(self) -> bool:
-        """Whether it is the same at every height of the guide."""
+        """Return whether the solid's cross-section is the same at every height of the guide."""
 
     @property
     @abstractmethod
     def detail(self) -> float:
-        """The largest cell that still shows its form."""
+        """Return the size in m of the largest cell that still resolves the solid."""
 
     @abstractmethod
     def features(self, axis: int) -> list[Feature]:
-        """Where it needs such cells."""
+        """Return the places along an axis (0, 1, 2 for x, y, z) that need cells of that size."""
 
     @abstractmethod
     def chords(self, axis: int, rays: Rays) -> np.ndarray:
-        """[enter or leave, chord, *rays]: where rays along the axis are inside it.
+        """Return where rays along the axis cross the solid, as [enter or leave, chord, *rays].
 
-        This says how much of any edge or face it fills. A chord that is missed has no length.
+        The mesh uses this to find how much of a cell's edge or face the solid fills. A ray that
+        misses gets a chord of zero length.
         """
 
     def wedges(self) -> Wedges:
-        """Its sharp edges, including any that a wall or another solid hides."""
+        """Return the solid's sharp edges, including any that a wall or another solid hides."""
         return Wedges.joined()
 
     @abstractmethod
     def triangles(self) -> np.ndarray:
-        """Its surface, [triangle, corner, axis]."""
+        """Return the solid's surface, as [triangle, corner, axis]."""
 
     def mirrored(self, axis: int, about: float) -> Self | None:
-        """Its image in a plane across the axis; None if no solid of its kind is that."""
+        """Return the image in the plane `axis` = `about`, or None if this class cannot hold it."""
         name = "xyz"[axis]
         return replace(self, **{name: 2 * about - getattr(self, name)})
 
     def resolving(self, *sizes: float) -> float:
-        """The `detail` of a solid with these sizes and gaps, of which some may be none."""
+        """Return the `detail` for these sizes and gaps, ignoring any too small to resolve."""
         thinnest = min(size for size in (*sizes, self.a) if size > FINEST * self.a)
         return CELL_OVER_THINNEST * thinnest
 
     def faces(self, axis: int) -> list[Feature]:
-        """Its two ends along the axis, but for any on a wall."""
+        """Return the solid's two end faces along the axis, except any that lies on a wall."""
         low, high = [(-self.a / 2, self.a / 2), (0, self.b), (-np.inf, np.inf)][axis]
         ends = [at for at in self.bounds[axis] if low + SAME * self.a < at < high - SAME * self.a]
         if len(ends) == 2 and self.is_sheet(axis):
@@ -116,25 +120,26 @@ class Solid(ABC):
         return high - low < FINEST * self.a
 
     def distance(self, other: "Solid") -> float:
-        """No more than the gap between the two."""
+        """Return a lower bound on the gap to another solid, from their bounding boxes."""
         (low, high), (start, stop) = np.transpose(self.bounds), np.transpose(other.bounds)
         return float(np.linalg.norm(np.maximum(0, np.maximum(low - stop, start - high))))
 
 
 def chord(hit: np.ndarray, enter: ArrayLike, leave: ArrayLike) -> np.ndarray:
-    """One for each ray, in the form of `Solid.chords`."""
+    """Return one chord per ray in the form of `Solid.chords`, of zero length where not `hit`."""
     return np.array(np.broadcast_arrays(enter, np.where(hit, leave, enter)))[:, None]
 
 
 def covered(solids: Sequence[Solid], axis: int, rays: Rays, lines: np.ndarray) -> np.ndarray:
-    """[cell, *rays]: the length of each ray inside any of the solids, between each two lines."""
+    """Return the length of each ray inside any solid, per cell between `lines`: [cell, *rays]."""
     shape = np.broadcast(rays[axis - 1], rays[axis - 2]).shape
     lengths = np.zeros((len(lines), *shape))
     if not solids:
         return lengths[1:]
-    found = [solid.chords(axis, rays) for solid in solids]
-    chords = np.hstack([np.broadcast_to(each, (*each.shape[:2], *shape)) for each in found])
-    # Sorted apart, the ends still bound the same union. Each then starts where the last has ended.
+    per_solid = [solid.chords(axis, rays) for solid in solids]
+    chords = np.hstack([np.broadcast_to(ends, (*ends.shape[:2], *shape)) for ends in per_solid])
+    # Sorting the entries and the exits separately keeps the union of the chords. Overlaps are then
+    # removed by starting each chord no earlier than the previous one ends.
     enter, leave = np.sort(chords, axis=1)
     enter[1:] = np.maximum(enter[1:], leave[:-1])
     for start, stop in zip(enter, leave, strict=True):
@@ -144,6 +149,8 @@ def covered(solids: Sequence[Solid], axis: int, rays: Rays, lines: np.ndarray) -
 
 
 class Shape(Spec):
+    """The material and the sideways offset that every shape has."""
+
     offset: Offset = Field(default=0.0, description="mm from the centre line")
     permittivity: Permittivity | None = Field(
         default=None, description="relative; left out, it is metal"
@@ -154,7 +161,7 @@ class Shape(Spec):
     )
 
     def real_metal(self, guide: Guide) -> float | None:
-        """The conductivity in S/m, unless it is perfect or a dielectric."""
+        """Return the conductivity in S/m, or None for a perfect metal or a dielectric."""
         return (
             None if self.permittivity else unless_perfect(self.conductivity or guide.conductivity)
         )
@@ -163,7 +170,7 @@ class Shape(Spec):
         return bool(self.loss_tangent or self.real_metal(guide) or guide.real_metal)
 
     def common(self, guide: Guide) -> dict[str, Any]:
-        """Its guide and its material, as a `Solid` takes them."""
+        """Return the keyword arguments that every `Solid` takes: the guide and the material."""
         return {
             "a": guide.a * MM,
             "b": guide.b * MM,
@@ -173,7 +180,10 @@ class Shape(Spec):
         }
 
     def check_material(self, guide: Guide, band: Band, key: str, details: dict[str, float]) -> None:
-        """`details` names the sizes, in mm, that a metal's skin must be thin against."""
+        """Raise `ValueError` if the material's keys conflict, or if its skin depth is too large.
+
+        `details` maps names to the sizes, in mm, that the skin depth must be small against.
+        """
         if self.loss_tangent and self.permittivity is None:
             raise ValueError(
                 f"{key}.loss_tangent needs {key}.permittivity; a metal has a conductivity"
@@ -197,18 +207,18 @@ class Placed(Shape):
 
     @abstractmethod
     def solids(self, guide: Guide) -> list[Solid]:
-        """What it puts in the guide; none if it is wholly outside."""
+        """Return the solids that the shape puts in the guide; none if it is wholly outside."""
 
     @abstractmethod
     def primitives(self, guide: Guide) -> dict[str, list[Any]]:
-        """The same for CSXCAD, in mm, by the kinds that `worker.py` knows."""
+        """Return the shape as CSXCAD primitives in mm, keyed by the kinds in `worker.py`."""
 
     @abstractmethod
     def check(self, guide: Guide, band: Band, key: str) -> None:
-        """Raise `ValueError`, with the cure, if its keys do not suit this guide."""
+        """Raise `ValueError`, with the remedy, if the shape's keys do not suit this guide."""
 
     def check_beside(self, other: "Placed", guide: Guide, keys: tuple[str, str]) -> None:
-        """Raise `ValueError`, with the cure, if it may not stand where it does beside another."""
+        """Raise `ValueError`, with the remedy, if the shape collides with the `other`."""
 
     def nouns(self, guide: Guide) -> tuple[str, str]:
         """Return what messages call one such shape, and several."""
@@ -238,10 +248,10 @@ class Placed(Shape):
 
     @property
     def middle(self) -> float:
-        """z, which a study's lone shape need not have."""
+        """Return z in mm, or 0 if none is given, as for a study's only shape."""
         return self.z or 0.0
 
     def span(self, guide: Guide) -> Stretch:
-        """The z of its tangent planes, in mm."""
+        """Return the z of the shape's two tangent planes, in mm."""
         ends = [end / MM for solid in self.solids(guide) for end in solid.bounds[2]]
         return min(ends), max(ends)

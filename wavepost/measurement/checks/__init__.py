@@ -1,1 +1,1 @@
-"""Measured data, checked against themselves and against a model of the defect."""
+"""Checks of measured data, against themselves and against a model of the defect."""

@@ -1,8 +1,8 @@
-"""What a check finds, and the cures that several checks name.
+"""The result of a check, and the messages that several checks share.
 
-Each check is judged against the noise and the stated tolerances. One that fails names the likeliest
-cause and its cure, and where it can it also gives the measurement as it probably was, so that
-the bands can be widened to hold that one's result.
+Each check allows for the noise and the stated tolerances. A check that fails names the likeliest
+cause and its remedy. Where it can, it also returns the corrected setup, so that the confidence
+intervals can be widened to cover the result of that setup.
 """
 
 from dataclasses import dataclass, field
@@ -16,9 +16,9 @@ from wavepost.spelling import argument, setting
 class Findings:
     setup: Bench  # the setup with any suspected error corrected
     warnings: list[str] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)  # slips that the data only suggest
+    notices: list[str] = field(default_factory=list)  # setup errors that the data only suggest
     misfits: tuple[float, ...] = ()  # of each line to a uniform guide: rms, beyond the noise
-    unexplained: bool = False  # whether a line is no uniform guide, for no cause that can be undone
+    unexplained: bool = False  # whether a line is non-uniform even in the corrected setup
 
 
 def flipped_warning(name: str) -> str:
@@ -36,6 +36,7 @@ def conjugated_warning(name: str) -> str:
 
 
 def lengths_cure(inside: tuple[float, ...]) -> str:
+    """Return the advice that tells the user how to state these lengths, which are in m."""
     sizes = [round(length / MM, 2) for length in inside]
     if len(sizes) == 2:
         return f"give {argument('single', sizes)}"

@@ -1,4 +1,4 @@
-"""Is each line a uniform guide of its stated length, and do the lines agree?"""
+"""Checks that each line is a uniform guide of its stated length, and that the lines agree."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,22 +15,28 @@ from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.bench import Bench, Given, above_cutoff
 from wavepost.measurement.calibration import calibrate
 from wavepost.measurement.checks.findings import Findings, conjugated_warning, flipped_warning
-from wavepost.measurement.checks.uniform import CALIBRATION, SAMPLES, Verdict, extra_delay, judge
+from wavepost.measurement.checks.uniform import (
+    CALIBRATION,
+    SAMPLES,
+    UniformFit,
+    extra_delay,
+    fit_uniform_guide,
+)
 from wavepost.spelling import argument, either
 
 
 def settled_reference(bench: Bench) -> Bench:
-    """With the reference "auto" replaced by the one that the lines bear out."""
+    """Return the setup with the reference "auto" replaced by the one that fits the lines."""
     if bench.reference != "auto" or bench.uncalibrated:
         return bench
     given = [*bench.lines, bench.full] if bench.full else bench.lines
-    pairs = [(each.length, above_cutoff(each, bench.study.guide, []).network) for each in given]
+    pairs = [(line.length, above_cutoff(line, bench.study.guide, []).network) for line in given]
     first = likeliest_reference(pairs)
     return replace(bench, reference=_better_reference(bench, first) or first)
 
 
-def check_lines(bench: Bench) -> Findings:
-    """Is each line a uniform guide of its stated length, and do they agree?"""
+def diagnose_lines(bench: Bench) -> Findings:
+    """Fit a uniform guide to each line, and return the corrected setup with any warnings."""
     if bench.uncalibrated:
         return Findings(bench)
     if other := _better_reference(bench, bench.reference):
@@ -38,54 +44,63 @@ def check_lines(bench: Bench) -> Findings:
         warning = (
             f"the lines fit far better if their R is {meaning}; give {argument('reference', other)}"
         )
-        found = check_lines(replace(bench, reference=other))
-        return replace(found, warnings=[warning, *found.warnings])
+        findings = diagnose_lines(replace(bench, reference=other))
+        return replace(findings, warnings=[warning, *findings.warnings])
 
-    stated = [judge(each, bench, bench.reference) for each in bench.lines]
-    mended = [
-        _mended_line(each, verdict, bench)
-        for each, verdict in zip(bench.lines, stated, strict=True)
+    stated = [fit_uniform_guide(line, bench, bench.reference) for line in bench.lines]
+    corrections = [
+        _corrected_line(given, fit, bench) for given, fit in zip(bench.lines, stated, strict=True)
     ]
-    lines, verdicts = tuple(each[0] for each in mended), [each[1] for each in mended]
-    warnings = [warning for each in mended for warning in each[2]]
-    meant, misfits = replace(bench, lines=lines), tuple(each.misfit for each in verdicts)
-    if all(each.is_uniform for each in verdicts):
-        return Findings(meant, warnings or _disagreement(meant, verdicts), misfits=misfits)
-    warnings = _not_uniform(meant, verdicts) + warnings
-    return Findings(meant, warnings, misfits=misfits, unexplained=True)
+    lines, fits = tuple(line for line, _, _ in corrections), [fit for _, fit, _ in corrections]
+    warnings = [warning for _, _, texts in corrections for warning in texts]
+    corrected_setup, misfits = replace(bench, lines=lines), tuple(fit.misfit for fit in fits)
+    if all(fit.is_uniform for fit in fits):
+        return Findings(
+            corrected_setup, warnings or _disagreement(corrected_setup, fits), misfits=misfits
+        )
+    warnings = _non_uniform_warnings(corrected_setup, fits) + warnings
+    return Findings(corrected_setup, warnings, misfits=misfits, unexplained=True)
 
 
 def _better_reference(bench: Bench, reference: Reference) -> Reference | None:
+    """Return the other reference if every line fits a uniform guide far better with it."""
     other: Reference = "wave" if reference == "file" else "file"
-    for each in bench.lines:
-        stated = judge(each, bench, reference)
+    for line in bench.lines:
+        stated = fit_uniform_guide(line, bench, reference)
         if stated.misfit < CALIBRATION / 2:
             return None
         if (
-            not (better := judge(each, bench, other)).is_uniform
+            not (better := fit_uniform_guide(line, bench, other)).is_uniform
             or better.misfit > stated.misfit / 3
         ):
             return None
     return other
 
 
-def _mended_line(given: Given, stated: Verdict, bench: Bench) -> tuple[Given, Verdict, list[str]]:
-    """The line as it was probably meant, the verdict on that, and the warnings."""
-    verdict, warnings = stated, []
-    if not (stated.is_sound and stated.is_air):
+def _corrected_line(
+    given: Given, stated: UniformFit, bench: Bench
+) -> tuple[Given, UniformFit, list[str]]:
+    """Return the line with any setup error corrected, its fit, and the warnings.
+
+    The errors that are tried are a reversed port, the other time convention and a wrong length.
+    """
+    fit, warnings = stated, []
+    if not (stated.is_valid and stated.is_air):
         flip, conjugate = flipped_warning(given.name), conjugated_warning(given.name)
-        slips = [(given.flipped(), [flip]), (given.conjugated(), [conjugate])]
-        for other, causes in [*slips, (given.flipped().conjugated(), [conjugate, flip])]:
-            if (better := judge(other, bench, bench.reference)).clearly_beats(verdict):
-                mended, verdict, warnings = other, better, causes
-        given = mended if warnings else given
-    if not verdict.is_uniform or not verdict.doubts:
-        return given, verdict, warnings
-    doubts = [each if given.name in each else f"{given.name}: {each}" for each in verdict.doubts]
-    if "stated length" in doubts[-1]:
-        doubts[-1] += f"; if so, give {_line_argument(given, verdict.length)}"
-        given = replace(given, length=verdict.length)
-    return given, verdict, warnings + doubts
+        setup_errors = [(given.flipped(), [flip]), (given.conjugated(), [conjugate])]
+        for other, causes in [*setup_errors, (given.flipped().conjugated(), [conjugate, flip])]:
+            if (better := fit_uniform_guide(other, bench, bench.reference)).clearly_beats(fit):
+                corrected, fit, warnings = other, better, causes
+        given = corrected if warnings else given
+    if not fit.is_uniform or not fit.warnings:
+        return given, fit, warnings
+    fit_warnings = [
+        text if given.name in text else f"{given.name}: {text}" for text in fit.warnings
+    ]
+    if "stated length" in fit_warnings[-1]:
+        fit_warnings[-1] += f"; if so, give {_line_argument(given, fit.length)}"
+        given = replace(given, length=fit.length)
+    return given, fit, warnings + fit_warnings
 
 
 def _line_argument(given: Given, length: float) -> str:
@@ -95,28 +110,32 @@ def _line_argument(given: Given, length: float) -> str:
     )
 
 
-def _disagreement(bench: Bench, verdicts: list[Verdict]) -> list[str]:
-    """Filled lines fit any length alone, but not together."""
-    longest, its = max(
-        zip(bench.lines, verdicts, strict=True), key=lambda pair: pair[0].length or 0
+def _disagreement(bench: Bench, fits: list[UniformFit]) -> list[str]:
+    """Return a warning for each line whose permittivity contradicts the longest line's.
+
+    A filled line alone fits any stated length, so a wrong length shows only in this comparison.
+    """
+    longest, longest_fit = max(
+        zip(bench.lines, fits, strict=True), key=lambda pair: pair[0].length or 0
     )
     kc_over_k = bench.study.guide.cutoffs[0] * GHZ / np.median(longest.network.f)
     warnings = []
-    for given, verdict in zip(bench.lines, verdicts, strict=True):
+    for given, fit in zip(bench.lines, fits, strict=True):
         assert given.length and longest.length
-        ratio = (verdict.permittivity - kc_over_k**2) / (its.permittivity - kc_over_k**2)
+        ratio = (fit.permittivity - kc_over_k**2) / (longest_fit.permittivity - kc_over_k**2)
         agreeing = given.length * np.sqrt(max(ratio, 0))
         allowed = allowed_length_error(given.length, bench.width, bench.tolerance) * np.sqrt(2)
         if abs(agreeing - given.length) > allowed:
             warnings.append(
                 f"the lines contradict each other: {given.name} has the permittivity "
-                f"{verdict.permittivity:.3f} and {longest.name} {its.permittivity:.3f}; if they "
-                f"are of one guide, give {_line_argument(given, agreeing)}"
+                f"{fit.permittivity:.3f} and {longest.name} {longest_fit.permittivity:.3f}; if "
+                f"they are of one guide, give {_line_argument(given, agreeing)}"
             )
     return warnings
 
 
-def _not_uniform(bench: Bench, verdicts: list[Verdict]) -> list[str]:
+def _non_uniform_warnings(bench: Bench, fits: list[UniformFit]) -> list[str]:
+    """Return warnings that name the likeliest reason why lines are not uniform guides."""
     uncalibrated = argument("uncalibrated", True)
     if _calibrates(bench):
         return [
@@ -124,14 +143,14 @@ def _not_uniform(bench: Bench, verdicts: list[Verdict]) -> list[str]:
             f"through adapters; give {uncalibrated}, and for X also {argument('reflect')}"
         ]
     warnings = []
-    for given, verdict in zip(bench.lines, verdicts, strict=True):
-        if verdict.is_uniform:
+    for given, fit in zip(bench.lines, fits, strict=True):
+        if fit.is_uniform:
             continue
         s11, _, _, s22 = entries(given.network.s)
         adapters = f"measure a line of another length too, and give {uncalibrated}"
         if delay := extra_delay(given, bench):
             cause = f"it has {delay / MM:.3g} mm more delay, as of coax or adapters; {adapters}"
-        elif np.median(np.abs(s11 - s22)) > 2 * verdict.limit:
+        elif np.median(np.abs(s11 - s22)) > 2 * fit.limit:
             cause = (
                 "its two ends differ, as of a sample in a longer holder; de-embed it from a plain "
                 f"line with {argument('full')} and {argument('single')}"
@@ -143,8 +162,8 @@ def _not_uniform(bench: Bench, verdicts: list[Verdict]) -> list[str]:
 
 
 def _calibrates(bench: Bench) -> bool:
-    """Whether the lines make sense as raw data."""
-    fewer = [replace(each, network=thinned(each.network, SAMPLES // 5)) for each in bench.lines]
+    """Return whether multiline TRL turns the lines into an empty guide, as it would raw data."""
+    fewer = [replace(given, network=thinned(given.network, SAMPLES // 5)) for given in bench.lines]
     try:
         line = calibrate(Bench(bench.study, tuple(fewer), hint=bench.hint)).line
     except InputError:
@@ -152,9 +171,9 @@ def _calibrates(bench: Bench) -> bool:
     return not line.warnings and line.permittivity == 1
 
 
-def check_raw_lengths(found: Analysis) -> Iterator[str]:
-    """Three raw lines or more can contradict one another."""
-    bench, line = found.bench, found.line
+def check_raw_lengths(analysis: Analysis) -> Iterator[str]:
+    """Yield a warning for each raw line whose length contradicts two or more other lines."""
+    bench, line = analysis.bench, analysis.line
     if len(bench.lines) < 3 or line.warnings:
         return
     for given, stated, fitted in zip(bench.lines, line.lengths, line.fitted_lengths, strict=True):

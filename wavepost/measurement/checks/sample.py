@@ -17,18 +17,19 @@ from wavepost.geometry.units import GHZ, MM
 from wavepost.measurement.checks.findings import flipped_warning
 from wavepost.spelling import setting
 
-# These are ratios of two models' rms residuals. Under the first, one model fits far better. Under
-# the second, it fits about as well.
+# One model fits far better than another if the ratio of their rms residuals is below this.
 FAR_BETTER = 0.5
+# Two models fit about equally well if that ratio is below this.
 AS_WELL = 1.15
 # A misfit under this rms, or under half the noise, is too small to mean anything.
 NEGLIGIBLE = 5e-4
 # A misfit of this size in a narrow band is taken for a resonance.
 RESONANCE = 0.04
-# The scan for another length tries these multiples of the stated one, and the scan for a magnetic
-# sample these permeabilities. They are made only if a local fit leaves more than `FAR_OFF` rms.
+# The scan for another length tries these multiples of the stated length.
 LENGTHS = np.geomspace(0.5, 2, 15)
+# The scan for a magnetic sample tries these permeabilities.
 PERMEABILITIES = 0.6, 1.2, 1.5, 2.0, 2.7, 4.0
+# The scans are slow, so they run only if a local fit leaves an rms residual above this.
 FAR_OFF = 0.008
 
 
@@ -51,7 +52,7 @@ class Alternative:
 
     fit: SlabFit
     description: str  # completes "it may be ..."
-    warning: str = ""  # if it has one of its own
+    warning: str = ""  # replaces the general advice, if the remedy is known
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,11 @@ class SampleFindings:
     plausible: list[Alternative] = field(default_factory=list)  # the intervals must cover these
 
 
-def check_sample(sample: Sample, best: SlabFit) -> SampleFindings:
-    """Compare the `best` plain slab, whose planes may be a little off, with the alternatives."""
+def diagnose_sample(sample: Sample, best: SlabFit) -> SampleFindings:
+    """Fit the alternatives to the sample, and compare them with the `best` homogeneous slab.
+
+    The reference planes of `best` may be a little off those that the user stated.
+    """
     as_stated = refined(sample.data, best, sample.tight_ranges)
     least = max(NEGLIGIBLE, sample.noise / 2)
     if beyond(as_stated.rms, sample.noise) < least:
@@ -69,17 +73,17 @@ def check_sample(sample: Sample, best: SlabFit) -> SampleFindings:
     misfit = beyond(best.rms, sample.noise)
     in_place = list(_alternatives(sample, as_stated, sample.tight_ranges))
     misplaced = list(_alternatives(sample, best, sample.loose_ranges)) if misfit > least else []
-    better = [each for each in in_place + misplaced if each.fit.rms < FAR_BETTER * best.rms]
+    better = [other for other in in_place + misplaced if other.fit.rms < FAR_BETTER * best.rms]
     # The list starts with the simplest alternatives, so the first good one is the likeliest.
-    lowest = min((each.fit.rms for each in better), default=0.0)
-    likeliest = [each for each in better if each.fit.rms <= AS_WELL * lowest][:1]
+    lowest = min((other.fit.rms for other in better), default=0.0)
+    likeliest = [other for other in better if other.fit.rms <= AS_WELL * lowest][:1]
     is_explained = misfit < np.hypot(ROUGH_BENCH, 3 * sample.ripple)
     if not is_explained or (better and misfit > sample.ripple):
         return SampleFindings(_warnings(sample, best, likeliest), likeliest)
-    plausible = [each for each in in_place + misplaced if AS_WELL * each.fit.rms < best.rms]
+    plausible = [other for other in in_place + misplaced if AS_WELL * other.fit.rms < best.rms]
     # If the slab fits only when it is moved, a sample of another kind may really be in place.
     if as_stated.rms > AS_WELL * best.rms or misfit > sample.ripple:
-        plausible += [each for each in in_place if each.fit.rms < AS_WELL * best.rms]
+        plausible += [other for other in in_place if other.fit.rms < AS_WELL * best.rms]
     return SampleFindings(plausible=plausible)
 
 
@@ -159,21 +163,21 @@ def _searched(data: SlabData, start: SlabFit, slabs: list[Slab], free: Ranges) -
     fit = refined(data, start, free)
     if fit.rms < FAR_OFF:
         return fit
-    return min(fit, best_refined(data, scanned(data, slabs), free), key=lambda each: each.rms)
+    return min(fit, best_refined(data, scanned(data, slabs), free), key=lambda other: other.rms)
 
 
 def _warnings(sample: Sample, best: SlabFit, likeliest: list[Alternative]) -> list[str]:
     """Say that the slab does not explain the data, and name the likeliest cause."""
-    seen = (
+    symptom = (
         f"{_no_slab(sample)}: the best one misses S by {best.rms:.2g} "
         f"rms, where noise and the bench's errors allow about "
         f"{np.hypot(sample.noise, sample.ripple):.1g}, so the permittivity is unreliable"
     )
     if not likeliest:
         cure = "check that the sample is homogeneous, non-magnetic, and fills the guide"
-        return [f"{seen}; {cure}, and check its length and place"]
+        return [f"{symptom}; {cure}, and check its length and place"]
     (cause,) = likeliest
     if cause.warning:
-        return [cause.warning, seen]
+        return [cause.warning, symptom]
     cure = "deembed models only homogeneous, non-magnetic samples, so do not use material.csv"
-    return [f"{seen}; the data fit far better if the sample is {cause.description}; {cure}"]
+    return [f"{symptom}; the data fit far better if the sample is {cause.description}; {cure}"]

@@ -24,16 +24,17 @@ from wavepost.measurement.checks.findings import Findings, flipped_warning, leng
 from wavepost.results.report.phrases import briefly
 from wavepost.simulate.modal import unsupported
 
-# The search uses this many frequencies, and needs at least the second number.
+# The search uses this many frequencies.
 FREQUENCIES = 24
+# With fewer valid frequencies than this, the search is skipped.
 FEWEST_FREQUENCIES = 6
 # A guess that leaves more than this rms at its best place is not refined.
 TOO_FAR = 0.3
 # A model that leaves less than this rms, or half the noise, is surely what was measured.
 CERTAIN = 0.003
-# These are shares of the guide's width. No other defect resembles one that is further out of place
-# than the first. Two defects that are closer than the second are one defect.
+# A shift of more than this fraction of the guide's width cannot be mimicked by another defect.
 LARGE_SHIFT = 0.125
+# Two defects that are closer than this fraction of the guide's width count as one.
 CLOSEST = 0.005
 
 
@@ -47,28 +48,30 @@ class SetupSearch:
 
     @property
     def ordinary_misfit(self) -> float:
-        """The rms misfit that the bench may cause without any error in the setup."""
+        """Return the rms misfit that the bench may cause without any error in the setup."""
         by_phases = 0.0 if self.analysis.bench.is_pair else 1.5 * self.analysis.phase_bounds[0]
-        return float(np.linalg.norm([2 * self._certain, 1.5 * self.analysis.ripple, by_phases]))
+        return float(
+            np.linalg.norm([2 * self._certain_misfit, 1.5 * self.analysis.ripple, by_phases])
+        )
 
     @property
     def misfit(self) -> float:
-        """The best fit's rms residual, beyond the noise."""
+        """Return the best fit's rms residual, beyond the noise."""
         return beyond(self.best.rms, self.analysis.noise_at_defects) if self.best else np.inf
 
     @property
     def is_certain(self) -> bool:
-        return self.misfit < max(self._certain, self.analysis.ripple)
+        return self.misfit < max(self._certain_misfit, self.analysis.ripple)
 
     @property
     def lengths(self) -> tuple[float, ...]:
-        """The best fit's lines in m, from port 1."""
+        """Return the best fit's line lengths in m, starting from port 1."""
         assert self.best and self.best.lengths
         first, second = (max(length, 0.0) for length in self.best.lengths)
         return (first, second, first) if self.analysis.bench.is_pair else (first, second)
 
     @property
-    def _certain(self) -> float:
+    def _certain_misfit(self) -> float:
         return max(CERTAIN, self.analysis.noise_at_defects / 2)
 
     def try_families(self, families: list[Family]) -> None:
@@ -96,6 +99,7 @@ class SetupSearch:
                 self._try(family, guesses, replace(target, s=s * OTHER_ROOT), is_flipped=True)
 
     def _try(self, family: Family, guesses: list[Guess], target: Target, is_flipped: bool) -> None:
+        """Fit one family with free lengths, and keep the fit if it is clearly the best so far."""
         bench, least = self.analysis.bench, self.best.rms if self.best else np.inf
         reach = 2 * sum(bench.inside) + 4 * bench.width
         for fit in placed_fits(family, guesses, target, reach, TOO_FAR)[:1]:

@@ -1,4 +1,4 @@
-"""Is the structure symmetric, does a model explain it, and is its X passive and causal?"""
+"""Checks the structure's symmetry, fits a model of its defect, and checks that X is physical."""
 
 from dataclasses import replace
 
@@ -47,76 +47,84 @@ def diagnose_structure(
     if max(lines.misfits, default=0) > ROUGH_BENCH and lines.unexplained:
         return stated, Findings(stated.bench)
 
-    def checked(analysis: Analysis) -> tuple[Analysis, Findings]:
-        """Lines that are only roughly uniform are good enough to find a reversed port, no more."""
+    def diagnose(analysis: Analysis) -> tuple[Analysis, Findings]:
+        """Skip the checks and the model if the lines are only roughly uniform."""
         if lines.unexplained:
             return analysis, Findings(analysis.bench)
-        return _checked(analysis, progress)
+        return _checked_and_modelled(analysis, progress)
 
     with threadpool_limits(1):
-        found, findings = checked(analyse(lines.setup) if lines.warnings else stated)
-        full, family = found.bench.full, _can_be_modelled(found) and stated_family(found)
-        if found.fitted or not (full and family and has_reversed_port(found, family)):
-            return found, findings
-        found, findings = checked(analyse(replace(found.bench, full=full.flipped())))
-    return found, replace(findings, warnings=[flipped_warning(full.name), *findings.warnings])
+        analysis, findings = diagnose(analyse(lines.setup) if lines.warnings else stated)
+        full, family = analysis.bench.full, _can_be_modelled(analysis) and stated_family(analysis)
+        if analysis.fitted or not (full and family and has_reversed_port(analysis, family)):
+            return analysis, findings
+        analysis, findings = diagnose(analyse(replace(analysis.bench, full=full.flipped())))
+    return analysis, replace(findings, warnings=[flipped_warning(full.name), *findings.warnings])
 
 
-def _checked(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
+def _checked_and_modelled(analysis: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
     """Check the structure's symmetry, then fit a model to it, and then check X itself."""
-    plain = _check_symmetry(found)
-    if plain.setup is not found.bench:
-        found = analyse(plain.setup)
-    elif plain.warnings:  # unequal defects, which no model of a pair explains
-        family = _can_be_modelled(found) and stated_family(found)
-        return (as_one_defect(found, family) if family else None) or (found, plain)
-    found, by_model = _explained(found, progress)
-    found = with_sign_of_model(found)
-    warnings = [*plain.warnings, *by_model.warnings, *_check_result(found)]
-    return found, replace(by_model, warnings=warnings)
+    symmetry = _check_symmetry(analysis)
+    if symmetry.setup is not analysis.bench:
+        analysis = analyse(symmetry.setup)
+    elif symmetry.warnings:  # unequal defects, which no model of a pair explains
+        family = _can_be_modelled(analysis) and stated_family(analysis)
+        return (as_one_defect(analysis, family) if family else None) or (analysis, symmetry)
+    analysis, by_model = _with_model(analysis, progress)
+    analysis = with_sign_of_model(analysis)
+    warnings = [*symmetry.warnings, *by_model.warnings, *_check_defect(analysis)]
+    return analysis, replace(by_model, warnings=warnings)
 
 
-def _can_be_modelled(found: Analysis) -> bool:
-    bench, is_empty = found.bench, abs(found.line.permittivity - 1) <= AIR
+def _can_be_modelled(analysis: Analysis) -> bool:
+    """Return whether a model is wanted, the guide is empty, and enough frequencies are valid."""
+    bench, is_empty = analysis.bench, abs(analysis.line.permittivity - 1) <= AIR
     is_apart = bench.inside[1] > 0 or not bench.is_pair
-    is_wanted = bench.uses_model and found.defect and is_empty and is_apart
-    return bool(is_wanted and (found.covered & found.valid).sum() >= 3)
+    is_wanted = bench.uses_model and analysis.defect and is_empty and is_apart
+    return bool(is_wanted and (analysis.covered & analysis.valid).sum() >= 3)
 
 
-def _explained(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
-    bench = found.bench
-    if not _can_be_modelled(found):
-        return found, Findings(bench)
-    if family := stated_family(found):
-        return identify_defect(found, family)
-    return fit_drawn_defect(found, progress)
+def _with_model(analysis: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
+    """Return the analysis with any model that explains the defect, and the findings."""
+    bench = analysis.bench
+    if not _can_be_modelled(analysis):
+        return analysis, Findings(bench)
+    if family := stated_family(analysis):
+        return identify_defect(analysis, family)
+    return fit_drawn_defect(analysis, progress)
 
 
-def _check_symmetry(found: Analysis) -> Findings:
-    """What can be told of the structure without a model of its defects."""
-    bench = found.bench
-    if not (bench.full and found.defect):
+def _check_symmetry(analysis: Analysis) -> Findings:
+    """Return the setup errors that show without a model of the defect.
+
+    These are an offset short, the other time convention, unequal defects in a pair, and a single
+    defect that is not at its stated place.
+    """
+    bench = analysis.bench
+    if not (bench.full and analysis.defect):
         return Findings(bench)
-    if found.calibration and (offset := found.calibration.reflect_offset) is not None:
+    if analysis.calibration and (offset := analysis.calibration.reflect_offset) is not None:
         cure = argument("reflect_offset", f"{offset / MM:.3g}mm")
         warning = (
             f"the reflect looks like a short {offset / MM:.3g} mm behind the reference plane, so "
             f"X's S11 and S22 have the wrong sign in some of the band; if so, give {cure}"
         )
         return Findings(replace(bench, reflect_offset=offset), [warning])
-    if _runs_backwards(found):
+    if _runs_backwards(analysis):
         warning = conjugated_warning(bench.full.name)
         return Findings(replace(bench, full=bench.full.conjugated()), [warning])
     if not scene_of(structure(bench.study, "post")).mirrored_in_z:
         return Findings(bench)
-    shift, asymmetry, left = _off_centre(found)
+    shift, asymmetry, shifted_asymmetry = _symmetrising_shift(analysis)
     longest = max(bench.inside)
     allowed = allowed_length_error(longest, bench.width, bench.tolerance)
     if bench.is_pair:
-        return Findings(bench, _unlike(found, shift, asymmetry, left, allowed))
+        return Findings(
+            bench, _unequal_defect_warnings(analysis, shift, asymmetry, shifted_asymmetry, allowed)
+        )
     if not bench.tolerance:
         allowed = max(allowed, OFF_PLACE * bench.width)
-    if abs(shift) > allowed and left < asymmetry / 4:
+    if abs(shift) > allowed and shifted_asymmetry < asymmetry / 4:
         before, after = bench.inside
         inside = max(before + shift, 0.0), max(after - shift, 0.0)
         swapped = abs(inside[0] - after) < allowed
@@ -129,14 +137,14 @@ def _check_symmetry(found: Analysis) -> Findings:
     return Findings(bench)
 
 
-def _check_result(found: Analysis) -> list[str]:
-    """Faults of X itself, for when no slip accounts for them."""
-    defect, warnings = found.defect, []
+def _check_defect(analysis: Analysis) -> list[str]:
+    """Return warnings if X is active or acausal, or if the sign of its S21 is uncertain."""
+    defect, warnings = analysis.defect, []
     if not defect:
         return []
     gain = largest_gain(defect.s[defect.trusted])
-    allowed = MOST_GAIN + 4 * (found.noise * defect.gain)[defect.trusted]
-    lengths = "lines.long and lines.short" if found.bench.is_pair else argument("single")
+    allowed = MOST_GAIN + 4 * (analysis.noise * defect.gain)[defect.trusted]
+    lengths = "lines.long and lines.short" if analysis.bench.is_pair else argument("single")
     if (gain > allowed).mean() > ACTIVE_SHARE:
         warnings.append(
             f"X is not passive, with a gain of up to {np.quantile(gain, 0.95):.3g}; check the "
@@ -153,38 +161,45 @@ def _check_result(found: Analysis) -> list[str]:
     return warnings
 
 
-def _thinned_structure(found: Analysis) -> tuple[np.ndarray, np.ndarray]:
-    """Its S, normalised to Zc, and β, at the frequencies that a calibration can be trusted."""
-    (full, _), line = found.structure, found.line
-    rows = np.flatnonzero(found.noise <= 2 * found.usual_noise)
+def _thinned_structure(analysis: Analysis) -> tuple[np.ndarray, np.ndarray]:
+    """Return the structure's S [N, 2, 2], normalised to Zc, and β [N], at low-noise points."""
+    (full, _), line = analysis.structure, analysis.line
+    rows = np.flatnonzero(analysis.noise <= 2 * analysis.usual_noise)
     rows = rows[:: 1 + len(rows) // SAMPLES]
     return to_s(to_abcd(full.s[rows], full.z0[rows]), line.impedance[rows]), line.gamma[rows].imag
 
 
 def _phase_rise(s: np.ndarray) -> float:
-    """Of det S over the band, in rad, were all its steps the typical one. 0 if it absorbs much."""
+    """Return the rise in rad of the phase of det S over the band, from its median step.
+
+    Return 0 if there are too few points or the network absorbs much, since the phase then proves
+    nothing.
+    """
     determinant = np.linalg.det(s[:: 1 + len(s) // SAMPLES])
     if len(determinant) < 8 or np.median(np.abs(determinant)) < 0.7:
         return 0.0
     return float(np.median(np.angle(determinant[1:] / determinant[:-1])) * len(determinant))
 
 
-def _runs_backwards(found: Analysis) -> bool:
-    """Whether the structure's phase rises, on a grid that is fine enough to tell."""
-    s, beta = _thinned_structure(found)
-    expected_step = 2 * sum(found.bench.inside) * np.median(np.diff(beta)) if len(s) > 1 else 0
+def _runs_backwards(analysis: Analysis) -> bool:
+    """Return whether the structure's phase rises, on a grid that is fine enough to tell."""
+    s, beta = _thinned_structure(analysis)
+    expected_step = 2 * sum(analysis.bench.inside) * np.median(np.diff(beta)) if len(s) > 1 else 0
     return bool(expected_step < np.pi / 2 and _phase_rise(s) > ACAUSAL)
 
 
-def _off_centre(found: Analysis) -> tuple[float, float, float]:
-    """The shift in m that makes the structure most symmetric; the asymmetry without and with it."""
-    (s, beta), inside = _thinned_structure(found), found.bench.inside
+def _symmetrising_shift(analysis: Analysis) -> tuple[float, float, float]:
+    """Return the shift in m that best equates S11 and S22, and their rms difference.
+
+    The difference is beyond the noise, and is returned first without the shift and then with it.
+    """
+    (s, beta), inside = _thinned_structure(analysis), analysis.bench.inside
     near, far = (
         s[:, 0, 0] * np.exp(2j * beta * inside[0]),
         s[:, 1, 1] * np.exp(2j * beta * inside[-1]),
     )
     step = 0.2 / beta.max()
-    reach = min(sum(inside) + 2 * found.bench.width, 5000 * step) if len(s) > 7 else step
+    reach = min(sum(inside) + 2 * analysis.bench.width, 5000 * step) if len(s) > 7 else step
     shifts = np.arange(-round(reach / step), round(reach / step) + 1) * step
     agreement = np.exp(4j * np.outer(shifts, beta)) @ (near * far.conj())
     best = np.argmax(np.abs(agreement) * np.cos(np.maximum(np.abs(np.angle(agreement)) - 0.4, 0)))
@@ -192,27 +207,27 @@ def _off_centre(found: Analysis) -> tuple[float, float, float]:
 
     def asymmetry(by: float) -> float:
         squares = np.abs(near * np.exp(4j * beta * by) - far) ** 2
-        return float(np.sqrt(max(np.median(squares) / np.log(2) - 2 * found.usual_noise**2, 0)))
+        return float(np.sqrt(max(np.median(squares) / np.log(2) - 2 * analysis.usual_noise**2, 0)))
 
     return float(shift), asymmetry(0), asymmetry(shift)
 
 
-def _unlike(
-    found: Analysis, shift: float, asymmetry: float, left: float, allowed: float
+def _unequal_defect_warnings(
+    analysis: Analysis, shift: float, asymmetry: float, shifted_asymmetry: float, allowed: float
 ) -> list[str]:
-    """Two equal, symmetric defects between equal lines have S11 = S22."""
-    bench = found.bench
+    """Return a warning if S11 and S22 differ by more than two equal, symmetric defects allow."""
+    bench = analysis.bench
     by_lengths = (
-        2 * np.median(found.line.gamma.imag) * allowed * np.sqrt(2) if bench.tolerance else 0
+        2 * np.median(analysis.line.gamma.imag) * allowed * np.sqrt(2) if bench.tolerance else 0
     )
     if asymmetry <= np.hypot(
-        2 * CALIBRATION + found.usual_noise, max(by_lengths, found.lopsidedness)
+        2 * CALIBRATION + analysis.usual_noise, max(by_lengths, analysis.asymmetry_limit)
     ):
         return []
     fit = either(python="fit_layout", command_line="`wavepost fit` with a layout")
     leads = (
         f", or the two outer lines differ by {2 * abs(shift) / MM:.2g} mm"
-        if left < asymmetry / 3
+        if shifted_asymmetry < asymmetry / 3
         else ""
     )
     return [

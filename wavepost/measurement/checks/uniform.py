@@ -1,7 +1,8 @@
-"""How well one line's data fit a uniform guide.
+"""Fits a uniform guide to the S-parameters of one line.
 
 The model has the length or the filling that the line's phase shows, a smooth loss, and the TE10
-wave impedance, times a constant if the reference impedance is a true one.
+wave impedance. If the data's reference impedance is a true one, a fitted constant scales that
+impedance.
 """
 
 from dataclasses import dataclass
@@ -20,23 +21,27 @@ from wavepost.fitting.statistics import ROUGH_BENCH
 from wavepost.geometry.te10 import phase_constant, wavenumber
 from wavepost.measurement.bench import Bench, Given, above_cutoff
 
+# A line is thinned to about this many frequencies, to keep the checks quick.
 SAMPLES = 300
-# A calibration and a real guide leave up to this rms in S, and this much more for each radian.
+# A calibration and a real guide leave an rms misfit in S of up to this much.
 CALIBRATION = 0.02
+# The allowed misfit grows by this much for each radian of the line's phase.
 PER_RADIAN = 2e-4
-# More scatter than this is a fault in the data, and no excuse for a poor fit.
+# The estimated rms noise is capped at this, so that faulty data cannot excuse a poor fit.
 MOST_NOISE = 0.02
-# This share of the points may be ruined without a line counting as non-uniform.
-RUINED = 0.05
+# This fraction of the frequencies may be outliers without the line counting as non-uniform.
+OUTLIER_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Verdict:
+class UniformFit:
+    """The uniform guide that fits one line best."""
+
     misfit: float  # rms in S, beyond the noise
-    limit: float  # of the misfit of a uniform line
+    limit: float  # the largest misfit at which the line counts as uniform
     length: float  # that fits best, in m
     permittivity: float
-    doubts: tuple[str, ...]  # about its branch, its length or its guide
+    warnings: tuple[str, ...]  # about its branch, its length or its guide
 
     @property
     def is_uniform(self) -> bool:
@@ -47,22 +52,23 @@ class Verdict:
         return abs(self.permittivity - 1) < AIR
 
     @property
-    def is_sound(self) -> bool:
-        return self.is_uniform and not self.doubts
+    def is_valid(self) -> bool:
+        return self.is_uniform and not self.warnings
 
-    def clearly_beats(self, other: "Verdict") -> bool:
-        """By a much better fit, or by as good a fit with no need of a filling."""
+    def clearly_beats(self, other: "UniformFit") -> bool:
+        """Return whether this fit is much better than `other`, or as good without a filling."""
         if not self.is_uniform:  # on a poorly matched bench, only the phase can decide
-            is_plain, other_is_plain = (x.is_air and not x.doubts for x in (self, other))
+            is_simple, other_is_simple = (x.is_air and not x.warnings for x in (self, other))
             fits = self.misfit < min(ROUGH_BENCH, 1.5 * other.misfit)
-            return fits and is_plain and (not other_is_plain or other.misfit > 3 * self.misfit)
+            return fits and is_simple and (not other_is_simple or other.misfit > 3 * self.misfit)
         if other.misfit > 2 * self.misfit + self.limit / 2:
-            return not other.is_sound or (self.is_sound and self.is_air and not other.is_air)
-        simpler = self.is_sound and self.is_air and not (other.is_air and other.is_sound)
+            return not other.is_valid or (self.is_valid and self.is_air and not other.is_air)
+        simpler = self.is_valid and self.is_air and not (other.is_air and other.is_valid)
         return simpler and self.misfit < 1.5 * other.misfit + self.limit / 5
 
 
-def judge(given: Given, bench: Bench, reference: Reference) -> Verdict:
+def fit_uniform_guide(given: Given, bench: Bench, reference: Reference) -> UniformFit:
+    """Return the uniform guide that fits a line best, if its data have this `reference`."""
     assert given.length
     stated = thinned(above_cutoff(given, bench.study.guide, []).network, SAMPLES)
     length, width = given.length, bench.width
@@ -89,18 +95,18 @@ def judge(given: Given, bench: Bench, reference: Reference) -> Verdict:
     squares = (np.abs(model - network.s) ** 2).mean(axis=(1, 2))
 
     noise = min(estimate_noise(network.s), MOST_NOISE) if bench.noise is None else bench.noise
-    kept = np.sort(squares)[: max(1, round((1 - RUINED) * len(squares)))]
+    kept = np.sort(squares)[: max(1, round((1 - OUTLIER_SHARE) * len(squares)))]
     misfit = np.sqrt(max(kept.mean() - noise**2, 0))
     limit = CALIBRATION + noise / 2 + PER_RADIAN * phase.max()
-    if line.warnings and extra_delay(given, bench, pure=True):  # which passes for another guide
+    if line.warnings and extra_delay(given, bench, pure=True):  # a delay mimics another guide
         misfit = max(misfit, 2 * limit)
-    return Verdict(float(misfit), float(limit), fit.length, fit.permittivity, line.warnings)
+    return UniformFit(float(misfit), float(limit), fit.length, fit.permittivity, line.warnings)
 
 
 def extra_delay(given: Given, bench: Bench, pure: bool = False) -> float | None:
-    """The length in m of air line that, with the stated guide, gives this line's phase.
+    """Return the length in m of TEM air line that explains the line's excess phase, or None.
 
-    Unless it must be `pure`, an adapter may add a constant phase too.
+    An adapter may add a constant phase too. If `pure` is set, that must be a multiple of π.
     """
     assert given.length
     network = thinned(above_cutoff(given, bench.study.guide, []).network, 10 * SAMPLES)

@@ -1,1 +1,1 @@
-"""The model of a measured defect: which explains the data, and what follows from it."""
+"""Finds a model of the measured defect, and from it the coupling or the material."""

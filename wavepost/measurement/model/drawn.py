@@ -1,4 +1,4 @@
-"""A study's defect that is no lone post, iris or slab, fitted to the data from its drawing."""
+"""Fits a defect other than a single post, iris or slab, starting from the study's dimensions."""
 
 from dataclasses import replace
 
@@ -24,34 +24,39 @@ from wavepost.simulate.modal import unsupported
 from wavepost.simulate.running.progress import Progress
 from wavepost.simulate.running.runner import Runner
 
-# The plain recipe magnifies the error of the model's pair, so it gets this share of the tolerance.
+# Single-mode de-embedding magnifies the error of the model's pair, so openEMS solves that pair to
+# this fraction of the study's tolerance.
 TOLERANCE_SHARE = 0.5
+# The modal engine is quick, so it always solves to this error in S.
 MODAL_TOLERANCE = 3e-4
 # This share of the budget is kept back for the defect alone.
 SHARE_FOR_ONE = 0.2
 
 
-def fit_drawn_defect(found: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
-    """As `identify_defect`. The plain results stand, whatever becomes of the solver."""
-    bench = found.bench
+def fit_drawn_defect(analysis: Analysis, progress: Progress) -> tuple[Analysis, Findings]:
+    """Return the analysis with the study's defect fitted, if that explains the data, and findings.
+
+    If the solver fails, the single-mode results are kept and the failure becomes a warning.
+    """
+    bench = analysis.bench
     try:
         with Runner(cache=True) as runner:
-            fitted, is_flipped, warnings = _fitted(found, runner, progress)
+            fitted, is_flipped, warnings = _fit_model(analysis, runner, progress)
     except WavepostError as error:
-        return found, Findings(bench, [f"the study's defect could not be solved: {error}"])
-    allowed = allowed_misfit(found)
+        return analysis, Findings(bench, [f"the study's defect could not be solved: {error}"])
+    allowed = allowed_misfit(analysis)
     if is_flipped and bench.full and fitted.misfit < np.hypot(ROUGH_BENCH, allowed):
         warnings.insert(0, flipped_warning(bench.full.name))
-        found = analyse(replace(bench, full=bench.full.flipped()))
-    found = replace(found, fitted=fitted) if fitted.misfit <= allowed else found
-    return found, Findings(found.bench, warnings)
+        analysis = analyse(replace(bench, full=bench.full.flipped()))
+    analysis = replace(analysis, fitted=fitted) if fitted.misfit <= allowed else analysis
+    return analysis, Findings(analysis.bench, warnings)
 
 
-def _fitted(
-    found: Analysis, runner: Runner, progress: Progress
+def _fit_model(
+    analysis: Analysis, runner: Runner, progress: Progress
 ) -> tuple[DefectModel, bool, list[str]]:
-    """The model; whether it is that of the data with a port reversed; and the solver's warnings."""
-    (keys, target), solver = _variables_and_data(found), found.bench.study.solver
+    """Return the fitted model, whether it needs a reversed port, and the solver's warnings."""
+    (keys, target), solver = _variables_and_data(analysis), analysis.bench.study.solver
     layout = keys.layout_at(keys.drawn)
     needs_openems = unsupported(scene_of(layout)) is not None
     engine, tolerance = "openems", TOLERANCE_SHARE * solver.tolerance
@@ -60,8 +65,8 @@ def _fitted(
     seconds = (1 - SHARE_FOR_ONE) * solver.max_seconds
     budget = Budget(runner, progress, target.frequency, seconds, engine)
     (drawn,) = budget.solve("the drawing", [layout], ROUGH)
-    turns = np.angle(drawn.s[:, 1, 0] * target.s[:, 1, 0].conj())
-    if is_flipped := bool(np.cos(turns).mean() < 0):
+    phase_errors = np.angle(drawn.s[:, 1, 0] * target.s[:, 1, 0].conj())
+    if is_flipped := bool(np.cos(phase_errors).mean() < 0):
         target = replace(target, s=target.s * OTHER_ROOT)
 
     if needs_openems:
@@ -69,31 +74,35 @@ def _fitted(
         best, warnings = outcome.best, outcome.warnings
         point, solution = outcome.surrogate.point, outcome.surrogate.solution
     else:
-        best, warnings = local_minima(keys, target, found.noise_at_defects)[0], []
+        best, warnings = local_minima(keys, target, analysis.noise_at_defects)[0], []
         point = best.point
         (solution,) = budget.solve("the fit", [keys.layout_at(point)], tolerance)
     study = keys.drawing_at(point)
     assert isinstance(study, Study)
-    misfit = beyond(best.rms, np.hypot(found.noise_at_defects, np.median(solution.error)))
+    misfit = beyond(best.rms, np.hypot(analysis.noise_at_defects, np.median(solution.error)))
     parts = [tidied(part, study.guide) for part in placed_in(study).values()]
     model = DefectModel(
-        with_defect_of(found.bench.study, parts), misfit, found.covered, solution.solver
+        with_defect_of(analysis.bench.study, parts), misfit, analysis.covered, solution.solver
     )
-    if found.bench.is_pair and misfit < allowed_misfit(found):
+    if analysis.bench.is_pair and misfit < allowed_misfit(analysis):
         budget.seconds += SHARE_FOR_ONE * solver.max_seconds
         (alone,) = budget.solve("one defect", [structure(study, "post")], tolerance)
         model = replace(model, alone=alone, pair=solution)
     return model, is_flipped, warnings
 
 
-def _variables_and_data(found: Analysis) -> tuple[FreeKeys, OneDefect]:
-    """Free every size and dielectric that the study states, and the place of each part but one."""
-    bench, line, keys = found.bench, found.line, []
+def _variables_and_data(analysis: Analysis) -> tuple[FreeKeys, OneDefect]:
+    """Return the keys to fit, and the structure's S without its outer lines.
+
+    Every size and dielectric constant that the study states is free, as is the z of each part but
+    the first.
+    """
+    bench, line, keys = analysis.bench, analysis.line, []
     for number, (table, part) in enumerate(placed_in(bench.study).items()):
         stated = [name for name, value in part.simplified(bench.study.guide) if value]
         names = [x for x in stated if key_info(type(part), x) and x not in ("z", "conductivity")]
         keys += [f"{table}.{name}" for name in names + ["z"] * bool(number)]
-    target = OneDefect(line.frequency, line.gamma, inner_s(found)).at(found.covered)
+    target = OneDefect(line.frequency, line.gamma, inner_s(analysis)).at(analysis.covered)
     lines = Lines(long=0, short=bench.inside[1] / MM)
     study = with_band_of(bench.study.model_copy(update={"lines": lines}), target.frequency)
     return FreeKeys(study, tuple(keys), "full" if bench.is_pair else "post"), target

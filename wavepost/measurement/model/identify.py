@@ -118,8 +118,8 @@ def as_one_defect(analysis: Analysis, family: Family) -> tuple[Analysis, Finding
 def has_reversed_port(analysis: Analysis, family: Family) -> bool:
     """Return whether a model fits far better with S21 negated, even on a poorly matched bench."""
 
-    def misfit(of: Analysis) -> float:
-        selection = _selection(of, family)
+    def misfit(candidate: Analysis) -> float:
+        selection = _selection(candidate, family)
         selection.try_stated()
         for variant in family.variants():
             if selection.misfit > ROUGH_BENCH:
@@ -133,7 +133,7 @@ def has_reversed_port(analysis: Analysis, family: Family) -> bool:
 
 
 def _with_few_keys(families: list[Family]) -> list[Family]:
-    """With the lengths free too, more than two sizes would be slow to search, and fit anything."""
+    """Return the families with at most two sizes; with free lengths, more would fit anything."""
     return [family for family in families if len(set(family.free) - {"loss_tangent"}) <= 2]
 
 
@@ -151,6 +151,7 @@ def inner_s(analysis: Analysis) -> np.ndarray:
 
 
 def _selection(analysis: Analysis, stated: Family) -> ModelSelection:
+    """Return a model selection on `FITTED` valid frequencies, with no candidate tried yet."""
     line, s, bench = analysis.line, inner_s(analysis), analysis.bench
     target: Target = OneDefect(line.frequency, line.gamma, s)
     if bench.is_pair:
@@ -169,5 +170,5 @@ def _asymmetry(analysis: Analysis) -> float:
         return 0.0
     s = inner_s(analysis)[analysis.covered & analysis.valid]
     unequal = np.sqrt(np.mean(np.abs(s[:, 0, 0] - s[:, 1, 1]) ** 2)) / 2
-    expected = np.hypot(analysis.noise_at_defects / np.sqrt(2), analysis.lopsidedness / 2)
+    expected = np.hypot(analysis.noise_at_defects / np.sqrt(2), analysis.asymmetry_limit / 2)
     return beyond(unequal, expected)

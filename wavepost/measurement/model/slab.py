@@ -25,21 +25,26 @@ from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import MM
 from wavepost.measurement.analysis import Analysis
 from wavepost.measurement.checks.findings import Findings
-from wavepost.measurement.checks.sample import Alternative, Sample, check_sample, resonance_warnings
+from wavepost.measurement.checks.sample import (
+    Alternative,
+    Sample,
+    diagnose_sample,
+    resonance_warnings,
+)
 from wavepost.measurement.intervals import WithIntervals
 from wavepost.measurement.model.identify import FITTED, inner_s
 from wavepost.reading.formats.comments import CREDIBLE_SOLVER_ERROR
 
-# With no tolerance stated, this is the standard deviation of the slab's planes, in widths of the
-# guide. The second figure is a loose prior for a length that the study does not state.
+# With no tolerance stated, this is the standard deviation of the slab's planes, in guide widths.
 PLANES = 0.02
+# A length that the study does not state gets this loose standard deviation, in guide widths.
 UNSTATED = 0.1
-# No datum counts as better than this.
+# This rms noise is added to all data, so that exact data do not get infinite weight.
 LEAST_NOISE = 1e-6
 # The systematic errors are estimated on at most this many frequencies, in this many passes.
 MOST_POINTS = 801
 PASSES = 3
-# The step of the finite differences, in standard deviations.
+# Finite differences use this step, in standard deviations.
 STEP = 1e-4
 
 
@@ -69,7 +74,7 @@ def slab_material(
     is_empty = abs(analysis.line.permittivity - 1) <= AIR
     if not (block and analysis.full and bench.uses_model and is_empty):
         return None, Findings(bench)
-    data, errors = _measured(result, is_length_stated=bool(stated))
+    data, errors = _data_and_errors(result, is_length_stated=bool(stated))
     slab = Slab(float(np.ptp((stated or block).span(bench.study.guide))) * MM)
 
     usable = analysis.valid & analysis.covered
@@ -80,7 +85,7 @@ def slab_material(
     before, after = np.subtract(stated_lengths, bench.inside)[[0, -1]] * (not bench.is_pair)
     centres = {"air": before + after, "shift": (before - after) / 2}
     tight = {x: tuple(np.add(ends, centres.get(x, 0))) for x, ends in sample.tight_ranges.items()}
-    findings = check_sample(replace(sample, tight_ranges=tight), best)
+    findings = diagnose_sample(replace(sample, tight_ranges=tight), best)
 
     material, model = _material(data, errors, slab, _at_all_frequencies(best, sample.data, data))
     reliable = analysis.covered & (analysis.noise <= 2 * analysis.usual_noise)
@@ -100,14 +105,16 @@ def slab_of(study: Study) -> Placed | None:
     return first if first.is_slab(study.guide) and not others else None
 
 
-def _measured(result: WithIntervals, is_length_stated: bool) -> tuple[SlabData, _Errors]:
+def _data_and_errors(result: WithIntervals, is_length_stated: bool) -> tuple[SlabData, _Errors]:
     """Return one slab's S between its stated faces, and the errors of those data."""
     analysis, bench = result.analysis, result.analysis.bench
     assert analysis.full
     line, length_error = _smoothed(analysis.line), analysis.errors.length / REAL_95
     planes = np.sqrt(2) * length_error if bench.tolerance else PLANES * bench.width
-    (stretch, turn), leads = analysis.line_errors, bench.inside[0] + bench.inside[-1]
-    of_beta = np.hypot(stretch * line.gamma.imag, turn * line.frequency / line.frequency.mean())
+    (by_length, by_drift), leads = analysis.line_errors, bench.inside[0] + bench.inside[-1]
+    of_beta = np.hypot(
+        by_length * line.gamma.imag, by_drift * line.frequency / line.frequency.mean()
+    )
     errors = _Errors(
         noise=analysis.noise + LEAST_NOISE,
         solver=analysis.solver_error(analysis.full),
@@ -152,23 +159,23 @@ def _entries(s: np.ndarray, count: int) -> np.ndarray:
 def _sample(
     analysis: Analysis, data: SlabData, errors: _Errors, slab: Slab, is_length_stated: bool
 ) -> Sample:
-    """Return what the check needs. Each quantity may be off by three standard deviations."""
+    """Return the `Sample` to diagnose, with each quantity free within three standard deviations."""
     assert analysis.full
 
     def ranges(deviations: dict[str, float]) -> Ranges:
         spans = {name: 3 * size for name, size in deviations.items() if size}
-        found = {name: (-span, span) for name, span in spans.items()}
+        limits = {name: (-span, span) for name, span in spans.items()}
         if "length" in spans:
             shortest = max(slab.length - spans["length"], slab.length / 10)
-            found["length"] = shortest, slab.length + spans["length"]
-        return found
+            limits["length"] = shortest, slab.length + spans["length"]
+        return limits
 
     of_leads = errors.leads * np.abs(errors.of_gamma).mean()
     loose = errors.priors | {"phase": np.hypot(errors.bench.drift / REAL_95, of_leads)}
     loose["gain"] = np.hypot(loose["gain"], errors.bench.tracking / REAL_95)
-    of_each = analysis.errors.length / REAL_95
+    length_deviation = analysis.errors.length / REAL_95
     of_drift = errors.bench.drift / REAL_95 / np.median(data.gamma.imag)
-    exact = {"air": np.sqrt(2) * of_each, "shift": np.hypot(of_each, of_drift)}
+    exact = {"air": np.sqrt(2) * length_deviation, "shift": np.hypot(length_deviation, of_drift)}
     solver = min(float(np.median(errors.solver)), CREDIBLE_SOLVER_ERROR) / COMPLEX_95
     return Sample(
         name=analysis.full.name,
@@ -182,6 +189,7 @@ def _sample(
 
 
 def _at_all_frequencies(fit: SlabFit, few: SlabData, data: SlabData) -> SlabFit:
+    """Return the fit with its permittivity interpolated from the `few` points to all of `data`."""
     permittivity = np.interp(data.frequency, few.frequency, fit.permittivity[:, 0])
     return replace(fit, permittivity=permittivity[:, None])
 
@@ -189,7 +197,7 @@ def _at_all_frequencies(fit: SlabFit, few: SlabData, data: SlabData) -> SlabFit:
 def _material(
     data: SlabData, errors: _Errors, stated: Slab, start: SlabFit
 ) -> tuple[Material, np.ndarray]:
-    """Fit ε at every frequency with all the errors marginalised. Return it and its S [F, E]."""
+    """Return the material and its S [F, E]: ε at each frequency, with the errors marginalised."""
     rows = evenly(len(data.frequency), MOST_POINTS)
     few, permittivity = data.at(rows), start.permittivity[rows]
     priors = {name: size for name, size in errors.priors.items() if size}
