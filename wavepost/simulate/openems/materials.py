@@ -60,7 +60,7 @@ def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[
         return everywhere
     cut, (x, _, z) = grouped(values, ~plain), fences
     slabs = grouped(empty, np.broadcast_to(plain.all(axis=(0, 1)), plain.shape))
-    if len(mesh.y) == 3:  # only E_y, H_x and H_z exist, and all are sampled in mid-layer
+    if scene.uniform_in_y:  # only E_y, H_x and H_z exist, and all are sampled in mid-layer
         margin = 0.45 * mesh.y[1]
         between = [[[x[0], at - margin, z[0]], [x[-1], at + margin, z[-1]]] for at in mesh.y]
         slabs.append({"values": {"epsilon": 1.0}, "boxes": between})
