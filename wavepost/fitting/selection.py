@@ -76,7 +76,10 @@ class ModelSelection:
             return
         wider = family.with_further_keys(fit.shape)
         if wider.free != family.free and (self.best is fit or not self.is_close):
-            self._fit(wider, wider.template)
+            further = self._fit(wider, wider.template)
+            # A shift trades against the sizes along a curved valley, which one search may not end.
+            while further and not self.is_close and further.rms < BETTER * fit.rms:
+                fit, further = further, self._fit(wider, further.shape)
 
     def _fit(self, family: Family, start: Placed) -> ShapeFit | None:
         if self.is_perfect:
