@@ -257,5 +257,5 @@ def test_a_dielectric_balls_first_order_error_is_in_the_estimate():
 
 def test_a_mesh_with_three_lines_in_y_is_not_taken_for_a_two_dimensional_one(backend):
     ball = wavepost.Layout(length=22, shapes=[wavepost.Ball(z=5, radius=3.52)])
-    assert len(build_mesh(scene_of(ball), 1).y) == 3
-    assert distance(on_mesh(backend, ball, 1), on_mesh(backend, ball, 3)) < 0.3
+    assert len(build_mesh(scene_of(ball), 2).y) == 3
+    assert distance(on_mesh(backend, ball, 2), on_mesh(backend, ball, 4)) < 0.1
