@@ -16,7 +16,7 @@ from wavepost.geometry.layout import scene_of
 from wavepost.simulate.running.progress import quiet
 from wavepost.simulate.running.runner import Runner
 
-FIRST, COUNT = 40, 40
+FIRST, COUNT = 8000, 40
 KINDS = "block", "iris", "round", "ball", "screws", "upright", "tilted", "mixed"
 TOLERANCES = 0.01, 0.002
 # The elements' own error is up to 8e-4 at the first setting. Where that may decide the verdict,

@@ -4,6 +4,7 @@ from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .errors import WavepostError as WavepostError
 from .fitting.result import PostFit as PostFit
+from .geometry.goals import Goal as Goal
 from .geometry.guide import Band as Band
 from .geometry.guide import Guide as Guide
 from .geometry.layout import Layout as Layout
@@ -25,6 +26,7 @@ from .results.files.save import save_fit as save_fit
 from .results.files.save import save_report as save_report
 from .results.files.save import save_results as save_results
 from .results.files.save import save_solution as save_solution
+from .results.records import LayoutResults as LayoutResults
 from .results.records import Results as Results
 from .results.records import Sweep as Sweep
 from .simulate.running.cache import cache_usage as cache_usage
@@ -36,8 +38,11 @@ from .workflows.design import design_filter as design_filter
 from .workflows.doctor import check_installation as check_installation
 from .workflows.fit import fit_layout as fit_layout
 from .workflows.fit import fit_post as fit_post
+from .workflows.optimise import optimise_layout as optimise_layout
+from .workflows.run import run_layout as run_layout
 from .workflows.run import run_study as run_study
 from .workflows.simulate import export_csxcad as export_csxcad
 from .workflows.simulate import export_view as export_view
 from .workflows.simulate import simulate_layout as simulate_layout
+from .workflows.sweep import sweep_layout as sweep_layout
 from .workflows.sweep import sweep_study as sweep_study

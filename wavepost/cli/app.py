@@ -36,8 +36,10 @@ def _group(
 
 
 for command in (
-    solving.run, solving.simulate, solving.sweep, measuring.deembed, measuring.fit,
-    designing.design, tools.report, tools.export, tools.keys, tools.cache, tools.doctor,
+    solving.run, solving.simulate, solving.sweep, solving.optimise, measuring.deembed,
+    measuring.fit, designing.design, tools.report, tools.export, tools.keys, tools.cache,
+    tools.doctor,
 ):  # fmt: skip
     # Pass the docstring's first line explicitly, or the list of commands would truncate it.
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+app.command("optimize", hidden=True)(solving.optimise)

@@ -63,5 +63,7 @@ def design(
     rows = [("Warning", warning) for warning in designed.warnings]
     rows += [("Return loss", workshop.trust(designed)), *workshop.describe_design(designed)]
     rows += [("Dimensions", line) for line in table]
-    rows.append(("Use", "filter.toml for `simulate` and `fit`; dimensions.csv for the workshop"))
+    rows.append(
+        ("Use", "filter.toml for `run`, `optimise` and `fit`; dimensions.csv for the workshop")
+    )
     print_rows([*rows, *kept(moved.users, moved.earlier), wrote(output, no_report)])

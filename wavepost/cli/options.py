@@ -10,6 +10,10 @@ from wavepost.errors import InputError
 StudyFile = Annotated[
     Path | None, Argument(metavar="[STUDY.toml]", help="Left out, the default WR-90 study.")
 ]
+EitherFile = Annotated[
+    Path | None,
+    Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default WR-90 study."),
+]
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder for the results.")]
 Settings = Annotated[
     list[str] | None,

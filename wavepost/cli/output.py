@@ -16,7 +16,7 @@ from rich.text import Text
 from wavepost.simulate.running.progress import Progress
 
 if TYPE_CHECKING:
-    from wavepost.results.records import Results, Sweep
+    from wavepost.results.records import Record
 
 # Outside a terminal, progress lines are at least this many seconds apart, or a tenth of the time so
 # far if that is longer, to keep logs short.
@@ -95,14 +95,20 @@ def _live_bar() -> Iterator[Progress]:
             bar.stop()
 
 
-def finish(record: "Results | Sweep", folder: Path, no_report: bool, at: str | None = None) -> None:
-    """Save the results into `folder`, and print their summary."""
+def finish(
+    record: "Record",
+    folder: Path,
+    no_report: bool,
+    at: str | None = None,
+    source: Path | None = None,
+) -> None:
+    """Save the results into `folder`, and print their summary. The `source` file stays in place."""
     from wavepost.results.files.save import publish_results
     from wavepost.results.records import shown_frequency
     from wavepost.results.report.terminal import describe
 
     shown = shown_frequency(record, at)
-    moved = publish_results(record, folder, not no_report, shown)
+    moved = publish_results(record, folder, not no_report, shown, [source] if source else [])
     notices = kept(moved.users, moved.earlier)
     print_rows([*describe(record, shown), *notices, wrote(folder, no_report)])
 

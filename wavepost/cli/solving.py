@@ -1,8 +1,9 @@
-"""The commands that solve: run, simulate and sweep."""
+"""The commands that solve: run, simulate, sweep and optimise."""
 
+import re
 import shutil
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -14,7 +15,7 @@ from wavepost.errors import InputError
 
 def run(
     output: opt.Folder,
-    study_file: opt.StudyFile = None,
+    source: opt.EitherFile = None,
     settings: opt.Settings = None,
     fields: Annotated[
         str | None, Option(metavar="GHZ", help="Also map |E| at this frequency.")
@@ -25,29 +26,33 @@ def run(
     no_cache: opt.NoCache = False,
     no_report: opt.NoReport = False,
 ) -> None:
-    """Simulate a study, de-embed its defect, and compare.
+    """Simulate a study and de-embed its defect, or report on a layout.
 
     \b
     Example: wavepost run --set post.radius=1.5 -o out
+    With a layout: wavepost run examples/cavity.toml --set cavity=17.3 -o cavity
     """
     from wavepost.geometry.guide import band_ends
     from wavepost.reading.arguments import frequency_in_band
+    from wavepost.reading.studies import load_either
     from wavepost.results.files.folder import require_writable
 
-    study = wavepost.load_study(study_file, opt.settings(settings))
-    frequency_in_band("at", at, *band_ends(study.band))  # fail now, not after the solve
+    given = load_either(source, opt.settings(settings))
+    frequency_in_band("at", at, *band_ends(given.band))  # fail now, not after the solve
     require_writable(output)
+    options: dict[str, Any] = {
+        "fields": fields,
+        "jobs": jobs,
+        "cache": not no_cache,
+        "notify": note,
+    }
+    results: wavepost.Results | wavepost.LayoutResults
     with progress_display() as progress:
-        results = wavepost.run_study(
-            study,
-            sign=sign,
-            fields=fields,
-            jobs=jobs,
-            cache=not no_cache,
-            progress=progress,
-            notify=note,
-        )
-    finish(results, output, no_report, at)
+        if isinstance(given, wavepost.Layout):
+            results = wavepost.run_layout(given, progress=progress, **options)
+        else:
+            results = wavepost.run_study(given, sign=sign, progress=progress, **options)
+    finish(results, output, no_report, at, source)
 
 
 def simulate(
@@ -77,7 +82,7 @@ def simulate(
         )
     moved = wavepost.save_solution(solution, output)
 
-    from wavepost.results.report.terminal import describe_solution
+    from wavepost.results.report.layout_rows import describe_solution
 
     print_rows([*describe_solution(layout, solution), *kept(moved), ("Wrote", str(output))])
 
@@ -88,19 +93,19 @@ def sweep(
         list[str],
         Option(metavar="KEY=VALUES", help="4,6,8 or START:STOP:COUNT; repeat for a grid."),
     ],
-    study_file: opt.StudyFile = None,
+    source: opt.EitherFile = None,
     settings: opt.Settings = None,
     jobs: opt.Jobs = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use a Dask cluster.")] = None,
     no_cache: opt.NoCache = False,
     no_report: opt.NoReport = False,
 ) -> None:
-    """Run a study at every point of a grid.
+    """Run a study or a layout at every point of a grid.
 
     \b
     Example: wavepost sweep --vary post.radius=1.5:2.5:3 --vary post.height=4,10.56 -o sweep
     """
-    from wavepost.reading.axes import load_varied_study
+    from wavepost.reading.axes import load_varied
     from wavepost.results.files.folder import PRIVATE, require_writable
     from wavepost.simulate.running.cache import Cache
     from wavepost.workflows.sweep import cached_sweep
@@ -110,14 +115,58 @@ def sweep(
         raise InputError(
             f"--vary names a key twice among {', '.join(dict(varied))}; join its values"
         )
-    study = load_varied_study(study_file, opt.settings(settings), dict(varied))
+    study, axes = load_varied(source, opt.settings(settings), dict(varied))
     require_writable(output)
     # Without the user's cache, one in the output folder still lets a stopped sweep go on.
     resume = output / PRIVATE / "resume"
     store = Cache(resume, note) if no_cache else Cache(Cache.of(True).folder, note, resume)
     with progress_display() as progress:
-        results = cached_sweep(study, dict(varied), jobs, scheduler, store, progress, note)
-    finish(results, output, no_report)
+        results = cached_sweep(study, axes, jobs, scheduler, store, progress, note)
+    finish(results, output, no_report, source=source)
     shutil.rmtree(resume, ignore_errors=True)
     if (results.status != "ok").any():
+        raise Exit(1)
+
+
+def optimise(
+    layout_file: Annotated[Path, Argument(metavar="LAYOUT.toml", help="A layout with [[goals]].")],
+    output: opt.Folder,
+    free: Annotated[
+        list[str],
+        Option(
+            metavar="NAME[=LOW:HIGH]", help="A key or parameter that may change; may be repeated."
+        ),
+    ],
+    settings: opt.Settings = None,
+    jobs: opt.Jobs = None,
+    no_cache: opt.NoCache = False,
+    no_report: opt.NoReport = False,
+) -> None:
+    """Tune a layout to meet its goals with the largest margin.
+
+    \b
+    Example: wavepost optimise examples/cavity.toml --free cavity=16:19 --free window -o tuned
+    The exit status is 1 if a goal is still missed. An interrupt keeps the best point so far.
+    """
+    from wavepost.results.files.folder import require_writable
+    from wavepost.results.files.save import OPTIMISED, publish_unfinished
+    from wavepost.workflows.optimise import OptimisationInterrupt
+
+    layout = wavepost.load_layout(layout_file, opt.settings(settings))
+    require_writable(output)
+    names = [name for given in free for name in re.split(r",(?![^(]*\))", given)]
+    try:
+        with progress_display() as progress:
+            results = wavepost.optimise_layout(
+                layout, names, jobs=jobs, cache=not no_cache, progress=progress, notify=note
+            )
+    except OptimisationInterrupt as interrupt:
+        publish_unfinished(interrupt.layout, output)
+        note(f"The best point so far is in {output / OPTIMISED}; optimise that file to go on.")
+        raise
+    # An earlier optimised.toml is replaced like any other result, even if it was the input.
+    finish(
+        results, output, no_report, source=None if layout_file.name == OPTIMISED else layout_file
+    )
+    if (results.summary["goal_margin_db"] or 0) < 0:
         raise Exit(1)

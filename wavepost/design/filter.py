@@ -14,7 +14,9 @@ from wavepost.design.inverters import first_guess, too_narrow, too_wide
 from wavepost.design.machining import Machining, machining_of
 from wavepost.design.specification import Specification
 from wavepost.errors import InputError
+from wavepost.geometry.goals import Goal
 from wavepost.geometry.layout import Layout, scene_of
+from wavepost.geometry.units import GHZ, tidy
 from wavepost.simulate.modal import Modal
 from wavepost.simulate.running.progress import quiet
 from wavepost.simulate.solution import Solution
@@ -31,6 +33,8 @@ DECIMALS = range(3, 9)
 AT_LIMIT = 0.02
 # A post whose radius is below this fraction of the guide's width is hard to machine.
 THIN_POST = 0.004
+# The goals for the stop bands begin this share of the bandwidth away from the pass band.
+TRANSITION = 0.5
 # The output files need this many pass-band frequencies per cavity to show the ripple.
 POINTS_PER_CAVITY = 4
 
@@ -41,7 +45,7 @@ class Design:
 
     Attributes:
         specification: the requirements, in mm, GHz and dB.
-        layout: the filter.
+        layout: the filter, with a parameter for each size and distance, and with goals.
         solution: its S-parameters by mode matching, over the layout's band.
         return_loss: the minimum in the pass band, in dB.
         insertion_loss: in dB, at the middle of the pass band and at its worst.
@@ -85,13 +89,30 @@ def designed(spec: Specification, tolerance: float, accepted: float) -> Design:
     losses, frequency = -20 * np.log10(np.abs(s[:, 1, 0])), nodes(spec)
     return Design(
         spec,
-        layout,
+        spec.with_parameters(unknowns, _goals(spec, solution)),
         solution,
         -20 * log10(worst_reflection(s)),
         (float(np.interp(frequency.mean(), frequency, losses)), float(losses.max())),
         machining_of(spec, layout, level, tolerance, accepted),
         [*solution.warnings, *_thin_post_warnings(spec, unknowns), *_coarse_sweep_warnings(spec)],
     )
+
+
+def _goals(spec: Specification, solution: Solution) -> list[Goal]:
+    """Return the return loss that was asked for, and the rejection that the design reaches.
+
+    Without goals for the stop bands, an optimiser would improve the match by removing the filter.
+    """
+    goals = [Goal(entry="S11", start=spec.start, stop=spec.stop, below=-spec.return_loss)]
+    ghz, transition = solution.frequency / GHZ, TRANSITION * (spec.stop - spec.start)
+    for is_stopped in ghz <= spec.start - transition, ghz >= spec.stop + transition:
+        if is_stopped.any():
+            level = 20 * log10(np.abs(solution.s[is_stopped, 1, 0]).max())
+            start, stop = (tidy(edge) for edge in ghz[is_stopped][[0, -1]])
+            goals.append(
+                Goal(entry="S21", start=start, stop=stop, below=min(round(level + 0.15, 1), 0))
+            )
+    return goals
 
 
 def _converged(spec: Specification, unknowns: np.ndarray) -> tuple[np.ndarray, int]:

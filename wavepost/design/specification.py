@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from wavepost.geometry.goals import Goal
 from wavepost.geometry.layout import Layout
 from wavepost.geometry.shapes.iris import Iris
 from wavepost.geometry.shapes.post import PlacedPost
@@ -89,6 +90,21 @@ class Specification:
         places = [tidy(z) for z in np.cumsum([lead, *distances]).tolist()]
         parts = [self.obstacle(size, z) for size, z in zip(sizes.tolist(), places, strict=True)]
         return self.around(parts, tidy(places[-1] + lead))
+
+    def with_parameters(self, unknowns: np.ndarray, goals: list[Goal]) -> Layout:
+        """Return the validated layout, written so that each unknown is a named parameter."""
+        plain, key = self.layout(unknowns), KINDS[self.kind][0]
+        table = "shapes" if self.kind == "irises" else "posts"
+        sizes = [f"{key}{number + 1}" for number in range(self.sizes)]
+        cavities = [f"cavity{number + 1}" for number in range(len(unknowns) - self.sizes)]
+        data: dict[str, Any] = plain.model_dump() | {"solver": plain.solver, "goals": goals}
+        data["parameters"] = {"lead": data[table][0]["z"]}
+        data["parameters"] |= dict(zip(sizes + cavities, unknowns.tolist(), strict=True))
+        data[table] = list(data[table])
+        steps = ["lead", *_mirrored(np.array(cavities), self.order).tolist(), "lead"]
+        for number, size in enumerate(_mirrored(np.array(sizes), self.order + 1).tolist()):
+            data[table][number] |= {key: size, "z": " + ".join(steps[: number + 1])}
+        return Layout.model_validate(data | {"length": " + ".join(steps)})
 
     def around(self, parts: list[Placed], length: float) -> Layout:
         """Return an unvalidated layout of these parts in `length` mm of the specified guide."""

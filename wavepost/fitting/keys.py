@@ -1,22 +1,26 @@
 """The free variables that are keys of a drawing, which is a layout or a study."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from wavepost.errors import InputError
 from wavepost.fitting.family import searchable_shape
 from wavepost.fitting.problem import Variables
+from wavepost.geometry.expressions import evaluate, resolved_parameters
 from wavepost.geometry.fields import KeyInfo, MirroredInfo, key_info
-from wavepost.geometry.layout import Layout, placed_in, scene_of
+from wavepost.geometry.layout import Layout, expressions_of, placed_in, scene_of
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.study import Study, structure
 from wavepost.geometry.units import GHZ
 from wavepost.reading.settings import build, dotted_key, info_of
 from wavepost.simulate.modal import unsupported
 from wavepost.spelling import setting
+
+_NOT_GEOMETRY = "band", "solver", "goals", "parameters"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,24 +30,46 @@ class FreeKeys:
     drawing: Layout | Study
     keys: tuple[str, ...]
     structure: str = "post"  # which of a study's layouts is solved
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # in the keys' units
 
     @property
     def names(self) -> list[str]:
-        """The keys without their tables."""
-        return [key.rpartition(".")[2] for key in self.keys]
+        """The keys without their tables. A parameter keeps its table, as it may have any name."""
+        return [key if _is_parameter(key) else key.rpartition(".")[2] for key in self.keys]
 
     @cached_property
     def infos(self) -> list[KeyInfo]:
         """Each key's own, but a single shape's shift from the centre is searched as its square."""
         infos = [info_of(key) or KeyInfo() for key in self.keys]
         for i, info in enumerate(infos):
-            if info.mirror_plane is not None and self.searchable_shape:
+            if _is_parameter(self.keys[i]):
+                infos[i] = replace(info, scale=self._parameter_scale(self.keys[i]), scale_of="one")
+            if info.mirror_plane is not None and self.searchable_shape and not self.bounds:
                 centre = info.mirror_plane * self.drawing.guide.b
                 side = -1.0 if self.stated[i] < centre else 1.0
                 infos[i] = MirroredInfo(
                     info.unit, info.parse, 0.0, info.scale, info.scale_of, centre=centre, side=side
                 )
         return infos
+
+    def _parameter_scale(self, key: str) -> float:
+        """Return the change in a parameter that moves the most sensitive key by its own scale."""
+        name, written = key.removeprefix("parameters."), self.drawing.model_dump()["parameters"]
+        step = 1e-6 * (abs(value := self.drawing.parameters[name]) or 1)
+        moved, scales = resolved_parameters(written | {name: value + step}), []
+        for expression in expressions_of(self.drawing):
+            info, is_geometry = info_of(expression.key), expression.path[0] not in _NOT_GEOMETRY
+            if info and is_geometry and expression.key not in self.keys:
+                before, after = map(
+                    info.coordinate, (expression.value, evaluate(expression.text, moved))
+                )
+                own = info.typical_error(expression.value, self.drawing.guide.a)
+                scales += [own * step / abs(after - before)] if after != before else []
+        if not scales:
+            raise InputError(
+                f"{key} changes no size or material; use it in a key, or do not free it"
+            )
+        return min(*scales, max(abs(value), self.drawing.guide.a))
 
     def point_of(self, values: np.ndarray) -> np.ndarray:
         return np.array([info.coordinate(x) for info, x in zip(self.infos, values, strict=True)])
@@ -54,10 +80,14 @@ class FreeKeys:
 
     def drawing_at(self, point: np.ndarray) -> Layout | Study:
         """Raises `InputError` if the values make no valid drawing."""
-        settings = dict(zip(self.keys, self.values_at(point), strict=True))
+        settings = dict(zip(self.keys, self.values_at(point).tolist(), strict=True))
         if isinstance(self.drawing, Study):
-            return build(Study, self.drawing.model_dump(), settings)
-        return build(Layout, self.drawing.model_dump(), settings)
+            return build(Study, self._written, settings)
+        return build(Layout, self._written, settings)
+
+    @cached_property
+    def _written(self) -> dict[str, Any]:
+        return self.drawing.model_dump()
 
     def layout_at(self, point: np.ndarray) -> Layout:
         drawing = self.drawing_at(point)
@@ -84,6 +114,8 @@ class FreeKeys:
         for table, _, name in (key.rpartition(".") for key in self.keys):
             if table in parts:
                 values.append(parts[table].stated(name, guide))
+            elif table == "parameters":
+                values.append(self.drawing.parameters[name])
             else:
                 values.append(getattr(guide if table else self.drawing, name))
         return np.array(values, float)
@@ -112,6 +144,10 @@ class FreeKeys:
         """Return the variables of a search from this point, which goes at most `reach` scales."""
         low = np.array([info.least for info in self.infos])
         high = np.fmax([self._highest(key) for key in self.keys], self.drawn)
+        for i, key in enumerate(self.keys):
+            if key in self.bounds:
+                ends = sorted(map(self.infos[i].coordinate, self.bounds[key]))
+                low[i], high[i] = max(low[i], ends[0]), min(high[i], ends[1])
         start = np.clip(point, low, high)
         furthest = reach * (scale := self.scale_at(start))
         return Variables(
@@ -153,7 +189,11 @@ class FreeKeys:
 
     def without(self, fixed: Sequence[str]) -> "FreeKeys":
         keys = tuple(key for key in self.keys if key not in fixed)
-        return FreeKeys(self.drawing, keys, self.structure)
+        return replace(self, keys=keys)
+
+
+def _is_parameter(key: str) -> bool:
+    return key.startswith("parameters.")
 
 
 def checked_keys(free: Sequence[str], drawing: Layout | Study) -> tuple[str, ...]:
@@ -161,10 +201,21 @@ def checked_keys(free: Sequence[str], drawing: Layout | Study) -> tuple[str, ...
     parts, keys = placed_in(drawing), []
     for given in map(str, free):
         bare = len(parts) == 1 and "." not in given and given not in type(drawing).model_fields
-        key = dotted_key(type(drawing), f"{next(iter(parts))}.{given}" if bare else given)
+        bare &= given not in drawing.parameters
+        full = f"{next(iter(parts))}.{given}" if bare else given
+        key = dotted_key(type(drawing), full, drawing.parameters)
+        if _is_parameter(key):
+            keys.append(key)
+            continue
         table, _, name = key.rpartition(".")
-        if table in ("band", "solver", "lines", "post") or name == "wall" or not info_of(key):
-            raise InputError(f"{given} cannot be found from S; free a part's keys, or guide.a")
+        if (
+            table.split(".")[0] in (*_NOT_GEOMETRY, "lines", "post")
+            or name == "wall"
+            or not info_of(key)
+        ):
+            raise InputError(
+                f"{given} cannot be found from S; free a part's keys, a parameter, or guide.a"
+            )
         if "." in table and table not in parts:
             kind = table.split("s.")[0]
             raise InputError(f"{given}: there is no such {kind}; they are counted from 0")

@@ -138,7 +138,7 @@ def _by_openems(
     best, surrogate = outcome.best, outcome.surrogate
     model = approximate_guide_model(surrogate, best.point, guide, frequency, errors)
     fit = _with_errors(keys, target, best, model, errors)
-    return fit, surrogate.error_at(best.point), outcome.warnings
+    return fit, outcome.error, outcome.warnings
 
 
 def _with_errors(

@@ -7,8 +7,10 @@
 | residual      | response → complex vector   | measured S, some entries, or a pair's halves      |
 
 `Problem.solve` minimises the residual's norm with scipy's trust-region method.
+`Problem.solve_minimax` minimises its largest entry instead, which suits the goals of a mask.
 """
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -101,3 +103,39 @@ class Problem:
             max_nfev=effort.evaluations,
         )
         return Minimum(start + (result.x - 1) * scale, result.fun, result.jac / scale)
+
+    def solve_minimax(self, effort: Effort) -> tuple[np.ndarray, float]:
+        """Return the point where the largest entry of a positive residual is least, and that entry.
+
+        The largest entry is not a smooth function. So SLSQP minimises a bound t, subject to the
+        constraint that each entry is at most t.
+        """
+        from scipy.optimize import minimize  # slow to load
+
+        start, scale = self.variables.start, np.asarray(self.variables.scale)
+        worst = float(self.residual(self.model(start)).max())
+
+        def entries(x: np.ndarray) -> np.ndarray:
+            with np.errstate(all="ignore"):
+                ratios = self.residual(self.model(start + x[:-1] * scale)) / worst
+            return np.nan_to_num(ratios, nan=IMPOSSIBLE, posinf=IMPOSSIBLE)
+
+        low, high = ((limit - start) / scale for limit in (self.variables.low, self.variables.high))
+        last = np.eye(len(start) + 1)[-1]
+        with warnings.catch_warnings(action="ignore"):  # SLSQP may step just outside its bounds
+            result = minimize(
+                lambda x: x[-1],
+                last,
+                jac=lambda _: last,
+                method="SLSQP",
+                bounds=[*zip(low, high, strict=True), (0, None)],
+                constraints={"type": "ineq", "fun": lambda x: x[-1] - entries(x)},
+                options={
+                    "ftol": effort.precision,
+                    "maxiter": effort.evaluations,
+                    "eps": effort.step,
+                },
+            )
+        x = np.clip(result.x, [*low, 0], [*high, np.inf])
+        ratio = float(entries(x).max())
+        return (start + x[:-1] * scale, worst * ratio) if ratio < 1 else (start, worst)

@@ -5,7 +5,7 @@ Those have no pole at a resonance. The surrogate's best point is solved accurate
 shifted to pass through that solution, and so on until the best point stays where it is.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
 
@@ -54,7 +54,9 @@ class Budget:
         Raises `InputError` if the rest of the budget gives no first result.
         """
         frequency, share = self.frequency, max(self.seconds, 1e-9) / len(layouts)
-        is_even = len(frequency) <= DENSE and np.ptp(np.diff(frequency)) < 1e-7 * frequency[0]
+        is_even = len(frequency) <= DENSE and np.allclose(
+            np.diff(frequency, 2), 0, atol=1e-7 * frequency[0]
+        )
         ends = {"start": frequency[0] / GHZ, "stop": frequency[-1] / GHZ}
         band = Band(**ends, points=len(frequency) if is_even else DENSE)
         named = {}
@@ -74,7 +76,7 @@ class Surrogate:
     """S near one solved point, as a ratio of two functions that are linear in the keys."""
 
     point: np.ndarray
-    solution: Solution
+    s: np.ndarray  # [F, 2, 2], at that point
     # [key, F, 5]: the slopes of the four numerators and of the denominator, per unit of each key.
     slopes: np.ndarray
 
@@ -83,21 +85,24 @@ class Surrogate:
 
     def with_denominator(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return S [F, 2, 2], and the denominator [F, 1, 1] whose zeros are its poles."""
-        size = np.where(self.slopes[..., 2] == 0, self.solution.s[:, 1, 0], 1)
+        size = np.where(self.slopes[..., 2] == 0, self.s[:, 1, 0], 1)
         change = np.tensordot(point - self.point, self.slopes * size[..., None], axes=1)
         denominator = 1 + change[:, 4, None, None]
-        return (self.solution.s + change[:, :4].reshape(-1, 2, 2)) / denominator, denominator
-
-    def error_at(self, point: np.ndarray) -> np.ndarray:
-        """Return an estimate [F] of the largest error in S."""
-        return self.solution.error + SLOPE_ERROR * largest_entry(self(point) - self.solution.s)
+        return (self.s + change[:, :4].reshape(-1, 2, 2)) / denominator, denominator
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     best: Minimum
     surrogate: Surrogate  # the last one
+    solution: Solution  # at the surrogate's own point
     warnings: list[str]
+
+    @property
+    def error(self) -> np.ndarray:
+        """An estimate [F] of the largest error in S at the best point."""
+        change = largest_entry(self.surrogate(self.best.point) - self.solution.s)
+        return self.solution.error + SLOPE_ERROR * change
 
 
 def fit_by_openems(keys: FreeKeys, data: OneDefect, budget: Budget, tolerance: float) -> Outcome:
@@ -145,8 +150,10 @@ def iterate(
                 shared = f"a fit's first {len(point) + 1} solutions share solver.max_seconds"
                 raise InputError(f"{shared}, and for each {error}") from None
             break
-        surrogate = Surrogate(point, solution, slopes)
-        outcome = Outcome(best_on(surrogate, keys.variables_at(point, REACH)), surrogate, [])
+        surrogate = Surrogate(point, solution.s, slopes)
+        outcome = Outcome(
+            best_on(surrogate, keys.variables_at(point, REACH)), surrogate, solution, []
+        )
         point = outcome.best.point
         change = np.abs(surrogate(point) - solution.s).max()
         if is_close and SLOPE_ERROR * change < max(solution.error.max(), tolerance) / 2:
@@ -159,20 +166,28 @@ def _slopes(
     keys: FreeKeys, budget: Budget, point: np.ndarray, number: int
 ) -> tuple[Solution, np.ndarray]:
     """Return the rough solution at a point, and the slopes of a `Surrogate` there."""
-    moves = np.diag(STEP * keys.scale_at(point))
-    moves = np.array([move if keys.can_be_built(point + move) else -move for move in moves])
-    layouts = [keys.layout_at(each) for each in (point, *(point + move for move in moves))]
+    moves = valid_moves(keys, point, STEP)
+    layouts = [keys.layout_at(each) for each in (point, *(point + moves))]
     here, *others = budget.solve(f"round {number}, slope", layouts, ROUGH)
-    slopes = np.zeros((len(moves), len(here.s), 5), complex)
-    for slope, other, move in zip(slopes, others, moves, strict=True):
-        ratio, step = here.s[:, 1, 0] / other.s[:, 1, 0], move.sum()
+    return here, slopes_from(here.s, [other.s for other in others], moves.sum(axis=1))
+
+
+def valid_moves(keys: FreeKeys, point: np.ndarray, step: float) -> np.ndarray:
+    """Return one move [key, key] for each key, in a direction in which the layout can be built."""
+    moves = np.diag(step * keys.scale_at(point))
+    return np.array([move if keys.can_be_built(point + move) else -move for move in moves])
+
+
+def slopes_from(s: np.ndarray, moved: Sequence[np.ndarray], steps: np.ndarray) -> np.ndarray:
+    """Return the slopes of a `Surrogate`, from S [F, 2, 2] before and after a step in each key."""
+    slopes = np.zeros((len(steps), len(s), 5), complex)
+    for slope, other, step in zip(slopes, moved, steps, strict=True):
+        ratio = s[:, 1, 0] / other[:, 1, 0]
         # At a transmission zero, S itself is smoother than S/S21.
-        is_zero = (np.abs(ratio - 1) > 0.5) & (largest_entry(other.s - here.s) < 0.1)
+        is_zero = (np.abs(ratio - 1) > 0.5) & (largest_entry(other - s) < 0.1)
         ratio[is_zero] = 1
-        slope[:, :4] = (other.s * ratio[:, None, None] - here.s).reshape(-1, 4) / step
+        slope[:, :4] = (other * ratio[:, None, None] - s).reshape(-1, 4) / step
         slope[:, 4] = (ratio - 1) / step
         slope[~is_zero, 2] = 0  # S21/S21 is constant
-        slope[~is_zero] /= here.s[
-            ~is_zero, 1, :1
-        ]  # so that the slopes still serve a little way off
-    return here, slopes
+        slope[~is_zero] /= s[~is_zero, 1, :1]  # so that the slopes still serve a little way off
+    return slopes

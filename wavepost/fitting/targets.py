@@ -22,6 +22,9 @@ MOST_LOSS = 0.06
 # A phase error at its 95 % bound costs as much as this rms misfit. It may reach this many bounds.
 COST_OF_PHASE_ERROR = 0.002
 MOST_PHASE_ERROR = 1.5
+# The coupling is computed for a spacing of at least this share of the guide's width, since a search
+# may try none at all.
+CLOSEST_COUPLING = 0.01
 # A pair's spacing is tried at no more than this many of the lengths.
 MOST_SPACINGS = 200
 
@@ -96,7 +99,7 @@ class Pair:
 
     def model(self, like: Scene, level: int | None) -> Callable[[Scene], tuple[np.ndarray, ...]]:
         """Return the forward model, which gives one defect's S and the coupling of the two."""
-        spacing = self.spacing if self.spacing > 0 else like.a / 100
+        spacing = max(self.spacing, CLOSEST_COUPLING * like.a)
         solve = fixed_coupling(like.pair(spacing), level)
         return lambda scene: solve(scene.pair(spacing), self.frequency)
 

@@ -3,15 +3,18 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_serializer, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_serializer, model_validator
 
+from wavepost.geometry.expressions import Parameters
 from wavepost.geometry.fields import Count, Length, Name, Number, Quantity, Spec, Table
+from wavepost.geometry.goals import Goal
 from wavepost.geometry.guide import CUTOFF_MARGIN, Band, Guide, band_ends, check_skin
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.kinds import AnyShape, check_shapes
 from wavepost.geometry.shapes.post import PlacedPost
 from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, Placed
 from wavepost.geometry.standards import standard_size
+from wavepost.geometry.substitution import Expression, restore_expressions, with_values
 from wavepost.geometry.units import GHZ, MM
 
 MAX_POSTS = 100  # and as many shapes
@@ -59,6 +62,8 @@ class Setup(Spec):
     guide: Guide = Guide()
     band: Band = Band()
     solver: Solver = Solver()
+    parameters: Annotated[Mapping[str, float], AfterValidator(Parameters)] = Parameters()
+    _expressions: tuple[Expression, ...] = PrivateAttr(default=())
 
     @model_validator(mode="before")
     @classmethod
@@ -69,9 +74,26 @@ class Setup(Spec):
                 return {**data, "band": {**standard_size(guide["standard"])[1], **band}}
         return data
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _evaluate_expressions(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        """The fields hold the values, and the expressions are remembered beside them."""
+        if not isinstance(data, Mapping):
+            return validate(data)
+        evaluated, expressions = with_values(cls, data)
+        setup = validate(evaluated)
+        setup._expressions = expressions
+        return setup
+
     @model_serializer(mode="wrap")
-    def _without_the_unused(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if key not in self._unused()}
+    def _as_written(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """Leave out the unused tables, and put the expressions back in place of their values."""
+        unused = self._unused() | {
+            key for key in ("parameters", "goals") if not getattr(self, key, 1)
+        }
+        data = {key: value for key, value in dump(self).items() if key not in unused}
+        restore_expressions(data, self._expressions)
+        return data
 
     def _unused(self) -> set[str]:
         return set() if self.shapes else {"shapes"}
@@ -110,12 +132,15 @@ class Layout(Setup):
         posts: each a `PlacedPost`, or a dict of its arguments.
         shapes: each a `Block`, `Iris`, `Ball` or `Model`, or a dict of its `kind` and arguments.
         guide, band, solver: each the model of that name, or a dict of its arguments.
+        parameters: named values. Any number in the dicts above may be an expression of them.
+        goals: each a `Goal`, or a dict of its arguments.
 
     Example:
         >>> layout = wavepost.Layout(length=30, posts=[{"z": 8}, {"z": 22, "radius": 1}])
     """
 
     length: Length = Field(description="mm, port to port")
+    goals: tuple[Goal, ...] = Field(default=(), max_length=MAX_POSTS)
 
     if TYPE_CHECKING:
 
@@ -123,6 +148,7 @@ class Layout(Setup):
             self, *, length: Quantity, posts: Sequence[PlacedPost | Table] = ...,
             shapes: Sequence[AnyShape | Table] = ..., guide: Guide | Table = ...,
             band: Band | Table = ..., solver: Solver | Table = ...,
+            parameters: Mapping[str, Quantity] = ..., goals: Sequence[Goal | Table] = ...,
         ) -> None: ...  # fmt: skip
 
     @model_validator(mode="after")
@@ -141,6 +167,10 @@ class Layout(Setup):
                     f"{last:g} mm; move it between 0 and length = {self.length:g} mm"
                 )
         return self
+
+
+def expressions_of(setup: Setup) -> tuple[Expression, ...]:
+    return setup._expressions
 
 
 def placed_in(setup: Setup) -> dict[str, Placed]:

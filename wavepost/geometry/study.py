@@ -43,6 +43,7 @@ class Study(Setup):
             in mm and GHz.
         posts, shapes: as in a `Layout`. Together they are the defect, in place of `post`; a lone
             one needs no z.
+        parameters: named values. Any number in the dicts above may be an expression of them.
 
     Example:
         >>> study = wavepost.Study(guide={"standard": "WR-62"}, post={"radius": 1.2})
@@ -57,6 +58,7 @@ class Study(Setup):
             self, *, post: Post | Table = ..., lines: Lines | Table = ...,
             posts: Sequence[Post | Table] = ..., shapes: Sequence[AnyShape | Table] = ...,
             guide: Guide | Table = ..., band: Band | Table = ..., solver: Solver | Table = ...,
+            parameters: Mapping[str, Quantity] = ...,
         ) -> None: ...  # fmt: skip
 
     @model_validator(mode="before")

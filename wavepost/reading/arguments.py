@@ -29,7 +29,9 @@ def is_path(value: object) -> bool:
 
 def as_study(study: object) -> Study:
     if isinstance(study, Layout):
-        raise InputError("study is a layout, not a study; solve it with simulate_layout")
+        raise InputError(
+            "study is a layout, not a study; use run_layout, sweep_layout or simulate_layout"
+        )
     if isinstance(study, str | os.PathLike):
         return load_study(study)
     return instance("study", study, Study, "a Study, or the path of a study file")

@@ -1,37 +1,44 @@
 """From keys and values to a model, with errors that name each key as the user typed it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from difflib import get_close_matches
+from math import nan
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from wavepost.errors import InputError
+from wavepost.geometry.expressions import any_quantity, names_in, resolved_parameters
 from wavepost.geometry.fields import KeyInfo, Spec, key_info
+from wavepost.geometry.goals import Goal
 from wavepost.geometry.guide import Band, Guide
-from wavepost.geometry.layout import Layout, Solver
+from wavepost.geometry.layout import Layout, Solver, expressions_of
 from wavepost.geometry.shapes.kinds import KINDS
 from wavepost.geometry.shapes.post import PlacedPost, Post
 from wavepost.geometry.shapes.solid import Placed, Shape
 from wavepost.geometry.study import Lines, Study
+from wavepost.geometry.substitution import with_values
 
 Kind = TypeVar("Kind", Study, Layout)
 
 _MODELS: dict[str, type[Spec]] = {
     "guide": Guide, "post": Post, "lines": Lines, "band": Band, "solver": Solver,
 }  # fmt: skip
-_LISTS = "posts", "shapes"
-_ENTRY = re.compile(r"^(posts|shapes)\.\d+")
+_LISTS = "posts", "shapes", "goals"
+# A setting of one of these keys may add an entry to the end of its list.
+_STARTS_AN_ENTRY = "kind", "entry"
+_ENTRY = re.compile(r"^(posts|shapes|goals)\.\d+")
 
 
 def _models_of(table: str) -> list[type[Spec]]:
     """Return the models whose keys a table may hold; none if the name is not a table's."""
     if table == "shapes":
         return [*KINDS.values()]
-    return [PlacedPost] if table == "posts" else [_MODELS[table]] if table in _MODELS else []
+    models: dict[str, type[Spec]] = {**_MODELS, "posts": PlacedPost, "goals": Goal}
+    return [models[table]] if table in models else []
 
 
 def build(
@@ -40,21 +47,25 @@ def build(
     """Validate `data` after applying dotted `settings`. The files that it names are in `folder`."""
     merged = _merged(model, data, settings)
     try:
-        return model.model_validate(merged, context={"folder": folder})
+        setup = model.model_validate(merged, context={"folder": folder})
     except ValidationError as error:
         message = "\n".join(_explain(model, problem) for problem in error.errors())
         if any("[" in key for key in settings):
             message = re.sub(r"(posts|shapes)\.(\d+)", r"\1[\2]", message)
         raise InputError(message) from None
+    for name in setup.parameters.keys() - _parameter_names(data, {}):  # it may be a typing error
+        if not any(name in names_in(expression.text) for expression in expressions_of(setup)):
+            raise InputError(f"no key uses parameters.{name}; check its name, or use it in one")
+    return setup
 
 
 def with_defaults_to_scale(
     data: Mapping[str, Any], settings: Mapping[str, object]
 ) -> dict[str, Any]:
-    """A study's data, with a band and a post radius that suit its guide where it gives none."""
+    """Return a study's data, with any missing band or post radius scaled to its guide."""
     merged = _merged(Study, data, settings)
-    with suppress(ValidationError, TypeError):  # `build` explains these
-        guide = Guide.model_validate(merged.get("guide", {}))
+    with suppress(ValueError, TypeError):  # `build` explains these
+        guide = Guide.model_validate(with_values(Study, merged)[0].get("guide", {}))
         low, high = guide.cutoffs
         band = {"start": low + 0.07 * (high - low), "stop": high - 0.1 * (high - low)}
         merged["band"] = band | merged.get("band", {})
@@ -65,8 +76,9 @@ def with_defaults_to_scale(
 
 
 def known_keys(model: type[Study | Layout]) -> list[str]:
+    """Return the model's dotted keys, with 0 for any index. Parameters are not among them."""
     keys = []
-    for name in model.model_fields:
+    for name in (name for name in model.model_fields if name != "parameters"):
         prefix = f"{name}.0" if name in _LISTS else name
         own = [key for each in _models_of(name) for key in each.model_fields if key != "content"]
         own += ["standard"] * (name == "guide")
@@ -75,7 +87,7 @@ def known_keys(model: type[Study | Layout]) -> list[str]:
 
 
 def describe_keys() -> list[tuple[str, str]]:
-    """Every key of a study and of a layout, with its meaning, unit and default."""
+    """Return every key of a study and of a layout, with its meaning, unit and default."""
     rows = []
     for table, model in _MODELS.items():
         rows += _described(f"{table}.", model, _own_first(model))
@@ -88,6 +100,8 @@ def describe_keys() -> list[tuple[str, str]]:
         ("shapes.N.kind", f"{', '.join(KINDS)}; in a study, posts and shapes replace post"),
         *_described("shapes.N.", Placed, [*Placed.model_fields]),
     ]
+    rows += [("parameters.NAME", "a number that any numeric key may use in an expression")]
+    rows += _described("goals.N.", Goal, [*Goal.model_fields])
     for name, kind in KINDS.items():
         own = [key for key in kind.model_fields if key not in Placed.model_fields]
         rows += [(key, f"{name}: {text}") for key, text in _described("shapes.N.", kind, own)]
@@ -113,8 +127,16 @@ def _described(prefix: str, model: type[Spec], keys: list[str]) -> list[tuple[st
 def info_of(key: str) -> KeyInfo | None:
     """Return what the field of a dotted or bare key declares; None if it is not numeric."""
     table, name = re.split(r"[.\[]", key)[0], key.rpartition(".")[2]
+    if table == "parameters":
+        return KeyInfo(parse=any_quantity)
     models = _models_of(table) or [Layout, PlacedPost, *KINDS.values(), *_MODELS.values()]
     return next(filter(None, (key_info(model, name) for model in models)), None)
+
+
+def is_named(key: str) -> bool:
+    """Return whether a dotted key takes a name, such as an engine's, and not a number."""
+    dotted = _ENTRY.sub(r"\1.0", re.sub(r"\[(\d+)\]", r".\1", key))
+    return dotted in (*known_keys(Study), *known_keys(Layout)) and not info_of(dotted)
 
 
 def unit_of(key: str) -> str:
@@ -124,11 +146,20 @@ def unit_of(key: str) -> str:
 
 def value_of(key: str, value: object) -> float:
     """Return a number, or text such as "0.1 in", in the key's own unit. Raises `ValueError`."""
-    return (info_of(key) or KeyInfo()).parse(value)
+    return (info_of(key) or KeyInfo(parse=any_quantity)).parse(value)
 
 
-def dotted_key(model: type[Study | Layout], key: str) -> str:
-    """One of the model's keys, with posts.2 for posts[2]. Raises `InputError` for any other."""
+def dotted_key(model: type[Study | Layout], key: str, parameters: Collection[str] = ()) -> str:
+    """Return a key in its full form, such as posts.2.z for posts[2].z, or raise `InputError`.
+
+    The names of the `parameters` may be bare.
+    """
+    if (name := key.removeprefix("parameters.")) in parameters:
+        return f"parameters.{name}"
+    if parameters and ("." not in key or name != key) and key not in known_keys(model):
+        raise InputError(
+            f"{key} is no key or parameter; the parameters are {', '.join(parameters)}"
+        )
     dotted = re.sub(r"\[(\d+)\]", r".\1", key)
     if _ENTRY.sub(r"\1.0", dotted) not in known_keys(model):
         raise InputError(unknown_key(model, key))
@@ -136,6 +167,7 @@ def dotted_key(model: type[Study | Layout], key: str) -> str:
 
 
 def unknown_key(model: type[Study | Layout], key: str) -> str:
+    """Return the message for a key that the model does not have, with the nearest that it has."""
     keys = known_keys(model)
     if index := _ENTRY.match(key):
         keys = [known.replace(f"{index[1]}.0", index[0]) for known in keys]
@@ -154,24 +186,44 @@ def unknown_key(model: type[Study | Layout], key: str) -> str:
 def _merged(
     model: type[Kind], data: Mapping[str, Any], settings: Mapping[str, object]
 ) -> dict[str, Any]:
-    merged = deepcopy(dict(data))
+    """Return a copy of the data with the dotted settings applied."""
+    merged, parameters = deepcopy(dict(data)), _parameter_names(data, settings)
     if isinstance(guide := merged.get("guide"), dict) and "guide.standard" in settings:
         merged["guide"] = {key: value for key, value in guide.items() if key not in ("a", "b")}
     for name in _LISTS:  # settings alone may make the list, and a shape's kind adds to it
         found = [re.match(rf"{name}[.\[](\d+)\]?\.(\w+)", key) for key in settings]
         entries: Any = merged.get(name, ())
         new: set[int] = {
-            int(each[1]) for each in found if each and (name not in merged or each[2] == "kind")
+            int(each[1])
+            for each in found
+            if each and (name not in merged or each[2] in _STARTS_AN_ENTRY)
         }
         if new and isinstance(entries, list | tuple):
             merged[name] = [*entries, *({} for index in new if index >= len(entries))]
     for key, value in settings.items():
-        _assign(model, merged, key, value)
+        _assign(merged, dotted_key(model, key, parameters), key, value)
     return merged
 
 
-def _assign(model: type[Kind], data: dict[str, Any], key: str, value: object) -> None:
-    *path, name = dotted_key(model, key).split(".")
+def _parameter_names(data: Mapping[str, Any], settings: Mapping[str, object]) -> list[str]:
+    table = data.get("parameters")
+    added = [key.removeprefix("parameters.") for key in settings if key.startswith("parameters.")]
+    return [*dict.fromkeys([*(table if isinstance(table, Mapping) else ()), *added])]
+
+
+def parameters_in(data: Mapping[str, Any], settings: Mapping[str, object]) -> Mapping[str, float]:
+    """Return the parameters' values, as far as they can be found before the rest is validated."""
+    names = _parameter_names(data, settings)
+    given = {key.removeprefix("parameters."): value for key, value in settings.items()}
+    with suppress(ValueError, TypeError):
+        table = {**data.get("parameters", {}), **{x: given[x] for x in names if x in given}}
+        return resolved_parameters(table)
+    return dict.fromkeys(names, nan)
+
+
+def _assign(data: dict[str, Any], dotted: str, key: str, value: object) -> None:
+    """Set a `dotted` key in nested tables. Errors name the `key` as it was typed."""
+    *path, name = dotted.split(".")
     table: Any = data
     for step in path:
         if step.isdigit():
@@ -186,6 +238,7 @@ def _assign(model: type[Kind], data: dict[str, Any], key: str, value: object) ->
 
 
 def _explain(model: type[Kind], problem: Mapping[str, Any]) -> str:
+    """Return one of pydantic's errors as a message that names the key, the cause and the cure."""
     steps, kind = [*map(str, problem["loc"])], problem["type"]
     shape = steps.pop(2) if steps[:1] == ["shapes"] and len(steps) > 2 else None
     key = ".".join(steps)
@@ -199,6 +252,8 @@ def _explain(model: type[Kind], problem: Mapping[str, Any]) -> str:
     if kind == "extra_forbidden":
         inner = next(iter(problem["input"]), "") if isinstance(problem["input"], dict) else ""
         return unknown_key(model, f"{key}.{inner}" if inner else key)
+    if kind == "missing" and steps[-1] == "entry":
+        return f"{key} is missing; name S11, S21, S12 or S22"
     if kind == "missing":
         return f"{key} is missing; give it in mm"
     if kind in ("model_type", "model_attributes_type"):
@@ -212,4 +267,8 @@ def _explain(model: type[Kind], problem: Mapping[str, Any]) -> str:
         return str(text)
     if kind == "value_error" and isinstance(problem["input"], Mapping) and shape:
         return f"{key}.{text}"
+    if kind == "value_error" and isinstance(problem["input"], Mapping) and steps[0] == "goals":
+        return f"{key} {text}"
+    if kind == "less_than_equal" and steps[0] == "goals":
+        text += "; a passive part's S is negative in dB, so 20 dB of return loss is -20"
     return f"{key} = {str(problem['input'])[:60] or 'nothing'} {text}"

@@ -43,7 +43,10 @@ def load_study(
     """
     data = {} if path is None else read_toml(path)
     if _is_layout(data):
-        command = either(python="simulate_layout", command_line="`wavepost simulate`")
+        command = either(
+            python="run_layout or simulate_layout",
+            command_line="`wavepost run` or `wavepost simulate`",
+        )
         raise InputError(f"{path} is a layout, not a study; solve it with {command}")
     settings = _as_settings(settings)
     if not simulated:

@@ -14,12 +14,12 @@ from wavepost.deembed.defect.plain import Defect
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.uncertainty import Uncertainty
 from wavepost.errors import InputError, wrong_type
-from wavepost.geometry.layout import scene_of
+from wavepost.geometry.layout import Layout, scene_of
 from wavepost.geometry.study import Study, structure
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.reading.arguments import frequency_in_band, quantity
 from wavepost.reading.settings import value_of
-from wavepost.results.schema import Summary
+from wavepost.results.schema import LayoutSummary, Summary
 from wavepost.simulate.solution import FieldMap, Solution
 
 if TYPE_CHECKING:
@@ -85,11 +85,42 @@ class Results:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
-    """Studies on a grid. Arrays start with the varied axes, and are NaN where there is no result.
+class LayoutResults:
+    """One layout, solved as it was drawn or after it was optimised.
 
     Attributes:
-        study: the study whose keys were varied.
+        command: "run" or "optimise".
+        layout: the geometry that was solved, in mm and GHz, with its parameters and goals.
+        summary: the figures of summary.json, which include the margin of each goal.
+        solution: the S-parameters and their error estimate.
+        field_map: |E|, if it was asked for.
+
+    Example:
+        >>> results = wavepost.run_layout(wavepost.Layout(length=20, posts=[{"z": 10}]))
+        >>> s21_db = results.solution.network.s_db[:, 1, 0]
+    """
+
+    command: str
+    layout: Layout
+    summary: LayoutSummary
+    solution: Solution
+    field_map: FieldMap | None = None
+
+    def __repr__(self) -> str:
+        margin = self.summary["goal_margin_db"]
+        goals = "" if margin is None else f"; worst margin {margin:.2f} dB"
+        return f"<LayoutResults of {self.command}: {band_text(self.solution.frequency)}{goals}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Studies or layouts on a grid.
+
+    Arrays start with the varied axes, and are NaN where there is no result. A layout's S and its
+    error estimate are `full` and `full_error`, and its other arrays are None.
+
+    Attributes:
+        study: the study or the layout whose keys were varied.
         axes: each varied key and its values, in mm or GHz.
         status: [*axes], "ok", "invalid" or "failed".
         reason: [*axes], why a point is not "ok", or its warnings.
@@ -108,20 +139,20 @@ class Sweep:
         >>> table, one = sweep.to_dataframe(), sweep.select({"post.radius": 2})
     """
 
-    study: Study
+    study: Study | Layout
     axes: dict[str, np.ndarray]
     status: np.ndarray
     reason: np.ndarray
     headline: dict[str, np.ndarray]
     frequency: np.ndarray = field(metadata={"unit": "Hz"})
     full: np.ndarray
-    post: np.ndarray
-    defect: np.ndarray
-    defect_smooth: np.ndarray
+    post: np.ndarray | None
+    defect: np.ndarray | None
+    defect_smooth: np.ndarray | None
     full_error: np.ndarray
-    post_error: np.ndarray
-    xa: np.ndarray
-    xb: np.ndarray
+    post_error: np.ndarray | None
+    xa: np.ndarray | None
+    xb: np.ndarray | None
     solver: str
     predicted_multimode: np.ndarray | None = None
     defect_corrected: np.ndarray | None = None
@@ -177,6 +208,9 @@ class Sweep:
         return int(match[0])
 
 
+Record = Results | LayoutResults | Sweep
+
+
 def sweep_columns(sweep: Sweep) -> dict[str, np.ndarray]:
     """Return the sweep as a flat table, in which the last axis changes fastest."""
     settings = dict(zip(sweep.axes, np.meshgrid(*sweep.axes.values(), indexing="ij"), strict=True))
@@ -184,11 +218,12 @@ def sweep_columns(sweep: Sweep) -> dict[str, np.ndarray]:
     return {name: column.ravel() for name, column in columns.items()}
 
 
-def shown_frequency(record: Results | Sweep, at: object) -> float | None:
+def shown_frequency(record: Record, at: object) -> float | None:
     """Return `at` in GHz, checked to be in the band; None for a sweep, which shows no matrices."""
     if isinstance(record, Sweep):
         return None
-    return frequency_in_band("at", at, *record.line.frequency[[0, -1]] / GHZ)
+    solved = record.solution if isinstance(record, LayoutResults) else record.line
+    return frequency_in_band("at", at, *solved.frequency[[0, -1]] / GHZ)
 
 
 def shown_row(results: Results, at: float | None) -> int:

@@ -226,3 +226,38 @@ class Summary(TypedDict):
     uncertainty: NotRequired[UncertaintyFigures]
     model: NotRequired[ModelFigures | None]  # None if none was asked for
     material: NotRequired[MaterialFigures]
+
+
+class GoalFigures(TypedDict):
+    """One goal, and how well it is met. The last three are None if it lies outside the band."""
+
+    entry: str
+    start_ghz: float
+    stop_ghz: float
+    below_db: float | None
+    above_db: float | None
+    margin_db: float | None  # the least; it is negative if the goal is missed
+    at_ghz: float | None
+    uncertainty_db: float | None
+
+
+class OptimisationFigures(TypedDict):
+    values: dict[str, float]  # of the free keys
+    start: dict[str, float]
+    first_margin_db: float
+    solutions: int
+
+
+class LayoutSummary(TypedDict):
+    """The summary of a layout."""
+
+    band: BandFigures
+    solver: str
+    tolerance: float
+    error_estimate: Spread
+    parameters: dict[str, float]
+    goals: list[GoalFigures]
+    goal_margin_db: float | None  # the worst over all the goals
+    warnings: list[str]
+    notices: list[str]
+    optimisation: NotRequired[OptimisationFigures]

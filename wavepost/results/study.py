@@ -87,9 +87,7 @@ def simulated_results(
     """Return the record of a solved study: its networks, the de-embedded defect and the summary."""
     extraction = extract(study, solutions, simulated_line(study, solutions), coupling, sign)
     summary = _summary(study, solutions, extraction, check)
-    if field and field.ringing > MOST_RINGING:
-        rough = f"the field map is rough: {field.ringing:.0%} was still ringing at its end"
-        summary["warnings"].append(rough)
+    summary["warnings"] += ringing_warnings(field)
     return Results(
         command="run",
         study=study,
@@ -100,6 +98,12 @@ def simulated_results(
         field_map=field,
         **vars(extraction),
     )
+
+
+def ringing_warnings(field: FieldMap | None) -> list[str]:
+    if not field or field.ringing <= MOST_RINGING:
+        return []
+    return [f"the field map is rough: {field.ringing:.0%} was still ringing at its end"]
 
 
 def shortfalls(study: Study, solutions: Solutions, extraction: Extraction) -> list[str]:

@@ -1,14 +1,17 @@
 """The record of a sweep, filled in point by point."""
 
+from typing import Any
+
 import numpy as np
 
 from wavepost.deembed.defect.resonance import resonance
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.networks import tee_circuit
-from wavepost.geometry.layout import scene_of, shape_warnings
+from wavepost.geometry.layout import Layout, scene_of, shape_warnings
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import DB_PER_NEPER, GHZ
 from wavepost.reading.axes import Grid, Index
+from wavepost.results.layout import layout_results
 from wavepost.results.records import Sweep
 from wavepost.results.study import Extraction, extract, loss_noise, shortfalls, simulated_line
 from wavepost.results.summary import resonance_figures
@@ -26,6 +29,10 @@ HEADLINE = [
     "defect_corrected_mismatch", "defect_corrected_error", "resonance_unloaded_q",
     "resonance_insertion_loss_db", "alpha_db_per_m", "refereed",
 ]  # fmt: skip
+LAYOUT_HEADLINE = [
+    "mid_band_ghz", "s11_db", "s11_deg", "s21_db", "s21_deg", "goal_margin_db", "error_estimate",
+    "refereed",
+]  # fmt: skip
 
 
 class SweepRecorder:
@@ -39,22 +46,28 @@ class SweepRecorder:
         self.sweep.status[at], self.sweep.reason[at] = status, reason
 
     def record(self, at: Index, outcome: Outcome) -> None:
-        """De-embed one solved point and store its results, or store why the point failed."""
+        """Store one point's results, de-embedded if it is a study, or why the point failed."""
         if outcome.failure:
             self.reject(at, "failed", outcome.failure)
             return
         study, solutions = self.grid.study_at(at), outcome.solutions
-        extraction = extract(study, solutions, self._line(study, solutions), outcome.coupling)
-        arrays, frequency = _arrays(study, solutions, extraction), extraction.line.frequency
+        full = solutions["full"]
+        if isinstance(study, Layout):
+            summary = layout_results(study, full).summary
+            arrays, warnings = {"full": full.s, "full_error": full.error}, summary["warnings"]
+            headline = _layout_headline(full, summary["goal_margin_db"])
+        else:
+            extraction = extract(study, solutions, self._line(study, solutions), outcome.coupling)
+            arrays = _arrays(study, solutions, extraction)
+            headline = _headline(study, solutions, extraction, arrays)
+            warnings = shape_warnings(study) + shortfalls(study, solutions, extraction)
         for name, values in arrays.items():
             getattr(self.sweep, name)[at][: len(values)] = values
         if self.sweep.frequency.ndim > 1:
-            self.sweep.frequency[at][: len(frequency)] = frequency
-        for name, figure in _headline(study, solutions, extraction, arrays).items():
+            self.sweep.frequency[at][: len(full.s)] = full.frequency
+        for name, figure in headline.items():
             self.sweep.headline[name][at] = figure
-        self.sweep.reason[at] = "; ".join(
-            shape_warnings(study) + shortfalls(study, solutions, extraction)
-        )
+        self.sweep.reason[at] = "; ".join(warnings)
 
     def _line(self, study: Study, solutions: Solutions) -> Line:
         """Return the point's γ and Zc, reusing the previous point's if the lines are the same."""
@@ -67,20 +80,28 @@ class SweepRecorder:
 def _empty(grid: Grid, solver: str) -> Sweep:
     """Return a sweep whose arrays have their final shapes and are filled with NaN."""
     band, size = grid.study.band, (*grid.shape, grid.most_frequencies)
-    if any(key.startswith("band.") for key in grid.axes):
+    if grid.varies_band:
         frequency = np.full(size, np.nan)
     else:
         frequency = np.linspace(band.start * GHZ, band.stop * GHZ, band.points)
+    columns, arrays = HEADLINE, [*MATRICES, *CURVES]
+    if isinstance(grid.study, Layout):
+        columns = [name for name in LAYOUT_HEADLINE if grid.study.goals or name != "goal_margin_db"]
+        arrays = ["full", "full_error"]
+    blank: dict[str, Any] = dict.fromkeys([*MATRICES, *CURVES])
+    for name in arrays:
+        blank[name] = (
+            np.full((*size, 2, 2), np.nan, complex) if name in MATRICES else np.full(size, np.nan)
+        )
     return Sweep(
         study=grid.study,
         axes=grid.axes,
         status=np.full(grid.shape, "ok", object),
         reason=np.full(grid.shape, "", object),
-        headline={name: np.full(grid.shape, np.nan) for name in HEADLINE},
+        headline={name: np.full(grid.shape, np.nan) for name in columns},
         frequency=frequency,
         solver=solver,
-        **{name: np.full((*size, 2, 2), np.nan, complex) for name in MATRICES},
-        **{name: np.full(size, np.nan) for name in CURVES},
+        **blank,
     )
 
 
@@ -140,6 +161,19 @@ def _headline(
             figures[f"{name}_mismatch"] = np.abs(arrays[name] - simulated).max()
             figures[f"{name}_error"] = arrays[f"{name}_error"].max()
     return figures
+
+
+def _layout_headline(solution: Solution, margin: float | None) -> dict[str, float]:
+    """Return one layout's row of sweep.csv, by column name."""
+    mid = (len(solution.s) - 1) // 2
+    figures = {
+        "mid_band_ghz": solution.frequency[mid] / GHZ,
+        "error_estimate": solution.error.max(),
+        "refereed": solution.own_error is not None,
+    }
+    for name, value in zip(("s11", "s21"), solution.s[mid, :, 0], strict=True):
+        figures |= {f"{name}_db": _decibels(value), f"{name}_deg": np.angle(value, deg=True)}
+    return figures if margin is None else figures | {"goal_margin_db": margin}
 
 
 def _decibels(value: complex) -> float:

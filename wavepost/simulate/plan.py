@@ -20,8 +20,10 @@ POST_SHARE = 0.75
 LINE_SHARE = 0.25
 
 
-def structures(study: Study) -> dict[str, Layout]:
+def structures(study: Study | Layout) -> dict[str, Layout]:
     """Return the study's layouts by name, each with the tolerance that it is solved to."""
+    if isinstance(study, Layout):  # it is its own full structure
+        return {"full": study}
     limits = TOLERANCES if lone_post(study) else TOLERANCES | {"post": 1.0}
     return {
         name: with_solver(layout, tolerance=min(study.solver.tolerance, limits.get(name, 1)))
@@ -30,7 +32,7 @@ def structures(study: Study) -> dict[str, Layout]:
 
 
 def finer(
-    study: Study,
+    study: Study | Layout,
     layouts: Mapping[str, Layout],
     solutions: Solutions,
     coupling: Coupling | None,

@@ -58,6 +58,8 @@ def fit_post(
     """
     names = arguments.as_list("free", free, "a name, or a list of names")
     study = arguments.as_measured_study(study)
+    if any(str(name).removeprefix("parameters.") in study.parameters for name in names):
+        return _fitted(network, names, study, reference, (bench, exact), progress)
     if placed_in(study) and not (lone_post(study) and set(map(str, names)) <= set(NAMES)):
         return _fitted(network, names, study, reference, (bench, exact), progress)
     names = [str(name).removeprefix("post.") for name in names]

@@ -1,16 +1,17 @@
-"""`wavepost run`: simulate a study's four structures, de-embed the defect, and compare."""
+"""`wavepost run`: solve a layout; or solve a study's structures, de-embed, and compare."""
 
 from wavepost.deembed.defect.sign import Sign
 from wavepost.geometry.guide import band_ends
-from wavepost.geometry.layout import scene_of
+from wavepost.geometry.layout import Layout, scene_of
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import GHZ
 from wavepost.reading import arguments
 from wavepost.reading.text import StrPath
 from wavepost.reading.unit_warnings import size_warnings
-from wavepost.results.records import Results
-from wavepost.results.study import simulated_results
+from wavepost.results.layout import layout_results
+from wavepost.results.records import LayoutResults, Results
+from wavepost.results.study import ringing_warnings, simulated_results
 from wavepost.simulate.engine import Engine
 from wavepost.simulate.plan import finer, structures
 from wavepost.simulate.running.cache import CacheChoice
@@ -74,6 +75,48 @@ def run_study(
         mesh = engine.mesh(full, solutions["full"])
         results = simulated_results(study, solutions, coupling, check, sign, mesh, field)
     results.summary["warnings"] += problems
+    results.summary["notices"] += unit_notices
+    return results
+
+
+def run_layout(
+    layout: Layout | StrPath,
+    *,
+    fields: float | str | None = None,
+    jobs: int | None = None,
+    cache: CacheChoice = True,
+    progress: Progress = quiet,
+    notify: Notify = quiet,
+) -> LayoutResults:
+    """Solve a layout, and find the margin by which it meets each of its goals.
+
+    Args:
+        layout: a `Layout`, or the path of a layout file.
+        fields, jobs, cache, progress, notify: as for `run_study`.
+
+    Returns:
+        The solution and the summary, for `save_results`. Nothing is written.
+
+    Example:
+        >>> margin = wavepost.run_layout("examples/cavity.toml").summary["goal_margin_db"]
+    """
+    layout = arguments.as_layout(layout)
+    arguments.require_callables(progress=progress, notify=notify)
+    field_ghz = arguments.frequency_in_band("fields", fields, *band_ends(layout.band))
+    for warning in (unit_notices := size_warnings(layout)):
+        notify(warning)
+
+    with Runner(jobs, cache, notify) as runner:
+        layout = runner.available(layout, layout, needs_fields=bool(field_ghz))
+        engine = runner[layout.solver.engine]
+        if field_ghz:
+            engine.require_fields()
+        (solution,) = runner.solve_all(
+            {"layout": layout}, runner.tracker([layout], progress)
+        ).values()
+        field, problems = _field(engine, scene_of(layout), field_ghz) if field_ghz else (None, [])
+    results = layout_results(layout, solution, field)
+    results.summary["warnings"] += problems + ringing_warnings(field)
     results.summary["notices"] += unit_notices
     return results
 

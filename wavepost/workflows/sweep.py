@@ -1,12 +1,23 @@
-"""`wavepost sweep`: a study at every point of a grid."""
+"""`wavepost sweep`: a study or a layout at every point of a grid."""
+
+from os import PathLike
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wavepost.errors import InputError
+from wavepost.geometry.layout import Layout
 from wavepost.geometry.study import Study, structure
 from wavepost.reading import arguments
-from wavepost.reading.axes import Grid, Index, Vary, load_varied_study, name_of_point, parse_axes
+from wavepost.reading.axes import (
+    Grid,
+    Index,
+    Vary,
+    load_varied,
+    name_of_point,
+    parse_axes,
+    without_expressions,
+)
 from wavepost.reading.text import StrPath
 from wavepost.reading.unit_warnings import size_warnings, unit_warnings
 from wavepost.results.records import Sweep
@@ -54,24 +65,59 @@ def sweep_study(
         >>> study = wavepost.Study(solver={"engine": "modal"})
         >>> sweep = wavepost.sweep_study(study, {"post.radius": [1, 2], "lines.short": "12:14:3"})
     """
-    if not isinstance(study, Study) and arguments.is_path(study):
-        study = load_varied_study(study, {}, vary)
-    study = arguments.as_study(study)
-    arguments.require_callables(progress=progress, notify=notify)
-    return cached_sweep(study, vary, jobs, scheduler, Cache.of(cache, notify), progress, notify)
+    loaded, vary = _loaded(study, vary)
+    store = Cache.of(cache, notify)
+    return cached_sweep(arguments.as_study(loaded), vary, jobs, scheduler, store, progress, notify)
+
+
+def sweep_layout(
+    layout: Layout | StrPath,
+    vary: Vary,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    cache: CacheChoice = True,
+    progress: Progress = quiet,
+    notify: Notify = quiet,
+) -> Sweep:
+    """Solve a layout on a grid. A point that is invalid or fails is only recorded.
+
+    Args:
+        layout: a `Layout`, or the path of a layout file.
+        vary: the values of each key or parameter, as for `sweep_study`.
+        jobs, scheduler, cache, progress, notify: as for `sweep_study`.
+
+    Returns:
+        The S-parameters of every point as `full`, and the table of sweep.csv. Nothing is written.
+
+    Example:
+        >>> sweep = wavepost.sweep_layout("examples/cavity.toml", {"cavity": "17:17.4:3"})
+        >>> margins = sweep.headline["goal_margin_db"]
+    """
+    loaded, vary = _loaded(layout, vary)
+    store = Cache.of(cache, notify)
+    return cached_sweep(arguments.as_layout(loaded), vary, jobs, scheduler, store, progress, notify)
+
+
+def _loaded(source: Study | Layout | StrPath, vary: Vary) -> tuple[object, Vary]:
+    if isinstance(source, str | PathLike):
+        return load_varied(source, {}, vary)
+    return source, without_expressions(vary, getattr(source, "parameters", {}))
 
 
 def cached_sweep(
-    study: Study, vary: Vary, jobs: int | None, scheduler: str | None, cache: Cache,
+    study: Study | Layout, vary: Vary, jobs: int | None, scheduler: str | None, cache: Cache,
     progress: Progress, notify: Notify,
 ) -> Sweep:  # fmt: skip
-    """Run `sweep_study` with a given `Cache`, such as the command's with its fallback folder."""
+    """Run a sweep with a given `Cache`, such as the command's with its fallback folder."""
+    arguments.require_callables(progress=progress, notify=notify)
     axes, jobs = parse_axes(vary), job_count(jobs)
     if scheduler:  # a cluster's workers have their own solvers
         workers = cluster_pool(scheduler, heard(notify))
     else:
         with Runner(1, notify=notify) as runner:
-            study = runner.available(study, structure(study, "full"))
+            full = structure(study, "full") if isinstance(study, Study) else study
+            study = runner.available(study, full)  # type: ignore[type-var]
             workers = local_pool(jobs, runner[study.solver.engine].name)
     grid = Grid(study, axes)
     for warning in unit_warnings(vary):
@@ -81,11 +127,13 @@ def cached_sweep(
     def modal_seconds() -> float | None:
         """Estimate the modal engine's time for the sweep from a sample of its points.
 
-        The factor 3 allows for each point's single defect and coupling, besides its full structure.
+        The factor 3 allows for a study's single defect and coupling, besides its full structure.
         """
         sample = list(costs)[:: 1 + len(costs) // SAMPLED_POINTS]
-        seconds = cross_check_seconds([grid.study_at(at).layouts()["full"] for at in sample])
-        return seconds and 3 * seconds * len(costs) / len(sample)
+        seconds = cross_check_seconds([structures(grid.study_at(at))["full"] for at in sample])
+        return seconds and (3 if isinstance(study, Study) else 1) * seconds * len(costs) / len(
+            sample
+        )
 
     with threadpool_limits(1), workers as pool:
         solver = pool.solver_name(grid.study.solver.engine)
@@ -109,7 +157,7 @@ def _survey(grid: Grid, notify: Notify) -> tuple[dict[Index, float], dict[Index,
                 heard(notify)(size_notices[0])
             for layout in layouts.values():
                 require_solvable(layout)
-            costs[at] = expected_seconds(layouts["full"]) + expected_seconds(layouts["post"])
+            costs[at] = sum(expected_seconds(layouts[x]) for x in ("full", "post") if x in layouts)
         except InputError as error:
             invalid[at] = str(error)
             notify(f"{name_of_point(grid.axes, at)} is invalid: {error}")

@@ -72,7 +72,7 @@ def _fit_model(
     if needs_openems:
         outcome = fit_by_openems(keys, target, budget, tolerance)
         best, warnings = outcome.best, outcome.warnings
-        point, solution = outcome.surrogate.point, outcome.surrogate.solution
+        point, solution = outcome.surrogate.point, outcome.solution
     else:
         best, warnings = local_minima(keys, target, analysis.noise_at_defects)[0], []
         point = best.point

@@ -99,7 +99,7 @@ def defect_difference(results: Results, ax: Axes) -> None:
 def defect_smith(results: Results, ax: Axes) -> None:
     """Plot the defect's S11 on a Smith chart, without the flagged frequencies."""
     defect = style.required(results.defect, "defect")
-    _smith_grid(ax)
+    smith_grid(ax)
     for name, look in _answer(results).items():
         s11 = results.networks[name].s[:, 0, 0]
         if name == "defect":
@@ -109,6 +109,10 @@ def defect_smith(results: Results, ax: Axes) -> None:
     for index, marker in (0, "o"), (-1, "s"):
         end, label = defect.smooth[index, 0, 0], f"{results.line.frequency[index] / GHZ:.4g} GHz"
         ax.plot(end.real, end.imag, marker, color=style.INK, markersize=4, label=label)
+    finish_smith(ax)
+
+
+def finish_smith(ax: Axes) -> None:
     ax.set(aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
     ax.axis("off")
     ax.legend(
@@ -153,7 +157,7 @@ def defect_circuit(results: Results, ax: Axes) -> None:
     )
 
 
-def _smith_grid(ax: Axes) -> None:
+def smith_grid(ax: Axes) -> None:
     """Draw the grid of a Smith chart. scikit-rf's chart is not used, because it loads pyplot."""
     turn, values = np.linspace(-np.pi / 2, np.pi / 2, 121), (0.2, 0.5, 1, 2, 5)
     circles = [r + 1j * np.tan(turn) * (1 + r) for r in (0, *values)]

@@ -17,6 +17,7 @@ from wavepost.geometry.units import GHZ, MM
 from wavepost.results.figures import style
 from wavepost.results.figures.style import BLUE, GREY, INK, ORANGE, PALE, SKY, legend, required
 from wavepost.results.records import Results
+from wavepost.simulate.solution import FieldMap
 from wavepost.spelling import argument
 
 # Each view has these axes (x = 0, y = 1, z = 2) pointing right and up.
@@ -95,13 +96,19 @@ def mesh(results: Results, ax: Axes) -> None:
 def field(results: Results, ax: Axes) -> None:
     """Draw |E| from above, for a wave that enters at the left."""
     field_map = required(results.field_map, f"field map (see {argument('fields')})")
-    z, x, (solids, planes) = field_map.z / MM, field_map.x / MM, solids_and_planes(results)
+    solids, planes = solids_and_planes(results)
+    draw_field(ax, field_map, solids, planes[-1])
+
+
+def draw_field(ax: Axes, field_map: FieldMap, solids: Sequence[Solid], length: float) -> None:
+    """Draw a field map with the solids' outlines, over a guide of this length in mm."""
+    z, x = field_map.z / MM, field_map.x / MM
     image = ax.pcolormesh(
         z, x, field_map.magnitude.T, shading="gouraud", cmap="viridis", vmin=0, rasterized=True
     )
     for solid in solids:
         ax.plot(*_outline(solid, ABOVE).T, color="white", linewidth=0.8)
-    ax.set(aspect="equal", xlim=(0, planes[-1]), xlabel="z (mm)", ylabel="x (mm)")
+    ax.set(aspect="equal", xlim=(0, length), xlabel="z (mm)", ylabel="x (mm)")
     ax.set_title(
         f"{field_map.frequency / GHZ:g} GHz, at y = {field_map.y / MM:.3g} mm", fontsize="medium"
     )

@@ -19,6 +19,9 @@ from wavepost.results.records import Sweep
 from wavepost.results.sweep import MATRICES
 
 LABELS = {
+    "goal_margin_db": "Worst margin over the goals (dB)",
+    "s11_db": "|S11| at mid-band (dB)",
+    "s21_db": "|S21| at mid-band (dB)",
     "post_s21_db": "One defect's |S21| at mid-band (dB)",
     "xa_over_zc": "Xa / Zc at mid-band",
     "xb_over_zc": "Xb / Zc at mid-band",
@@ -50,6 +53,8 @@ def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> N
     """
     part = _holding_others(sweep, ax, [key])
     require_choice("structure", structure, *MATRICES)
+    if part.post is None and structure == "post":  # a layout has only one structure
+        structure = "full"
     if getattr(part, structure) is None:
         raise InputError(f"this sweep holds no {structure}; run it again")
     matrices = getattr(part, structure)
@@ -57,8 +62,8 @@ def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> N
     for index, look in _family(key, part.axes[key], matrices):
         frequency, s = resolved(frequencies[index], matrices[index])
         style.curve(ax, frequency, style.decibels(s[:, 1, 0]), **look)
-    is_pair = structure in ("full", "predicted_multimode")
-    style.finish(ax, f"|S21| of {'the pair' if is_pair else 'one defect'} (dB)")
+    what = " of the pair" if structure in ("full", "predicted_multimode") else " of one defect"
+    style.finish(ax, f"|S21|{what * (sweep.post is not None)} (dB)")
 
 
 @style.plot

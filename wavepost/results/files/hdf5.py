@@ -16,17 +16,23 @@ import skrf
 from pydantic import BaseModel
 
 from wavepost.errors import InputError
+from wavepost.geometry.layout import Layout
+from wavepost.geometry.study import Study
 from wavepost.reading.settings import unit_of
 from wavepost.reading.text import StrPath, as_path
-from wavepost.results.records import Results, Sweep
+from wavepost.results.records import LayoutResults, Record, Results, Sweep
 from wavepost.version import __version__
 
 FORMAT_VERSION = 1
-_KINDS: dict[str, type[Results] | type[Sweep]] = {"results": Results, "sweep": Sweep}
+_KINDS: dict[str, type[Record]] = {
+    "results": Results,
+    "layoutresults": LayoutResults,
+    "sweep": Sweep,
+}
 _LIBRARIES = "numpy", "scipy", "skrf", "h5py"
 
 
-def write_hdf5(record: Results | Sweep, path: Path) -> None:
+def write_hdf5(record: Record, path: Path) -> None:
     """Write a record to an HDF5 file, with the format's and the libraries' versions.
 
     The file is built in memory, because a failed write to disk can crash the HDF5 library.
@@ -47,14 +53,14 @@ def write_hdf5(record: Results | Sweep, path: Path) -> None:
     path.write_bytes(image.getbuffer())
 
 
-def load_results(path: StrPath) -> Results | Sweep:
+def load_results(path: StrPath) -> Record:
     """Open a results.h5 of this or any earlier release.
 
     Args:
         path: the file, or the folder that holds it.
 
     Returns:
-        The `Results` or `Sweep` that was saved.
+        The `Results`, `LayoutResults` or `Sweep` that was saved.
 
     Example:
         >>> results = wavepost.load_results("out/results.h5")
@@ -69,7 +75,7 @@ def load_results(path: StrPath) -> Results | Sweep:
             version = file.attrs["format_version"]
             if version > FORMAT_VERSION:
                 raise InputError(f"{path} has format {version}; upgrade wavepost to read it")
-            record: Results | Sweep = _read(file, _KINDS[file.attrs["kind"]])
+            record: Record = _read(file, _KINDS[file.attrs["kind"]])
             return record
     except InputError:
         raise
@@ -114,6 +120,8 @@ def _write(group: h5py.Group, name: str, value: Any, unit: str) -> None:
 
 def _read(node: Any, kind: Any) -> Any:
     """Return the value of the type `kind` that `_write` stored in this group or dataset."""
+    if kind == Study | Layout:
+        kind = Layout if "length" in json.loads(node[()]) else Study
     if isinstance(kind, UnionType):
         (kind,) = set(get_args(kind)) - {NoneType}
     if is_typeddict(kind):

@@ -10,6 +10,7 @@ import numpy as np
 from wavepost.deembed.bench_errors import RIPPLE
 from wavepost.errors import InputError, SolverError, wrong_type
 from wavepost.fitting.result import PostFit
+from wavepost.geometry.layout import Layout
 from wavepost.geometry.units import GHZ
 from wavepost.reading.arguments import instance
 from wavepost.reading.formats.comments import ERROR_AT, SIMULATED
@@ -17,11 +18,19 @@ from wavepost.reading.text import StrPath, as_path
 from wavepost.results.files import tables
 from wavepost.results.files.folder import Moved, publishing, write_file
 from wavepost.results.files.hdf5 import write_hdf5
-from wavepost.results.records import Results, Sweep, best_defect, shown_frequency
+from wavepost.results.records import (
+    LayoutResults,
+    Record,
+    Results,
+    Sweep,
+    best_defect,
+    shown_frequency,
+)
 from wavepost.results.report.phrases import MULTIMODE_SOURCE, correction, error_source
 from wavepost.simulate.solution import Solution, largest_entry
 from wavepost.version import __version__
 
+OPTIMISED = "optimised.toml"
 _CONTENTS = {
     "line_long": "the long line",
     "line_short": "the short line",
@@ -37,14 +46,14 @@ _CONTENTS = {
 
 
 def save_results(
-    record: Results | Sweep, folder: StrPath, *, report: bool = True, at: float | str | None = None
+    record: Record, folder: StrPath, *, report: bool = True, at: float | str | None = None
 ) -> list[Path]:
     """Write results.h5, the tables and the report. Nothing changes until all of them are ready.
 
     An earlier result in the folder moves to earlier/1, earlier/2 and so on.
 
     Args:
-        record: from `run_study`, `deembed_files`, `sweep_study` or `load_results`.
+        record: from any function that runs, sweeps, optimises, de-embeds or loads.
         folder: made if need be.
         report: False leaves out report.html and figures/.
         at: the frequency, in GHz or as text, at which the report shows the matrices.
@@ -59,7 +68,11 @@ def save_results(
 
 
 def publish_results(
-    record: Results | Sweep, folder: StrPath, report: bool, at: float | str | None
+    record: Record,
+    folder: StrPath,
+    report: bool,
+    at: float | str | None,
+    inputs: Iterable[StrPath] = (),
 ) -> Moved:
     """Write the files of `save_results`, and return all that was moved to make room for them.
 
@@ -67,11 +80,14 @@ def publish_results(
     """
     _require_record(record)
     shown, failure = shown_frequency(record, at), None
-    inputs = record.summary.get("input_files", []) if isinstance(record, Results) else []
+    if isinstance(record, Results):
+        inputs = [*inputs, *record.summary.get("input_files", [])]
     with publishing(as_path("folder", folder), inputs) as (stage, moved):
         write_hdf5(record, stage / "results.h5")
         if isinstance(record, Sweep):
             tables.write_sweep_csv(stage / "sweep.csv", record)
+        elif isinstance(record, LayoutResults):
+            _write_layout_files(record, stage)
         else:
             _write_tables(record, stage)
         try:
@@ -91,9 +107,7 @@ def publish_results(
     return moved
 
 
-def save_report(
-    record: Results | Sweep, folder: StrPath, *, at: float | str | None = None
-) -> list[Path]:
+def save_report(record: Record, folder: StrPath, *, at: float | str | None = None) -> list[Path]:
     """Write only report.html and figures/.
 
     Args:
@@ -169,6 +183,23 @@ def as_touchstone(solution: Solution) -> bytes:
     return tables.touchstone(solution.network, header, footer)
 
 
+def _write_layout_files(results: LayoutResults, stage: Path) -> None:
+    (stage / "layout.s2p").write_bytes(as_touchstone(results.solution))
+    (stage / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n")
+    if results.command == "optimise":
+        margin = results.summary["goal_margin_db"]
+        note = f"Optimised by wavepost {__version__}; the worst margin is {margin:.2f} dB."
+        tables.write_layout(stage / OPTIMISED, results.layout, [note])
+
+
+def publish_unfinished(layout: Layout, folder: StrPath) -> Moved:
+    """Write the best layout that an interrupted optimisation had found."""
+    with publishing(as_path("folder", folder)) as (stage, moved):
+        note = "The best point when the optimisation was interrupted. Its margin is not checked."
+        tables.write_layout(stage / OPTIMISED, layout, [note])
+    return moved
+
+
 def _write_tables(results: Results, stage: Path) -> None:
     """Write the Touchstone files, the CSV files and summary.json into the staging folder."""
     for name, network in results.networks.items():
@@ -242,5 +273,5 @@ def _provenance(solution: Solution) -> list[str]:
 
 
 def _require_record(record: object) -> None:
-    if not isinstance(record, Results | Sweep):
-        raise wrong_type("record", record, "a Results or a Sweep")
+    if not isinstance(record, Record):
+        raise wrong_type("record", record, "a Results, a LayoutResults or a Sweep")

@@ -11,7 +11,7 @@ import skrf
 from pydantic_core import to_json
 
 from wavepost.deembed.defect.material import Material
-from wavepost.geometry.layout import Layout
+from wavepost.geometry.layout import Layout, Solver
 from wavepost.geometry.units import GHZ
 from wavepost.results.records import Results, Sweep, sweep_columns
 from wavepost.results.schema import FlaggedBand
@@ -112,13 +112,23 @@ def write_layout(path: Path, layout: Layout, notes: Iterable[str]) -> None:
     """Write a layout as a TOML file that `load_layout` reads, with `notes` as its top comments."""
 
     def keys(table: Mapping[str, object]) -> list[str]:
-        return [f"{key} = {json.dumps(value)}" for key, value in table.items()]
+        names = (key if key.isascii() else f'"{key}"' for key in table)
+        return [
+            f"{x} = {json.dumps(value)}" for x, value in zip(names, table.values(), strict=True)
+        ]
 
     # Default solver settings are left out, because an engine that a file names must be installed.
     data = layout.model_dump(exclude_none=True)
-    data["solver"] = layout.solver.model_dump(exclude_defaults=True)
-    lines = [*(f"# {' '.join(note.split())}" for note in notes), f"length = {data.pop('length')}"]
-    for name in "posts", "shapes":
+    data["solver"] = {
+        x: value for x, value in data["solver"].items() if value != getattr(Solver(), x)
+    }
+    lines = [
+        *(f"# {' '.join(note.split())}" for note in notes),
+        *keys({"length": data.pop("length")}),
+    ]
+    if "parameters" in data:
+        lines += ["", "[parameters]", *keys(data.pop("parameters"))]
+    for name in "posts", "shapes", "goals":
         for part in data.pop(name, ()):
             lines += ["", f"[[{name}]]", *keys(part)]
     for name, table in data.items():

@@ -3,17 +3,18 @@
 from functools import partial
 from pathlib import Path
 
-from wavepost.geometry.study import lone_post
+from wavepost.geometry.study import Study, lone_post
 from wavepost.geometry.units import GHZ
 from wavepost.results import figures
 from wavepost.results.figures.sweeps import LABELS, shown_columns
-from wavepost.results.records import Results, Sweep, is_lopsided, shown_row
+from wavepost.results.records import LayoutResults, Record, Results, Sweep, is_lopsided, shown_row
 from wavepost.results.report import opening, phrases
 from wavepost.results.report.details import details, warnings_of
+from wavepost.results.report.layout import layout_page
 from wavepost.results.report.matrices import cascade_matrices, defect_matrices
 from wavepost.results.report.page import Page, Plot, Section, drawn
 from wavepost.results.report.picker import picker
-from wavepost.results.report.view import results_view, study_view
+from wavepost.results.report.view import layout_view, results_view, study_view
 
 METHOD = "Method and convergence"
 VERSIONS = "Other versions of X"
@@ -72,10 +73,12 @@ _FILE_PURPOSES = {
 }
 
 
-def write_report(record: Results | Sweep, folder: Path, at: float | None) -> None:
+def write_report(record: Record, folder: Path, at: float | None) -> None:
     """Write report.html and figures/, with the matrices at the frequency nearest `at` GHz."""
     if isinstance(record, Sweep):
         page = _sweep_page(record, folder / "figures")
+    elif isinstance(record, LayoutResults):
+        page = layout_page(record, folder / "figures", at)
     else:
         page = _results_page(record, folder / "figures", at)
     (folder / "report.html").write_bytes(page.html())
@@ -163,8 +166,8 @@ def _sweep_page(sweep: Sweep, folder: Path) -> Page:
     rows = details(sweep)
     return Page(
         f"Sweep of {' and '.join(sweep.axes)}",
-        study_view(sweep.study),
-        "The study that was varied.",
+        study_view(sweep.study) if isinstance(sweep.study, Study) else layout_view(sweep.study),
+        f"The {type(sweep.study).__name__.lower()} that was varied.",
         opening.trust(sweep),
         warnings_of(sweep),
         Section("What was varied", rows=[row for row in rows if row[0] in ("Varied", "Points")]),
@@ -187,7 +190,9 @@ def _sweep_plots(sweep: Sweep) -> dict[str, list[Plot]]:
         draw = partial(figures.sweep_trend, column=column, key=keys[0], by=second)
         plots["Trends"].append(Plot(f"trend_{column}", draw, f"{LABELS[column]}."))
     structures = {"post": "One defect", "full": "The pair"}
-    if "defect_corrected_error" in columns:
+    if sweep.post is None:
+        structures = {"full": "The layout"}
+    elif "defect_corrected_error" in columns:
         structures["defect_corrected"] = "X, de-embedded from the pair,"
     for key in keys:
         for name, words in structures.items():

@@ -204,7 +204,14 @@ def _swept(sweep: Sweep) -> list[Row]:
         rows.append(("Varied", f"{key}: {len(values)} values {span}"))
     counts = {status: int((sweep.status == status).sum()) for status in ("ok", "invalid", "failed")}
     rows.append(("Points", ", ".join(f"{count} {status}" for status, count in counts.items())))
-    rows += phrases.defect_rows(sweep.study) if sweep.study.shapes else []
+    guide, shapes = sweep.study.guide, sweep.study.shapes
+    rows += [("Shapes", phrases.shape(shape, guide)) for shape in shapes if shape.remarks(guide)]
+    if np.isfinite(margins := sweep.headline.get("goal_margin_db", np.array(np.nan))).any():
+        best = tuple(map(int, np.unravel_index(np.nanargmax(margins), margins.shape)))
+        where = name_of_point(sweep.axes, best)
+        rows.append(
+            ("Goals", f"the best point is {where}, with a worst margin of {margins[best]:+.2f} dB")
+        )
     rows.append(("Solver", sweep.solver))
     if counts["ok"]:
         worst = np.nanmax(sweep.headline["error_estimate"])

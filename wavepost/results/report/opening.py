@@ -9,6 +9,8 @@ from wavepost.results.report import phrases
 from wavepost.results.schema import Summary
 
 _RANGES = {
+    "goal_margin_db": "The worst margin over the goals runs from {:z.2f} to {:z.2f} dB.",
+    "s21_db": "At mid-band, |S21| runs from {:z.1f} to {:z.1f} dB.",
     "post_s21_db": "At mid-band, one defect's |S21| runs from {:z.1f} to {:z.1f} dB.",
     "resonance_ghz": "Resonances of the pair within the band run from {:.3f} to {:.3f} GHz.",
 }

@@ -21,10 +21,12 @@ SIZE = 5.6, 3.7
 MARGINS = {"left": 0.14, "right": 0.95, "bottom": 0.17, "top": 0.87}
 STYLE: Any = {"font.size": 10, "svg.fonttype": "none", "svg.hashsalt": "wavepost"}
 DPI = 150
+_SMITH_MARGINS = {"left": 0.0, "right": 0.72, "bottom": 0.02, "top": 0.98}
 _MARGINS_BY_PLOT = {
     "field": {"right": 0.85},
     "attenuation": {"right": 0.86},
-    "defect_smith": {"left": 0.0, "right": 0.72, "bottom": 0.02, "top": 0.98},
+    "defect_smith": _SMITH_MARGINS,
+    "smith": _SMITH_MARGINS,
 }
 # These figures go into the page as pictures. All others become plots that can be zoomed.
 DRAWINGS = "top_view", "side_view", "end_view", "mesh", "field"

@@ -15,11 +15,6 @@ from wavepost.results.report.interactive import Json, packed
 TOTAL_SAMPLES = 100_000
 # No curve gets fewer samples than this, or its shape would be lost.
 FEWEST_SAMPLES = 40
-_CURVES = [
-    {"name": f"{entry} of {words}", "mode": "lines", "line": {"color": colour, "dash": dash}}
-    for words, colour in [("the pair", BLUE), ("one defect", RED)]
-    for entry, dash in [("S21", "solid"), ("S11", "7px,4px")]
-]
 
 
 def picker(sweep: Sweep) -> Json:
@@ -36,12 +31,23 @@ def picker(sweep: Sweep) -> Json:
             for key, values in sweep.axes.items()
         ],
         "labels": [LABELS[name] for name in columns],
-        "data": _CURVES,
+        "data": [
+            {"name": entry + words, "mode": "lines", "line": {"color": colour, "dash": dash}}
+            for words, colour, _ in _structures(sweep)
+            for entry, dash in [("S21", "solid"), ("S11", "7px,4px")]
+        ],
         "layout": {
             axis: {"title": {"text": text}, "automargin": True} for axis, text in titles.items()
         },
         "points": [_point(sweep, at, columns, most) for at in np.ndindex(sweep.status.shape)],
     }
+
+
+def _structures(sweep: Sweep) -> list[tuple[str, str, np.ndarray]]:
+    """Return the end of the name, the colour and the S array of each structure that is drawn."""
+    if sweep.post is None:
+        return [("", BLUE, sweep.full)]
+    return [(" of the pair", BLUE, sweep.full), (" of one defect", RED, sweep.post)]
 
 
 def _point(sweep: Sweep, at: tuple[int, ...], columns: list[str], most: int) -> Json:
@@ -50,7 +56,7 @@ def _point(sweep: Sweep, at: tuple[int, ...], columns: list[str], most: int) -> 
     curves: list[list[Json]] = []
     frequency = sweep.frequency[at] if sweep.frequency.ndim > 1 else sweep.frequency
     is_used = np.isfinite(frequency)
-    for solved in (sweep.full, sweep.post) if sweep.status[at] == "ok" else ():
+    for _, _, solved in _structures(sweep) if sweep.status[at] == "ok" else ():
         f, s = resolved(frequency[is_used], solved[at][is_used])
         for level in decibels(s[:, 1, 0]), decibels(s[:, 0, 0]):
             rows = worth_drawing(level, most)

@@ -2,30 +2,27 @@
 
 from statistics import mode
 
-import numpy as np
-
 from wavepost.fitting.result import PostFit, split_unit
-from wavepost.geometry.layout import Layout, placed_in
-from wavepost.geometry.units import GHZ, band_text
-from wavepost.results.records import Results, Sweep, is_corrected, shown_row
+from wavepost.geometry.units import GHZ
+from wavepost.results.records import LayoutResults, Record, Results, Sweep, is_corrected, shown_row
 from wavepost.results.report import phrases
 from wavepost.results.report.details import details, input_text, warnings_of
+from wavepost.results.report.layout_rows import describe_layout
 from wavepost.results.report.matrices import best_matrix, cascade_matrices
 from wavepost.results.report.phrases import Row
 from wavepost.results.schema import Summary
-from wavepost.results.summary import spread
-from wavepost.simulate.solution import Solution
 
-# No more flagged bands and shapes are listed than this, so that a summary fits on one screen.
+# No more flagged bands are listed than this, so that a summary fits on one screen.
 MOST_FLAGGED = 2
-MOST_SHAPES = 8
 
 
-def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
-    """Return the rows that `run`, `deembed` and `sweep` print.
+def describe(record: Record, at: float | None = None) -> list[Row]:
+    """Return the rows that `run`, `optimise`, `deembed` and `sweep` print.
 
     The matrices are shown at `at` GHz, or by default at the reliable frequency nearest mid-band.
     """
+    if isinstance(record, LayoutResults):
+        return describe_layout(record, at)
     rows = [("Warning", warning) for warning in warnings_of(record)]
     if isinstance(record, Sweep):
         return [*rows, *details(record), ("Use", "sweep.csv has a row for each point")]
@@ -39,37 +36,6 @@ def describe(record: Results | Sweep, at: float | None = None) -> list[Row]:
     rows += phrases.loss_rows(summary)
     rows += _run_context(record) if simulated else _measured_context(summary)
     return rows + [("Notice", notice) for notice in summary.get("notices", [])]
-
-
-def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
-    """Return the rows that `simulate` prints: the layout, its loss and the error estimate."""
-    guide = layout.guide
-    gaps = ", ".join(f"{post.gap(guide):g}" for post in layout.posts)
-    walls = f", {phrases.metal(guide.real_metal)}" if guide.real_metal else ""
-    rows = [("Warning", warning) for warning in solution.warnings]
-    rows += [
-        ("Guide", f"{guide.a:g} × {guide.b:g} mm, {layout.length:g} mm long{walls}"),
-        ("Band", band_text(solution.frequency)),
-    ]
-    if gaps or not layout.shapes:
-        wall = "other" if any(post.side == "top" for post in layout.posts) else "top"
-        rows.append(
-            ("Posts", f"{len(layout.posts)}; gap to the {wall} wall {gaps} mm" if gaps else "none")
-        )
-    rows += [("Shapes", phrases.shape(shape, guide)) for shape in layout.shapes[:MOST_SHAPES]]
-    if len(layout.shapes) > MOST_SHAPES:
-        rows.append(("Shapes", f"and {len(layout.shapes) - MOST_SHAPES} more"))
-    placed = placed_in(layout).values()
-    if guide.real_metal or any(part.is_lossy_in(guide) for part in placed):
-        rows.append(("Loss", _least_loss(solution)))
-    if any(part.loss_tangent for part in placed):
-        rows.append(("Loss", "loss tangents hold at mid-band, and fall as 1/f"))
-    return [
-        *rows,
-        ("Solver", f"{solution.solver}, tolerance {layout.solver.tolerance:g}"),
-        ("Error estimate", phrases.spread(spread(solution.frequency, solution.error))),
-        ("Error estimate", phrases.error_source(solution)),
-    ]
 
 
 def describe_fit(fit: PostFit) -> list[Row]:
@@ -91,13 +57,6 @@ def describe_fit(fit: PostFit) -> list[Row]:
     if fit.held:
         rows.append(("Data", f"only {fit.held}"))
     return [*rows, ("Assumed", fit.reference)] if fit.reference else rows
-
-
-def _least_loss(solution: Solution) -> str:
-    transmission = np.abs(solution.s[:, 1, 0])
-    i = transmission.argmax()
-    loss, at = -20 * np.log10(transmission[i]), solution.frequency[i] / GHZ
-    return f"the least insertion loss is {loss:z.2f} dB, at {at:.5g} GHz"
 
 
 def _answer(results: Results, at: float | None) -> list[Row]:

@@ -1,4 +1,4 @@
-"""Solving a sweep's studies on a pool. A structure that several studies share is solved once."""
+"""Solving a sweep's points on a pool. A structure that several points share is solved once."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
@@ -35,7 +35,7 @@ class Outcome:
 class _Started:
     """A sweep point whose tasks have been submitted."""
 
-    study: Study
+    study: Study | Layout
     layouts: dict[str, Layout]  # by name, each with its latest tolerance
     keys: dict[str, str]  # the cache key of each layout, and of the coupling
 
@@ -44,7 +44,7 @@ class Batch(Generic[Point]):
     """Solves a sweep's points. To bound the memory, it keeps only answers that are still needed."""
 
     def __init__(
-        self, study_at: Callable[[Point], Study], solver: str, pool: Pool, cache: Cache
+        self, study_at: Callable[[Point], Study | Layout], solver: str, pool: Pool, cache: Cache
     ) -> None:
         """Prepare a batch. `solver` is the name and version of the pool's engine."""
         self._study_at, self._solver, self._pool, self._cache = study_at, solver, pool, cache
@@ -84,8 +84,10 @@ class Batch(Generic[Point]):
                     tracker.show(done, len(costs), "points", spent, max(remaining, 0))
 
     def _keys(self, layouts: dict[str, Layout]) -> dict[str, str]:
-        """Return the cache key of each layout by name, and that of the "coupling"."""
+        """Return the cache key of each layout by name, and that of a study's "coupling"."""
         keys = {name: cache_key(layout, self._solver) for name, layout in layouts.items()}
+        if "post" not in layouts:
+            return keys
         return keys | {"coupling": cache_key(layouts["full"], self._solver, "coupling")}
 
     def _start(self, point: _Started) -> None:
