@@ -36,7 +36,10 @@ def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[float, Value]:
 
 
 def command(
-    *arguments: object, cache: Path | None = None, watch: bool = False
+    *arguments: object,
+    cache: Path | None = None,
+    watch: bool = False,
+    statuses: Sequence[int] = (0,),
 ) -> tuple[float, float]:
     """Wall time of one wavepost command and, if watched, the peak MB of all its processes."""
     with tempfile.TemporaryDirectory() as cold:
@@ -53,7 +56,7 @@ def command(
                 peak = max(peak, sum(each.memory_info().rss for each in family))
             time.sleep(0.05)
         status = process.wait()
-    if status:
+    if status not in statuses:
         sys.exit(f"wavepost {' '.join(map(str, arguments))} failed")
     return time.perf_counter() - start, peak / 1e6
 

@@ -132,8 +132,8 @@ class BenchError:
 
 _STANDARDS = "calibrate with better standards, or by TRL"
 _CABLES = "calibrate again, and do not move the cables"
-# docs/validation.md gives the sources of the defaults. Directivity counts as uniform within the
-# disc of its bound, which is more than a Gaussian would be, since it alone sets the error of Zc.
+# docs/validation.md gives the sources of the defaults. Directivity alone sets the error of Zc, so
+# it is taken as uniform within the disc of its bound, which gives a larger rms than a Gaussian.
 # The bound on tracking is on its real part.
 ERRORS = {
     "directivity": BenchError(
@@ -204,7 +204,7 @@ class BenchErrors:
     length: float = 0.0  # of each line, in m
     air: float = 0.0  # its permittivity, less 1
     walls: float = 0.0  # 1 if their loss is not known, and 0 if it is as stated
-    solver: float = 0.0  # 1 if the files' own error estimates count, as they do for any user
+    solver: float = 0.0  # 1 to include the files' own error estimates
 
     def one_at_a_time(self) -> dict[str, "BenchErrors"]:
         return {name: BenchErrors(**{name: size}) for name, size in vars(self).items() if size}
@@ -275,7 +275,7 @@ def with_real_sizes(
 def bench_errors(
     stated: object, exact: object, guide: Guide, data: Sequence[skrf.Network]
 ) -> BenchErrors:
-    """Read the arguments `bench` and `exact`. An unstated error is ordinary, or else is zero."""
+    """Read the arguments `bench` and `exact`. Unstated errors get defaults; 0 if exact."""
     if not isinstance(stated := {} if stated is None else stated, Mapping):
         raise wrong_type("bench", stated, "a dict such as {'drift': 0.2}")
     if unknown := [name for name in stated if name not in ERRORS]:
@@ -287,8 +287,7 @@ def bench_errors(
     }
     sizes = {}
     for name, value in {**({} if is_exact else ordinary), **stated}.items():
-        bare = (
-            re.sub(r"(?i)\s*(db|deg(rees)?|°)\s*$", "", value) if isinstance(value, str) else value
-        )
+        unit = "deg(rees)?|°" if name == "drift" else "db"
+        bare = re.sub(rf"(?i)\s*({unit})\s*$", "", value) if isinstance(value, str) else value
         sizes[name] = quantity(f"bench {name}", bare, ERRORS[name].parse)
     return BenchErrors(**sizes, solver=1.0)

@@ -66,10 +66,10 @@ def range_of(goal: Goal, layout: Layout) -> tuple[float, float]:
     return goal.start or min(start, goal.stop or start), goal.stop or max(stop, goal.start or stop)
 
 
-def mask_of(layout: Layout, most: int | None = None) -> Mask:
+def mask_of(layout: Layout, per_goal: int | None = None) -> Mask:
     """Return the limits at each goal's edges and at the band's frequencies between them.
 
-    With `most`, each goal has that many frequencies instead, which crowd towards its edges as a
+    With `per_goal`, each goal has that many frequencies instead, which crowd towards its edges as a
     filter's ripples do. Any part of a goal that lies outside the band is left out.
     """
     first, last = np.multiply(band_ends(layout.band), GHZ)
@@ -80,8 +80,8 @@ def mask_of(layout: Layout, most: int | None = None) -> Mask:
             continue
         start, stop = np.clip([start, stop], first, last)
         inside = band[(band > start) & (band < stop)]
-        if most:
-            inside = start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, most)[1:-1]) ** 2
+        if per_goal:
+            inside = start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, per_goal)[1:-1]) ** 2
         row, column = (int(digit) - 1 for digit in goal.entry[1:])
         for level, is_upper in (goal.below, True), (goal.above, False):
             for at in np.unique([start, *inside, stop]) if level is not None else ():
@@ -109,10 +109,11 @@ def margins(layout: Layout, solution: Solution) -> list[Margin | None]:
     s, rougher = (interpolated(band, solution.s, mask.frequency, n) for n in (INTERPOLATED_FROM, 3))
     error = np.interp(mask.frequency, band, solution.error) + largest_entry(s - rougher)
     ratios, relative_error = mask.ratios(s), error / mask.magnitudes(s)
+    factors = np.where(mask.is_upper, 1 + relative_error, 1 / np.maximum(1 - relative_error, 1e-3))
 
     def least(rows: np.ndarray) -> Margin:
         worst = rows[ratios[rows].argmax()]
-        with_error = (ratios * (1 + relative_error))[rows].max()
+        with_error = (ratios * factors)[rows].max()
         margin = decibels_of(ratios[worst])
         return Margin(margin, float(mask.frequency[worst]), margin - decibels_of(with_error))
 

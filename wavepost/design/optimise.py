@@ -23,8 +23,8 @@ from wavepost.simulate.modal import unsupported
 from wavepost.simulate.running.progress import Progress
 from wavepost.spelling import setting
 
-# The trust region's half-width starts at the first of these, and stays between the other two. They
-# are in the keys' scales, of which one is 0.5 mm in WR-90.
+# The trust region's half-width starts at the first of these, and stays between the other two. The
+# unit is each key's scale, which is 0.5 mm for a length in WR-90.
 FIRST_REACH, LEAST_REACH, MOST_REACH = 1.0, 2e-4, 6.0
 # Until the margin exceeds this many dB, the search uses ratios that do not saturate.
 DETUNED = -3.0
@@ -45,7 +45,9 @@ class Engine(Protocol):
 
     mask: Mask
     worthwhile: float  # a step must promise to gain this many dB
-    stale: float  # slopes are used again up to this many scales from where they were computed
+    reuse_distance: (
+        float  # slopes are used again up to this many scales from where they were computed
+    )
 
     def solve(self, point: np.ndarray) -> np.ndarray: ...
 
@@ -80,13 +82,14 @@ class Optimiser:
         """Search with few modes first, and add modes until they no longer change the margin."""
         mask = mask_of(self.keys.layout_at(self.point), MODAL_FREQUENCIES)
         for level in range(MOST_LEVEL + 1):
+            self.warnings.clear()  # only the last search's count
             margin = self._search(_Modal(self, mask, level))
             finer = decibels_of(mask.ratios(_Modal(self, mask, level + 1).solve(self.point)).max())
             if abs(finer - margin) < LEVEL_AGREEMENT:
                 break
 
     def by_openems(self, budget: Budget) -> None:
-        """Search with as few solutions as will do, until the budget is spent at the latest."""
+        """Search with as few openEMS solutions as possible, and stop if the budget runs out."""
         solver = self.keys.drawing.solver
         try:
             self._search(_OpenEMS(self, mask_of(self.keys.layout_at(self.point)), budget))
@@ -96,7 +99,10 @@ class Optimiser:
                     f"all the solutions share solver.max_seconds, and {error}"
                 ) from None
             more = setting("solver.max_seconds", ceil(3 * solver.max_seconds))
-            self.warnings.append(f"the search stopped when its budget was spent; give {more}")
+            self.warnings.append(
+                f"the search stopped early, since its next solution failed ({error}); all the "
+                f"solutions share one budget, so try {more}"
+            )
 
     def _search(self, engine: Engine) -> float:
         """Improve `point` until no step promises a worthwhile gain, and return its margin."""
@@ -118,7 +124,7 @@ class Optimiser:
             problem = Problem(keys.variables_at(self.point, reach), surrogate, ratios)
             trial, predicted = problem.solve_minimax(SUBPROBLEM)
             if (promised := decibels_of(predicted / worst)) < engine.worthwhile:
-                if not (may_be_detuned or distance > engine.stale / 2):
+                if not (may_be_detuned or distance > engine.reuse_distance / 2):
                     break
                 origin, may_be_detuned = (None, may_be_detuned) if distance else (origin, False)
                 continue
@@ -132,8 +138,14 @@ class Optimiser:
                 reach = min(reach, size) / 3
             elif gain > promised * 2 / 3:
                 reach = min(max(reach, 2 * size), MOST_REACH)
-            if distance > (engine.stale if gain > promised / 2 else engine.stale / 4):
+            if distance > (
+                engine.reuse_distance if gain > promised / 2 else engine.reuse_distance / 4
+            ):
                 origin = None
+        else:
+            self.warnings.append(
+                f"the search had not ended after {MOST_STEPS} steps; optimise its result again"
+            )
         return decibels_of(mask.ratios(s).max())
 
 
@@ -145,7 +157,7 @@ class _Modal:
     mask: Mask
     level: int
     worthwhile: float = 0.003
-    stale: float = 0.0
+    reuse_distance: float = 0.0
 
     def __post_init__(self) -> None:
         frequency, self._rows = np.unique(self.mask.frequency, return_inverse=True)
@@ -179,7 +191,7 @@ class _OpenEMS:
     mask: Mask
     budget: Budget
     worthwhile: float = 0.1
-    stale: float = 2.0
+    reuse_distance: float = 2.0
 
     def solve(self, point: np.ndarray) -> np.ndarray:
         return self._solved("trial", [point], self.optimiser.keys.drawing.solver.tolerance)[0]

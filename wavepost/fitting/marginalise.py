@@ -22,13 +22,13 @@ from wavepost.geometry.guide import Guide
 from wavepost.geometry.units import MM
 
 # The variance of each ripple term is estimated from the data, down to this share of the stated one.
-# Ripple that looks like a change in the values cannot show, so the covariance keeps all of it.
+# Ripple that mimics a change in the values cannot be detected, so the covariance assumes all of it.
 FAINTEST_RIPPLE = 1e-4
 ROUNDS = 3
 # The step of the finite differences, in standard deviations.
 STEP = 0.01
-# An error is reported if the data show it by this many standard deviations. One that is more than
-# the second number of its own prior deviations is no ordinary error of a bench.
+# An error is reported if the data show it by this many standard deviations. An error above
+# EXTRAORDINARY prior standard deviations is too large to blame on the bench.
 SIGNIFICANT = 3.0
 EXTRAORDINARY = 6.0
 

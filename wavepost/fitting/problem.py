@@ -4,7 +4,7 @@
 |---------------|-----------------------------|---------------------------------------------------|
 | variables     | where the search may go     | a drawing's keys; a shape's sizes and its place   |
 | forward model | point → response            | the modal engine; a surrogate of openEMS; a slab  |
-| residual      | response → complex vector   | measured S, some entries, or a pair's halves      |
+| residual      | response → complex vector   | the model less the measured S, in full or in part |
 
 `Problem.solve` minimises the residual's norm with scipy's trust-region method.
 `Problem.solve_minimax` minimises its largest entry instead, which suits the goals of a mask.
@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 from wavepost.errors import InputError
 
 # A trial geometry that cannot be built or solved, such as two posts that touch, raises one of
-# these. It then counts as leaving this residual.
+# these. Each entry of its residual is then set to IMPOSSIBLE.
 UNSOLVABLE = ArithmeticError, LinAlgError, InputError
 IMPOSSIBLE = 1e3
 

@@ -33,7 +33,7 @@ class ModelSelection:
 
     @property
     def misfit(self) -> float:
-        """The best fit's rms residual, beyond the noise."""
+        """The best fit's rms residual, with the noise's contribution removed."""
         return beyond(self.best.rms, self.noise) if self.best else float("inf")
 
     @property
@@ -77,7 +77,7 @@ class ModelSelection:
         wider = family.with_further_keys(fit.shape)
         if wider.free != family.free and (self.best is fit or not self.is_close):
             further = self._fit(wider, wider.template)
-            # A shift trades against the sizes along a curved valley, which one search may not end.
+            # Position and size are correlated, so one search may stop early.
             while further and not self.is_close and further.rms < BETTER * fit.rms:
                 fit, further = further, self._fit(wider, further.shape)
 

@@ -26,7 +26,7 @@ _MATH = (
     "floor ceil"
 )
 FUNCTIONS: dict[str, Callable[..., float]] = {name: getattr(math, name) for name in _MATH.split()}
-FUNCTIONS |= {"abs": abs, "min": min, "max": max, "round": round}
+FUNCTIONS |= {"abs": abs, "min": min, "max": max, "round": lambda x, n=0: round(x, int(n))}
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul,
     ast.Div: operator.truediv, ast.Pow: math.pow, ast.USub: operator.neg, ast.UAdd: operator.pos,
@@ -56,7 +56,7 @@ def is_expression(
 ) -> bool:
     """Return whether a key's value is an expression, and not a number, a quantity or a mistake.
 
-    A single word counts only if there are parameters, so that other errors keep their own message.
+    A bare word is an expression only if there are parameters. If not, the key's parser reports it.
     """
     if not isinstance(value, str):
         return False
@@ -65,7 +65,9 @@ def is_expression(
         return False
     if value.strip().isidentifier():
         return bool(names) or value.strip() == "pi"
-    return bool(re.search(r"[*/(^]|[\w)]\s*[-+]|^\s*[-+]\s*[^\W\d]", value)) and "S/m" not in value
+    return (
+        bool(re.search(r"[*/(^]|[\w)]\s*[-+]|^\s*[-+][-+\s]*[^\W\d]", value)) and "S/m" not in value
+    )
 
 
 def evaluate(text: str, parameters: Mapping[str, float]) -> float:

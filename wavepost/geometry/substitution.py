@@ -33,10 +33,10 @@ def with_values(
         if is_expression(text, any_quantity, parameters)
     ]
 
-    def evaluated(owner: type[Spec] | None, value: Any, path: Path) -> Any:
+    def substituted(owner: type[Spec] | None, value: Any, path: Path) -> Any:
         """Return a table, a list of tables or a key's value. `owner` is the table's model."""
         if isinstance(value, list | tuple):
-            return [evaluated(owner, entry, (*path, i)) for i, entry in enumerate(value)]
+            return [substituted(owner, entry, (*path, i)) for i, entry in enumerate(value)]
         if isinstance(value, Mapping) and path[:1] == ("shapes",):
             owner = KINDS.get(str(value.get("kind")).strip().lower())
         if not (owner and isinstance(value, Mapping)):
@@ -44,7 +44,7 @@ def with_values(
         table = dict(value)
         for key, entry in value.items():
             if inner := not path and _model_of(owner, key):
-                table[key] = evaluated(inner, entry, (key,))
+                table[key] = substituted(inner, entry, (key,))
             elif (info := key_info(owner, key)) and is_expression(entry, info.parse, parameters):
                 try:
                     table[key] = evaluate(entry, parameters)
@@ -54,8 +54,8 @@ def with_values(
                 expressions.append(Expression((*path, key), entry, table[key]))
         return table
 
-    values = evaluated(model, data, ())
-    return values | ({"parameters": parameters} if written else {}), tuple(expressions)
+    values = substituted(model, data, ())
+    return values | ({"parameters": parameters} if written else {}), tuple(sorted(expressions))
 
 
 def _model_of(model: type[Spec], key: str) -> type[Spec] | None:

@@ -255,6 +255,6 @@ def is_corrected(summary: Summary) -> bool:
     return "corrected" in summary and bool(has_model or summary["corrected"]["post"])
 
 
-def is_lopsided(results: Results) -> bool:
+def is_asymmetric(results: Results) -> bool:
     """Return whether the study's defect differs from its mirror image along the guide."""
     return not scene_of(structure(results.study, "post")).mirrored_in_z

@@ -51,8 +51,8 @@ def optimise_layout(
 ) -> LayoutResults:
     """Change some keys or parameters to make the worst margin over the goals as large as possible.
 
-    The search is local, and starts from the layout as it is drawn. The modal engine does it if it
-    can, and also solves the final point, unless the layout names its `solver.engine`. If it is
+    The search is local, and starts from the layout as it is drawn. It uses the modal engine where
+    possible, and otherwise openEMS. A stated `solver.engine` solves the final point. If it is
     interrupted, the `KeyboardInterrupt` has the best layout so far as its `layout`.
 
     Args:

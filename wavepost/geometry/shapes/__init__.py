@@ -1,1 +1,1 @@
-"""What may stand in the guide: the questions that every shape answers, and a file for each kind."""
+"""The shapes of obstacles: their common interface, and one module for each kind."""

@@ -11,7 +11,7 @@ from wavepost.errors import InputError
 from wavepost.geometry.units import GHZ, MM
 from wavepost.results.figures import style
 from wavepost.results.figures.sampling import resolved, worth_drawing
-from wavepost.results.records import Results, is_corrected, is_lopsided
+from wavepost.results.records import Results, is_asymmetric, is_corrected
 from wavepost.simulate.solution import largest_entry
 
 Styles = dict[str, dict[str, Any]]
@@ -127,7 +127,7 @@ def defect_circuit(results: Results, ax: Axes) -> None:
     The circuit is at the defect's middle if simulated, and at its reference planes if measured.
     """
     styles, line = _answer(results), results.line
-    if is_lopsided(results):
+    if is_asymmetric(results):
         raise InputError(
             "this defect is asymmetric along the guide, so it has no symmetric T circuit"
         )

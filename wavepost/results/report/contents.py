@@ -7,7 +7,7 @@ from wavepost.geometry.study import Study, lone_post
 from wavepost.geometry.units import GHZ
 from wavepost.results import figures
 from wavepost.results.figures.sweeps import LABELS, shown_columns
-from wavepost.results.records import LayoutResults, Record, Results, Sweep, is_lopsided, shown_row
+from wavepost.results.records import LayoutResults, Record, Results, Sweep, is_asymmetric, shown_row
 from wavepost.results.report import opening, phrases
 from wavepost.results.report.details import details, warnings_of
 from wavepost.results.report.layout import layout_page
@@ -117,7 +117,7 @@ def _plots(results: Results) -> dict[str, list[Plot]]:
     """Return the plots that apply to these results, by section heading."""
     left_out = {
         "impedance": "calibration" in results.summary,
-        "defect_circuit": is_lopsided(results),
+        "defect_circuit": is_asymmetric(results),
         "end_view": lone_post(results.study),  # the top and side views show a post fully
         "defect_versions": not results.defect,
     }

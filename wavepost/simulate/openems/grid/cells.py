@@ -85,7 +85,7 @@ def wall_skin(scene: Scene, mesh: Mesh) -> np.ndarray:
     """Return the walls' δ × perimeter / area [axis, x, y, 1] for faces that no solid cuts."""
     skin = np.zeros((3, len(mesh.x), len(mesh.y), 1))
     width, height = np.diff(mesh.x), np.diff(mesh.y)
-    # Nothing starts on the last line, so it may as well be like the one before.
+    # No face starts on the last mesh line, so it copies the previous line's value.
     skin[1:, -2:] += 1 / width[-1]
     if not mesh.half_x:
         skin[1:, 0] += 1 / width[0]
