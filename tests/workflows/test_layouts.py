@@ -40,7 +40,7 @@ def test_a_layouts_results_and_field_are_stored_whole(tmp_path):
     results = wavepost.run_layout(wavepost.load_layout(MATCH), fields=10)
     wavepost.save_results(results, tmp_path, report=False)
     assert results.field_map is not None
-    assert_same(wavepost.load_results(tmp_path / "results.h5"), results)
+    assert_same(results, wavepost.load_results(tmp_path / "results.h5"))
 
 
 def test_a_goal_outside_the_band_is_never_counted_as_met():
