@@ -3,7 +3,7 @@
 import numpy as np
 
 from wavepost.deembed.abcd import to_abcd, two_port
-from wavepost.deembed.defect.material import Material, permittivity_without_gap
+from wavepost.deembed.defect.material import EXAMPLE_GAP, Material, permittivity_without_gap
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.networks import health
@@ -23,8 +23,6 @@ from wavepost.spelling import argument
 OTHER_DEFINITION = 0.05
 # This rms noise is added to all data: a solver's files show none, but their loss is not exact.
 LEAST_NOISE = 1e-4
-# The summary says what an air gap of this many mm beside a sample would change.
-EXAMPLE_GAP = 0.05
 HALF_WAVE = "the lines differ by about half a wave, so the calibration is poor"
 
 

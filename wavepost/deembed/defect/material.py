@@ -1,13 +1,19 @@
-"""The measured material of a slab."""
+"""The measured material of a sample."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+# A summary says what an air gap of this many mm beside a sample would change.
+EXAMPLE_GAP = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """A slab's ε = permittivity · (1 − j loss_tangent), where the empty guide's counts as 1."""
+    """A sample's ε = permittivity · (1 − j loss_tangent) [F], where the empty guide's counts as 1.
+
+    If its permeability was measured too, μ = permeability · (1 − j magnetic_loss_tangent).
+    """
 
     permittivity: np.ndarray
     loss_tangent: np.ndarray
@@ -16,6 +22,17 @@ class Material:
     length: float = field(metadata={"unit": "m"})  # of the slab
     air: float = field(metadata={"unit": "m"})  # that the stated planes leave beside it, in all
     misfit: float  # what no ε explains, over the noise
+    shift: float = field(default=0.0, metadata={"unit": "m"})  # from its stated place, to port 2
+    permeability: np.ndarray | None = None
+    magnetic_loss_tangent: np.ndarray | None = None
+    permeability_95: np.ndarray | None = None
+    magnetic_loss_tangent_95: np.ndarray | None = None
+    inseparable: np.ndarray | None = None  # marks where ε and μ can hardly be told apart
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """The arrays that are present, by name."""
+        return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
 
     def __repr__(self) -> str:
         typical = np.median([self.permittivity, self.loss_tangent], axis=1)

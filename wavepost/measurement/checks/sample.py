@@ -5,17 +5,29 @@ better, and the misfit is more than the bench's errors would cause, the user is 
 cannot tell an alternative from the slab, the confidence intervals must cover both.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from wavepost.fitting.slab import Ranges, Slab, SlabData, SlabFit, best_refined, refined, scanned
+from wavepost.deembed.bench_errors import COMPLEX_95, REAL_95
+from wavepost.deembed.defect.material import Material
+from wavepost.fitting.material.estimate import SampleErrors
+from wavepost.fitting.material.slab import (
+    Ranges,
+    Slab,
+    SlabData,
+    SlabFit,
+    best_refined,
+    refined,
+    scanned,
+)
 from wavepost.fitting.statistics import ROUGH_BENCH, beyond
 from wavepost.geometry.units import GHZ, MM
-from wavepost.measurement.checks.findings import flipped_warning
-from wavepost.spelling import setting
+from wavepost.reading.formats.comments import CREDIBLE_SOLVER_ERROR
+from wavepost.spelling import either
 
 # One model fits far better than another if the ratio of their rms residuals is below this.
 FAR_BETTER = 0.5
@@ -33,11 +45,18 @@ PERMEABILITIES = 0.6, 1.2, 1.5, 2.0, 2.7, 4.0
 FAR_OFF = 0.008
 
 
+class Cures(NamedTuple):
+    """How the command in use lets the user correct a mistake."""
+
+    flipped: str  # the whole warning about a reversed port
+    length: Callable[[float], str]  # returns the way to state this length in mm
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """A measured sample, and how far its setup may be from what the user stated."""
 
-    name: str
+    cures: Cures
     data: SlabData
     noise: float  # rms
     ripple: float  # the rms systematic error of S that the bench may have
@@ -59,6 +78,46 @@ class Alternative:
 class SampleFindings:
     warnings: list[str] = field(default_factory=list)
     plausible: list[Alternative] = field(default_factory=list)  # the intervals must cover these
+
+
+def sample_of(
+    data: SlabData,
+    errors: SampleErrors,
+    stated_length: float | None,
+    slab: Slab,
+    length_deviation: float,
+    ripple: float,
+    cures: Cures,
+) -> Sample:
+    """Return the `Sample` to diagnose, with each quantity free within three standard deviations.
+
+    `length_deviation` is that of a carefully stated length, in m.
+    """
+
+    def ranges(deviations: dict[str, float]) -> Ranges:
+        spans = {name: 3 * size for name, size in deviations.items() if size and name != "gap"}
+        limits = {name: (-span, span) for name, span in spans.items()}
+        if "length" in spans:
+            shortest = max(slab.length - spans["length"], slab.length / 10)
+            limits["length"] = shortest, slab.length + spans["length"]
+        return limits
+
+    by_leads = sum(errors.leads) * errors.of_gamma
+    phase, gain = (np.linalg.norm(np.abs(x).mean(axis=1)) for x in (by_leads.imag, by_leads.real))
+    loose = errors.priors | {"phase": np.hypot(errors.bench.drift / REAL_95, phase)}
+    loose["gain"] = np.hypot(np.hypot(loose.get("gain", 0), gain), errors.bench.tracking / REAL_95)
+    of_drift = errors.bench.drift / REAL_95 / np.median(data.gamma.imag)
+    exact = {"air": np.sqrt(2) * length_deviation, "shift": np.hypot(length_deviation, of_drift)}
+    solver = min(float(np.median(errors.solver)), CREDIBLE_SOLVER_ERROR) / COMPLEX_95
+    return Sample(
+        cures=cures,
+        data=data,
+        noise=float(np.median(errors.noise)),
+        ripple=float(np.hypot(ripple, solver)),
+        tight_ranges=ranges({name: exact.get(name, size) for name, size in loose.items()}),
+        loose_ranges=ranges(loose),
+        length=stated_length,
+    )
 
 
 def diagnose_sample(sample: Sample, best: SlabFit) -> SampleFindings:
@@ -103,8 +162,31 @@ def resonance_warnings(sample: Sample, data: SlabData, model: np.ndarray) -> lis
     return [
         f"{_no_slab(sample)} near {data.frequency[worst] / GHZ:.4g} GHz, where the best one misses "
         f"S by {miss[worst]:.2g}: a higher mode seems to resonate in the sample, as it does beside "
-        "an air gap, so the permittivity may be too low; check that the sample fills the guide"
+        "an air gap, so the permittivity may be too low; check that the sample fills the guide, or "
+        f"give the gap to {either(python='measure_material', command_line='`wavepost material --gap`')}"
     ]
+
+
+def covering_alternatives(
+    material: Material, findings: SampleFindings, few: SlabData, data: SlabData
+) -> tuple[Material, list[str]]:
+    """Widen the intervals to cover each plausible alternative, and say so if that matters.
+
+    An alternative has more unknowns than the slab, so it is taken to be twice as uncertain.
+    """
+    of_eps, of_loss, notices = material.permittivity_95, material.loss_tangent_95, []
+    for other in findings.plausible:
+        eps = other.fit.interpolated(few, data).values[:, 0]
+        by_eps = np.abs(material.permittivity - eps.real)
+        by_loss = np.abs(material.loss_tangent + eps.imag / eps.real)
+        of_eps = np.maximum(of_eps, by_eps + 2 * material.permittivity_95)
+        of_loss = np.maximum(of_loss, by_loss + 2 * material.loss_tangent_95)
+        if np.median(by_eps / material.permittivity_95) >= 1:
+            notices.append(
+                f"the data also fit if the sample is {other.description}, so the permittivity's "
+                "interval is widened to cover that; check the sample and its place in the holder"
+            )
+    return replace(material, permittivity_95=of_eps, loss_tangent_95=of_loss), notices[:1]
 
 
 def _no_slab(sample: Sample) -> str:
@@ -116,10 +198,10 @@ def _alternatives(sample: Sample, start: SlabFit, planes: Ranges) -> Iterator[Al
     """Yield the best fit with a reversed port, another length, a permeability, or two layers."""
     data, slab = sample.data, start.slab
     if planes is sample.loose_ranges:
-        flipped = replace(data, s=data.s * [1, -1, -1, 1][: data.s.shape[1]])
+        flipped = data.flipped()
         if (starts := scanned(flipped, [slab]))[0].rms < 2 * start.rms + ROUGH_BENCH:
             fit = best_refined(flipped, starts, planes)
-            yield Alternative(fit, "measured with a reversed port", flipped_warning(sample.name))
+            yield Alternative(fit, "measured with a reversed port", sample.cures.flipped)
     if sample.length:
         yield _other_length(sample, start, planes)
 
@@ -130,7 +212,7 @@ def _alternatives(sample: Sample, start: SlabFit, planes: Ranges) -> Iterator[Al
     fit = _searched(
         data, start, magnetic, {**planes, "permeability": (0.1, 10), "magnetic_loss": (-0.1, 5)}
     )
-    values = np.median(fit.permittivity.real), fit.slab.permeability
+    values = np.median(fit.values.real), fit.slab.permeability
     yield Alternative(
         fit, "magnetic, with permittivity {:.3g} and permeability {:.3g}".format(*values)
     )
@@ -153,7 +235,7 @@ def _other_length(sample: Sample, start: SlabFit, planes: Ranges) -> Alternative
     length = round(float(fit.slab.length) / MM, 3)
     warning = (
         f"the slab fits far better with another length than {stated / MM:g} mm; if so, give "
-        f"{setting('shapes.0.length', length)}"
+        f"{sample.cures.length(length)}"
     )
     return Alternative(fit, f"{length:g} mm long", warning)
 
@@ -173,11 +255,16 @@ def _warnings(sample: Sample, best: SlabFit, likeliest: list[Alternative]) -> li
         f"rms, where noise and the bench's errors allow about "
         f"{np.hypot(sample.noise, sample.ripple):.1g}, so the permittivity is unreliable"
     )
+    magnetic = either(
+        python="use measure_material with magnetic=True",
+        command_line="use `wavepost material` with --magnetic",
+    )
     if not likeliest:
-        cure = "check that the sample is homogeneous, non-magnetic, and fills the guide"
-        return [f"{symptom}; {cure}, and check its length and place"]
+        cure = "check its length and place, and that it is homogeneous and fills the guide"
+        return [f"{symptom}; if the sample is magnetic, {magnetic}; otherwise {cure}"]
     (cause,) = likeliest
     if cause.warning:
         return [cause.warning, symptom]
-    cure = "deembed models only homogeneous, non-magnetic samples, so do not use material.csv"
+    layered = "draw the layers as a layout, and measure one of them with `wavepost material`"
+    cure = layered if cause.fit.slab.contrast else magnetic
     return [f"{symptom}; the data fit far better if the sample is {cause.description}; {cure}"]

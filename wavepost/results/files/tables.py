@@ -86,8 +86,7 @@ def write_uncertainty_csv(path: Path, results: Results) -> None:
 
 
 def write_material_csv(path: Path, frequency: np.ndarray, material: Material) -> None:
-    names = "permittivity", "loss_tangent", "permittivity_95", "loss_tangent_95"
-    _write_columns(path, {"frequency_hz": frequency} | {x: getattr(material, x) for x in names})
+    _write_columns(path, {"frequency_hz": frequency} | material.columns)
 
 
 def write_sweep_csv(path: Path, sweep: Sweep) -> None:

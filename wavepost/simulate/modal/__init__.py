@@ -16,7 +16,15 @@ amplitudes of its incoming waves to those of its outgoing waves.
 """
 
 from wavepost.simulate.modal.engine import Modal
+from wavepost.simulate.modal.gapped import gapped_slab_s
 from wavepost.simulate.modal.pair import fixed_coupling, pair_coupling
 from wavepost.simulate.modal.truncation import fixed_series, unsupported
 
-__all__ = ["Modal", "fixed_coupling", "fixed_series", "pair_coupling", "unsupported"]
+__all__ = [
+    "Modal",
+    "fixed_coupling",
+    "fixed_series",
+    "gapped_slab_s",
+    "pair_coupling",
+    "unsupported",
+]

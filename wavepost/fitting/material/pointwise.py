@@ -8,9 +8,10 @@ Arrays of pointwise values are [F, K], and arrays of S entries are [F, E], with 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from wavepost.deembed.bench_errors import REAL_95
 from wavepost.fitting.statistics import correlated_points
@@ -20,6 +21,8 @@ STEP = 1e-7
 # One Gauss-Newton step changes S by at most this much, and a value by at most this share of itself,
 # so that it cannot jump to another branch.
 LARGEST_CHANGE = 0.5
+# The steps end early once they are this share of that, since the next would be about its square.
+CONVERGED = 1e-4
 # The size of the noise is estimated in this many rounds.
 ROUNDS = 4
 # A frequency is an outlier if its squared residual is more than this many times the median.
@@ -40,7 +43,27 @@ def solve_pointwise(model: Forward, data: np.ndarray, start: np.ndarray, steps: 
         in_s = np.abs(slopes @ change[..., None]).max(axis=(1, 2))
         excess = np.maximum(in_s, np.abs(change / values).max(axis=1)) / LARGEST_CHANGE
         values = values + change / np.maximum(excess, 1)[:, None]
+        if excess.max() < CONVERGED:
+            break
     return values
+
+
+def solve_constant(model: Forward, data: np.ndarray, start: np.ndarray, steps: int) -> np.ndarray:
+    """Return the values [F, K] that fit best if they are the same at every frequency."""
+
+    def stacked(values: np.ndarray) -> np.ndarray:
+        return model(values + 0 * start).reshape(1, -1)
+
+    return solve_pointwise(stacked, data.reshape(1, -1), start[:1], steps) + 0 * start
+
+
+def running_median(values: np.ndarray) -> np.ndarray:
+    """Return the values [F, K] without their outliers, and with less noise."""
+    half = min(max(2, len(values) // 16), (len(values) - 1) // 2)
+    windows = sliding_window_view(
+        np.pad(values, [(half, half), (0, 0)], "reflect"), 2 * half + 1, 0
+    )
+    return np.median(windows.real, axis=-1) + 1j * np.median(windows.imag, axis=-1)
 
 
 def jacobian(model: Forward, values: np.ndarray, s: np.ndarray) -> np.ndarray:
@@ -52,7 +75,8 @@ def jacobian(model: Forward, values: np.ndarray, s: np.ndarray) -> np.ndarray:
 def pseudo_inverse(slopes: np.ndarray) -> np.ndarray:
     """Return (JᴴJ)⁻¹Jᴴ as [F, K, E]."""
     adjoint = slopes.conj().swapaxes(1, 2)
-    normal = adjoint @ slopes + 1e-24 * np.eye(slopes.shape[2])
+    normal = (adjoint @ slopes) * (1 + 1e-12 * np.eye(slopes.shape[2]))
+    normal += 1e-24 * np.eye(slopes.shape[2])
     return adjoint / normal if slopes.shape[2] == 1 else np.linalg.solve(normal, adjoint)
 
 
@@ -69,6 +93,14 @@ class Marginalised:
         """Return the 95 % half-width [F, K] of the real part of each value times `direction`."""
         shared = ((self.moves * direction[..., None]).real ** 2).sum(axis=2)
         return REAL_95 * np.sqrt(np.abs(self.noise * direction) ** 2 / 2 + shared)
+
+    def pooled(self, slopes: np.ndarray) -> "Marginalised":
+        """Return the uncertainty of values that are the same at every frequency."""
+        information = slopes.conj().swapaxes(1, 2) @ slopes
+        covariance = np.linalg.inv(information.sum(axis=0))
+        noise = self.excess_noise * np.sqrt(np.diag(covariance).real)
+        moves = (covariance @ information @ self.moves).sum(axis=0)
+        return replace(self, noise=noise + 0 * self.noise, moves=moves + 0 * self.moves)
 
 
 def marginalise(

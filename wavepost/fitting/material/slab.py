@@ -1,19 +1,22 @@
-"""Fits a slab to measured S-parameters, with its own permittivity at each frequency.
+"""Fits a slab to measured S-parameters, with its own material at each frequency.
 
-The data are between the slab's stated faces, and normalised to the empty guide.
+The data are between the slab's stated faces, and normalised to the empty guide. The material's
+`values` are [F, K]: the complex ε, followed by the complex μ if that is unknown too.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import Self
 
 import numpy as np
 
-from wavepost.fitting.pointwise import solve_pointwise
+from wavepost.fitting.material.pointwise import solve_pointwise
 from wavepost.fitting.problem import Effort, Problem, Variables
 from wavepost.geometry.shapes.search import MAX_PERMITTIVITY
 from wavepost.geometry.te10 import slab_s, wavenumber
+from wavepost.simulate.modal import gapped_slab_s
 
 # The scan for a starting permittivity tries these loss tangents, and these additions in rad to the
 # phase through the slab. The best few are refined.
@@ -34,7 +37,8 @@ class Slab:
     length: float
     air: float = 0.0  # empty guide between the stated planes and the slab, on both sides together
     shift: float = 0.0  # of the slab towards port 2
-    permeability: float = 1.0
+    gap: float = 0.0  # of air, between the slab and a broad wall
+    permeability: float = 1.0  # used only if the values have none
     magnetic_loss: float = 0.0  # μ″
     contrast: float = 0.0  # the logarithm of the second layer's permittivity over the first's
     split: float = 0.5  # the first layer's share of the length
@@ -48,48 +52,81 @@ class SlabData:
 
     frequency: np.ndarray
     gamma: np.ndarray
-    s: np.ndarray  # [F, E]: S11 and S21, followed by S12 and S22 if those were measured
+    s: np.ndarray  # [F, E]: as many of S11, S21, S12 and S22 as were measured
+    height: float = 0.0  # of the guide in m, which matters only with a gap
+    short: float = 0.0  # if only S11 was measured, a short stands this many m behind the slab
 
-    def at(self, rows: np.ndarray) -> "SlabData":
-        return SlabData(self.frequency[rows], self.gamma[rows], self.s[rows])
+    def at(self, rows: np.ndarray) -> Self:
+        return replace(self, frequency=self.frequency[rows], gamma=self.gamma[rows], s=self.s[rows])
+
+    def flipped(self) -> Self:
+        """Return the data with the polarity of one port reversed."""
+        return replace(self, s=self.s * [1, -1, -1, 1][: self.s.shape[1]])
+
+    def moved(self, shift: float) -> Self:
+        """Return the data with both planes moved towards port 2 by `shift` m."""
+        turns = np.exp(2 * shift * np.outer(self.gamma, [1, 0, 0, -1][: self.s.shape[1]]))
+        return replace(self, s=self.s * turns)
 
     def model(self, slab: Slab, values: np.ndarray) -> np.ndarray:
-        """Return the slab's entries [..., F, E], given its mean permittivity as [..., F, 1]."""
+        """Return the entries [..., F, E] that were measured, given the material [..., F, K]."""
+        (s11, s21, s22), gamma = self.between_faces(slab, values), self.gamma
+        drift = 1j * slab.phase * self.frequency / self.frequency.mean()
+        common = np.exp(slab.gain + drift - gamma * slab.air)
+        turn = np.exp(2 * gamma * slab.shift)
+        s11, s21, s22 = s11 * common / turn, s21 * common, s22 * common * turn
+        if self.s.shape[1] == 1:
+            s11 = s11 - s21**2 / (np.exp(2 * gamma * self.short) + s22)
+        return np.stack([s11, s21, s21, s22][: self.s.shape[1]], axis=-1)
+
+    def between_faces(self, slab: Slab, values: np.ndarray) -> list[np.ndarray]:
+        """Return S11, S21 and S22 of the sample alone."""
         eps, k, gamma = values[..., 0], wavenumber(self.frequency), self.gamma
         if slab.contrast:
-            s11, s21, s22 = _two_layers(gamma, k, eps, slab)
+            return _two_layers(gamma, k, eps, slab)
+        mu = values[..., 1] if values.shape[-1] > 1 else slab.permeability - 1j * slab.magnetic_loss
+        if slab.gap:
+            sizes = slab.length, slab.gap, self.height
+            s11, s21 = gapped_slab_s(gamma, k, eps, np.asarray(mu), *sizes)
         else:
-            mu = slab.permeability - 1j * slab.magnetic_loss
             s11, s21 = slab_s(gamma, k, eps, slab.length, mu)
-            s22 = s11
-        drift = 1j * slab.phase * self.frequency / self.frequency.mean()
-        common, shift_factor = (
-            np.exp(slab.gain + drift - gamma * slab.air),
-            np.exp(2 * gamma * slab.shift),
-        )
-        entries = [s11 / shift_factor, s21, s21, s22 * shift_factor][: self.s.shape[1]]
-        return np.stack(entries, axis=-1) * common[:, None]
+        return [s11, s21, s11]
 
 
 @dataclass(frozen=True, eq=False)
 class SlabFit:
     slab: Slab
-    permittivity: np.ndarray  # [F, 1], complex
+    values: np.ndarray  # [F, K], complex
     rms: float  # of the residual's entries
 
+    def interpolated(self, few: SlabData, data: SlabData) -> "SlabFit":
+        """Return the fit with its values interpolated from the `few` frequencies to all of them."""
+        return replace(self, values=on_grid(self.values, few.frequency, data.frequency))
 
-def scanned(data: SlabData, slabs: list[Slab]) -> list[SlabFit]:
-    """Return the few best fits of these slabs with a constant permittivity."""
-    middle, found = len(data.frequency) // 2, []
+
+def on_grid(values: np.ndarray, frequency: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Return the columns of `values` [F, N], interpolated linearly to other frequencies."""
+    return np.column_stack([np.interp(at, frequency, column) for column in values.T])
+
+
+def trial_permittivities(data: SlabData, slab: Slab, loss: float) -> np.ndarray:
+    """Return complex permittivities [N] that step the phase through the slab evenly."""
+    middle = len(data.frequency) // 2
     beta, k = data.gamma[middle].imag, wavenumber(data.frequency[middle])
+    eps = 1 + ((beta + PHASES / slab.length) ** 2 - beta**2) / k**2
+    return eps[eps <= max(MAX_PERMITTIVITY, eps[0])] * (1 - 1j * loss) / slab.permeability
+
+
+def scanned(data: SlabData, slabs: list[Slab], count: int = STARTS) -> list[SlabFit]:
+    """Return the few best fits of these slabs with a constant permittivity."""
+    found = []
     for slab, loss in product(slabs, LOSS_TANGENTS):
-        eps = 1 + ((beta + PHASES / slab.length) ** 2 - beta**2) / k**2
-        eps = eps[eps <= max(MAX_PERMITTIVITY, eps[0])] * (1 - 1j * loss) / slab.permeability
+        eps = trial_permittivities(data, slab, loss)
         squares = (np.abs(data.model(slab, eps[:, None, None]) - data.s) ** 2).mean(axis=(1, 2))
         padded = np.r_[np.inf, squares, np.inf]
         for i in np.flatnonzero((squares <= padded[:-2]) & (squares <= padded[2:])):
             found.append(SlabFit(slab, np.full((len(data.s), 1), eps[i]), squares[i] ** 0.5))
-    return sorted(found, key=lambda fit: fit.rms)[:STARTS]
+    return sorted(found, key=lambda fit: fit.rms)[:count]
 
 
 def refined(data: SlabData, start: SlabFit, free: Ranges) -> SlabFit:
@@ -100,16 +137,16 @@ def refined(data: SlabData, start: SlabFit, free: Ranges) -> SlabFit:
         return replace(start.slab, **dict(zip(free, low + point * (high - low), strict=True)))
 
     def solved(point: np.ndarray, steps: int = STEPS) -> np.ndarray:
-        return solve_pointwise(partial(data.model, slab_at(point)), data.s, permittivity, steps)
+        return solve_pointwise(partial(data.model, slab_at(point)), data.s, values, steps)
 
     def model(point: np.ndarray) -> np.ndarray:
         return data.model(slab_at(point), solved(point))
 
     stated = np.array([getattr(start.slab, name) for name in free])
-    point, permittivity = np.clip((stated - low) / (high - low), 0.01, 0.99), start.permittivity
+    point, values = np.clip((stated - low) / (high - low), 0.01, 0.99), start.values
     with np.errstate(all="ignore"):
         for _ in range(2):  # the second pass starts its Gauss-Newton steps close to their end
-            permittivity = solved(point, 2 * STEPS)
+            values = solved(point, 2 * STEPS)
             best = Problem(Variables(point, 1, 0, 1), model, lambda s: s - data.s).solve(EFFORT)
             point = best.point
         return SlabFit(slab_at(point), solved(point), best.rms)
