@@ -111,6 +111,7 @@ Frequency = Annotated[float, BeforeValidator(gigahertz), Field(gt=0), KeyInfo("G
 Number = Annotated[float, BeforeValidator(number), KeyInfo()]
 Count = Annotated[int, BeforeValidator(number), KeyInfo()]
 Permittivity = Annotated[Number, Field(ge=1, le=1000), KeyInfo(least=1.0)]
+Permeability = Annotated[Number, Field(ge=0.1, le=1000), KeyInfo(least=0.1)]
 LossTangent = Annotated[Number, Field(ge=0, le=10), KeyInfo(least=0.0, scale=0.03, scale_of="one")]
 Conductivity = Annotated[
     float,

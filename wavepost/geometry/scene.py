@@ -39,13 +39,18 @@ class Scene:
 
     @property
     def has_shapes(self) -> bool:
-        """Return whether any solid is not a post."""
-        return len(self.rods) < len(self.solids)
+        """Return whether any solid is not a post. A magnetic post counts as a general shape."""
+        return any(solid.is_magnetic or not isinstance(solid, Rod) for solid in self.solids)
 
     def permittivity(self, solid: Solid, frequency: ArrayLike) -> np.ndarray:
         """Return a solid's complex ε. Its conductivity is constant, so tan δ falls as 1/f."""
         loss = solid.loss_tangent * self.centre / np.asarray(frequency)
         return (solid.permittivity or 1.0) * (1 - 1j * loss)
+
+    def permeability(self, solid: Solid, frequency: ArrayLike) -> np.ndarray:
+        """Return a solid's complex μ. Its magnetic conductivity is constant, so tan δ ∝ 1/f."""
+        loss = solid.magnetic_loss_tangent * self.centre / np.asarray(frequency)
+        return solid.permeability * (1 - 1j * loss)
 
     @property
     def uniform_in_y(self) -> bool:

@@ -70,7 +70,8 @@ class Study(Setup):
             and len(posts) == 1
             and isinstance(posts[0], Mapping | Post)
         ):
-            return {**data, "posts": [{"z": 0, **dict(posts[0])}]}
+            keys = posts[0].model_dump() if isinstance(posts[0], Post) else posts[0]
+            return {**data, "posts": [{"z": 0, **keys}]}
         return data
 
     @model_validator(mode="after")
@@ -129,7 +130,7 @@ def as_tables(parts: Sequence[Placed]) -> dict[str, Any]:
 
 
 def defect_of(study: Study) -> list[Placed]:
-    return [*placed_in(study).values()] or [PlacedPost(z=0, **dict(study.post))]
+    return [*placed_in(study).values()] or [PlacedPost(z=0, **study.post.model_dump())]
 
 
 def with_defect_of(study: Study, parts: Sequence[Placed]) -> Study:
@@ -149,6 +150,12 @@ def reference_planes(study: Study) -> list[float]:
     """The z of the two defects' tangent planes in the whole structure, in mm."""
     first, last = defect_span(study)
     return [*accumulate([study.lines.long, last - first, study.lines.short, last - first])]
+
+
+def is_plain_post(study: Study) -> bool:
+    """Return whether the defect is one non-magnetic post, the kind that the modal engine solves."""
+    post = lone_post(study)
+    return post is not None and not post.is_magnetic
 
 
 def lone_post(study: Study) -> Post | None:

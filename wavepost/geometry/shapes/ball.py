@@ -90,7 +90,8 @@ class Ball(Placed):
         radius: mm.
         y: mm from the bottom wall to its centre; left out, half way up.
         z, offset: of its middle, in mm from port 1 and from the centre line.
-        permittivity, loss_tangent, conductivity: as for a `Post`.
+        permittivity, loss_tangent, permeability, magnetic_loss_tangent, conductivity: as for a
+            `Post`.
 
     Example:
         >>> bead = wavepost.Ball(radius=2.5, permittivity=9.8)
@@ -106,6 +107,7 @@ class Ball(Placed):
             self, *, radius: Quantity, y: Quantity | None = ...,
             z: Quantity | None = ..., offset: Quantity = ..., kind: str = ...,
             permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
+            permeability: Quantity = ..., magnetic_loss_tangent: Quantity = ...,
             conductivity: Quantity | None = ...,
         ) -> None: ...  # fmt: skip
 

@@ -123,7 +123,7 @@ class SlabSearch(Search):
     is_distinctive = True
 
     def covers(self, shape: "Block", guide: Guide) -> bool:
-        return shape.is_slab(guide)
+        return shape.is_slab(guide) and not shape.is_magnetic  # the scan assumes μ = 1
 
     def value(
         self, key: str, at: np.ndarray, others: Mapping[str, Any], free: Keys, guide: Guide
@@ -172,7 +172,8 @@ class Block(Placed):
         width, height: mm; left out, the guide's.
         y: mm from the bottom wall to its centre; left out, it stands on that wall.
         z, offset: of its middle, in mm from port 1 and from the centre line.
-        permittivity, loss_tangent, conductivity: as for a `Post`.
+        permittivity, loss_tangent, permeability, magnetic_loss_tangent, conductivity: as for a
+            `Post`.
 
     Example:
         >>> slab = wavepost.Block(length=5, permittivity=2.55)
@@ -195,6 +196,7 @@ class Block(Placed):
             height: Quantity | None = ..., y: Quantity | None = ...,
             z: Quantity | None = ..., offset: Quantity = ..., kind: str = ...,
             permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
+            permeability: Quantity = ..., magnetic_loss_tangent: Quantity = ...,
             conductivity: Quantity | None = ...,
         ) -> None: ...  # fmt: skip
 

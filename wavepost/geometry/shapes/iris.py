@@ -181,7 +181,8 @@ class Iris(Placed):
         radius: of a round window, mm.
         y: mm from the bottom wall to the window's centre; left out, half way up.
         z, offset: mm from port 1 to the plate's middle, and from the centre line to the window's.
-        permittivity, loss_tangent, conductivity: as for a `Post`.
+        permittivity, loss_tangent, permeability, magnetic_loss_tangent, conductivity: as for a
+            `Post`.
 
     Example:
         >>> inductive = wavepost.Iris(thickness=2, width=10)
@@ -205,6 +206,7 @@ class Iris(Placed):
             height: Quantity | None = ..., radius: Quantity | None = ...,
             z: Quantity | None = ..., offset: Quantity = ..., kind: str = ...,
             permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
+            permeability: Quantity = ..., magnetic_loss_tangent: Quantity = ...,
             conductivity: Quantity | None = ...,
         ) -> None: ...  # fmt: skip
 

@@ -205,7 +205,8 @@ class Model(Placed):
         unit: of the file's numbers, such as "m" or "in"; left out, mm.
         z, offset: where its origin is put, in mm from port 1 and from the centre line. That is on
             the bottom wall.
-        permittivity, loss_tangent, conductivity: as for a `Post`.
+        permittivity, loss_tangent, permeability, magnetic_loss_tangent, conductivity: as for a
+            `Post`.
         content: the triangles, packed. They are read from the file once, and then go wherever the
             model does.
 
@@ -226,6 +227,7 @@ class Model(Placed):
             self, *, file: str | PathLike[str], unit: str | None = ..., content: str = ...,
             z: Quantity | None = ..., offset: Quantity = ..., kind: str = ...,
             permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
+            permeability: Quantity = ..., magnetic_loss_tangent: Quantity = ...,
             conductivity: Quantity | None = ...,
         ) -> None: ...  # fmt: skip
 

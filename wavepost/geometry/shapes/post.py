@@ -81,6 +81,8 @@ class Post(Shape):
         offset: mm from the centre line.
         permittivity: relative; makes the post a dielectric.
         loss_tangent: of that dielectric, at the middle of the band.
+        permeability: relative, from 0.1 to 1000; it needs a permittivity.
+        magnetic_loss_tangent: μ″/μ′ at the middle of the band; it needs a permittivity.
         conductivity: of a metal post, in S/m or as a name; left out, the guide's.
         side: its wall, "bottom" or "top".
 
@@ -101,6 +103,7 @@ class Post(Shape):
         def __init__(
             self, *, radius: Quantity = ..., height: Quantity | None = ..., offset: Quantity = ...,
             permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
+            permeability: Quantity = ..., magnetic_loss_tangent: Quantity = ...,
             conductivity: Quantity | None = ..., side: str = ...,
         ) -> None: ...  # fmt: skip
 
@@ -143,6 +146,9 @@ class PostSearch(Search):
         ("radius", "height", "permittivity"),
     )
     is_costly = True
+
+    def covers(self, shape: Post, guide: Guide) -> bool:
+        return not shape.is_magnetic  # the modal engine solves no magnetic post
 
     def value(
         self, key: str, at: np.ndarray, others: Mapping[str, Any], free: Keys, guide: Guide
@@ -204,7 +210,9 @@ class PlacedPost(Post, Placed):
         def __init__(
             self, *, z: Quantity, radius: Quantity = ..., height: Quantity | None = ...,
             offset: Quantity = ..., permittivity: Quantity | None = ...,
-            loss_tangent: Quantity = ..., conductivity: Quantity | None = ..., side: str = ...,
+            loss_tangent: Quantity = ..., permeability: Quantity = ...,
+            magnetic_loss_tangent: Quantity = ...,
+            conductivity: Quantity | None = ..., side: str = ...,
         ) -> None: ...  # fmt: skip
 
     def solids(self, guide: Guide) -> list[Solid]:

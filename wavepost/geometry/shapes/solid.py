@@ -5,15 +5,24 @@ m. x runs across the guide from its centre line, y up from the bottom wall, and 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from math import hypot
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import Field, model_serializer
 
-from wavepost.geometry.fields import Conductivity, LossTangent, Offset, Permittivity, Position, Spec
+from wavepost.geometry.fields import (
+    Conductivity,
+    LossTangent,
+    Offset,
+    Permeability,
+    Permittivity,
+    Position,
+    Spec,
+)
 from wavepost.geometry.guide import Band, Guide, check_skin
 from wavepost.geometry.metals import unless_perfect
 from wavepost.geometry.shapes.search import Search
@@ -32,6 +41,9 @@ FINEST = 1 / 300
 CELL_OVER_THINNEST = 0.7
 # Positions closer than this fraction of the guide's width are the same position.
 SAME = 1e-9
+
+# The magnetic keys, with the values that they have in a non-magnetic material.
+NON_MAGNETIC = {"permeability": 1.0, "magnetic_loss_tangent": 0.0}
 
 Stretch = tuple[float, float]  # an interval along one axis, as (low, high)
 Rays = Sequence[np.ndarray]  # x, y and z, which broadcast; the one along the rays is ignored
@@ -60,7 +72,19 @@ class Solid(ABC):
     b: float
     permittivity: float | None = None  # None is metal
     loss_tangent: float = 0.0  # at the middle of the band
+    permeability: float = 1.0
+    magnetic_loss_tangent: float = 0.0  # at the middle of the band
     conductivity: float | None = None  # S/m of a metal; None is perfect
+
+    @property
+    def is_magnetic(self) -> bool:
+        return self.permeability != 1 or self.magnetic_loss_tangent != 0
+
+    @property
+    def index_squared(self) -> float:
+        """Return ε|μ| at mid-band, but at least 1. The wavelength inside is λ₀ over its root."""
+        magnitude = self.permeability * hypot(1, self.magnetic_loss_tangent)
+        return max((self.permittivity or 1) * magnitude, 1)
 
     @property
     @abstractmethod
@@ -125,6 +149,15 @@ class Solid(ABC):
         return float(np.linalg.norm(np.maximum(0, np.maximum(low - stop, start - high))))
 
 
+def precedence(part: "Solid | Shape") -> tuple[float, ...]:
+    """Return a sorting key for materials. Where parts overlap, the greater key wins.
+
+    Metal comes first, then the greater permittivity, and then the other keys in turn.
+    """
+    electric = part.permittivity or np.inf, part.loss_tangent
+    return *electric, part.permeability, part.magnetic_loss_tangent
+
+
 def chord(hit: np.ndarray, enter: ArrayLike, leave: ArrayLike) -> np.ndarray:
     """Return one chord per ray in the form of `Solid.chords`, of zero length where not `hit`."""
     return np.array(np.broadcast_arrays(enter, np.where(hit, leave, enter)))[:, None]
@@ -156,9 +189,30 @@ class Shape(Spec):
         default=None, description="relative; left out, it is metal"
     )
     loss_tangent: LossTangent = Field(default=0.0, description="at mid-band")
+    permeability: Permeability = Field(default=1.0, description="relative; needs a permittivity")
+    magnetic_loss_tangent: LossTangent = Field(default=0.0, description="at mid-band")
     conductivity: Conductivity | None = Field(
         default=None, description="S/m, a metal, or perfect; left out, the guide's"
     )
+
+    @model_serializer(mode="wrap")
+    def _without_unstated_magnetic_keys(
+        self, dump: Callable[[Self], dict[str, Any]]
+    ) -> dict[str, Any]:
+        """Leave out the magnetic keys that were not given, since most parts have no use for them.
+
+        A key that was given stays even at its default, because it may be an expression's value.
+        """
+        unstated = NON_MAGNETIC.keys() - self.model_fields_set
+        return {key: value for key, value in dump(self).items() if key not in unstated}
+
+    @property
+    def is_magnetic(self) -> bool:
+        return self.permeability != 1 or self.magnetic_loss_tangent != 0
+
+    @property
+    def has_loss_tangent(self) -> bool:
+        return bool(self.loss_tangent or self.magnetic_loss_tangent)
 
     def real_metal(self, guide: Guide) -> float | None:
         """Return the conductivity in S/m, or None for a perfect metal or a dielectric."""
@@ -167,7 +221,7 @@ class Shape(Spec):
         )
 
     def is_lossy_in(self, guide: Guide) -> bool:
-        return bool(self.loss_tangent or self.real_metal(guide) or guide.real_metal)
+        return bool(self.has_loss_tangent or self.real_metal(guide) or guide.real_metal)
 
     def common(self, guide: Guide) -> dict[str, Any]:
         """Return the keyword arguments that every `Solid` takes: the guide and the material."""
@@ -176,6 +230,8 @@ class Shape(Spec):
             "b": guide.b * MM,
             "permittivity": self.permittivity,
             "loss_tangent": self.loss_tangent,
+            "permeability": self.permeability,
+            "magnetic_loss_tangent": self.magnetic_loss_tangent,
             "conductivity": self.real_metal(guide),
         }
 
@@ -187,6 +243,12 @@ class Shape(Spec):
         if self.loss_tangent and self.permittivity is None:
             raise ValueError(
                 f"{key}.loss_tangent needs {key}.permittivity; a metal has a conductivity"
+            )
+        if self.is_magnetic and self.permittivity is None:
+            name = "permeability" if self.permeability != 1 else "magnetic_loss_tangent"
+            raise ValueError(
+                f"{key}.{name} needs {key}.permittivity, because a part without one is metal; "
+                "give the material's permittivity, which may be 1"
             )
         if self.permittivity and self.conductivity:
             raise ValueError(
