@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wavepost.geometry.layout import Layout, Solver, scene_of
-from wavepost.geometry.study import Study, lone_post
+from wavepost.geometry.study import Study, is_plain_post
 from wavepost.simulate.coupling import Coupling, coupled_pair
 from wavepost.simulate.solution import Solutions, largest_entry
 
@@ -24,7 +24,7 @@ def structures(study: Study | Layout) -> dict[str, Layout]:
     """Return the study's layouts by name, each with the tolerance that it is solved to."""
     if isinstance(study, Layout):  # it is its own full structure
         return {"full": study}
-    limits = TOLERANCES if lone_post(study) else TOLERANCES | {"post": 1.0}
+    limits = TOLERANCES if is_plain_post(study) else TOLERANCES | {"post": 1.0}
     return {
         name: with_solver(layout, tolerance=min(study.solver.tolerance, limits.get(name, 1)))
         for name, layout in study.layouts().items()

@@ -50,6 +50,8 @@ def unsupported(scene: Scene) -> str | None:
             "the modal engine solves posts, irises with a rectangular window, and slabs that fill "
             "the section, and no other shape"
         )
+    if any(rod.is_magnetic for rod in scene.rods):
+        return "the modal engine solves no magnetic part but a slab that fills the section"
     for one, two in combinations(parts, 2) if scene.has_shapes else ():
         are_posts, gap = isinstance(one[0], Rod) and isinstance(two[0], Rod), _gap(one, two)
         if not are_posts and gap < (-SAME if is_slab(one) and is_slab(two) else SAME) * scene.a:
@@ -133,7 +135,7 @@ def _max_cutoff(scene: Scene, level: int, first: int) -> float:
     else:  # a post's field appears to come from the bipolar limiting point inside the post
         radius = min(part[0].radius if isinstance(part[0], Rod) else 0 for part in (before, after))
         distance = sqrt(gap * (gap + 4 * radius))
-    densest = max((slab.permittivity or 1 for (slab,) in slabs), default=1)
+    densest = max((slab.index_squared for (slab,) in slabs), default=1)
     decay = (FIRST_DECADES + level) * log(10) / distance
     return hypot(decay, wavenumber(scene.stop) * sqrt(densest))
 

@@ -10,8 +10,8 @@ import numpy as np
 from wavepost.errors import SolverError
 from wavepost.geometry.layout import Layout, placed_in, scene_of
 from wavepost.geometry.metals import skin_depth
-from wavepost.geometry.shapes.solid import FINEST, Placed, Solid
-from wavepost.geometry.units import EPS0, GHZ, MM
+from wavepost.geometry.shapes.solid import FINEST, Placed, Solid, precedence
+from wavepost.geometry.units import EPS0, GHZ, MM, MU0
 from wavepost.simulate.openems.backend import PATIENCE, Backend
 from wavepost.simulate.openems.budget import LEVELS
 from wavepost.simulate.openems.grid.mesh import build_mesh, full_lines
@@ -35,7 +35,7 @@ CROWDED = 0.4
 def csxcad_xml(layout: Layout) -> str:
     """Return the walls, the solids and a mesh as CSXCAD XML, in mm."""
     # Later solids win where they overlap: metal first of all, then the greater permittivity.
-    placed = sorted(placed_in(layout).items(), key=lambda item: item[1].permittivity or np.inf)
+    placed = sorted(placed_in(layout).items(), key=lambda item: precedence(item[1]))
     solids = [_solid(layout, key, shape) for key, shape in placed]
     job = {"unit": MM, "lines": _lines(layout), "materials": [*solids, *_walls(layout)]}
     with closing(Backend(1)) as backend, tempfile.TemporaryDirectory() as folder:
@@ -109,10 +109,15 @@ def _through_faces(
 
 
 def _solid(layout: Layout, key: str, shape: Placed) -> Material:
+    """Return a shape as a CSXCAD material, whose conductivities give its loss at mid-band."""
     values = None
     if shape.permittivity:
-        kappa = 2 * np.pi * scene_of(layout).centre * EPS0 * shape.permittivity * shape.loss_tangent
+        omega = 2 * np.pi * scene_of(layout).centre
+        kappa = omega * EPS0 * shape.permittivity * shape.loss_tangent
         values = {"epsilon": shape.permittivity, "kappa": kappa}
+        if shape.is_magnetic:
+            sigma = omega * MU0 * shape.permeability * shape.magnetic_loss_tangent
+            values |= {"mue": shape.permeability, "sigma": sigma}
     elif conductivity := shape.real_metal(layout.guide):
         values = {"kappa": conductivity}
     return {"name": key.replace("s.", ""), "values": values, **shape.primitives(layout.guide)}

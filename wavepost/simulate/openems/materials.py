@@ -25,14 +25,21 @@ Material = dict[str, Any]
 def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[Material]:
     """Return the cells as materials, with one box for each block of equal cells.
 
-    Real metal's Zs is `loss` times the true one.
+    Real metal's Zs is `loss` times the true one. A magnetic material's loss is not scaled.
 
     openEMS samples a node's three edges and three faces between ¼ of a cell before it and ½
     after it, so a box from -0.4 to 0.6 sets those six values and no others.
     """
-    values = _values(scene, cells.eps, cells.mu, cells.conductivity, loss * cells.skin)
+    values = _values(
+        scene,
+        cells.eps,
+        cells.mu,
+        cells.conductivity,
+        loss * cells.skin,
+        cells.magnetic_conductivity,
+    )
     walls = loss * wall_skin(scene, mesh)
-    empty = _values(scene, np.ones_like(walls), np.ones_like(walls), 0 * walls, walls)
+    empty = _values(scene, np.ones_like(walls), np.ones_like(walls), 0 * walls, walls, 0 * walls)
     plain = (values == empty).all(axis=-1)
 
     fences = [_fences(lines) for lines in mesh.lines]
@@ -68,10 +75,15 @@ def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[
 
 
 def _values(
-    scene: Scene, eps: np.ndarray, mu: np.ndarray, conductivity: np.ndarray, skin: np.ndarray
+    scene: Scene,
+    eps: np.ndarray,
+    mu: np.ndarray,
+    conductivity: np.ndarray,
+    skin: np.ndarray,
+    magnetic_conductivity: np.ndarray,
 ) -> np.ndarray:
     """Return [x, y, z, 12]: the three components of ε, μ, and electric and magnetic σ."""
-    resistance = 2 * np.pi * scene.centre * MU0 * skin / 2
+    resistance = 2 * np.pi * scene.centre * MU0 * skin / 2 + magnetic_conductivity
     values = np.concatenate([eps, mu + skin / 2, conductivity, resistance], dtype=np.float32)
     return np.moveaxis(values + 0, 0, -1)
 

@@ -20,7 +20,15 @@ from wavepost.simulate.solution import largest_entry
 
 # These shares of the change count as error. Each is about twice the largest that was seen against,
 # in turn, finite elements, Wheeler's incremental inductance rule, and meshes that resolve the foil.
-SHARES: dict[Rule, float] = {"series": 0.25, "crowding": 0.25, "foil": 0.15}
+# μ in series is the dual of ε in series, and has the same share. The change for magnetic loss is
+# that rule's whole error at the bottom of the band, and extrapolation leaves about 0.6 of it.
+SHARES: dict[Rule, float] = {
+    "series": 0.25,
+    "magnetic series": 0.25,
+    "magnetic loss": 1.0,
+    "crowding": 0.25,
+    "foil": 0.15,
+}
 # These rules leave the same error on any mesh. Each message says why the tolerance is out of reach.
 LIMITS: dict[Rule, str] = {
     "crowding": "the loss at a sharp edge of real metal is known no better",
@@ -39,8 +47,8 @@ class RoughError:
     def at(self, level: int) -> np.ndarray:
         """Return the error [frequency] at another refinement level.
 
-        Only the error of ε in series falls, and only as 1/n, because openEMS's cells cannot couple
-        the components of E.
+        Only the errors of ε or μ in series fall, and only as 1/n, because openEMS's cells can
+        neither couple a field's components nor follow such a mean's change with frequency.
         """
         return self.error if self.rule in LIMITS else self.error * self.level / level
 
@@ -89,6 +97,9 @@ def _rules(scene: Scene, mesh: Mesh) -> list[Rule]:
     metals = [solid for solid in solids if not solid.permittivity]
     is_needed: dict[Rule, bool] = {
         "series": len(metals) < len(solids) and not (mesh.is_square or scene.uniform_in_y),
+        # H crosses an upright surface, so this rule matters even if the scene is uniform in y.
+        "magnetic series": any(solid.is_magnetic for solid in solids) and not mesh.is_square,
+        "magnetic loss": any(solid.magnetic_loss_tangent for solid in solids),
         "crowding": any(solid.conductivity and solid.wedges().opening.size for solid in metals),
         "foil": any(solid.wedges().thickness.any() for solid in metals),
     }

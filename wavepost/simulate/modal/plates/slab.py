@@ -1,4 +1,12 @@
-"""A slab that fills the cross-section. For each TE or TM mode it is a transmission line."""
+"""A slab that fills the cross-section. For each TE or TM mode it is a transmission line.
+
+If a mode has γ in the empty guide, then in a slab of ε and μ it has γs² = γ² − (εμ − 1) k².
+Its admittance, over that in the empty guide, is γs / (μγ) for TE and εγ / γs for TM.
+
+Walls of complex depth d = Zs / jωμ₀ add the same series impedance whatever fills the guide. The
+broad walls therefore turn the ratio μ into (μ + 2d/b) / (1 + 2d/b), and the side walls act on TE10
+as if their depth were d/μ.
+"""
 
 import numpy as np
 
@@ -15,11 +23,17 @@ def slab_reflections(slab: Scene, frequency: np.ndarray, ports: Ports) -> np.nda
     """
     eps, gamma = slab.permittivity(slab.solids[0], frequency)[:, None], ports.gamma
     gamma[:, 0] = slab.gamma(frequency)
-    wall_loss_factor = 1 + 2 * complex_depth(frequency, slab.conductivity)[:, None] / slab.b
-    inner = np.sqrt(gamma**2 - (eps - 1) * ports.k**2 * wall_loss_factor)
+    mu = slab.permeability(slab.solids[0], frequency)[:, None]
+    depth = complex_depth(frequency, slab.conductivity)[:, None]
+    wall_loss_factor = 1 + 2 * depth / slab.b
+    mu_with_walls = 1 + (mu - 1) / wall_loss_factor
+    inner_squared = gamma**2 - (eps * mu_with_walls - 1) * ports.k**2 * wall_loss_factor
+    inner_squared[:, :1] += (np.pi / slab.a) ** 2 * 4 * depth / slab.a * (1 - 1 / mu)
+    inner = np.sqrt(inner_squared)
     tanh = np.tanh(inner * slab.length / 2)
     # The slab's admittance over the guide's, for TE and for TM.
-    ratios = np.array([inner / gamma, eps * gamma / inner])[:, None] * [tanh, 1 / tanh]
+    admittances = np.array([inner / gamma / mu_with_walls, eps * gamma / inner])
+    ratios = admittances[:, None] * [tanh, 1 / tanh]
     te, tm = (1 - ratios) / (1 + ratios)
 
     # A port's mode is a mixture of TE and TM, so project it on the TM mode with the same m and n.

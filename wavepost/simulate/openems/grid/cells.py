@@ -3,23 +3,26 @@
 FDTD is a circuit: an edge is a capacitor C = ε A / l, and a face an inductor L = μ A / l. Where
 metal leaves only the fraction f of an edge's length or of a face's area, the true C and L follow
 from ε = 1/f and μ = f. This is conformal FDTD (Dey and Mittra, IEEE Microwave and Guided Wave
-Letters 7(9), 1997). A dielectric gives each edge the mean ε that its field sees.
+Letters 7(9), 1997). A dielectric gives each edge the mean ε that its field sees. A magnetic
+material likewise gives each face a mean μ, which multiplies the face's fraction f.
 
 Real metal's Zs = jωμ d puts the voltage Zs H on a metal edge, so the face beside it gets a μ that
 is larger by d × (metal perimeter) / (area). d is complex, so that is a magnetic conductivity too.
+The μ in Zs is the metal's, so this term does not depend on the material that fills the face.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Literal
 
 import numpy as np
 
 from wavepost.geometry.metals import skin_depth
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.shapes.solid import Solid
-from wavepost.geometry.units import EPS0
+from wavepost.geometry.shapes.solid import Solid, precedence
+from wavepost.geometry.units import EPS0, MU0
 from wavepost.simulate.openems.grid import cut, slivers, wedges
 from wavepost.simulate.openems.grid.mesh import Lines, Mesh, after
 from wavepost.simulate.openems.grid.post.cells import refined_posts
@@ -33,9 +36,10 @@ FLAT_FILLING_SAMPLES = 8
 # Solids with more than this many z lines between them are processed separately, to save work.
 APART = 8
 
-# Three rules are approximate: ε in series across a slanted surface, the current crowding at a sharp
-# edge, and the edge of a foil that is thinner than a cell. `rough.py` estimates their errors.
-Rule = Literal["series", "crowding", "foil"]
+# Five rules are approximate: ε in series across a slanted surface, the same for μ, a lossy μ in
+# series being exact at mid-band only, the current crowding at a sharp edge, and the edge of a foil
+# that is thinner than a cell. `rough.py` estimates their errors.
+Rule = Literal["series", "magnetic series", "magnetic loss", "crowding", "foil"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,7 @@ class Cells:
     conductivity: np.ndarray  # S/m
     metal: np.ndarray  # whether the edge lies in metal
     skin: np.ndarray  # δ × perimeter / area, with δ the skin depth at mid-band
+    magnetic_conductivity: np.ndarray  # Ω/m of the materials, without the metal's loss
 
 
 def fill_cells(scene: Scene, mesh: Mesh, without: Rule | None = None) -> Cells:
@@ -69,7 +74,8 @@ def fill_cells(scene: Scene, mesh: Mesh, without: Rule | None = None) -> Cells:
         if metals := [solid for solid in solids if not solid.permittivity]:
             window = [array[..., k] for array in (eps, mu, metal, skin)]
             _add_metals(scene, mesh, metals, lines, window, without)
-    cells = Cells(eps.real.copy(), mu, -2 * np.pi * scene.centre * EPS0 * eps.imag, metal, skin)
+    conductivity = -2 * np.pi * scene.centre * EPS0 * eps.imag
+    cells = Cells(eps.real.copy(), mu, conductivity, metal, skin, np.zeros(mu.shape))
 
     # E_y is nearly zero beside a vertical surface, so a sliver there is best softened by ε_y.
     raised = slivers.load_edges(mesh, cells.eps, mu if scene.uniform_in_y else mu_of_posts)
@@ -78,6 +84,17 @@ def fill_cells(scene: Scene, mesh: Mesh, without: Rule | None = None) -> Cells:
     for axis in range(3) if others and not scene.uniform_in_y else [1]:
         slivers.widen_faces(mesh, axis, ~metal / cells.eps, mu)
     skin += mu * wall_skin(scene, mesh)
+
+    # Up to here μ is the faces' free area, which is what the slivers and the walls' loss need.
+    exact_at = scene.start if without == "magnetic loss" else scene.centre
+    for solids, k in _groups(others, mesh):
+        if any(solid.is_magnetic for solid in solids):
+            lines = mesh.x, mesh.y, mesh.z[k]
+            filled = mu[..., k] * _magnetic_materials(
+                scene, mesh, solids, lines, exact_at, without == "magnetic series"
+            )
+            mu[..., k] = filled.real
+            cells.magnetic_conductivity[..., k] = -2 * np.pi * exact_at * MU0 * filled.imag
     return cells
 
 
@@ -118,20 +135,40 @@ def _dielectrics(
     Where solids overlap, metal wins, and then the greater permittivity.
     """
     metals, fillings = [solid for solid in solids if not solid.permittivity], defaultdict(list)
-    for solid in sorted(
-        set(solids) - set(metals), key=lambda solid: (solid.permittivity, solid.loss_tangent)
-    )[::-1]:
+    for solid in sorted(set(solids) - set(metals), key=precedence, reverse=True):
         fillings[complex(scene.permittivity(solid, scene.centre))].append(solid)
     if not fillings:
         return np.ones(())
-    samples = (
-        1 if mesh.is_square else FLAT_FILLING_SAMPLES if scene.uniform_in_y else FILLING_SAMPLES
-    )
     return np.where(
         _excited_components(scene)[0],
-        cut.permittivity(metals, fillings, lines, samples, side_by_side),
+        cut.permittivity(metals, fillings, lines, _samples(scene, mesh), side_by_side),
         1,
     )
+
+
+def _magnetic_materials(
+    scene: Scene,
+    mesh: Mesh,
+    solids: list[Solid],
+    lines: Lines,
+    frequency: float,
+    side_by_side: bool,
+) -> np.ndarray:
+    """Return the complex relative μ [axis, x, y, z] of the faces' materials at a frequency in Hz.
+
+    Where solids overlap, the one that gives the permittivity gives the permeability too.
+    """
+    metals = [solid for solid in solids if not solid.permittivity]
+    ranked = sorted(set(solids) - set(metals), key=precedence, reverse=True)
+    runs = groupby(ranked, lambda solid: complex(scene.permeability(solid, frequency)))
+    fillings = [(value, list(run)) for value, run in runs]
+    mu = cut.permeability(metals, fillings, lines, _samples(scene, mesh), side_by_side)
+    return np.where(_excited_components(scene)[1], mu, 1)
+
+
+def _samples(scene: Scene, mesh: Mesh) -> int:
+    """Return the number of rays that sample a material across half a cell."""
+    return 1 if mesh.is_square else FLAT_FILLING_SAMPLES if scene.uniform_in_y else FILLING_SAMPLES
 
 
 def _excited_components(scene: Scene) -> np.ndarray:

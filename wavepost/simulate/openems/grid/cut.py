@@ -4,17 +4,19 @@ Arrays are [axis, x, y, z]: the edge that leaves each node along the axis, and t
 the axis that starts at the node. "Free" means outside the metal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
 
 from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, Solid, covered
-from wavepost.simulate.openems.grid.mesh import Lines, after, cell_widths
+from wavepost.simulate.openems.grid.mesh import Lines, after, cell_widths, midpoints
 
 # A surface that is nearly parallel to a face gives it at most this many times the loss of a
 # perpendicular surface, since the factor would otherwise be unbounded.
 MOST_SLANT = 3.0
+
+Filling = tuple[complex, list[Solid]]  # a relative ε or μ, and the solids that have it
 
 
 def free_edges(metals: Sequence[Solid], lines: Lines) -> np.ndarray:
@@ -64,19 +66,71 @@ def permittivity(
     ends = np.hstack([solid.bounds for group in fillings.values() for solid in group])
     places, widths, starts = zip(*map(partial(_strips, samples), lines, ends), strict=True)
     for axis in range(3):
-        solids = list(metals)
-        free = left = _free(solids, axis, places, lines[axis])
-        mean = np.zeros(free.shape, complex)
-        for value, more in fillings.items():
-            solids += more
-            before, left = left, _free(solids, axis, places, lines[axis])
-            mean += (before - left) * (value if side_by_side else 1 / value)
-        sums = np.array([mean + left if side_by_side else free**2 / (mean + left + 1e-30), free])
-        for across in (axis + 1) % 3, (axis + 2) % 3:
-            width = np.expand_dims(widths[across], [n for n in range(3) if n != across])
-            sums = np.add.reduceat(sums * width, starts[across], across + 1)
-        eps[axis][_cells(axis)] = np.where(sums[1] != 0, sums[0] / (sums[1] + 1e-300), 1)
+        rays = _along_rays(metals, fillings.items(), axis, places, lines[axis], side_by_side)
+        eps[axis][_cells(axis)] = _across_rays(rays, axis, widths, starts)
     return eps.round(9)
+
+
+def permeability(
+    metals: Sequence[Solid],
+    fillings: Sequence[Filling],
+    lines: Lines,
+    samples: int,
+    side_by_side: bool,
+) -> np.ndarray:
+    """Return each face's effective complex μ, averaged over the space outside the metal.
+
+    Normal B and tangential H are continuous. So the mean is harmonic along the dual edge that
+    pierces the face, and arithmetic across the face. With `side_by_side`, it is arithmetic both
+    ways. The first filling wins where they overlap, and `samples` is as in `permittivity`.
+
+    A dual edge on the mesh's boundary is cut in half there. On a plane of symmetry, that half has
+    the same mean as the whole edge.
+    """
+    mu = np.ones((3, *map(len, lines)), complex)
+    ends = np.hstack([solid.bounds for _, group in fillings for solid in group])
+    places, widths, _ = zip(*map(partial(_strips, samples), lines, ends), strict=True)
+    starts = [np.searchsorted(at, line[:-1]) for at, line in zip(places, lines, strict=True)]
+    for axis in range(3):
+        dual = np.clip(midpoints(lines[axis]), lines[axis][0], lines[axis][-1])
+        rays = _along_rays(metals, fillings, axis, places, dual, side_by_side)
+        mu[axis][_cells(axis - 1, axis - 2)] = _across_rays(rays, axis, widths, starts)
+    return mu.round(9)
+
+
+def _along_rays(
+    metals: Sequence[Solid],
+    fillings: Iterable[Filling],
+    axis: int,
+    places: Sequence[np.ndarray],
+    lines: np.ndarray,
+    side_by_side: bool,
+) -> np.ndarray:
+    """Return [2, x, y, z]: each ray's mean material value times its free fraction, and the latter.
+
+    The rays are as in `_free`. The mean is harmonic, or arithmetic with `side_by_side`.
+    """
+    solids = list(metals)
+    free = left = _free(solids, axis, places, lines)
+    mean = np.zeros(free.shape, complex)
+    for value, more in fillings:
+        solids += more
+        before, left = left, _free(solids, axis, places, lines)
+        mean += (before - left) * (value if side_by_side else 1 / value)
+    return np.array([mean + left if side_by_side else free**2 / (mean + left + 1e-30), free])
+
+
+def _across_rays(
+    sums: np.ndarray, axis: int, widths: Sequence[np.ndarray], starts: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Return each cell's arithmetic mean [x, y, z] of the result of `_along_rays`, or 1 in metal.
+
+    For each axis, `widths` holds the strips' widths, and `starts` each cell's first strip.
+    """
+    for across in (axis + 1) % 3, (axis + 2) % 3:
+        width = np.expand_dims(widths[across], [n for n in range(3) if n != across])
+        sums = np.add.reduceat(sums * width, starts[across], across + 1)
+    return np.where(sums[1] != 0, sums[0] / (sums[1] + 1e-300), 1)
 
 
 def perimeters(edges: np.ndarray, faces: np.ndarray, lines: Lines) -> np.ndarray:

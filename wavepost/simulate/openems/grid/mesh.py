@@ -162,7 +162,7 @@ def _fillings(scene: Scene, axis: int) -> list[Sized]:
 
 
 def _cell_for_wavelength(scene: Scene, solid: Solid) -> float:
-    return 1.5 * _largest_cell(scene) / (solid.permittivity or 1) ** 0.5
+    return 1.5 * _largest_cell(scene) / solid.index_squared**0.5
 
 
 def _is_among(at: float, places: Iterable[float], largest: float) -> bool:

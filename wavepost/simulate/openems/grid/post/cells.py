@@ -158,12 +158,16 @@ def refined_posts(scene: Scene, mesh: Mesh) -> tuple[list[PostCells], list[Solid
 
 
 def stands_free(scene: Scene, solid: Solid) -> bool:
-    """Return whether the solid is a post with nothing near it but posts that stand beside it."""
-    if not isinstance(solid, Rod):
+    """Return whether the solid is a post with nothing near it but posts that stand beside it.
+
+    A post's own cells assume μ = 1, so a magnetic post counts as a general shape here.
+    """
+    if not isinstance(solid, Rod) or solid.is_magnetic:
         return False
     return all(
         (
             isinstance(other, Rod)
+            and not other.is_magnetic
             and hypot(other.x - solid.x, other.z - solid.z) > other.radius + solid.radius
         )
         or solid.distance(other) > ROOM * REACH * cell_size(scene, solid)
