@@ -76,7 +76,7 @@ class Specification:
         if self.kind == "irises":
             keys = {"thickness": self.thickness, "width": size, "conductivity": post.conductivity}
             return Iris.model_validate(keys | {"z": z})
-        return PlacedPost.model_validate(dict(post) | {"z": z, KINDS[self.kind][0]: size})
+        return PlacedPost.model_validate(post.model_dump() | {"z": z, KINDS[self.kind][0]: size})
 
     def length_of(self, size: float) -> float:
         """Return the length along the guide, in mm, of an obstacle of this size."""

@@ -13,7 +13,7 @@ from wavepost.fitting.problem import Variables
 from wavepost.geometry.expressions import evaluate, resolved_parameters
 from wavepost.geometry.fields import KeyInfo, MirroredInfo, key_info
 from wavepost.geometry.layout import Layout, expressions_of, placed_in, scene_of
-from wavepost.geometry.shapes.solid import Placed
+from wavepost.geometry.shapes.solid import NON_MAGNETIC, Placed
 from wavepost.geometry.study import Study, structure
 from wavepost.geometry.units import GHZ
 from wavepost.reading.settings import build, dotted_key, info_of
@@ -21,6 +21,8 @@ from wavepost.simulate.modal import unsupported
 from wavepost.spelling import setting
 
 _NOT_GEOMETRY = "band", "solver", "goals", "parameters"
+# A key is moved by this share of its scale to see whether it makes a part magnetic.
+_NUDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +187,22 @@ class FreeKeys:
                 raise InputError(f"{self.keys[i]} needs a first guess, as in {example}")
         is_valid = self.can_be_built(start)
         layout = self.layout_at(start) if is_valid else self.without(self.keys).layout_at(start[:0])
-        return unsupported(scene_of(layout)) is not None
+        return (unsupported(scene_of(layout)) or self.unsupported_once_magnetic(start)) is not None
+
+    def unsupported_once_magnetic(self, point: np.ndarray) -> str | None:
+        """Return why the modal engine cannot follow keys that make a part magnetic, or None.
+
+        It solves a post with μ = 1, but not once a key or a parameter has moved μ from there.
+        """
+        for name, step in zip(self.names, np.diag(_NUDGE * self.scale_at(point)), strict=True):
+            if name not in NON_MAGNETIC and not _is_parameter(name):
+                continue
+            for moved in filter(self.can_be_built, (point + step, point - step)):
+                scene = scene_of(self.layout_at(moved))
+                is_magnetic = any(solid.is_magnetic for solid in scene.solids)
+                if is_magnetic and (reason := unsupported(scene)):
+                    return reason
+        return None
 
     def without(self, fixed: Sequence[str]) -> "FreeKeys":
         keys = tuple(key for key in self.keys if key not in fixed)
@@ -234,7 +251,7 @@ def _check_key_of_part(
     numeric = [key for key in type(part).model_fields if key_info(type(part), key)]
     if name not in numeric:
         raise InputError(f"{given} is not a key of this kind; it has {', '.join(numeric)}")
-    if name == "loss_tangent" and not (part.permittivity or frees_permittivity):
+    if name in ("loss_tangent", *NON_MAGNETIC) and not (part.permittivity or frees_permittivity):
         raise InputError(f"{given} needs a permittivity; give that part one, or free it too")
     if name == "conductivity" and (part.permittivity or (frees_permittivity and is_alone)):
         raise InputError(f"{given}: a dielectric has no conductivity; free its loss_tangent")

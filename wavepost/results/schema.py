@@ -106,6 +106,8 @@ class PostFigures(TypedDict):
     offset_mm: float
     permittivity: float | None
     loss_tangent: float
+    permeability: NotRequired[float]  # these two, if it is magnetic
+    magnetic_loss_tangent: NotRequired[float]
     conductivity_s_per_m: NotRequired[float]  # of real metal
     side: NotRequired[str]  # "top", if it hangs
 
@@ -150,6 +152,8 @@ class Geometry(TypedDict):
     offset_mm: NotRequired[float]
     permittivity: NotRequired[float | None]
     loss_tangent: NotRequired[float]
+    permeability: NotRequired[float]
+    magnetic_loss_tangent: NotRequired[float]
     conductivity_s_per_m: NotRequired[float]
     side: NotRequired[str]
 

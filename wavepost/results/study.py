@@ -12,7 +12,7 @@ from wavepost.deembed.defect.plain import Defect, held_to_post, pair_defect
 from wavepost.deembed.defect.sign import Sign
 from wavepost.deembed.line.constants import Lengths, Line, combined_line
 from wavepost.geometry.layout import scene_of, shape_warnings
-from wavepost.geometry.study import Study, defect_of, lone_post
+from wavepost.geometry.study import Study, defect_of, is_plain_post, lone_post
 from wavepost.geometry.units import MM
 from wavepost.results.records import Results
 from wavepost.results.schema import CouplingFigures, CrossCheckFigures, Geometry, Summary
@@ -157,7 +157,7 @@ def _summary(
             "evanescent_modes": int(extraction.multimode.modes[-1]),
             "error": spread(frequency, extraction.multimode.error),
         }
-    elif not lone_post(study):
+    elif not is_plain_post(study):
         summary["notices"].append(
             "defect.s2p is X by single-mode de-embedding, so the two defects' evanescent coupling "
             "remains in it; post.s2p is the defect simulated alone"
@@ -173,7 +173,7 @@ def _summary(
     if check.solutions:
         summary["cross_check"] = cast(CrossCheckFigures, check.differences(solutions))
         summary["warnings"] += check.disagreements(solutions, tolerance)
-    if lone_post(study) or extraction.multimode:
+    if is_plain_post(study) or extraction.multimode:
         summary["coupling"] = _coupling(study, solutions, check.solutions or solutions)
     return summary
 

@@ -137,6 +137,9 @@ def post_figures(post: Post, guide: Guide) -> schema.PostFigures:
         "permittivity": post.permittivity,
         "loss_tangent": post.loss_tangent,
     }
+    if post.is_magnetic:
+        figures["permeability"] = post.permeability
+        figures["magnetic_loss_tangent"] = post.magnetic_loss_tangent
     if conductivity := post.real_metal(guide):
         figures["conductivity_s_per_m"] = conductivity
     if post.side == "top":

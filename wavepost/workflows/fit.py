@@ -11,6 +11,7 @@ from wavepost.fitting.result import PostFit
 from wavepost.geometry.fields import Quantity
 from wavepost.geometry.layout import Layout, placed_in, shape_warnings
 from wavepost.geometry.shapes.post import PostSearch
+from wavepost.geometry.shapes.solid import NON_MAGNETIC
 from wavepost.geometry.study import Study, defect_of, lone_post, with_defect_of
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike
@@ -20,7 +21,7 @@ from wavepost.simulate.running.progress import Progress, quiet
 from wavepost.spelling import argument, either
 
 # These keys of a study's post are named bare, in the arguments and in the result.
-NAMES = (*PostSearch.keys, "conductivity", "guide.conductivity")
+NAMES = (*PostSearch.keys, *NON_MAGNETIC, "conductivity", "guide.conductivity")
 
 
 def fit_post(
@@ -35,7 +36,8 @@ def fit_post(
 ) -> PostFit:
     """The study's defect whose S is closest to the data.
 
-    One post, iris or slab needs no starting guess. Any other defect starts from the study's.
+    One post, iris or slab needs no starting guess, unless it is magnetic. Any other defect starts
+    from the study's.
 
     Frequencies that a de-embedding flagged in the file, or where the guide is not single-mode,
     are left out.
@@ -44,7 +46,8 @@ def fit_post(
         network: one defect between its tangent planes, as a `Network` or a file. It may hold only
             some entries, or only their magnitudes; the rest are then 0.
         free: for a `post`, any of "radius", "height", "offset", "permittivity", "loss_tangent",
-            "conductivity" and "guide.conductivity". Otherwise keys such as "shapes.0.width".
+            "permeability", "magnetic_loss_tangent", "conductivity" and "guide.conductivity".
+            Otherwise keys such as "shapes.0.width".
         study: a `Study` or its file, for the guide and the rest of the defect.
         reference: as for `deembed_files`; "auto" takes the one that fits.
         bench, exact: as for `deembed_files`.

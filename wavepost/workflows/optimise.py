@@ -98,8 +98,9 @@ def _searched(optimiser: Optimiser, runner: Runner, progress: Progress) -> Layou
     """Run the search, and return its best layout with the settings for the final solution."""
     keys, solver = optimiser.keys, optimiser.keys.drawing.solver
     scene = scene_of(start := keys.layout_at(optimiser.point))
-    runner.prepare([start] if unsupported(scene) or "engine" in solver.model_fields_set else [])
-    if unsupported(scene):
+    needs_openems = unsupported(scene) or keys.unsupported_once_magnetic(optimiser.point)
+    runner.prepare([start] if needs_openems or "engine" in solver.model_fields_set else [])
+    if needs_openems:
         optimiser.by_openems(Budget(runner, progress, scene.frequency, solver.max_seconds))
         return keys.layout_at(optimiser.point)
     optimiser.by_modal_engine()

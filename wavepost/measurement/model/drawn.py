@@ -95,12 +95,13 @@ def _variables_and_data(analysis: Analysis) -> tuple[FreeKeys, OneDefect]:
     """Return the keys to fit, and the structure's S without its outer lines.
 
     Every size and dielectric constant that the study states is free, as is the z of each part but
-    the first.
+    the first. A part that is drawn as non-magnetic stays so.
     """
     bench, line, keys = analysis.bench, analysis.line, []
     for number, (table, part) in enumerate(placed_in(bench.study).items()):
         stated = [name for name, value in part.simplified(bench.study.guide) if value]
-        names = [x for x in stated if key_info(type(part), x) and x not in ("z", "conductivity")]
+        fixed = ["z", "conductivity"] + ["permeability"] * (not part.is_magnetic)
+        names = [x for x in stated if key_info(type(part), x) and x not in fixed]
         keys += [f"{table}.{name}" for name in names + ["z"] * bool(number)]
     target = OneDefect(line.frequency, line.gamma, inner_s(analysis)).at(analysis.covered)
     lines = Lines(long=0, short=bench.inside[1] / MM)

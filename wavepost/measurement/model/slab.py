@@ -86,9 +86,9 @@ def slab_material(
 
 
 def slab_of(study: Study) -> Placed | None:
-    """Return the study's defect, if it is one slab."""
+    """Return the study's defect, if it is one slab that is not magnetic."""
     first, *others = defect_of(study)
-    return first if first.is_slab(study.guide) and not others else None
+    return first if first.is_slab(study.guide) and not (others or first.is_magnetic) else None
 
 
 def _data_and_errors(

@@ -110,7 +110,7 @@ def geometry_rows(layout: Layout, solution: Solution) -> list[Row]:
     placed = placed_in(layout).values()
     if guide.real_metal or any(part.is_lossy_in(guide) for part in placed):
         rows.append(("Loss", _least_loss(solution)))
-    if any(part.loss_tangent for part in placed):
+    if any(part.has_loss_tangent for part in placed):
         rows.append(("Loss", "loss tangents hold at mid-band, and fall as 1/f"))
     if layout.parameters:
         rows.append(

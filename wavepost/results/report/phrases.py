@@ -92,6 +92,10 @@ def post(geometry: schema.PostFigures) -> str:
         parts.append("metal")
     if geometry["loss_tangent"]:
         parts.append(f"loss tangent {geometry['loss_tangent']:g} at mid-band and falling as 1/f")
+    if "permeability" in geometry:
+        parts.append(f"permeability {geometry['permeability']:g}")
+    if magnetic_loss := geometry.get("magnetic_loss_tangent"):
+        parts.append(f"magnetic loss tangent {magnetic_loss:g} at mid-band and falling as 1/f")
     wall = "bottom" if "side" in geometry else "top"
     return f"{', '.join(parts)}; gap {geometry['gap_mm']:g} mm to the {wall} wall"
 
