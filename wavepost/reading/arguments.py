@@ -13,7 +13,8 @@ from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.layout import Layout
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import gigahertz
-from wavepost.reading.formats.detect import read_network
+from wavepost.reading.formats.bare import parse_columns
+from wavepost.reading.formats.detect import read_network, read_one_or_two_port
 from wavepost.reading.formats.rows import Needs
 from wavepost.reading.studies import load_layout, load_study
 from wavepost.reading.text import StrPath, as_path
@@ -84,6 +85,30 @@ def network_and_warnings(
             z0=network.z0,
             s_def="traveling",
             comments=network.comments,
+        )
+    return network, messages
+
+
+def material_network(name: str, given: Any, columns: str | None) -> tuple[skrf.Network, list[str]]:
+    """Return a material sample's one-port or two-port, and a list of warnings about its file.
+
+    `given` is a path or a Network, and `name` is the argument that errors name. S12 and S22 are 0
+    if a file lacks them. `columns`, such as "ghz,ma", describes a file of bare columns.
+    """
+    stated = None if columns is None else parse_columns(columns)
+    data, messages = given, list[str]()
+    if is_path(given):
+        data, messages = read_one_or_two_port(as_path(name, given), stated)
+    data = instance(name, data, skrf.Network, "a scikit-rf Network, or the path of a file")
+    if stated and not is_path(given):
+        raise InputError(f"{argument('columns')} describes a file, not a Network; leave it out")
+    if not len(data) or data.nports > 2:
+        raise InputError(f"{argument(name)} must be a one-port or a two-port with some frequencies")
+    network, _ = network_and_warnings(name, data, data.nports)
+    if not data.s.imag.any() and (data.s.real >= 0).all():
+        raise InputError(
+            f"every phase in {label_of(given, argument(name))} is zero, so it holds only "
+            "magnitudes; export real and imaginary, or magnitude and phase"
         )
     return network, messages
 

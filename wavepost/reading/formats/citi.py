@@ -55,22 +55,19 @@ def is_citi(lines: list[str]) -> bool:
     return any(line.strip().upper().startswith("CITIFILE") for line in lines[:50])
 
 
+def count_ports(path: str, lines: list[str]) -> int:
+    """Return 1 if the file holds only S11, and otherwise 2."""
+    packages = _packages_with_data(path, lines)
+    matches = (_ENTRY.fullmatch(words[0]) for package in packages for _, words in package.declared)
+    return 1 if {match.groups() for match in matches if match} == {("1", "1")} else 2
+
+
 def read(path: str, lines: list[str], ports: int, needs: Needs) -> Rows:
     """Return the S-parameters in a CITI file, merged from all the packages that hold them.
 
     Each package may hold only some entries or some frequencies. Other data are ignored.
     """
-    packages = _scan(path, lines)
-    with_s = [
-        package
-        for package in packages
-        if any(_ENTRY.fullmatch(words[0]) for _, words in package.declared)
-    ]
-    chosen = (
-        [package for package in with_s if package.name not in _NOT_THE_DATA]
-        or with_s
-        or packages[:1]
-    )
+    chosen = _packages_with_data(path, lines)
     sweeps: dict[bytes, _Sweep] = {}
     for package in chosen:
         frequency, columns = _columns(path, package, len(lines))
@@ -85,6 +82,21 @@ def read(path: str, lines: list[str], ports: int, needs: Needs) -> Rows:
     numbers, frequency, s, z0 = map(np.concatenate, arrays)
     is_raw = any(package.name == "RAW_DATA" for package in chosen)
     return Rows(path, numbers, frequency, s, z0, comments=[RAW_DATA] * is_raw)
+
+
+def _packages_with_data(path: str, lines: list[str]) -> list[_Package]:
+    """Return the packages to read: those with S, and corrected data if there are any."""
+    packages = _scan(path, lines)
+    with_s = [
+        package
+        for package in packages
+        if any(_ENTRY.fullmatch(words[0]) for _, words in package.declared)
+    ]
+    return (
+        [package for package in with_s if package.name not in _NOT_THE_DATA]
+        or with_s
+        or packages[:1]
+    )
 
 
 def _columns(path: str, package: _Package, last_line: int) -> tuple[np.ndarray, list[_Column]]:

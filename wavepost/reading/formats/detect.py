@@ -5,7 +5,8 @@ import warnings
 
 import skrf
 
-from wavepost.reading.formats import citi, table, touchstone
+from wavepost.errors import InputError
+from wavepost.reading.formats import bare, citi, table, touchstone
 from wavepost.reading.formats.rows import Needs, Rows, fail
 from wavepost.reading.text import StrPath, as_path, read_text
 from wavepost.spelling import argument
@@ -48,9 +49,7 @@ def read_touchstone(path: StrPath) -> skrf.Network:
 
 def read_network(path: str, ports: int = 2, needs: Needs = "all") -> tuple[skrf.Network, list[str]]:
     """Return the network in a file of any supported format, and warnings about the file."""
-    text = read_text(path, MAX_BYTES)
-    lines = text.removesuffix("\n").split("\n")
-    _require_a_frequency_sweep(path, lines)
+    text, lines = _text_and_lines(path)
     if citi.is_citi(lines):
         rows = citi.read(path, lines, ports, needs)
     elif not touchstone.has_options(lines) and (header := table.find_header(lines)):
@@ -61,6 +60,79 @@ def read_network(path: str, ports: int = 2, needs: Needs = "all") -> tuple[skrf.
         cure = f"measure all four, or give {argument('one_path', True)} to deembed"
         cause = f"S12 and S22 are missing or zero, so only one path was measured; {cure}"
         fail(path, rows.lines[0], cause)
+    return _network_and_warnings(rows, text, lines)
+
+
+def read_one_or_two_port(path: str, columns: bare.Columns | None) -> tuple[skrf.Network, list[str]]:
+    """Return the one-port or two-port that a file holds, and warnings about the file.
+
+    S12 and S22 may be missing, and are then 0. `columns` describes a file of bare columns.
+    """
+    text, lines = _text_and_lines(path)
+    if columns:
+        _require_bare_columns(path, lines)
+        rows = bare.read(path, lines, columns)
+    elif citi.is_citi(lines):
+        rows = citi.read(path, lines, citi.count_ports(path, lines), "forward")
+    elif not touchstone.has_options(lines) and (header := table.find_header(lines)):
+        rows = _read_table(path, lines, header)
+    else:
+        _refuse_bare_columns(path, lines)
+        rows = touchstone.read(path, lines, touchstone.count_ports(path, lines))
+    return _network_and_warnings(rows, text, lines)
+
+
+def _read_table(path: str, lines: list[str], header: table.Header) -> Rows:
+    ports = 1 if table.named_entries(lines, header) == [(1, 1)] else 2
+    return table.read(path, lines, header, ports, "forward")
+
+
+def _require_bare_columns(path: str, lines: list[str]) -> None:
+    """Refuse a file that describes its own columns, or whose header contradicts their order."""
+    cure = f"leave {argument('columns')} out"
+    if citi.is_citi(lines):
+        fail(path, 1, f"this is a CITI file, which says what its numbers are; {cure}")
+    if line := touchstone.find_option_line(lines):
+        fail(path, line, f"this option line already says what the numbers are; {cure}")
+    if not (header := table.find_header(lines)):
+        return
+    try:
+        _read_table(path, lines, header)
+    except InputError:
+        # An incomplete header is only a title, unless it names other entries than would be read.
+        named = table.named_entries(lines, header)
+        if named != bare.ENTRIES.get(bare.first_row(lines)[1]):
+            raise
+    else:
+        fail(path, header.line, f"this header already says what the columns are; {cure}")
+
+
+def _refuse_bare_columns(path: str, lines: list[str]) -> None:
+    """Refuse columns of numbers that nothing describes, and name the argument that would."""
+    line, width = bare.first_row(lines)
+    # A lone # asks for Touchstone's defaults, but in other files it is an empty comment.
+    has_defaults = re.search(r"(?i)\.(s[12]p|ts)$", path) and any(
+        text.partition("!")[0].strip() == "#" for text in lines
+    )
+    if width in bare.ENTRIES and not has_defaults and not touchstone.find_option_line(lines):
+        fail(
+            path,
+            line,
+            f"no option line or header says what these {width} columns are; give the frequency's "
+            f"unit and the format (ri, ma or db), such as {argument('columns', 'ghz,ma')}",
+        )
+
+
+def _text_and_lines(path: str) -> tuple[str, list[str]]:
+    text = read_text(path, MAX_BYTES)
+    lines = text.removesuffix("\n").split("\n")
+    _require_a_frequency_sweep(path, lines)
+    return text, lines
+
+
+def _network_and_warnings(
+    rows: Rows, text: str, lines: list[str]
+) -> tuple[skrf.Network, list[str]]:
     return rows.network(), rows.warnings + (
         [] if text.endswith("\n") else _truncation_warnings(rows, lines)
     )

@@ -106,23 +106,20 @@ def _unmatched_header(lines: list[str]) -> Header | None:
     return None
 
 
+def named_entries(lines: list[str], header: Header) -> list[tuple[int, int]]:
+    """Return the entries of S that the table's headers name, in order, such as (2, 1) for S21."""
+    names = [name for block_header, _ in _blocks(lines, header) for name in block_header.names]
+    matches = filter(None, map(_ENTRY.search, names))
+    return list(dict.fromkeys((int(match[1]), int(match[3])) for match in matches))
+
+
 def read(path: str, lines: list[str], header: Header, ports: int, needs: Needs) -> Rows:
     """Return the S-parameters in a table, merged from all its BEGIN ... END blocks if it has any.
 
     Each block may hold only some columns or some frequencies.
     """
-    starts = [n for n, line in enumerate(lines) if re.match(r"\W*BEGIN\b", line, re.IGNORECASE)]
-    blocks = [] if len(starts) > 1 else [(header, lines)]
-    for start, stop in pairwise([*starts, len(lines)]) if len(starts) > 1 else ():
-        if block_header := find_header(lines[start:stop]):
-            moved = replace(
-                block_header,
-                line=block_header.line + start,
-                first_row=block_header.first_row + start,
-            )
-            blocks.append((moved, lines[:stop]))
     sweeps: dict[bytes, _Sweep] = {}
-    for block_header, text in blocks or [(header, lines)]:
+    for block_header, text in _blocks(lines, header):
         block = _block(path, text, block_header)
         sweep = sweeps.setdefault(block.frequency.tobytes(), replace(block, entries={}))
         for (to, source), parts in block.entries.items():
@@ -141,6 +138,21 @@ def read(path: str, lines: list[str], header: Header, ports: int, needs: Needs) 
     ]
     numbers, frequency, s = map(np.concatenate, zip(*arrays, strict=True))
     return Rows(path, numbers, frequency, s)
+
+
+def _blocks(lines: list[str], header: Header) -> list[tuple[Header, list[str]]]:
+    """Return the header of each BEGIN ... END block, and the file's lines up to its end."""
+    starts = [n for n, line in enumerate(lines) if re.match(r"\W*BEGIN\b", line, re.IGNORECASE)]
+    blocks = [] if len(starts) > 1 else [(header, lines)]
+    for start, stop in pairwise([*starts, len(lines)]) if len(starts) > 1 else ():
+        if block_header := find_header(lines[start:stop]):
+            moved = replace(
+                block_header,
+                line=block_header.line + start,
+                first_row=block_header.first_row + start,
+            )
+            blocks.append((moved, lines[:stop]))
+    return blocks or [(header, lines)]
 
 
 def _block(path: str, lines: list[str], header: Header) -> _Sweep:

@@ -75,6 +75,28 @@ def has_options(lines: list[str]) -> bool:
     return False
 
 
+def find_option_line(lines: list[str]) -> int:
+    """Return the number of the option line, or 0. A remark such as `# GHz re im` is not one."""
+    for number, line in enumerate(lines, 1):
+        if line.lstrip().startswith("#"):
+            words = line.partition("!")[0].strip().lstrip("#").lower().split()
+            options = _OPTIONS.intersection(words)
+            others = [word for word in words if word not in options and not _is_number(word)]
+            if len(options) > 2 or (words and words[0] in options and not others):
+                return number
+    return 0
+
+
+def count_ports(path: str, lines: list[str]) -> int:
+    """Return 1 if the file's keyword or the width of its rows says so, and otherwise 2."""
+    for line in lines:
+        if stated := re.match(r"\s*\[\s*number\s+of\s+ports\s*\]\s*(\d+)", line, re.IGNORECASE):
+            return 1 if stated[1] == "1" else 2
+    # A two-port's row may break after three numbers, but its next line then holds whole pairs.
+    widths = [len(row) for row in _numbers(_scan(path, lines, 2)) if len(row)]
+    return 1 if set(widths[:2]) == {3} else 2
+
+
 def read(path: str, text_lines: list[str], ports: int) -> Rows:
     """Return the data of a Touchstone file as S-parameters, with their reference impedances."""
     file = _scan(path, text_lines, ports)
