@@ -27,6 +27,7 @@ from .results.files.save import save_report as save_report
 from .results.files.save import save_results as save_results
 from .results.files.save import save_solution as save_solution
 from .results.records import LayoutResults as LayoutResults
+from .results.records import MaterialResults as MaterialResults
 from .results.records import Results as Results
 from .results.records import Sweep as Sweep
 from .simulate.running.cache import cache_usage as cache_usage
@@ -38,6 +39,7 @@ from .workflows.design import design_filter as design_filter
 from .workflows.doctor import check_installation as check_installation
 from .workflows.fit import fit_layout as fit_layout
 from .workflows.fit import fit_post as fit_post
+from .workflows.material import measure_material as measure_material
 from .workflows.optimise import optimise_layout as optimise_layout
 from .workflows.run import run_layout as run_layout
 from .workflows.run import run_study as run_study

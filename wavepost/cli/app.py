@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from wavepost.cli import designing, measuring, solving, tools
+from wavepost.cli import designing, material, measuring, solving, tools
 from wavepost.version import __version__
 
 app = Typer(
@@ -37,8 +37,8 @@ def _group(
 
 for command in (
     solving.run, solving.simulate, solving.sweep, solving.optimise, measuring.deembed,
-    measuring.fit, designing.design, tools.report, tools.export, tools.keys, tools.cache,
-    tools.doctor,
+    material.material, measuring.fit, designing.design, tools.report, tools.export, tools.keys,
+    tools.cache, tools.doctor,
 ):  # fmt: skip
     # Pass the docstring's first line explicitly, or the list of commands would truncate it.
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)

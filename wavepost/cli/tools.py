@@ -72,7 +72,7 @@ def keys() -> None:
     from wavepost.reading.settings import describe_keys
 
     for key, meaning in describe_keys():
-        print(f"{key:<23}{meaning}")
+        print(f"{key:<30} {meaning}")
     print("A value may carry its own unit: 0.1in, 500um, 9500MHz.")
 
 

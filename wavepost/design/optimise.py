@@ -21,6 +21,7 @@ from wavepost.fitting.surrogate import ROUGH, STEP, Budget, Surrogate, slopes_fr
 from wavepost.geometry.layout import scene_of
 from wavepost.simulate.modal import unsupported
 from wavepost.simulate.running.progress import Progress
+from wavepost.simulate.solution import Solution
 from wavepost.spelling import setting
 
 # The trust region's half-width starts at the first of these, and stays between the other two. The
@@ -192,22 +193,31 @@ class _OpenEMS:
     budget: Budget
     worthwhile: float = 0.1
     reuse_distance: float = 2.0
+    _levels: dict[bytes, int] = field(default_factory=dict)  # of the finest mesh, at each point
 
     def solve(self, point: np.ndarray) -> np.ndarray:
-        return self._solved("trial", [point], self.optimiser.keys.drawing.solver.tolerance)[0]
+        (solution,) = self._solved("trial", [point], self.optimiser.keys.drawing.solver.tolerance)
+        self._levels[point.tobytes()] = solution.refinements[-1].level
+        return self._at_mask(solution)
 
     def slopes(self, point: np.ndarray, s: np.ndarray) -> np.ndarray:
+        """A difference needs equal meshes, so the point is solved again if it had finer ones."""
         moves = valid_moves(self.optimiser.keys, point, STEP)
-        here, *moved = self._solved("slope", [point, *(point + moves)], ROUGH)
-        return slopes_from(here, moved, moves.sum(axis=1))
+        moved = self._solved("slope", [*(point + moves)], ROUGH)
+        if moved[0].refinements[-1].level != self._levels[point.tobytes()]:
+            s = self._at_mask(*self._solved("slope", [point], ROUGH))
+        return slopes_from(s, [*map(self._at_mask, moved)], moves.sum(axis=1))
 
     def should_stop(self, margin: float, needs_slopes: bool) -> bool:
         """Count what the next step would take, and one more for the final solution."""
         needed = 2 + needs_slopes * (1 + len(self.optimiser.point))
         return margin > 0 and self.optimiser.solutions + needed > ENOUGH_SOLUTIONS
 
-    def _solved(self, what: str, points: list[np.ndarray], tolerance: float) -> list[np.ndarray]:
+    def _solved(self, what: str, points: list[np.ndarray], tolerance: float) -> list[Solution]:
         layouts = [self.optimiser.keys.layout_at(point) for point in points]
         solutions = self.budget.solve(what, layouts, tolerance)
         self.optimiser.solutions += len(points)
-        return [interpolated(each.frequency, each.s, self.mask.frequency) for each in solutions]
+        return solutions
+
+    def _at_mask(self, solution: Solution) -> np.ndarray:
+        return interpolated(solution.frequency, solution.s, self.mask.frequency)

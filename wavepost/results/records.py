@@ -19,7 +19,7 @@ from wavepost.geometry.study import Study, structure
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.reading.arguments import frequency_in_band, quantity
 from wavepost.reading.settings import value_of
-from wavepost.results.schema import LayoutSummary, Summary
+from wavepost.results.schema import LayoutSummary, MaterialSummary, Summary
 from wavepost.simulate.solution import FieldMap, Solution
 
 if TYPE_CHECKING:
@@ -110,6 +110,37 @@ class LayoutResults:
         margin = self.summary["goal_margin_db"]
         goals = "" if margin is None else f"; worst margin {margin:.2f} dB"
         return f"<LayoutResults of {self.command}: {band_text(self.solution.frequency)}{goals}>"
+
+
+@dataclass(frozen=True, eq=False)
+class MaterialResults:
+    """The measured material of one sample.
+
+    Attributes:
+        layout: the holder with its sample, in mm and GHz.
+        summary: the figures of summary.json, which include the medians over the band.
+        frequency: [F] in Hz.
+        material: the permittivity, the loss tangent and their 95 % intervals, each [F]; and the
+            same of the permeability, if that was measured.
+        measured: [F, E], those of S11, S21, S12 and S22 that the file holds. They are at a slab's
+            faces, or at a layout's ports.
+        fitted: the same entries, as the material gives them.
+
+    Example:
+        >>> results = wavepost.measure_material("slab.s2p", 5, leads=(20, 20))
+        >>> permittivity = results.material.permittivity
+    """
+
+    layout: Layout
+    summary: MaterialSummary
+    frequency: np.ndarray = field(metadata={"unit": "Hz"})
+    material: Material
+    measured: np.ndarray
+    fitted: np.ndarray
+
+    def __repr__(self) -> str:
+        permittivity = self.summary["material"]["permittivity"]
+        return f"<MaterialResults: {band_text(self.frequency)}; permittivity {permittivity:.4g}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,7 +239,7 @@ class Sweep:
         return int(match[0])
 
 
-Record = Results | LayoutResults | Sweep
+Record = Results | LayoutResults | MaterialResults | Sweep
 
 
 def sweep_columns(sweep: Sweep) -> dict[str, np.ndarray]:
@@ -219,8 +250,8 @@ def sweep_columns(sweep: Sweep) -> dict[str, np.ndarray]:
 
 
 def shown_frequency(record: Record, at: object) -> float | None:
-    """Return `at` in GHz, checked to be in the band; None for a sweep, which shows no matrices."""
-    if isinstance(record, Sweep):
+    """Return `at` in GHz, checked to be in the band; None for a record that shows no matrices."""
+    if isinstance(record, Sweep | MaterialResults):
         return None
     solved = record.solution if isinstance(record, LayoutResults) else record.line
     return frequency_in_band("at", at, *solved.frequency[[0, -1]] / GHZ)

@@ -265,3 +265,22 @@ class LayoutSummary(TypedDict):
     warnings: list[str]
     notices: list[str]
     optimisation: NotRequired[OptimisationFigures]
+
+
+class MaterialSummary(TypedDict):
+    """The summary of `wavepost material`."""
+
+    band: BandFigures
+    material: dict[str, float]  # the median over the band of each column of material.csv
+    is_constant: bool  # whether the data decide only one value for the whole band
+    inseparable_points: int  # at which ε and μ can hardly be told apart; the medians omit them
+    branches: list[dict[str, float]]  # each one that fits, starting with the one that is reported
+    sample: str  # its key in the layout
+    length_mm: float
+    gap_mm: float
+    entries: list[str]  # of S, that the file holds
+    residual_rms: float
+    solver: str | None  # that solved a holder which was given as a layout
+    input_files: list[str]
+    warnings: list[str]
+    notices: list[str]

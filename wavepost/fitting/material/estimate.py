@@ -36,7 +36,7 @@ STEP = 1e-3
 # ε and μ cannot be told apart where their effects on S are this well correlated, and where changing
 # them in opposite ways by 1 % changes S by less than this share of 0.01.
 ALIKE = 0.98
-FAINT = 0.2
+FAINT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,7 @@ def _additive_effects(
     for change in STEP * errors.of_gamma[:, rows]:
         moved = replace(data, gamma=data.gamma + change).model(slab, values)
         by_gamma.append((moved * np.exp(-np.outer(change, paths)) - entries) / STEP)
-    effects = np.dstack([*entries_of(changes, count), *by_gamma])
+    effects = np.dstack([np.zeros((*entries.shape, 0)), *entries_of(changes, count), *by_gamma])
     return effects, np.r_[np.isin(names, RIPPLE), np.zeros(len(by_gamma), bool)]
 
 

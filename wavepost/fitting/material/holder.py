@@ -113,19 +113,21 @@ class Holder:
         """The sample's length along the guide, with the layout's planes as drawn."""
         return Slab(float(np.ptp(placed_in(self.layout)[self.key].span(self.layout.guide))) * MM)
 
-    def constant_fits(self, good_enough: float) -> list[tuple[float, np.ndarray]]:
+    def constant_fits(
+        self, good_enough: float, guess: float | None
+    ) -> list[tuple[float, np.ndarray]]:
         """Return the rms misfits and the values [K] of constant materials, the best first.
 
-        The drawn material is tried first. If it leads to a misfit under `good_enough`, no scan of
-        other materials follows.
+        The drawn material is tried first, or that with a `guess` of ε. If it leads to a misfit
+        under `good_enough`, no scan of other materials follows.
         """
         part = placed_in(self.layout)[self.key]
         drawn = [
             (getattr(part, real) or 2.0) * (1 - 1j * getattr(part, loss))
             for real, loss in KEYS[: 1 + self.is_magnetic]
         ]
-        fits = [self._settled(np.array(drawn))]
-        if fits[0][0] > good_enough:
+        fits = [self._settled(np.array([guess or drawn[0], *drawn[1:]], complex))]
+        if fits[0][0] > good_enough and not guess:
             fits += map(self._settled, self._scan())
         return sorted(fits, key=lambda fit: fit[0])
 
@@ -180,7 +182,7 @@ class Holder:
         entries = np.stack([solution.s.reshape(-1, 4)[:, [0, 2, 3]] for solution in solutions], 1)
         return np.dstack([entries, np.ones(entries.shape[:2])]), solutions[0].error
 
-    def _layout_with(self, values: np.ndarray) -> Layout:
+    def layout_with(self, values: np.ndarray) -> Layout:
         """Return the layout whose sample has these complex values [K] at mid-band."""
         keys: dict[str, float | None] = {"conductivity": None}
         for (real, loss), value in zip(KEYS, values.tolist(), strict=False):
@@ -191,14 +193,14 @@ class Holder:
         return self.layout.model_copy(update={table: tuple(parts)})
 
     def _expansion(self, values: np.ndarray, tolerance: float) -> Expansion:
-        """Solve the layout around these values [K], and return the expansion through the results."""
+        """Solve the layout around these values [K], and return the expansion through them."""
         share, count = min(STEP, 2 * PHASE_STEP / self._phase(values)), len(values)
         real = np.maximum(values.real, LEAST[:count] / (1 - share) * (1 + 1e-9))
         centre, step = real + 1j * np.clip(values.imag, -5 * real, 0), share * real
         nodes = np.vstack(
             [np.zeros(count), np.eye(count), -np.eye(count), np.ones((count - 1, count))]
         )
-        layouts = [self._layout_with(centre + node * step) for node in nodes]
+        layouts = [self.layout_with(centre + node * step) for node in nodes]
         guide, frequency = self.layout.guide, self.data.frequency
         if is_accurate := tolerance < ROUGH:
             narrower = guide.model_copy(update={"a": guide.a * (1 - WIDTH_STEP)})
@@ -268,7 +270,7 @@ class Holder:
             [max(n**2 / mu.real, 1) * (1 - 1j * loss), mu][: 1 + self.is_magnetic]
             for mu in permeabilities for loss in SCANNED_LOSSES for n in indices
         ])  # fmt: skip
-        s, _ = self._solved("scan", [self._layout_with(values) for values in grid], ROUGH)
+        s, _ = self._solved("scan", [self.layout_with(values) for values in grid], ROUGH)
         s11, s21, s22 = np.moveaxis(s[..., :3], -1, 0)
         if self.data.s.shape[1] == 1:
             s11 = s11 - s21**2 / (1 + s22)

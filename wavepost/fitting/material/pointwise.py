@@ -34,18 +34,26 @@ Forward = Callable[[np.ndarray], np.ndarray]  # from the pointwise values to the
 
 
 def solve_pointwise(model: Forward, data: np.ndarray, start: np.ndarray, steps: int) -> np.ndarray:
-    """Return the values near `start` that fit the data best, at each frequency on its own."""
-    values = start
-    for _ in range(steps):
+    """Return the values near `start` that fit the data best, at each frequency on its own.
+
+    Where a step made the fit worse, the next one takes most of it back.
+    """
+    values, best, least = start, start, np.full(len(data), np.inf)
+    for step in range(steps + 1):
         s = model(values)
+        is_better = (cost := (np.abs(data - s) ** 2).sum(axis=1)) <= least + 1e-18
+        best, least = np.where(is_better[:, None], values, best), np.fmin(cost, least)
+        if step == steps:
+            break
         slopes = jacobian(model, values, s)
         change = (pseudo_inverse(slopes) @ (data - s)[..., None])[..., 0]
         in_s = np.abs(slopes @ change[..., None]).max(axis=(1, 2))
         excess = np.maximum(in_s, np.abs(change / values).max(axis=1)) / LARGEST_CHANGE
-        values = values + change / np.maximum(excess, 1)[:, None]
-        if excess.max() < CONVERGED:
-            break
-    return values
+        if is_better.all() and excess.max() < CONVERGED:
+            return values + change
+        forward, back = values + change / np.maximum(excess, 1)[:, None], best + (values - best) / 4
+        values = np.where(is_better[:, None], forward, back)
+    return best
 
 
 def solve_constant(model: Forward, data: np.ndarray, start: np.ndarray, steps: int) -> np.ndarray:
@@ -132,7 +140,7 @@ def marginalise(
     power = _limited_power(without_ripple).mean()
     stated = (np.abs(visible[..., is_ripple]) ** 2).sum(axis=(1, 2)).mean() + freedom
     scales = np.where(is_ripple, np.sqrt(max(power / stated, 1)), 1)
-    floor = UNMODELLED**2 * power / freedom
+    floor = UNMODELLED**2 * max(power, stated - freedom) / freedom
     sizes, covariance, unexplained = _estimate_sizes(remainder, visible * scales, freedom, floor)
 
     scatter = max(_limited_power(unexplained).mean() / freedom, 1.0)

@@ -63,6 +63,7 @@ class Sample:
     tight_ranges: Ranges  # for a sample that is where it was stated to be
     loose_ranges: Ranges  # for one that is a little misplaced
     length: float | None  # in m, if it was stated
+    kind: str = "non-magnetic slab"  # what the sample is assumed to be
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,11 +160,11 @@ def resonance_warnings(sample: Sample, data: SlabData, model: np.ndarray) -> lis
     if not is_missed.any():
         return []
     worst = np.argmax(miss * is_missed)
+    gap = either(python="measure_material's gap", command_line="`wavepost material --gap`")
     return [
         f"{_no_slab(sample)} near {data.frequency[worst] / GHZ:.4g} GHz, where the best one misses "
         f"S by {miss[worst]:.2g}: a higher mode seems to resonate in the sample, as it does beside "
-        "an air gap, so the permittivity may be too low; check that the sample fills the guide, or "
-        f"give the gap to {either(python='measure_material', command_line='`wavepost material --gap`')}"
+        f"an air gap, so the permittivity may be too low; measure the gap, and state it with {gap}"
     ]
 
 
@@ -191,7 +192,7 @@ def covering_alternatives(
 
 def _no_slab(sample: Sample) -> str:
     length = f" of the stated length, {sample.length / MM:g} mm," if sample.length else ""
-    return f"no non-magnetic slab{length} explains the data"
+    return f"no {sample.kind}{length} explains the data"
 
 
 def _alternatives(sample: Sample, start: SlabFit, planes: Ranges) -> Iterator[Alternative]:

@@ -32,7 +32,7 @@ def flagged_in(network: skrf.Network) -> np.ndarray:
 
 def is_simulated(network: skrf.Network) -> bool:
     """Return whether the comments mark the data as simulated, and no noise was added since."""
-    is_reciprocal = np.median(np.abs(network.s[:, 0, 1] - network.s[:, 1, 0])) < 1e-4
+    is_reciprocal = np.median(np.abs(network.s[:, 0, -1] - network.s[:, -1, 0])) < 1e-4
     return bool(SIMULATED in (network.comments or "") and is_reciprocal)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import wraps
 from inspect import signature
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, get_args
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,11 +29,12 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def plot(draw: Callable[Arguments, None]) -> Callable[Arguments, None]:
     """Make a public plot refuse, by name, a record or an axis of the wrong type."""
     (record_name, record_type), *_ = draw.__annotations__.items()
+    expected = " or a ".join(kind.__name__ for kind in get_args(record_type) or [record_type])
 
     @wraps(draw)
     def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
         given = signature(draw).bind(*args, **kwargs).arguments
-        instance(record_name, given[record_name], record_type, f"a {record_type.__name__}")
+        instance(record_name, given[record_name], record_type, f"a {expected}")
         instance("ax", given["ax"], Axes, "a matplotlib axis")
         draw(*args, **kwargs)
 

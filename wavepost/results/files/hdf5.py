@@ -20,13 +20,14 @@ from wavepost.geometry.layout import Layout
 from wavepost.geometry.study import Study
 from wavepost.reading.settings import unit_of
 from wavepost.reading.text import StrPath, as_path
-from wavepost.results.records import LayoutResults, Record, Results, Sweep
+from wavepost.results.records import LayoutResults, MaterialResults, Record, Results, Sweep
 from wavepost.version import __version__
 
 FORMAT_VERSION = 1
 _KINDS: dict[str, type[Record]] = {
     "results": Results,
     "layoutresults": LayoutResults,
+    "materialresults": MaterialResults,
     "sweep": Sweep,
 }
 _LIBRARIES = "numpy", "scipy", "skrf", "h5py"
@@ -60,7 +61,7 @@ def load_results(path: StrPath) -> Record:
         path: the file, or the folder that holds it.
 
     Returns:
-        The `Results`, `LayoutResults` or `Sweep` that was saved.
+        The `Results`, `LayoutResults`, `MaterialResults` or `Sweep` that was saved.
 
     Example:
         >>> results = wavepost.load_results("out/results.h5")

@@ -20,6 +20,7 @@ from wavepost.results.files.folder import Moved, publishing, write_file
 from wavepost.results.files.hdf5 import write_hdf5
 from wavepost.results.records import (
     LayoutResults,
+    MaterialResults,
     Record,
     Results,
     Sweep,
@@ -80,7 +81,7 @@ def publish_results(
     """
     _require_record(record)
     shown, failure = shown_frequency(record, at), None
-    if isinstance(record, Results):
+    if isinstance(record, Results | MaterialResults):
         inputs = [*inputs, *record.summary.get("input_files", [])]
     with publishing(as_path("folder", folder), inputs) as (stage, moved):
         write_hdf5(record, stage / "results.h5")
@@ -88,8 +89,12 @@ def publish_results(
             tables.write_sweep_csv(stage / "sweep.csv", record)
         elif isinstance(record, LayoutResults):
             _write_layout_files(record, stage)
+        elif isinstance(record, MaterialResults):
+            tables.write_material_csv(stage / "material.csv", record.frequency, record.material)
         else:
             _write_tables(record, stage)
+        if not isinstance(record, Sweep):
+            (stage / "summary.json").write_text(json.dumps(record.summary, indent=2) + "\n")
         try:
             if report:
                 from wavepost.results.report.contents import write_report  # loads matplotlib
@@ -185,7 +190,6 @@ def as_touchstone(solution: Solution) -> bytes:
 
 def _write_layout_files(results: LayoutResults, stage: Path) -> None:
     (stage / "layout.s2p").write_bytes(as_touchstone(results.solution))
-    (stage / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n")
     if results.command == "optimise":
         margin = results.summary["goal_margin_db"]
         note = f"Optimised by wavepost {__version__}; the worst margin is {margin:.2f} dB."
@@ -220,7 +224,6 @@ def _write_tables(results: Results, stage: Path) -> None:
         tables.write_material_csv(stage / "material.csv", frequency, results.material)
     if results.uncertainty:
         tables.write_uncertainty_csv(stage / "uncertainty.csv", results)
-    (stage / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n")
 
 
 def _header(results: Results, name: str) -> list[str]:
@@ -274,4 +277,6 @@ def _provenance(solution: Solution) -> list[str]:
 
 def _require_record(record: object) -> None:
     if not isinstance(record, Record):
-        raise wrong_type("record", record, "a Results, a LayoutResults or a Sweep")
+        raise wrong_type(
+            "record", record, "a Results, a LayoutResults, a MaterialResults or a Sweep"
+        )

@@ -7,10 +7,19 @@ from wavepost.geometry.study import Study, lone_post
 from wavepost.geometry.units import GHZ
 from wavepost.results import figures
 from wavepost.results.figures.sweeps import LABELS, shown_columns
-from wavepost.results.records import LayoutResults, Record, Results, Sweep, is_asymmetric, shown_row
+from wavepost.results.records import (
+    LayoutResults,
+    MaterialResults,
+    Record,
+    Results,
+    Sweep,
+    is_asymmetric,
+    shown_row,
+)
 from wavepost.results.report import opening, phrases
 from wavepost.results.report.details import details, warnings_of
 from wavepost.results.report.layout import layout_page
+from wavepost.results.report.material import material_page
 from wavepost.results.report.matrices import cascade_matrices, defect_matrices
 from wavepost.results.report.page import Page, Plot, Section, drawn
 from wavepost.results.report.picker import picker
@@ -79,6 +88,8 @@ def write_report(record: Record, folder: Path, at: float | None) -> None:
         page = _sweep_page(record, folder / "figures")
     elif isinstance(record, LayoutResults):
         page = layout_page(record, folder / "figures", at)
+    elif isinstance(record, MaterialResults):
+        page = material_page(record, folder / "figures")
     else:
         page = _results_page(record, folder / "figures", at)
     (folder / "report.html").write_bytes(page.html())

@@ -4,10 +4,19 @@ from statistics import mode
 
 from wavepost.fitting.result import PostFit, split_unit
 from wavepost.geometry.units import GHZ
-from wavepost.results.records import LayoutResults, Record, Results, Sweep, is_corrected, shown_row
+from wavepost.results.records import (
+    LayoutResults,
+    MaterialResults,
+    Record,
+    Results,
+    Sweep,
+    is_corrected,
+    shown_row,
+)
 from wavepost.results.report import phrases
 from wavepost.results.report.details import details, input_text, warnings_of
 from wavepost.results.report.layout_rows import describe_layout
+from wavepost.results.report.material_rows import describe_material
 from wavepost.results.report.matrices import best_matrix, cascade_matrices
 from wavepost.results.report.phrases import Row
 from wavepost.results.schema import Summary
@@ -17,12 +26,14 @@ MOST_FLAGGED = 2
 
 
 def describe(record: Record, at: float | None = None) -> list[Row]:
-    """Return the rows that `run`, `optimise`, `deembed` and `sweep` print.
+    """Return the rows that `run`, `optimise`, `deembed`, `material` and `sweep` print.
 
     The matrices are shown at `at` GHz, or by default at the reliable frequency nearest mid-band.
     """
     if isinstance(record, LayoutResults):
         return describe_layout(record, at)
+    if isinstance(record, MaterialResults):
+        return describe_material(record)
     rows = [("Warning", warning) for warning in warnings_of(record)]
     if isinstance(record, Sweep):
         return [*rows, *details(record), ("Use", "sweep.csv has a row for each point")]

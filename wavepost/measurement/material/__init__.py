@@ -1,0 +1,1 @@
+"""The measurement of one sample's material, from a single file."""

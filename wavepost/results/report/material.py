@@ -1,0 +1,38 @@
+"""What the report of a measured material holds."""
+
+from functools import partial
+from pathlib import Path
+
+from wavepost.results.figures.material import LABELS, data_and_model, with_interval
+from wavepost.results.records import MaterialResults
+from wavepost.results.report import material_rows
+from wavepost.results.report.page import Page, Plot, Section, drawn
+from wavepost.results.report.view import layout_view
+
+_DATA = Plot("data", data_and_model, "The measured S. Any misfit is what no material explains.")
+
+
+def material_page(results: MaterialResults, folder: Path) -> Page:
+    """Draw the figures of a material into `folder`, and return its page."""
+    plots = [
+        Plot(name, partial(with_interval, name), f"The {label.lower()}.")
+        for name, label in LABELS.items()
+        if name in results.material.columns
+    ]
+    return Page(
+        "A measured material",
+        layout_view(results.layout),
+        "The sample in its holder.",
+        material_rows.accuracy(results),
+        results.summary["warnings"],
+        Section("The material", rows=material_rows.answer_rows(results)),
+        results.summary["notices"],
+        sections=[
+            Section("Over frequency", figures=[drawn(plot, results, folder) for plot in plots]),
+            Section(
+                "The measurement",
+                rows=material_rows.setup_rows(results),
+                figures=[drawn(_DATA, results, folder)],
+            ),
+        ],
+    )

@@ -1,0 +1,78 @@
+"""What the terminal and the report say about a measured material."""
+
+from wavepost.deembed.defect.material import EXAMPLE_GAP, permittivity_without_gap
+from wavepost.geometry.units import band_text
+from wavepost.results.records import MaterialResults
+from wavepost.results.report.phrases import Row
+from wavepost.spelling import argument
+
+
+def describe_material(results: MaterialResults) -> list[Row]:
+    summary = results.summary
+    return [
+        *(("Warning", warning) for warning in summary["warnings"]),
+        *answer_rows(results),
+        ("Accuracy", accuracy(results)),
+        *setup_rows(results),
+        *(("Notice", notice) for notice in summary["notices"]),
+        ("Use", "material.csv has the values and their intervals at each frequency"),
+    ]
+
+
+def answer_rows(results: MaterialResults) -> list[Row]:
+    """Return the typical ε and any μ, with their loss tangents."""
+    values, rows = results.summary["material"], []
+    for real, loss in ("permittivity", "loss_tangent"), ("permeability", "magnetic_loss_tangent"):
+        if real in values:
+            text = (
+                f"{values[real]:.4g} ± {values[f'{real}_95']:.2g}, with a loss tangent of "
+                f"{values[loss]:z.4f} ± {values[f'{loss}_95']:.2g}"
+            )
+            rows.append((real.capitalize(), text))
+    if count := results.summary["inseparable_points"]:
+        text = (
+            f"At {count} frequencies the sample is near a whole number of half waves long, so ε "
+            "and μ can hardly be told apart. Their intervals are wide there, and the column "
+            "`inseparable` of material.csv marks them."
+        )
+        rows.append(("Marked", text))
+    return rows
+
+
+def accuracy(results: MaterialResults) -> str:
+    if results.summary["is_constant"]:
+        return (
+            "The data decide only one value for the whole band. Its interval has 95 % confidence."
+        )
+    return "These are medians over the band, of each frequency's value and of its 95 % interval."
+
+
+def setup_rows(results: MaterialResults) -> list[Row]:
+    """Return the rows on the data, and on what was assumed of the sample and its holder."""
+    summary = results.summary
+    data = f"{', '.join(summary['entries'])} at {band_text(results.frequency)}"
+    if len(summary["entries"]) == 1:
+        data += ", with a short at the end of the holder"
+    assumed = [_geometry(results)]
+    if "permeability" not in summary["material"]:
+        assumed.append(f"The sample is not magnetic. If it is, give {argument('magnetic', True)}.")
+    return [("Data", data), *(("Assumed", text) for text in assumed)]
+
+
+def _geometry(results: MaterialResults) -> str:
+    """Return a sentence on the geometry that was taken as stated."""
+    summary, guide = results.summary, results.layout.guide
+    if summary["solver"]:
+        return (
+            f"The layout is as drawn, with {summary['sample']} as the sample, and the intervals "
+            f"allow for no error in its parts' sizes. Its solver was {summary['solver']}."
+        )
+    text = f"The sample is {summary['length_mm']:g} mm long, in {guide.a:g} × {guide.b:g} mm guide"
+    if summary["gap_mm"]:
+        return f"{text}, with an air gap of {summary['gap_mm']:g} mm to a broad wall."
+    true = permittivity_without_gap(summary["material"]["permittivity"], EXAMPLE_GAP, guide.b)
+    effect = f"about {true:.4g}" if true else "far higher"
+    return (
+        f"{text}, and fills it. With an air gap of {EXAMPLE_GAP:g} mm, its permittivity would "
+        f"really be {effect}; state a gap with {argument('gap')}."
+    )
