@@ -8,7 +8,7 @@ import common  # first: it limits the threads
 sys.path.insert(0, str(common.HERE.parent / "tests"))
 from sample_cases import FAULTS, verdict
 
-FIRST_SEED = 5000
+FIRST_SEED = 9000
 GOOD, OF_EACH_FAULT = 100, 30
 VERDICTS = "warned", "inside", "hidden", "missed"
 
