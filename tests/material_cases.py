@@ -11,9 +11,11 @@ import skrf
 from simulated_bench import BAND, F
 
 import wavepost
+from wavepost.simulate.modal import gapped_slab_s
 
 K = 2 * np.pi * F / 299792458.0
-SLABS = "plain", "magnetic", "long", "one path", "short", "cell"
+SLABS = "plain", "magnetic", "long", "one path", "short", "cell", "gap"
+HOLDERS = "rod", "block", "cavity"
 
 
 def layers_s(layers, gamma):
@@ -44,8 +46,8 @@ def dispersive(rng, value, loss):
     return value * (1 - 1j * tangent) * (F / F.mean()) ** (-2 / np.pi * np.arctan(tangent))
 
 
-def case(kind, bench, gapped=None):
-    """`gapped(mm, ε, gap)` gives the S between the faces of a slab beside an air gap."""
+def case(kind, bench):
+    """A gap is simulated with wavepost's own model, which a test compares with openEMS."""
     rng, gamma = np.random.default_rng([bench.seed, len(kind)]), bench.gamma()
     eps, mu = dispersive(rng, rng.uniform(2, 12), (0.002, 0.1)), np.ones(len(F))
     length, leads = round(rng.uniform(3, 10), 2), np.round(rng.uniform(5, 30, 2), 1)
@@ -74,15 +76,37 @@ def case(kind, bench, gapped=None):
         options = {"layout": layout, "sample": "shapes.1"} | bench.options()
     s = layers_s([(before, 1, 1), *sample, (after, 1, 1)], gamma)
     if kind == "gap":
-        eps, options["gap"] = np.full(len(F), eps[42]), round(rng.uniform(0.05, 0.25), 2)
+        options["gap"] = round(rng.uniform(0.05, 0.25), 2)
+        sizes = inside * 1e-3, bench.length(options["gap"]) * 1e-3, 10.16e-3
+        s11, s21 = gapped_slab_s(gamma, K, eps, mu, *sizes)
         turns = np.exp(-1e-3 * np.outer(gamma, [before, after]))
-        s = gapped(inside, eps[0], options["gap"]) * turns[:, None] * turns[..., None]
+        s = np.transpose([[s11, s21], [s21, s11]]) * turns[:, None] * turns[..., None]
     if kind == "short":
         s = (s[:, 0, 0] - s[:, 1, 0] ** 2 / (1 + s[:, 1, 1]))[:, None, None] * np.diag([1, 0])
     network = bench.measured(s)
     if kind == "one path":
         network.s = network.s * [1, 0]
     return Case(network.s11 if kind == "short" else network, options, eps, mu)
+
+
+def holder_case(kind, bench, solve):
+    """`solve` gives a layout's S. The user's drawing has a wrong permittivity."""
+    rng = np.random.default_rng([bench.seed, len(kind)])
+    eps, size = round(rng.uniform(2.2, 10), 2), round(rng.uniform(0, 1), 2)
+
+    def drawing(permittivity, **guide):
+        rod = {"z": 20, "radius": 1.5 + size, "permittivity": permittivity}
+        block = {"length": 3 + 3 * size, "width": 12, "height": 6, "permittivity": permittivity}
+        irises = [wavepost.Iris(z=z, thickness=1, width=7) for z in (10.5, 29.5)]
+        parts = {
+            "rod": {"posts": [rod]},
+            "block": {"shapes": [wavepost.Block(z=20, **block)]},
+            "cavity": {"posts": [rod | {"radius": 0.5 + size / 3}], "shapes": irises},
+        }
+        return wavepost.Layout(length=40, band=BAND, guide=guide, **parts[kind])
+
+    network = bench.measured(solve(drawing(eps, a=bench.width)))
+    return Case(network, {"layout": drawing(3)} | bench.options(), np.full(len(F), eps + 0j))
 
 
 def judged(case):

@@ -7,7 +7,7 @@ import numpy as np
 from wavepost.deembed.defect.material import Material
 from wavepost.fitting.material.slab import SlabData
 from wavepost.geometry.layout import Layout, placed_in
-from wavepost.geometry.units import GHZ, MM
+from wavepost.geometry.units import GHZ, MM, tidy
 from wavepost.results.records import MaterialResults
 from wavepost.results.schema import MaterialSummary
 
@@ -47,8 +47,8 @@ def material_results(
             for values in measured.branches
         ],
         "sample": sample,
-        "length_mm": float(np.ptp(placed_in(layout)[sample].span(layout.guide))),
-        "gap_mm": gap / MM,
+        "length_mm": tidy(float(np.ptp(placed_in(layout)[sample].span(layout.guide)))),
+        "gap_mm": tidy(gap / MM),
         "entries": ["S11", "S21", "S12", "S22"][: measured.data.s.shape[1]],
         "residual_rms": float(np.sqrt(np.mean(np.abs(measured.model - measured.data.s) ** 2))),
         "solver": measured.engine,

@@ -48,8 +48,8 @@ class Branch:
 
     fit: SlabFit
     misfit: float  # the median over frequency of the rms residual
-    variation: float  # in rad: how far the phase typically is from that of a constant index
-    dispersion: float  # in rad: the variation that a material with this loss may well have
+    variation: float  # in rad: the rms phase that the trend of the refractive index causes
+    allowance: float  # in rad: the variation that noise and ordinary dispersion may explain
 
     @property
     def typical(self) -> np.ndarray:
@@ -110,7 +110,7 @@ class BranchSearch:
             return []
         limit = RIVAL * min(branch.misfit for branch in found) + self.error
         best, *others = sorted((x for x in found if x.misfit <= limit), key=lambda x: x.variation)
-        rivals = [x for x in others if x.variation <= RIVAL * best.variation + x.dispersion]
+        rivals = [x for x in others if x.variation <= RIVAL * best.variation + x.allowance]
         if not (guess := self.guess):
             return [best, *rivals]
         return [min([best, *others], key=lambda x: abs(np.log(abs(x.typical[0].real) / guess)))]
@@ -203,11 +203,20 @@ class BranchSearch:
             fit = refined(few, fit, around)
         if not (np.isfinite(fit.values).all() and is_new(fit.values)):
             return None
-        n, length = index(fit.values), k * slab.length
-        variation = np.mean(
-            np.abs(length * (running_median(n[:, None])[:, 0] - np.median(n.real)).real)
-        )
-        # By the Kramers-Kronig relations, the index falls by about 2/π of its loss per unit of ln
-        # f.
-        dispersion = np.median(length * np.maximum(-n.imag, 0)) * np.std(np.log(k)) * 2 / np.pi
-        return Branch(fit, misfit(fit), float(variation), float(dispersion))
+        return Branch(fit, misfit(fit), *self._variation(few, index(fit.values), slab.length))
+
+    def _variation(self, few: SlabData, index: np.ndarray, length: float) -> tuple[float, float]:
+        """Return the rms phase in rad that the trend of the index [F] causes, and its allowance.
+
+        By the Kramers-Kronig relations, an index falls by about 2/π of its loss per unit of ln f.
+        The allowance is that much, and three standard deviations of the trend.
+        """
+        x = np.log(few.frequency / few.frequency.mean())
+        phase = index * wavenumber(few.frequency.mean()) * length
+        one, two = np.triu_indices(len(x), 1)
+        slope = np.median((phase.real[one] - phase.real[two]) / (x[one] - x[two]))  # Theil-Sen
+        left = phase.real - slope * x
+        transmission = np.median(np.abs(few.s[:, min(1, few.s.shape[1] - 1)]))
+        scatter = max(1.5 * np.median(np.abs(left - np.median(left))), self.error / transmission)
+        dispersion = 2 / np.pi * np.median(np.maximum(-phase.imag, 0)) * x.std()
+        return float(abs(slope) * x.std()), float(dispersion + 3 * scatter / len(x) ** 0.5)

@@ -37,7 +37,8 @@ def is_reversed(stated: Branch, flipped: Branch, error: float) -> bool:
     """Return whether the data fit far better, or give a far flatter material, with S21 negated."""
     if flipped.misfit > RIVAL * stated.misfit + error:
         return False
-    is_flatter = flipped.variation + error + flipped.dispersion < FAR_BETTER * stated.variation
+    is_flatter = flipped.variation + error < FAR_BETTER * stated.variation
+    is_flatter &= stated.variation > 2 * stated.allowance
     return is_flatter or flipped.misfit + error < FAR_BETTER * stated.misfit
 
 

@@ -25,9 +25,10 @@ from wavepost.spelling import argument, setting
 
 # Unless the layout states a tolerance, each engine solves the holder to this one.
 TOLERANCES = {"modal": 2e-4, "openems": 4e-3}
-# One value is given for the whole band if the noise alone would typically move a pointwise ε by
-# more than this share, and if that value leaves at most this many times the misfit.
-POORLY_DECIDED = 0.005
+# One value is given for the whole band if a pointwise ε would typically be off by the first share
+# from noise alone, or by the second from all errors. That value must also leave at most AS_WELL
+# times the misfit.
+POORLY_DECIDED = 0.005, 0.04
 AS_WELL = 1.5
 # Two fits are on different branches if their values differ by more than this share.
 DIFFERENT = 0.05
@@ -68,7 +69,7 @@ def measured_in_holder(
         material, model = moved, its_model
     else:
         errors = tight
-    if _is_poorly_decided(expanded, slab, values, errors):
+    if _is_poorly_decided(expanded, slab, values, errors, allowed):
         constant = SlabFit(slab, best + 0 * values, least)
         one, its_model = estimate_material(expanded, errors, slab, constant, is_constant=True)
         limit = AS_WELL * np.hypot(_rms(model - data.s), allowed)
@@ -106,11 +107,11 @@ def _rms(residual: np.ndarray) -> float:
 
 
 def _is_poorly_decided(
-    data: HolderData, slab: Slab, values: np.ndarray, errors: SampleErrors
+    data: HolderData, slab: Slab, values: np.ndarray, errors: SampleErrors, allowed: float
 ) -> bool:
-    """Return whether the noise hides the sample at most frequencies, as beside a resonance."""
+    """Return whether errors hide the sample at most frequencies, as beside a resonance."""
     model = partial(data.model, slab)
     gains = np.linalg.norm(pseudo_inverse(jacobian(model, values, model(values)))[:, 0], axis=1)
     shares = gains / np.abs(values[:, 0])
-    is_resonant = np.median(shares) > 10 * shares.min()
-    return bool(is_resonant or np.median(shares * errors.noise) > POORLY_DECIDED)
+    by_noise, by_all = np.median(shares * errors.noise), np.median(shares) * allowed
+    return bool(by_noise > POORLY_DECIDED[0] or by_all > POORLY_DECIDED[1])

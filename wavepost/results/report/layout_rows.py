@@ -73,7 +73,9 @@ def _goal(goal: GoalFigures) -> str:
     limit = " and ".join(
         f"{way} {level:g} dB" for way, level in limits.items() if level is not None
     )
-    text = f"{goal['entry']} {limit} from {goal['start_ghz']:g} to {goal['stop_ghz']:g} GHz: "
+    start, stop = goal["start_ghz"], goal["stop_ghz"]
+    where = f"at {start:g}" if start == stop else f"from {start:g} to {stop:g}"
+    text = f"{goal['entry']} {limit} {where} GHz: "
     margin, uncertainty = goal["margin_db"], goal["uncertainty_db"]
     if margin is None or uncertainty is None:
         return f"{text}not checked, since it is outside the band"
@@ -114,7 +116,10 @@ def geometry_rows(layout: Layout, solution: Solution) -> list[Row]:
         rows.append(("Loss", "loss tangents hold at mid-band, and fall as 1/f"))
     if layout.parameters:
         rows.append(
-            ("Parameters", ", ".join(f"{x} = {value:g}" for x, value in layout.parameters.items()))
+            (
+                "Parameters",
+                ", ".join(f"{x} = {value:.7g}" for x, value in layout.parameters.items()),
+            )
         )
     return rows
 

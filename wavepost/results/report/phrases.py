@@ -226,7 +226,7 @@ def largest_error(summary: schema.Summary) -> str:
     """Return the name of the error that dominates a measurement, and how to reduce it."""
     budget, half_width = summary["uncertainty"]["budget"], _defect_uncertainty(summary)
     if half_width and half_width > UNEXPLAINED_RATIO * np.linalg.norm([*budget.values()]):
-        return "what a warning or a notice names, or a coupling that no model explains"
+        return "a misfit that the model does not explain; see any warning or notice"
     return limit(next(iter(budget)))
 
 
