@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wavepost.deembed.bench_errors import BenchErrors
 from wavepost.deembed.defect.material import Material
 from wavepost.fitting.material.slab import SlabData
 from wavepost.geometry.layout import Layout, placed_in
@@ -27,7 +28,12 @@ class Measured:
 
 
 def material_results(
-    measured: Measured, layout: Layout, sample: str, gap: float, input_files: list[str]
+    measured: Measured,
+    layout: Layout,
+    sample: str,
+    gap: float,
+    bench: BenchErrors,
+    input_files: list[str],
 ) -> MaterialResults:
     """Return the record with its summary. `gap` is the stated air gap in m."""
     frequency, columns = measured.data.frequency, measured.material.columns
@@ -51,6 +57,7 @@ def material_results(
         "gap_mm": tidy(gap / MM),
         "entries": ["S11", "S21", "S12", "S22"][: measured.data.s.shape[1]],
         "residual_rms": float(np.sqrt(np.mean(np.abs(measured.model - measured.data.s) ** 2))),
+        "allows_for_bench": bench != BenchErrors(solver=1.0),
         "solver": measured.engine,
         "input_files": input_files,
         "warnings": measured.warnings,

@@ -280,6 +280,7 @@ class MaterialSummary(TypedDict):
     gap_mm: float
     entries: list[str]  # of S, that the file holds
     residual_rms: float
+    allows_for_bench: bool  # whether the intervals include a bench's systematic errors
     solver: str | None  # that solved a holder which was given as a layout
     input_files: list[str]
     warnings: list[str]

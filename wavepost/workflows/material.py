@@ -118,7 +118,7 @@ def measure_material(
     measured = replace(measured, warnings=[*shape_warnings(drawing), *warnings, *measured.warnings])
     inputs = network, layout, *(file for _, file in named_lines)
     files = [os.path.abspath(each) for each in inputs if isinstance(each, str | os.PathLike)]
-    return material_results(measured, drawing, setup.sample, air, files)
+    return material_results(measured, drawing, setup.sample, air, setup.bench, files)
 
 
 def _slab_layout(

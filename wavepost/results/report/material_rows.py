@@ -44,7 +44,7 @@ def accuracy(results: MaterialResults) -> str:
         return (
             "The data decide only one value for the whole band. Its interval has 95 % confidence."
         )
-    return "These are medians over the band, of each frequency's value and of its 95 % interval."
+    return "The values and their 95 % intervals are medians over the band."
 
 
 def setup_rows(results: MaterialResults) -> list[Row]:
@@ -56,6 +56,12 @@ def setup_rows(results: MaterialResults) -> list[Row]:
     assumed = [_geometry(results)]
     if "permeability" not in summary["material"]:
         assumed.append(f"The sample is not magnetic. If it is, give {argument('magnetic', True)}.")
+    assumed.append(
+        "The intervals cover the noise, the calibration and the tolerances of the lengths. If you "
+        f"know your bench's errors, state them with {argument('bench')}."
+        if summary["allows_for_bench"]
+        else "The data are exact, so the intervals cover only their noise and any solver's error."
+    )
     return [("Data", data), *(("Assumed", text) for text in assumed)]
 
 
