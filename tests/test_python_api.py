@@ -10,7 +10,7 @@ import numpy as np
 import pandas
 import pytest
 import skrf
-from helpers import ROOT, A, assert_same, distance, exact_networks, ideal_line, saved
+from helpers import ROOT, A, assert_same, distance, exact_networks, ideal_line, modal, saved
 from matplotlib.figure import Figure
 
 import wavepost
@@ -71,6 +71,8 @@ def test_every_docstring_names_its_arguments_and_its_example_runs(
     monkeypatch.chdir(tmp_path)
     wavepost.save_results(default_run, "out", report=False)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
+    slab = wavepost.Layout(length=45, shapes=[wavepost.Block(z=22.5, length=5, permittivity=4)])
+    wavepost.save_solution(modal(slab), "slab.s2p")
     runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
     for each in [figures, *PUBLIC]:
         if inspect.isclass(each) and issubclass(each, Exception):

@@ -106,10 +106,12 @@ def test_a_reversed_port_is_named_and_flip_cures_it(magnetic):
         (slab(5, 7 - 0.2j, 1.4 - 0.35j), 5, {}, "magnetic=True"),
         (slab(5.6, 4 - 0.02j), 5, {}, "length=5.6"),
         (shorted(5.6, 4 - 0.02j), 5, {"leads": (20, 0), "exact": True}, "length=5.6"),
+        (slab(5, 4 - 0.02j, leads=(19, 18)), 5, {}, "mm shorter than stated"),
+        (slab(5, 4, 2, leads=(23, 23)), 5, {"magnetic": True}, "lead"),
         (slab(25, 12 - 6j, 2 - 1j), 25, {"magnetic": True}, "too lossy to transmit"),
         (slab(80, 3 - 0.45j, 1.2 - 0.15j)["9.9-10.1ghz"], 80, {"magnetic": True}, "one branch"),
     ],
-    ids=["magnetic", "length", "shorted length", "opaque", "branches"],
+    ids=["magnetic", "length", "shorted length", "leads", "magnetic leads", "opaque", "branches"],
 )
 def test_a_broken_assumption_gets_a_warning_with_its_cure(network, length, options, words):
     assert words in warnings_of(network, length, **options)

@@ -92,11 +92,11 @@ class Problem:
             found = first if (x == 1).all() else self.evaluate(start + (x - 1) * scale)
             return np.full(len(first), IMPOSSIBLE) if found is None else found
 
-        limits = self.variables.low, self.variables.high
+        low, high = (1 + (x - start) / scale for x in (self.variables.low, self.variables.high))
         result = least_squares(
             residual,
             np.ones(len(start)),
-            bounds=[1 + (limit - start) / scale for limit in limits],
+            bounds=(np.minimum(low, 1), np.maximum(high, 1)),
             diff_step=effort.step,
             ftol=effort.precision,
             xtol=effort.precision * min(0.1, 1e3 * effort.step),

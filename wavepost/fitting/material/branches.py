@@ -25,7 +25,7 @@ from wavepost.fitting.material.slab import (
     scanned,
     trial_permittivities,
 )
-from wavepost.fitting.statistics import HOPELESS
+from wavepost.fitting.statistics import HOPELESS, beyond
 from wavepost.geometry.te10 import wavenumber
 
 # The branches are compared at this many frequencies, and at most this many are followed.
@@ -197,11 +197,15 @@ class BranchSearch:
 
         if not is_new(values):
             return None
-        fit = SlabFit(slab, values, np.nan)
+        if not self.is_magnetic:  # bring back any frequency that has strayed to another branch
+            values = solve_pointwise(partial(few.model, slab), few.s, running_median(values), 6)
+        fit = SlabFit(
+            slab, values, float(np.sqrt(np.mean(np.abs(few.model(slab, values) - few.s) ** 2)))
+        )
         if few.s.shape[1] > 1 and not self.is_magnetic and misfit(fit) < 2 * HOPELESS:
             around = {x: tuple(np.add(ends, getattr(slab, x))) for x, ends in self.planes.items()}
             fit = refined(few, fit, around)
-        if not (np.isfinite(fit.values).all() and is_new(fit.values)):
+        if not (np.isfinite(fit.rms) and np.isfinite(fit.values).all() and is_new(fit.values)):
             return None
         return Branch(fit, misfit(fit), *self._variation(few, index(fit.values), slab.length))
 
@@ -217,6 +221,8 @@ class BranchSearch:
         slope = np.median((phase.real[one] - phase.real[two]) / (x[one] - x[two]))  # Theil-Sen
         left = phase.real - slope * x
         transmission = np.median(np.abs(few.s[:, min(1, few.s.shape[1] - 1)]))
-        scatter = max(1.5 * np.median(np.abs(left - np.median(left))), self.error / transmission)
+        noise = max(1.05 * np.median(np.abs(np.diff(left))), self.error / transmission)
+        curvature = beyond(1.5 * np.median(np.abs(left - np.median(left))), noise)
         dispersion = 2 / np.pi * np.median(np.maximum(-phase.imag, 0)) * x.std()
-        return float(abs(slope) * x.std()), float(dispersion + 3 * scatter / len(x) ** 0.5)
+        variation = np.hypot(slope * x.std(), curvature)
+        return float(variation), float(dispersion + 3 * noise / len(x) ** 0.5)

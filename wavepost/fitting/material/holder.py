@@ -234,10 +234,11 @@ class Holder:
         for _ in range(MOST_MOVES):
             data = self._with(self._expansion(values, ROUGH))
             step = data.expansion.step[0]
+            values = np.maximum(values.real, LEAST[:count]) + 1j * np.minimum(values.imag, 0)
             scale, start = np.tile(step, 2), np.r_[values.real, values.imag]
             low, high = start - REACH * scale, start + REACH * scale
-            low[:count] = np.clip(low[:count], 0.9 * LEAST[:count], start[:count])
-            high[count:] = np.clip(high[count:], start[count:], step)
+            low[:count] = np.maximum(low[:count], 0.9 * LEAST[:count])
+            high[count:] = np.minimum(high[count:], step)
             problem = Problem(
                 Variables(start, scale, low, high),
                 lambda x: x[None, :count] + 1j * x[None, count:],

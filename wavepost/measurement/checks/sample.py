@@ -238,6 +238,12 @@ def _other_length(sample: Sample, start: SlabFit, planes: Ranges) -> Alternative
         f"the slab fits far better with another length than {stated / MM:g} mm; if so, give "
         f"{sample.cures.length(length)}"
     )
+    if abs(fit.slab.length - stated) < abs(fit.slab.air) / 10:
+        air = fit.slab.air / MM
+        warning = (
+            f"the slab fits far better if the two leads together are {abs(air):.2f} mm "
+            f"{'longer' if air > 0 else 'shorter'} than stated; check their lengths"
+        )
     return Alternative(fit, f"{length:g} mm long", warning)
 
 

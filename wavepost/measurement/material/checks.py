@@ -24,6 +24,8 @@ FAR_BETTER = 0.25
 # the check allows up to this many times its loss angle in rad.
 CHECKED_FREQUENCIES = 15
 MOST_DISPERSION = 1.5
+# A value may vary by this share over the band, whatever its loss, with no warning.
+UNSUSPICIOUS = 0.15
 
 
 def flipped_warning() -> str:
@@ -93,6 +95,22 @@ def gain_warnings(material: Material, frequency: np.ndarray) -> list[str]:
                 f"{np.median(frequency[is_active]) / GHZ:.3g} GHz, which no passive sample can "
                 "cause; check the sample's length, the leads and the calibration"
             ]
+    return []
+
+
+def dispersion_warnings(material: Material, frequency: np.ndarray) -> list[str]:
+    """Return a warning if ε′ or μ′ varies far more over the band than its loss can explain."""
+    columns, log_span = material.columns, np.log(frequency[-1] / frequency[0])
+    for name, loss in ("permittivity", "loss_tangent"), ("permeability", "magnetic_loss_tangent"):
+        if name in columns:
+            low, middle, high = np.quantile(columns[name], [0.1, 0.5, 0.9])
+            share = UNSUSPICIOUS + 2 * MOST_DISPERSION * log_span * np.median(np.abs(columns[loss]))
+            if high - low > share * abs(middle) + 4 * np.median(columns[f"{name}_95"]):
+                return [
+                    f"the {name} varies from {low:.3g} to {high:.3g}, which its loss does not "
+                    "explain; unless the material has a resonance near the band, the result is "
+                    "wrong, so check the sample's length and its leads"
+                ]
     return []
 
 

@@ -83,6 +83,7 @@ def measured_in_holder(
     cure = f"check the layout, and whether the data need {argument('flip', True)}"
     cure += f" or {argument('magnetic', True)}" * (not setup.is_magnetic)
     warnings = checks.misfit_warnings(data, model, allowed, cure)
+    warnings = warnings or checks.dispersion_warnings(material, data.frequency)
     warnings = warnings or checks.gain_warnings(material, data.frequency)
     if not (is_covered or is_constant or warnings):
         more = setting("solver.max_seconds", 3 * round(solver.max_seconds))

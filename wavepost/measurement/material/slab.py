@@ -41,7 +41,10 @@ def measured_slab(network: skrf.Network, setup: MaterialSetup, reference: Refere
     measured = likeliest_data(network, setup.layout.guide, reference, misfit)
     (search, branches), (data, errors) = searched(measured), setup.prepared(measured)
     if not branches:
-        raise InputError("no material fits these data; check the file, the length and the guide")
+        raise InputError(
+            "no material fits these data; check the file, the length and the guide, and that the "
+            "sample transmits at all"
+        )
     best, typical = branches[0], [branch.typical for branch in branches]
     flipped = (
         replace(search, data=data.flipped(), guess=None).branches() if data.s.shape[1] > 1 else []
@@ -78,9 +81,10 @@ def measured_slab(network: skrf.Network, setup: MaterialSetup, reference: Refere
         checks.transmission_warnings(data, errors, setup.is_magnetic)
         or [cures.flipped] * is_reversed
         or findings.warnings
-        or resonance_warnings(sample, data, model) * (not setup.gap)
         or checks.misfit_warnings(data, model, max(search.error, ROUGH_BENCH / 3), cure)
+        or checks.dispersion_warnings(material, data.frequency)
         or checks.gain_warnings(material, data.frequency)
+        or resonance_warnings(sample, data, model) * (not setup.gap)
     )
     notices *= not warnings
     material = replace(material, length=stated.length, shift=material.shift + shift)
