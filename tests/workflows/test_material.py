@@ -105,7 +105,7 @@ def test_a_reversed_port_is_named_and_flip_cures_it(magnetic):
     [
         (slab(5, 7 - 0.2j, 1.4 - 0.35j), 5, {}, "magnetic=True"),
         (slab(5.6, 4 - 0.02j), 5, {}, "length=5.6"),
-        (shorted(5.6, 4 - 0.02j), 5, {"leads": (20, 0), "exact": True}, "length=5.6"),
+        (shorted(5.6, 4 - 0.02j), 5, {"leads": (20, 0), "exact": True}, "a wrong length"),
         (slab(5, 4 - 0.02j, leads=(19, 18)), 5, {}, "mm shorter than stated"),
         (slab(5, 4, 2, leads=(23, 23)), 5, {"magnetic": True}, "lead"),
         (slab(25, 12 - 6j, 2 - 1j), 25, {"magnetic": True}, "too lossy to transmit"),

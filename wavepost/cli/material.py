@@ -14,7 +14,8 @@ def material(
     data_file: Annotated[
         Path,
         Argument(
-            metavar="FILE", help="All of S; S11 and S21; or S11 with a short behind the holder."
+            metavar="FILE",
+            help="All four S-parameters, S11 and S21, or S11 alone with a short behind the holder.",
         ),
     ],
     output: opt.Folder,
@@ -25,15 +26,21 @@ def material(
     length: Annotated[str | None, Option(metavar="MM", help="The slab's length.")] = None,
     leads: Annotated[
         str | None,
-        Option(metavar="BEFORE,AFTER", help="The empty guide on each side of it; by default none."),
+        Option(
+            metavar="BEFORE,AFTER",
+            help="The empty guide before and after the slab; by default none.",
+        ),
     ] = None,
-    gap: Annotated[str, Option(metavar="MM", help="The air between it and a broad wall.")] = "0",
+    gap: Annotated[
+        str, Option(metavar="MM", help="The air gap between the slab and one broad wall.")
+    ] = "0",
     sample: Annotated[
         str | None, Option(metavar="KEY", help="The layout's part to measure, such as shapes.1.")
     ] = None,
     magnetic: Annotated[bool, Option("--magnetic", help="Find the permeability too.")] = False,
     permittivity: Annotated[
-        float | None, Option(metavar="GUESS", help="A rough value, if several branches fit.")
+        float | None,
+        Option(metavar="GUESS", help="A rough value, to choose the branch if several fit."),
     ] = None,
     line: Annotated[
         list[str] | None,

@@ -20,8 +20,8 @@ class Material:
     permittivity_95: np.ndarray  # half-widths of the 95 % confidence intervals
     loss_tangent_95: np.ndarray
     length: float = field(metadata={"unit": "m"})  # of the slab
-    air: float = field(metadata={"unit": "m"})  # that the stated planes leave beside it, in all
-    misfit: float  # what no ε explains, over the noise
+    air: float = field(metadata={"unit": "m"})  # between the stated planes and its two faces
+    misfit: float  # the rms residual divided by the noise, and at least 1
     shift: float = field(default=0.0, metadata={"unit": "m"})  # from its stated place, to port 2
     permeability: np.ndarray | None = None
     magnetic_loss_tangent: np.ndarray | None = None

@@ -48,7 +48,7 @@ class Branch:
 
     fit: SlabFit
     misfit: float  # the median over frequency of the rms residual
-    variation: float  # in rad: the rms phase that the trend of the refractive index causes
+    variation: float  # in rad: the rms change in phase that is due to the index's slope
     allowance: float  # in rad: the variation that noise and ordinary dispersion may explain
 
     @property
@@ -87,7 +87,9 @@ class BranchSearch:
             starts = self._magnetic_starts(slab) if self.is_magnetic else self._starts(few, slab)
             found: list[Branch] = []
             for values in starts:
-                if np.isfinite(values).all() and (branch := self._judged(few, slab, values, found)):
+                if np.isfinite(values).all() and (
+                    branch := self._evaluated(few, slab, values, found)
+                ):
                     found.append(branch)
         return self._ranked(found)
 
@@ -178,7 +180,7 @@ class BranchSearch:
             mu = inner / gamma * ((1 + reflection) / (1 - reflection))[rows]
             yield np.column_stack([(1 + (gamma**2 - inner**2) / k**2) / mu, mu])
 
-    def _judged(
+    def _evaluated(
         self, few: SlabData, slab: Slab, values: np.ndarray, found: list[Branch]
     ) -> Branch | None:
         """Return the branch of these values, or None if it is one of those `found` already."""

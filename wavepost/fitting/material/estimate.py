@@ -33,8 +33,8 @@ MOST_POINTS = 801
 MOST_POINTS_WITH_GAP = 161
 # Finite differences use this step, in standard deviations.
 STEP = 1e-3
-# ε and μ cannot be told apart where their effects on S are this well correlated, and where changing
-# them in opposite ways by 1 % changes S by less than this share of 0.01.
+# ε and μ cannot be told apart where their effects on S are this well correlated, and where the
+# least sensitivity of S to ln ε and ln μ is below FAINT.
 ALIKE = 0.98
 FAINT = 0.1
 

@@ -126,9 +126,9 @@ class Holder:
             (getattr(part, real) or 2.0) * (1 - 1j * getattr(part, loss))
             for real, loss in KEYS[: 1 + self.is_magnetic]
         ]
-        fits = [self._settled(np.array([guess or drawn[0], *drawn[1:]], complex))]
+        fits = [self._constant_fit(np.array([guess or drawn[0], *drawn[1:]], complex))]
         if fits[0][0] > good_enough and not guess:
-            fits += map(self._settled, self._scan())
+            fits += map(self._constant_fit, self._scan())
         return sorted(fits, key=lambda fit: fit[0])
 
     def expanded(
@@ -228,7 +228,7 @@ class Holder:
             error=error + third_order,
         )
 
-    def _settled(self, values: np.ndarray) -> tuple[float, np.ndarray]:
+    def _constant_fit(self, values: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the misfit and the values [K] of the best constant material near a start."""
         count = len(values)
         for _ in range(MOST_MOVES):

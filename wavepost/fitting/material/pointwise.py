@@ -21,7 +21,7 @@ STEP = 1e-7
 # One Gauss-Newton step changes S by at most this much, and a value by at most this share of itself,
 # so that it cannot jump to another branch.
 LARGEST_CHANGE = 0.5
-# The steps end early once they are this share of that, since the next would be about its square.
+# The steps stop once one is below this fraction of LARGEST_CHANGE, as convergence is quadratic.
 CONVERGED = 1e-4
 # The size of the noise is estimated in this many rounds.
 ROUNDS = 4

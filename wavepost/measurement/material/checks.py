@@ -153,6 +153,6 @@ def length_warnings(
     leads = [round(max(float(lead), 0) / MM, 2) for lead in (before, after)]
     return [
         "the material varies with frequency just as a wrong length would make it vary; unless the "
-        f"sample is dispersive, measure its lengths again, and try "
-        f"{argument('length', round(lengths['length'] / MM, 2))} and {argument('leads', leads)}"
+        "sample is dispersive, measure its length and its leads again (one set that fits is "
+        f"{argument('length', round(lengths['length'] / MM, 2))} with {argument('leads', leads)})"
     ]

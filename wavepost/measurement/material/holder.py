@@ -64,17 +64,17 @@ def measured_in_holder(
     slab, is_constant = holder.slab, False
     start, tight = SlabFit(slab, values, least), setup.with_stated_planes(errors)
     material, model = estimate_material(expanded, tight, slab, start)
-    moved, its_model = estimate_material(expanded, errors, slab, start)
-    if is_contradicted(_rms(model - data.s), _rms(its_model - data.s), errors.noise[0], ripple):
-        material, model = moved, its_model
+    moved, other_model = estimate_material(expanded, errors, slab, start)
+    if is_contradicted(_rms(model - data.s), _rms(other_model - data.s), errors.noise[0], ripple):
+        material, model = moved, other_model
     else:
         errors = tight
-    if _is_poorly_decided(expanded, slab, values, errors, allowed):
+    if _is_ill_conditioned(expanded, slab, values, errors, allowed):
         constant = SlabFit(slab, best + 0 * values, least)
-        one, its_model = estimate_material(expanded, errors, slab, constant, is_constant=True)
+        one, other_model = estimate_material(expanded, errors, slab, constant, is_constant=True)
         limit = AS_WELL * np.hypot(_rms(model - data.s), allowed)
-        if is_constant := bool(_rms(its_model - data.s) < limit):
-            material, model = one, its_model
+        if is_constant := bool(_rms(other_model - data.s) < limit):
+            material, model = one, other_model
 
     rivals = [
         x for rms, x in others if rms < 2 * least + allowed and abs(x / best - 1).max() > DIFFERENT
@@ -107,10 +107,10 @@ def _rms(residual: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.abs(residual) ** 2)))
 
 
-def _is_poorly_decided(
+def _is_ill_conditioned(
     data: HolderData, slab: Slab, values: np.ndarray, errors: SampleErrors, allowed: float
 ) -> bool:
-    """Return whether errors hide the sample at most frequencies, as beside a resonance."""
+    """Return whether S is too insensitive to ε at most frequencies, as it is off a resonance."""
     model = partial(data.model, slab)
     gains = np.linalg.norm(pseudo_inverse(jacobian(model, values, model(values)))[:, 0], axis=1)
     shares = gains / np.abs(values[:, 0])

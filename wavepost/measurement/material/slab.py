@@ -10,7 +10,7 @@ from wavepost.deembed.line.reference import Reference
 from wavepost.errors import InputError
 from wavepost.fitting.data import Data, likeliest_data
 from wavepost.fitting.material.branches import Branch, BranchSearch
-from wavepost.fitting.material.estimate import PLANES, estimate_material
+from wavepost.fitting.material.estimate import PLANES, SampleErrors, estimate_material
 from wavepost.fitting.material.slab import Slab, refined
 from wavepost.fitting.statistics import ROUGH_BENCH
 from wavepost.geometry.units import MM
@@ -39,69 +39,81 @@ def measured_slab(network: skrf.Network, setup: MaterialSetup, reference: Refere
         return min((branch.misfit for branch in searched(measured)[1]), default=np.inf)
 
     measured = likeliest_data(network, setup.layout.guide, reference, misfit)
-    (search, branches), (data, errors) = searched(measured), setup.prepared(measured)
+    search, branches = searched(measured)
     if not branches:
         raise InputError(
             "no material fits these data; check the file, the length and the guide, and that the "
             "sample transmits at all"
         )
-    best, typical = branches[0], [branch.typical for branch in branches]
-    flipped = (
-        replace(search, data=data.flipped(), guess=None).branches() if data.s.shape[1] > 1 else []
-    )
-
-    # From here on, the planes are at the place where the slab was found.
-    fit, (before, after) = search.with_gap(best.fit), errors.leads
-    shift, stated = fit.slab.shift, search.slab
-    data, fit = data.moved(shift), replace(fit, slab=replace(fit.slab, shift=0.0))
-    errors, few = replace(errors, leads=(before + shift, after - shift)), data.at(search.rows)
-    best_in_place = replace(best.fit, slab=fit.slab)
-    cures = Cures(checks.flipped_warning(), partial(argument, "length"))
-    length_deviation, ripple = setup.bench.deviation("length"), systematic_error(data, errors)
-    sample = sample_of(few, errors, stated.length, stated, length_deviation, ripple, cures)
-    if data.s.shape[1] > 1 and not (setup.is_magnetic or setup.gap):
-        in_holder = {**sample.tight_ranges, "shift": sample.loose_ranges["shift"]}
-        as_stated = refined(few, best_in_place, in_holder)
-        if not is_contradicted(as_stated.rms, best.fit.rms, sample.noise, ripple):
-            errors, fit = (
-                setup.with_stated_planes(errors),
-                replace(fit, slab=replace(fit.slab, air=0.0)),
-            )
-    material, model = estimate_material(data, errors, stated, fit.interpolated(few, data))
-
-    findings, cure = SampleFindings(), "check the sample's length, its leads and the calibration"
-    if data.s.shape[1] > 1 and not (setup.is_magnetic or setup.gap):
-        findings = diagnose_sample(sample, best_in_place)
+    errors = setup.prepared(measured)[1]
+    result = _on_branch(setup, search, branches[0], errors)
+    typical = [branch.typical for branch in branches]
+    rivals = checks.rival_warnings(typical, bool(setup.guess))
+    # A lost transmission or a reversed port also fails the other checks, so it is named alone.
+    if opaque := checks.transmission_warnings(search.data, errors, setup.is_magnetic):
+        warnings = opaque + rivals
+    elif _is_reversed(search, branches[0]):
+        warnings = [checks.flipped_warning()]
     else:
+        warnings = result.warnings or rivals
+    notices = [*result.notices, *filter(None, [measured.reference])]
+    return replace(result, branches=typical, warnings=warnings, notices=notices)
+
+
+def _is_reversed(search: BranchSearch, best: Branch) -> bool:
+    if search.data.s.shape[1] == 1:
+        return False
+    flipped = replace(search, data=search.data.flipped(), guess=None).branches()
+    return bool(flipped) and checks.is_reversed(best, flipped[0], search.error)
+
+
+def _on_branch(
+    setup: MaterialSetup, search: BranchSearch, branch: Branch, errors: SampleErrors
+) -> Measured:
+    """Estimate the material on one branch, and check that the stated slab explains the data."""
+    # From here on, the planes are at the place where the slab was found.
+    fit, stated, (before, after) = search.with_gap(branch.fit), search.slab, errors.leads
+    shift, in_place = fit.slab.shift, replace(fit.slab, shift=0.0)
+    data, errors = search.data.moved(shift), replace(errors, leads=(before + shift, after - shift))
+    few, fit, best = (
+        data.at(search.rows),
+        replace(fit, slab=in_place),
+        replace(branch.fit, slab=in_place),
+    )
+    cures = Cures(checks.flipped_warning(), partial(argument, "length"))
+    deviation, ripple = setup.bench.deviation("length"), systematic_error(data, errors)
+    sample = sample_of(few, errors, stated.length, stated, deviation, ripple, cures)
+
+    if data.s.shape[1] > 1 and not (setup.is_magnetic or setup.gap):
+        findings = diagnose_sample(sample, best)
+        as_stated = refined(
+            few, best, {**sample.tight_ranges, "shift": sample.loose_ranges["shift"]}
+        )
+        if not is_contradicted(as_stated.rms, best.rms, sample.noise, ripple):
+            errors = setup.with_stated_planes(errors)
+            fit = replace(fit, slab=replace(in_place, air=0.0))
+    else:
+        findings = SampleFindings(checks.length_warnings(few, fit, errors, search.error))
         sample = replace(sample, kind="slab")
-        findings.warnings.extend(checks.length_warnings(few, fit, errors, search.error))
+    material, model = estimate_material(data, errors, stated, fit.interpolated(few, data))
     material, notices = covering_alternatives(material, findings, few, data)
-    is_reversed = bool(flipped) and checks.is_reversed(best, flipped[0], search.error)
-    warnings = (  # each of these causes would also trigger the later checks
-        checks.transmission_warnings(data, errors, setup.is_magnetic)
-        or [cures.flipped] * is_reversed
-        or findings.warnings
+    material = replace(material, length=stated.length, shift=material.shift + shift)
+
+    cure = "check the sample's length, its leads and the calibration"
+    warnings = (
+        findings.warnings
         or checks.misfit_warnings(data, model, max(search.error, ROUGH_BENCH / 3), cure)
         or checks.dispersion_warnings(material, data.frequency)
         or checks.gain_warnings(material, data.frequency)
-        or resonance_warnings(sample, data, model) * (not setup.gap)
+        or ([] if setup.gap else resonance_warnings(sample, data, model))
     )
-    notices *= not warnings
-    material = replace(material, length=stated.length, shift=material.shift + shift)
     if abs(material.shift) > PLANES * errors.width / 4:
         place = before + material.shift + material.air / 2
         notices.append(
             f"the data place the sample {place / MM:z.2f} mm from port 1, where {before / MM:g} mm "
             "was stated, and the result allows for that"
         )
-    return Measured(
-        data,
-        model,
-        material,
-        branches=typical,
-        warnings=warnings + checks.rival_warnings(typical, bool(setup.guess)) * (not is_reversed),
-        notices=notices + [measured.reference] * bool(measured.reference),
-    )
+    return Measured(data, model, material, [branch.typical], warnings, [] if warnings else notices)
 
 
 def _search(setup: MaterialSetup, measured: Data) -> BranchSearch:

@@ -42,7 +42,8 @@ def answer_rows(results: MaterialResults) -> list[Row]:
 def accuracy(results: MaterialResults) -> str:
     if results.summary["is_constant"]:
         return (
-            "The data decide only one value for the whole band. Its interval has 95 % confidence."
+            "The data cannot resolve the material at each frequency, so one value is given for the "
+            "whole band, with its 95 % interval."
         )
     return "The values and their 95 % intervals are medians over the band."
 

@@ -225,7 +225,7 @@ def bench_rows(summary: schema.Summary) -> list[Row]:
 def largest_error(summary: schema.Summary) -> str:
     """Return the name of the error that dominates a measurement, and how to reduce it."""
     budget, half_width = summary["uncertainty"]["budget"], _defect_uncertainty(summary)
-    if half_width and half_width > UNEXPLAINED_RATIO * np.linalg.norm([*budget.values()]):
+    if half_width and half_width > UNEXPLAINED_RATIO * np.linalg.norm([*budget.values(), 1e-5]):
         return "a misfit that the model does not explain; see any warning or notice"
     return limit(next(iter(budget)))
 
