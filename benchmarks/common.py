@@ -82,7 +82,7 @@ def outcome(seconds: float, s: np.ndarray, truth: np.ndarray) -> str:
 
 
 def solved(layout: Layout, repeats: int = 1, **solver: object) -> tuple[float, np.ndarray]:
-    """One thread, no cache, the start of the worker and the referee included."""
+    """One thread, no cache, the start of the worker and the cross-check included."""
     layout = changed(layout, "solver", **solver)
 
     def from_cold() -> np.ndarray:

@@ -98,7 +98,7 @@ def random_case(seed: int) -> tuple[str, wavepost.Layout]:
     )
 
 
-def unrefereed(
+def by_openems_alone(
     layout: wavepost.Layout, tolerance: float, budget: float = BUDGET
 ) -> wavepost.Solution:
     """By openEMS alone, even where the modal engine could check it."""
@@ -109,7 +109,7 @@ def unrefereed(
     except wavepost.InputError:  # too little for a first result
         if budget > BUDGET:
             raise
-        return unrefereed(layout, tolerance, 2 * BUDGET)
+        return by_openems_alone(layout, tolerance, 2 * BUDGET)
 
 
 def judged(seed: int) -> tuple[list[str], list[list[float]]]:
@@ -117,7 +117,7 @@ def judged(seed: int) -> tuple[list[str], list[list[float]]]:
     name, layout = random_case(seed)
     truth, cells, figures = peers.remembered(peers.solids, layout, **PEER), [name], []
     for tolerance in TOLERANCES:
-        found = unrefereed(layout, tolerance)
+        found = by_openems_alone(layout, tolerance)
         if common.error(found.s, truth) > found.error.max():
             truth = peers.remembered(peers.solids, layout, **FINER)
         error, estimate = common.error(found.s, truth), found.error.max()

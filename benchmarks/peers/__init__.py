@@ -68,7 +68,7 @@ def solids(layout: Layout, **options: Any) -> np.ndarray:
 
 
 def _shape(shape: Any, guide: Guide) -> solids3d.Shape:
-    """From the user's keys, so that it shares no slip with wavepost's solids."""
+    """From the user's keys, so that it shares no mistake with wavepost's solids."""
     x, z, y = shape.offset, shape.z, getattr(shape, "y", None)
     if isinstance(shape, PlacedPost):
         ends = -1.0, shape.height_in(guide) - guide.wall

@@ -90,11 +90,11 @@ def test_the_95_percent_bands_cover_90_to_99_percent(tolerance):
     rng, true = np.random.default_rng(7), exact_networks(radius=1)["post"]
     x, covered = to_abcd(true.s, true.z0), []
     for _ in range(120 if tolerance else 12):
-        slips = rng.normal(0, tolerance / 1.96, 5)
+        errors = rng.normal(0, tolerance / 1.96, 5)
         lines = [
-            noisy(ideal_line(length), 1e-3, rng) for length in slips[:2] + np.array([0.02, 0.012])
+            noisy(ideal_line(length), 1e-3, rng) for length in errors[:2] + np.array([0.02, 0.012])
         ]
-        first, middle, last = map(LINE.abcd, slips[2:] + np.array([0.02, 0.012, 0.02]))
+        first, middle, last = map(LINE.abcd, errors[2:] + np.array([0.02, 0.012, 0.02]))
         full = noisy(LINE.network(cascade(first, x, middle, x, last)), 1e-3, rng)
         line = extract_line([(0.02, lines[0]), (0.012, lines[1])], A)
         noise = estimate_noise(full.s)

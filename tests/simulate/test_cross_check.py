@@ -1,4 +1,4 @@
-"""The modal engine as openEMS's referee, the budgets, and the time remaining."""
+"""The modal engine as openEMS's cross-check, the budgets, and the time remaining."""
 
 from dataclasses import replace
 
@@ -13,9 +13,9 @@ from wavepost.simulate.running.progress import Tracker, quiet
 from wavepost.simulate.running.runner import Runner
 
 
-def solved(single, referee):
+def solved(single, reference):
     with Runner() as engines:
-        return engines["openems"].solve(scene_of(single), single.solver, quiet, referee)
+        return engines["openems"].solve(scene_of(single), single.solver, quiet, reference)
 
 
 def test_the_reported_error_holds_where_openems_alone_was_too_sure():
@@ -27,17 +27,17 @@ def test_the_reported_error_holds_where_openems_alone_was_too_sure():
     assert found.own_error is not None
 
 
-def test_a_referee_saves_meshes_and_changes_no_number():
+def test_a_cross_check_saves_meshes_and_changes_no_number():
     pair = layout("full", {"height": 6.5})
-    refereed = wavepost.simulate_layout(pair)
-    assert [each.level for each in refereed.refinements] == [2, 3, 4]
-    assert refereed.error.max() < 0.01 < refereed.own_error.max()
+    checked = wavepost.simulate_layout(pair)
+    assert [each.level for each in checked.refinements] == [2, 3, 4]
+    assert checked.error.max() < 0.01 < checked.own_error.max()
     alone = solved(layout("full", {"height": 6.5}, solver={"max_cells": 6000}), None)
     assert alone.own_error is None
-    assert distance(alone.s, refereed.s) < 1e-5
+    assert distance(alone.s, checked.s) < 1e-5
 
 
-def test_a_referee_that_openems_cannot_meet_is_a_warning():
+def test_a_cross_check_that_openems_cannot_meet_is_a_warning():
     single = layout("post", solver={"max_seconds": 2})
     exact = modal(single)
     found = solved(single, replace(exact, s=exact.s + 0.03))

@@ -36,7 +36,7 @@ TABLES = sorted(path.stem for path in (DATA / "shapes").glob("*.toml"))
 
 
 @pytest.fixture(autouse=True)
-def no_referee(monkeypatch, request):
+def no_cross_check(monkeypatch, request):
     """For most shapes there is none, so openEMS's own estimate must hold by itself."""
     if "hangs" not in request.node.name:
         monkeypatch.setattr(CrossChecker, "reference_for", lambda *_: None)

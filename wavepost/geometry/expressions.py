@@ -98,6 +98,7 @@ def resolved_parameters(table: object) -> Parameters:
     values = Parameters()
 
     def resolve(name: str, users: tuple[str, ...]) -> None:
+        """Evaluate a parameter after those that it uses. `users` are waiting for its value."""
         if name in users:
             circle = " → ".join([*users[users.index(name) :], name])
             raise ValueError(f"parameters.{name} depends on itself ({circle}); give one a number")
@@ -162,6 +163,7 @@ def _called(
     nodes: list[ast.expr],
     parameters: Mapping[str, float],
 ) -> float:
+    """Return the function's value for the values of these nodes."""
     arguments = [_value(node, parameters) for node in nodes]
     try:
         return float(function(*arguments))

@@ -100,6 +100,7 @@ class Setup(Spec):
 
     @model_validator(mode="after")
     def _single_mode(self) -> Self:
+        """Check that only TE10 propagates in the band."""
         band, (low, high) = self.band, self.guide.cutoffs
         if self.guide.b >= self.guide.a:
             raise ValueError(
@@ -153,6 +154,7 @@ class Layout(Setup):
 
     @model_validator(mode="after")
     def _all_fit(self) -> Self:
+        """Check that every part is valid, and lies between the ports."""
         if self.length < 1e-6 and not self.shapes:  # a sheet alone has no length
             raise ValueError(f"length = {self.length:g} must be greater than 0")
         placed, room = placed_in(self), GEOMETRIC_TOLERANCE * self.guide.a

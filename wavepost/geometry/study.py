@@ -76,6 +76,7 @@ class Study(Setup):
 
     @model_validator(mode="after")
     def _defect_fits(self) -> Self:
+        """Check that the study has one defect, and that it suits the guide."""
         if not (placed := placed_in(self)):
             self.post.check(self.guide, self.band, "post")
             return self

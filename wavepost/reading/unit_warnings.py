@@ -23,7 +23,7 @@ def size_warnings(model: Study | Layout) -> list[str]:
         if post.radius / MM < model.guide.a / 2:
             return [
                 f"{key}.radius = {post.radius:g} mm is very thin for this guide. Lengths are in "
-                f"mm; if metres were meant, write {post.radius / MM:g} or {post.radius:g}m"
+                f"mm; if that is in metres, write {post.radius / MM:g} or {post.radius:g}m"
             ]
     return []
 
@@ -38,7 +38,7 @@ def unit_warnings(vary: Vary) -> list[str]:
                 texts[MOST_LISTED - 2 : -1] = ["..."]
             warnings.append(
                 f"Warning: in {spelt_axis(key, vary[key])}, a bare number is in {unit}, so the "
-                f"values are {', '.join(texts)} {unit}. If all were meant in the other unit, "
+                f"values are {', '.join(texts)} {unit}. If all of them are in the other unit, "
                 f"write {spelt_axis(key, corrected)}"
             )
     return warnings

@@ -158,6 +158,10 @@ def _slab_layout(
 def _given_layout(
     layout: Layout | StrPath, settings: Mapping[str, object] | None, of_slab: tuple[object, ...]
 ) -> Layout:
+    """Return the holder's layout with the settings applied.
+
+    A plain slab's arguments are refused.
+    """
     if any(of_slab):
         raise InputError(
             f"a layout has its own sizes, so leave out {argument('length')}, {argument('leads')} "

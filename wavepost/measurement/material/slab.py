@@ -117,6 +117,7 @@ def _on_branch(
 
 
 def _search(setup: MaterialSetup, measured: Data) -> BranchSearch:
+    """Return the search for a slab that may be anywhere between the ports."""
     data, errors = setup.prepared(measured)
     (before, after), play = errors.leads, 3 * PLANES * errors.width
     return BranchSearch(
