@@ -133,7 +133,7 @@ def judged(case: Case, is_chosen: bool) -> tuple[list[str], list[list[float]]]:
         else:
             promised = np.nan if found.warnings else error / tolerance
             ratios.append([error / reported, error / own, promised])
-        notes = ["no referee"] if found.own_error is None else []
+        notes = ["no cross-check"] if found.own_error is None else []
         notes += [warning[:20] for warning in found.warnings]
         cells.append(f"{tolerance:g}: {error:.1e} / {reported:.1e} / {own:.1e} {', '.join(notes)}")
     return cells, ratios

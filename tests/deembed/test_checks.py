@@ -1,4 +1,4 @@
-"""Each slip is named first, its cure puts it right, and the bands hold the truth meanwhile."""
+"""Each setup error is named first, its cure puts it right, and the intervals hold the truth."""
 
 import shlex
 

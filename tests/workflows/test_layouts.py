@@ -36,6 +36,20 @@ def test_run_writes_the_response_its_margins_and_a_report(tmp_path):
     assert wavepost.load_results(tmp_path / "results.h5").layout == layout
 
 
+def test_a_margin_does_not_depend_on_where_the_frequencies_fall():
+    design = wavepost.design_filter("9.8:10.2", 4, 20).layout
+    goal = wavepost.Goal(entry="S11", start=9.83, stop=10.17, below=-20)
+    solver = wavepost.Solver(engine="modal", tolerance=1e-4)
+
+    def summary(points):
+        band = wavepost.Band(start=9.4, stop=10.6, points=points)
+        update = {"band": band, "goals": (goal,), "solver": solver}
+        return wavepost.run_layout(design.model_copy(update=update)).summary
+
+    assert summary(61)["goal_margin_db"] == pytest.approx(summary(1201)["goal_margin_db"], abs=0.03)
+    assert "too few frequencies" in summary(11)["warnings"][0]
+
+
 def test_a_layouts_results_and_field_are_stored_whole(tmp_path):
     results = wavepost.run_layout(wavepost.load_layout(MATCH), fields=10)
     wavepost.save_results(results, tmp_path, report=False)

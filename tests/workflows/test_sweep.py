@@ -39,7 +39,7 @@ def test_a_point_is_a_whole_study_and_the_lines_are_shared(unbroken, default_run
     solutions = [
         decode(path.read_text().split("\n")[1]) for path in unbroken.glob("cache/*.solution")
     ]
-    assert sum(each.own_error is None for each in solutions) == 2  # only a line has no referee
+    assert sum(each.own_error is None for each in solutions) == 2  # only a line has no cross-check
 
 
 def test_killed_it_goes_on_and_extended_it_does_only_what_is_new(unbroken, tmp_path):

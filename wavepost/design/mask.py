@@ -13,17 +13,25 @@ from wavepost.geometry.guide import band_ends
 from wavepost.geometry.layout import Layout
 from wavepost.geometry.units import GHZ
 from wavepost.simulate.solution import Solution, largest_entry
+from wavepost.spelling import setting
 
 # Frequencies that differ by less than this share are the same.
 SAME_FREQUENCY = 1e-9
-# A goal's edge between two frequencies of the band is interpolated through this many of them.
+# Between the band's frequencies, S is interpolated through this many of them.
 INTERPOLATED_FROM = 4
+# A peak may lie between two frequencies, so a margin is judged on a grid that is up to this many
+# times finer than the band, with at most about this many points.
+OVERSAMPLING = 8
+FINE_POINTS = 4000
+# The user is asked for more points if the interpolation may change a margin by this many dB.
+COARSE = 0.1
 
 
 class Margin(NamedTuple):
     decibels: float
     frequency: float  # in Hz, where it is least
-    uncertainty: float  # in dB, from the solver's error estimate
+    uncertainty: float  # in dB, from the solver's error estimate and the interpolation
+    of_interpolation: float  # in dB, the part that more frequencies would remove
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +74,15 @@ def range_of(goal: Goal, layout: Layout) -> tuple[float, float]:
     return goal.start or min(start, goal.stop or start), goal.stop or max(stop, goal.start or stop)
 
 
-def mask_of(layout: Layout, per_goal: int | None = None) -> Mask:
+def mask_of(layout: Layout, per_goal: int | None = None, finer: int = 1) -> Mask:
     """Return the limits at each goal's edges and at the band's frequencies between them.
 
+    Those frequencies are `finer` times as dense as the band's.
     With `per_goal`, each goal has that many frequencies instead, which crowd towards its edges as a
     filter's ripples do. Any part of a goal that lies outside the band is left out.
     """
     first, last = np.multiply(band_ends(layout.band), GHZ)
-    band, limits = np.linspace(first, last, layout.band.points), []
+    band, limits = np.linspace(first, last, (layout.band.points - 1) * finer + 1), []
     for index, goal in enumerate(layout.goals):
         start, stop = np.multiply(range_of(goal, layout), GHZ)
         if start > last * (1 + SAME_FREQUENCY) or stop < first * (1 - SAME_FREQUENCY):
@@ -103,19 +112,40 @@ def interpolated(
     return np.einsum("nk,nkij->nij", weights, s[rows])
 
 
+def _between_frequencies(solution: Solution, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return S [N, 2, 2] at any frequencies [N], and the interpolation's error estimate [N].
+
+    S/S21 and 1/S21 have no poles at a resonance, so they are interpolated where that does better.
+    """
+    band, s, counts = solution.frequency, solution.s, (INTERPOLATED_FROM, INTERPOLATED_FROM - 1)
+    plain, rough_plain = (interpolated(band, s, at, count) for count in counts)
+    with np.errstate(all="ignore"):
+        through = s[:, 1:, :1]
+        ratio, rough_ratio = (
+            interpolated(band, s / through, at, count) / interpolated(band, 1 / through, at, count)
+            for count in counts
+        )
+    errors = largest_entry(plain - rough_plain), largest_entry(ratio - rough_ratio)
+    return np.where((errors[1] < errors[0])[:, None, None], ratio, plain), np.fmin(*errors)
+
+
 def margins(layout: Layout, solution: Solution) -> list[Margin | None]:
     """Return the least margin of each goal; None for a goal that lies outside the band."""
-    mask, band = mask_of(layout), solution.frequency
-    s, rougher = (interpolated(band, solution.s, mask.frequency, n) for n in (INTERPOLATED_FROM, 3))
-    error = np.interp(mask.frequency, band, solution.error) + largest_entry(s - rougher)
-    ratios, relative_error = mask.ratios(s), error / mask.magnitudes(s)
-    factors = np.where(mask.is_upper, 1 + relative_error, 1 / np.maximum(1 - relative_error, 1e-3))
+    band = solution.frequency
+    mask = mask_of(layout, finer=int(np.clip(FINE_POINTS // len(band), 1, OVERSAMPLING)))
+    s, of_interpolation = _between_frequencies(solution, mask.frequency)
+    error = np.interp(mask.frequency, band, solution.error) + of_interpolation
+    ratios = mask.ratios(s)
+
+    def worsened(error: np.ndarray) -> np.ndarray:
+        share = error / mask.magnitudes(s)
+        return ratios * np.where(mask.is_upper, 1 + share, 1 / np.maximum(1 - share, 1e-3))
 
     def least(rows: np.ndarray) -> Margin:
         worst = rows[ratios[rows].argmax()]
-        with_error = (ratios * factors)[rows].max()
         margin = decibels_of(ratios[worst])
-        return Margin(margin, float(mask.frequency[worst]), margin - decibels_of(with_error))
+        losses = (margin - decibels_of(worsened(x)[rows].max()) for x in (error, of_interpolation))
+        return Margin(margin, float(mask.frequency[worst]), *losses)
 
     by_goal = (np.flatnonzero(mask.goal == index) for index in range(len(layout.goals)))
     return [least(rows) if len(rows) else None for rows in by_goal]
@@ -132,3 +162,14 @@ def coverage_warnings(layout: Layout) -> list[str]:
                 f"{last:g} GHz is solved, so the rest is not checked; widen the band"
             )
     return warnings
+
+
+def resolution_warnings(layout: Layout, found: list[Margin | None]) -> list[str]:
+    """Return a warning if the band has too few frequencies to show the margins."""
+    worst = max((margin.of_interpolation for margin in found if margin), default=0.0)
+    if worst < COARSE:
+        return []
+    return [
+        f"the band has too few frequencies to resolve the response, so a margin may be {worst:.1f} "
+        f"dB lower than it is given; give {setting('band.points', 4 * layout.band.points - 3)}"
+    ]

@@ -87,8 +87,8 @@ def load_either(
 
 
 def _is_layout(data: Mapping[str, Any]) -> bool:
-    """Return whether the data are a layout's: they have `length`, and no `post` or `lines`."""
-    return "length" in data and not ("post" in data or "lines" in data)
+    """Return whether the data are a layout's: a `length` or `goals`, and no `post` or `lines`."""
+    return ("length" in data or "goals" in data) and not ("post" in data or "lines" in data)
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:

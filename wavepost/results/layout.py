@@ -1,6 +1,6 @@
 """The record of a solved layout."""
 
-from wavepost.design.mask import coverage_warnings, margins, range_of
+from wavepost.design.mask import Margin, coverage_warnings, margins, range_of, resolution_warnings
 from wavepost.geometry.layout import Layout, shape_warnings
 from wavepost.geometry.units import GHZ
 from wavepost.results.records import LayoutResults
@@ -13,7 +13,8 @@ def layout_results(
     layout: Layout, solution: Solution, field: FieldMap | None = None, command: str = "run"
 ) -> LayoutResults:
     """Return the solution with its summary, which has the margin of each goal."""
-    goals, frequency = _goal_figures(layout, solution), solution.frequency
+    found, frequency = margins(layout, solution), solution.frequency
+    goals = _goal_figures(layout, found)
     known = [goal["margin_db"] for goal in goals if goal["margin_db"] is not None]
     summary: LayoutSummary = {
         "band": {
@@ -27,13 +28,18 @@ def layout_results(
         "parameters": dict(layout.parameters),
         "goals": goals,
         "goal_margin_db": min(known, default=None),
-        "warnings": [*shape_warnings(layout), *coverage_warnings(layout), *solution.warnings],
+        "warnings": [
+            *shape_warnings(layout),
+            *coverage_warnings(layout),
+            *resolution_warnings(layout, found),
+            *solution.warnings,
+        ],
         "notices": [],
     }
     return LayoutResults(command, layout, summary, solution, field)
 
 
-def _goal_figures(layout: Layout, solution: Solution) -> list[GoalFigures]:
+def _goal_figures(layout: Layout, found: list[Margin | None]) -> list[GoalFigures]:
     """Return each goal as it was written, with its least margin."""
     return [
         {
@@ -46,5 +52,5 @@ def _goal_figures(layout: Layout, solution: Solution) -> list[GoalFigures]:
             "at_ghz": margin.frequency / GHZ if margin else None,
             "uncertainty_db": margin.uncertainty if margin else None,
         }
-        for goal, margin in zip(layout.goals, margins(layout, solution), strict=True)
+        for goal, margin in zip(layout.goals, found, strict=True)
     ]

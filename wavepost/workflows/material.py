@@ -15,7 +15,7 @@ from wavepost.errors import InputError
 from wavepost.fitting.data import known_parts
 from wavepost.geometry.fields import Quantity
 from wavepost.geometry.layout import Layout, placed_in, shape_warnings
-from wavepost.geometry.units import MM, millimetres, number
+from wavepost.geometry.units import GHZ, MM, millimetres, number
 from wavepost.measurement.material.holder import measured_in_holder
 from wavepost.measurement.material.setup import MaterialSetup
 from wavepost.measurement.material.slab import measured_slab
@@ -34,6 +34,8 @@ from wavepost.spelling import argument
 
 # The model of an air gap covers gaps up to this share of the guide's height.
 LARGEST_GAP = 0.25
+# A sample must be at least this share of the guide's width long, which is 0.01 mm in WR-90.
+THINNEST = 4e-4
 # A measurement needs this many frequencies, to show its noise and its branch.
 LEAST_FREQUENCIES = 5
 
@@ -99,6 +101,11 @@ def measure_material(
     name = arguments.label_of(network, "the network")
     warnings += [*accuracy_warnings(data, name), *calibration_warnings(data, name)]
     data = _as_two_port(data, magnetic, flip)
+    if columns and not drawing.guide.single_mode(data.f / GHZ).any():
+        raise InputError(
+            f"the file reads as {data.f[0] / GHZ:.4g} to {data.f[-1] / GHZ:.4g} GHz, which is "
+            f"outside the guide's band; check the unit in {argument('columns')}, or set guide.standard"
+        )
     named_lines = arguments.as_lines(lines) if lines else []
     setup = MaterialSetup(
         drawing,
@@ -139,7 +146,12 @@ def _slab_layout(
         raise InputError(
             f"{others[0]} has no effect on a slab's material; set only the guide's keys"
         )
-    size = arguments.quantity("length", length, millimetres, 1e-3, 1e4)
+    size = arguments.quantity("length", length, millimetres, 1e-9, 1e4)
+    if size < THINNEST * guide.a:
+        raise InputError(
+            f"{argument('length')} is {size:g} mm, which is too thin to measure; give it in mm, or "
+            "with a unit"
+        )
     air = arguments.quantity("gap", gap, millimetres, 0, LARGEST_GAP * guide.b)
     given = [0, 0] if leads is None else arguments.as_list("leads", leads, "two lengths")
     if len(given) != 2:
@@ -183,8 +195,9 @@ def _sample_key(layout: Layout, sample: object) -> str:
     if key in parts and parts[key].solids(layout.guide):
         return key
     example = argument("sample", [*dielectrics, "shapes.0"][0])
+    problem = "" if sample is None else f"{str(sample)[:40]} is not a part inside the guide; "
     raise InputError(
-        f"name the part that is the sample, as in {example}; "
+        f"{problem}name the part that is the sample, as in {example}; "
         f"the layout has {', '.join(parts) or 'no parts'}"
     )
 

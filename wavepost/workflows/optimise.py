@@ -11,7 +11,7 @@ from wavepost.errors import InputError
 from wavepost.fitting.keys import FreeKeys, checked_keys
 from wavepost.fitting.surrogate import Budget
 from wavepost.geometry.expressions import evaluate, is_expression
-from wavepost.geometry.layout import Layout, scene_of
+from wavepost.geometry.layout import Layout, expressions_of, scene_of
 from wavepost.reading import arguments
 from wavepost.reading.settings import value_of
 from wavepost.reading.text import StrPath
@@ -84,7 +84,12 @@ def optimise_layout(
     results = layout_results(keys.layout_at(optimiser.point), solution, command="optimise")
     results.summary["tolerance"] = solved.solver.tolerance
     results.summary["warnings"] += optimiser.warnings
-    results.summary["notices"] += _bound_notices(keys, optimiser.point)
+    results.summary["notices"] += _notices(keys, optimiser.point)
+    if (results.summary["goal_margin_db"] or 0) < 0:
+        results.summary["notices"].append(
+            "no layout near the start meets every goal; relax a goal, free more keys, or start "
+            "from other values"
+        )
     results.summary["optimisation"] = {
         "values": dict(zip(keys.keys, keys.values_at(optimiser.point).tolist(), strict=True)),
         "start": dict(zip(keys.keys, keys.stated.tolist(), strict=True)),
@@ -159,11 +164,20 @@ def _bounds(key: str, name: str, given: Any, layout: Layout) -> tuple[float, flo
     return values[0], values[1]
 
 
-def _bound_notices(keys: FreeKeys, point: np.ndarray) -> list[str]:
-    variables = keys.variables_at(point)
+def _notices(keys: FreeKeys, point: np.ndarray) -> list[str]:
+    """Say where a bound moved the start or stopped the search, and which expressions are gone."""
+    variables, notices = keys.variables_at(point), []
     room = np.minimum(point - variables.low, variables.high - point) / keys.scale_at(point)
-    return [
-        f"{key} ended at one of its bounds, so wider bounds may give a larger margin"
-        for key, distance in zip(keys.keys, room, strict=True)
-        if key in keys.bounds and distance < AT_BOUND
-    ]
+    expressions = {expression.key: expression.text for expression in expressions_of(keys.drawing)}
+    for key, stated, distance in zip(keys.keys, keys.stated, room, strict=True):
+        if key in expressions:
+            notices.append(
+                f"{key} was free, so a number replaces its expression {expressions[key]}"
+            )
+        if key in keys.bounds and (start := np.clip(stated, *keys.bounds[key])) != stated:
+            notices.append(f"{key} = {stated:g} is outside its bounds, so it started at {start:g}")
+        if key in keys.bounds and distance < AT_BOUND:
+            notices.append(
+                f"{key} ended at one of its bounds, so wider ones may give a larger margin"
+            )
+    return notices

@@ -264,7 +264,7 @@ def _warnings(sample: Sample, best: SlabFit, likeliest: list[Alternative]) -> li
     )
     magnetic = either(
         python="use measure_material with magnetic=True",
-        command_line="use `wavepost material` with --magnetic",
+        command_line="measure it with `wavepost material --magnetic`",
     )
     if not likeliest:
         cure = "check its length and place, and that it is homogeneous and fills the guide"

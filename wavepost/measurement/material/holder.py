@@ -80,7 +80,7 @@ def measured_in_holder(
         x for rms, x in others if rms < 2 * least + allowed and abs(x / best - 1).max() > DIFFERENT
     ]
     rivals = list({f"{x[0].real:.2g}": x for x in rivals}.values())
-    cure = f"check the layout, and whether the data need {argument('flip', True)}"
+    cure = f"check the layout and {argument('sample')}, and try {argument('flip', True)}"
     cure += f" or {argument('magnetic', True)}" * (not setup.is_magnetic)
     warnings = checks.misfit_warnings(data, model, allowed, cure)
     warnings = warnings or checks.dispersion_warnings(material, data.frequency)

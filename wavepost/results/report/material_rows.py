@@ -58,8 +58,8 @@ def setup_rows(results: MaterialResults) -> list[Row]:
     if "permeability" not in summary["material"]:
         assumed.append(f"The sample is not magnetic. If it is, give {argument('magnetic', True)}.")
     assumed.append(
-        "The intervals cover the noise, the calibration and the tolerances of the lengths. If you "
-        f"know your bench's errors, state them with {argument('bench')}."
+        "The intervals cover the noise, the calibration and the tolerances of the stated guide. If "
+        f"you know your bench's errors, state them with {argument('bench')}."
         if summary["allows_for_bench"]
         else "The data are exact, so the intervals cover only their noise and any solver's error."
     )
@@ -75,11 +75,14 @@ def _geometry(results: MaterialResults) -> str:
             f"allow for no error in its parts' sizes. Its solver was {summary['solver']}."
         )
     text = f"The sample is {summary['length_mm']:g} mm long, in {guide.a:g} × {guide.b:g} mm guide"
+    before = results.layout.shapes[0].span(guide)[0]
+    after = results.layout.length - before - summary["length_mm"]
+    text += f" with leads of {before:z.5g} and {round(after, 6):z.5g} mm"
     if summary["gap_mm"]:
-        return f"{text}, with an air gap of {summary['gap_mm']:g} mm to a broad wall."
+        return f"{text}, and has an air gap of {summary['gap_mm']:g} mm to a broad wall."
     true = permittivity_without_gap(summary["material"]["permittivity"], EXAMPLE_GAP, guide.b)
     effect = f"about {true:.4g}" if true else "far higher"
     return (
-        f"{text}, and fills it. With an air gap of {EXAMPLE_GAP:g} mm, its permittivity would "
-        f"really be {effect}; state a gap with {argument('gap')}."
+        f"{text}, and fills the guide. With an air gap of {EXAMPLE_GAP:g} mm, its permittivity "
+        f"would really be {effect}; state a gap with {argument('gap')}."
     )
