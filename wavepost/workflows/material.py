@@ -104,7 +104,8 @@ def measure_material(
     if columns and not drawing.guide.single_mode(data.f / GHZ).any():
         raise InputError(
             f"the file reads as {data.f[0] / GHZ:.4g} to {data.f[-1] / GHZ:.4g} GHz, which is "
-            f"outside the guide's band; check the unit in {argument('columns')}, or set guide.standard"
+            f"outside the guide's band; check the unit in {argument('columns')}, or set "
+            "guide.standard"
         )
     named_lines = arguments.as_lines(lines) if lines else []
     setup = MaterialSetup(
