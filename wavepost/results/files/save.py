@@ -247,12 +247,15 @@ def _header(results: Results, name: str) -> list[str]:
 
 def _footer(results: Results, name: str) -> list[str]:
     """Return a network's error estimates as comments. A bench's errors are in uncertainty.csv."""
+    if solution := results.solutions.get(name):
+        return _error_comments(solution.frequency, solution.error)
     if name.startswith("defect") and results.uncertainty and results.uncertainty.defect is not None:
         budget = results.summary["uncertainty"].get("budget", {})
-        if next(iter(budget), "") == "solver":  # so that a fit to this file still allows for it
+        if by_solver := budget.get("solver"):  # so that a fit to this file still allows for it
+            share = by_solver / np.linalg.norm([*budget.values()])
             corrected = results.corrected if name == "defect_corrected" else None
             error = corrected.error if corrected else results.uncertainty.defect
-            return _error_comments(results.line.frequency, largest_entry(error))
+            return _error_comments(results.line.frequency, share * largest_entry(error))
     if name == "predicted_multimode" and results.multimode:
         return _error_comments(results.line.frequency, results.multimode.error)
     if name == "defect_corrected" and results.corrected and results.command == "run":
