@@ -19,7 +19,7 @@ sys.path.insert(0, str(common.HERE.parent / "tests"))
 import material_cases
 import simulated_bench
 
-FIRST_SEED = 100
+FIRST_SEED = 200
 # Finite elements simulate the holders, and are slow, so those get fewer seeds.
 SLAB_SEEDS, HOLDER_SEEDS = 20, 4
 ELEMENTS = {"order": 3, "levels": 2, "maxh": 4, "gap": 14}

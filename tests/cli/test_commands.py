@@ -91,18 +91,19 @@ def test_relative_symlinked_and_spaced_paths(tmp_path):
 def test_the_summary_leads_with_the_answer_and_is_short(tmp_path):
     lines = cli("run", "--no-report", "--at", "10GHz", "-o", tmp_path).splitlines()
     assert lines[0].startswith("At 10 GHz") and "j158.2" in lines[0]
-    assert "Zc = 49" in lines[1] and "X  = | A =" in lines[2]
-    assert lines[4].startswith("Trust")
+    assert " ".join(lines[1].split()).startswith("Zc = 49") and "= | A =" in lines[2]
+    lines = cli("run", "--no-report", "-o", tmp_path / "short").splitlines()
+    assert lines[2].split()[0] == "X_corrected" and lines[5].startswith("Trust")
     for words in "gap 0 mm", "of theory", "11.64", "single-mode cascade", "defect_abcd.csv":
         assert words in "\n".join(lines)
-    assert len(lines) <= 14 and max(map(len, lines[:-1])) <= 100
+    assert len(lines) <= 15 and max(map(len, lines[:-1])) <= 100
 
 
-def test_the_layout_in_the_help_can_be_simulated_and_run_points_there(tmp_path):
+def test_the_layout_in_the_help_can_be_simulated_and_run(tmp_path):
     help_text = cli("simulate", "-h")
     (tmp_path / "layout.toml").write_text(help_text[help_text.index("length =") :].split("\n\n")[0])
     assert "Posts           1" in cli("simulate", "layout.toml", "-o", "layout.s2p", cwd=tmp_path)
-    assert "wavepost simulate" in cli("run", "layout.toml", "-o", "out", status=2, cwd=tmp_path)
+    assert "layout.s2p" in cli("run", "layout.toml", "--no-report", "-o", "out", cwd=tmp_path)
     study = ROOT / "examples/study.toml"
     assert "wavepost run" in cli("simulate", study, "-o", "x.s2p", status=2, cwd=tmp_path)
 

@@ -98,12 +98,19 @@ class BranchSearch:
         few, values = self.data.at(self.rows), running_median(fit.values)
         if not (gap := self.slab.gap):
             return replace(fit, values=values)
-        slab, apparent = replace(fit.slab, gap=gap), float(np.median(values[:, 0].real))
+        slab, apparent = replace(fit.slab, gap=gap, air=0.0), float(np.median(values[:, 0].real))
         true = permittivity_without_gap(apparent, gap, few.height) or 2 * apparent
         values[:, 0] *= min(true / apparent, 2) ** 0.75  # that formula corrects too much
-        for _ in range(2):
-            values = running_median(solve_pointwise(partial(few.model, slab), few.s, values, 3))
-        return replace(fit, slab=slab, values=values)
+        model, x = partial(few.model, slab), np.linspace(-1, 1, len(values))
+        # The resonances of higher modes lead some frequencies astray. So each round starts again
+        # from a curve through the half of the frequencies that fit best.
+        misfit = np.zeros(len(x))
+        for degree in 0, 1, 2:
+            is_good = misfit <= np.median(misfit)
+            curve = np.polyfit(x[is_good], values[is_good], min(degree, is_good.sum() // 4))
+            values = solve_pointwise(model, few.s, np.polyval(curve, x[:, None]), 3)
+            misfit = np.linalg.norm(model(values) - few.s, axis=1)
+        return replace(fit, slab=slab, values=running_median(values))
 
     def _ranked(self, found: list[Branch]) -> list[Branch]:
         """Return the best of the branches, and then its rivals. A guess decides between those."""

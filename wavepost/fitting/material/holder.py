@@ -8,6 +8,7 @@ dispersive sample gets several expansions, and each frequency uses the nearest.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import combinations_with_replacement
@@ -38,11 +39,13 @@ MOST_EXPANSIONS = 12
 # A scan steps the refractive index by at most this share, or this many radians through the sample.
 SCAN_STEP = 0.2
 SCAN_PHASE = 0.7
+# It goes up in batches of at least this many indices, and stops once a material fits.
+SCAN_BATCH = 6
 # It tries these loss tangents and, for a magnetic sample, these permeabilities. The best few of its
 # materials are refined.
 SCANNED_LOSSES = 0.01, 0.3
 SCANNED_PERMEABILITIES = 1.0, 2 - 0.6j
-STARTS = 3
+STARTS = 2
 # These keys hold the real part and the loss tangent of each value, and the engines need this least
 # real part.
 KEYS = ("permittivity", "loss_tangent"), ("permeability", "magnetic_loss_tangent")
@@ -127,8 +130,12 @@ class Holder:
             for real, loss in KEYS[: 1 + self.is_magnetic]
         ]
         fits = [self._constant_fit(np.array([guess or drawn[0], *drawn[1:]], complex))]
-        if fits[0][0] > good_enough and not guess:
-            fits += map(self._constant_fit, self._scan())
+        reserve = self.budget.seconds / 2  # for the accurate solutions
+        with suppress(InputError):  # a high permittivity may cost more than the budget has left
+            for indices in [] if guess else self._scanned_indices():
+                if min(rms for rms, _ in fits) < good_enough or self.budget.seconds < reserve:
+                    break
+                fits += map(self._constant_fit, self._scan(indices))
         return sorted(fits, key=lambda fit: fit[0])
 
     def expanded(
@@ -252,7 +259,10 @@ class Holder:
         closer = solve_constant(model, data.s, everywhere, 3)
         is_trusted = np.abs((closer[0] - values) / step).max() < 2
         best = closer if is_trusted else everywhere
-        return float(np.sqrt(np.mean(np.abs(model(best) - data.s) ** 2))), best[0]
+        beyond_solver = np.maximum(
+            np.abs(model(best) - data.s) - np.minimum(data.expansion.error, ROUGH / 4)[:, None], 0
+        )
+        return float(np.sqrt(np.mean(beyond_solver**2))), best[0]
 
     def _residual_without_poles(self, data: HolderData, values: np.ndarray) -> np.ndarray:
         """Return the residual times the model's denominator, so that a resonance is no obstacle."""
@@ -261,11 +271,16 @@ class Holder:
         weight = denominator / at_centre if data.s.shape[1] > 1 else np.ones(len(data.s))
         return (data.model(self.slab, values) - data.s) * weight[:, None]
 
-    def _scan(self) -> Iterator[np.ndarray]:
-        """Yield the best few materials [K] of a grid, by rough solutions."""
+    def _scanned_indices(self) -> list[np.ndarray]:
+        """Return the refractive indices of the scan, in rising batches that overlap by two."""
         indices, per_index = [1.05], self._phase(np.ones(1))
         while indices[-1] ** 2 < MAX_PERMITTIVITY:
             indices.append(indices[-1] + min(SCAN_STEP * indices[-1], SCAN_PHASE / per_index))
+        size = max(SCAN_BATCH, len(indices) // 4)
+        return [np.array(indices[i : i + size + 2]) for i in range(0, len(indices) - 2, size)]
+
+    def _scan(self, indices: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the best few materials [K] with these refractive indices, by rough solutions."""
         permeabilities = SCANNED_PERMEABILITIES[: 1 + self.is_magnetic]
         grid = np.array([
             [max(n**2 / mu.real, 1) * (1 - 1j * loss), mu][: 1 + self.is_magnetic]

@@ -145,7 +145,7 @@ def length_warnings(
     if (as_stated := best([], MOST_DISPERSION)[0]) < 3 * allowed:
         return []
     rms, lengths = best(["length", "air", "shift"], 0.0)
-    limit = 4 * max(errors.priors["length"], 1e-3 * stated.length)
+    limit = max(4 * errors.priors["length"], 0.01 * stated.length)
     is_moved = any(abs(x - getattr(stated, name)) > limit for name, x in lengths.items())
     if not (is_moved and rms < min(FAR_BETTER * as_stated, 2 * allowed)):
         return []

@@ -27,6 +27,9 @@ from wavepost.measurement.material.setup import MaterialSetup, is_contradicted, 
 from wavepost.results.material import Measured
 from wavepost.spelling import argument
 
+# A bench's ripple may be this many times its rms before the sample is suspected.
+PEAK_OVER_RMS = 1.5
+
 
 def measured_slab(network: skrf.Network, setup: MaterialSetup, reference: Reference) -> Measured:
     """Return the slab's material, with all that the checks found."""
@@ -82,7 +85,7 @@ def _on_branch(
     )
     cures = Cures(checks.flipped_warning(), partial(argument, "length"))
     deviation, ripple = setup.bench.deviation("length"), systematic_error(data, errors)
-    sample = sample_of(few, errors, stated.length, stated, deviation, ripple, cures)
+    sample = sample_of(few, errors, stated.length, stated, deviation, PEAK_OVER_RMS * ripple, cures)
 
     if data.s.shape[1] > 1 and not (setup.is_magnetic or setup.gap):
         findings = diagnose_sample(sample, best)

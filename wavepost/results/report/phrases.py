@@ -45,7 +45,7 @@ def simulated_trust(summary: schema.Summary) -> str:
     error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
     target = f"tolerance {tolerance:g}" + ", not met" * (error > tolerance)
     method = how_checked("full" in summary.get("refereed", []))
-    return f"every S-parameter is accurate to {error:.2g} ({target}), {method}"
+    return f"all of S is accurate to {error:.2g} ({target}), {method}"
 
 
 def defect_trust(summary: schema.Summary) -> str:
@@ -64,11 +64,11 @@ def cascade(summary: schema.Summary) -> str:
     """Return a phrase that states how far each cascade is from the full structure."""
     compared = summary["comparisons"]
     single_mode = compared["predicted_vs_full"]["largest"]
-    text = f"the single-mode cascade differs from the full structure by {single_mode:.2g}"
+    text = f"the single-mode cascade misses the full structure by {single_mode:.2g}"
     if "multimode" not in summary:
         return text
     multimode = compared["multimode_vs_full"]["largest"]
-    return f"{text}; the multi-mode cascade by {multimode:.2g}"
+    return f"{text}; the multi-mode by {multimode:.2g}"
 
 
 def line_rows(results: Results, row: int) -> list[Row]:
