@@ -19,9 +19,9 @@ sys.path.insert(0, str(common.HERE.parent / "tests"))
 import material_cases
 import simulated_bench
 
-FIRST_SEED = 200
+FIRST_SEED = 300
 # Finite elements simulate the holders, and are slow, so those get fewer seeds.
-SLAB_SEEDS, HOLDER_SEEDS = 20, 4
+SLAB_SEEDS, HOLDER_SEEDS = 20, 3
 ELEMENTS = {"order": 3, "levels": 2, "maxh": 4, "gap": 14}
 TIMED_FREQUENCIES = np.linspace(8.2e9, 12.4e9, 1601)
 

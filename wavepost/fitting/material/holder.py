@@ -46,6 +46,8 @@ SCAN_BATCH = 6
 SCANNED_LOSSES = 0.01, 0.3
 SCANNED_PERMEABILITIES = 1.0, 2 - 0.6j
 STARTS = 2
+# The search counts a residual above this size by its magnitude, and not by its square.
+ROBUST = 0.01
 # These keys hold the real part and the loss tangent of each value, and the engines need this least
 # real part.
 KEYS = ("permittivity", "loss_tangent"), ("permeability", "magnetic_loss_tangent")
@@ -119,7 +121,7 @@ class Holder:
     def constant_fits(
         self, good_enough: float, guess: float | None
     ) -> list[tuple[float, np.ndarray]]:
-        """Return the rms misfits and the values [K] of constant materials, the best first.
+        """Return the typical misfits and the values [K] of constant materials, the best first.
 
         The drawn material is tried first, or that with a `guess` of ε. If it leads to a misfit
         under `good_enough`, no scan of other materials follows.
@@ -257,19 +259,25 @@ class Holder:
                 break
         model, everywhere = partial(data.model, self.slab), values + 0 * data.expansion.centre
         closer = solve_constant(model, data.s, everywhere, 3)
-        is_trusted = np.abs((closer[0] - values) / step).max() < 2
-        best = closer if is_trusted else everywhere
+        best = min(everywhere, closer, key=lambda x: np.abs(model(x) - data.s).mean())
         beyond_solver = np.maximum(
             np.abs(model(best) - data.s) - np.minimum(data.expansion.error, ROUGH / 4)[:, None], 0
         )
-        return float(np.sqrt(np.mean(beyond_solver**2))), best[0]
+        # If the sample shows at most frequencies, a few resonances need not fit. In a cavity it
+        # shows only at the resonance.
+        shows = np.median(np.abs(model(best + step) - model(best))) > ROBUST
+        return float(np.quantile(beyond_solver, 0.7) if shows else beyond_solver.mean()), best[0]
 
     def _residual_without_poles(self, data: HolderData, values: np.ndarray) -> np.ndarray:
-        """Return the residual times the model's denominator, so that a resonance is no obstacle."""
+        """Return the residual times the model's denominator, so that a resonance is no obstacle.
+
+        Large residuals are compressed, since the sample's own resonances move too fast to expand.
+        """
         denominator = np.abs(data.expansion.polynomials(values, data.gamma)[:, 3])
         at_centre = np.abs(data.expansion.coefficients[:, 0, 3])
         weight = denominator / at_centre if data.s.shape[1] > 1 else np.ones(len(data.s))
-        return (data.model(self.slab, values) - data.s) * weight[:, None]
+        residual = (data.model(self.slab, values) - data.s) * weight[:, None]
+        return residual / np.sqrt(np.linalg.norm(residual, axis=1, keepdims=True) + ROBUST)
 
     def _scanned_indices(self) -> list[np.ndarray]:
         """Return the refractive indices of the scan, in rising batches that overlap by two."""
@@ -291,7 +299,7 @@ class Holder:
         if self.data.s.shape[1] == 1:
             s11 = s11 - s21**2 / (1 + s22)
         entries = np.stack([s11, s21, s21, s22][: self.data.s.shape[1]], axis=-1)
-        cost = (np.abs(entries - self.data.s[:, None]) ** 2).mean(axis=(0, 2))
+        cost = np.abs(entries - self.data.s[:, None]).mean(axis=(0, 2))
         rows = np.pad(cost.reshape(-1, len(indices)), [(0, 0), (1, 1)], constant_values=np.inf)
         is_minimum = (rows[:, 1:-1] <= np.minimum(rows[:, :-2], rows[:, 2:])).ravel()
         yield from grid[is_minimum][np.argsort(cost[is_minimum])[:STARTS]]

@@ -82,7 +82,9 @@ def measured_in_holder(
     rivals = list({f"{x[0].real:.2g}": x for x in rivals}.values())
     cure = f"check the layout and {argument('sample')}, and try {argument('flip', True)}"
     cure += f" or {argument('magnetic', True)}" * (not setup.is_magnetic)
-    warnings = checks.misfit_warnings(data, model, allowed, cure)
+    # At the sample's own resonances the model itself is poor, as the intervals there show.
+    rows = (errors.solver <= max(UNEXPLAINED / 2, np.median(errors.solver))) | is_constant
+    warnings = checks.misfit_warnings(data.at(rows), model[rows], allowed, cure)
     warnings = warnings or checks.dispersion_warnings(material, data.frequency)
     warnings = warnings or checks.gain_warnings(material, data.frequency)
     if not (is_covered or is_constant or warnings):
