@@ -17,6 +17,7 @@ from wavepost.deembed.smooth import evenly
 from wavepost.fitting.material.pointwise import (
     jacobian,
     marginalise,
+    running_median,
     solve_constant,
     solve_pointwise,
 )
@@ -30,7 +31,7 @@ LEAST_NOISE = 1e-6
 # model of an air gap is slow, so it gets fewer.
 PASSES = 3
 MOST_POINTS = 801
-MOST_POINTS_WITH_GAP = 161
+MOST_POINTS_WITH_GAP = 121
 # Finite differences use this step, in standard deviations.
 STEP = 1e-3
 # ε and μ cannot be told apart where their effects on S are this well correlated, and where the
@@ -93,8 +94,10 @@ def estimate_material(
 
     everywhere = partial(on_grid, frequency=few.frequency, at=data.frequency)
     slab, corrected = slab_at(sizes), data.s - everywhere(effects @ sizes[count:])
-    first = everywhere(values) if values.shape[1] == 1 and not stated.gap else start.values
-    values = solve(partial(data.model, slab), corrected, first, 3 if stated.gap else 6)
+    # Beside a resonance or a half-wave point, a smooth start is safer than a neighbour's value.
+    is_delicate = stated.gap or values.shape[1] > 1
+    first = everywhere(running_median(values) if is_delicate else values)
+    values = solve(partial(data.model, slab), corrected, first, 1 if stated.gap else 6)
     real, loss = values.real, -values.imag / values.real
     of_real, of_loss = (
         everywhere(fitted.interval(direction[rows]))
