@@ -102,13 +102,15 @@ def _on_branch(
     material, notices = covering_alternatives(material, findings, few, data)
     material = replace(material, length=stated.length, shift=material.shift + shift)
 
+    # At a marked frequency, a misfit is due to the half-wave point and not to a higher mode.
+    rows = ~material.columns.get("inseparable", np.zeros(len(model), bool))
     cure = "check the sample's length, its leads and the calibration"
     warnings = (
         findings.warnings
         or checks.misfit_warnings(data, model, max(search.error, ROUGH_BENCH / 3), cure)
         or checks.dispersion_warnings(material, data.frequency)
         or checks.gain_warnings(material, data.frequency)
-        or ([] if setup.gap else resonance_warnings(sample, data, model))
+        or ([] if setup.gap else resonance_warnings(sample, data.at(rows), model[rows]))
     )
     if abs(material.shift) > PLANES * errors.width / 4:
         place = before + material.shift + material.air / 2
