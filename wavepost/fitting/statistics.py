@@ -23,6 +23,11 @@ HOPELESS = 0.12
 INSEPARABLE = 0.999
 
 
+def rms_of(residual: np.ndarray) -> float:
+    """Return the rms magnitude of a complex residual."""
+    return float(np.sqrt(np.mean(np.abs(residual) ** 2)))
+
+
 def beyond(rms: float, noise: float) -> float:
     """Return what is left of an rms residual once the noise is taken out."""
     return float(np.sqrt(max(rms**2 - noise**2, 0)))

@@ -13,6 +13,7 @@ import numpy as np
 from wavepost.deembed.defect.corrected import Equations
 from wavepost.deembed.defect.multimode import reflections
 from wavepost.fitting.data import difference
+from wavepost.fitting.statistics import rms_of
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import UNCOUPLED, coupled_pair, with_leads
 from wavepost.simulate.modal import fixed_coupling, fixed_series
@@ -69,7 +70,7 @@ class OneDefect:
             through = overlap[:, 1, 0] * np.exp(self.gamma * before)
             after = lengths[(through @ np.exp(np.outer(self.gamma, lengths))).real.argmax()]
         residual = self.without((before, after)).residual(s)
-        return (before, after), float(np.sqrt(np.mean(np.abs(residual) ** 2)))
+        return (before, after), rms_of(residual)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from wavepost.geometry.layout import Layout, shape_warnings
 from wavepost.geometry.units import GHZ
 from wavepost.results.records import LayoutResults
 from wavepost.results.schema import GoalFigures, LayoutSummary
-from wavepost.results.summary import spread
+from wavepost.results.summary import band_figures, spread
 from wavepost.simulate.solution import FieldMap, Solution
 
 
@@ -17,11 +17,7 @@ def layout_results(
     goals = _goal_figures(layout, found)
     known = [goal["margin_db"] for goal in goals if goal["margin_db"] is not None]
     summary: LayoutSummary = {
-        "band": {
-            "start_ghz": frequency[0] / GHZ,
-            "stop_ghz": frequency[-1] / GHZ,
-            "points": len(frequency),
-        },
+        "band": band_figures(frequency),
         "solver": solution.solver,
         "tolerance": layout.solver.tolerance,
         "error_estimate": spread(frequency, solution.error),

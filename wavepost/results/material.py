@@ -7,10 +7,12 @@ import numpy as np
 from wavepost.deembed.bench_errors import BenchErrors
 from wavepost.deembed.defect.material import Material
 from wavepost.fitting.material.slab import SlabData
+from wavepost.fitting.statistics import rms_of
 from wavepost.geometry.layout import Layout, placed_in
-from wavepost.geometry.units import GHZ, MM, tidy
+from wavepost.geometry.units import MM, tidy
 from wavepost.results.records import MaterialResults
 from wavepost.results.schema import MaterialSummary
+from wavepost.results.summary import band_figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +42,7 @@ def material_results(
     inseparable = columns.pop("inseparable", np.zeros(len(frequency), bool))
     usable = ~inseparable | inseparable.all()
     summary: MaterialSummary = {
-        "band": {
-            "start_ghz": frequency[0] / GHZ,
-            "stop_ghz": frequency[-1] / GHZ,
-            "points": len(frequency),
-        },
+        "band": band_figures(frequency),
         "material": {name: float(np.median(column[usable])) for name, column in columns.items()},
         "is_constant": measured.is_constant,
         "inseparable_points": int(inseparable.sum()),
@@ -56,7 +54,7 @@ def material_results(
         "length_mm": tidy(float(np.ptp(placed_in(layout)[sample].span(layout.guide)))),
         "gap_mm": tidy(gap / MM),
         "entries": ["S11", "S21", "S12", "S22"][: measured.data.s.shape[1]],
-        "residual_rms": float(np.sqrt(np.mean(np.abs(measured.model - measured.data.s) ** 2))),
+        "residual_rms": rms_of(measured.model - measured.data.s),
         "allows_for_bench": bench != BenchErrors(solver=1.0),
         "solver": measured.engine,
         "input_files": input_files,

@@ -17,6 +17,7 @@ from wavepost.geometry.shapes.post import Post
 from wavepost.geometry.te10 import propagation_constant, wave_impedance
 from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.results import schema
+from wavepost.results.schema import BandFigures
 from wavepost.simulate.solution import largest_entry
 
 # Flagged ranges less than this fraction of the band apart are reported as one, to keep the list
@@ -57,11 +58,7 @@ def summarise(
     """
     frequency = line.frequency
     summary: schema.Summary = {
-        "band": {
-            "start_ghz": frequency[0] / GHZ,
-            "stop_ghz": frequency[-1] / GHZ,
-            "points": len(frequency),
-        },
+        "band": band_figures(frequency),
         "line": _line_figures(line, guide),
         "comparisons": _comparisons(networks, defect) if defect else {},
         "flagged": _flags(frequency, defect) if defect else [],
@@ -170,6 +167,14 @@ def theory(line: Line, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
     filling, a, b = max(line.permittivity, 1.0), guide.a * MM, guide.b * MM
     gamma = propagation_constant(line.frequency, a, b, guide.real_metal, filling)
     return gamma, wave_impedance(line.frequency, a, filling)
+
+
+def band_figures(frequency: np.ndarray) -> BandFigures:
+    return {
+        "start_ghz": frequency[0] / GHZ,
+        "stop_ghz": frequency[-1] / GHZ,
+        "points": len(frequency),
+    }
 
 
 def spread(frequency: np.ndarray, values: np.ndarray) -> schema.Spread:

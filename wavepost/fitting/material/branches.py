@@ -25,7 +25,7 @@ from wavepost.fitting.material.slab import (
     scanned,
     trial_permittivities,
 )
-from wavepost.fitting.statistics import HOPELESS, beyond
+from wavepost.fitting.statistics import HOPELESS, beyond, rms_of
 from wavepost.geometry.te10 import wavenumber
 
 # The branches are compared at this many frequencies, and at most this many are followed.
@@ -54,9 +54,7 @@ class Branch:
     @property
     def typical(self) -> np.ndarray:
         """The median values [K], complex."""
-        return np.median(self.fit.values.real, axis=0) + 1j * np.median(
-            self.fit.values.imag, axis=0
-        )
+        return self.fit.typical
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,9 +206,7 @@ class BranchSearch:
             return None
         if not self.is_magnetic:  # bring back any frequency that has strayed to another branch
             values = solve_pointwise(partial(few.model, slab), few.s, running_median(values), 6)
-        fit = SlabFit(
-            slab, values, float(np.sqrt(np.mean(np.abs(few.model(slab, values) - few.s) ** 2)))
-        )
+        fit = SlabFit(slab, values, rms_of(few.model(slab, values) - few.s))
         if few.s.shape[1] > 1 and not self.is_magnetic and misfit(fit) < 2 * HOPELESS:
             around = {x: tuple(np.add(ends, getattr(slab, x))) for x, ends in self.planes.items()}
             fit = refined(few, fit, around)

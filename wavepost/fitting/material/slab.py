@@ -99,6 +99,11 @@ class SlabFit:
     values: np.ndarray  # [F, K], complex
     rms: float  # of the residual's entries
 
+    @property
+    def typical(self) -> np.ndarray:
+        """The median values [K] over frequency, complex."""
+        return np.median(self.values.real, axis=0) + 1j * np.median(self.values.imag, axis=0)
+
     def interpolated(self, few: SlabData, data: SlabData) -> "SlabFit":
         """Return the fit with its values interpolated from the `few` frequencies to all of them."""
         return replace(self, values=on_grid(self.values, few.frequency, data.frequency))

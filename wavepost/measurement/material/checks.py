@@ -10,7 +10,7 @@ from wavepost.fitting.material.branches import RIVAL, Branch
 from wavepost.fitting.material.estimate import SampleErrors
 from wavepost.fitting.material.slab import SlabData, SlabFit
 from wavepost.fitting.problem import Effort, Problem, Variables
-from wavepost.fitting.statistics import UNEXPLAINED
+from wavepost.fitting.statistics import UNEXPLAINED, rms_of
 from wavepost.geometry.units import GHZ, MM
 from wavepost.spelling import argument
 
@@ -75,7 +75,7 @@ def transmission_warnings(data: SlabData, errors: SampleErrors, is_magnetic: boo
 
 def misfit_warnings(data: SlabData, model: np.ndarray, allowed: float, cure: str) -> list[str]:
     """Return a warning if the `model` [F, E] misses the data by far more than the `allowed` rms."""
-    rms = float(np.sqrt(np.mean(np.abs(model - data.s) ** 2)))
+    rms = rms_of(model - data.s)
     if rms < np.hypot(UNEXPLAINED, 3 * allowed):
         return []
     return [
@@ -123,7 +123,7 @@ def length_warnings(
     """
     rows = evenly(len(data.s), CHECKED_FREQUENCIES)
     few, count, stated = data.at(rows), fit.values.shape[1], fit.slab
-    typical = np.median(fit.values.real, axis=0) + 1j * np.median(fit.values.imag, axis=0)
+    typical = fit.typical
 
     def best(free: list[str], dispersion: float) -> tuple[float, dict[str, float]]:
         """Fit a material that may fall as a power of f, up to `dispersion` times its loss angle."""

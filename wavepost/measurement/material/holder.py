@@ -12,7 +12,7 @@ from wavepost.fitting.material.estimate import SampleErrors, estimate_material
 from wavepost.fitting.material.holder import Holder, HolderData
 from wavepost.fitting.material.pointwise import jacobian, pseudo_inverse
 from wavepost.fitting.material.slab import Slab, SlabFit
-from wavepost.fitting.statistics import UNEXPLAINED
+from wavepost.fitting.statistics import UNEXPLAINED, rms_of
 from wavepost.fitting.surrogate import Budget
 from wavepost.geometry.layout import scene_of
 from wavepost.measurement.material import checks
@@ -65,15 +65,17 @@ def measured_in_holder(
     start, tight = SlabFit(slab, values, least), setup.with_stated_planes(errors)
     material, model = estimate_material(expanded, tight, slab, start)
     moved, other_model = estimate_material(expanded, errors, slab, start)
-    if is_contradicted(_rms(model - data.s), _rms(other_model - data.s), errors.noise[0], ripple):
+    if is_contradicted(
+        rms_of(model - data.s), rms_of(other_model - data.s), errors.noise[0], ripple
+    ):
         material, model = moved, other_model
     else:
         errors = tight
     if _is_ill_conditioned(expanded, slab, values, errors, allowed):
         constant = SlabFit(slab, best + 0 * values, least)
         one, other_model = estimate_material(expanded, errors, slab, constant, is_constant=True)
-        limit = AS_WELL * np.hypot(_rms(model - data.s), allowed)
-        if is_constant := bool(_rms(other_model - data.s) < limit):
+        limit = AS_WELL * np.hypot(rms_of(model - data.s), allowed)
+        if is_constant := bool(rms_of(other_model - data.s) < limit):
             material, model = one, other_model
 
     rivals = [
@@ -103,10 +105,6 @@ def measured_in_holder(
         is_constant=is_constant,
         engine=runner[budget.engine].name,
     )
-
-
-def _rms(residual: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.abs(residual) ** 2)))
 
 
 def _is_ill_conditioned(
