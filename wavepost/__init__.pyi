@@ -9,6 +9,7 @@ from .geometry.guide import Band as Band
 from .geometry.guide import Guide as Guide
 from .geometry.layout import Layout as Layout
 from .geometry.layout import Solver as Solver
+from .geometry.section import Section as Section
 from .geometry.shapes.ball import Ball as Ball
 from .geometry.shapes.block import Block as Block
 from .geometry.shapes.iris import Iris as Iris

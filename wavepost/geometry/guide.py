@@ -1,12 +1,21 @@
 """The rectangular guide and its frequency band."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from wavepost.geometry import metals
-from wavepost.geometry.fields import Conductivity, Count, Frequency, Quantity, Size, Spec
+from wavepost.geometry.fields import (
+    Conductivity,
+    Count,
+    Frequency,
+    LossTangent,
+    Permittivity,
+    Quantity,
+    Size,
+    Spec,
+)
 from wavepost.geometry.standards import standard_size
 from wavepost.geometry.units import C0, GHZ, MM
 
@@ -16,8 +25,21 @@ MAX_POINTS = 20_001
 CUTOFF_MARGIN = 0.005
 
 
+def with_standard_size(table: Mapping[str, Any], prefix: str) -> Mapping[str, Any]:
+    """Return a table with any key `standard` replaced by the `a` and `b` that it stands for.
+
+    `prefix` comes before the keys' names in messages.
+    """
+    if "standard" not in table:
+        return table
+    if both := {"a", "b"} & set(table):
+        raise ValueError(f"{prefix}standard and {prefix}{min(both)} are both set; keep one")
+    size, _ = standard_size(table["standard"], prefix)
+    return size | {key: value for key, value in table.items() if key != "standard"}
+
+
 class Guide(Spec):
-    """An air-filled rectangular guide.
+    """A rectangular guide.
 
     Args:
         a: inside width, mm.
@@ -25,6 +47,8 @@ class Guide(Spec):
         wall: wall thickness, mm.
         conductivity: of the walls, in S/m or as a metal's name; left out, they are perfect.
         standard: a size such as "WR-90" or "WM-380", in place of `a` and `b`.
+        permittivity: relative, of what fills the guide, ports included; left out, air.
+        loss_tangent: of that filling, at the middle of the band.
 
     Example:
         >>> guide = wavepost.Guide(standard="WR-62")
@@ -36,6 +60,8 @@ class Guide(Spec):
     conductivity: Conductivity | None = Field(
         default=None, description="S/m, or a metal such as copper or brass; left out, perfect"
     )
+    permittivity: Permittivity = Field(default=1.0, description="relative, of the filling")
+    loss_tangent: LossTangent = Field(default=0.0, description="of the filling, at mid-band")
 
     if TYPE_CHECKING:
 
@@ -47,23 +73,26 @@ class Guide(Spec):
             wall: Quantity = ...,
             standard: str = ...,
             conductivity: Quantity | None = ...,
+            permittivity: Quantity = ...,
+            loss_tangent: Quantity = ...,
         ) -> None: ...
 
     @model_validator(mode="before")
     @classmethod
     def _expand_standard(cls, data: Any) -> Any:
-        """Replace the key `standard` by the `a` and `b` that it stands for."""
-        if not isinstance(data, Mapping) or "standard" not in data:
-            return data
-        if both := {"a", "b"} & set(data):
-            raise ValueError(f"guide.standard and guide.{min(both)} are both set; keep one")
-        size, _ = standard_size(data["standard"])
-        return size | {key: value for key, value in data.items() if key != "standard"}
+        return with_standard_size(data, "guide.") if isinstance(data, Mapping) else data
+
+    @model_serializer(mode="wrap")
+    def _without_an_unstated_filling(
+        self, dump: Callable[[Self], dict[str, Any]]
+    ) -> dict[str, Any]:
+        unstated = {"permittivity", "loss_tangent"} - self.model_fields_set
+        return {key: value for key, value in dump(self).items() if key not in unstated}
 
     @property
     def cutoffs(self) -> tuple[float, float]:
         """Return the cutoff frequencies of TE10 and of the next mode, in GHz."""
-        per_half_wave = C0 / (2 * MM * GHZ)
+        per_half_wave = C0 / (2 * MM * GHZ * self.permittivity**0.5)
         return per_half_wave / self.a, per_half_wave / max(self.a / 2, self.b)
 
     @property

@@ -1,19 +1,44 @@
-"""One structure in SI units, as the engines see it."""
+"""One structure in SI units, as the engines see it.
+
+A scene is a rectangular box with solids in it. For a uniform guide, the box is the guide. For a row
+of sections, it is the smallest box around them all, and the sections' walls are among the solids.
+x is measured from the box's centre line, and y from its bottom.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wavepost.geometry.medium import AIR, Medium
+from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.shapes.post import Rod
 from wavepost.geometry.shapes.solid import SAME, Solid
-from wavepost.geometry.te10 import propagation_constant, wavenumber
+from wavepost.geometry.te10 import lossy_beta_squared, wavenumber
+from wavepost.geometry.units import C0, MU0
+
+
+def beyond_the_ports(width: float, length: float) -> float:
+    """Return how far the solids of a port's section go on, which is further than any mesh does."""
+    return 100 * width + 4 * length
+
+
+@dataclass(frozen=True)
+class Port:
+    """The uniform guide at one end of a scene, in m."""
+
+    a: float
+    b: float
+    x: float = 0.0  # of its centre line
+    y: float = 0.0  # of its bottom wall
+    filling: Medium = AIR
 
 
 @dataclass(frozen=True)
 class Scene:
-    """A guide of width `a`, height `b` and this `length`, its solids, and a band, in m and Hz."""
+    """A box of width `a`, height `b` and this `length`, its solids, and a band, in m and Hz."""
 
     a: float
     b: float
@@ -23,6 +48,23 @@ class Scene:
     stop: float
     points: int
     conductivity: float | None = None  # S/m of the walls; None is perfect
+    filling: Medium = AIR  # wherever there is no solid
+    # The guides at port 1 and at port 2, unless both are the box. A shorted scene has only port 1.
+    ends: tuple[Port, ...] = ()
+
+    @property
+    def ports(self) -> tuple[Port, ...]:
+        return self.ends or (Port(self.a, self.b, filling=self.filling),) * 2
+
+    @property
+    def is_shorted(self) -> bool:
+        return len(self.ends) == 1
+
+    def guide_at(self, port: Port) -> "Scene":
+        """Return an empty line of no length, with a port's cross-section and filling."""
+        return replace(
+            self, a=port.a, b=port.b, length=0.0, solids=(), filling=port.filling, ends=()
+        )
 
     @property
     def frequency(self) -> np.ndarray:
@@ -43,14 +85,32 @@ class Scene:
         return any(solid.is_magnetic or not isinstance(solid, Rod) for solid in self.solids)
 
     def permittivity(self, solid: Solid, frequency: ArrayLike) -> np.ndarray:
-        """Return a solid's complex ε. Its conductivity is constant, so tan δ falls as 1/f."""
-        loss = solid.loss_tangent * self.centre / np.asarray(frequency)
-        return (solid.permittivity or 1.0) * (1 - 1j * loss)
+        """Return a solid's complex ε, relative to that of the scene's filling."""
+        own, filling = (each.eps(frequency, self.centre) for each in (solid.medium, self.filling))
+        return own / filling + 0j
 
     def permeability(self, solid: Solid, frequency: ArrayLike) -> np.ndarray:
-        """Return a solid's complex μ. Its magnetic conductivity is constant, so tan δ ∝ 1/f."""
-        loss = solid.magnetic_loss_tangent * self.centre / np.asarray(frequency)
-        return solid.permeability * (1 - 1j * loss)
+        """Return a solid's complex relative μ."""
+        return solid.medium.mu(frequency, self.centre) + 0j
+
+    def wavenumber(self, frequency: ArrayLike) -> np.ndarray:
+        """Return k in the filling, in rad/m. It is complex only if the filling is lossy."""
+        eps, mu = self.filling.eps(frequency, self.centre), self.filling.mu(frequency, self.centre)
+        return wavenumber(frequency) * np.sqrt(eps * mu)
+
+    def wall_depth(self, frequency: ArrayLike) -> np.ndarray:
+        """Return the walls' complex depth Zs / jωμ in m, with μ that of the filling."""
+        return complex_depth(frequency, self.conductivity) / self.filling.mu(frequency, self.centre)
+
+    @property
+    def speed(self) -> float:
+        """Return the speed of light in m/s in the densest filling of the box or of a port."""
+        return C0 / max(self.filling.index, *(port.filling.index for port in self.ports))
+
+    @property
+    def wavelength(self) -> float:
+        """Return the wavelength in m at that speed, at the top of the band."""
+        return self.speed / self.stop
 
     @property
     def uniform_in_y(self) -> bool:
@@ -69,13 +129,19 @@ class Scene:
     @cached_property
     def mirrored_in_z(self) -> bool:
         """Return whether the solids are symmetric in z, whatever the lengths of the leads."""
-        return all(self._contains(solid.mirrored(2, sum(self.span) / 2)) for solid in self.solids)
+        images = (solid.mirrored(2, sum(self.span) / 2) for solid in self.solids)
+        return not self.is_shorted and all(map(self._contains, images))
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """Return the range of z that holds solids, or the full length of an empty line."""
-        ends = [end for solid in self.solids for end in solid.bounds[2]]
+        """Return the range of z that holds the parts and steps, or all of an empty line."""
+        ends = [end for solid in self.solids for end in self.ends_of(solid)]
         return min(ends, default=0.0), max(ends, default=self.length)
+
+    def ends_of(self, solid: Solid) -> list[float]:
+        """Return the z of a solid's two ends, or of one if the solid goes on beyond a port."""
+        margin = self.a + self.length
+        return [end for end in solid.bounds[2] if -margin < end < self.length + margin]
 
     @property
     def leads(self) -> tuple[float, float]:
@@ -104,24 +170,52 @@ class Scene:
         return replace(self, length=2 * self.length + spacing, solids=self.solids + second)
 
     def gamma(self, frequency: np.ndarray) -> np.ndarray:
-        """Return γ = α + jβ of TE10, in 1/m."""
-        return propagation_constant(frequency, self.a, self.b, self.conductivity)
+        """Return γ = α + jβ of TE10 in the empty box, in 1/m."""
+        k, depth = self.wavenumber(frequency), self.wall_depth(frequency)
+        return 1j * np.sqrt(lossy_beta_squared(k, self.a, self.b, depth))
+
+    def impedance(self, frequency: ArrayLike) -> np.ndarray:
+        """Return TE10's wave impedance in Ω in the empty box, with perfect walls.
+
+        It is complex only if the filling is lossy.
+        """
+        beta = np.sqrt(self.wavenumber(frequency) ** 2 - (np.pi / self.a) ** 2)
+        return MU0 * C0 * wavenumber(frequency) / beta
 
     @property
     def has_real_metal(self) -> bool:
         return bool(self.conductivity) or any(solid.conductivity for solid in self.solids)
 
     @property
+    def uniform_in_x(self) -> bool:
+        return not any(solid.features(0) for solid in self.solids)
+
+    def higher_modes(self, port: Port) -> dict[tuple[int, int], float]:
+        """Return the cutoff wavenumbers at a port of the first modes that the solids can excite.
+
+        The keys are the modes' indices (m, n). Symmetry about a centre plane halves the modes, and
+        solids that do not vary along an axis leave TE10's variation along it unchanged.
+        """
+        across = [1] if self.uniform_in_x else [1, 3] if self.mirrored_in_x else [0, 1, 2]
+        up = [0] if self.uniform_in_y else [0, 2] if self.mirrored_in_y else [0, 1]
+        return {
+            (m, n): float(np.hypot(m * np.pi / port.a, n * np.pi / port.b))
+            for m, n in product(across, up)
+            if n or m > 1
+        }
+
+    @property
     def slowest_decay(self) -> float:
-        """Return α in Np/m, at the top of the band, of the lowest excited evanescent mode."""
-        lowest_n = 2 if self.mirrored_in_y else 1
-        modes = [(3, 0), (1, lowest_n)] if self.mirrored_in_x else [(2, 0), (0, lowest_n)]
-        cutoff = min(
-            np.hypot(m * np.pi / self.a, n * np.pi / self.b)
-            for m, n in modes
-            if n == 0 or not self.uniform_in_y
-        )
-        return float(np.sqrt(cutoff**2 - wavenumber(self.stop) ** 2))
+        """Return α in Np/m, at the top of the band, of the ports' lowest evanescent mode.
+
+        It is infinite if the solids excite no such mode.
+        """
+        squares = [
+            cutoff**2 - (wavenumber(self.stop) * port.filling.index) ** 2
+            for port in self.ports
+            for cutoff in self.higher_modes(port).values()
+        ]
+        return float(np.sqrt(min(squares, default=np.inf)))
 
     def _contains(self, solid: Solid | None) -> bool:
         """Return whether the scene has a solid that equals this one, to within rounding."""

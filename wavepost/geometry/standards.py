@@ -65,7 +65,9 @@ _METRIC = {
 }  # fmt: skip
 
 
-def standard_size(name: object) -> tuple[dict[str, float], dict[str, float]]:
+def standard_size(
+    name: object, prefix: str = "guide."
+) -> tuple[dict[str, float], dict[str, float]]:
     """Return the [guide] and [band] keys, in mm and GHz, that a name such as "WR-90" means."""
     match = re.fullmatch(r"(WR|WM)[-_ ]?(\d{1,4}(?:\.\d+)?)", str(name).strip().upper())
     series, size = (match[1], float(match[2])) if match else ("", 0.0)
@@ -77,7 +79,7 @@ def standard_size(name: object) -> tuple[dict[str, float], dict[str, float]]:
     else:
         known = ", ".join(f"WR-{size:g}" for size in _SIZES)
         raise ValueError(
-            f"guide.standard = {name!r} is not a standard size; choose from {known}, "
+            f"{prefix}standard = {name!r} is not a standard size; choose from {known}, "
             "or WM-2540 to WM-86"
         )
     return {"a": tidy(a), "b": tidy(b)}, {"start": start, "stop": stop}

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from wavepost.errors import InputError
 from wavepost.geometry.fields import Extent, Quantity, Spec, Table
-from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.guide import CUTOFF_MARGIN, Band, Guide, band_ends
 from wavepost.geometry.layout import Layout, Setup, Solver, placed_in
 from wavepost.geometry.shapes.kinds import AnyShape, check_shapes
 from wavepost.geometry.shapes.post import PlacedPost, Post
@@ -73,6 +73,20 @@ class Study(Setup):
             keys = posts[0].model_dump() if isinstance(posts[0], Post) else posts[0]
             return {**data, "posts": [{"z": 0, **keys}]}
         return data
+
+    @model_validator(mode="after")
+    def _single_mode(self) -> Self:
+        """Check that only TE10 propagates in the band, as de-embedding assumes."""
+        low, high = self.guide.cutoffs
+        for key, value in zip(("start", "stop"), band_ends(self.band), strict=True):
+            if not self.guide.single_mode(value):
+                mode = "TE20" if self.guide.a >= 2 * self.guide.b else "TE01"
+                raise ValueError(
+                    f"band.{key} = {value:g} GHz is outside the single-mode band: the cutoffs are "
+                    f"{low:.3f} GHz (TE10) and {high:.3f} GHz ({mode}); keep the band "
+                    f"{CUTOFF_MARGIN:.1%} inside them"
+                )
+        return self
 
     @model_validator(mode="after")
     def _defect_fits(self) -> Self:

@@ -45,6 +45,11 @@ def tidy(value: float) -> float:
     return float(f"{value:.13g}") + 0.0
 
 
+def snapped(position: float) -> float:
+    """Round a position in mm to a picometre, so that walls that should coincide are equal."""
+    return round(position, 9) + 0.0
+
+
 def band_text(frequency: Any) -> str:
     """Return a short description of ascending frequencies, which are given in Hz."""
     if len(frequency) == 1:

@@ -16,6 +16,7 @@ from wavepost.geometry.fields import KeyInfo, Spec, key_info
 from wavepost.geometry.goals import Goal
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.layout import Layout, Solver, expressions_of
+from wavepost.geometry.section import Section
 from wavepost.geometry.shapes.kinds import KINDS
 from wavepost.geometry.shapes.post import PlacedPost, Post
 from wavepost.geometry.shapes.solid import Placed, Shape
@@ -27,17 +28,22 @@ Kind = TypeVar("Kind", Study, Layout)
 _MODELS: dict[str, type[Spec]] = {
     "guide": Guide, "post": Post, "lines": Lines, "band": Band, "solver": Solver,
 }  # fmt: skip
-_LISTS = "posts", "shapes", "goals"
+_LISTS = "posts", "shapes", "goals", "sections"
 # A setting of one of these keys may add an entry to the end of its list.
 _STARTS_AN_ENTRY = "kind", "entry"
-_ENTRY = re.compile(r"^(posts|shapes|goals)\.\d+")
+_ENTRY = re.compile(r"^(posts|shapes|goals|sections)\.\d+")
 
 
 def _models_of(table: str) -> list[type[Spec]]:
     """Return the models whose keys a table may hold; none if the name is not a table's."""
     if table == "shapes":
         return [*KINDS.values()]
-    models: dict[str, type[Spec]] = {**_MODELS, "posts": PlacedPost, "goals": Goal}
+    models: dict[str, type[Spec]] = {
+        **_MODELS,
+        "posts": PlacedPost,
+        "goals": Goal,
+        "sections": Section,
+    }
     return [models[table]] if table in models else []
 
 
@@ -51,7 +57,7 @@ def build(
     except ValidationError as error:
         message = "\n".join(_explain(model, problem) for problem in error.errors())
         if any("[" in key for key in settings):
-            message = re.sub(r"(posts|shapes)\.(\d+)", r"\1[\2]", message)
+            message = re.sub(r"(posts|shapes|sections)\.(\d+)", r"\1[\2]", message)
         raise InputError(message) from None
     for name in setup.parameters.keys() - _parameter_names(data, {}):  # it may be a typing error
         if not any(name in names_in(expression.text) for expression in expressions_of(setup)):
@@ -81,7 +87,7 @@ def known_keys(model: type[Study | Layout]) -> list[str]:
     for name in (name for name in model.model_fields if name != "parameters"):
         prefix = f"{name}.0" if name in _LISTS else name
         own = [key for each in _models_of(name) for key in each.model_fields if key != "content"]
-        own += ["standard"] * (name == "guide")
+        own += ["standard"] * (name in ("guide", "sections"))
         keys += [f"{prefix}.{key}" for key in dict.fromkeys(own)] or [name]
     return keys
 
@@ -100,6 +106,9 @@ def describe_keys() -> list[tuple[str, str]]:
         ("shapes.N.kind", f"{', '.join(KINDS)}; in a study, posts and shapes replace post"),
         *_described("shapes.N.", Placed, [*Placed.model_fields]),
     ]
+    rows += _described("", Layout, ["end"])
+    rows += _described("sections.N.", Section, [*Section.model_fields])
+    rows += [("sections.N.standard", "a size such as WR-75, for a and b")]
     rows += [("parameters.NAME", "a number that any numeric key may use in an expression")]
     rows += _described("goals.N.", Goal, [*Goal.model_fields])
     for name, kind in KINDS.items():
@@ -188,8 +197,6 @@ def _merged(
 ) -> dict[str, Any]:
     """Return a copy of the data with the dotted settings applied."""
     merged, parameters = deepcopy(dict(data)), _parameter_names(data, settings)
-    if isinstance(guide := merged.get("guide"), dict) and "guide.standard" in settings:
-        merged["guide"] = {key: value for key, value in guide.items() if key not in ("a", "b")}
     for name in _LISTS:  # settings alone may make the list, and a shape's kind adds to it
         found = [re.match(rf"{name}[.\[](\d+)\]?\.(\w+)", key) for key in settings]
         entries: Any = merged.get(name, ())
@@ -200,8 +207,8 @@ def _merged(
         }
         if new and isinstance(entries, list | tuple):
             merged[name] = [*entries, *({} for index in new if index >= len(entries))]
-    for key, value in settings.items():
-        _assign(merged, dotted_key(model, key, parameters), key, value)
+    for key in settings:
+        _assign(merged, dotted_key(model, key, parameters), key, settings)
     return merged
 
 
@@ -221,8 +228,8 @@ def parameters_in(data: Mapping[str, Any], settings: Mapping[str, object]) -> Ma
     return dict.fromkeys(names, nan)
 
 
-def _assign(data: dict[str, Any], dotted: str, key: str, value: object) -> None:
-    """Set a `dotted` key in nested tables. Errors name the `key` as it was typed."""
+def _assign(data: dict[str, Any], dotted: str, key: str, settings: Mapping[str, object]) -> None:
+    """Apply the setting `key`, whose full form is `dotted`, to nested tables."""
     *path, name = dotted.split(".")
     table: Any = data
     for step in path:
@@ -234,7 +241,11 @@ def _assign(data: dict[str, Any], dotted: str, key: str, value: object) -> None:
             table = table.setdefault(step, {})
         if step not in _LISTS and not isinstance(table, dict):
             raise InputError(f"{key} cannot be set: {step} must be a table, written [{step}]")
-    table[name] = value
+    if name == "standard":  # it replaces the file's sizes
+        for size in "ab":
+            if key.removesuffix("standard") + size not in settings:
+                table.pop(size, None)
+    table[name] = settings[key]
 
 
 def _explain(model: type[Kind], problem: Mapping[str, Any]) -> str:
@@ -269,6 +280,8 @@ def _explain(model: type[Kind], problem: Mapping[str, Any]) -> str:
         return f"{key}.{text}"
     if kind == "value_error" and isinstance(problem["input"], Mapping) and steps[0] == "goals":
         return f"{key} {text}"
+    if kind == "value_error" and isinstance(problem["input"], Mapping) and steps[0] == "sections":
+        return f"{key}.{text}"
     if kind == "less_than_equal" and steps[0] == "goals":
         text += "; a passive part's S is negative in dB, so 20 dB of return loss is -20"
     return f"{key} = {str(problem['input'])[:60] or 'nothing'} {text}"

@@ -87,8 +87,12 @@ def load_either(
 
 
 def _is_layout(data: Mapping[str, Any]) -> bool:
-    """Return whether the data are a layout's: a `length` or `goals`, and no `post` or `lines`."""
-    return ("length" in data or "goals" in data) and not ("post" in data or "lines" in data)
+    """Return whether the data are a layout's: a key of a layout's alone, and none of a study's."""
+    tables = {re.split(r"[.\[]", key)[0] for key in data}
+    return bool(tables & {"length", "sections", "end", "goals"}) and not data.keys() & {
+        "post",
+        "lines",
+    }
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wavepost.geometry.scene import Scene
 from wavepost.geometry.units import GHZ, band_text
 
 if TYPE_CHECKING:
@@ -32,14 +33,17 @@ class Solution:
 
     Attributes:
         frequency: [F], in Hz.
-        s: [F, 2, 2], normalised to `impedance`.
-        impedance: [F], the TE10 wave impedance in ohms.
+        s: [F, 2, 2], or [F, 1, 1] with a short. Each port is normalised to its own impedance.
+        impedance: [F], the TE10 wave impedance at port 1, in ohms. A lossy filling makes it
+            complex.
         error: [F], an estimate of the largest |error| of any entry.
         solver: the engine and its version.
         refinements: each mesh, or each truncation of mode matching, that led to the answer.
         warnings: why the tolerance was missed, or that the engines disagree.
         own_error: [F], openEMS's own estimate, if `error` is its distance from the modal engine
             plus that engine's estimate; otherwise None.
+        port2_impedance: [F], the wave impedance at port 2 if it differs from port 1's, or else
+            None.
 
     Example:
         >>> solution = wavepost.simulate_layout(wavepost.Layout(length=20, posts=[{"z": 10}]))
@@ -54,6 +58,7 @@ class Solution:
     refinements: tuple[Refinement, ...]
     warnings: tuple[str, ...] = ()
     own_error: np.ndarray | None = None
+    port2_impedance: np.ndarray | None = field(default=None, metadata={"unit": "ohm"})
 
     def __repr__(self) -> str:
         accuracy = f"estimated error {self.error.max():.2g}"
@@ -61,11 +66,14 @@ class Solution:
 
     @property
     def network(self) -> "skrf.Network":
-        """Return S as a scikit-rf network, whose z0 is the TE10 wave impedance."""
+        """Return S as a scikit-rf network, whose z0 is each port's TE10 wave impedance."""
         import skrf  # slow to load, and a sweep's child processes never need it
 
-        z0 = np.column_stack([self.impedance] * 2)
-        return skrf.Network(f=self.frequency, f_unit="Hz", s=self.s.copy(), z0=z0)
+        second = self.impedance if self.port2_impedance is None else self.port2_impedance
+        z0 = np.column_stack([self.impedance, second][: self.s.shape[1]])
+        # The waves are the guide's own. For a real z0, they are power waves too.
+        waves = "traveling" if np.iscomplexobj(z0) else "power"
+        return skrf.Network(f=self.frequency, f_unit="Hz", s=self.s.copy(), z0=z0, s_def=waves)
 
 
 Solutions = Mapping[str, Solution]  # a study's solutions, by structure name
@@ -86,6 +94,12 @@ class FieldMap:
         return f"<FieldMap at {self.frequency / GHZ:g} GHz: magnitude {self.magnitude.shape}>"
 
 
+def port_impedances(scene: Scene, frequency: np.ndarray) -> dict[str, Any]:
+    """Return the fields `impedance` and `port2_impedance` of a scene's solution."""
+    first, last = (scene.guide_at(scene.ports[end]).impedance(frequency) for end in (0, -1))
+    return {"impedance": first, "port2_impedance": None if np.array_equal(first, last) else last}
+
+
 def largest_entry(difference: np.ndarray) -> np.ndarray:
     """Return the largest |entry| of each matrix, which is wavepost's measure of error."""
     return np.abs(difference).max(axis=(-2, -1))
@@ -97,8 +111,11 @@ def resampled(solution: Solution, frequency: np.ndarray) -> Solution:
 
     solved_at, curves = solution.frequency, (solution.error, solution.impedance)
     error, impedance = (np.interp(frequency, solved_at, curve) for curve in curves)
-    s = CubicSpline(solved_at, solution.s)(frequency)
-    return replace(solution, frequency=frequency, s=s, error=error, impedance=impedance)
+    s, second = CubicSpline(solved_at, solution.s)(frequency), solution.port2_impedance
+    second = None if second is None else np.interp(frequency, solved_at, second)
+    return replace(
+        solution, frequency=frequency, s=s, error=error, impedance=impedance, port2_impedance=second
+    )
 
 
 def shortfall(error: np.ndarray, tolerance: float, reason: str) -> tuple[str, ...]:

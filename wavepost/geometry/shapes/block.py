@@ -1,8 +1,8 @@
 """A block: a box along the guide's axes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from wavepost.geometry.shapes.search import MAX_PERMITTIVITY, Keys, Scan, Search
 from wavepost.geometry.shapes.solid import (
     GEOMETRIC_TOLERANCE,
     Feature,
+    Frame,
     Placed,
     Rays,
     Solid,
@@ -102,6 +103,20 @@ class Brick(Solid):
 
     def triangles(self) -> np.ndarray:
         return prism(*self._ends(2))
+
+    def moved_into(self, frame: Frame) -> Self:
+        """Return the brick in the box's axes. In a taper, a face on a wall goes on to the box's."""
+        if not frame.is_taper:
+            return super().moved_into(frame)
+        own, outer = (np.array([[-box.a / 2, box.a / 2], [0, box.b]]) for box in (self, frame))
+        bounds = np.array(self.bounds[:2])
+        is_on_a_wall = np.abs(bounds - own) < GEOMETRIC_TOLERANCE * self.a
+        bounds = np.where(is_on_a_wall, outer, bounds + np.array([[frame.x], [frame.y]]))
+        (x, y), (width, height) = (
+            bounds.mean(axis=1).tolist(),
+            np.ptp(bounds, axis=1).round(12).tolist(),
+        )
+        return replace(self, x=x, y=y, a=frame.a, b=frame.b, size=(width, height, self.size[2]))
 
     def _ends(self, axis: int) -> list[np.ndarray]:
         """Return the corners [4, 3], anticlockwise, of each of the two faces across the axis."""
@@ -219,6 +234,26 @@ class Block(Placed):
     def stated(self, key: str, guide: Guide) -> float | None:
         stands_on_the_floor = key == "y" and self.y is None
         return (self.height or guide.b) / 2 if stands_on_the_floor else super().stated(key, guide)
+
+    def port_warnings(self, guide: Guide, key: str, ports: dict[int, float]) -> list[str]:
+        """Warn of a metal block that runs along a whole wall into a port's plane, as a step would.
+
+        A block that reaches both ports is a part drawn between its own faces, and draws no warning.
+        """
+        (brick,), room = self.solids(guide), GEOMETRIC_TOLERANCE * guide.a
+        narrows = len(brick.features(0)) + len(brick.features(1)) == 1 and not self.permittivity
+        reached = [
+            port
+            for port, z in ports.items()
+            if any(abs(z - end) < room for end in self.span(guide))
+        ]
+        if not narrows or len(reached) != 1:
+            return []
+        return [
+            f"{key} runs into the plane of port {reached[0]} and narrows the guide there, but the "
+            f"port is still {guide.a:g} × {guide.b:g} mm, so S includes a step back to that size; "
+            "if the port should be the smaller guide, describe the structure with [[sections]]"
+        ]
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
         sizes = {f"{key}.{name}": getattr(self, name) for name in ("length", "width", "height")}

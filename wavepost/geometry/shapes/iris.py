@@ -12,6 +12,7 @@ from wavepost.geometry.fields import Elevation, Extent, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes import surface
 from wavepost.geometry.shapes.block import Brick, boxes
+from wavepost.geometry.shapes.fillet import Fillet
 from wavepost.geometry.shapes.search import Keys, Scan, Search
 from wavepost.geometry.shapes.solid import (
     GEOMETRIC_TOLERANCE,
@@ -21,10 +22,11 @@ from wavepost.geometry.shapes.solid import (
     Solid,
     Stretch,
     chord,
+    polyhedra,
 )
 from wavepost.geometry.shapes.surface import Wedges, circle, rim
 from wavepost.geometry.te10 import wavenumber
-from wavepost.geometry.units import MM
+from wavepost.geometry.units import MM, snapped
 
 # The scan for starting guesses tries this many values of each size, and sums over this many of the
 # guide's modes in each direction.
@@ -101,7 +103,7 @@ class IrisSearch(Search):
     starts = 1
 
     def covers(self, shape: "Iris", guide: Guide) -> bool:
-        return not (shape.radius or shape.permittivity)
+        return not (shape.radius or shape.permittivity or shape.fillet)
 
     def value(
         self, key: str, at: np.ndarray, others: Mapping[str, Any], free: Keys, guide: Guide
@@ -180,6 +182,8 @@ class Iris(Placed):
         width, height: of a rectangular window, mm; left out, the guide's.
         radius: of a round window, mm.
         y: mm from the bottom wall to the window's centre; left out, half way up.
+        fillet: the radius in mm that a cutter leaves between the plate's faces and the side walls;
+            left out, those corners are sharp.
         z, offset: mm from port 1 to the plate's middle, and from the centre line to the window's.
         permittivity, loss_tangent, permeability, magnetic_loss_tangent, conductivity: as for a
             `Post`.
@@ -198,12 +202,16 @@ class Iris(Placed):
     y: Elevation | None = Field(
         default=None, description="mm up to the window's centre; left out, half way"
     )
+    fillet: Extent | None = Field(
+        default=None, description="radius between its faces and the side walls, mm"
+    )
 
     if TYPE_CHECKING:
 
         def __init__(
             self, *, thickness: Quantity, width: Quantity | None = ..., y: Quantity | None = ...,
             height: Quantity | None = ..., radius: Quantity | None = ...,
+            fillet: Quantity | None = ...,
             z: Quantity | None = ..., offset: Quantity = ..., kind: str = ...,
             permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
             permeability: Quantity = ..., magnetic_loss_tangent: Quantity = ...,
@@ -212,19 +220,26 @@ class Iris(Placed):
 
     def solids(self, guide: Guide) -> list[Solid]:
         if not self.radius:
-            return self._frame(guide, self.width or guide.a, self.height or guide.b)
+            frame = self._frame(guide, self.width or guide.a, self.height or guide.b)
+            return frame + self._fillets(guide)
         x, y, z = (at * MM for at in self._centre(guide))
         sizes = {"radius": self.radius * MM, "thickness": self.thickness * MM}
-        return [Pierced(x=x, y=y, z=z, **sizes, **self.common(guide))]
+        return [Pierced(x=x, y=y, z=z, **sizes, **self.common(guide)), *self._fillets(guide)]
 
     def primitives(self, guide: Guide) -> dict[str, list[Any]]:
+        return self._plate_primitives(guide) | polyhedra(self._fillets(guide))
+
+    def stated(self, key: str, guide: Guide) -> float | None:
+        return self.fillet or 0.0 if key == "fillet" else super().stated(key, guide)
+
+    def _plate_primitives(self, guide: Guide) -> dict[str, list[Any]]:
         """Return the plate as boxes around a rectangular window.
 
         A round window is a square one whose corners are filled by a tube. A tube of no length has
         no axis, so the corners of a sheet are filled by four flat polygons.
         """
         if not self.radius:
-            return boxes(self.solids(guide))
+            return boxes(self._frame(guide, self.width or guide.a, self.height or guide.b))
         x, y, z = self._centre(guide)
         frame = boxes(self._frame(guide, 2 * self.radius, 2 * self.radius))
         front, back = (round(z + way * self.thickness / 2, 9) for way in (-1, 1))
@@ -257,7 +272,46 @@ class Iris(Placed):
                 f"{key}.thickness = 0 is only for perfect metal; give it a thickness"
                 + ("" if self.permittivity else f', or {key}.conductivity = "perfect"')
             )
+        self._check_fillet(guide, key)
         self.check_material(guide, band, key, {f"{key}.thickness": self.thickness})
+
+    def _check_fillet(self, guide: Guide, key: str) -> None:
+        """Raise `ValueError` unless the plate has room for the fillets beside its window."""
+        if not self.fillet:
+            return
+        fins = [fin for fin in self._fins(guide).values() if fin > 0]
+        if not fins:
+            raise ValueError(
+                f"{key}.fillet lies between the window and the side walls, but the window reaches "
+                f"both walls; give {key}.width, or leave the fillet out"
+            )
+        if self.fillet > min(fins):
+            raise ValueError(
+                f"{key}.fillet = {self.fillet:g} mm is larger than the {min(fins):g} mm of plate "
+                "between the window and a side wall; use a smaller fillet or a narrower window"
+            )
+
+    def _fins(self, guide: Guide) -> dict[int, float]:
+        """Return the mm of plate between the window and the left (−1) and right (+1) walls."""
+        half = self.radius or (self.width or guide.a) / 2
+        return {side: snapped(guide.a / 2 - half - side * self.offset) for side in (-1, 1)}
+
+    def _fillets(self, guide: Guide) -> list[Solid]:
+        """Return a fillet on both faces of the plate, at each side wall that the window clears."""
+        if not self.fillet:
+            return []
+        return [
+            Fillet(
+                x=side * guide.a / 2 * MM,
+                z=(self.middle + face * self.thickness / 2) * MM,
+                radius=self.fillet * MM,
+                directions=(-side, face),
+                **self.common(guide),
+            )
+            for side, fin in self._fins(guide).items()
+            for face in (-1, 1)
+            if fin > 0
+        ]
 
     def _centre(self, guide: Guide) -> tuple[float, float, float]:
         return self.offset, guide.b / 2 if self.y is None else self.y, self.middle

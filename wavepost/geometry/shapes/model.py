@@ -50,7 +50,7 @@ EXPORT_MARGIN = 4e-6
 
 @dataclass(frozen=True, eq=False)
 class _Cut:
-    """The part of a polyhedron inside the guide, with x and z from the polyhedron's origin."""
+    """The part of a polyhedron inside the guide, measured from the polyhedron's origin."""
 
     corners: np.ndarray
     bounds: np.ndarray  # [axis, from or to]
@@ -61,13 +61,14 @@ class _Cut:
 
 @dataclass(frozen=True, kw_only=True)
 class Part(Solid):
-    """A polyhedron whose origin is at (x, 0, z). That is the middle of its width and its length."""
+    """A polyhedron whose origin is at (x, y, z), in the middle of its width and its length."""
 
     form: Polyhedron
+    y: float = 0.0
 
     @property
     def cut(self) -> _Cut | None:
-        return _cut(self.form, self.x, self.a, self.b)
+        return _cut(self.form, self.x, self.y, self.a, self.b)
 
     @property
     def bounds(self) -> tuple[Stretch, Stretch, Stretch]:
@@ -111,13 +112,17 @@ class Part(Solid):
 
     def mirrored(self, axis: int, about: float) -> Self | None:
         if axis == 1:
-            return self if self.form.is_symmetric(1, about, GEOMETRIC_TOLERANCE * self.a) else None
+            return (
+                self
+                if self.form.is_symmetric(1, about - self.y, GEOMETRIC_TOLERANCE * self.a)
+                else None
+            )
         is_symmetric = self.form.is_symmetric(axis, 0.0, GEOMETRIC_TOLERANCE * self.a)
         return super().mirrored(axis, about) if is_symmetric else None
 
     @property
     def _origin(self) -> np.ndarray:
-        return np.array([self.x, 0, self.z])
+        return np.array([self.x, self.y, self.z])
 
     @property
     def _inside(self) -> _Cut:
@@ -126,15 +131,15 @@ class Part(Solid):
 
 
 @lru_cache(maxsize=8)
-def _cut(form: Polyhedron, x: float, a: float, b: float) -> _Cut | None:
-    """Return the polyhedron at offset `x`, cut off at the walls; None if it is wholly outside.
+def _cut(form: Polyhedron, x: float, y: float, a: float, b: float) -> _Cut | None:
+    """Return the polyhedron at (x, y), cut off at the walls; None if it is wholly outside.
 
     All lengths are in m. The result holds the features along each axis that the mesh must follow.
     """
     from trimesh.intersections import slice_faces_plane  # slow to load
 
     walls, tolerance = (
-        np.array([[-a / 2 - x, a / 2 - x], [0, b], [-np.inf, np.inf]]),
+        np.array([[-a / 2 - x, a / 2 - x], [-y, b - y], [-np.inf, np.inf]]),
         GEOMETRIC_TOLERANCE * a,
     )
     vertices, faces = form.vertices / a, form.faces  # trimesh's tolerances suit a size of about 1

@@ -11,7 +11,16 @@ from pydantic import Field
 from wavepost.geometry.fields import Name, Position, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes.search import Keys, Search
-from wavepost.geometry.shapes.solid import Feature, Placed, Rays, Shape, Solid, Stretch, chord
+from wavepost.geometry.shapes.solid import (
+    Feature,
+    Frame,
+    Placed,
+    Rays,
+    Shape,
+    Solid,
+    Stretch,
+    chord,
+)
 from wavepost.geometry.shapes.surface import Wedges, circle, prism, rim
 from wavepost.geometry.units import MM, tidy
 
@@ -63,6 +72,12 @@ class Rod(Solid):
         if axis != 1:
             return super().mirrored(axis, about)
         return self if self.uniform_in_y else replace(self, hangs=not self.hangs)
+
+    def moved_into(self, frame: Frame) -> Self:
+        """Return the post lengthened through its section's wall, or both walls, to the box's."""
+        hidden = frame.b - frame.y - self.b if self.hangs else frame.y
+        depth = frame.b if self.uniform_in_y else self.depth + hidden
+        return replace(self, x=self.x + frame.x, a=frame.a, b=frame.b, depth=depth)
 
     def distance(self, other: Solid) -> float:
         if not isinstance(other, Rod):

@@ -24,6 +24,7 @@ from wavepost.geometry.fields import (
     Spec,
 )
 from wavepost.geometry.guide import Band, Guide, check_skin
+from wavepost.geometry.medium import Medium
 from wavepost.geometry.metals import unless_perfect
 from wavepost.geometry.shapes.search import Search
 from wavepost.geometry.shapes.surface import Wedges
@@ -62,9 +63,22 @@ class Feature(NamedTuple):
     kind: Literal["face", "edge", "plane", "curve"]
 
 
+class Frame(NamedTuple):
+    """The box around all of a layout's sections, and where one section lies in it, in m."""
+
+    a: float  # the box's width and height
+    b: float
+    x: float  # the section's centre line, from the box's
+    y: float  # the section's bottom wall, from the box's
+    is_taper: bool
+
+
 @dataclass(frozen=True, kw_only=True)
 class Solid(ABC):
     """The part of a shape that is inside the guide, with its material. Lengths are in m."""
+
+    # Whether the solid is a section's filling, which any part displaces, whatever their materials.
+    is_filling: ClassVar[bool] = False
 
     x: float
     z: float
@@ -79,6 +93,12 @@ class Solid(ABC):
     @property
     def is_magnetic(self) -> bool:
         return self.permeability != 1 or self.magnetic_loss_tangent != 0
+
+    @property
+    def medium(self) -> Medium:
+        """Return the material of a solid that is not metal."""
+        electric = self.permittivity or 1.0, self.loss_tangent
+        return Medium(*electric, self.permeability, self.magnetic_loss_tangent)
 
     @property
     def index_squared(self) -> float:
@@ -126,6 +146,11 @@ class Solid(ABC):
         name = "xyz"[axis]
         return replace(self, **{name: 2 * about - getattr(self, name)})
 
+    def moved_into(self, frame: "Frame") -> Self:
+        """Return the solid, which stands in one section, in the axes of the box around them all."""
+        moved: dict[str, Any] = {"x": self.x + frame.x, "y": getattr(self, "y", 0.0) + frame.y}
+        return replace(self, a=frame.a, b=frame.b, **moved)
+
     def resolving(self, *sizes: float) -> float:
         """Return the `detail` for these sizes and gaps, ignoring any too small to resolve."""
         thinnest = min(size for size in (*sizes, self.a) if size > FINEST * self.a)
@@ -152,10 +177,12 @@ class Solid(ABC):
 def precedence(part: "Solid | Shape") -> tuple[float, ...]:
     """Return a sorting key for materials. Where parts overlap, the greater key wins.
 
-    Metal comes first, then the greater permittivity, and then the other keys in turn.
+    Metal comes first, then the greater permittivity, and then the other keys in turn. A section's
+    filling comes last.
     """
+    is_part = not (isinstance(part, Solid) and part.is_filling)
     electric = part.permittivity or np.inf, part.loss_tangent
-    return *electric, part.permeability, part.magnetic_loss_tangent
+    return is_part, *electric, part.permeability, part.magnetic_loss_tangent
 
 
 def chord(hit: np.ndarray, enter: ArrayLike, leave: ArrayLike) -> np.ndarray:
@@ -179,6 +206,16 @@ def covered(solids: Sequence[Solid], axis: int, rays: Rays, lines: np.ndarray) -
         if (stop > start).any():
             lengths += np.clip(lines.reshape(-1, *[1] * len(shape)), start, stop)
     return np.diff(lengths, axis=0)
+
+
+def polyhedra(solids: Sequence[Solid]) -> dict[str, list[Any]]:
+    """Return the solids' surfaces as CSXCAD's polyhedron primitives in mm; none for no solids."""
+    bodies = []
+    for solid in solids:
+        corners = (solid.triangles() / MM).round(9).reshape(-1, 3)
+        vertices, faces = np.unique(corners, return_inverse=True, axis=0)
+        bodies.append([vertices.tolist(), faces.reshape(-1, 3).tolist()])
+    return {"polyhedra": bodies} if bodies else {}
 
 
 class Shape(Spec):
@@ -302,6 +339,13 @@ class Placed(Shape):
 
     def warnings(self, guide: Guide, key: str) -> list[str]:
         """Return a warning for each way in which it is valid, but probably not as intended."""
+        return []
+
+    def port_warnings(self, guide: Guide, key: str, ports: dict[int, float]) -> list[str]:
+        """Return a warning for each port whose guide the shape seems intended to change.
+
+        `ports` maps each port's number to its z in mm.
+        """
         return []
 
     def remarks(self, guide: Guide) -> list[str]:
