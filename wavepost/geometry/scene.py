@@ -112,7 +112,7 @@ class Scene:
         """Return the wavelength in m at that speed, at the top of the band."""
         return self.speed / self.stop
 
-    @property
+    @cached_property
     def uniform_in_y(self) -> bool:
         return all(solid.uniform_in_y for solid in self.solids)
 
@@ -135,13 +135,13 @@ class Scene:
     @cached_property
     def span(self) -> tuple[float, float]:
         """Return the range of z that holds the parts and steps, or all of an empty line."""
-        ends = [end for solid in self.solids for end in self.ends_of(solid)]
+        ends = [end for solid in self.solids for end in solid.bounds[2] if self.is_near(end)]
         return min(ends, default=0.0), max(ends, default=self.length)
 
-    def ends_of(self, solid: Solid) -> list[float]:
-        """Return the z of a solid's two ends, or of one if the solid goes on beyond a port."""
+    def is_near(self, z: float) -> bool:
+        """Return whether a z belongs to the structure, and is not the far end of a port's walls."""
         margin = self.a + self.length
-        return [end for end in solid.bounds[2] if -margin < end < self.length + margin]
+        return -margin < z < self.length + margin
 
     @property
     def leads(self) -> tuple[float, float]:
@@ -186,7 +186,7 @@ class Scene:
     def has_real_metal(self) -> bool:
         return bool(self.conductivity) or any(solid.conductivity for solid in self.solids)
 
-    @property
+    @cached_property
     def uniform_in_x(self) -> bool:
         return not any(solid.features(0) for solid in self.solids)
 

@@ -21,9 +21,11 @@ def wave_impedance(frequency: ArrayLike, a: float, permittivity: float = 1.0) ->
     return MU0 * C0 * wavenumber(frequency) / phase_constant(frequency, a, permittivity)
 
 
-def lossy_beta_squared(k: np.ndarray, a: float, b: float, depth: np.ndarray) -> np.ndarray:
-    """Return β² = k² (1 + 2d/b) − (π/(a + 2d))², for walls of complex depth d (see `metals`)."""
-    return k**2 * (1 + 2 * depth / b) - (np.pi / (a + 2 * depth)) ** 2
+def lossy_beta_squared(
+    k: np.ndarray, a: float, b: float, depth: np.ndarray, m: np.ndarray | int = 1
+) -> np.ndarray:
+    """Return β² = k² (1 + 2d/b) − (mπ/(a + 2d))² of TE_m0, for walls of the complex depth d."""
+    return k**2 * (1 + 2 * depth / b) - (m * np.pi / (a + 2 * depth)) ** 2
 
 
 def propagation_constant(

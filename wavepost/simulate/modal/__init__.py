@@ -1,8 +1,9 @@
-"""The modal engine: mode matching for posts, rectangular irises and slabs.
+"""The modal engine: mode matching for posts, steps, rectangular irises and slabs.
 
-Posts are solved by multipole expansions and the method of images; irises and slabs are in
-`plates/`. Each gives a generalised scattering matrix (GSM) over the guide's modes, and the GSMs are
-cascaded. Lengths are in m, frequencies in Hz and wavenumbers in rad/m throughout.
+Posts are solved by multipole expansions and the method of images; steps, irises and slabs are
+all made of the junctions in `junctions/`. Each gives a generalised scattering matrix (GSM) over the
+guide's modes, and the GSMs are cascaded. Lengths are in m, frequencies in Hz and wavenumbers in
+rad/m throughout.
 
 Between the top and bottom walls a field is a sum of parallel-plate modes, called layers here.
 Layer n varies as cos or sin(nπy/b) and has the transverse wavenumber k_n = √(k² − (nπ/b)²). A

@@ -5,12 +5,15 @@ scattering matrices (GSMs), because transfer matrices overflow with evanescent m
 """
 
 from collections import Counter
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.modal.cost import CostMeter, joining_seconds
-from wavepost.simulate.modal.groups import Group, distinct, group_gsm, groups_of
+from wavepost.simulate.modal.groups import Group, distinct, groups_of
+from wavepost.simulate.modal.junctions.ports import te10_admittance
 from wavepost.simulate.modal.modes import axial_wavenumbers, guide_modes
 from wavepost.simulate.modal.system import Truncation
 
@@ -30,13 +33,20 @@ def scattering(
     """Return the GSM [frequency, port, port] between the two ends of the scene.
 
     Port 0 is TE10 at the left end, and the other ports are the first `right` modes at the right
-    end. `memo` keeps the groups' GSMs between calls, and `meter` is charged for the work.
+    end. A shorted scene has only port 0. `memo` keeps the groups' GSMs between calls, and `meter`
+    is charged for the work.
     """
     groups = groups_of(scene, truncation, right)
     sub_bands = split_band(frequency, 2 * max((group.right for _, group in groups), default=1))
-    return np.concatenate(
+    meter = meter or CostMeter()
+    s = np.concatenate(
         [_cascaded(scene, sub_band, truncation, groups, memo, meter) for sub_band in sub_bands]
     )
+    if len(set(scene.ports)) == 2:  # turn the modes' amplitudes into power waves
+        first, last = (te10_admittance(scene.guide_at(port), frequency) for port in scene.ports)
+        s[:, 1, 0] *= np.sqrt(last / first)
+        s[:, 0, 1] /= np.sqrt(last / first)
+    return s
 
 
 def split_band(frequency: np.ndarray, ports: int) -> list[np.ndarray]:
@@ -52,28 +62,34 @@ def _cascaded(
     truncation: Truncation,
     groups: list[tuple[float, Group]],
     memo: Memo | None,
-    meter: CostMeter | None,
+    meter: CostMeter,
 ) -> np.ndarray:
     """Return the GSM of `scattering` over one sub-band, joining the groups from left to right."""
-    modes, widest = guide_modes(scene, truncation), distinct([group for _, group in groups])
-    gsms, uses_left = {} if memo is None else memo, Counter(group.scene for _, group in groups)
+    widest = distinct([group for _, group in groups])
+    gsms, uses_left = {} if memo is None else memo, Counter(group.body for _, group in groups)
     max_modes = max((group.right for _, group in groups), default=1)
-    _, kz = axial_wavenumbers(scene, frequency, truncation, modes, max_modes)
+
+    @cache
+    def axial(guide: Scene) -> np.ndarray:
+        modes = guide_modes(scene, truncation, guide)
+        return axial_wavenumbers(guide, frequency, truncation, modes, max(max_modes, 1))[1]
+
     s, z_reached = np.tile(np.array([[0, 1], [1, 0]], complex), (len(frequency), 1, 1)), 0.0
     for start, group in groups:
-        solved = widest[group.scene]
-        key = solved, modes, frequency.tobytes()
+        solved = widest[group.body]
+        key = solved, frequency.tobytes()
         if key not in gsms:
-            gsms[key] = group_gsm(solved, frequency, truncation, modes, meter)
-        if meter:
-            meter.charge(joining_seconds(group.left + group.right, len(frequency)))
+            gsms[key] = replace(solved).gsm(frequency, meter)  # a copy, so the key keeps no arrays
+        meter.charge(joining_seconds(group.left + group.right, len(frequency)))
         ports = np.r_[: group.left, solved.left : solved.left + group.right]
-        s = _joined(_lengthened(s, kz, start - z_reached), gsms[key][:, ports[:, None], ports])
-        z_reached = start + group.scene.length
-        uses_left[group.scene] -= 1
-        if memo is None and not uses_left[group.scene]:
+        s = _lengthened(s, axial(group.guides[0]), start - z_reached)
+        s = _joined(s, gsms[key][:, ports[:, None], ports])
+        z_reached = start + group.body.length
+        uses_left[group.body] -= 1
+        if memo is None and not uses_left[group.body]:
             del gsms[key]
-    return _lengthened(s, kz, scene.length - z_reached)
+    last = groups[-1][1].guides[1] if groups else scene
+    return _lengthened(s, axial(last), scene.length - z_reached)
 
 
 def _lengthened(s: np.ndarray, kz: np.ndarray, length: float) -> np.ndarray:

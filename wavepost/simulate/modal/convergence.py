@@ -7,19 +7,18 @@ from itertools import pairwise
 import numpy as np
 
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.te10 import wave_impedance
 from wavepost.simulate.modal.cost import OverBudgetError
-from wavepost.simulate.modal.groups import groups_of, parts_of
-from wavepost.simulate.modal.plates.forms import window_of
+from wavepost.simulate.modal.groups import groups_of
+from wavepost.simulate.modal.row import parts_of
 from wavepost.simulate.modal.system import Truncation
 from wavepost.simulate.modal.truncation import truncation_at, within_limits
-from wavepost.simulate.solution import Refinement, Solution, largest_entry
+from wavepost.simulate.solution import Refinement, Solution, largest_entry, port_impedances
 
 # Beyond this refinement level, the Hankel functions overflow.
 MAX_LEVEL = 9
 # Rounding and the lattice sums leave this error in S, however long the series are.
 ERROR_FLOOR = 1e-11
-# The sharp edges of short posts and irises leave this larger error.
+# The sharp edges of short posts and junctions leave this larger error.
 EDGE_ERROR_FLOOR = 1e-6
 # With sharp edges, the changes in several series can cancel by chance. So the error estimate is at
 # least this fraction of the previous change.
@@ -68,27 +67,28 @@ class Convergence:
         s, history = self.levels[-1][quantity], []
         for level, quantities in enumerate(self.levels):
             truncation = truncation_at(self.scene, level)
-            size = sum(
-                truncation.unknowns(group.scene) for _, group in groups_of(self.scene, truncation)
-            )
+            size = sum(group.unknowns for _, group in groups_of(self.scene, truncation))
             history.append(Refinement(level, size, float(np.abs(quantities[quantity] - s).max())))
         error = (self.series_error + self.loss_uncertainty)[quantity]
-        impedance = wave_impedance(frequency, self.scene.a)
-        return Solution(frequency, s, impedance, error, "modal", tuple(history))
+        impedances = port_impedances(self.scene, frequency)
+        return Solution(
+            frequency, s, error=error, solver="modal", refinements=tuple(history), **impedances
+        )
 
 
 def refine(
-    scene: Scene, solve: Callable[[Truncation], Quantities], tolerance: float, solved: Scene
+    scene: Scene, solve: Callable[[Truncation], Quantities], tolerance: float, is_pair: bool = False
 ) -> Convergence:
     """Call `solve` at successive refinement levels until its results converge.
 
     `scene` sets the truncation at each level. The loop also stops if the budget runs out, if the
-    results overflow, or if `solved`, the part of the scene that `solve` works on, outgrows the
-    memory.
+    results overflow, or if the scene outgrows the memory. If `is_pair`, `solve` works on only one
+    of the scene's two defects.
     """
     convergence = Convergence(scene, [], np.zeros(1))
     for level in range(MAX_LEVEL + 1):
-        if not within_limits(solved, truncation := truncation_at(scene, level)):
+        truncation = truncation_at(scene, level, is_pair)
+        if not within_limits(scene.defect if is_pair else scene, truncation):
             break
         try:
             with np.errstate(all="ignore"):
@@ -108,16 +108,17 @@ def refine(
 
 
 def _has_edges(scene: Scene) -> bool:
-    """Return whether a short post or an iris is present. If not, convergence is exponential."""
-    return not scene.uniform_in_y or any(map(window_of, parts_of(scene)))
+    """Return whether there is a sharp edge, as on a step. If not, convergence is exponential."""
+    junctions = (part for part in parts_of(scene, 0) if not part.radius)
+    return not scene.uniform_in_y or any(junction.excites_modes for junction in junctions)
 
 
 def _has_approximate_loss(scene: Scene) -> bool:
     """Return whether the model of conductor loss is only approximate for this scene.
 
-    It is approximate at an iris's edges, and where evanescent layers reach lossy side walls.
+    It is approximate at a junction's edges, and where evanescent layers reach lossy side walls.
     """
-    if any(map(window_of, parts_of(scene))):
+    if scene.has_shapes and _has_edges(scene):
         return scene.has_real_metal
     return bool(scene.conductivity) and not scene.uniform_in_y
 

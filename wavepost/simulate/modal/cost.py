@@ -5,13 +5,12 @@ of frequencies that a group needs emerges only as the group is solved, so each b
 is charged to a `CostMeter` before it starts.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.modal.layered import Elements
-from wavepost.simulate.modal.plates.forms import window_of
 from wavepost.simulate.modal.system import Truncation, needs_finite_elements
 
 # Each batch pays for the lattice sums of every two posts, and for every product of a gap's basis
@@ -28,10 +27,10 @@ PER_CHANNEL = 2e-5
 PER_TERM = 1.5e-7
 PER_TERM_AND_PRODUCT = 3e-10
 PER_ELEMENT_ENTRY = 3e-7
-# An iris or a slab pays a fixed cost at each frequency.
-PER_WINDOW = 2e-5
-# An iris pays once for every mode in its sums (three times over with real metal).
-PER_SUMMED = 1e-6
+# A junction pays a fixed cost at each frequency.
+PER_JUNCTION = 1e-5
+# A region pays once for every mode in its sums (three times over with real metal).
+PER_SUMMED = 7e-7
 
 
 class OverBudgetError(Exception):
@@ -60,12 +59,8 @@ class CostMeter:
         self.spent += seconds
 
 
-def batch_seconds(group: Scene, truncation: Truncation, ports: int, frequencies: int) -> float:
-    """Return the estimated CPU seconds to solve a group at a batch of `frequencies` points."""
-    if group.has_shapes:
-        size = truncation.unknowns(group)
-        solving = 2 * PER_ROW_CUBED * size**2 * (size + 3 * ports) + PER_ENTRY * (size + ports) ** 2
-        return frequencies * (PER_WINDOW + solving)
+def posts_seconds(group: Scene, truncation: Truncation, ports: int, frequencies: int) -> float:
+    """Return the estimated CPU seconds to solve a group of posts at `frequencies` points."""
     size, pairs, orders = truncation.unknowns(group), len(group.rods) ** 2, truncation.order + 1
     shapes = {(rod.radius, rod.depth, rod.permittivity): rod for rod in group.rods}.values()
     terms = truncation.series(group) * len(shapes)
@@ -88,15 +83,19 @@ def batch_seconds(group: Scene, truncation: Truncation, ports: int, frequencies:
     )
 
 
-def summed_modes(group: Scene, truncation: Truncation) -> int:
-    """Return roughly how many modes an iris's sums include, or 0 for any other group."""
-    window = window_of(group.solids) if group.has_shapes else None
-    return truncation.summed_modes(window) if window else 0
+def chain_seconds(sizes: Sequence[int], ports: int, frequencies: int) -> float:
+    """Return the estimated CPU seconds to solve junctions with these numbers of unknowns."""
+    return frequencies * sum(
+        PER_JUNCTION
+        + 2 * PER_ROW_CUBED * size**2 * (size + 2 * ports)
+        + PER_ENTRY * (size + ports) ** 2 / 2
+        for size in sizes
+    )
 
 
-def summing_seconds(group: Scene, truncation: Truncation) -> float:
-    """Return the estimated CPU seconds of an iris's mode sums, which are paid once for the band."""
-    return PER_SUMMED * summed_modes(group, truncation) * (3 if group.has_real_metal else 1)
+def summing_seconds(modes: Sequence[int], is_lossy: bool) -> float:
+    """Return the estimated CPU seconds of the regions' mode sums, paid once for the band."""
+    return PER_SUMMED * sum(modes) * (3 if is_lossy else 1)
 
 
 def joining_seconds(ports: int, frequencies: int) -> float:

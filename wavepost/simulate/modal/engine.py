@@ -26,7 +26,7 @@ USUAL_LAST_LEVEL = 4
 
 
 class Modal(Engine):
-    """The mode-matching engine, for posts, rectangular irises and slabs."""
+    """The mode-matching engine, for posts, steps, rectangular irises and slabs."""
 
     gives_cross_checks = True
     name = "modal"
@@ -59,7 +59,7 @@ class Modal(Engine):
             meter.listener = lambda: note(text, meter.spent, max(end - meter.spent, 0))
             return [scattering(scene, scene.frequency, truncation, meter=meter)]
 
-        convergence = refine(scene, solve_level, solver.tolerance, scene)
+        convergence = refine(scene, solve_level, solver.tolerance)
         reason = "the series cannot be made any longer"
         if convergence.needed_seconds:
             needed = max(
@@ -68,7 +68,7 @@ class Modal(Engine):
             )
             reason = f"going on needs solver.max_seconds = {ceil(needed)} or more"
         elif convergence.loss_uncertainty.max() > solver.tolerance / 2:
-            reason = "the loss model is only approximate beside a short post or an iris's edge"
+            reason = "the loss model is only approximate beside a short post or a sharp edge"
         if len(convergence.levels) < 2 and convergence.needed_seconds:
             raise InputError(f"solver.max_seconds is too small for a first result: {reason}")
         if len(convergence.levels) < 2:

@@ -1,170 +1,249 @@
-"""A scene as a row of groups, and each group's generalised scattering matrix (GSM).
+"""Divide a scene's row of parts into groups, and find each group's generalised scattering matrix.
 
-A part is one post, one iris or one slab. A group is a single part, or several posts that are too
-close together to be solved separately.
+A group is one post, several posts that are too close together to be solved separately, or a chain
+of junctions. Groups exchange a limited number of modes through the uniform guide between them.
 """
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import groupby
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.post import Rod
-from wavepost.geometry.shapes.solid import Solid
-from wavepost.geometry.te10 import phase_constant, wavenumber
-from wavepost.simulate.modal.cost import CostMeter, batch_seconds, summing_seconds
-from wavepost.simulate.modal.modes import Modes, guide_modes
-from wavepost.simulate.modal.plates.forms import window_of
-from wavepost.simulate.modal.plates.iris import Aperture
-from wavepost.simulate.modal.plates.ports import Ports
-from wavepost.simulate.modal.plates.slab import slab_reflections
+from wavepost.simulate.modal import cost
+from wavepost.simulate.modal.junctions.chain import Chain, ChainSystem
+from wavepost.simulate.modal.junctions.junction import Junction
+from wavepost.simulate.modal.modes import MAX_MODES, Modes, guide_modes, highest_wavenumber
 from wavepost.simulate.modal.posts import posts_gsm
 from wavepost.simulate.modal.rational import interpolated
-from wavepost.simulate.modal.system import Truncation, batches
+from wavepost.simulate.modal.row import Part, parts_of
+from wavepost.simulate.modal.system import Truncation
 
 # At level 0, a GSM is interpolated over frequency to this tolerance. Each further level divides the
 # tolerance by ten, to keep pace with the truncation error.
 INTERPOLATION_TOLERANCE = 1e-5
 # Rounding makes a tighter tolerance than this unreachable.
 FINEST_INTERPOLATION = 1e-10
-# Rounding is larger with evanescent layers, irises or slabs, which raises that limit.
+# Rounding is larger with evanescent layers or junctions, which raises that limit.
 FINEST_WITH_LAYERS = 3e-8
 # Interpolation at level 0 typically solves this many frequencies. Only cost estimates use it.
 USUAL_FREQUENCIES = 14
-# Full-height posts and small irises solve so quickly that interpolation pays only from this many
+# Full-height posts and small apertures solve so quickly that interpolation pays only from this many
 # frequencies up.
 MIN_INTERPOLATED_FREQUENCIES = 1500
-# An iris with at least this many unknowns is slow enough to be interpolated over any band.
+# An aperture with at least this many unknowns is slow enough to be interpolated over any band.
 MIN_INTERPOLATED_UNKNOWNS = 40
-
-GsmSolver = Callable[[np.ndarray], np.ndarray]  # maps frequencies to the GSM [frequency, out, in]
-Part = tuple[Solid, ...]  # a post, a slab, or the solids of an iris
+# Frequencies are solved in batches of about this many array entries, to bound the memory.
+BATCH_ENTRIES = 1_500_000
+# Beyond these sizes, the arrays of a single frequency outgrow the memory. They limit the unknowns
+# that are solved at once, the terms in the sums of a short post's gap, the modes in a region's
+# sums, and the entries of all a chain's matrices.
+MAX_UNKNOWNS = 3000
+MAX_SERIES_TERMS = 4_000_000
+MAX_SUMMED_MODES = 1_000_000
+MAX_CHAIN_ENTRIES = 20_000_000
 
 
 @dataclass(frozen=True)
-class Group:
-    """Parts that are solved together, and the number of modes at each of their two ends."""
+class Group(ABC):
+    """Parts that are solved together, at one truncation. Equal groups have equal GSMs."""
 
-    scene: Scene  # the group's solids alone, between their outer tangent planes
+    body: Scene | Chain  # the parts alone, between their outer tangent planes
+    guides: tuple[Scene, Scene]  # the empty guides towards port 1 and towards port 2
+    modes: tuple[Modes, Modes]  # of those guides
+    truncation: Truncation
     left: int  # the number of modes towards port 1
     right: int  # the number of modes towards port 2
 
+    @property
+    @abstractmethod
+    def unknowns(self) -> int:
+        """Return the number of unknowns at one frequency."""
 
-def parts_of(scene: Scene) -> list[Part]:
-    """Return the scene's posts, irises and slabs, in order from port 1."""
-    runs = groupby(scene.solids, lambda solid: solid if isinstance(solid, Rod) else solid.z)
-    return [tuple(solids) for _, solids in runs]
+    @property
+    @abstractmethod
+    def fits_in_memory(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def is_slow(self) -> bool:
+        """Return whether one frequency takes so long that interpolation pays over any band."""
+
+    @property
+    @abstractmethod
+    def entries(self) -> int:
+        """Return roughly how many array entries one frequency needs."""
+
+    @abstractmethod
+    def batch_seconds(self, frequencies: int) -> float:
+        """Return the estimated CPU seconds to solve a batch of this many frequencies."""
+
+    @abstractmethod
+    def solve(self, frequency: np.ndarray) -> np.ndarray:
+        """Return the GSM [frequency, out, in]. The left modes come before the right ones."""
+
+    @property
+    def setup_seconds(self) -> float:
+        """Return the estimated CPU seconds that are spent once for the whole band."""
+        return 0.0
+
+    @property
+    def expected_seconds(self) -> float:
+        """Return the estimated CPU seconds that `gsm` usually takes over the guides' band."""
+        points, usual = self.guides[0].points, USUAL_FREQUENCIES + 2 * self.truncation.level
+        if self._is_interpolated(points) and points > 2 * usual:
+            return self.setup_seconds + usual * self.batch_seconds(1)
+        return self.setup_seconds + self.batch_seconds(points)
+
+    def gsm(self, frequency: np.ndarray, meter: cost.CostMeter) -> np.ndarray:
+        """Return the result of `solve`, in batches, and interpolated over frequency if that pays."""
+        meter.charge(self.setup_seconds)
+
+        def solve(rows: np.ndarray) -> np.ndarray:
+            solved, count = [], min(len(rows), 1 + len(rows) * self.entries // BATCH_ENTRIES)
+            for batch in np.array_split(frequency[rows], count):
+                meter.charge(self.batch_seconds(len(batch)))
+                solved.append(self.solve(batch))
+            return np.concatenate(solved)
+
+        if not self._is_interpolated(len(frequency)):
+            return solve(np.arange(len(frequency)))
+        is_precise = isinstance(self.body, Scene) and not self.truncation.layers
+        finest = FINEST_INTERPOLATION if is_precise else FINEST_WITH_LAYERS
+        tolerance = max(INTERPOLATION_TOLERANCE * 0.1**self.truncation.level, finest)
+        # The GSM is smoother in TE10's β than in the frequency, if that mode propagates.
+        k, cutoff = self.guides[0].wavenumber(frequency).real, np.pi / self.guides[0].a
+        return interpolated(solve, np.sqrt(k**2 - cutoff**2) if k[0] > cutoff else k, tolerance)
+
+    def _is_interpolated(self, frequencies: int) -> bool:
+        """Return whether to interpolate.
+
+        A mode's cutoff is a branch point, which rules that out.
+        """
+        for guide, modes in zip(self.guides, self.modes, strict=True):
+            lowest = np.abs(guide.wavenumber(guide.start))
+            cutoffs = np.r_[np.pi / guide.a, modes.cutoff[1:]]
+            if ((lowest <= cutoffs) & (cutoffs <= highest_wavenumber(guide))).any():
+                return False
+        return self.is_slow or frequencies >= MIN_INTERPOLATED_FREQUENCIES
+
+
+@dataclass(frozen=True)
+class PostGroup(Group):
+    body: Scene
+
+    @property
+    def unknowns(self) -> int:
+        return self.truncation.unknowns(self.body)
+
+    @property
+    def fits_in_memory(self) -> bool:
+        terms = self.truncation.series(self.body) * self.truncation.terms
+        return self.unknowns <= MAX_UNKNOWNS and terms <= MAX_SERIES_TERMS
+
+    @property
+    def is_slow(self) -> bool:
+        return self.truncation.layers > 0 or self.truncation.terms > 0
+
+    @property
+    def entries(self) -> int:
+        series, ports = self.truncation.series(self.body), self.left + self.right
+        system = self.unknowns**2 + series * (self.truncation.order + 1) + 500
+        return system + 2 * (self.unknowns + ports) * ports
+
+    def batch_seconds(self, frequencies: int) -> float:
+        return cost.posts_seconds(self.body, self.truncation, self.left + self.right, frequencies)
+
+    def solve(self, frequency: np.ndarray) -> np.ndarray:
+        return posts_gsm(
+            self.body, frequency, self.truncation, self.modes[0], self.left, self.right
+        )
+
+
+@dataclass(frozen=True)
+class JunctionGroup(Group):
+    body: Chain
+
+    @cached_property
+    def _system(self) -> ChainSystem:
+        ends = (self.modes[0], self.left), (self.modes[1], self.right)
+        return ChainSystem(self.body, self.truncation, ends)
+
+    @property
+    def unknowns(self) -> int:
+        return sum(self._system.sizes)
+
+    @property
+    def fits_in_memory(self) -> bool:
+        return (
+            max(self.left, self.right) <= MAX_MODES
+            and max(self._system.sizes, default=0) <= MAX_UNKNOWNS
+            and max(self._system.summed_modes) <= MAX_SUMMED_MODES
+            and sum(size**2 for size in self._system.sizes) <= MAX_CHAIN_ENTRIES
+        )
+
+    @property
+    def is_slow(self) -> bool:
+        return max(self._system.sizes, default=0) >= MIN_INTERPOLATED_UNKNOWNS
+
+    @property
+    def entries(self) -> int:
+        ports = self.left + self.right
+        return 500 + ports**2 + sum(2 * (size + ports) ** 2 for size in self._system.sizes)
+
+    @property
+    def setup_seconds(self) -> float:
+        is_lossy = any(region.is_lossy for region in self._system.regions)
+        return cost.summing_seconds(self._system.summed_modes, is_lossy)
+
+    def batch_seconds(self, frequencies: int) -> float:
+        return cost.chain_seconds(self._system.sizes, self.left + self.right, frequencies)
+
+    def solve(self, frequency: np.ndarray) -> np.ndarray:
+        return self._system.gsm(frequency)
 
 
 def groups_of(scene: Scene, truncation: Truncation, right: int = 1) -> list[tuple[float, Group]]:
     """Return each group with the z at which it starts. The last has `right` modes on its right."""
-    modes, parts, groups, first = guide_modes(scene, truncation), parts_of(scene), [], 0
-    counts = [1, *(modes.up_to(link) for link in truncation.links[: len(parts) - 1]), right]
-    for last in range(1, len(parts) + 1):
-        if last == len(parts) or truncation.links[last - 1]:
-            solids = [solid for part in parts[first:last] for solid in part]
-            start = min(solid.bounds[2][0] for solid in solids)
-            groups.append((start, Group(scene.alone(*solids), counts[first], counts[last])))
-            first = last
+    parts, groups = parts_of(scene, truncation.level), []
+    links = [0.0, *truncation.links[: len(parts) - 1], 0.0]
+    starts = [index for index in range(len(parts)) if links[index] or not index]
+    for first, last in pairwise([*starts, len(parts)]):
+        guides = parts[first].guides[0], parts[last - 1].guides[1]
+        modes = guide_modes(scene, truncation, guides[0]), guide_modes(scene, truncation, guides[1])
+        counts = modes[0].up_to(links[first]), modes[1].up_to(links[last])
+        if last == len(parts):
+            counts = counts[0], 0 if scene.is_shorted else right
+        group = _group(parts[first:last], guides, modes, replace(truncation, links=()), *counts)
+        groups.append((min(part.span[0] for part in parts[first:last]), group))
     return groups
 
 
-def distinct(groups: list[Group]) -> dict[Scene, Group]:
-    """Return one group for each distinct geometry, with as many modes as any copy needs."""
-    widest: dict[Scene, Group] = {}
-    for group in groups:
-        other = widest.get(group.scene, group)
-        widest[group.scene] = Group(
-            group.scene, max(group.left, other.left), max(group.right, other.right)
-        )
-    return widest
-
-
-def group_gsm(
-    group: Group,
-    frequency: np.ndarray,
+def _group(
+    parts: Sequence[Part],
+    guides: tuple[Scene, Scene],
+    modes: tuple[Modes, Modes],
     truncation: Truncation,
-    modes: Modes,
-    meter: CostMeter | None,
-) -> np.ndarray:
-    """Return a group's GSM [frequency, out, in], interpolated over frequency where that pays.
-
-    The ports are the group's left modes at z = 0, followed by its right modes at its far end.
-    """
-    scene, ports = group.scene, group.left + group.right
-    if meter:
-        meter.charge(summing_seconds(scene, truncation))
-    solve_at: GsmSolver
-    if scene.has_shapes:
-        solve_at = _plate_solver(group, frequency, truncation, modes)
-    else:
-        solve_at = partial(
-            posts_gsm, scene, truncation=truncation, modes=modes, left=group.left, right=group.right
-        )
-
-    def solve(rows: np.ndarray) -> np.ndarray:
-        solved = []
-        for batch in batches(
-            scene, frequency[rows], truncation, 2 * (truncation.unknowns(scene) + ports) * ports
-        ):
-            if meter:
-                meter.charge(batch_seconds(scene, truncation, ports, len(batch)))
-            solved.append(solve_at(batch))
-        return np.concatenate(solved)
-
-    if not _is_interpolated(scene, truncation, len(frequency)):
-        return solve(np.arange(len(frequency)))
-    finest = FINEST_WITH_LAYERS if truncation.layers or scene.has_shapes else FINEST_INTERPOLATION
-    tolerance = max(INTERPOLATION_TOLERANCE * 0.1**truncation.level, finest)
-    return interpolated(solve, phase_constant(frequency, scene.a), tolerance)
+    left: int,
+    right: int,
+) -> Group:
+    """Return the group of these parts, which are either all posts or all junctions."""
+    if rods := [part.body for part in parts if isinstance(part.body, Rod)]:
+        return PostGroup(guides[0].alone(*rods), guides, modes, truncation, left, right)
+    junctions = tuple(part.body for part in parts if isinstance(part.body, Junction))
+    lengths = tuple(round(after.span[0] - before.span[0], 14) for before, after in pairwise(parts))
+    return JunctionGroup(Chain(junctions, lengths, guides), guides, modes, truncation, left, right)
 
 
-def expected_seconds(group: Group, truncation: Truncation) -> float:
-    """Return the estimated CPU seconds that `group_gsm` usually takes over the group's band."""
-    scene, ports, usual = (
-        group.scene,
-        group.left + group.right,
-        USUAL_FREQUENCIES + 2 * truncation.level,
-    )
-    if _is_interpolated(scene, truncation, scene.points) and scene.points > 2 * usual:
-        return summing_seconds(scene, truncation) + usual * batch_seconds(
-            scene, truncation, ports, 1
-        )
-    return summing_seconds(scene, truncation) + batch_seconds(
-        scene, truncation, ports, scene.points
-    )
-
-
-def _is_interpolated(group: Scene, truncation: Truncation, frequencies: int) -> bool:
-    """Return whether interpolating the group's GSM is quicker than solving every frequency."""
-    if group.has_shapes:
-        return truncation.unknowns(group) >= MIN_INTERPOLATED_UNKNOWNS or (
-            frequencies >= MIN_INTERPOLATED_FREQUENCIES and truncation.unknowns(group) > 0
-        )
-    return (
-        truncation.layers > 0 or truncation.terms > 0 or frequencies >= MIN_INTERPOLATED_FREQUENCIES
-    )
-
-
-def _plate_solver(
-    group: Group, frequency: np.ndarray, truncation: Truncation, modes: Modes
-) -> GsmSolver:
-    """Return a function that gives an iris's or a slab's GSM at frequencies within this band."""
-    scene, count = group.scene, max(group.left, group.right)
-    ports = Ports.of(modes, count, scene.a, scene.b, wavenumber(frequency))
-    if window := window_of(scene.solids):
-        # The modes' y runs from the short posts' free ends to their wall, so the window must match.
-        window = window if truncation.hangs else window.upside_down()
-        band = frequency[0], frequency[-1]
-        reflections = Aperture(scene, window, truncation, ports, band).reflections
-    else:
-        reflections = partial(slab_reflections, scene)
-
-    def solve(batch: np.ndarray) -> np.ndarray:
-        batch_ports = replace(ports, k=wavenumber(batch)[:, None])
-        return batch_ports.matrix(reflections(batch, batch_ports), group.left, group.right)
-
-    return solve
+def distinct(groups: Sequence[Group]) -> dict[Scene | Chain, Group]:
+    """Return one group for each distinct geometry, with as many modes as any copy needs."""
+    widest: dict[Scene | Chain, Group] = {}
+    for group in groups:
+        other = widest.get(group.body, group)
+        counts = max(group.left, other.left), max(group.right, other.right)
+        widest[group.body] = replace(group, left=counts[0], right=counts[1])
+    return widest

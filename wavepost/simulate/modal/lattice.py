@@ -93,7 +93,8 @@ def _far_sum(
     each further point adds a factor e^{-j kx period}, so the points form a geometric series.
     """
     # The path is kx = k - ju², sampled closely near u = 0, where a cutoff brings a pole near.
-    scale = np.sqrt(0.01 / first.real.max())
+    to_cutoff = np.abs(np.expm1(-1j * k * period) / period).min()
+    scale = np.sqrt(np.clip(to_cutoff, 1e-14 / first.real.max(), 0.01 / first.real.max()))
     reach = np.arcsinh(np.sqrt((40 + 3 * order) / (first - period / 2).real.max()) / scale)
     step = PATH_STEP / np.sqrt(1 + order / 8)
     v = step * np.arange(-int(reach / step) - 1, int(reach / step) + 2)

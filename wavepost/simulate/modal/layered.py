@@ -60,7 +60,8 @@ class Elements:
             steps = nearest * GRADING ** np.arange(-4, count) / 2
             edges |= {*(gap - steps[steps < 0.7 * gap]), *(gap + steps[steps < 0.7 * rod.depth])}
         max_wavenumber = max(
-            wavenumber(scene.stop) * (rod.permittivity or 1) ** 0.5, layers * np.pi / scene.b
+            wavenumber(scene.stop) * max(rod.permittivity or 1, scene.filling.permittivity) ** 0.5,
+            layers * np.pi / scene.b,
         )
         pieces = []
         for low, high in pairwise(sorted(edges)):
@@ -182,7 +183,10 @@ def _t_at_frequency(
     scene: Scene, rod: Rod, elements: Elements, frequency: float, order: int, layers: int
 ) -> np.ndarray:
     """Return the post's T[m, channel out, channel in] at one frequency."""
-    k, wall = float(wavenumber(frequency)), complex_depth(frequency, scene.conductivity).item()
+    k, wall = (
+        float(scene.wavenumber(frequency)),
+        complex_depth(frequency, scene.conductivity).item(),
+    )
     outer = Region(elements, k, np.ones(elements.count), (wall, wall))
     outside, to_amplitudes = outer.admittance(rod.radius, order, outside=True)
     inside, is_free = _inner_admittance(scene, rod, elements, frequency, order)
@@ -215,7 +219,10 @@ def _inner_admittance(
 
     An unknown is free unless a perfect conductor forces it to zero.
     """
-    k, wall = float(wavenumber(frequency)), complex_depth(frequency, scene.conductivity).item()
+    k, wall = (
+        float(scene.wavenumber(frequency)),
+        complex_depth(frequency, scene.conductivity).item(),
+    )
     in_post = (elements.edges[:-1] + elements.edges[1:]) / 2 > scene.b - rod.depth
     admittance = np.zeros((order + 1, elements.unknowns, elements.unknowns), complex)
     is_free = np.ones(elements.unknowns, bool)

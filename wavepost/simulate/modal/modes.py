@@ -1,4 +1,4 @@
-"""The waveguide modes through which posts, irises and slabs couple.
+"""The waveguide modes through which posts and junctions couple.
 
 A mode is a channel with i half waves across the guide: sin(iπ(x/a + ½)) for E_y, and the cosine for
 H_y. These are the LSM and LSE modes with respect to y. Each has kx = iπ/a and kz² = k_n² − kx².
@@ -19,7 +19,7 @@ MAX_MODES = 400
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """TE10, followed by evanescent modes in order of cutoff. Each array is [mode]."""
+    """TE10, followed by the higher modes in order of cutoff. Each array is [mode]."""
 
     channel: np.ndarray
     layer: np.ndarray
@@ -31,16 +31,21 @@ class Modes:
         return max(1, int(np.searchsorted(self.cutoff, cutoff * (1 + 1e-9))))
 
 
-def guide_modes(scene: Scene, truncation: Truncation) -> Modes:
-    """Return the modes that the scene's solids can excite, given their symmetry."""
-    is_uniform = not any(solid.features(0) for solid in scene.solids)
-    max_across, stride = 1 if is_uniform else 2 * MAX_MODES + 1, 2 if scene.mirrored_in_y else 1
+def guide_modes(scene: Scene, truncation: Truncation, guide: Scene) -> Modes:
+    """Return the modes of one of the scene's guides that its solids can excite, by symmetry."""
+    max_across = 1 if scene.uniform_in_x else 2 * MAX_MODES + 1
+    stride = 2 if scene.mirrored_in_y else 1
     return _sorted_modes(
-        scene.a, scene.b, truncation.layers, scene.mirrored_in_x, max_across, stride
+        guide.a, guide.b, truncation.layers, scene.mirrored_in_x, max_across, stride
     )
 
 
-@lru_cache(maxsize=16)
+def highest_wavenumber(guide: Scene) -> float:
+    """Return |k| in a guide's filling at the top of the band."""
+    return float(np.abs(guide.wavenumber(guide.stop)))
+
+
+@lru_cache(maxsize=64)
 def _sorted_modes(
     a: float, b: float, layers: int, only_odd: bool, max_across: int, stride: int
 ) -> Modes:
@@ -51,7 +56,10 @@ def _sorted_modes(
     cutoff = np.pi * np.hypot(across / a, layer / b)
     exists = across % 2 == 1 if only_odd else (across > 0) | (truncation.parity[channel] < 0)
     exists &= layer % stride == 0
-    kept = np.flatnonzero(exists)[np.argsort(cutoff[exists], kind="stable")][: 1 + MAX_MODES]
+    # TE10 comes first even in a section that is higher than it is wide. Its cutoff is never used.
+    cutoff[(across == 1) & (layer == 0)] = cutoff[exists].min()
+    order = np.lexsort([~((across == 1) & (layer == 0))[exists], cutoff[exists]])
+    kept = np.flatnonzero(exists)[order][: 1 + MAX_MODES]
     return Modes(channel[kept], layer[kept], across[kept], cutoff[kept])
 
 

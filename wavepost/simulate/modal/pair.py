@@ -8,22 +8,24 @@ from collections.abc import Callable
 import numpy as np
 
 from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.solid import SAME
 from wavepost.simulate.coupling import PARITY, Coupling, coupled_pair
 from wavepost.simulate.modal.cascade import scattering, split_band
 from wavepost.simulate.modal.convergence import Quantities, refine
 from wavepost.simulate.modal.cost import CostMeter, joining_seconds
-from wavepost.simulate.modal.groups import parts_of
 from wavepost.simulate.modal.modes import (
     MAX_MODES,
     axial_wavenumbers,
     guide_modes,
 )
+from wavepost.simulate.modal.row import parts_of
 from wavepost.simulate.modal.system import Truncation
 from wavepost.simulate.modal.truncation import (
     carried_modes,
     scene_seconds,
     truncation_at,
     unsupported,
+    within_limits,
 )
 
 # To show how the cascade converges, C is also computed for about this many smaller mode counts.
@@ -50,6 +52,8 @@ def pair_coupling(
     defect = pair.defect
     if unsupported(pair if pair.has_shapes else defect) or not defect.mirrored_in_z:
         return None
+    if pair.has_shapes and not _are_apart(pair):
+        return None
     delay = np.exp(-pair.gamma(frequency) * pair.spacing)
     meter = CostMeter(budget)
     terms_by_level: dict[int, dict[int, np.ndarray]] = {}  # C by level, then by number of modes
@@ -66,7 +70,7 @@ def pair_coupling(
         terms_by_level.setdefault(truncation.level, dict(zip(counts, terms, strict=True)))
         return [terms[-1], post, coupled_pair(post, terms[-1], delay)]
 
-    convergence = refine(pair, solve_level, tolerance, defect)
+    convergence = refine(pair, solve_level, tolerance, is_pair=True)
     if len(convergence.levels) < 2:
         return None
     fewer = terms_by_level[len(convergence.levels) - 1]
@@ -90,23 +94,30 @@ def fixed_coupling(
     The function takes a pair and frequencies in Hz. It returns one defect's S[frequency, 2, 2] and
     the coupling C[p, frequency, 2, 2]. `level` is as in `fixed_series`.
     """
-    truncation = truncation_at(like, level)
+    truncation = truncation_at(like, level, is_pair=True)
     max_modes = MAX_FITTING_MODES * (1 + (level or 0)) if like.has_shapes else MAX_MODES
-    max_cutoff = guide_modes(like, truncation).cutoff[
+    max_cutoff = guide_modes(like, truncation, like).cutoff[
         min(_coupling_modes(like, truncation) - 1, max_modes)
     ]
 
     def solve(pair: Scene, frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        count = guide_modes(pair, truncation).up_to(max_cutoff) - 1
+        count = guide_modes(pair, truncation, pair).up_to(max_cutoff) - 1
         post, terms = _post_and_coupling(pair, frequency, truncation, [count])
         return post, terms[0]
 
     return solve
 
 
+def _are_apart(pair: Scene) -> bool:
+    """Return whether the defects are far enough apart for a limited number of modes to join them."""
+    if pair.spacing < SAME * pair.a and any(part.excites_modes for part in parts_of(pair, 0)):
+        return False
+    return within_limits(pair, truncation_at(pair, 1, is_pair=True))
+
+
 def _coupling_modes(pair: Scene, truncation: Truncation) -> int:
     """Return the number of modes, TE10 included, that couple the two defects."""
-    return carried_modes(pair, truncation, len(parts_of(pair)) // 2)
+    return carried_modes(pair, truncation, len(parts_of(pair, truncation.level)) // 2)
 
 
 def _post_and_coupling(
@@ -120,7 +131,7 @@ def _post_and_coupling(
 
     C is computed once for each number of evanescent modes in `counts`.
     """
-    modes, max_modes = guide_modes(pair, truncation), 1 + max(counts)
+    modes, max_modes = guide_modes(pair, truncation, pair), 1 + max(counts)
     posts, terms = [], []
     for sub_band in split_band(frequency, 2 * max_modes):
         matrix = scattering(pair.defect, sub_band, truncation, meter=meter, right=max_modes)

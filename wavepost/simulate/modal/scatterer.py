@@ -7,9 +7,7 @@ the Bessel and Hankel functions at the post's surface, and a prime is d/dρ.
 import numpy as np
 from scipy.special import jv
 
-from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.te10 import wavenumber
 from wavepost.simulate.modal.lattice import hankels
 
 # The side walls' loss is only approximate in evanescent layers (see `effective_widths`). These
@@ -34,7 +32,7 @@ def channel_wavenumbers(scene: Scene, frequency: np.ndarray, layers: int) -> np.
     For E_y, the walls multiply k² by 1 + 2d/b in layer 0 and by 1 + 4d/b in the others. For H_y,
     they change the height to b + 2d.
     """
-    k, depth = wavenumber(frequency)[:, None], complex_depth(frequency, scene.conductivity)[:, None]
+    k, depth = scene.wavenumber(frequency)[:, None], scene.wall_depth(frequency)[:, None]
     n = np.arange(layers + 1)
     electric = k**2 * (1 + np.where(n, 4, 2) * depth / scene.b) - (n * np.pi / scene.b) ** 2
     magnetic = k**2 - (n[1:] * np.pi / (scene.b + 2 * depth)) ** 2
@@ -51,7 +49,7 @@ def effective_widths(
     H_y, d is exact only at normal incidence, and the wall also mixes the two polarisations.
     `perturb_loss` changes d by as much as these approximations may be wrong.
     """
-    k, depth = wavenumber(frequency)[:, None], complex_depth(frequency, scene.conductivity)[:, None]
+    k, depth = scene.wavenumber(frequency)[:, None], scene.wall_depth(frequency)[:, None]
     electric = k**2 / (k**2 - (np.arange(1, layers + 1) * np.pi / scene.b) ** 2)
     magnetic = np.ones_like(electric)
     if perturb_loss:

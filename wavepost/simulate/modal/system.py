@@ -10,13 +10,14 @@ the waves G b from the other posts and from every post's images in the side wall
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from itertools import product
+from math import hypot, log
 
 import numpy as np
 
 from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.post import Rod
-from wavepost.geometry.te10 import wavenumber
+from wavepost.geometry.shapes.solid import Stretch
 from wavepost.simulate.modal import scatterer
 from wavepost.simulate.modal.aperture import gap_modes, partial_metal
 from wavepost.simulate.modal.lattice import (
@@ -26,13 +27,13 @@ from wavepost.simulate.modal.lattice import (
     with_negative_orders,
 )
 from wavepost.simulate.modal.layered import layered_post
-from wavepost.simulate.modal.plates.forms import Window, window_of
 
-# Frequencies are solved in batches of about this many array entries, to bound the memory.
-BATCH_ENTRIES = 1_500_000
-# An iris's mode sums must resolve its basis functions. At level 0 they run up to the wavenumber κ
-# whose phase across half the window is this many radians for each polynomial degree. Each further
-# level adds half as much again.
+# At level 0, a mode is kept between two parts if it decays by fewer than this many decades on the
+# way. Each further level adds a decade.
+FIRST_DECADES = 3
+# A junction's mode sums must resolve its basis functions. At level 0 they run up to the wavenumber
+# κ whose phase across half the aperture is this many radians for each polynomial degree. Each
+# further level adds half as much again.
 SUMMED_RADIANS_PER_DEGREE = 16
 
 
@@ -44,7 +45,10 @@ class Truncation:
     layers: int  # evanescent layers that reach a wall or a neighbour
     terms: int  # basis functions across a short post's gap
     level: int = 0  # also sets the finite elements along y and the interpolation tolerance
-    degrees: tuple[int, int] = (0, 0)  # the highest degree of a window's basis functions in x and y
+    degrees: tuple[int, int] = (
+        0,
+        0,
+    )  # the highest degree of an aperture's basis functions in x and y
     hangs: bool = False  # whether the short posts hang from the top wall
     # For each part but the last, the highest cutoff wavenumber of the modes that are carried to the
     # next part. It is 0 where the two parts are so close that they are solved together.
@@ -67,30 +71,17 @@ class Truncation:
         return np.where(np.arange(2 * self.layers + 1) <= self.layers, 1, -1)
 
     def unknowns(self, scene: Scene) -> int:
-        """Return the number of unknowns in a group's linear system. A slab has none."""
-        if not scene.has_shapes:
-            return len(scene.rods) * (2 * self.order + 1) * (2 * self.layers + 1)
-        if not (window := window_of(scene.solids)):
-            return 0
-        counts = [
-            1 + degree // (1 + window.is_centred(axis)) if any(window.edges(axis)) else 1
-            for axis, degree in enumerate(self.degrees)
-        ]
-        return counts[0] * counts[1] * (1 + (counts[1] > 1))
+        """Return the number of unknowns in the linear system of a group of posts."""
+        return len(scene.rods) * (2 * self.order + 1) * (2 * self.layers + 1)
 
-    def reach(self, window: Window, axis: int) -> float:
-        """Return the highest wavenumber κ in an iris's mode sums along x (axis 0) or y (axis 1)."""
-        low, high = window.spans[axis]
+    def reach(self, aperture: Stretch, axis: int) -> float:
+        """Return the highest wavenumber κ in the mode sums for an aperture, along x or y."""
+        low, high = aperture
         return SUMMED_RADIANS_PER_DEGREE * (2 + self.level) * self.degrees[axis] / (high - low)
 
-    def summed_modes(self, window: Window) -> int:
-        """Return roughly how many modes an iris's sums include."""
-        counts = [
-            self.reach(window, axis) * size / np.pi / (1 + window.is_centred(axis))
-            for axis, size in enumerate(window.sizes)
-            if any(window.edges(axis))
-        ]
-        return int(np.prod(counts))
+    def max_cutoff(self, distance: float, k: float) -> float:
+        """Return the cutoff wavenumber of the last mode that matters after this distance."""
+        return hypot((FIRST_DECADES + self.level) * log(10) / distance, k)
 
     def series(self, scene: Scene) -> int:
         """Return the length of the longest sum over layers that any short post's gap needs."""
@@ -108,27 +99,9 @@ class System:
     matrix: np.ndarray  # 1 − T G, [frequency, unknown, unknown]
 
 
-def batches(
-    scene: Scene, frequency: np.ndarray, truncation: Truncation, extra: int = 0
-) -> list[np.ndarray]:
-    """Split the frequencies into batches that fit in memory.
-
-    `extra` is the number of array entries that the caller itself needs at each frequency.
-    """
-    entries = (
-        truncation.unknowns(scene) ** 2
-        + truncation.series(scene) * (truncation.order + 1)
-        + 500
-        + extra
-    )
-    return np.array_split(
-        frequency, min(len(frequency), 1 + len(frequency) * entries // BATCH_ENTRIES)
-    )
-
-
 def assemble(scene: Scene, frequency: np.ndarray, truncation: Truncation) -> System:
     """Return the linear system 1 − T G of the scene's posts, with their T matrices and scales."""
-    k, m, layer = wavenumber(frequency), truncation.orders, truncation.layer
+    k, m, layer = scene.wavenumber(frequency), truncation.orders, truncation.layer
     kn = scatterer.channel_wavenumbers(scene, frequency, truncation.layers)
     guide = replace(scene, solids=(), length=0)
 
@@ -200,7 +173,7 @@ def _t_matrix(scene: Scene, rod: Rod, frequency: np.ndarray, truncation: Truncat
         return layered_post(
             scene, rod, frequency, truncation.order, truncation.layers, truncation.level
         )
-    k = wavenumber(frequency)
+    k = scene.wavenumber(frequency)
     if scene.conductivity:  # only layer 0 exists, where lossy walls act like a lossy medium
         k = scatterer.channel_wavenumbers(scene, frequency, 0)[:, 0]
     common = k, rod.radius, scene.b, truncation.order, truncation.layers

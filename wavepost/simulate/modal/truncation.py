@@ -1,6 +1,6 @@
 """The series' lengths at each refinement level, their cost, and the unsupported scenes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations, pairwise
@@ -10,31 +10,28 @@ import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.post import Rod
-from wavepost.geometry.shapes.solid import SAME
 from wavepost.geometry.te10 import wavenumber
 from wavepost.simulate.modal.cascade import Memo, scattering
-from wavepost.simulate.modal.cost import joining_seconds, summed_modes
-from wavepost.simulate.modal.groups import Part, distinct, expected_seconds, groups_of, parts_of
-from wavepost.simulate.modal.modes import MAX_MODES, guide_modes
-from wavepost.simulate.modal.plates.forms import Window, is_slab, window_of
+from wavepost.simulate.modal.cost import joining_seconds
+from wavepost.simulate.modal.groups import distinct, groups_of
+from wavepost.simulate.modal.junctions.junction import Junction
+from wavepost.simulate.modal.modes import MAX_MODES, guide_modes, highest_wavenumber
+from wavepost.simulate.modal.row import Part, UnsupportedError, parts_of
 from wavepost.simulate.modal.system import Truncation
 
-# Beyond these sizes, the arrays of a single frequency outgrow the memory. They limit a group's
-# unknowns, the terms in the sums of a short post's gap, and the modes in an iris's sums.
-MAX_UNKNOWNS = 3000
-MAX_SERIES_TERMS = 4_000_000
-MAX_SUMMED_MODES = 1_000_000
-# At level 0, a mode is carried between two parts if it decays by fewer than this many decades on
-# the way. Each further level adds a decade.
-FIRST_DECADES = 3
+# Beyond this number of junctions, which fillets soon reach, a solution would take too long.
+MAX_JUNCTIONS = 3000
+# A region is long if a wave can gain this many radians in it. Its admittance then has poles, so its
+# two junctions are solved separately.
+LONG_REGION = 2.0
 # Two posts that would exchange more modes than this are solved together as one group instead.
 MAX_CARRIED_MODES = 150
-# The degree of a window's basis functions starts from this value, and grows by DEGREE_GROWTH at
+# The degree of an aperture's basis functions starts from this value, and grows by DEGREE_GROWTH at
 # each level.
 FIRST_DEGREE = 2.0
 DEGREE_GROWTH = 1.4
 # A thin plate, a narrow fin or a close neighbour gives the field finer detail. The degree is then
-# multiplied by √(half the window's width / that size), up to this factor.
+# multiplied by √(half the aperture's width / that size), up to this factor.
 MAX_DETAIL_FACTOR = 6.0
 # A fit keeps the GSMs of about this many groups, because each of its steps changes only some.
 REMEMBERED_GROUPS = 200
@@ -44,22 +41,20 @@ Neighbours = tuple[float, float, float]  # the distance between two axes, and th
 
 def unsupported(scene: Scene) -> str | None:
     """Return the reason why the modal engine cannot solve the scene, or None if it can."""
-    parts = parts_of(scene)
-    if not all(isinstance(part[0], Rod) or window_of(part) or is_slab(part) for part in parts):
-        return (
-            "the modal engine solves posts, irises with a rectangular window, and slabs that fill "
-            "the section, and no other shape"
-        )
-    if any(rod.is_magnetic for rod in scene.rods):
-        return "the modal engine solves no magnetic part but a slab that fills the section"
-    for one, two in combinations(parts, 2) if scene.has_shapes else ():
-        are_posts, gap = isinstance(one[0], Rod) and isinstance(two[0], Rod), _gap(one, two)
-        if not are_posts and gap < (-SAME if is_slab(one) and is_slab(two) else SAME) * scene.a:
-            return "the modal engine does not cover an iris or a slab that touches another part"
-    if len({rod.hangs for rod in scene.rods if not rod.uniform_in_y}) > 1:
+    try:
+        parts = parts_of(scene, 1)
+    except UnsupportedError as error:
+        return str(error)
+    posts = _posts_by_guide(parts)
+    if len({rod.hangs for group in posts for rod in group.rods if not rod.uniform_in_y}) > 1:
         return "the modal engine does not cover short posts on both walls at once"
+    for group in () if scene.uniform_in_y else posts:
+        if highest_wavenumber(group) * group.b >= np.pi:
+            return "the modal engine does not cover a post in a section over half a wavelength high"
+        if group.filling.is_lossy and (group.has_real_metal or not group.uniform_in_y):
+            return "in a lossy filling, the modal engine covers only posts of full height"
     if not within_limits(scene, truncation_at(scene, 1)):
-        return "the modal engine does not cover so many posts, or so narrow a gap or clearance"
+        return "the modal engine does not cover so many parts, or so narrow a gap or clearance"
     return None
 
 
@@ -77,114 +72,169 @@ def fixed_series(like: Scene, level: int | None) -> Callable[[Scene, np.ndarray]
     def solve(scene: Scene, frequency: np.ndarray) -> np.ndarray:
         for key in list(memo)[:-REMEMBERED_GROUPS]:
             del memo[key]
+        if len(parts_of(scene, truncation.level)) != len(truncation.links) + 1:
+            # A step has appeared or vanished, so the links between the parts no longer apply.
+            return scattering(scene, frequency, truncation_at(scene, level), memo)
         return scattering(scene, frequency, truncation, memo)
 
     return solve
 
 
 @lru_cache(maxsize=16)
-def truncation_at(scene: Scene, level: int | None) -> Truncation:
+def truncation_at(scene: Scene, level: int | None, is_pair: bool = False) -> Truncation:
     """Return the truncation for a scene at a refinement level.
 
     Each level aims at a tenth of the previous level's error. Level None is level 0 without
-    evanescent layers.
+    evanescent layers. If `is_pair`, the scene's two halves are joined only by the guide's modes.
     """
     if level is None:
-        return replace(truncation_at(scene, 0), layers=0)
-    truncation = _series_lengths(scene, level)
-    modes, links = guide_modes(scene, truncation), []
-    parts = parts_of(scene)
-    for first, (before, after) in enumerate(pairwise(parts), 1):
-        count = carried_modes(scene, truncation, first)
-        are_posts = isinstance(before[0], Rod) and isinstance(after[0], Rod)
-        links.append(
-            0.0 if are_posts and count > MAX_CARRIED_MODES else float(modes.cutoff[count - 1])
-        )
+        return replace(truncation_at(scene, 0, is_pair), layers=0)
+    parts = parts_of(scene, level)
+    linked = [
+        index
+        for index in range(1, len(parts))
+        if (is_pair and index == len(parts) // 2) or not _is_chained(scene, parts, level, index)
+    ]
+    truncation, links = _series_lengths(scene, parts, level, linked), [0.0] * (len(parts) - 1)
+    for index in linked:
+        count = carried_modes(scene, truncation, index)
+        if count <= MAX_CARRIED_MODES or not (parts[index - 1].radius and parts[index].radius):
+            modes = guide_modes(scene, truncation, parts[index].guides[0])
+            links[index - 1] = float(modes.cutoff[count - 1])
     return replace(truncation, links=tuple(links))
 
 
-def carried_modes(scene: Scene, truncation: Truncation, first: int) -> int:
-    """Return the number of modes that couple the parts before index `first` to the other parts.
+def carried_modes(scene: Scene, truncation: Truncation, index: int) -> int:
+    """Return the number of modes that couple the parts before an index to the other parts.
 
     Each level carries more modes than the previous one, up to `MAX_MODES`, so that the error from
     omitted modes shows in the estimate.
     """
-    modes = guide_modes(scene, truncation)
-    if not (reach := _max_cutoff(scene, truncation.level, first)):
+    parts = parts_of(scene, truncation.level)
+    if not (reach := _max_cutoff(parts, truncation.level, index)):
         return 1
+    modes = guide_modes(scene, truncation, parts[index].guides[0])
     return min(modes.up_to(reach) + truncation.level, len(modes.cutoff))
 
 
-def _max_cutoff(scene: Scene, level: int, first: int) -> float:
-    """Return the highest cutoff wavenumber that matters just before the part at index `first`.
+def _max_cutoff(parts: Sequence[Part], level: int, index: int) -> float:
+    """Return the highest cutoff wavenumber that matters in the guide before the part at an index.
 
-    Return 0 if only slabs are present, since they excite no evanescent mode, and infinity if the
-    two parts overlap along z.
+    A higher mode matters if it can go from a part that excites it to another, or return to the same
+    one after a reflection. Return 0 if no part excites one, and infinity if two overlap along z.
     """
-    parts = parts_of(scene)
-    before = max(parts[:first], key=lambda part: part[0].bounds[2][1])
-    after = min(parts[first:], key=lambda part: part[0].bounds[2][0])
-    slabs = [part for part in parts if is_slab(part)]
-    if is_slab(before) or is_slab(after):  # a mode must reach the slab, then return or go on
-        gaps = [_gap(slab, part) for slab in slabs for part in parts if not is_slab(part)]
-        if not gaps:
-            return 0.0
-        distance = 2 * min(gaps)
-    elif (gap := _gap(before, after)) <= 0:
-        return inf
-    else:  # a post's field appears to come from the bipolar limiting point inside the post
-        radius = min(part[0].radius if isinstance(part[0], Rod) else 0 for part in (before, after))
-        distance = sqrt(gap * (gap + 4 * radius))
-    densest = max((slab.index_squared for (slab,) in slabs), default=1)
-    decay = (FIRST_DECADES + level) * log(10) / distance
-    return hypot(decay, wavenumber(scene.stop) * sqrt(densest))
+    before = max(
+        (part for part in parts[:index] if part.excites_modes),
+        key=lambda part: part.span[1],
+        default=None,
+    )
+    after = min(
+        (part for part in parts[index:] if part.excites_modes),
+        key=lambda part: part.span[0],
+        default=None,
+    )
+    distances = []
+    if before and not parts[index].excites_modes:
+        distances.append(2 * _gap(before, parts[index]))
+    if after and not parts[index - 1].excites_modes:
+        distances.append(2 * _gap(parts[index - 1], after))
+    if before and after:
+        if (gap := _gap(before, after)) <= 0:
+            return inf
+        # A post's field appears to come from the bipolar limiting point inside the post.
+        distances.append(sqrt(gap * (gap + 4 * min(before.radius, after.radius))))
+    if not distances:
+        return 0.0
+    densest = max(map(highest_wavenumber, {guide for part in parts for guide in part.guides}))
+    return Truncation(0, 0, 0, level).max_cutoff(min(distances), densest)
 
 
 def _gap(one: Part, two: Part) -> float:
     """Return the gap between two parts along z, which is negative if they overlap in z."""
-    (first, last), (start, stop) = one[0].bounds[2], two[0].bounds[2]
-    return max(start - last, first - stop)
+    return max(two.span[0] - one.span[1], one.span[0] - two.span[1])
 
 
-def _series_lengths(scene: Scene, level: int) -> Truncation:
-    """Return the truncation for the scene's posts and irises, without the links between parts."""
-    truncation = _for_posts(scene, level) if scene.rods else Truncation(0, 0, 0, level)
+def _is_chained(scene: Scene, parts: Sequence[Part], level: int, index: int) -> bool:
+    """Return whether the part at an index and the one before it are junctions of one chain.
+
+    They are solved separately if the region between them is long, or is the plain guide between two
+    plates, provided that `modes.py` can describe that region with few enough modes.
+    """
+    junction, guide = parts[index].body, parts[index].guides[0]
+    if isinstance(junction, Rod) or parts[index - 1].radius:
+        return False
+    k = highest_wavenumber(guide)
+    is_plain = not scene.ends and guide == scene.guide_at(scene.ports[0])
+    if not (is_plain or k * _gap(parts[index - 1], parts[index]) > LONG_REGION):
+        return True
+    if not junction.before.has_one_metal:
+        return True
+    reach = _max_cutoff(parts, level, index)
+    across = 0 if scene.uniform_in_x else reach * guide.a / np.pi / (1 + scene.mirrored_in_x)
+    up = 0 if scene.uniform_in_y else reach * guide.b / np.pi / (1 + scene.mirrored_in_y)
+    has_propagating_layers = bool(up) and k * guide.b >= np.pi * (1 + scene.mirrored_in_y)
+    return has_propagating_layers or (1 + across) * (1 + 2 * up) * np.pi / 4 + level > MAX_MODES
+
+
+def _series_lengths(
+    scene: Scene, parts: Sequence[Part], level: int, linked: list[int]
+) -> Truncation:
+    """Return the truncation for the posts and the junctions, without the links between parts.
+
+    `linked` holds the index of each part that exchanges modes with the part before it.
+    """
+    needs = [
+        _for_posts(group, _neighbours(group, parts), level) for group in _posts_by_guide(parts)
+    ]
+    order, layers, terms = np.max(
+        [(0, 0, 0), *((need.order, need.layers, need.terms) for need in needs)], axis=0
+    ).tolist()
     if not scene.has_shapes:
-        return truncation
-    parts = parts_of(scene)
-    reach = max((_max_cutoff(scene, level, first) for first in range(1, len(parts))), default=0)
-    layers = 0 if scene.uniform_in_y or not reach else min(reach * scene.b / np.pi, MAX_MODES)
-    degrees = [[0, 0]]
-    for part in parts:
-        if window := window_of(part):
-            nearest = min((_gap(part, other) for other in parts if other is not part), default=inf)
-            degrees.append([_degree(window, axis, nearest, level) for axis in (0, 1)])
-    x, y = np.max(degrees, axis=0).tolist()
-    hangs = any(rod.hangs for rod in scene.rods)
-    layers = max(truncation.layers, ceil(layers) + level if layers else 0)
-    return replace(truncation, layers=layers, degrees=(x, y), hangs=hangs)
+        return Truncation(order, layers, terms, level)
+    for index in () if scene.uniform_in_y else linked:
+        is_between_posts = parts[index - 1].radius and parts[index].radius
+        if not is_between_posts and (reach := _max_cutoff(parts, level, index)):
+            layers = max(
+                layers, ceil(min(reach * parts[index].guides[0].b / np.pi, MAX_MODES)) + level
+            )
+    gaps = [inf, *(_gap(*neighbours) for neighbours in pairwise(parts)), inf]
+    degrees = [
+        [_degree(part.body, axis, min(gaps[index : index + 2]), level) for axis in (0, 1)]
+        for index, part in enumerate(parts)
+        if isinstance(part.body, Junction)
+    ]
+    x, y = np.max([[0, 0], *degrees], axis=0).tolist()
+    hangs = any(isinstance(part.body, Rod) and part.body.hangs for part in parts)
+    return Truncation(order, layers, terms, level, (x, y), hangs)
 
 
-def _degree(window: Window, axis: int, nearest: float, level: int) -> int:
-    """Return the highest degree of a window's basis functions along an axis, or 0 with no edge.
+def _degree(junction: Junction, axis: int, nearest: float, level: int) -> int:
+    """Return the highest degree of an aperture's basis functions along an axis, or 0 with no edge.
 
     `nearest` is the gap to the nearest other part. The degree grows by at least two at each level,
-    so that a centred window, which uses every other degree, gains a function.
+    so that a centred aperture, which uses every other degree, gains a function.
     """
-    (low, high), size = window.spans[axis], window.sizes[axis]
-    fins = [
-        fin for fin, is_edge in zip((low, size - high), window.edges(axis), strict=True) if is_edge
-    ]
+    (low, high), fins = (
+        junction.aperture[axis],
+        [fin for end in (0, 1) for fin in junction.fins(axis, end) if fin],
+    )
     if not fins:
         return 0
-    detail = min(window.thickness or inf, *fins, nearest)
-    factor = float(np.clip(sqrt((high - low) / 2 / detail), 1.5, MAX_DETAIL_FACTOR))
+    factor = float(np.clip(sqrt((high - low) / 2 / min(*fins, nearest)), 1.5, MAX_DETAIL_FACTOR))
     return ceil(FIRST_DEGREE * factor * DEGREE_GROWTH**level) + level + 2
 
 
-def _for_posts(scene: Scene, level: int) -> Truncation:
+def _posts_by_guide(parts: Sequence[Part]) -> list[Scene]:
+    """Return a scene for each distinct guide that holds posts, with those posts in it."""
+    posts: dict[Scene, list[Rod]] = {}
+    for part in parts:
+        if isinstance(part.body, Rod):
+            posts.setdefault(part.guides[0], []).append(part.body)
+    return [replace(guide, solids=tuple(rods)) for guide, rods in posts.items()]
+
+
+def _for_posts(scene: Scene, neighbours: list[Neighbours], level: int) -> Truncation:
     """Return the multipole order, the layers and the gap's basis functions that the posts need."""
-    neighbours = _neighbours(scene)
     order = _order(scene, neighbours, level)
     if scene.uniform_in_y:
         return Truncation(order, layers=0, terms=0, level=level)
@@ -202,33 +252,26 @@ def _for_posts(scene: Scene, level: int) -> Truncation:
 
 def within_limits(scene: Scene, truncation: Truncation) -> bool:
     """Return whether every group of the scene fits in memory at this truncation."""
-    for _, group in groups_of(scene, truncation):
-        if (
-            truncation.unknowns(group.scene) > MAX_UNKNOWNS
-            or summed_modes(group.scene, truncation) > MAX_SUMMED_MODES
-        ):
-            return False
-        if group.scene.has_shapes and max(group.left, group.right) > MAX_MODES:
-            return False
-    return truncation.series(scene) * truncation.terms <= MAX_SERIES_TERMS
+    if len(parts_of(scene, truncation.level)) > MAX_JUNCTIONS:
+        return False
+    return all(group.fits_in_memory for _, group in groups_of(scene, truncation))
 
 
 def scene_seconds(scene: Scene, truncation: Truncation, right: int = 1) -> float:
     """Return the estimated CPU seconds to solve the scene's band. Equal groups count once."""
     groups = [group for _, group in groups_of(scene, truncation, right)]
-    solving = sum(expected_seconds(group, truncation) for group in distinct(groups).values())
+    solving = sum(group.expected_seconds for group in distinct(groups).values())
     return solving + sum(
         joining_seconds(group.left + group.right, scene.points) for group in groups
     )
 
 
-def _neighbours(scene: Scene) -> list[Neighbours]:
-    """Return every two posts, and each post with its image in the nearest side wall or plate."""
-    plates = [part for part in parts_of(scene) if not isinstance(part[0], Rod)]
-    images = []
+def _neighbours(scene: Scene, parts: Sequence[Part]) -> list[Neighbours]:
+    """Return every two of a guide's posts, and each with its image in the nearest wall or junction."""
+    planes, images = [part.span[0] for part in parts if not part.radius], []
     for rod in scene.rods:
-        to_plates = [rod.radius + _gap((rod,), plate) for plate in plates]
-        images.append((2 * min([scene.a / 2 - abs(rod.x), *to_plates]), rod.radius, rod.radius))
+        nearest = min([scene.a / 2 - abs(rod.x), *(abs(z - rod.z) for z in planes)])
+        images.append((2 * nearest, rod.radius, rod.radius))
     return images + [
         (hypot(one.x - two.x, one.z - two.z), one.radius, two.radius)
         for one, two in combinations(scene.rods, 2)
@@ -246,5 +289,8 @@ def _order(scene: Scene, neighbours: list[Neighbours], level: int) -> int:
         (d**2 + max(r, s) ** 2 - min(r, s) ** 2) / (2 * d * max(r, s)) for d, r, s in neighbours
     ]
     orders_per_decade = max(1, log(10) / max(2 * acosh(min(cosh, default=inf)), 0.5))
-    size = max((rod.radius * (rod.permittivity or 1) ** 0.5 for rod in scene.rods), default=0)
+    size = max(
+        rod.radius * max(rod.permittivity or 1, scene.filling.permittivity) ** 0.5
+        for rod in scene.rods
+    )
     return ceil(wavenumber(scene.stop) * size + (level + 1) * orders_per_decade)
