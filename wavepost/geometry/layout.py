@@ -298,7 +298,11 @@ def scene_of(layout: Layout) -> Scene:
     solids.sort(key=lambda solid: (solid.z, solid.x))
     sizes = box.guide.a * MM, box.guide.b * MM, layout.length * MM
     band = start * GHZ, stop * GHZ, layout.band.points
-    return Scene(*sizes, tuple(solids), *band, layout.guide.real_metal, filling_of(box), ends)
+    materials, origin = (
+        (layout.guide.real_metal, filling_of(box)),
+        (box.offset * MM, box.floor * MM),
+    )
+    return Scene(*sizes, tuple(solids), *band, *materials, ends, origin)
 
 
 def shape_warnings(setup: Setup) -> list[str]:

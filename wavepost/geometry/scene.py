@@ -51,6 +51,7 @@ class Scene:
     filling: Medium = AIR  # wherever there is no solid
     # The guides at port 1 and at port 2, unless both are the box. A shorted scene has only port 1.
     ends: tuple[Port, ...] = ()
+    origin: tuple[float, float] = (0.0, 0.0)  # the box's x = 0 and y = 0, in the layout's axes
 
     @property
     def ports(self) -> tuple[Port, ...]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from wavepost.errors import WavepostError
-from wavepost.geometry.layout import Layout, placed_in, scene_of
+from wavepost.geometry.layout import Layout, scene_of
 from wavepost.geometry.scene import Scene
 from wavepost.simulate.coupling import Coupling, with_leads
 from wavepost.simulate.modal import pair_coupling, unsupported
@@ -101,7 +101,7 @@ class CrossChecker:
 
         An empty line gets no reference, because its γ must come from openEMS alone.
         """
-        solution = self.check(layout) if placed_in(layout) else None
+        solution = self.check(layout) if scene_of(layout).solids else None
         is_accurate = (
             solution and solution.error.max() < MAX_REFERENCE_ERROR * layout.solver.tolerance
         )

@@ -23,6 +23,9 @@ EDGE_ERROR_FLOOR = 1e-6
 # With sharp edges, the changes in several series can cancel by chance. So the error estimate is at
 # least this fraction of the previous change.
 PREVIOUS_CHANGE_FACTOR = 0.15
+# Apertures of different sizes that nearly touch converge slowly. Their error estimate is this
+# multiple of the last change, or the previous change divided by it if that is larger.
+SLOW_FACTOR = 2.0
 
 
 Quantities = list[np.ndarray]  # the results of one refinement level, each [..., frequency, 2, 2]
@@ -48,13 +51,22 @@ class Convergence:
         *previous, last = (_change(*successive) for successive in pairwise(self.levels[-3:]))
         if not _has_edges(self.scene):
             return last + ERROR_FLOOR
+        if self._is_slow:
+            return np.maximum(SLOW_FACTOR * last, sum(previous) / SLOW_FACTOR) + EDGE_ERROR_FLOOR
         return np.maximum(last, PREVIOUS_CHANGE_FACTOR * sum(previous)) + EDGE_ERROR_FLOOR
+
+    @property
+    def _is_slow(self) -> bool:
+        groups = (
+            groups_of(self.scene, truncation_at(self.scene, 0)) if self.scene.has_shapes else []
+        )
+        return any(group.converges_slowly for _, group in groups)
 
     def has_converged(self, tolerance: float) -> bool:
         """Return whether the tolerance is met, or other errors make refining pointless."""
         scene, loss_uncertainty = self.scene, self.loss_uncertainty.max()
         has_short_dielectric = any(rod.permittivity and not rod.uniform_in_y for rod in scene.rods)
-        if len(self.levels) < (3 if has_short_dielectric else 2):
+        if len(self.levels) < (3 if has_short_dielectric or self._is_slow else 2):
             return False
         floor = EDGE_ERROR_FLOOR if _has_edges(scene) else ERROR_FLOOR
         return bool(

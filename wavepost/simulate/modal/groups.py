@@ -87,6 +87,11 @@ class Group(ABC):
         """Return the GSM [frequency, out, in]. The left modes come before the right ones."""
 
     @property
+    def converges_slowly(self) -> bool:
+        """Return whether a refinement level may remove no more than half of the error."""
+        return False
+
+    @property
     def setup_seconds(self) -> float:
         """Return the estimated CPU seconds that are spent once for the whole band."""
         return 0.0
@@ -100,7 +105,7 @@ class Group(ABC):
         return self.setup_seconds + self.batch_seconds(points)
 
     def gsm(self, frequency: np.ndarray, meter: cost.CostMeter) -> np.ndarray:
-        """Return the result of `solve`, in batches, and interpolated over frequency if that pays."""
+        """Return the result of `solve`, in batches, and interpolated over frequency if quicker."""
         meter.charge(self.setup_seconds)
 
         def solve(rows: np.ndarray) -> np.ndarray:
@@ -194,6 +199,10 @@ class JunctionGroup(Group):
     def entries(self) -> int:
         ports = self.left + self.right
         return 500 + ports**2 + sum(2 * (size + ports) ** 2 for size in self._system.sizes)
+
+    @property
+    def converges_slowly(self) -> bool:
+        return any(functions.inner for basis in self._system.bases for functions in basis)
 
     @property
     def setup_seconds(self) -> float:

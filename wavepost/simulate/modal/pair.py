@@ -109,7 +109,7 @@ def fixed_coupling(
 
 
 def _are_apart(pair: Scene) -> bool:
-    """Return whether the defects are far enough apart for a limited number of modes to join them."""
+    """Return whether the defects are far enough apart for a few hundred modes to join them."""
     if pair.spacing < SAME * pair.a and any(part.excites_modes for part in parts_of(pair, 0)):
         return False
     return within_limits(pair, truncation_at(pair, 1, is_pair=True))

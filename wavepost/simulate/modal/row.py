@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +21,13 @@ from wavepost.geometry.shapes.post import Rod
 from wavepost.geometry.shapes.solid import GEOMETRIC_TOLERANCE, SAME, Solid, Stretch, precedence
 from wavepost.simulate.modal.junctions.junction import Junction, Rectangle, Region
 
-# At level 0 a fillet is a staircase of this many steps. Each further level doubles the number.
-FIRST_STEPS = 2
+# At level 0 a fillet is a staircase with a step for each FIRST_STEP of the guide's width in its
+# radius. Each further level multiplies the number of steps by STEP_GROWTH.
+FIRST_STEP = 1 / 12
+STEP_GROWTH = 1.4
+# A staircase along an arc acts as if it stood further out than one along a straight wall, by this
+# multiple of pitch² / radius. The value is that at which few steps agree best with very many.
+CURVATURE_SHIFT = 0.02
 OTHER_SHAPE = (
     "the modal engine solves posts, steps, irises with a rectangular window, and slabs that fill "
     "the section, and no taper or other shape"
@@ -89,7 +95,8 @@ def _boxes(solid: Solid, level: int) -> list[_Box]:
     if isinstance(solid, Rod):
         return []
     if isinstance(solid, Fillet) and not solid.permittivity:
-        return _staircase(solid, FIRST_STEPS * 2**level)
+        steps = ceil(solid.radius / (FIRST_STEP * solid.a))
+        return _staircase(solid, round(steps * STEP_GROWTH**level + 0.2))
     if not isinstance(solid, Brick):
         raise UnsupportedError(OTHER_SHAPE)
     x, y, z = solid.bounds
@@ -114,6 +121,7 @@ def _staircase(fillet: Fillet, steps: int) -> list[_Box]:
         * (np.pi * sin * cos + sin**2 * np.log(sin**2) + cos**2 * np.log(cos**2))
         / (2 * np.pi)
     )
+    behind -= CURVATURE_SHIFT * pitch**2 / fillet.radius
     x = fillet.x + fillet.directions[0] * (fillet.radius - (fillet.radius - behind) * cos)
     z = fillet.z + fillet.directions[1] * (fillet.radius - (fillet.radius - behind) * sin)
     return [

@@ -9,6 +9,7 @@ from math import acosh, ceil, hypot, inf, log, sqrt
 import numpy as np
 
 from wavepost.geometry.scene import Scene
+from wavepost.geometry.shapes.fillet import Fillet
 from wavepost.geometry.shapes.post import Rod
 from wavepost.geometry.te10 import wavenumber
 from wavepost.simulate.modal.cascade import Memo, scattering
@@ -33,6 +34,8 @@ DEGREE_GROWTH = 1.4
 # A thin plate, a narrow fin or a close neighbour gives the field finer detail. The degree is then
 # multiplied by √(half the aperture's width / that size), up to this factor.
 MAX_DETAIL_FACTOR = 6.0
+# The very thin steps of a fillet's staircase need this much higher a degree along x.
+STAIRCASE_DEGREE_FACTOR = 2
 # A fit keeps the GSMs of about this many groups, because each of its steps changes only some.
 REMEMBERED_GROUPS = 200
 
@@ -204,6 +207,8 @@ def _series_lengths(
         if isinstance(part.body, Junction)
     ]
     x, y = np.max([[0, 0], *degrees], axis=0).tolist()
+    if any(isinstance(solid, Fillet) for solid in scene.solids):
+        x *= STAIRCASE_DEGREE_FACTOR
     hangs = any(isinstance(part.body, Rod) and part.body.hangs for part in parts)
     return Truncation(order, layers, terms, level, (x, y), hangs)
 
@@ -267,7 +272,7 @@ def scene_seconds(scene: Scene, truncation: Truncation, right: int = 1) -> float
 
 
 def _neighbours(scene: Scene, parts: Sequence[Part]) -> list[Neighbours]:
-    """Return every two of a guide's posts, and each with its image in the nearest wall or junction."""
+    """Return every two of a guide's posts, and each with its nearest image in a wall or step."""
     planes, images = [part.span[0] for part in parts if not part.radius], []
     for rod in scene.rods:
         nearest = min([scene.a / 2 - abs(rod.x), *(abs(z - rod.z) for z in planes)])

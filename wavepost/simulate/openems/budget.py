@@ -48,17 +48,17 @@ def shortest_duration(scene: Scene, mesh: Mesh) -> float:
 
     The ring-down fit to a shorter record could miss an echo altogether.
     """
-    return Pulse.covering(scene).duration + 2 * np.ptp(mesh.z) / C0 + 1.5 / scene.centre
+    return Pulse.covering(scene).duration + 2 * np.ptp(mesh.z) / scene.speed + 1.5 / scene.centre
 
 
 def first_duration(scene: Scene, mesh: Mesh) -> float:
     """Return the time in s that the coarsest mesh tries first, well above the minimum."""
-    return 1.5 * shortest_duration(scene, mesh) + np.ptp(mesh.z) / C0
+    return 1.5 * shortest_duration(scene, mesh) + np.ptp(mesh.z) / scene.speed
 
 
 def require_affordable(scene: Scene, solver: Solver) -> None:
     """Raise `InputError` if the budget cannot pay for the three meshes of an error estimate."""
-    wavelengths = (scene.span[1] - scene.span[0]) * scene.stop / C0
+    wavelengths = (scene.span[1] - scene.span[0]) / scene.wavelength
     cells, cost = FEWEST_CELLS_A_WAVELENGTH * wavelengths, 0.0
     if cells <= solver.max_cells:
         meshes = [build_mesh(scene, level) for level in LEVELS[:3]]

@@ -4,8 +4,8 @@ If the modal engine has solved the same scene, its solution is a cross-check, an
 distance between the two solutions plus the modal engine's error. Otherwise the error is the
 extrapolation's estimate. Either way, the S-parameters come from openEMS alone.
 
-Every S here is [frequency, 2, 2], and every error is [frequency]. The "tail" is the part of the
-ring-down that was not simulated, and that `ringdown.py` extrapolates.
+Every S here is [frequency, port, port], and every error is [frequency]. The "tail" is the part of
+the ring-down that was not simulated, and that `ringdown.py` extrapolates.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +16,6 @@ import numpy as np
 from wavepost.errors import SolverError
 from wavepost.geometry.layout import Solver
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.te10 import wave_impedance
 from wavepost.simulate.engine import Note
 from wavepost.simulate.openems import budget
 from wavepost.simulate.openems.backend import Backend
@@ -26,7 +25,14 @@ from wavepost.simulate.openems.jobs import MeshModel
 from wavepost.simulate.openems.level import Level, build_model, run_level
 from wavepost.simulate.openems.loss import Slope, loss_on_mesh, true_line, true_loss
 from wavepost.simulate.openems.rough import RoughError, out_of_reach, rough_errors
-from wavepost.simulate.solution import DISAGREES, Refinement, Solution, largest_entry, shortfall
+from wavepost.simulate.solution import (
+    DISAGREES,
+    Refinement,
+    Solution,
+    largest_entry,
+    port_impedances,
+    shortfall,
+)
 
 # The tail's error may take this share of the tolerance.
 TAIL_SHARE = 0.04
@@ -123,7 +129,7 @@ def solve(
         else:
             remaining = max(budget.usual_seconds(scene, solver) - spent, cost)
         note(f"{mesh.cells:,} cells", spent, min(remaining, solver.max_seconds - spent))
-        if steps and scene.solids and scene.has_real_metal:
+        if steps and (scene.solids or scene.filling.is_lossy) and scene.has_real_metal:
             slopes.append(_loss_slope(backend, steps[-1], duration))
             spent += budget.seconds(steps[-1].model.mesh, duration, steps[-1].model.time_step)
         # Longer runs here mean longer ones on the meshes that must still follow.
@@ -166,12 +172,12 @@ def solve(
     return Solution(
         frequency=scene.frequency,
         s=s,
-        impedance=wave_impedance(scene.frequency, scene.a),
         error=error,
         solver=backend.name,
         refinements=tuple(step.refinement(s) for step in steps),
         warnings=shortfall(error, solver.tolerance, reason) + warnings,
         own_error=estimate if reference else None,
+        **port_impedances(scene, scene.frequency),
     )
 
 

@@ -11,7 +11,7 @@ scatter far less.
 Between flat faces on the mesh's lines, the same pattern of cells repeats at every level, so three
 levels also take out a term d/n³.
 
-Q may be S, S/S21, or an empty line's phase. Every S here is [frequency, 2, 2].
+Q may be S, S/S21, or an empty line's phase. Every S here is [frequency, port, port].
 """
 
 from collections.abc import Sequence
@@ -101,12 +101,14 @@ def extrapolate(results: Sequence[LevelResult], scene: Scene, kind: Convergence)
     plus a share of the correction itself. S is smooth through a transmission zero and S/S21 through
     a resonance, so both are extrapolated, and the one with the smaller error gets the greater
     weight. An empty line's error is a delay of any size, so its phase is extrapolated instead.
+    A one-port has no S21, and the phase of its S11 takes the place of S/S21.
     """
     used, coarser = _chosen(results, kind)
     caution = COARSE_MESH_FACTOR if len(results) == 3 else 1
     error_share = kind.error_share * caution
     answers, errors = [], []
-    for form in [_plain, _over_transmission] if scene.solids else [_delayed]:
+    forms = [_plain, _delayed if scene.is_shorted else _over_transmission]
+    for form in forms if scene.solids else [_delayed]:
         best, check = (
             form(_weights(subset, kind.is_cubic), np.array([s for _, s in subset]))
             for subset in (used, coarser)
@@ -122,7 +124,7 @@ def extrapolate(results: Sequence[LevelResult], scene: Scene, kind: Convergence)
     # Each mesh implies a value of c. Their scatter about the finest mesh's value may be error.
     *earlier, finest = (level**2 * (on_mesh - s) for level, on_mesh in results[-FITTED:])
     scatter = largest_entry(earlier - finest).max(axis=0) + LEAST_SCATTER * np.abs(s[:, 0, 0])
-    scatter += kind.is_skew * caution * SKEW_SCATTER * np.abs(s[:, 0, 0] * s[:, 1, 0])
+    scatter += kind.is_skew * caution * SKEW_SCATTER * np.abs(s[:, 0, 0] * s[:, -1, 0])
     error = error + kind.scatter * scatter / results[-1][0] ** 2
     return s, np.maximum(error, SHARE_OF_WORST * error.max())
 
@@ -177,7 +179,7 @@ def _delayed(weight: np.ndarray, s: np.ndarray) -> np.ndarray:
     Each S is rotated to the finest mesh's phase. The rotated S and the angles are then
     extrapolated.
     """
-    phases = np.angle(s[..., 1:, :1] * s[-1, :, 1:, :1].conj())
+    phases = np.angle(s[..., -1:, :1] * s[-1, :, -1:, :1].conj())
     return _plain(weight, s * np.exp(-1j * phases)) * np.exp(1j * _plain(weight, phases))
 
 

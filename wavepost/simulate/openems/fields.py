@@ -6,6 +6,7 @@ import numpy as np
 
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.solid import SAME
+from wavepost.geometry.shapes.walls import Ramp, Wall
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.openems.budget import first_duration, seconds
 from wavepost.simulate.openems.grid.mesh import Mesh, build_mesh, unfolded
@@ -35,10 +36,7 @@ def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
     mesh = build_mesh(scene, FLAT_LEVEL if scene.uniform_in_y else LEVEL, max(scene.leads))
     model = build_model(scene, mesh, matched_at=frequency)
     ports = Ports(model)
-    # Half way up, or through the solids' tops or middles, where the field is strongest.
-    heights = [(low + high) / 2 for solid in scene.solids for low, high, _ in solid.features(1)]
-    top = np.mean(heights or scene.b / 2) - SAME * scene.a
-    j = min(int(np.searchsorted(mesh.y, top)), len(mesh.y) - 2)
+    j = min(int(np.searchsorted(mesh.y, _height(scene) - SAME * scene.a)), len(mesh.y) - 2)
     fields, spectra, ringing = _run_until_decayed(backend, model, ports, frequency, j)
 
     # Mirror what symmetry left out. One run is even in z and one odd, and E_z is the reverse.
@@ -49,11 +47,29 @@ def field_map(scene: Scene, frequency: float, backend: Backend) -> FieldMap:
     incoming = ports.waves(spectra[:, :, None], np.array([frequency]))[0, 0]
     # The mix of the two runs in which nothing enters port 2.
     mixed = np.tensordot(np.linalg.inv(incoming)[:, 0], fields, axes=1)
-    peak_per_volt = 1 / (mesh.y[-1] * ports.weights @ np.cos(np.pi * x[model.columns] / scene.a))
+    end, weights = model.ends[0], ports.modes[0].weights
+    profile = np.cos(np.pi * (x[end.columns] - end.port.x) / end.port.a)
+    peak_per_volt = 1 / (np.ptp(mesh.y[list(end.y)]) * weights @ profile)
     magnitude = np.linalg.norm(mixed, axis=0) / peak_per_volt
     if mesh.half_x:
         x, magnitude = unfolded(x), np.hstack([magnitude[:, :0:-1], magnitude])
-    return FieldMap(frequency, x, float(mesh.y[j]), z, magnitude, float(ringing))
+    x0, y0 = scene.origin
+    return FieldMap(frequency, x0 + x, y0 + float(mesh.y[j]), z, magnitude, float(ringing))
+
+
+def _height(scene: Scene) -> float:
+    """Return the y of the map: through the parts' tops or middles, where the field is strongest.
+
+    With no such parts, it is half way up the opening that all the sections share.
+    """
+    walls = [solid for solid in scene.solids if isinstance(solid, Wall | Ramp)]
+    parts = [solid for solid in scene.solids if solid not in walls]
+    if heights := [(low + high) / 2 for part in parts for low, high, _ in part.features(1)]:
+        return float(np.mean(heights))
+    spans = [wall.bounds[1] for wall in walls if wall.features(1)]
+    floor = max((high for low, high in spans if low < SAME * scene.a), default=0.0)
+    ceiling = min((low for low, _ in spans if low > SAME * scene.a), default=scene.b)
+    return (floor + ceiling) / 2
 
 
 def _run_until_decayed(

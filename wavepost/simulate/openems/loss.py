@@ -17,7 +17,7 @@ import numpy as np
 
 from wavepost.geometry.metals import complex_depth, skin_depth
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.te10 import lossy_beta_squared, wavenumber
+from wavepost.geometry.te10 import lossy_beta_squared
 from wavepost.simulate.openems.extrapolate import Answer, mixed, richardson
 from wavepost.simulate.solution import largest_entry
 
@@ -31,7 +31,7 @@ Slope = tuple[int, np.ndarray, np.ndarray]  # a level, and S on it with the loss
 
 def loss_on_mesh(scene: Scene) -> float:
     """Return the surface impedance to simulate with, over the true one at mid-band."""
-    if scene.solids or not scene.conductivity:
+    if scene.solids or not scene.conductivity or scene.filling.is_lossy:
         return 1.0
     wanted = LINE_SKIN * scene.a * min(1, LONG_LINE * scene.a / scene.length)
     return float(wanted / skin_depth(scene.centre, scene.conductivity))
@@ -43,8 +43,8 @@ def true_line(scene: Scene, s: np.ndarray, mesh_depth: np.ndarray) -> np.ndarray
     `mesh_depth` [frequency] is the complex depth Zs / jωμ in m that was simulated. β² is a real
     constant plus a real multiple of that depth, so one run gives both terms.
     """
-    frequency = scene.frequency
-    theory = np.sqrt(lossy_beta_squared(wavenumber(frequency), scene.a, scene.b, mesh_depth))
+    frequency, k = scene.frequency, scene.wavenumber(scene.frequency)
+    theory = np.sqrt(lossy_beta_squared(k, scene.a, scene.b, mesh_depth))
     # The theoretical β only resolves the multiple of 2π in the phase.
     beta = theory + 1j * np.log(s[:, 1, 0] * np.exp(1j * theory * scene.length)) / scene.length
     slope = (beta**2).imag / mesh_depth.imag
@@ -63,7 +63,7 @@ def true_loss(scene: Scene, s: np.ndarray, slopes: Sequence[Slope]) -> Answer:
     ratio = scene.centre / scene.frequency
     step = ((1 - 1j) * np.sqrt(ratio) / (1 - 1j * ratio) - 1)[:, None, None]
     answers, errors = [], []
-    for form in lambda s: s, _transmission_form:
+    for form in [lambda s: s, _transmission_form][: len(scene.ports)]:
         changes = [(level, form(twice) - form(once)) for level, once, twice in slopes[-2:]]
         finest, best = (
             form(form(s) + step * change) for change in (changes[-1][1], richardson(*changes))

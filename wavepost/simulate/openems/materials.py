@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from wavepost.geometry.medium import AIR
 from wavepost.geometry.scene import Scene
-from wavepost.geometry.units import MU0
+from wavepost.geometry.units import EPS0, MU0
 from wavepost.simulate.openems.grid.cells import Cells, wall_skin
 from wavepost.simulate.openems.grid.mesh import Mesh, after
 
@@ -39,7 +40,9 @@ def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[
         cells.magnetic_conductivity,
     )
     walls = loss * wall_skin(scene, mesh)
-    empty = _values(scene, np.ones_like(walls), np.ones_like(walls), 0 * walls, walls, 0 * walls)
+    eps = np.full(walls.shape, scene.filling.eps(scene.centre, scene.centre))
+    conductivity = -2 * np.pi * scene.centre * EPS0 * eps.imag
+    empty = _values(scene, eps.real, np.ones_like(walls), conductivity, walls, 0 * walls)
     plain = (values == empty).all(axis=-1)
 
     fences = [_fences(lines) for lines in mesh.lines]
@@ -62,7 +65,8 @@ def cell_materials(scene: Scene, mesh: Mesh, cells: Cells, loss: float) -> list[
         ]
 
     empty = np.broadcast_to(empty, values.shape)
-    everywhere = grouped(empty, np.ones_like(plain)) if walls.any() else []
+    is_vacuum = not walls.any() and scene.filling == AIR
+    everywhere = [] if is_vacuum else grouped(empty, np.ones_like(plain))
     if plain.all():
         return everywhere
     cut, (x, _, z) = grouped(values, ~plain), fences

@@ -10,7 +10,7 @@ from typing import Self, TypeVar, cast
 from threadpoolctl import threadpool_limits
 
 from wavepost.errors import InputError, SolverError
-from wavepost.geometry.layout import Layout, placed_in, scene_of
+from wavepost.geometry.layout import Layout, scene_of
 from wavepost.geometry.study import Study
 from wavepost.simulate.cross_check import (
     CrossChecker,
@@ -98,7 +98,7 @@ class Runner:
         key = cache_key(layout, engine.name)
         if text := self._cache.get(key):
             return cast(Solution, decode(text))
-        if placed_in(layout) and is_cross_checked(layout):
+        if scene_of(layout).solids and is_cross_checked(layout):
             note("cross-checking with the modal engine", 0, expected_seconds(layout))
         solution = engine.solve(
             scene_of(layout), layout.solver, note, self.cross_checker.reference_for(layout)

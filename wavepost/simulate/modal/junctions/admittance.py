@@ -271,17 +271,24 @@ def _galerkin(dyad: np.ndarray, rows: list[Overlaps], columns: list[Overlaps]) -
     tables = [[(x.cos, y.sin), (x.sin, y.cos)] for x, y in (rows, columns)]
 
     def block(row: int, column: int) -> np.ndarray:
-        one, two = (a[:, None] * b for a, b in zip(tables[0][row], tables[1][column], strict=True))
-        by_x, by_y = (table.reshape(prod(table.shape[:2]), table.shape[2]) for table in (one, two))
-        summed = (by_x @ dyad[row + column] @ by_y.T).reshape(
-            dyad.shape[1], *one.shape[:2], *two.shape[:2]
-        )
-        return summed.swapaxes(2, 3).reshape(
-            dyad.shape[1], len(one) * len(two), one.shape[1] * two.shape[1]
-        )
+        (x_rows, y_rows), (x_columns, y_columns) = tables[0][row], tables[1][column]
+        sizes = dyad.shape[1], len(y_rows), len(y_columns), len(x_rows), len(x_columns)
+        # Sum over n first, and then over m in whichever way needs the smaller array.
+        by_m = _products(y_rows, y_columns) @ dyad[row + column].swapaxes(1, 2)
+        if prod(sizes[:3]) < len(x_columns):
+            summed = (by_m[:, :, None] * x_rows) @ x_columns.T
+        else:
+            summed = by_m.reshape(-1, by_m.shape[2]) @ _products(x_rows, x_columns).T
+        summed = summed.reshape(sizes).transpose(0, 3, 1, 4, 2)
+        return summed.reshape(sizes[0], sizes[3] * sizes[1], sizes[4] * sizes[2])
 
     if not (len(rows[1].sin) or len(columns[1].sin)):  # nothing varies with y, so there is no E_x
         return block(1, 1)
     crossed = block(0, 1)
     back = crossed.swapaxes(1, 2) if rows is columns else block(1, 0)
     return np.block([[block(0, 0), crossed], [back, block(1, 1)]])
+
+
+def _products(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the product of each row function with each column function, as [pair, mode]."""
+    return (rows[:, None] * columns).reshape(len(rows) * len(columns), rows.shape[1])

@@ -13,9 +13,9 @@ together.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
-from math import ceil, inf, prod
+from math import ceil, inf
 
 import numpy as np
 
@@ -33,6 +33,10 @@ from wavepost.simulate.modal.system import Truncation
 LOSS_UNCERTAINTY = 0.05
 # The weights of a mode sum are exactly 1 up to this fraction of its reach.
 UNWEIGHTED = 1 / 8
+# An aperture within this fraction of its own width of a narrower one borrows that one's functions,
+# up to a degree that starts from INNER_DEGREE and grows with the level.
+CLOSE = 0.05
+INNER_DEGREE = 6
 
 End = tuple[Modes, int]  # the modes of the guide at one end of a chain, and how many are ports
 
@@ -64,11 +68,12 @@ class ChainSystem:
         self._chain = chain if truncation.hangs else chain.upside_down()
         self._truncation, self._ends = truncation, [end for end in ends if end[1]]
         self._parities = [self._parity(axis) for axis in (0, 1)]
-        self.bases: list[Basis] = [
-            (self._functions(index, 0), self._functions(index, 1))
-            for index, junction in enumerate(self._chain.junctions)
-            if junction.after
-        ]
+        self._z = [0.0, *accumulate(chain.lengths)]  # of each junction
+        apertures = range(sum(bool(junction.after) for junction in chain.junctions))
+        x, y = (
+            self._enriched([self._functions(index, axis) for index in apertures]) for axis in (0, 1)
+        )
+        self.bases: list[Basis] = [*zip(x, y, strict=True)]
         known: dict[Admittance, Admittance] = {}  # equal regions share their sums
         regions = map(self._admittance, range(len(self.bases) + 1))
         self.regions = [known.setdefault(region, region) for region in regions]
@@ -78,13 +83,7 @@ class ChainSystem:
     @property
     def sizes(self) -> list[int]:
         """Return the number of unknowns on each aperture."""
-        return [
-            sum(
-                prod(sum(p >= (n == sine) for p in basis[n].orders) for n in (0, 1))
-                for sine in (0, 1)
-            )
-            for basis in self.bases
-        ]
+        return [x.counts[0] * y.counts[1] + x.counts[1] * y.counts[0] for x, y in self.bases]
 
     @property
     def summed_modes(self) -> list[int]:
@@ -112,7 +111,7 @@ class ChainSystem:
     def _radiated(
         self, frequency: np.ndarray, depth: np.ndarray, ends: list[Excitation]
     ) -> np.ndarray:
-        """Return hᵀ Y⁻¹ h [frequency, port, port], by eliminating the apertures from left to right."""
+        """Return hᵀ Y⁻¹ h [frequency, port, port], by eliminating one aperture after another."""
         distinct = {
             region: region.at(frequency, depth) for region in set(self.regions) if region.bases
         }
@@ -164,7 +163,7 @@ class ChainSystem:
             return Functions(
                 span, powers, tuple(range(first, self._truncation.degrees[axis] + 1, stride))
             )
-        z = [0.0, *accumulate(self._chain.lengths)]
+        z = self._z
         distances = [
             abs(at - z[index]) for at, each in zip(z, junctions, strict=True) if each.has_edge(axis)
         ]
@@ -180,6 +179,28 @@ class ChainSystem:
         return Functions(
             span, powers, tuple(range(first, last + stride * self._truncation.level + 1, stride))
         )
+
+    def _enriched(self, row: list[Functions]) -> list[Functions]:
+        """Return each aperture's functions, with the first few of a narrower aperture close by.
+
+        Just in front of a window, the field is still nearly singular at the window's edges. A wider
+        aperture there would need very many smooth functions to follow it.
+        """
+        enriched = []
+        for z, own in zip(self._z, row, strict=False):
+            (low, high), narrowest = own.span, None
+            for other_z, other in zip(self._z, row, strict=False):
+                margins, distance = (other.span[0] - low, high - other.span[1]), abs(other_z - z)
+                is_close = distance < min(CLOSE * (high - low), max(margins)) and min(margins) >= 0
+                if is_close and (not narrowest or np.ptp(other.span) < np.ptp(narrowest.span)):
+                    narrowest = other
+            if narrowest and any(narrowest.powers):
+                orders = tuple(
+                    p for p in narrowest.orders if p < INNER_DEGREE + 2 * self._truncation.level
+                )
+                own = replace(own, inner=replace(narrowest, orders=orders))
+            enriched.append(own)
+        return enriched
 
     def _admittance(self, index: int) -> Admittance:
         """Return the region before the junction with this index, or the one after the last."""
@@ -205,7 +226,8 @@ class ChainSystem:
         depths = relative_depth(region.metals[axis][0]), relative_depth(region.metals[axis][1])
         on_ends = [basis[axis] for basis in bases]
         plain = {p for functions in on_ends if not any(functions.powers) for p in functions.orders}
-        reaches = [self._truncation.reach(each.span, axis) for each in on_ends if any(each.powers)]
+        edged = [each.inner if not any(each.powers) else each for each in on_ends]
+        reaches = [self._truncation.reach(each.span, axis) for each in edged if each]
         if not reaches:
             return Axis((low, high), tuple(sorted(plain)), inf, depths)
         if region in (self._chain.junctions[0].before, self._chain.junctions[-1].after):

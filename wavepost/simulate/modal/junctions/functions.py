@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import eval_jacobi, roots_jacobi
+from scipy.special import eval_jacobi, jv, roots_jacobi
 
 from wavepost.geometry.shapes.solid import Stretch
 
@@ -43,6 +43,14 @@ class Functions:
     span: Stretch
     powers: tuple[float, float]  # of the singularities at its low and its high end
     orders: tuple[int, ...]  # p
+    # The functions of a narrower aperture close by, whose edges show in this aperture's field.
+    inner: "Functions | None" = None
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Return the numbers of functions c_p and s_p."""
+        cos, sin = self.inner.counts if self.inner else (0, 0)
+        return cos + len(self.orders), sin + sum(p > 0 for p in self.orders)
 
 
 @lru_cache(maxsize=256)  # equal junctions share their overlaps, and a fit changes only some
@@ -56,29 +64,57 @@ def overlaps(
     """
     low, width, numbers = guide[0], guide[1] - guide[0], np.array(modes)
     kappa = numbers * np.pi / width
-    x, values = _sampled(functions, kappa.max())
-    phase = np.outer(x - low, kappa)
+    (first, last), phase = functions.span, kappa * (sum(functions.span) / 2 - low)
     if fixed_x is not None:
         moved = np.sqrt(kappa**2 + step(kappa**2, width))
-        phase, kappa = phase + np.outer(x - fixed_x, moved - kappa), moved
-    cos = values @ np.cos(phase) * np.sqrt(np.where(numbers, 2, 1) / width)
+        phase, kappa = phase + (sum(functions.span) / 2 - fixed_x) * (moved - kappa), moved
+    cos = _integrals(functions, kappa * (last - first) / 2, phase)
+    cos *= np.sqrt(np.where(numbers, 2, 1) / width)
     sin = cos[np.array(functions.orders) > 0] * (numbers > 0) / np.maximum(kappa, 1e-30)
+    if functions.inner:
+        inner = overlaps(functions.inner, guide, modes, fixed_x)
+        cos, sin = np.vstack([cos, inner.cos]), np.vstack([sin, inner.sin])
     return Overlaps(kappa**2, cos, sin)
 
 
-def _sampled(functions: Functions, reach: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the nodes of a Gauss–Jacobi quadrature, and c_p[function, node] times its weights.
+def _integrals(functions: Functions, x: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """Return ∫ c_p(u) cos(xu + phase) du over −1 < u < 1, as [function, mode].
 
-    There are enough nodes to integrate a product with any mode whose κ is at most `reach`.
+    A constant factor for each function is left out. Two equal edges give a Bessel function, and no
+    edge gives sin x / x. Unequal ends need Gauss–Jacobi quadrature.
     """
-    (low, high), powers = functions.span, functions.powers[::-1]
-    orders = np.array(functions.orders)[:, None]
-    turns = reach * (high - low) / 2 + orders.max() * np.pi / 2
-    u, weights = _quadrature(16 * int(np.ceil((0.55 * turns + 12) / 16)), *powers)
-    values = (
-        eval_jacobi(orders, *powers, u) if any(powers) else np.cos(orders * np.pi * (u + 1) / 2)
-    )
-    return low + (high - low) * (u + 1) / 2, values * weights
+    orders, (at_low, at_high) = np.array(functions.orders)[:, None], functions.powers
+    quarter_turns = orders * np.pi / 2
+    if at_low == at_high == 0:
+        lower, upper = (
+            np.cos(phase + way * quarter_turns) * np.sinc((x + way * quarter_turns) / np.pi)
+            for way in (-1, 1)
+        )
+        return lower + upper
+    if at_low == at_high:
+        angle = np.cos(quarter_turns).round() * np.cos(phase) - np.sin(
+            quarter_turns
+        ).round() * np.sin(phase)
+        return _scaled_bessels(at_low + 0.5, orders.max(), x)[orders[:, 0]] * angle
+    turns = x.max() + quarter_turns.max()
+    u, weights = _quadrature(16 * int(np.ceil((0.55 * turns + 12) / 16)), at_high, at_low)
+    return eval_jacobi(orders, at_high, at_low, u) * weights @ np.cos(np.outer(u, x) + phase)
+
+
+def _scaled_bessels(index: float, last: int, x: np.ndarray) -> np.ndarray:
+    """Return J_(p + index)(x) / x^index for p = 0 to `last`, as [p, x].
+
+    The upward recurrence is far quicker than `jv`, but is stable only where x exceeds the order.
+    """
+    x, orders = np.maximum(x, 1e-30), np.arange(max(last, 1) + 1)[:, None] + index
+    values, is_large = np.empty((len(orders), len(x))), x > len(orders)
+    values[:, ~is_large] = jv(orders, x[~is_large])
+    large = x[is_large]
+    rows = list(jv(orders[:2], large))
+    for order in orders[1:-1]:
+        rows.append(2 * order / large * rows[-1] - rows[-2])
+    values[:, is_large] = rows
+    return values / x**index
 
 
 def step(squares: np.ndarray, width: float) -> np.ndarray:

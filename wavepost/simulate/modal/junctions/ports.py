@@ -40,7 +40,7 @@ class Ports:
 
     @property
     def reversal(self) -> np.ndarray:
-        """Return each mode's sign of e if it travels towards port 1: −1 if it is normalised by H_y."""
+        """Return the sign of e for each mode towards port 1: −1 if it is normalised by H_y."""
         return np.where((self.modes.channel != self.modes.layer)[: self.count], -1, 1)
 
     def excitation(self, frequency: np.ndarray, unit_depth: np.ndarray) -> Excitation:

@@ -11,8 +11,7 @@ is larger by d × (metal perimeter) / (area). d is complex, so that is a magneti
 The μ in Zs is the metal's, so this term does not depend on the material that fills the face.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal
@@ -74,6 +73,7 @@ def fill_cells(scene: Scene, mesh: Mesh, without: Rule | None = None) -> Cells:
         if metals := [solid for solid in solids if not solid.permittivity]:
             window = [array[..., k] for array in (eps, mu, metal, skin)]
             _add_metals(scene, mesh, metals, lines, window, without)
+    eps *= scene.filling.eps(scene.centre, scene.centre)  # so far, ε is relative to the filling
     conductivity = -2 * np.pi * scene.centre * EPS0 * eps.imag
     cells = Cells(eps.real.copy(), mu, conductivity, metal, skin, np.zeros(mu.shape))
 
@@ -130,13 +130,11 @@ def _groups(solids: list[Solid], mesh: Mesh) -> Iterator[tuple[list[Solid], slic
 def _dielectrics(
     scene: Scene, mesh: Mesh, solids: list[Solid], lines: Lines, side_by_side: bool
 ) -> np.ndarray:
-    """Return the complex relative ε [axis, x, y, z] of the edges, or 1 without dielectrics.
+    """Return the edges' complex ε [axis, x, y, z] over that of the filling; 1 without dielectrics.
 
     Where solids overlap, metal wins, and then the greater permittivity.
     """
-    metals, fillings = [solid for solid in solids if not solid.permittivity], defaultdict(list)
-    for solid in sorted(set(solids) - set(metals), key=precedence, reverse=True):
-        fillings[complex(scene.permittivity(solid, scene.centre))].append(solid)
+    metals, fillings = _by_material(solids, lambda solid: scene.permittivity(solid, scene.centre))
     if not fillings:
         return np.ones(())
     return np.where(
@@ -158,12 +156,19 @@ def _magnetic_materials(
 
     Where solids overlap, the one that gives the permittivity gives the permeability too.
     """
-    metals = [solid for solid in solids if not solid.permittivity]
-    ranked = sorted(set(solids) - set(metals), key=precedence, reverse=True)
-    runs = groupby(ranked, lambda solid: complex(scene.permeability(solid, frequency)))
-    fillings = [(value, list(run)) for value, run in runs]
+    metals, fillings = _by_material(solids, lambda solid: scene.permeability(solid, frequency))
     mu = cut.permeability(metals, fillings, lines, _samples(scene, mesh), side_by_side)
     return np.where(_excited_components(scene)[1], mu, 1)
+
+
+def _by_material(
+    solids: list[Solid], value_of: Callable[[Solid], np.ndarray]
+) -> tuple[list[Solid], list[cut.Filling]]:
+    """Return the metals, and the other solids in runs of equal ε or μ, in order of precedence."""
+    metals = [solid for solid in solids if not solid.permittivity]
+    ranked = sorted((solid for solid in solids if solid.permittivity), key=precedence, reverse=True)
+    runs = groupby(ranked, lambda solid: complex(value_of(solid)))
+    return metals, [(value, list(run)) for value, run in runs]
 
 
 def _samples(scene: Scene, mesh: Mesh) -> int:

@@ -51,7 +51,7 @@ def free_faces(metals: Sequence[Solid], lines: Lines, steps: int) -> np.ndarray:
 
 def permittivity(
     metals: Sequence[Solid],
-    fillings: dict[complex, list[Solid]],
+    fillings: Sequence[Filling],
     lines: Lines,
     samples: int,
     side_by_side: bool,
@@ -59,14 +59,15 @@ def permittivity(
     """Return each edge's effective complex ε, averaged over the space outside the metal.
 
     Dielectrics count as capacitors in series along the edge, and in parallel across it. With
-    `side_by_side`, they count in parallel both ways. `fillings` maps each ε to its solids, and the
-    first entry wins where they overlap. Each half cell gets `samples` rays along each cross axis.
+    `side_by_side`, they count in parallel both ways. The
+    first of the `fillings` wins where they overlap. Each half cell gets `samples` rays along each
+    cross axis.
     """
     eps = np.ones((3, *map(len, lines)), complex)
-    ends = np.hstack([solid.bounds for group in fillings.values() for solid in group])
+    ends = np.hstack([solid.bounds for _, group in fillings for solid in group])
     places, widths, starts = zip(*map(partial(_strips, samples), lines, ends), strict=True)
     for axis in range(3):
-        rays = _along_rays(metals, fillings.items(), axis, places, lines[axis], side_by_side)
+        rays = _along_rays(metals, fillings, axis, places, lines[axis], side_by_side)
         eps[axis][_cells(axis)] = _across_rays(rays, axis, widths, starts)
     return eps.round(9)
 

@@ -24,7 +24,7 @@ from wavepost.geometry.shapes.solid import (
 )
 from wavepost.geometry.units import C0
 
-# These are the largest cell sizes at level 1, in shortest free-space wavelengths: among the solids,
+# These are the largest cell sizes at level 1, in shortest wavelengths: among the solids,
 # and in the leads. The leads may be coarser because the ports remove their error.
 LARGEST = 0.2
 LARGEST_IN_LEAD = 0.4
@@ -106,8 +106,7 @@ def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
     """
     sizes = {solid: cell_size(scene, solid) for solid in scene.solids}
     reach, largest = REACH * max(sizes.values(), default=0), _largest_cell(scene)
-    ends = [end for solid, size in sizes.items() for end in _with_room(solid, size)] or scene.span
-    first, last = min(ends), max(ends)
+    first, last = _span(scene, sizes)
     limits = [
         (0.0 if scene.mirrored_in_x else -scene.a / 2, scene.a / 2),
         (0.0, scene.b / 2 if scene.mirrored_in_y else scene.b),
@@ -138,10 +137,21 @@ def build_mesh(scene: Scene, level: int, lead: float = 0.0) -> Mesh:
     )
 
 
-def _with_room(solid: Solid, size: float) -> Stretch:
-    """Return the solid's extent along z, or one cell on each side of a sheet normal to z."""
-    middle = sum(solid.bounds[2]) / 2
-    return (middle - size, middle + size) if solid.is_sheet(2) else solid.bounds[2]
+def _span(scene: Scene, sizes: dict[Solid, float]) -> Stretch:
+    """Return the range of z between the leads. `sizes` holds each solid's level-1 cell size."""
+    ends = [
+        end for solid, size in sizes.items() for end in _with_room(scene, solid, size)
+    ] or scene.span
+    return min(ends), scene.span[1] if scene.is_shorted else max(ends)
+
+
+def _with_room(scene: Scene, solid: Solid, size: float) -> Stretch:
+    """Return the solid's extent along z, or a cell on each side of a sheet or a port's step."""
+    ends = [end for end in solid.bounds[2] if scene.is_near(end)]
+    middle = sum(ends) / len(ends)
+    return (
+        (middle - size, middle + size) if solid.is_sheet(2) or len(ends) == 1 else solid.bounds[2]
+    )
 
 
 def _is_foil(solid: Solid) -> bool:
@@ -162,7 +172,8 @@ def _fillings(scene: Scene, axis: int) -> list[Sized]:
 
 
 def _cell_for_wavelength(scene: Scene, solid: Solid) -> float:
-    return 1.5 * _largest_cell(scene) / solid.index_squared**0.5
+    in_filling = (C0 / scene.speed) ** 2  # `_largest_cell` already allows for the filling
+    return 1.5 * _largest_cell(scene) / max(solid.index_squared / in_filling, 1) ** 0.5
 
 
 def _is_among(at: float, places: Iterable[float], largest: float) -> bool:
@@ -170,15 +181,16 @@ def _is_among(at: float, places: Iterable[float], largest: float) -> bool:
 
 
 def _largest_cell(scene: Scene) -> float:
-    return LARGEST * (C0 / scene.stop)
+    return LARGEST * scene.wavelength
 
 
 def _with_leads(scene: Scene, z: np.ndarray, level: int, lead: float, reach: float) -> np.ndarray:
     """Return the z lines with a lead at each open end, in which evanescent modes decay."""
-    lead = max(lead, C0 / scene.stop / 4)
+    lead = max(lead, scene.wavelength / 4)
     if scene.solids:
         lead = max(lead, (LEAD_DECAY + 3 * np.log(level)) / (2 * scene.slowest_decay))
-    z = np.r_[z, z[-1] + _lead(scene, z[-1] - z[-2], lead, reach, level)]
+    if not scene.is_shorted:
+        z = np.r_[z, z[-1] + _lead(scene, z[-1] - z[-2], lead, reach, level)]
     if scene.mirrored_in_z:
         return z
     return np.r_[z[0] - _lead(scene, z[1] - z[0], lead, reach, level)[::-1], z]
@@ -263,7 +275,7 @@ def _lead(scene: Scene, cell: float, length: float, reach: float, level: int) ->
 
     The first cell has the width `cell`, like its neighbour among the solids, and the others grow.
     """
-    lines, wavelength = [cell], C0 / scene.stop
+    lines, wavelength = [cell], scene.wavelength
     while lines[-1] < length or len(lines) < 4 or lines[-3] < reach:
         if scene.has_shapes:
             size = _grown(cell * level, lines[-1], LARGEST_BY_SHAPES * wavelength)

@@ -119,7 +119,7 @@ class PostCells:
         if not rod.uniform_in_y:
             reach = DIELECTRIC_REACH * self.reach
             j = lines_near(y, rod.depth, reach)
-            rim = DielectricRim(rod.radius, rod.depth, self.gap, reach, rod.permittivity or 1.0)
+            rim = DielectricRim(rod.radius, rod.depth, self.gap, reach, float(value.real))
             corrected = eps[:, :, j].real.copy()
             rim.correct_edges(x, y[j], z, corrected)
             eps[:, :, j] *= corrected / eps[:, :, j].real
@@ -160,9 +160,12 @@ def refined_posts(scene: Scene, mesh: Mesh) -> tuple[list[PostCells], list[Solid
 def stands_free(scene: Scene, solid: Solid) -> bool:
     """Return whether the solid is a post with nothing near it but posts that stand beside it.
 
-    A post's own cells assume μ = 1, so a magnetic post counts as a general shape here.
+    A post's own cells assume μ = 1, and a dielectric that is denser than the guide's filling. Any
+    other post counts as a general shape here.
     """
     if not isinstance(solid, Rod) or solid.is_magnetic:
+        return False
+    if solid.permittivity and solid.permittivity < scene.filling.permittivity:
         return False
     return all(
         (
