@@ -18,9 +18,9 @@ import numpy as np
 import skrf
 
 from wavepost.errors import InputError, wrong_type
-from wavepost.geometry.guide import Guide
+from wavepost.geometry.guide import FILLING_ERROR, Guide
 from wavepost.geometry.metals import complex_depth
-from wavepost.geometry.te10 import phase_constant, wavenumber
+from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import DB_PER_NEPER, MM, millimetres, number
 from wavepost.reading.arguments import instance, quantity
 from wavepost.reading.formats.comments import is_simulated
@@ -82,13 +82,13 @@ def _width(frequency: np.ndarray, guide: Guide) -> np.ndarray:
 
 
 def _air(frequency: np.ndarray, guide: Guide) -> np.ndarray:
-    return 0.5j * wavenumber(frequency) ** 2
+    return 0.5j * guide.wavenumber(frequency) ** 2
 
 
 def _walls(frequency: np.ndarray, guide: Guide) -> np.ndarray:
     a, b = guide.a * MM, guide.b * MM
     depth = complex_depth(frequency, guide.real_metal or WORST_WALLS) * wall_loss_share(guide)
-    return 1j * depth * (wavenumber(frequency) ** 2 / b + 2 * np.pi**2 / a**3)
+    return 1j * depth * (guide.wavenumber(frequency) ** 2 / b + 2 * np.pi**2 / a**3)
 
 
 def wall_loss_share(guide: Guide) -> float:
@@ -202,7 +202,7 @@ class BenchErrors:
     drift: float = 0.0  # of a transmission's phase, in rad
     width: float = 0.0  # of the guide, in m
     length: float = 0.0  # of each line, in m
-    air: float = 0.0  # its permittivity, less 1
+    air: float = 0.0  # the relative error in the permittivity of the air, or of the filling
     walls: float = 0.0  # 1 if their loss is not known, and 0 if it is as stated
     solver: float = 0.0  # 1 to include the files' own error estimates
 
@@ -223,7 +223,7 @@ class BenchErrors:
 
     def on_gamma(self, frequency: np.ndarray, guide: Guide) -> dict[str, np.ndarray]:
         """Return the change in γ [F] from one standard deviation of each error of the guide."""
-        beta = phase_constant(frequency, guide.a * MM)
+        beta = guide.phase_constant(frequency)
         return {
             name: self.deviation(name) * error.on_gamma(frequency, guide) / beta
             for name, error in ERRORS.items()
@@ -285,6 +285,8 @@ def bench_errors(
         name: error.default * (guide.a if error.scales_with_guide else 1)
         for name, error in ERRORS.items()
     }
+    if guide.is_filled:
+        ordinary["air"] = FILLING_ERROR
     sizes = {}
     for name, value in {**({} if is_exact else ordinary), **stated}.items():
         unit = "deg(rees)?|°" if name == "drift" else "db"

@@ -15,6 +15,7 @@ from wavepost.deembed.defect.sign import Sign
 from wavepost.deembed.line.constants import Line, combined_line
 from wavepost.deembed.line.reference import has_port_impedances, with_true_reference
 from wavepost.errors import InputError
+from wavepost.geometry.guide import Guide
 from wavepost.geometry.units import MM, metres, number
 from wavepost.reading import arguments
 from wavepost.reading.arguments import NetworkLike
@@ -55,6 +56,7 @@ def extract_line(
     for network in networks:
         _require_grid(network, frequency)
     a = _guide_width(width, frequency)
+    guide = Guide.model_construct(a=a / MM)  # nothing here depends on its height
     if permittivity is not None:
         permittivity = arguments.quantity("permittivity", permittivity, number, 0.1, 1e4)
 
@@ -62,8 +64,8 @@ def extract_line(
         referenced = networks
         if any(arguments.is_path(data) for _, data in given):
             pairs = list(zip(sizes, networks, strict=True))
-            referenced, _ = with_true_reference(pairs, a, "auto", permittivity)
-        return combined_line(list(zip(sizes, referenced, strict=True)), a, permittivity)
+            referenced, _ = with_true_reference(pairs, guide, "auto", permittivity)
+        return combined_line(list(zip(sizes, referenced, strict=True)), guide, permittivity)
 
     line = combined(lengths)
     as_mm = [_read_as_mm(length, a) for length, _ in given]

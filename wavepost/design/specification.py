@@ -16,7 +16,6 @@ from wavepost.geometry.shapes.iris import Iris
 from wavepost.geometry.shapes.post import PlacedPost
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.study import Study, as_tables
-from wavepost.geometry.te10 import phase_constant
 from wavepost.geometry.units import GHZ, MM, tidy
 
 # These are the machined dimensions of each kind of obstacle. The first one sets its coupling.
@@ -59,7 +58,7 @@ class Specification:
     @property
     def betas(self) -> np.ndarray:
         """Return β at the two edges of the pass band, in rad/mm."""
-        return MM * phase_constant(GHZ * np.array([self.start, self.stop]), self.study.guide.a * MM)
+        return MM * self.study.guide.phase_constant(GHZ * np.array([self.start, self.stop]))
 
     @property
     def size_limits(self) -> tuple[float, float]:

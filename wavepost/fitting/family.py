@@ -85,7 +85,9 @@ class Family:
         The reference planes are tangent to it, and move with its size.
         """
         guide = self.guide
-        empty = Scene(guide.a * MM, guide.b * MM, 0.0, (), *self.band, 2, guide.real_metal)
+        empty = Scene(
+            guide.a * MM, guide.b * MM, 0.0, (), *self.band, 2, guide.real_metal, guide.filling
+        )
         return empty.alone(*self.shape_at(point).solids(guide))
 
     def grid(self) -> list[np.ndarray]:

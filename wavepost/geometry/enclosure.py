@@ -20,7 +20,7 @@ SHALLOWEST = 1 / 14
 
 
 def filling_of(cross_section: CrossSection) -> Medium:
-    return Medium(cross_section.guide.permittivity, cross_section.guide.loss_tangent)
+    return cross_section.guide.filling
 
 
 def frame_of(cross_section: CrossSection, box: CrossSection, is_taper: bool = False) -> Frame:

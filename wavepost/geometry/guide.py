@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
-from wavepost.geometry import metals
+from wavepost.geometry import metals, te10
 from wavepost.geometry.fields import (
     Conductivity,
     Count,
@@ -16,6 +17,7 @@ from wavepost.geometry.fields import (
     Size,
     Spec,
 )
+from wavepost.geometry.medium import AIR, Medium
 from wavepost.geometry.standards import standard_size
 from wavepost.geometry.units import C0, GHZ, MM
 
@@ -23,6 +25,8 @@ MAX_POINTS = 20_001
 # Frequencies must stay this fraction away from a cutoff, where the wave impedance or the decay
 # length of an evanescent mode is infinite.
 CUTOFF_MARGIN = 0.005
+# The stated permittivity of a real guide's filling is taken to be right within this fraction.
+FILLING_ERROR = 0.01
 
 
 def with_standard_size(table: Mapping[str, Any], prefix: str) -> Mapping[str, Any]:
@@ -36,6 +40,11 @@ def with_standard_size(table: Mapping[str, Any], prefix: str) -> Mapping[str, An
         raise ValueError(f"{prefix}standard and {prefix}{min(both)} are both set; keep one")
     size, _ = standard_size(table["standard"], prefix)
     return size | {key: value for key, value in table.items() if key != "standard"}
+
+
+def mid_band(frequency: np.ndarray) -> float:
+    """Return the frequency half way between the lowest and the highest."""
+    return float(np.min(frequency) + np.max(frequency)) / 2
 
 
 class Guide(Spec):
@@ -99,6 +108,40 @@ class Guide(Spec):
     def real_metal(self) -> float | None:
         """Return the walls' conductivity in S/m, or None if they are perfect."""
         return metals.unless_perfect(self.conductivity)
+
+    @property
+    def filling(self) -> Medium:
+        """Return the material that fills the guide."""
+        return Medium(self.permittivity, self.loss_tangent)
+
+    @property
+    def is_filled(self) -> bool:
+        """Return whether the guide holds anything but air."""
+        return self.filling != AIR
+
+    def wavenumber(self, frequency: np.ndarray) -> np.ndarray:
+        """Return k in the filling without its loss, in rad/m, at frequencies in Hz."""
+        return te10.wavenumber(frequency) * self.filling.index
+
+    def phase_constant(self, frequency: np.ndarray) -> np.ndarray:
+        """Return β of TE10 without any loss, in rad/m, at frequencies in Hz."""
+        return te10.phase_constant(frequency, self.a * MM, self.permittivity)
+
+    def gamma(self, frequency: np.ndarray, centre: float | None = None) -> np.ndarray:
+        """Return γ = α + jβ of TE10 in 1/m, with the loss of the walls and of the filling.
+
+        The loss tangent holds at `centre`, by default the middle of the frequencies. All are in Hz.
+        """
+        eps = self.filling.eps(frequency, centre or mid_band(frequency))
+        return te10.propagation_constant(frequency, self.a * MM, self.b * MM, self.real_metal, eps)
+
+    def impedance(self, frequency: np.ndarray, centre: float | None = None) -> np.ndarray:
+        """Return TE10's wave impedance in Ω, with perfect walls. The arguments are as for `gamma`.
+
+        It is complex only if the filling is lossy.
+        """
+        eps = self.filling.eps(frequency, centre or mid_band(frequency))
+        return te10.wave_impedance(frequency, self.a * MM, eps)
 
     def single_mode(self, frequency: Any) -> Any:
         """Return whether each frequency, in GHz, is safely between the two cutoffs."""

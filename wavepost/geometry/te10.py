@@ -16,7 +16,9 @@ def phase_constant(frequency: ArrayLike, a: float, permittivity: ArrayLike = 1.0
     return np.sqrt(np.multiply(permittivity, wavenumber(frequency) ** 2) - (np.pi / a) ** 2)
 
 
-def wave_impedance(frequency: ArrayLike, a: float, permittivity: float = 1.0) -> np.ndarray:
+def wave_impedance(
+    frequency: ArrayLike, a: float, permittivity: float | np.ndarray = 1.0
+) -> np.ndarray:
     """Return Z = ωμ / β, in Ω."""
     return MU0 * C0 * wavenumber(frequency) / phase_constant(frequency, a, permittivity)
 
@@ -29,7 +31,11 @@ def lossy_beta_squared(
 
 
 def propagation_constant(
-    frequency: ArrayLike, a: float, b: float, sigma: float | None, permittivity: float = 1.0
+    frequency: ArrayLike,
+    a: float,
+    b: float,
+    sigma: float | None,
+    permittivity: float | np.ndarray = 1.0,
 ) -> np.ndarray:
     """Return γ = α + jβ in 1/m, for walls of conductivity `sigma`; None is perfect."""
     k = wavenumber(frequency) * permittivity**0.5

@@ -8,6 +8,7 @@ from wavepost.deembed.line.constants import combined_line, resampled
 from wavepost.deembed.line.reference import with_true_reference
 from wavepost.deembed.networks import SAME_FREQUENCY, rows_at
 from wavepost.errors import InputError
+from wavepost.geometry.guide import Guide
 from wavepost.geometry.units import GHZ
 from wavepost.measurement.analysis import Analysis, Input, as_input, with_defect
 from wavepost.measurement.bench import Bench, above_cutoff
@@ -27,18 +28,18 @@ def _aligned(bench: Bench) -> Analysis:
         as_input(above_cutoff(data, bench.study.guide, notices), bench.noise) for data in given
     ]
     pairs = [(data.length, data.network) for data in inputs]
-    networks, assumed = with_true_reference(pairs, bench.width, bench.reference, bench.hint)
+    networks, assumed = with_true_reference(pairs, bench.guide, bench.reference, bench.hint)
     inputs = [replace(data, network=one) for data, one in zip(inputs, networks, strict=True)]
-    inputs, interpolated = _on_one_grid(inputs, bench.width, bench.hint, notices)
+    inputs, interpolated = _on_one_grid(inputs, bench.guide, bench.hint, notices)
     full = inputs.pop() if bench.full else None
     lines = [(data.length or 0, data.network) for data in inputs]
-    line = combined_line(lines, bench.width, bench.hint, bench.tolerance)
+    line = combined_line(lines, bench.guide, bench.hint, bench.tolerance)
     line = replace(line, bridged=line.bridged | interpolated)
     return Analysis(bench, inputs, full, assumed, notices, line)
 
 
 def _on_one_grid(
-    inputs: list[Input], width: float, hint: float | None, notices: list[str]
+    inputs: list[Input], guide: Guide, hint: float | None, notices: list[str]
 ) -> tuple[list[Input], np.ndarray]:
     """Return the inputs on the last one's grid, and a mask [F] of where Zc is interpolated.
 
@@ -53,7 +54,7 @@ def _on_one_grid(
             grids_differ = True
         if network is None:
             assert data.length
-            alone = combined_line([(data.length, data.network)], width, hint)
+            alone = combined_line([(data.length, data.network)], guide, hint)
             network = resampled(data.network, alone, frequency)
             interpolated &= np.interp(frequency, data.network.f, alone.bridged) > 0
         elif data.length:

@@ -8,12 +8,12 @@ import skrf
 
 from wavepost.deembed.bench_errors import REAL_95, RIPPLE, BenchErrors
 from wavepost.deembed.defect.plain import Defect, pair_defect, single_defect
+from wavepost.deembed.line.branch import AIR
 from wavepost.deembed.line.constants import Lengths, Line
 from wavepost.deembed.networks import Health, health
 from wavepost.deembed.smooth import block_means
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.geometry.study import Study
-from wavepost.geometry.te10 import phase_constant
 from wavepost.geometry.units import GHZ
 from wavepost.measurement.bench import Bench, Given
 from wavepost.simulate.solution import Solution
@@ -82,6 +82,16 @@ class Analysis:
         return self.full.network, self.defect
 
     @property
+    def has_other_filling(self) -> bool:
+        """Return whether the lines show another filling than the guide's stated one, or air."""
+        return self.line.permittivity != self.bench.guide.permittivity
+
+    @property
+    def can_model_filling(self) -> bool:
+        """Return whether the lines' filling is near enough to the stated one to model a defect."""
+        return abs(self.line.permittivity / self.bench.guide.permittivity - 1) <= AIR
+
+    @property
     def valid(self) -> np.ndarray:
         """Return a mask [F] of the non-outliers whose noise is at most twice the median."""
         return ~self.structure[1].ruined & (self.noise <= 2 * self.usual_noise)
@@ -121,9 +131,9 @@ class Analysis:
         guide's width and air. The two errors share the distance in proportion to their variances.
         """
         (by_length, by_drift), errors, line = self.stated_line_errors, self.errors, self.line
-        if line.permittivity != 1 or not (by_length or by_drift):
+        if self.has_other_filling or not (by_length or by_drift):
             return by_length, by_drift
-        theory = phase_constant(line.frequency, self.bench.width)
+        theory = self.bench.guide.phase_constant(line.frequency)
         distance, beta = abs(np.median(line.gamma.imag - theory)), np.median(theory)
         of_theory = [
             *(REAL_95 * np.median(self.guide_deviations[name].imag) for name in ("width", "air")),

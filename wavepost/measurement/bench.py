@@ -16,7 +16,6 @@ from wavepost.deembed.networks import UNMEASURED, indices_at, select
 from wavepost.errors import InputError
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.study import Study
-from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import GHZ, MM, millimetres
 from wavepost.reading import arguments
 from wavepost.reading.formats.comments import accuracy_warnings, calibration_warnings, error_in
@@ -76,6 +75,10 @@ class Bench:
     uses_model: bool = True
     errors: BenchErrors = field(default_factory=BenchErrors)
     reflect_offset: float = 0.0  # m behind the reference plane
+
+    @property
+    def guide(self) -> Guide:
+        return self.study.guide
 
     @property
     def width(self) -> float:
@@ -223,7 +226,7 @@ def lengths_inside(study: Study, single: object) -> tuple[float, ...]:
 def require_lines(bench: Bench) -> None:
     """Raise `InputError` if a line of non-zero length has the S-parameters of an ideal thru."""
     for given in bench.lines:
-        s, k = given.network.s, wavenumber(given.network.f)
+        s, k = given.network.s, bench.guide.wavenumber(given.network.f)
         phase = np.sqrt(np.maximum(k**2 - (np.pi / bench.width) ** 2, 0)) * (given.length or 0)
         if np.abs(s - [[0, 1], [1, 0]]).max() < NO_PHASE * np.abs(np.exp(1j * phase) - 1).max():
             raise InputError(

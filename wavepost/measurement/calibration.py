@@ -13,12 +13,11 @@ import skrf
 from skrf.calibration.calibration import unterminate
 
 from wavepost.deembed.abcd import two_port
-from wavepost.deembed.line.constants import Line, against_statement
+from wavepost.deembed.line.constants import Line, against_statement, with_fitted_filling
 from wavepost.deembed.line.trl import LEAST_SPREAD, multiline_trl, rough_beta, short_offset
 from wavepost.deembed.networks import indices_at
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.errors import InputError
-from wavepost.geometry.te10 import phase_constant, wave_impedance, wavenumber
 from wavepost.geometry.units import C0, MM
 from wavepost.measurement.analysis import Analysis, Calibrated, Input, as_input
 from wavepost.measurement.bench import Bench, Given, above_cutoff
@@ -57,8 +56,8 @@ def calibrate(bench: Bench) -> Analysis:
         raise InputError(
             f"uncalibrated data need lines of two lengths or more; add another {argument('lines')}"
         )
-    frequency, k = standards[0].f, wavenumber(standards[0].f)
-    beta, branch_warnings = rough_beta(standards, lengths, bench.width, bench.hint)
+    frequency, guide = standards[0].f, bench.guide
+    beta, branch_warnings = rough_beta(standards, lengths, guide, bench.hint)
     round_trips = np.exp(-2j * np.outer(lengths, beta))
     spread = np.sqrt((np.abs(round_trips - round_trips.mean(axis=0)) ** 2).sum(axis=0))
     half_wave = spread < np.sqrt(2) * LEAST_SPREAD
@@ -84,9 +83,9 @@ def calibrate(bench: Bench) -> Analysis:
             offset = None
     longest = np.ptp(lengths, keepdims=True)
     fitted, filling, misfits = against_statement(
-        k, np.outer(longest, gamma), longest, np.pi / bench.width, np.sqrt(2) * bench.tolerance
+        frequency, np.outer(longest, gamma), longest, guide, np.sqrt(2) * bench.tolerance
     )
-    z0 = wave_impedance(frequency, bench.width, max(filling, 1.0)) + 0j
+    z0 = with_fitted_filling(guide, filling).impedance(frequency) + 0j
     networks = [two_port(frequency, s, z0) for s in corrected]
 
     noise, is_systematic = _calibrated_noise(networks[order[-1]].s)
@@ -101,7 +100,7 @@ def calibrate(bench: Bench) -> Analysis:
         gamma=gamma,
         impedance=z0,
         bridged=half_wave,
-        cutoff=C0 / (2 * bench.width),
+        cutoff=C0 / (2 * bench.width * guide.filling.index),
         lengths=stated,
         fitted_lengths=_fitted_lengths(inputs[:count], gamma, fitted[0] / longest[0]),
         permittivity=filling,
@@ -206,7 +205,7 @@ def _calibration_warnings(
             f"wrong sign; measure a flush short, or give its {argument('reflect_offset')}"
         )
     if half_wave.mean() > 0.5:
-        quarter = np.pi / 2 / np.median(phase_constant(raw.lines[0].network.f, raw.width)) / MM
+        quarter = np.pi / 2 / np.median(raw.guide.phase_constant(raw.lines[0].network.f)) / MM
         warnings.append(
             "over most of the band the lines differ by nearly none or half a wave, so the "
             f"calibration is poor; add a line about {quarter:.2g} mm longer than the shortest"

@@ -12,7 +12,6 @@ from wavepost.deembed.line.constants import rows_of
 from wavepost.deembed.networks import largest_gain, select
 from wavepost.deembed.smooth import evenly
 from wavepost.fitting.statistics import beyond
-from wavepost.geometry.te10 import phase_constant, wave_impedance
 from wavepost.measurement.analysis import Analysis, Input
 from wavepost.measurement.checks.findings import Findings
 from wavepost.measurement.model.coupling import correct_measured
@@ -108,8 +107,8 @@ def _sources(analysis: Analysis, findings: Findings, errors: BenchErrors) -> unc
     line, bench, full = analysis.line, analysis.bench, analysis.full
     noise, line_noise = analysis.noise, _line_noise(analysis, findings, errors)
     if findings.unexplained:  # the empty guide's own values are then as likely as the measured ones
-        gamma = 1j * phase_constant(line.frequency, bench.width)
-        impedance = wave_impedance(line.frequency, bench.width)
+        gamma = 1j * bench.guide.phase_constant(line.frequency)
+        impedance = bench.guide.impedance(line.frequency)
         from_theory = (
             np.abs([line.gamma - gamma, line.impedance - impedance]) * np.sqrt(2) / REAL_95
         )
@@ -156,7 +155,7 @@ def _line_noise(analysis: Analysis, findings: Findings, errors: BenchErrors) -> 
         largest = np.max([analysis.solver_error(data) for data in analysis.lines], axis=0)
         by_solver = errors.solver * largest / COMPLEX_95 / np.linalg.norm(analysis.spans)
         return np.array([[np.hypot(analysis.calibration.gamma_noise, by_solver), 0j * largest]])
-    disagreement = _disagreement(analysis) if line.permittivity != 1 else 0.0
+    disagreement = _disagreement(analysis) if analysis.has_other_filling else 0.0
     misfits = zip(analysis.lines, np.hypot(findings.misfits, disagreement), strict=True)
     rms = [(data.network, _rms_error(analysis, data, misfit, errors)) for data, misfit in misfits]
     return uncertainty.line_noise(rms, line)

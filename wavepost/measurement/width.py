@@ -22,7 +22,8 @@ PARTS = 6
 def guide_width(analysis: Analysis) -> WidthFigures | None:
     """Return the width and its 95 % bound, if empty lines at least halve the stated bound."""
     line, errors, a, rows = analysis.line, analysis.errors, analysis.bench.width, analysis.covered
-    if line.permittivity != 1 or not errors.width or rows.sum() < PARTS:
+    is_empty = line.permittivity == 1 and not analysis.bench.guide.is_filled
+    if not is_empty or not errors.width or rows.sum() < PARTS:
         return None
     frequency = line.frequency[rows]
     beta, of_guide = phase_constant(frequency, a), analysis.guide_deviations

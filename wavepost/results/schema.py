@@ -31,7 +31,7 @@ class LineFigures(TypedDict):
     at_ghz: float
     alpha_np_per_m: float
     alpha_db_per_m: NotRequired[float]
-    alpha_theory_np_per_m: NotRequired[float]  # if the walls' conductivity is stated
+    alpha_theory_np_per_m: NotRequired[float]  # if the walls or the filling have a stated loss
     beta_rad_per_m: float
     zc_real_ohm: float
     zc_imag_ohm: float
@@ -158,6 +158,8 @@ class Geometry(TypedDict):
     side: NotRequired[str]
 
     defect_mm: NotRequired[float]  # its length, between its reference planes
+    guide_permittivity: NotRequired[float]  # these two, if the guide is filled
+    guide_loss_tangent: NotRequired[float]
     a_mm: float
     b_mm: float
     wall_conductivity_s_per_m: NotRequired[float]

@@ -46,7 +46,7 @@ class Extraction:
 
 
 def simulated_line(study: Study, solutions: Solutions) -> Line:
-    return combined_line(_lines(study, solutions), study.guide.a * MM, hint=1.0)
+    return combined_line(_lines(study, solutions), study.guide, hint=study.guide.permittivity)
 
 
 def extract(
@@ -209,6 +209,9 @@ def _geometry(study: Study) -> Geometry:
         figures.update(cast(Geometry, post_figures(post, guide)))
     if guide.real_metal:
         figures["wall_conductivity_s_per_m"] = guide.real_metal
+    if guide.is_filled:
+        figures["guide_permittivity"] = guide.permittivity
+        figures["guide_loss_tangent"] = guide.loss_tangent
     return figures
 
 

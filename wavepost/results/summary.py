@@ -10,11 +10,10 @@ from wavepost.deembed.abcd import cascade, to_s, two_port
 from wavepost.deembed.defect.multimode import Corrected
 from wavepost.deembed.defect.plain import Defect
 from wavepost.deembed.defect.resonance import Peak, peak_bounds, resonance
-from wavepost.deembed.line.constants import Lengths, Line, combined_line
+from wavepost.deembed.line.constants import Lengths, Line, combined_line, with_fitted_filling
 from wavepost.deembed.networks import same_reference, thinned
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.shapes.post import Post
-from wavepost.geometry.te10 import propagation_constant, wave_impedance
 from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
 from wavepost.results import schema
 from wavepost.results.schema import BandFigures
@@ -162,11 +161,10 @@ def _narrow_resonance(peak: schema.Resonance, frequency: np.ndarray) -> list[str
 def theory(line: Line, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
     """Return the theoretical γ[F] in 1/m and TE10 wave impedance [F] in ohms.
 
-    The guide has its stated walls, and is filled with the permittivity that the lines show.
+    The guide has its stated walls and loss tangent, and the permittivity that the lines show.
     """
-    filling, a, b = max(line.permittivity, 1.0), guide.a * MM, guide.b * MM
-    gamma = propagation_constant(line.frequency, a, b, guide.real_metal, filling)
-    return gamma, wave_impedance(line.frequency, a, filling)
+    filled = with_fitted_filling(guide, line.permittivity)
+    return filled.gamma(line.frequency), filled.impedance(line.frequency)
 
 
 def band_figures(frequency: np.ndarray) -> BandFigures:
@@ -204,10 +202,10 @@ def _line_figures(line: Line, guide: Guide) -> schema.LineFigures:
         "permittivity": line.permittivity,
         "beta_against_theory": spread(frequency, np.abs(line.gamma.imag / gamma.imag - 1)),
         "zc_against_theory": spread(frequency, np.abs(line.impedance / impedance - 1)),
-        "zc_over_wave_impedance": float(np.median(line.impedance.real / impedance)),
+        "zc_over_wave_impedance": float(np.median(line.impedance.real / impedance.real)),
         "bridged_points": int(line.bridged.sum()),
     }
-    if guide.real_metal:
+    if guide.real_metal or guide.loss_tangent:
         figures["alpha_theory_np_per_m"] = float(gamma[mid].real)
     return figures
 
@@ -259,6 +257,6 @@ def _synthesis(lines: Lengths, guide: Guide, permittivity: float) -> schema.Synt
     """Compare the shortest line's data with its S computed from the longest line's γ and Zc."""
     (short_length, short), *_, (long_length, long) = sorted(lines, key=lambda line: line[0])
     short, long = thinned(short, MOST_POINTS), thinned(long, MOST_POINTS)
-    alone = combined_line([(long_length, long)], guide.a * MM, permittivity)
+    alone = combined_line([(long_length, long)], guide, permittivity)
     difference = largest_entry(to_s(alone.abcd(short_length), short.z0) - short.s)
     return {**spread(short.f, difference), "from_mm": long_length / MM, "to_mm": short_length / MM}

@@ -151,7 +151,9 @@ def _headline(
         "resonance_q": peak["q"] or np.nan,
         "resonance_unloaded_q": peak.get("unloaded_q") or np.nan,
         "resonance_insertion_loss_db": peak.get("insertion_loss_db", np.nan),
-        "alpha_db_per_m": alpha[mid] if study.guide.real_metal else np.nan,
+        "alpha_db_per_m": alpha[mid]
+        if study.guide.real_metal or study.guide.loss_tangent
+        else np.nan,
         "cascade_mismatch": np.abs(extraction.networks["predicted"].s - full).max(),
         "error_estimate": max(solution.error.max() for solution in solutions.values()),
     }

@@ -103,7 +103,10 @@ def _edges(passband: object, guide: Guide) -> tuple[float, float]:
             "lower edge first"
         )
     if not (guide.single_mode(start) and guide.single_mode(stop)):
-        (low, high), standard = guide.cutoffs, standard_for((start + stop) / 2)
+        (low, high), standard = (
+            guide.cutoffs,
+            standard_for((start + stop) / 2 * guide.filling.index),
+        )
         raise InputError(
             f"the pass band, {start:g} to {stop:g} GHz, is outside this guide's single-mode band: "
             f"it must keep {CUTOFF_MARGIN:.1%} inside the cutoffs, {low:.4g} and {high:.4g} GHz. "

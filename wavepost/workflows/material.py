@@ -97,6 +97,12 @@ def measure_material(
         drawing, ends, air = _slab_layout(length, leads, gap, sample, settings)
     else:
         drawing, ends, air = _given_layout(layout, settings, (length, leads, gap)), None, 0.0
+    if drawing.guide.is_filled and (layout is not None or air):
+        raise InputError(
+            f"{argument('gap' if air else 'layout')} needs an air-filled guide; leave out "
+            "guide.permittivity and guide.loss_tangent, or measure a slab that fills the guide, "
+            f"and give only its {argument('length')} and {argument('leads')}"
+        )
     data, warnings = arguments.material_network("network", network, columns)
     name = arguments.label_of(network, "the network")
     warnings += [*accuracy_warnings(data, name), *calibration_warnings(data, name)]

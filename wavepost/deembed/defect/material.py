@@ -10,7 +10,7 @@ EXAMPLE_GAP = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """A sample's ε = permittivity · (1 − j loss_tangent) [F], where the empty guide's counts as 1.
+    """A sample's ε = permittivity · (1 − j loss_tangent) [F], where that of air counts as 1.
 
     If its permeability was measured too, μ = permeability · (1 − j magnetic_loss_tangent).
     """

@@ -5,8 +5,10 @@ at one frequency gives a candidate (P, Q), and the candidate that best fits the 
 Nothing is unwrapped from point to point, so the grid may be coarse and an outlier affects no other
 point.
 
-Throughout, `k` [F] is the free-space wavenumber and `cutoff` is kc = π/a, both in rad/m. Lengths
-are in m, phases and misfits are in rad, and `hint` is the user's estimate of ε.
+Throughout, `k` [F] is the wavenumber in the guide's stated filling and `cutoff` is kc = π/a, both
+in rad/m. So ε is relative to that filling, except in `Fit`, in messages and in the `hint` of
+`expected_phases`, which is the user's estimate of it. Lengths are in m, and phases and misfits are
+in rad.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wavepost.deembed.smooth import evenly
-from wavepost.spelling import argument
+from wavepost.geometry.guide import FILLING_ERROR, Guide, mid_band
+from wavepost.geometry.te10 import phase_constant
+from wavepost.geometry.units import MM
+from wavepost.spelling import argument, setting
 
 # Without a hint, relative permittivities in this range are tried.
 PERMITTIVITIES = (0.9, 40.0)
@@ -72,13 +77,33 @@ def allowed_length_error(length: float, width: float, tolerance: float) -> float
     return max(WRONG_LENGTH * length, WRONG_WIDTHS * width)
 
 
+def is_stated_filling(permittivity: float, guide: Guide) -> bool:
+    """Return whether a fitted permittivity is that of the guide's filling, or of its air."""
+    return abs(permittivity / guide.permittivity - 1) < (FILLING_ERROR if guide.is_filled else AIR)
+
+
+def stated_filling(frequency: np.ndarray, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
+    """Return k [F] in rad/m and the dielectric's α [F] in Np/m, for the guide's stated filling.
+
+    A loss raises β a little. That is included in k, so that β² = k² − kc² holds in any filling.
+    """
+    if not guide.loss_tangent:
+        return guide.wavenumber(frequency), np.zeros(len(frequency))
+    width = guide.a * MM
+    beta = phase_constant(frequency, width, guide.filling.eps(frequency, mid_band(frequency)))
+    return np.hypot(beta.real, np.pi / width), -beta.imag
+
+
 def expected_phases(
-    k: np.ndarray, phases: np.ndarray, lengths: np.ndarray, cutoff: float, hint: float | None
+    frequency: np.ndarray, phases: np.ndarray, lengths: np.ndarray, guide: Guide, hint: float | None
 ) -> tuple[np.ndarray, list[str]]:
     """Return a smooth βl[line, F] on the right branch, and any warnings about that branch.
 
     `phases` [line, F] are the measured βl modulo 2π.
     """
+    (k, _), cutoff = stated_filling(frequency, guide), np.pi / (guide.a * MM)
+    if guide.is_filled:  # the stated filling serves as a hint
+        hint = hint / guide.permittivity if hint else 1.0
     rows = evenly(len(k), SAMPLES)
     sampled_k, wrapped = k[rows], phases[:, rows]
     permittivity, misfit, warnings = _filling(sampled_k, wrapped, lengths, cutoff, hint)
@@ -103,68 +128,86 @@ def expected_phases(
 
 
 def fit_line(
-    k: np.ndarray, exponent: np.ndarray, length: float, cutoff: float, tolerance: float = 0.0
+    frequency: np.ndarray, exponent: np.ndarray, length: float, guide: Guide, tolerance: float = 0.0
 ) -> Fit:
     """Return the length and filling that fit one line's unwrapped γl, `exponent` [F].
 
     Lossy walls add as much to β as to α. So a lossy line is also fitted with αl subtracted from its
-    phase, and that fit is taken if it shows an air-filled guide and is the better one.
+    phase, and that fit is taken if it shows the stated filling and is the better one.
     """
+    k, dielectric_loss = stated_filling(frequency, guide)
     step = max(1, len(k) // SAMPLES)
-    k, exponent = k[::step], exponent[::step]
-    fit = _fit_phase(k, exponent.imag, length, cutoff, tolerance)
+    k, exponent = k[::step], (exponent - dielectric_loss * length)[::step]
+    fit = _fit_phase(k, exponent.imag, length, guide, tolerance)
     if np.median(exponent.real) > MISFIT_FLOOR:
-        # The loss is in the walls, not in a filling, if air fits better without it.
-        lossless = _fit_phase(k, exponent.imag - exponent.real, length, cutoff, tolerance)
-        was_air = abs(fit.permittivity - 1) < AIR
+        # The loss is in the walls if the stated filling fits better without it.
+        lossless = _fit_phase(k, exponent.imag - exponent.real, length, guide, tolerance)
+        was_as_stated = is_stated_filling(fit.permittivity, guide)
         nearer = abs(lossless.length - length) < abs(fit.length - length)
-        if lossless.permittivity == 1 and (fit.warning or nearer or not was_air):
+        is_as_stated = lossless.permittivity == guide.permittivity
+        if is_as_stated and (fit.warning or nearer or not was_as_stated):
             return replace(lossless, wall_loss=True)
     return fit
 
 
 def _fit_phase(
-    k: np.ndarray, phase: np.ndarray, length: float, cutoff: float, tolerance: float
+    k: np.ndarray, phase: np.ndarray, length: float, guide: Guide, tolerance: float
 ) -> Fit:
     """Return the fit to an unwrapped βl[F], with a warning if it contradicts the stated sizes.
 
-    Three models are compared: the stated guide with air and any length, the stated guide and length
-    with any filling, and any uniform guide.
+    Three models are compared: the stated guide and filling with any length, the stated guide and
+    length with any filling, and any uniform guide.
     """
-    air_length = float(np.median(phase / np.sqrt(k**2 - cutoff**2)))
-    permittivity = float(np.median(((phase / length) ** 2 + cutoff**2) / k**2))
+    cutoff, filling = np.pi / (guide.a * MM), guide.permittivity
+    best_length = float(np.median(phase / np.sqrt(k**2 - cutoff**2)))
+    relative = float(np.median(((phase / length) ** 2 + cutoff**2) / k**2))
+    permittivity = relative * filling
     half = len(k) // 2
     if half < 2:
         return Fit(length, permittivity, None)
     # P and Q of any guide, from the slopes between the two halves of the band.
     p = np.median((phase[-half:] ** 2 - phase[:half] ** 2) / (k[-half:] ** 2 - k[:half] ** 2))
     q = np.median(p * k**2 - phase**2)
-    air_misfit = _misfit(k, phase, air_length**2, air_length**2 * cutoff**2)
-    filled_misfit = _misfit(k, phase, permittivity * length**2, length**2 * cutoff**2)
+    length_misfit = _misfit(k, phase, best_length**2, best_length**2 * cutoff**2)
+    filled_misfit = _misfit(k, phase, relative * length**2, length**2 * cutoff**2)
     free_misfit = _misfit(k, phase, p, q)
 
     stated = f"the {length * 1e3:g} mm line"
-    is_air = air_misfit < filled_misfit or abs(permittivity - 1) < AIR or permittivity < 1
+    is_as_stated = (
+        length_misfit < filled_misfit
+        or is_stated_filling(permittivity, guide)
+        or (permittivity < 1 and not guide.is_filled)
+    )
     allowed_error = allowed_length_error(length, np.pi / cutoff, tolerance)
-    stated_misfit = air_misfit if is_air else filled_misfit
+    stated_misfit = length_misfit if is_as_stated else filled_misfit
     if stated_misfit > CLEARLY_BETTER * (free_misfit + MISFIT_FLOOR) and p > 0 and q > 0:
         fitted_length, wider = float(np.sqrt(p)), float(np.sqrt(p / q) * cutoff)
         is_as_long = abs(fitted_length - length) < allowed_error
         if abs(wider - 1) < ORDINARY_WIDTH and is_as_long:
-            return Fit(fitted_length, 1.0, None, wider=wider)
+            return Fit(fitted_length, filling, None, wider=wider)
+        kind, keys = ("filled", ", guide.permittivity") if guide.is_filled else ("air-filled", "")
+        permittivity = float(p / q * cutoff**2) * filling
         warning = (
             f"{stated} contradicts the stated guide or length: its phase is that of "
-            f"{np.sqrt(p) * 1e3:.1f} mm of air-filled guide {np.pi * np.sqrt(p / q) * 1e3:.2f} mm "
+            f"{np.sqrt(p) * 1e3:.1f} mm of {kind} guide {np.pi * np.sqrt(p / q) * 1e3:.2f} mm "
             f"wide, or {np.sqrt(q) / cutoff * 1e3:.1f} mm of this guide with permittivity "
-            f"{p / q * cutoff**2:.2f}; check guide.a and the length"
+            f"{permittivity:.2f}; check guide.a{keys} and the length"
         )
-        return Fit(float(np.sqrt(q) / cutoff), float(p / q * cutoff**2), warning)
-    if not is_air:
-        return Fit(float(np.median(phase / _phase(k, permittivity, cutoff**2))), permittivity, None)
-    noise_allowance = 5 * air_misfit / np.sqrt(len(k)) / np.median(np.sqrt(k**2 - cutoff**2))
-    wrong = abs(air_length - length) > allowed_error + noise_allowance
-    warning = f"{stated} contradicts its stated length: the data fit {air_length * 1e3:.4g} mm"
-    return Fit(air_length, 1.0, warning if wrong else None)
+        return Fit(float(np.sqrt(q) / cutoff), permittivity, warning)
+    if not is_as_stated:
+        fitted_length = float(np.median(phase / _phase(k, relative, cutoff**2)))
+        warning = (
+            f"{stated} contradicts the stated filling: its phase shows a permittivity of "
+            f"{permittivity:.4g}, not {filling:g}; check the length, or give "
+            f"{setting('guide.permittivity', max(float(f'{permittivity:.4g}'), 1.0))}"
+        )
+        return Fit(fitted_length, permittivity, warning if guide.is_filled else None)
+    noise_allowance = 5 * length_misfit / np.sqrt(len(k)) / np.median(np.sqrt(k**2 - cutoff**2))
+    wrong = abs(best_length - length) > allowed_error + noise_allowance
+    warning = f"{stated} contradicts its stated length: the data fit {best_length * 1e3:.4g} mm"
+    if guide.is_filled:
+        warning += f", or a guide.permittivity of {permittivity:.4g}"
+    return Fit(best_length, filling, warning if wrong else None)
 
 
 def _filling(

@@ -18,8 +18,8 @@ from scipy.constants import c, mu_0
 from wavepost.deembed.abcd import entries, line_abcd, nearest_branch, to_abcd, to_s, two_port
 from wavepost.deembed.line.branch import expected_phases, fit_line
 from wavepost.deembed.smooth import smooth_curve
-from wavepost.geometry.te10 import wavenumber
-from wavepost.geometry.units import GHZ, band_text, metres
+from wavepost.geometry.guide import Guide
+from wavepost.geometry.units import GHZ, MM, band_text, metres
 from wavepost.reading.arguments import quantity
 
 # An error in S reaches Zc divided by |sinh γl|, so Zc is interpolated where |sinh γl| is below
@@ -44,10 +44,11 @@ class Line:
         impedance: [F], Zc in ohms.
         bridged: [F], True where Zc is interpolated because the lines do not determine it. After
             a TRL calibration, True where the lines differ by about half a wavelength.
-        cutoff: the TE10 cutoff frequency of the empty guide, in Hz.
+        cutoff: the TE10 cutoff frequency of the guide as it was stated, in Hz.
         lengths: the stated lengths of the lines, in m.
         fitted_lengths: the lengths that best fit the lines' phase, in m.
-        permittivity: the filling's relative permittivity, from the phase; exactly 1 for air.
+        permittivity: the filling's relative permittivity, from the phase. It is exactly 1 for air,
+            and exactly `guide.permittivity` if the lines agree with that.
         warnings: messages on where the data contradict the stated guide or lengths.
         reference: [F, 2], the true z0 of the longest line's data, in ohms.
 
@@ -89,32 +90,36 @@ def rows_of(line: Line, rows: np.ndarray) -> Line:
     return replace(line, **{name: getattr(line, name)[rows] for name in arrays})
 
 
+def with_fitted_filling(guide: Guide, permittivity: float) -> Guide:
+    """Return the guide with the permittivity that its lines show, or with 1 if they show less."""
+    return guide.model_copy(update={"permittivity": max(permittivity, 1.0)})
+
+
 def combined_line(
-    lines: Lengths, width: float, hint: float | None = None, tolerance: float = 0.0
+    lines: Lengths, guide: Guide, hint: float | None = None, tolerance: float = 0.0
 ) -> Line:
     """Return γ and Zc of a guide from (length in m, network) pairs on one frequency grid.
 
-    The guide's `width` in m and the permittivity `hint` only choose the branch of β. `tolerance`,
-    the 95 % bound on the lengths in m, only decides when a length draws a warning.
+    The guide's width and filling, and the permittivity `hint`, only choose the branch of β.
+    `tolerance`, the 95 % bound on the lengths in m, only decides when a length draws a warning.
     """
     frequency, lengths = lines[0][1].f, np.array([length for length, _ in lines])
-    k, cutoff = wavenumber(frequency), np.pi / width
     matrices = np.array([to_abcd(network.s, network.z0) for _, network in lines])
 
     # Each line alone is enough for the phase, though not for Zc where it is half a wave long.
     alone = np.array([_exponent(m, np.sqrt(_ratio(m[:, 0, 1], m[:, 1, 0]))) for m in matrices])
-    phases, branch_warnings = expected_phases(k, alone.imag, lengths, cutoff, hint)
+    phases, branch_warnings = expected_phases(frequency, alone.imag, lengths, guide, hint)
     exponents = nearest_branch(alone, phases)
     impedance, interpolated = _impedance(frequency, matrices, lengths, exponents)
     fitted_lengths, filling, fit_warnings = against_statement(
-        k, exponents, lengths, cutoff, tolerance
+        frequency, exponents, lengths, guide, tolerance
     )
     return Line(
         frequency=frequency,
         gamma=combined_gamma(matrices, lengths, impedance, phases),
         impedance=impedance,
         bridged=interpolated,
-        cutoff=c / (2 * width),
+        cutoff=c / (2 * guide.a * MM * guide.filling.index),
         lengths=lengths,
         fitted_lengths=fitted_lengths,
         permittivity=filling,
@@ -124,15 +129,18 @@ def combined_line(
 
 
 def against_statement(
-    k: np.ndarray, exponents: np.ndarray, lengths: np.ndarray, cutoff: float, tolerance: float
+    frequency: np.ndarray,
+    exponents: np.ndarray,
+    lengths: np.ndarray,
+    guide: Guide,
+    tolerance: float,
 ) -> tuple[np.ndarray, float, list[str]]:
     """Return the fitted lengths, the permittivity, and warnings where they contradict the user.
 
-    `exponents` are the unwrapped γl[line, F]. `k` and `cutoff` are wavenumbers in rad/m, and
-    `lengths` and `tolerance` are in m.
+    `exponents` are the unwrapped γl[line, F]. `lengths` and `tolerance` are in m.
     """
     pairs = zip(exponents, lengths, strict=True)
-    fits = [fit_line(k, exponent, length, cutoff, tolerance) for exponent, length in pairs]
+    fits = [fit_line(frequency, exponent, length, guide, tolerance) for exponent, length in pairs]
     warnings = [fit.warning for fit in fits if fit.warning]
     filling = fits[lengths.argmax()].permittivity
     if max(abs(fit.permittivity / filling - 1) for fit in fits) > SAME_FILLING:

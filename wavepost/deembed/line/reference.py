@@ -14,7 +14,8 @@ import skrf
 from wavepost.deembed.abcd import entries, to_abcd, two_port
 from wavepost.deembed.line.constants import combined_line
 from wavepost.deembed.networks import thinned
-from wavepost.geometry.te10 import wave_impedance
+from wavepost.geometry.guide import Guide, mid_band
+from wavepost.geometry.units import GHZ
 
 # Data count as truly renormalised if the lines' Zc exceeds this many times the stated reference. A
 # guide has hundreds of ohms, so on a true 50 Ω the ratio is large; with a label it is at most 1.
@@ -38,13 +39,13 @@ def likeliest_reference(given: Sequence[tuple[float | None, skrf.Network]]) -> R
 
 def with_true_reference(
     given: Sequence[tuple[float | None, skrf.Network]],
-    width: float,
+    guide: Guide,
     reference: Reference,
     hint: float | None,
 ) -> tuple[list[skrf.Network], str]:
     """Return the networks with z0 in true ohms, and a sentence that says what was assumed.
 
-    `width` is the guide's width in m, and `hint` is an estimate of the filling's permittivity.
+    `hint` is an estimate of the filling's permittivity.
     """
     networks = [network for _, network in given]
     if reference == "auto":
@@ -59,16 +60,31 @@ def with_true_reference(
     assumed = "the files' R is taken as a label for the wave impedance, as on a VNA"
     lines = [(length, network) for length, network in given if length]
     length, longest = max(lines, key=lambda pair: pair[0])
-    filling = combined_line([(length, thinned(longest, SAMPLES))], width, hint).permittivity
-    if filling > FILLED and _mismatch(given) > MATCHED:
-        assumed += "; the lines are filled and yet matched, so their ports are filled too"
-    else:
-        filling = 1.0
+    ports = guide
+    if not guide.is_filled:
+        filling = combined_line([(length, thinned(longest, SAMPLES))], guide, hint).permittivity
+        if filling > FILLED and _mismatch(given) > MATCHED:
+            assumed += "; the lines are filled and yet matched, so their ports are filled too"
+            assumed += " (guide.permittivity states such a filling)"
+            ports = guide.model_copy(update={"permittivity": filling})
+    elif _has_air_ports(given, guide):
+        assumed += "; the lines are mismatched as between air-filled ports, so those are assumed"
+        ports = Guide(a=guide.a, b=guide.b)
+    centre = mid_band(longest.f)
     referenced = [
-        two_port(network.f, network.s, wave_impedance(network.f, width, filling))
-        for network in networks
+        two_port(network.f, network.s, ports.impedance(network.f, centre)) for network in networks
     ]
     return referenced, assumed
+
+
+def _has_air_ports(given: Sequence[tuple[float | None, skrf.Network]], guide: Guide) -> bool:
+    """Return whether the lines of a filled guide reflect as they would between air-filled ports."""
+    air = Guide(a=guide.a, b=guide.b)
+    frequency = np.concatenate([network.f for _, network in given])
+    if guide.permittivity <= FILLED or frequency.min() <= air.cutoffs[0] * GHZ:
+        return False
+    between_air = np.median(air.phase_constant(frequency) / guide.phase_constant(frequency))
+    return bool(_mismatch(given) < (1 + between_air) / 2)
 
 
 def _mismatch(given: Sequence[tuple[float | None, skrf.Network]]) -> float:

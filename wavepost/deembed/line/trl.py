@@ -19,6 +19,7 @@ from wavepost.deembed.abcd import cascade, inverse, to_abcd
 from wavepost.deembed.line.branch import expected_phases
 from wavepost.deembed.smooth import evenly
 from wavepost.errors import InputError
+from wavepost.geometry.guide import Guide
 from wavepost.geometry.te10 import wavenumber
 
 # A frequency is flagged where the lines together are no better than two that differ by 20°.
@@ -26,12 +27,12 @@ LEAST_SPREAD = np.sin(np.radians(20))
 
 
 def rough_beta(
-    standards: list[skrf.Network], lengths: np.ndarray, width: float, hint: float | None
+    standards: list[skrf.Network], lengths: np.ndarray, guide: Guide, hint: float | None
 ) -> tuple[np.ndarray, list[str]]:
     """Return a smooth estimate of β[F] in rad/m on the right branch, and any warnings.
 
     scikit-rf needs this estimate to tell γ from −γ. `standards` are the raw lines, shortest first;
-    `lengths` and `width` are in m, and `hint` is an estimate of the permittivity.
+    `lengths` are in m, and `hint` is an estimate of the permittivity.
 
     Of the two eigenvalues of M₂ M₁⁻¹, e^(γΔl) is the one nearer to that matrix's 1/S21, provided
     that each adapter transmits more than it reflects.
@@ -44,9 +45,9 @@ def rough_beta(
         forward = matrix.sum(axis=(1, 2)) / 2
         nearer = np.abs(roots - forward[:, None]).argmin(axis=1)
         phases.append(np.angle(roots[np.arange(len(roots)), nearer]))
-    k, differences = wavenumber(standards[0].f), lengths[longer] - lengths[0]
-    smooth, branch_warnings = expected_phases(k, np.array(phases), differences, np.pi / width, hint)
-    return np.maximum(smooth[-1] / differences[-1], 1e-3 * k), branch_warnings
+    frequency, differences = standards[0].f, lengths[longer] - lengths[0]
+    smooth, branch_warnings = expected_phases(frequency, np.array(phases), differences, guide, hint)
+    return np.maximum(smooth[-1] / differences[-1], 1e-3 * wavenumber(frequency)), branch_warnings
 
 
 def multiline_trl(

@@ -48,7 +48,7 @@ def wall_conductivity(
     nepers.
     """
     rows = guide.single_mode(line.frequency / GHZ)
-    if line.permittivity != 1 or rows.sum() < PARTS:
+    if guide.is_filled or line.permittivity != 1 or rows.sum() < PARTS:
         return None
     lengths, nepers = _losses(line, lines)
     frequency, nepers = line.frequency[rows], nepers[:, rows]

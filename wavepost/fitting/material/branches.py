@@ -183,7 +183,9 @@ class BranchSearch:
         for turns in range(least, least + 3 + int(min(by_group_delay / (2 * np.pi), 100))):
             inner = (-np.log(np.abs(z)) + 1j * (delay + 2 * np.pi * turns))[rows] / slab.length
             mu = inner / gamma * ((1 + reflection) / (1 - reflection))[rows]
-            yield np.column_stack([(1 + (gamma**2 - inner**2) / k**2) / mu, mu])
+            yield np.column_stack(
+                [(data.eps_of_guide[rows] + (gamma**2 - inner**2) / k**2) / mu, mu]
+            )
 
     def _evaluated(
         self, few: SlabData, slab: Slab, values: np.ndarray, found: list[Branch]

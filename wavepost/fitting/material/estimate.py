@@ -103,7 +103,7 @@ def estimate_material(
         everywhere(fitted.interval(direction[rows]))
         for direction in (np.ones(values.shape), (1j - loss) / real)
     )
-    of_real[:, 0] = np.hypot(of_real[:, 0], errors.bench.air)
+    of_real[:, 0] = np.hypot(of_real[:, 0], errors.bench.air * data.filling[0].permittivity)
     eps, *magnetic = np.transpose([real, loss, of_real, of_loss], (2, 0, 1))
     material = Material(
         eps[0], eps[1], eps[2], eps[3], slab.length, slab.air, fitted.excess_noise, shift=slab.shift

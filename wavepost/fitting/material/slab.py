@@ -14,7 +14,8 @@ import numpy as np
 
 from wavepost.fitting.material.pointwise import solve_pointwise
 from wavepost.fitting.problem import Effort, Problem, Variables
-from wavepost.geometry.shapes.search import MAX_PERMITTIVITY
+from wavepost.geometry.medium import AIR, Medium
+from wavepost.geometry.shapes.search import MAX_PERMITTIVITY, permittivities_below
 from wavepost.geometry.te10 import slab_s, wavenumber
 from wavepost.simulate.modal import gapped_slab_s
 
@@ -55,6 +56,14 @@ class SlabData:
     s: np.ndarray  # [F, E]: as many of S11, S21, S12 and S22 as were measured
     height: float = 0.0  # of the guide in m, which matters only with a gap
     short: float = 0.0  # if only S11 was measured, a short stands this many m behind the slab
+    # What fills the rest of the guide, and the frequency at which its loss tangent holds.
+    filling: tuple[Medium, float] = AIR, 0.0
+
+    @property
+    def eps_of_guide(self) -> np.ndarray:
+        """Return the ε [F] of the guide's filling. It is complex only if the filling is lossy."""
+        medium, centre = self.filling
+        return medium.eps(self.frequency, centre)
 
     def at(self, rows: np.ndarray) -> Self:
         return replace(self, frequency=self.frequency[rows], gamma=self.gamma[rows], s=self.s[rows])
@@ -81,7 +90,8 @@ class SlabData:
 
     def between_faces(self, slab: Slab, values: np.ndarray) -> list[np.ndarray]:
         """Return S11, S21 and S22 of the sample alone."""
-        eps, k, gamma = values[..., 0], wavenumber(self.frequency), self.gamma
+        filling, gamma = self.eps_of_guide, self.gamma
+        eps, k = values[..., 0] / filling, wavenumber(self.frequency) * np.sqrt(filling)
         if slab.contrast:
             return _two_layers(gamma, k, eps, slab)
         mu = values[..., 1] if values.shape[-1] > 1 else slab.permeability - 1j * slab.magnetic_loss
@@ -118,7 +128,9 @@ def trial_permittivities(data: SlabData, slab: Slab, loss: float) -> np.ndarray:
     """Return complex permittivities [N] that step the phase through the slab evenly."""
     middle = len(data.frequency) // 2
     beta, k = data.gamma[middle].imag, wavenumber(data.frequency[middle])
-    eps = 1 + ((beta + PHASES / slab.length) ** 2 - beta**2) / k**2
+    filling = data.filling[0].permittivity
+    eps = filling + ((beta + PHASES / slab.length) ** 2 - beta**2) / k**2
+    eps = np.r_[permittivities_below(filling), eps]
     return eps[eps <= max(MAX_PERMITTIVITY, eps[0])] * (1 - 1j * loss) / slab.permeability
 
 

@@ -10,7 +10,13 @@ from pydantic import Field
 
 from wavepost.geometry.fields import Elevation, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
-from wavepost.geometry.shapes.search import MAX_PERMITTIVITY, Keys, Scan, Search
+from wavepost.geometry.shapes.search import (
+    MAX_PERMITTIVITY,
+    Keys,
+    Scan,
+    Search,
+    permittivities_below,
+)
 from wavepost.geometry.shapes.solid import (
     GEOMETRIC_TOLERANCE,
     Feature,
@@ -161,20 +167,22 @@ class SlabSearch(Search):
         if "length" in free:
             if "permittivity" in free:
                 eps = 1 + np.geomspace(0.03, MAX_PERMITTIVITY - 1, SCANNED_PERMITTIVITIES)
-            length = SCANNED_PHASES / phase_constant(middle, a, eps[:, None])
+            # A slab of less permittivity than the filling may be below cutoff.
+            length = SCANNED_PHASES / np.abs(phase_constant(middle, a, eps[:, None] + 0j))
             length = np.minimum(length, LONGEST_SLAB * a)
         else:
             length = np.array([[shape.length * MM]])
             if "permittivity" in free:  # the length is fixed, so ε must step the phase
-                beta = phase_constant(middle, a) + SCANNED_PHASES / length[0]
+                beta = guide.phase_constant(middle) + SCANNED_PHASES / length[0]
                 eps = (beta**2 + (np.pi / a) ** 2) / wavenumber(middle) ** 2
-                eps = np.minimum(eps, MAX_PERMITTIVITY)
+                eps = np.r_[permittivities_below(guide.permittivity), eps.clip(0, MAX_PERMITTIVITY)]
         losses = (0.0, 0.1) if "loss_tangent" in free else [shape.loss_tangent]
         eps, length, loss = map(
             np.ravel, np.broadcast_arrays(eps[:, None, None], length[..., None], losses)
         )
-        gamma, lossy = 1j * phase_constant(frequency, a), eps * (1 - 1j * loss)
-        arrays = gamma, wavenumber(frequency), lossy[:, None], length[:, None]
+        gamma, k = 1j * guide.phase_constant(frequency), guide.wavenumber(frequency)
+        lossy = eps * (1 - 1j * loss) / guide.permittivity
+        arrays = gamma, k, lossy[:, None], length[:, None]
         s = slab_s(*(array.astype(np.complex64) for array in arrays))  # twice as quick
         return {"permittivity": eps, "length": length / MM, "loss_tangent": loss}, s
 

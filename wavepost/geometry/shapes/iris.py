@@ -25,7 +25,6 @@ from wavepost.geometry.shapes.solid import (
     polyhedra,
 )
 from wavepost.geometry.shapes.surface import Wedges, circle, rim
-from wavepost.geometry.te10 import wavenumber
 from wavepost.geometry.units import MM, snapped
 
 # The scan for starting guesses tries this many values of each size, and sums over this many of the
@@ -157,7 +156,7 @@ def _approximate_s(
     and odd excitations see that mode's guide ended half way by an open and by a short.
     """
     width, height, thickness = sizes
-    a, b, k = guide.a, guide.b, wavenumber(frequency) * MM
+    a, b, k = guide.a, guide.b, guide.wavenumber(frequency) * MM
     m, n = np.arange(1, 2 * SCANNED_MODES, 2), np.arange(0, 2 * SCANNED_MODES, 2)
     half_waves = np.outer(width / a, m)
     overlap_x = (

@@ -23,6 +23,11 @@ Keys = tuple[str, ...]
 Scan = tuple[dict[str, np.ndarray], np.ndarray]
 
 
+def permittivities_below(filling: float) -> np.ndarray:
+    """Return trial permittivities from 1 up to that of the filling, 2 % apart; none in air."""
+    return np.exp(np.arange(0, np.log(filling), 0.02))
+
+
 class Search:
     """What a search needs to know about one kind of shape."""
 

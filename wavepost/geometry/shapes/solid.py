@@ -258,7 +258,8 @@ class Shape(Spec):
         )
 
     def is_lossy_in(self, guide: Guide) -> bool:
-        return bool(self.has_loss_tangent or self.real_metal(guide) or guide.real_metal)
+        has_real_metal = self.real_metal(guide) or guide.real_metal
+        return bool(self.has_loss_tangent or has_real_metal or guide.loss_tangent)
 
     def common(self, guide: Guide) -> dict[str, Any]:
         """Return the keyword arguments that every `Solid` takes: the guide and the material."""

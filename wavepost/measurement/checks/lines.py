@@ -85,7 +85,7 @@ def _corrected_line(
     The errors that are tried are a reversed port, the other time convention and a wrong length.
     """
     fit, warnings = stated, []
-    if not (stated.is_valid and stated.is_air):
+    if not stated.is_as_stated:
         flip, conjugate = flipped_warning(given.name), conjugated_warning(given.name)
         setup_errors = [(given.flipped(), [flip]), (given.conjugated(), [conjugate])]
         for other, causes in [*setup_errors, (given.flipped().conjugated(), [conjugate, flip])]:
@@ -118,7 +118,9 @@ def _disagreement(bench: Bench, fits: list[UniformFit]) -> list[str]:
     longest, longest_fit = max(
         zip(bench.lines, fits, strict=True), key=lambda pair: pair[0].length or 0
     )
-    kc_over_k = bench.study.guide.cutoffs[0] * GHZ / np.median(longest.network.f)
+    kc_over_k = (
+        bench.guide.cutoffs[0] * bench.guide.filling.index * GHZ / np.median(longest.network.f)
+    )
     warnings = []
     for given, fit in zip(bench.lines, fits, strict=True):
         assert given.length and longest.length
@@ -162,13 +164,13 @@ def _non_uniform_warnings(bench: Bench, fits: list[UniformFit]) -> list[str]:
 
 
 def _calibrates(bench: Bench) -> bool:
-    """Return whether multiline TRL turns the lines into an empty guide, as it would raw data."""
+    """Return whether multiline TRL turns the lines into the stated guide, as it would raw data."""
     fewer = [replace(given, network=thinned(given.network, SAMPLES // 5)) for given in bench.lines]
     try:
         line = calibrate(Bench(bench.study, tuple(fewer), hint=bench.hint)).line
     except InputError:
         return False
-    return not line.warnings and line.permittivity == 1
+    return not line.warnings and line.permittivity == bench.guide.permittivity
 
 
 def check_raw_lengths(analysis: Analysis) -> Iterator[str]:

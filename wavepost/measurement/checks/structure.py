@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from wavepost.deembed.abcd import to_abcd, to_s
 from wavepost.deembed.defect.sign import SURE
-from wavepost.deembed.line.branch import AIR, allowed_length_error
+from wavepost.deembed.line.branch import allowed_length_error
 from wavepost.deembed.networks import largest_gain
 from wavepost.fitting.statistics import ROUGH_BENCH
 from wavepost.geometry.layout import scene_of
@@ -77,10 +77,10 @@ def _checked_and_modelled(analysis: Analysis, progress: Progress) -> tuple[Analy
 
 
 def _can_be_modelled(analysis: Analysis) -> bool:
-    """Return whether a model is wanted, the guide is empty, and enough frequencies are valid."""
-    bench, is_empty = analysis.bench, abs(analysis.line.permittivity - 1) <= AIR
+    """Return whether a model is wanted, the filling is as stated, and enough data are valid."""
+    bench = analysis.bench
     is_apart = bench.inside[1] > 0 or not bench.is_pair
-    is_wanted = bench.uses_model and analysis.defect and is_empty and is_apart
+    is_wanted = bench.uses_model and analysis.defect and analysis.can_model_filling and is_apart
     return bool(is_wanted and (analysis.covered & analysis.valid).sum() >= 3)
 
 

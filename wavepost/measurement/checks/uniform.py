@@ -11,14 +11,14 @@ import numpy as np
 from scipy.constants import mu_0
 
 from wavepost.deembed.abcd import line_abcd, to_s
-from wavepost.deembed.line.branch import AIR, fit_line
+from wavepost.deembed.line.branch import fit_line, is_stated_filling, stated_filling
 from wavepost.deembed.line.constants import combined_line
 from wavepost.deembed.line.reference import Reference, with_true_reference
 from wavepost.deembed.networks import thinned
 from wavepost.deembed.smooth import smooth_curve
 from wavepost.deembed.uncertainty import estimate_noise
 from wavepost.fitting.statistics import ROUGH_BENCH
-from wavepost.geometry.te10 import phase_constant, wavenumber
+from wavepost.geometry.te10 import wavenumber
 from wavepost.measurement.bench import Bench, Given, above_cutoff
 
 # A line is thinned to about this many frequencies, to keep the checks quick.
@@ -41,6 +41,7 @@ class UniformFit:
     limit: float  # the largest misfit at which the line counts as uniform
     length: float  # that fits best, in m
     permittivity: float
+    has_stated_filling: bool  # which is air, if the guide states none
     warnings: tuple[str, ...]  # about its branch, its length or its guide
 
     @property
@@ -48,22 +49,24 @@ class UniformFit:
         return self.misfit <= self.limit
 
     @property
-    def is_air(self) -> bool:
-        return abs(self.permittivity - 1) < AIR
-
-    @property
     def is_valid(self) -> bool:
         return self.is_uniform and not self.warnings
 
+    @property
+    def is_as_stated(self) -> bool:
+        return self.is_valid and self.has_stated_filling
+
     def clearly_beats(self, other: "UniformFit") -> bool:
-        """Return whether this fit is much better than `other`, or as good without a filling."""
+        """Return whether this fit is much better than `other`, or as good and filled as stated."""
         if not self.is_uniform:  # on a poorly matched bench, only the phase can decide
-            is_simple, other_is_simple = (x.is_air and not x.warnings for x in (self, other))
+            is_simple, other_is_simple = (
+                x.has_stated_filling and not x.warnings for x in (self, other)
+            )
             fits = self.misfit < min(ROUGH_BENCH, 1.5 * other.misfit)
             return fits and is_simple and (not other_is_simple or other.misfit > 3 * self.misfit)
         if other.misfit > 2 * self.misfit + self.limit / 2:
-            return not other.is_valid or (self.is_valid and self.is_air and not other.is_air)
-        simpler = self.is_valid and self.is_air and not (other.is_air and other.is_valid)
+            return not other.is_valid or (self.is_as_stated and not other.has_stated_filling)
+        simpler = self.is_as_stated and not other.is_as_stated
         return simpler and self.misfit < 1.5 * other.misfit + self.limit / 5
 
 
@@ -71,21 +74,21 @@ def fit_uniform_guide(given: Given, bench: Bench, reference: Reference) -> Unifo
     """Return the uniform guide that fits a line best, if its data have this `reference`."""
     assert given.length
     stated = thinned(above_cutoff(given, bench.study.guide, []).network, SAMPLES)
-    length, width = given.length, bench.width
-    (network,), _ = with_true_reference([(length, stated)], width, reference, bench.hint)
-    line = combined_line([(length, network)], width, bench.hint, bench.tolerance)
+    length, guide = given.length, bench.guide
+    (network,), _ = with_true_reference([(length, stated)], guide, reference, bench.hint)
+    line = combined_line([(length, network)], guide, bench.hint, bench.tolerance)
     frequency = line.frequency
-    fit = fit_line(wavenumber(frequency), line.gamma * length, length, np.pi / width)
+    fit = fit_line(frequency, line.gamma * length, length, guide)
 
     loss = line.gamma.real[:, None] * length
     typical = np.abs(loss - np.median(loss)) <= 10 * np.median(np.abs(loss - np.median(loss)))
     loss = smooth_curve(frequency, loss + 0j, typical.astype(float), 0, [(2, 0), (3, 0)])[:, 0].real
-    with np.errstate(invalid="ignore"):
-        phase = (
-            np.nan_to_num(phase_constant(frequency, width * fit.wider, fit.permittivity))
-            * fit.length
-        )
-    gamma = (loss + 1j * (phase + loss if fit.wall_loss else phase)) / fit.length + 1e-9
+    k, dielectric_loss = stated_filling(frequency, guide)
+    cutoff = np.pi / (bench.width * fit.wider)
+    beta_squared = fit.permittivity / guide.permittivity * k**2 - cutoff**2
+    phase = np.sqrt(np.maximum(beta_squared, 0)) * fit.length
+    by_walls = loss - dielectric_loss * length if fit.wall_loss else 0.0
+    gamma = (loss + 1j * (phase + by_walls)) / fit.length + 1e-9
     impedance = 2j * np.pi * frequency * mu_0 / gamma
     if reference == "file":
         impedance *= np.median((line.impedance / impedance).real)
@@ -100,7 +103,10 @@ def fit_uniform_guide(given: Given, bench: Bench, reference: Reference) -> Unifo
     limit = CALIBRATION + noise / 2 + PER_RADIAN * phase.max()
     if line.warnings and extra_delay(given, bench, pure=True):  # a delay mimics another guide
         misfit = max(misfit, 2 * limit)
-    return UniformFit(float(misfit), float(limit), fit.length, fit.permittivity, line.warnings)
+    is_stated = is_stated_filling(fit.permittivity, guide)
+    return UniformFit(
+        float(misfit), float(limit), fit.length, fit.permittivity, is_stated, line.warnings
+    )
 
 
 def extra_delay(given: Given, bench: Bench, pure: bool = False) -> float | None:
@@ -112,7 +118,7 @@ def extra_delay(given: Given, bench: Bench, pure: bool = False) -> float | None:
     network = thinned(above_cutoff(given, bench.study.guide, []).network, 10 * SAMPLES)
     if len(network) < 8:
         return None
-    k, beta = wavenumber(network.f), phase_constant(network.f, bench.width)
+    k, beta = wavenumber(network.f), bench.guide.phase_constant(network.f)
     extra = -np.unwrap(np.angle(network.s[:, 1, 0] * np.exp(1j * beta * given.length)))
     slope, offset = np.polyfit(k, extra, 1)
     if pure:

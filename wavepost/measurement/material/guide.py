@@ -10,7 +10,6 @@ from wavepost.errors import InputError
 from wavepost.fitting.data import likeliest_data
 from wavepost.fitting.statistics import ROUGH_BENCH, correlated_points
 from wavepost.geometry.guide import Guide
-from wavepost.geometry.te10 import propagation_constant
 from wavepost.geometry.units import MM
 from wavepost.spelling import argument
 
@@ -40,12 +39,8 @@ def guide_gamma(
         precision, weighted = precision + more_precision, weighted + more_weighted
     covariance = np.linalg.inv(precision)
     deviations = np.linalg.cholesky(covariance).T @ effects
-    gamma = _theory(frequency, guide) + covariance @ weighted @ effects
+    gamma = guide.gamma(frequency) + covariance @ weighted @ effects
     return gamma, deviations[deviations.any(axis=1)]
-
-
-def _theory(frequency: np.ndarray, guide: Guide) -> np.ndarray:
-    return propagation_constant(frequency, guide.a * MM, guide.b * MM, guide.real_metal)
 
 
 def _evidence(
@@ -53,7 +48,7 @@ def _evidence(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return what one line adds to the normal equations of the guide's errors."""
     data = likeliest_data(line, guide, "wave", lambda _: 0.0)
-    frequency, gamma = data.network.f, _theory(data.network.f, guide)
+    frequency, gamma = data.network.f, guide.gamma(data.network.f)
     ratio = data.network.s[:, 1, 0] * np.exp(gamma * length)
     if (
         np.median(np.abs(np.abs(ratio) - 1)) > 2 * ROUGH_BENCH

@@ -10,6 +10,7 @@ from wavepost.fitting.data import Data, known_parts
 from wavepost.fitting.material.estimate import LEAST_NOISE, PLANES, SampleErrors, entries_of
 from wavepost.fitting.material.slab import SlabData
 from wavepost.fitting.statistics import beyond
+from wavepost.geometry.guide import mid_band
 from wavepost.geometry.layout import Layout
 from wavepost.geometry.units import MM
 from wavepost.measurement.material.guide import guide_gamma
@@ -46,7 +47,8 @@ class MaterialSetup:
             of_gamma=of_gamma,
             leads=leads,
         )
-        return SlabData(frequency, gamma, inner, guide.b * MM, after), errors
+        filling = guide.filling, mid_band(frequency)
+        return SlabData(frequency, gamma, inner, guide.b * MM, after, filling), errors
 
     def with_stated_planes(self, errors: SampleErrors) -> SampleErrors:
         """Return the errors of a holder whose whole length is within the bench's tolerance."""

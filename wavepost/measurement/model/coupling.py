@@ -84,7 +84,7 @@ def correct_measured(
     else:
         assert fitted.alone and fitted.pair
         gain = np.where(defect.flagged, np.inf, defect.gain)[rows]
-        gamma = scene_of(structure(fitted.study, "post")).gamma(fitted.alone.frequency)
+        gamma = fitted.study.guide.gamma(fitted.alone.frequency)
         s[rows], error[rows], interpolated[rows] = by_model(
             defect.s[rows],
             radii[rows],
@@ -148,7 +148,8 @@ def _corrected_estimate(
 def _unknown_coupling(analysis: Analysis) -> np.ndarray:
     """Return a bound [F] on the error in X from the coupling of any two defects so spaced."""
     line, short = analysis.line, analysis.bench.inside[1]
-    next_cutoff = analysis.bench.study.guide.cutoffs[1] * GHZ
+    guide = analysis.bench.guide
+    next_cutoff = guide.cutoffs[1] * guide.filling.index * GHZ  # as it would be in air
     below = np.maximum(next_cutoff**2 - line.permittivity * line.frequency**2, 0)
     returned = STRONGEST_COUPLING * np.exp(-2 * np.pi / C0 * np.sqrt(below) * short)
     return returned * np.maximum(coupling_gain(analysis.structure[1], line, short), 1)

@@ -11,7 +11,6 @@ from wavepost.deembed.bench_errors import (
     BenchErrors,
 )
 from wavepost.deembed.defect.material import Material
-from wavepost.deembed.line.branch import AIR
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.smooth import evenly
 from wavepost.fitting.material.estimate import (
@@ -22,6 +21,7 @@ from wavepost.fitting.material.estimate import (
     estimate_material,
 )
 from wavepost.fitting.material.slab import Slab, SlabData, best_refined, scanned
+from wavepost.geometry.guide import Guide, mid_band
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.study import Study, defect_of
 from wavepost.geometry.te10 import wavenumber
@@ -53,8 +53,7 @@ def slab_material(
     analysis, bench = result.analysis, result.analysis.bench
     stated = slab_of(bench.study)
     block = slab_of(analysis.fitted.study) if analysis.fitted else stated
-    is_empty = abs(analysis.line.permittivity - 1) <= AIR
-    if not (block and analysis.full and bench.uses_model and is_empty):
+    if not (block and analysis.full and bench.uses_model and analysis.can_model_filling):
         return None, Findings(bench)
     data, errors = _data_and_errors(result, is_length_stated=bool(stated))
     slab = Slab(float(np.ptp((stated or block).span(bench.study.guide))) * MM)
@@ -82,7 +81,23 @@ def slab_material(
     warnings = findings.warnings or resonance_warnings(sample, data.at(reliable), model[reliable])
     material = replace(material, length=slab.length) if stated else material
     widened, notices = covering_alternatives(material, findings, sample.data, data)
+    widened = _covering_the_filling(widened, data, bench.guide)
     return widened, Findings(bench, warnings, [] if warnings else notices)
+
+
+def _covering_the_filling(material: Material, data: SlabData, guide: Guide) -> Material:
+    """Widen the intervals by the distance of a stated filling from the one that the lines show.
+
+    The data give the slab's ε less the filling's, so an error in the filling is one in the slab.
+    """
+    if not guide.is_filled:
+        return material
+    error = (guide.gamma(data.frequency) ** 2 - data.gamma**2) / wavenumber(data.frequency) ** 2
+    return replace(
+        material,
+        permittivity_95=material.permittivity_95 + np.abs(error.real),
+        loss_tangent_95=material.loss_tangent_95 + np.abs(error.imag / material.permittivity),
+    )
 
 
 def slab_of(study: Study) -> Placed | None:
@@ -97,7 +112,7 @@ def _data_and_errors(
     """Return one slab's S between its stated faces, and the errors of those data."""
     analysis, bench = result.analysis, result.analysis.bench
     assert analysis.full
-    line, length_error = _smoothed(analysis.line), analysis.errors.length / REAL_95
+    line, length_error = _smoothed(analysis.line, bench.guide), analysis.errors.length / REAL_95
     planes = np.sqrt(2) * length_error if bench.tolerance else PLANES * bench.width
     (by_length, by_drift), leads = analysis.line_errors, bench.inside[0] + bench.inside[-1]
     of_beta = np.hypot(
@@ -117,15 +132,21 @@ def _data_and_errors(
         of_gamma=1j * of_beta[None] / REAL_95,
         leads=(leads / 2, leads / 2),
     )
+    filling = bench.guide.filling, mid_band(line.frequency)
     if result.corrected:  # it is symmetric, and its error includes the ripple
         noise = result.corrected.error.max(axis=(1, 2)) / COMPLEX_95 + LEAST_NOISE
         drift = BenchErrors(drift=analysis.errors.drift, air=analysis.errors.air)
         errors = replace(errors, noise=noise, solver=0 * noise, bench=drift, leads=(0.0, 0.0))
         del errors.priors["shift"]
-        return SlabData(line.frequency, line.gamma, result.corrected.s[:, :, 0]), errors
+        return SlabData(
+            line.frequency, line.gamma, result.corrected.s[:, :, 0], filling=filling
+        ), errors
     s = inner_s(analysis if analysis.calibration else replace(analysis, line=line))
     return SlabData(
-        line.frequency, line.gamma, entries_of(s, 2 if analysis.full.one_path else 4)
+        line.frequency,
+        line.gamma,
+        entries_of(s, 2 if analysis.full.one_path else 4),
+        filling=filling,
     ), errors
 
 
@@ -139,11 +160,12 @@ def _gain_deviation(analysis: Analysis, leads: float) -> float:
     return float(of_lines * leads / np.linalg.norm(analysis.spans))
 
 
-def _smoothed(line: Line) -> Line:
-    """Return the line without its noise: γ² + k² hardly varies, and Zc γ / k is constant."""
+def _smoothed(line: Line, guide: Guide) -> Line:
+    """Return the line without its noise: γ² + k² hardly varies, and Zc γ / f is constant."""
     k = wavenumber(line.frequency)
     x = k / k.mean() - 1
-    cutoff = np.polyfit(x, line.gamma**2 + k**2, min(2, len(k) - 1))
-    gamma = 1j * np.sqrt(k**2 - np.polyval(cutoff, x))
+    in_filling = guide.filling.eps(line.frequency, mid_band(line.frequency)) * k**2
+    cutoff = np.polyfit(x, line.gamma**2 + in_filling, min(2, len(k) - 1))
+    gamma = 1j * np.sqrt(in_filling - np.polyval(cutoff, x))
     ratio = line.impedance * gamma / (1j * k)
     return replace(line, gamma=gamma, impedance=np.median(ratio.real) * 1j * k / gamma)

@@ -50,7 +50,11 @@ def impedance(results: Results, ax: Axes) -> None:
     """Plot the real and imaginary parts of Zc against the TE10 wave impedance."""
     line = results.line
     _against_theory(
-        results, ax, line.impedance.real, theory(results.line, results.study.guide)[1], "zc_real"
+        results,
+        ax,
+        line.impedance.real,
+        theory(results.line, results.study.guide)[1].real,
+        "zc_real",
     )
     style.curve(
         ax,

@@ -62,6 +62,7 @@ def _simulated(run: Results, band: str) -> list[Row]:
     guide = f"{geometry['a_mm']:g} × {geometry['b_mm']:g} mm"
     if "wall_conductivity_s_per_m" in geometry:
         guide += f", {phrases.metal(geometry['wall_conductivity_s_per_m'])}"
+    guide += phrases.filled_with(run.study.guide)
     long, short = geometry["long_mm"], geometry["short_mm"]
     rows = [
         ("Guide", f"{guide}; {band}"),

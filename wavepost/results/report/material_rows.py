@@ -78,6 +78,7 @@ def _geometry(results: MaterialResults) -> str:
     before = results.layout.shapes[0].span(guide)[0]
     after = results.layout.length - before - summary["length_mm"]
     text += f" with leads of {before:z.5g} and {round(after, 6):z.5g} mm"
+    text += f" that are{filled_with(guide)[1:]}" * guide.is_filled
     if summary["gap_mm"]:
         return f"{text}, and has an air gap of {summary['gap_mm']:g} mm to a broad wall."
     true = permittivity_without_gap(summary["material"]["permittivity"], EXAMPLE_GAP, guide.b)

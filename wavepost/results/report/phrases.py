@@ -100,6 +100,14 @@ def post(geometry: schema.PostFigures) -> str:
     return f"{', '.join(parts)}; gap {geometry['gap_mm']:g} mm to the {wall} wall"
 
 
+def filled_with(guide: Guide) -> str:
+    """Return a clause that names a guide's filling, with its leading comma; "" for air."""
+    if not guide.is_filled:
+        return ""
+    loss = f" and loss tangent {guide.loss_tangent:g} at mid-band" if guide.loss_tangent else ""
+    return f", filled with permittivity {guide.permittivity:g}{loss}"
+
+
 def defect_rows(study: Study) -> list[Row]:
     if one := lone_post(study):
         return [("Posts", post(post_figures(one, study.guide)))]

@@ -5,7 +5,7 @@ from wavepost.design.machining import WIDTH
 from wavepost.design.specification import KINDS
 from wavepost.geometry.layout import placed_in
 from wavepost.geometry.units import tidy
-from wavepost.results.report.phrases import Row, metal
+from wavepost.results.report.phrases import Row, filled_with, metal
 
 
 def trust(design: Design) -> str:
@@ -22,8 +22,9 @@ def describe_design(design: Design) -> list[Row]:
     spec, guide, machining = design.specification, design.layout.guide, design.machining
     walls = metal(guide.real_metal) if guide.real_metal else "perfect metal"
     size = f"{design.layout.length:g} mm of {guide.a:g} × {guide.b:g} mm guide"
+    size += filled_with(guide)
     rows = [("Filter", f"order {spec.order}, with {spec.kind}, in {size}; {walls}")]
-    if guide.real_metal or spec.study.post.real_metal(guide):
+    if guide.real_metal or guide.loss_tangent or spec.study.post.real_metal(guide):
         middle, worst = design.insertion_loss
         rows.append(("Insertion loss", f"{middle:.2f} dB at mid-band, and at most {worst:.2f} dB"))
     key = machining.most_critical
