@@ -13,8 +13,12 @@ FREQUENCY = np.linspace(8.2e9, 12.4e9, 41) / INDEX  # most of which air would cu
 LOSSES = [0.0, 0.02]
 
 
-def filling(loss=0.0, permittivity=EPS):
-    return {"guide.permittivity": permittivity, "guide.loss_tangent": loss}
+def filling(loss=0.0):
+    return {"guide.permittivity": EPS, "guide.loss_tangent": loss}
+
+
+def stated(loss=0.0):
+    return wavepost.Study(guide={"standard": "WR-90", "permittivity": EPS, "loss_tangent": loss})
 
 
 def gamma_of(eps, loss=0.0, frequency=FREQUENCY):
@@ -51,7 +55,7 @@ def remarks(results):
 @pytest.mark.parametrize("loss", [*LOSSES, 0.2])
 def test_measured_lines_give_the_fillings_gamma_and_impedance(loss):
     gamma = gamma_of(EPS, loss)
-    results = wavepost.deembed_files(lines_of(gamma, (100, 12)), settings=filling(loss))
+    results = wavepost.deembed_files(lines_of(gamma, (100, 12)), study=stated(loss))
     assert results.line.gamma == pytest.approx(gamma, rel=1e-9)
     assert results.line.impedance == pytest.approx(impedance_of(gamma), rel=1e-9)
     assert results.line.permittivity == EPS
@@ -63,14 +67,14 @@ def test_filled_lines_between_air_filled_ports_have_the_fillings_impedance():
     frequency = np.linspace(7e9, 8.5e9, 31)
     gamma, air = gamma_of(EPS, 0, frequency), gamma_of(1, 0, frequency)
     line = measured((gamma, 10), ports=air, frequency=frequency)
-    results = wavepost.deembed_files([(10, line)], settings=filling())
+    results = wavepost.deembed_files([(10, line)], study=stated())
     assert results.line.impedance == pytest.approx(impedance_of(gamma, frequency), rel=1e-6)
     assert not remarks(results)
 
 
 @pytest.mark.parametrize("true", [2.1, 2.3, 3.0])
 def test_a_wrongly_stated_filling_draws_a_warning(true):
-    results = wavepost.deembed_files(lines_of(gamma_of(true)), settings=filling())
+    results = wavepost.deembed_files(lines_of(gamma_of(true)), study=stated())
     assert results.line.gamma == pytest.approx(gamma_of(true), rel=1e-6)
     assert any("guide.permittivity" in text for text in results.summary["warnings"])
 
@@ -78,7 +82,7 @@ def test_a_wrongly_stated_filling_draws_a_warning(true):
 def test_raw_lines_are_calibrated_in_a_filled_guide():
     gamma, adapter = gamma_of(EPS, 0.02), (gamma_of(3), 7)
     raw = [(x, measured(adapter, (gamma, x), adapter, ports=gamma)) for x in (5, 13, 30)]
-    results = wavepost.deembed_files(raw, settings=filling(0.02), uncalibrated=True)
+    results = wavepost.deembed_files(raw, study=stated(0.02), uncalibrated=True)
     assert results.line.gamma == pytest.approx(gamma, rel=1e-6)
     assert results.line.impedance == pytest.approx(impedance_of(gamma), rel=1e-6)
     assert not remarks(results)
@@ -90,7 +94,7 @@ def test_an_identified_slab_has_its_absolute_permittivity(eps, loss):
     gamma = gamma_of(EPS, loss)
     full = measured((gamma, 20), (gamma_of(eps, 0.01), 5), (gamma, 20), ports=gamma)
     results = wavepost.deembed_files(
-        lines_of(gamma), full, single=(20, 20), settings=filling(loss), exact=True
+        lines_of(gamma), full, single=(20, 20), study=stated(loss), exact=True
     )
     assert results.summary["model"]["parts"][0]["permittivity"] == pytest.approx(eps, rel=1e-3)
     assert results.summary["material"]["permittivity"] == pytest.approx(eps, rel=1e-3)
@@ -129,7 +133,7 @@ def test_a_lossy_study_is_de_embedded_again_from_its_own_files(tmp_path):
     run = wavepost.run_study(lossy, cache=False)
     wavepost.save_results(run, tmp_path)
     lines = [(20, tmp_path / "line_long.s2p"), (12, tmp_path / "line_short.s2p")]
-    again = wavepost.deembed_files(lines, tmp_path / "full.s2p", settings=filling(0.02))
+    again = wavepost.deembed_files(lines, tmp_path / "full.s2p", study=stated(0.02))
     for results in run, again:
         assert results.line.gamma == pytest.approx(gamma_of(EPS, 0.02), rel=1e-6)
         assert results.line.impedance == pytest.approx(impedance_of(results.line.gamma), rel=1e-6)
@@ -143,3 +147,13 @@ def test_a_filled_filter_has_the_sizes_of_the_air_filter_at_scaled_frequencies()
     filled = wavepost.design_filter((9.9 / INDEX, 10.2 / INDEX), 2, 20, settings=filling())
     assert filled.layout.guide.permittivity == EPS
     assert dict(filled.layout.parameters) == pytest.approx(dict(air.layout.parameters), abs=2e-3)
+
+
+def test_openems_finds_the_fillings_gamma_and_impedance():
+    guide = {"permittivity": EPS, "loss_tangent": 0.02}
+    run = wavepost.run_study(study(INDEX, "openems", points=11, guide=guide), cache=False)
+    gamma = gamma_of(EPS, 0.02, run.line.frequency)
+    assert run.line.gamma == pytest.approx(gamma, rel=3e-3)
+    assert run.line.impedance == pytest.approx(impedance_of(gamma, run.line.frequency), rel=1e-2)
+    assert run.corrected.s == pytest.approx(run.networks["post"].s, abs=0.02)
+    assert not run.summary["warnings"]

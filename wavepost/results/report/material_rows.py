@@ -3,7 +3,7 @@
 from wavepost.deembed.defect.material import EXAMPLE_GAP, permittivity_without_gap
 from wavepost.geometry.units import band_text
 from wavepost.results.records import MaterialResults
-from wavepost.results.report.phrases import Row
+from wavepost.results.report.phrases import Row, filled_with
 from wavepost.spelling import argument
 
 

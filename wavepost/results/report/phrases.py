@@ -270,6 +270,7 @@ def attenuation(summary: schema.Summary) -> str:
     text += f" dB/m at {line['at_ghz']:.4g} GHz"
     if expected := line.get("alpha_theory_np_per_m"):
         text += f"; theory gives {expected * DB_PER_NEPER:.3g} dB/m for the stated walls"
+        text += " and this filling" * (line["permittivity"] != 1)
     return text
 
 
