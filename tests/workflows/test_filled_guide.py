@@ -76,6 +76,7 @@ def test_filled_lines_between_air_filled_ports_have_the_fillings_impedance():
 def test_a_wrongly_stated_filling_draws_a_warning(true):
     results = wavepost.deembed_files(lines_of(gamma_of(true)), study=stated())
     assert results.line.gamma == pytest.approx(gamma_of(true), rel=1e-6)
+    assert results.line.impedance == pytest.approx(impedance_of(gamma_of(true)), rel=1e-6)
     assert any("guide.permittivity" in text for text in results.summary["warnings"])
 
 

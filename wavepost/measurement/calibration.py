@@ -85,7 +85,7 @@ def calibrate(bench: Bench) -> Analysis:
     fitted, filling, misfits = against_statement(
         frequency, np.outer(longest, gamma), longest, guide, np.sqrt(2) * bench.tolerance
     )
-    z0 = with_fitted_filling(guide, filling).impedance(frequency) + 0j
+    z0 = with_fitted_filling(guide, filling, frequency).impedance(frequency) + 0j
     networks = [two_port(frequency, s, z0) for s in corrected]
 
     noise, is_systematic = _calibrated_noise(networks[order[-1]].s)

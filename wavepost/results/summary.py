@@ -163,7 +163,7 @@ def theory(line: Line, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
 
     The guide has its stated walls and loss tangent, and the permittivity that the lines show.
     """
-    filled = with_fitted_filling(guide, line.permittivity)
+    filled = with_fitted_filling(guide, line.permittivity, line.frequency)
     return filled.gamma(line.frequency), filled.impedance(line.frequency)
 
 

@@ -90,9 +90,13 @@ def rows_of(line: Line, rows: np.ndarray) -> Line:
     return replace(line, **{name: getattr(line, name)[rows] for name in arrays})
 
 
-def with_fitted_filling(guide: Guide, permittivity: float) -> Guide:
-    """Return the guide with the permittivity that its lines show, or with 1 if they show less."""
-    return guide.model_copy(update={"permittivity": max(permittivity, 1.0)})
+def with_fitted_filling(guide: Guide, permittivity: float, frequency: np.ndarray) -> Guide:
+    """Return the guide with the permittivity that its lines show, or with 1 if they show less.
+
+    A permittivity that would cut off any of the frequencies, in Hz, leaves the guide as stated.
+    """
+    fitted = guide.model_copy(update={"permittivity": max(permittivity, 1.0)})
+    return fitted if fitted.cutoffs[0] * GHZ < frequency.min() else guide
 
 
 def combined_line(

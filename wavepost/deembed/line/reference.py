@@ -12,7 +12,7 @@ import numpy as np
 import skrf
 
 from wavepost.deembed.abcd import entries, to_abcd, two_port
-from wavepost.deembed.line.constants import combined_line
+from wavepost.deembed.line.constants import combined_line, with_fitted_filling
 from wavepost.deembed.networks import thinned
 from wavepost.geometry.guide import Guide, mid_band
 from wavepost.geometry.units import GHZ
@@ -60,16 +60,20 @@ def with_true_reference(
     assumed = "the files' R is taken as a label for the wave impedance, as on a VNA"
     lines = [(length, network) for length, network in given if length]
     length, longest = max(lines, key=lambda pair: pair[0])
-    ports = guide
-    if not guide.is_filled:
-        filling = combined_line([(length, thinned(longest, SAMPLES))], guide, hint).permittivity
-        if filling > FILLED and _mismatch(given) > MATCHED:
-            assumed += "; the lines are filled and yet matched, so their ports are filled too"
-            assumed += " (guide.permittivity states such a filling)"
-            ports = guide.model_copy(update={"permittivity": filling})
-    elif _has_air_ports(given, guide):
-        assumed += "; the lines are mismatched as between air-filled ports, so those are assumed"
-        ports = Guide(a=guide.a, b=guide.b)
+    filling = combined_line([(length, thinned(longest, SAMPLES))], guide, hint).permittivity
+    frequency, air = np.concatenate([x.f for x in networks]), Guide.model_construct(a=guide.a)
+    ports = with_fitted_filling(guide, filling, frequency)
+    if guide.is_filled:
+        if _has_air_ports(_mismatch(given), ports, air, frequency):
+            assumed += "; the lines reflect as between air-filled ports, so those are assumed"
+            ports = air
+    elif filling > FILLED and _mismatch(given) > MATCHED:
+        assumed += (
+            "; the lines are filled and yet matched, so their ports are filled too, which "
+            "guide.permittivity can state"
+        )
+    else:
+        ports = air
     centre = mid_band(longest.f)
     referenced = [
         two_port(network.f, network.s, ports.impedance(network.f, centre)) for network in networks
@@ -77,14 +81,12 @@ def with_true_reference(
     return referenced, assumed
 
 
-def _has_air_ports(given: Sequence[tuple[float | None, skrf.Network]], guide: Guide) -> bool:
-    """Return whether the lines of a filled guide reflect as they would between air-filled ports."""
-    air = Guide(a=guide.a, b=guide.b)
-    frequency = np.concatenate([network.f for _, network in given])
+def _has_air_ports(mismatch: float, guide: Guide, air: Guide, frequency: np.ndarray) -> bool:
+    """Return whether a filled guide's `mismatch` is nearer to that with air ports than to 1."""
     if guide.permittivity <= FILLED or frequency.min() <= air.cutoffs[0] * GHZ:
         return False
     between_air = np.median(air.phase_constant(frequency) / guide.phase_constant(frequency))
-    return bool(_mismatch(given) < (1 + between_air) / 2)
+    return bool(mismatch < (1 + between_air) / 2)
 
 
 def _mismatch(given: Sequence[tuple[float | None, skrf.Network]]) -> float:

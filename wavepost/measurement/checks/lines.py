@@ -159,6 +159,7 @@ def _non_uniform_warnings(bench: Bench, fits: list[UniformFit]) -> list[str]:
             )
         else:
             cause = f"if it was measured through adapters, {adapters}; or else check guide.a"
+            cause += " and guide.permittivity" * bench.guide.is_filled
         warnings.append(f"{given.name} is no uniform line, so γ and Zc mean little: {cause}")
     return warnings
 
