@@ -19,10 +19,20 @@ import psutil
 
 from wavepost import Layout, simulate_layout
 from wavepost.simulate.modal import aperture, system, truncation
+from wavepost.simulate.modal import row as modal_row
+from wavepost.simulate.modal.junctions import functions
 from wavepost.simulate.openems.backend import Backend
 
 Value = TypeVar("Value")
 HERE = Path(__file__).parent
+# What the modal engine remembers between solutions.
+MEMOS = (
+    system._row,
+    aperture._transforms,
+    truncation.truncation_at,
+    modal_row.parts_of,
+    functions.overlaps,
+)
 
 
 def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[float, Value]:
@@ -86,7 +96,7 @@ def solved(layout: Layout, repeats: int = 1, **solver: object) -> tuple[float, n
     layout = changed(layout, "solver", **solver)
 
     def from_cold() -> np.ndarray:
-        for remembering in system._row, aperture._transforms, truncation.truncation_at:
+        for remembering in MEMOS:
             remembering.cache_clear()
         return simulate_layout(layout, jobs=1, cache=False).s
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from peers import posts3d, solids3d
+from peers import posts3d, sections3d, solids3d, steps
 from wavepost import Layout
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.layout import placed_in, scene_of
@@ -65,6 +65,44 @@ def solids(layout: Layout, **options: Any) -> np.ndarray:
     return solids3d.sparams(
         scene.frequency, parts, span, (0, layout.length), guide.a, guide.b, **symmetry, **options
     )
+
+
+def _sizes(layout: Layout) -> list[tuple[float, float]]:
+    return [(each.a or layout.guide.a, each.b or layout.guide.b) for each in layout.sections]
+
+
+def stepped(layout: Layout, reach: float) -> np.ndarray:
+    """Solve sections with nothing in them by plain mode matching, up to `reach` rad/mm."""
+    middle, rows = layout.guide.b / 2, []
+    for section, size in zip(layout.sections, _sizes(layout), strict=True):
+        centre = section.offset, (section.y or middle) - middle
+        rows.append((section.length, *size, *centre, section.permittivity or 1))
+    return steps.sparams(scene_of(layout).frequency, rows, reach)
+
+
+def sections(layout: Layout, **options: Any) -> np.ndarray:
+    """Solve centred sections of air with full-height metal posts and inductive irises in them.
+
+    The irises must stand in sections of the guide's own width. Where nothing varies with y, a flat
+    guide gives the same S sooner.
+    """
+    sizes, a = _sizes(layout), layout.guide.a
+    if len({b for _, b in sizes}) == 1:
+        sizes = [(width, 1.5) for width, _ in sizes]
+    rows = [
+        (section.length, *sizes[index - section.taper : index + 1])
+        for index, section in enumerate(layout.sections)
+    ]
+    metals = [
+        solids3d.cylinder((0, -50, post.z), (0, 50, post.z), post.radius) for post in layout.posts
+    ]
+    for iris in layout.shapes:
+        faces = {way: iris.z + way * iris.thickness / 2 for way in (-1, 1)}
+        metals.append(sections3d.occ.Box((iris.width / 2, -50, faces[-1]), (a, 50, faces[1])))
+        metals += [
+            sections3d.fillets(a, z, iris.fillet, way) for way, z in faces.items() if iris.fillet
+        ]
+    return sections3d.sparams(scene_of(layout).frequency, rows, metals, **options)
 
 
 def _shape(shape: Any, guide: Guide) -> solids3d.Shape:

@@ -18,17 +18,19 @@ def wavenumbers(frequency: np.ndarray) -> np.ndarray:
     return 2 * np.pi * np.asarray(frequency) / 299792458.0e3
 
 
-def port_modes(a: float, b: float, half_x: bool, gap: float, k: float, nepers: float) -> list[Mode]:
+def port_modes(
+    a: float, b: float, half_x: bool, gap: float, k: float, nepers: float, floor: float = 0.0
+) -> list[Mode]:
     """TE10, and all that lose under so many nepers on the way through the gap and back."""
     modes = []
     for n in range(8):
-        for m in range(1, 16, 2) if half_x else range(16):
+        for m in range(1, 16, 2) if half_x else [1, 0, *range(2, 16)]:
             kx, ky = m * np.pi / a, n * np.pi / b
             kc = np.hypot(kx, ky)
             if kc == 0 or (kc > k and 2 * gap * np.sqrt(kc**2 - k**2) > nepers):
                 continue
-            cs = ng.cos(kx * (ng.x + a / 2)) * ng.sin(ky * ng.y)
-            sc = ng.sin(kx * (ng.x + a / 2)) * ng.cos(ky * ng.y)
+            cs = ng.cos(kx * (ng.x + a / 2)) * ng.sin(ky * (ng.y - floor))
+            sc = ng.sin(kx * (ng.x + a / 2)) * ng.cos(ky * (ng.y - floor))
             modes.append((kc, False, ng.CF((-ky * cs, kx * sc, 0))))
             if m and n:
                 modes.append((kc, True, ng.CF((kx * cs, ky * sc, 0))))
@@ -39,18 +41,17 @@ def scattering(
     mesh: Any,
     order: int,
     walls: str,
-    ports: list[str],
+    ports: dict[str, list[Mode]],
     eps: Any,
-    modes: list[Mode],
     k: np.ndarray,
     blocks: int,
 ) -> np.ndarray:
-    """S[frequency, port, port] of TE10 at the named faces."""
+    """S[frequency, port, port] of TE10's power waves. `ports` has the modes of each named face."""
     space = ng.HCurl(mesh, order=order, dirichlet=walls)
     u, v = space.TnT()
     dx, free = ng.dx(bonus_intorder=2), np.array(list(space.FreeDofs()), bool)
     loads = []
-    for port in ports:
+    for port, modes in ports.items():
         for _, _, e in modes:
             norm = np.sqrt(ng.Integrate(e * e, mesh, definedon=mesh.Boundaries(port), order=16))
             form = ng.LinearForm(e * v.Trace() * ng.ds(port, bonus_intorder=8)).Assemble()
@@ -82,14 +83,12 @@ def scattering(
         basis, rhs = np.vstack([basis, new]), apply(mass, new)
     a_r, m_r, p_r = basis @ apply(matrix, basis).T, basis @ apply(mass, basis).T, basis @ loads.T
 
-    kc, is_tm = (np.tile([mode[i] for mode in modes], len(ports)) for i in (0, 1))
-    first, out = len(modes) * np.arange(len(ports)), []
+    kc, is_tm = (np.array([mode[i] for modes in ports.values() for mode in modes]) for i in (0, 1))
+    first, out = np.cumsum([0, *map(len, ports.values())])[:-1], []
     for w in k:
         z = p_r.T @ np.linalg.solve(a_r - (w**2 - shift) * m_r, p_r)
         gamma = np.sqrt((kc**2 - w**2).astype(complex))
         y = np.where(is_tm, -(w**2) / gamma, gamma)
-        out.append(
-            np.linalg.solve(np.eye(len(y)) + z * y, 2 * y[0] * z[:, first])[first]
-            - np.eye(len(ports))
-        )
+        voltages = np.linalg.solve(np.eye(len(y)) + z * y, 2 * y[first] * z[:, first])[first]
+        out.append((voltages - np.eye(len(ports))) * np.sqrt(y[first, None] / y[first]))
     return np.array(out)

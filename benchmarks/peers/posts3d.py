@@ -108,7 +108,7 @@ def sparams(
     length = max(q.z + q.r for q in posts) + gap
     mesh = _mesh(a, b, posts, length, half, maxh, h_post, levels, order + 1)
     eps = mesh.MaterialCF({f"rod{i}": q.eps_r for i, q in enumerate(posts) if q.eps_r}, default=1)
-    rest = ["port"], eps, port_modes(a, b, half, gap, k.max(), 14), k, blocks
+    rest = {"port": port_modes(a, b, half, gap, k.max(), 14)}, eps, k, blocks
     even, odd = (scattering(mesh, order, walls, *rest) for walls in ("pec", "pec|mirror"))
     move = np.exp(2j * np.sqrt(k**2 - (np.pi / a) ** 2) * (length - plane))[:, None, None]
     return move * (even * [[1, 1], [1, 1]] + odd * [[1, -1], [-1, 1]]) / 2

@@ -147,14 +147,14 @@ def sparams(
     low = (0 if half_x else -a / 2, 0, np.mean(span) if mirrored else span[0] - gap)
     mesh = _mesh(low, (a / 2, b, span[1] + gap), solids, half_x, maxh, levels, order + 1)
     eps = mesh.MaterialCF({f"solid{i}": s.eps for i, s in enumerate(solids) if s.eps}, default=1)
-    rest = eps, port_modes(a, b, half_x, gap, k.max(), 12), k, blocks
+    modes, rest = port_modes(a, b, half_x, gap, k.max(), 12), (eps, k, blocks)
     if mirrored:
         even, odd = (
-            scattering(mesh, order, walls, ["far"], *rest) for walls in ("pec", "pec|near")
+            scattering(mesh, order, walls, {"far": modes}, *rest) for walls in ("pec", "pec|near")
         )
         s = (even * [[1, 1], [1, 1]] + odd * [[1, -1], [-1, 1]]) / 2
     else:
-        s = scattering(mesh, order, "pec", ["near", "far"], *rest)
+        s = scattering(mesh, order, "pec", {"near": modes, "far": modes}, *rest)
     removed = np.array([planes[0] - span[0] + gap, span[1] + gap - planes[1]])
     move = np.exp(1j * np.sqrt(k**2 - (np.pi / a) ** 2)[:, None] * removed)
     return s * move[:, :, None] * move[:, None, :]

@@ -120,8 +120,15 @@ def test_a_short_post_couples_to_a_window_and_a_slab_as_in_finite_elements(side)
 
 
 def test_what_it_cannot_solve_is_left_to_openems():
-    iris, slab = Iris(z=1, thickness=2, width=10), Block(z=3, length=2, permittivity=2)
-    for shapes in [iris, slab], [Iris(z=1, thickness=2, radius=4)], [Block(z=1, length=1, width=3)]:
+    iris, half_slab = (
+        Iris(z=1, thickness=2, width=10),
+        Block(z=3, length=2, height=5, permittivity=2),
+    )
+    for shapes in (
+        [iris, half_slab],
+        [Iris(z=1, thickness=2, radius=4)],
+        [Block(z=1, length=1, width=3)],
+    ):
         with pytest.raises(wavepost.InputError, match="openems"):
             solved(*shapes)
 

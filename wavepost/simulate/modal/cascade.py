@@ -20,6 +20,9 @@ from wavepost.simulate.modal.system import Truncation
 Memo = dict[object, np.ndarray]  # the GSMs of groups that have been solved
 # The band is split so that one GSM has about this many entries at most, which bounds the memory.
 MAX_GSM_ENTRIES = 4_000_000
+# At the cutoff of a mode in an inner section, S is smooth but the GSMs are singular. A frequency is
+# therefore kept this fraction away from it.
+CUTOFF_CLEARANCE = 1e-8
 
 
 def scattering(
@@ -37,6 +40,8 @@ def scattering(
     is charged for the work.
     """
     groups = groups_of(scene, truncation, right)
+    for guide in {guide for _, group in groups for guide in group.guides}:
+        frequency = _clear_of_cutoffs(frequency, guide)
     sub_bands = split_band(frequency, 2 * max((group.right for _, group in groups), default=1))
     meter = meter or CostMeter()
     s = np.concatenate(
@@ -47,6 +52,13 @@ def scattering(
         s[:, 1, 0] *= np.sqrt(last / first)
         s[:, 0, 1] /= np.sqrt(last / first)
     return s
+
+
+def _clear_of_cutoffs(frequency: np.ndarray, guide: Scene) -> np.ndarray:
+    """Return the frequencies, with any that is on a cutoff of TE_m0 in this guide moved just above."""
+    half_waves = guide.wavenumber(frequency) * guide.a / np.pi
+    is_on_a_cutoff = np.abs(half_waves.real.round() / half_waves - 1) < CUTOFF_CLEARANCE
+    return np.where(is_on_a_cutoff, frequency * (1 + 2 * CUTOFF_CLEARANCE), frequency)
 
 
 def split_band(frequency: np.ndarray, ports: int) -> list[np.ndarray]:

@@ -70,17 +70,25 @@ def fixed_series(like: Scene, level: int | None) -> Callable[[Scene, np.ndarray]
     is rougher than level 0, because it omits the evanescent layers.
     """
     truncation = truncation_at(like, level)
+    edges = _edges(like, truncation.level)
     memo: Memo = {}
 
     def solve(scene: Scene, frequency: np.ndarray) -> np.ndarray:
         for key in list(memo)[:-REMEMBERED_GROUPS]:
             del memo[key]
-        if len(parts_of(scene, truncation.level)) != len(truncation.links) + 1:
-            # A step has appeared or vanished, so the links between the parts no longer apply.
+        if _edges(scene, truncation.level) != edges:  # a step has appeared or vanished
             return scattering(scene, frequency, truncation_at(scene, level), memo)
         return scattering(scene, frequency, truncation, memo)
 
     return solve
+
+
+def _edges(scene: Scene, level: int) -> list[tuple[bool, ...]]:
+    """Return for each junction whether it has an edge along x and along y, and () for each post."""
+    return [
+        (part.body.has_edge(0), part.body.has_edge(1)) if isinstance(part.body, Junction) else ()
+        for part in parts_of(scene, level)
+    ]
 
 
 @lru_cache(maxsize=16)

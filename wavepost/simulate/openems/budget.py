@@ -70,14 +70,14 @@ def require_affordable(scene: Scene, solver: Solver) -> None:
         need = f"about {digits(cost, 2)} s, over solver.max_seconds = {solver.max_seconds:g}"
     else:
         return
-    if scene.has_shapes:
+    if scene.ends:
+        cure = 'fewer or shorter sections, deeper steps, or solver.engine = "modal"'
+    elif scene.has_shapes:
         cure = "thicker shapes or wider gaps; a thin iris costs least with thickness = 0"
     else:
         cure = 'thicker posts (post.radius) or wider gaps (post.height), or solver.engine = "modal"'
-    raise InputError(
-        f"a first result needs {need}; raise that limit, or use shorter lines (lines.long, "
-        f"lines.short), {cure}"
-    )
+    shorter = "" if scene.ends else "shorter lines (lines.long, lines.short), "
+    raise InputError(f"a first result needs {need}; raise that limit, or use {shorter}{cure}")
 
 
 def usual_seconds(scene: Scene, solver: Solver) -> float:
