@@ -1,4 +1,4 @@
-"""Does `optimise` tune a badly made filter back, how fast, and with how few openEMS solutions?"""
+"""How well and how fast does `optimise` tune filters, matches and transformers?"""
 
 import sys
 import tempfile
@@ -90,12 +90,29 @@ def matches(targets: common.Targets) -> None:
         targets.at_most(f"{what}: openEMS solutions", search["solutions"], 25)
 
 
+def transformers(targets: common.Targets) -> None:
+    """Tune transformers from WR-90 to a lower guide, starting from equal steps."""
+    for count, height, best in (2, 5.08, 24.4), (3, 4.0, 32.3):
+        heights = np.linspace(10.16, height, count + 2).tolist()
+        layout = wavepost.Layout(
+            sections=[{"length": 10, "b": b} for b in heights],
+            band={"start": 8.2, "stop": 12.4},
+            goals=[{"entry": "S11", "below": -best}],
+        )
+        free = [f"sections.{1 + index}.{key}" for index in range(count) for key in ("b", "length")]
+        tuned = wavepost.optimise_layout(layout, free, cache=False)
+        solutions = tuned.summary["optimisation"]["solutions"]
+        what = f"{count} sections to {height:g} mm, in {solutions} solutions: return loss in dB"
+        targets.at_least(what, return_loss(tuned.layout, 8.2, 12.4), best - 0.2)
+
+
 def main() -> None:
     """An argument is the first seed."""
     targets, first = common.Targets(), int(sys.argv[1]) if sys.argv[1:] else FIRST_SEED
     filters(targets, first)
     speed(targets, first)
     matches(targets)
+    transformers(targets)
     targets.finish()
 
 

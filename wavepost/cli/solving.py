@@ -56,7 +56,9 @@ def run(
 
 
 def simulate(
-    output: Annotated[Path, Option("--output", "-o", metavar="OUT.s2p", help="File to write.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="OUT.s2p", help="File to write; .s1p with a short.")
+    ],
     layout_file: Annotated[
         Path | None,
         Argument(metavar="[LAYOUT.toml]", help="A guide and what is in it; or use --set."),
@@ -65,7 +67,7 @@ def simulate(
     jobs: opt.Jobs = None,
     no_cache: opt.NoCache = False,
 ) -> None:
-    """Give the S-parameters of any layout of posts and shapes.
+    """Give the S-parameters of any layout of sections, posts and shapes.
 
     \b
     Example: wavepost simulate --set length=30 --set posts.0.z=15 -o post.s2p
@@ -74,8 +76,12 @@ def simulate(
         [[posts]]
         z = 15
     """
+    from wavepost.geometry.layout import port_guides
+    from wavepost.results.files.save import require_touchstone_name
+
     layout = wavepost.load_layout(layout_file, opt.settings(settings))
     opt.require_output_file(output, layout_file)
+    require_touchstone_name(output, len(port_guides(layout)))
     with progress_display() as progress:
         solution = wavepost.simulate_layout(
             layout, jobs=jobs, cache=not no_cache, progress=progress, notify=note

@@ -41,7 +41,7 @@ def export(
     Example: wavepost export --set post.height=5 -o view.html
     For AppCSXCAD or your own openEMS script: wavepost export --structure post -o post.xml
     """
-    from wavepost.geometry.layout import shape_warnings
+    from wavepost.geometry.layout import cross_section_of, shape_warnings
     from wavepost.reading.studies import load_either
     from wavepost.results.report.phrases import shape
     from wavepost.workflows.simulate import MODEL_EXTENSIONS, VIEW_EXTENSIONS, require_extension
@@ -55,11 +55,9 @@ def export(
     else:
         moved = wavepost.export_csxcad(layout, output)
     rows = [("Warning", warning) for warning in shape_warnings(geometry)]
-    rows += [
-        ("Shapes", shape(part, geometry.guide))
-        for part in geometry.shapes
-        if part.remarks(geometry.guide)
-    ]
+    for part in geometry.shapes:
+        guide = cross_section_of(geometry, part).guide
+        rows += [("Shapes", shape(part, guide))] * bool(part.remarks(guide))
     print_rows([*rows, *kept(moved), ("Wrote", str(output))])
 
 

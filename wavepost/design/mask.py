@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavepost.fitting.data import transmission
 from wavepost.geometry.goals import Goal
 from wavepost.geometry.guide import band_ends
 from wavepost.geometry.layout import Layout
@@ -58,6 +59,8 @@ class Mask:
 
         A detuned filter reflects nearly everything, so its |S11| does not show which way is better.
         """
+        if s.shape[1] == 1:
+            return self.ratios(s)
         is_match = self.is_upper & (self.row == self.column) & (self.limit < 1)
         passed = np.sqrt(1 - np.minimum(self.limit, 1) ** 2) / np.maximum(np.abs(s[:, 1, 0]), 1e-15)
         return self.ratios(s) * np.where(is_match, passed, 1)
@@ -120,7 +123,7 @@ def _between_frequencies(solution: Solution, at: np.ndarray) -> tuple[np.ndarray
     band, s, counts = solution.frequency, solution.s, (INTERPOLATED_FROM, INTERPOLATED_FROM - 1)
     plain, rough_plain = (interpolated(band, s, at, count) for count in counts)
     with np.errstate(all="ignore"):
-        through = s[:, 1:, :1]
+        through = transmission(s)[:, None, None]
         ratio, rough_ratio = (
             interpolated(band, s / through, at, count) / interpolated(band, 1 / through, at, count)
             for count in counts

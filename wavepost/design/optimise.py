@@ -18,7 +18,7 @@ from wavepost.fitting.keys import FreeKeys
 from wavepost.fitting.layout_search import modal_model
 from wavepost.fitting.problem import UNSOLVABLE, Effort, Problem
 from wavepost.fitting.surrogate import ROUGH, STEP, Budget, Surrogate, slopes_from, valid_moves
-from wavepost.geometry.layout import scene_of
+from wavepost.geometry.layout import port_guides, scene_of
 from wavepost.simulate.modal import unsupported
 from wavepost.simulate.running.progress import Progress
 from wavepost.simulate.solution import Solution
@@ -165,14 +165,15 @@ class _Modal:
         self._model = modal_model(self.optimiser.keys, self.optimiser.point, frequency, self.level)
 
     def solve(self, point: np.ndarray) -> np.ndarray:
-        """A layout that the engine cannot solve, such as one whose parts touch, gives NaN."""
+        """A layout that the engine cannot solve gives NaN."""
         self.optimiser.solutions += 1
         try:
             if not unsupported(scene_of(self.optimiser.keys.layout_at(point))):
                 return self._model(point)[self._rows]
         except UNSOLVABLE:
             pass
-        return np.full((len(self._rows), 2, 2), np.nan)
+        ports = len(port_guides(self.optimiser.keys.drawing))
+        return np.full((len(self._rows), ports, ports), np.nan)
 
     def slopes(self, point: np.ndarray, s: np.ndarray) -> np.ndarray:
         moves = valid_moves(self.optimiser.keys, point, 1e-4)

@@ -5,7 +5,7 @@ import numpy as np
 from wavepost.fitting.data import Data, known_parts
 from wavepost.fitting.keys import FreeKeys
 from wavepost.fitting.problem import Minimum
-from wavepost.geometry.layout import Layout, placed_in
+from wavepost.geometry.layout import Layout, placed_in, port_guides
 from wavepost.spelling import setting
 
 # Two minima cannot be told apart if their rms residuals are within this ratio. They are the same
@@ -19,14 +19,19 @@ def undetermined_keys(keys: FreeKeys, s: np.ndarray) -> list[str]:
 
     A shift of all the parts turns S11 one way and S22 the other. The length turns S21 and S22.
     """
-    if not isinstance(keys.drawing, Layout):
+    if not isinstance(drawing := keys.drawing, Layout) or drawing.end == "short":
         return []
     (s11, s12), (s21, s22) = known_parts(s)[1]
     places = [f"{key}.z" for key in placed_in(keys.drawing)]
-    turns = {}  # how each key turns S11, S21 and S22
+    turns: dict[str, tuple[int, int, int]] = {}  # how each key turns S11, S21 and S22
     if "length" in keys.keys:
         turns["length"] = 0, 1, 2
-    if places and set(places) <= set(keys.keys):
+    for index, turn in (len(drawing.sections) - 1, (0, 1, 2)), (0, (2, 1, 0)):
+        # The first section is a lead only if there are no parts, whose z would not move with it.
+        key, is_lead = f"sections.{index}.length", turn[2] or not places
+        if key in keys.keys and is_lead and not drawing.sections[index].taper:
+            turns.setdefault(key, turn)
+    if places and set(places) <= set(keys.keys) and not drawing.sections:
         turns[places[0]] = 2, 0, -2
     has_phase, independent = np.array([s11, s12 or s21, s22]), list[np.ndarray]()
     undetermined = []
@@ -41,9 +46,9 @@ def undetermined_keys(keys: FreeKeys, s: np.ndarray) -> list[str]:
 def rival_warnings(keys: FreeKeys, labels: list[str], minima: list[Minimum]) -> list[str]:
     """Return a warning if another of the minima, which come best first, fits about as well."""
     best, *others = minima
-    planes, scale = np.nan_to_num(keys.mirror_planes), keys.scale_at(best.point)
+    image, scale = 2 * keys.mirror_planes - best.point, keys.scale_at(best.point)
     for other in others:
-        distance = np.abs(np.abs(other.point - planes) - np.abs(best.point - planes)) / scale
+        distance = np.fmin(np.abs(other.point - best.point), np.abs(other.point - image)) / scale
         if other.rms < RIVAL * best.rms and distance.max(initial=0) > SAME_MINIMUM:
             pairs = zip(labels, keys.values_at(other.point), strict=True)
             listed = ", ".join(f"{label} = {value:.4g}" for label, value in pairs)
@@ -59,14 +64,17 @@ def symmetry_warnings(keys: FreeKeys, data: Data, undetermined: list[str]) -> li
             f"{data.held} cannot determine {', '.join(undetermined)}; what such data do not depend "
             "on stays as it was drawn, and other places count from there"
         )
-    if "offset" in keys.names:
+    mirrored = [x for x, at in zip(keys.names, keys.mirror_planes, strict=True) if np.isfinite(at)]
+    if "offset" in mirrored:
         warnings.append(
             "the sign of an offset cannot be told, since the mirror image has the same S"
         )
-    if "y" in keys.names:
+    if "y" in mirrored:
         warnings.append("S is the same if the structure is turned upside down")
     has_reflection_phase = known_parts(data.network.s)[1].diagonal().any()
-    if not has_reflection_phase and len(placed_in(keys.drawing)) > 1:
+    has_several = len(placed_in(keys.drawing)) + len(getattr(keys.drawing, "sections", ())[2:]) > 1
+    ports = port_guides(keys.drawing)
+    if not has_reflection_phase and has_several and ports[:1] == ports[1:]:
         warnings.append(
             f"{data.held} cannot tell a structure from the same one turned end to end, so a change "
             "may belong to the part at the mirrored place"

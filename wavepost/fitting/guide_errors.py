@@ -50,7 +50,8 @@ def approximate_guide_model(
     Each error counts as the complex shift in frequency that would change γ by as much.
     """
     slope = np.gradient(model(start), np.log(frequency), axis=0)
-    gamma_slope = 1j * wavenumber(frequency) ** 2 / phase_constant(frequency, guide.a * MM)
+    beta = phase_constant(frequency, guide.a * MM, guide.permittivity)
+    gamma_slope = 1j * guide.permittivity * wavenumber(frequency) ** 2 / beta
     changes = errors.on_gamma(frequency, guide)
     shifts = np.array([changes[name] / gamma_slope for name in GUIDE_ERRORS])
     return lambda point, sizes: model(point) + slope * (sizes @ shifts)[:, None, None]

@@ -1,6 +1,7 @@
 """The free variables that are keys of a drawing, which is a layout or a study."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,17 @@ from wavepost.fitting.family import searchable_shape
 from wavepost.fitting.problem import Variables
 from wavepost.geometry.expressions import evaluate, resolved_parameters
 from wavepost.geometry.fields import KeyInfo, MirroredInfo, key_info
-from wavepost.geometry.layout import Layout, expressions_of, placed_in, scene_of
+from wavepost.geometry.guide import Guide, band_ends
+from wavepost.geometry.layout import (
+    Layout,
+    cross_section_of,
+    expressions_of,
+    placed_in,
+    port_guides,
+    scene_of,
+    sections_of,
+)
+from wavepost.geometry.section import Section, envelope
 from wavepost.geometry.shapes.solid import NON_MAGNETIC, Placed
 from wavepost.geometry.study import Study, structure
 from wavepost.geometry.units import GHZ
@@ -40,6 +51,17 @@ class FreeKeys:
         return [key if _is_parameter(key) else key.rpartition(".")[2] for key in self.keys]
 
     @cached_property
+    def _width(self) -> float:
+        """The width in mm that sets the scale of every length: the widest section's."""
+        drawing = self.drawing
+        return (envelope(sections_of(drawing)) if isinstance(drawing, Layout) else drawing).guide.a
+
+    def _guide_of(self, table: str) -> Guide:
+        """Return the guide that a table's keys refer to. For a part, that is its section's."""
+        part = placed_in(self.drawing).get(table)
+        return cross_section_of(self.drawing, part).guide if part else self.drawing.guide
+
+    @cached_property
     def infos(self) -> list[KeyInfo]:
         """Each key's own, but a single shape's shift from the centre is searched as its square."""
         infos = [info_of(key) or KeyInfo() for key in self.keys]
@@ -65,13 +87,13 @@ class FreeKeys:
                 before, after = map(
                     info.coordinate, (expression.value, evaluate(expression.text, moved))
                 )
-                own = info.typical_error(expression.value, self.drawing.guide.a)
+                own = info.typical_error(expression.value, self._width)
                 scales += [own * step / abs(after - before)] if after != before else []
         if not scales:
             raise InputError(
                 f"{key} changes no size or material; use it in a key, or do not free it"
             )
-        return min(*scales, max(abs(value), self.drawing.guide.a))
+        return min(*scales, max(abs(value), self._width))
 
     def point_of(self, values: np.ndarray) -> np.ndarray:
         return np.array([info.coordinate(x) for info, x in zip(self.infos, values, strict=True)])
@@ -112,10 +134,10 @@ class FreeKeys:
     @cached_property
     def stated(self) -> np.ndarray:
         """The keys' values in the drawing, in their own units; NaN where it has none."""
-        values, guide, parts = [], self.drawing.guide, placed_in(self.drawing)
+        values, guide, parts = [], self.drawing.guide, _tables_in(self.drawing)
         for table, _, name in (key.rpartition(".") for key in self.keys):
             if table in parts:
-                values.append(parts[table].stated(name, guide))
+                values.append(parts[table].stated(name, self._guide_of(table)))
             elif table == "parameters":
                 values.append(self.drawing.parameters[name])
             else:
@@ -130,17 +152,47 @@ class FreeKeys:
     @cached_property
     def mirror_planes(self) -> np.ndarray:
         """For each key, the coordinate on both sides of which S is the same; or NaN."""
-        return np.array([info.mirror_plane for info in self.infos], float) * self.drawing.guide.b
+        planes = np.array([info.mirror_plane for info in self.infos], float)
+        if not _sections_in(self.drawing):
+            return planes * self.drawing.guide.b
+        for name in "offset", "y":
+            rows = [i for i, each in enumerate(self.names) if each == name]
+            planes[rows] = self._centres([self.keys[i] for i in rows], name)
+        return planes
+
+    def _centres(self, keys: list[str], name: str) -> list[float]:
+        """Return the values of `offset` or `y` keys that make a layout with sections symmetric.
+
+        They are all NaN if the keys that are not free already break that symmetry.
+        """
+        sections, guide = _sections_in(self.drawing), self.drawing.guide
+        fixed = [each for table, each in sections.items() if f"{table}.{name}" not in keys]
+        axis = (fixed or [*sections.values()])[0].stated(name, guide)
+        centres = {
+            key: axis if table in sections else (name == "y") * self._guide_of(table).b / 2
+            for key, table in ((key, key.rpartition(".")[0]) for key in keys)
+        }
+        with suppress(InputError):
+            scene = scene_of(build(Layout, self._written, centres))
+            if scene.uniform_in_y or scene.mirrored_in_y if name == "y" else scene.mirrored_in_x:
+                return [*centres.values()]
+        return [np.nan] * len(keys)
 
     @cached_property
     def start(self) -> np.ndarray:
-        """The drawing. S has no slope on a mirror plane, so a key there starts a little off it."""
-        return self.drawn + (self.drawn == self.mirror_planes) * self.scale_at(self.drawn) / 2
+        """The drawing, but a key starts a little off any value at which S has no slope.
+
+        Such values are a mirror plane, and a fillet's radius of 0.
+        """
+        scale = self.scale_at(self.drawn)
+        start = self.drawn + np.isclose(self.drawn, self.mirror_planes, 0, 1e-12) * scale / 2
+        steps = np.array([info.first_step for info in self.infos]) * (self.drawn == 0) * scale
+        return self.towards(start, start + steps) if steps.any() else start
 
     def scale_at(self, point: np.ndarray) -> np.ndarray:
         """Return how far each coordinate may typically be from a drawing at this point."""
         pairs = zip(self.infos, self.values_at(point), strict=True)
-        return np.array([info.typical_error(value, self.drawing.guide.a) for info, value in pairs])
+        return np.array([info.typical_error(value, self._width) for info, value in pairs])
 
     def variables_at(self, point: np.ndarray, reach: float = np.inf) -> Variables:
         """Return the variables of a search from this point, which goes at most `reach` scales."""
@@ -158,8 +210,8 @@ class FreeKeys:
 
     def _highest(self, key: str) -> float:
         """A search stays short of a limiting case, near which the solver needs very many modes."""
-        (table, _, name), guide = key.rpartition("."), self.drawing.guide
-        part = placed_in(self.drawing).get(table)
+        table, _, name = key.rpartition(".")
+        part, guide = placed_in(self.drawing).get(table), self._guide_of(table)
         if part and part.search and part.search.limiting_case(name, guide):
             return float(part.search.value(name, np.ones(()), dict(part), (), guide))
         return np.inf
@@ -167,6 +219,8 @@ class FreeKeys:
     @cached_property
     def searchable_shape(self) -> Placed | None:
         """The drawing's only part, if it needs no guess and only its keys or metals are free."""
+        if not is_uniform_line(self.drawing):
+            return None
         shape = searchable_shape([*placed_in(self.drawing).values()], self.drawing.guide)
         unknown = [key.split(".") for key in self.keys if not key.endswith("conductivity")]
         if not (shape and shape.search and unknown):
@@ -181,13 +235,28 @@ class FreeKeys:
         """
         start = self.start.copy()
         for i in np.flatnonzero(np.isnan(start)):
-            start[i] = float(f"{0.6 * self.drawing.guide.b:.2g}") if self.infos[i].unit else 4.0
+            height = self._guide_of(self.keys[i].rpartition(".")[0]).b
+            start[i] = float(f"{0.6 * height:.2g}") if self.infos[i].unit else 4.0
             if not self.searchable_shape:
                 example = setting(self.keys[i], float(start[i]))
                 raise InputError(f"{self.keys[i]} needs a first guess, as in {example}")
+        self.require_movable()
         is_valid = self.can_be_built(start)
         layout = self.layout_at(start) if is_valid else self.without(self.keys).layout_at(start[:0])
         return (unsupported(scene_of(layout)) or self.unsupported_once_magnetic(start)) is not None
+
+    def require_movable(self) -> None:
+        """Raise `InputError` if a key would break the symmetry that a wide band relies on."""
+        stop = band_ends(self.drawing.band)[1]
+        is_wide = any(stop > guide.cutoffs[1] for guide in port_guides(self.drawing))
+        for key, info, drawn, scale in zip(
+            self.keys, self.infos, self.drawn, self.scale_at(self.drawn), strict=True
+        ):
+            if is_wide and (info_of(key) or info).mirror_plane is not None:
+                try:
+                    build(Layout, self._written, {key: info.value(drawn + _NUDGE * scale)})
+                except InputError as error:
+                    raise InputError(f"{key} cannot be free, since if it moves, {error}") from None
 
     def unsupported_once_magnetic(self, point: np.ndarray) -> str | None:
         """Return why the modal engine cannot follow keys that make a part magnetic, or None.
@@ -213,6 +282,21 @@ def _is_parameter(key: str) -> bool:
     return key.startswith("parameters.")
 
 
+def is_uniform_line(drawing: Layout | Study) -> bool:
+    """Return whether the parts stand in one uniform guide that has a port at each end."""
+    return isinstance(drawing, Study) or not (drawing.sections or drawing.end == "short")
+
+
+def _sections_in(drawing: Layout | Study) -> dict[str, Section]:
+    sections = drawing.sections if isinstance(drawing, Layout) else ()
+    return {f"sections.{index}": section for index, section in enumerate(sections)}
+
+
+def _tables_in(drawing: Layout | Study) -> dict[str, Placed | Section]:
+    """Return the drawing's parts and sections, by their keys."""
+    return {**placed_in(drawing), **_sections_in(drawing)}
+
+
 def checked_keys(free: Sequence[str], drawing: Layout | Study) -> tuple[str, ...]:
     """Return the keys in dotted form, or raise `InputError`. An only part's keys may be bare."""
     parts, keys = placed_in(drawing), []
@@ -231,15 +315,25 @@ def checked_keys(free: Sequence[str], drawing: Layout | Study) -> tuple[str, ...
             or not info_of(key)
         ):
             raise InputError(
-                f"{given} cannot be found from S; free a part's keys, a parameter, or guide.a"
+                f"{given} cannot be found from S; free a part's or a section's keys, a parameter, "
+                "or guide.a"
             )
-        if "." in table and table not in parts:
+        if key == "length" and _sections_in(drawing):
+            raise InputError(
+                f"{given} is the sum of the sections' lengths; free one of those, such as "
+                "sections.0.length"
+            )
+        if "." in table and table not in _tables_in(drawing):
             kind = table.split("s.")[0]
             raise InputError(f"{given}: there is no such {kind}; they are counted from 0")
         if name == "z" and isinstance(drawing, Study) and len(parts) == 1:
             raise InputError(f"{given}: a study's planes move with its defect; give a layout")
         if part := parts.get(table):
-            frees_permittivity = any(str(other).endswith("permittivity") for other in free)
+            frees_permittivity = any(
+                str(other).endswith("permittivity")
+                and not str(other).startswith(("guide", "sections"))
+                for other in free
+            )
             _check_key_of_part(part, name, given, frees_permittivity, len(parts) == 1)
         keys.append(key)
     return tuple(dict.fromkeys(keys))

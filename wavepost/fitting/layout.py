@@ -7,14 +7,13 @@ import numpy as np
 import skrf
 from threadpoolctl import threadpool_limits
 
-from wavepost.deembed.abcd import two_port
 from wavepost.deembed.bench_errors import BenchErrors
 from wavepost.deembed.line.reference import Reference
 from wavepost.deembed.smooth import evenly
 from wavepost.fitting.ambiguities import rival_warnings, symmetry_warnings, undetermined_keys
-from wavepost.fitting.data import Data, errors_for, likeliest_data
+from wavepost.fitting.data import Data, errors_for, likeliest_data, network_of
 from wavepost.fitting.guide_errors import approximate_guide_model, solved_guide_model
-from wavepost.fitting.keys import FreeKeys, checked_keys, with_band_of
+from wavepost.fitting.keys import FreeKeys, checked_keys, is_uniform_line, with_band_of
 from wavepost.fitting.layout_search import local_minima, modal_model, refine
 from wavepost.fitting.marginalise import BenchFit, GuideModel, with_bench_errors
 from wavepost.fitting.problem import Minimum
@@ -22,7 +21,7 @@ from wavepost.fitting.result import PostFit, largest_shares, unseen_losses, with
 from wavepost.fitting.statistics import beyond, inseparable_pairs, solver_deviations
 from wavepost.fitting.surrogate import DENSE, Budget, fit_by_openems
 from wavepost.fitting.targets import OneDefect
-from wavepost.geometry.layout import Layout, placed_in
+from wavepost.geometry.layout import Layout, placed_in, port_guides
 from wavepost.geometry.study import Study
 from wavepost.geometry.te10 import propagation_constant
 from wavepost.geometry.units import MM
@@ -75,25 +74,27 @@ def fitted_layout(
         return keys.without(undetermined_keys(keys, data.network.s) if data.held else [])
 
     def target_for(data: Data) -> OneDefect:
-        guide, is_quick = drawing.guide, len(placed_in(drawing)) == 1
+        is_quick = len(placed_in(drawing)) == 1 and is_uniform_line(drawing)
         rows = evenly(len(data.network), DENSE if needs_openems or is_quick else MOST_FREQUENCIES)
         frequency = data.network.f[rows]
-        gamma = propagation_constant(frequency, guide.a * MM, guide.b * MM, guide.real_metal)
-        return OneDefect(frequency, gamma, data.network.s[rows])
+        gamma, *second = (
+            propagation_constant(frequency, x.a * MM, x.b * MM, x.real_metal, x.permittivity)
+            for x in port_guides(drawing)
+        )
+        return OneDefect(frequency, gamma, data.network.s[rows], *second)
 
     @cache
     def searched(data: Data) -> _Search:
         return _searched(keys_for(data), target_for(data), data.noise)
 
+    ports = drawing if isinstance(drawing, Layout) else drawing.guide
     with threadpool_limits(1):
         if needs_openems:
-            data = likeliest_data(network, drawing.guide, reference, lambda _: 0.0)
+            data = likeliest_data(network, ports, reference, lambda _: 0.0)
             search, target = _Search(keys_for(data), [], {}), target_for(data)
             fit, error, warnings = _by_openems(search.keys, target, errors, progress)
         else:
-            data = likeliest_data(
-                network, drawing.guide, reference, lambda x: searched(x).minima[0].rms
-            )
+            data = likeliest_data(network, ports, reference, lambda x: searched(x).minima[0].rms)
             search, target = searched(data), target_for(data)
             (fit, error), warnings = _by_modal_engine(search, target, errors), []
     result = _result(FreeKeys(drawing, free_keys), search, fit, (data, target), error, prefix)
@@ -131,7 +132,7 @@ def _by_openems(
     keys: FreeKeys, target: OneDefect, errors: BenchErrors, progress: Progress
 ) -> tuple[BenchFit, np.ndarray, list[str]]:
     """Return the fit, the error [F] of its model, and the solver's warnings."""
-    solver, guide, frequency = keys.drawing.solver, keys.drawing.guide, target.frequency
+    solver, guide, frequency = keys.drawing.solver, port_guides(keys.drawing)[0], target.frequency
     with Runner(cache=True) as runner:
         budget = Budget(runner, progress, frequency, solver.max_seconds)
         outcome = fit_by_openems(keys, target, budget, solver.tolerance)
@@ -202,7 +203,7 @@ def _result(
         reference=data.reference,
         layout=keys.layout_at(best.point),
         data=data.network,
-        model=two_port(target.frequency, fit.s, z0),
+        model=network_of(target.frequency, fit.s, z0),
         limited_by=largest_shares(bare, fit.variances | {"solver": by_solver**2}),
         notices=tuple(fit.notices if is_explained else ()),
         held=data.held,

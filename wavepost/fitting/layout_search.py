@@ -41,7 +41,7 @@ GOOD_ENOUGH = 1e-3
 def modal_model(
     keys: FreeKeys, start: np.ndarray, frequency: np.ndarray, level: int | None
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """Return the forward model from a point to S [F, 2, 2], with the modes that `start` needs."""
+    """Return the forward model from a point to S, with the modes that `start` needs."""
     solve = fixed_series(scene_of(keys.layout_at(start)), level)
     return lambda point: solve(scene_of(keys.layout_at(point)), frequency)
 
@@ -75,6 +75,8 @@ def refine(keys: FreeKeys, data: OneDefect, start: np.ndarray, level: int | None
 def _without_poles(keys: FreeKeys, data: OneDefect, start: np.ndarray, noise: float) -> np.ndarray:
     """Return a better start, from two passes on the residual that has no poles."""
     is_known, has_phase = known_parts(data.s)
+    if len(is_known) == 1:  # a one-port has no S21 to divide by
+        return start
     measured = np.abs(data.s[:, 1, 0]) if is_known[1, 0] else np.inf
 
     def residual(s: np.ndarray) -> np.ndarray:

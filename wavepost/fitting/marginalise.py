@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavepost.deembed.bench_errors import RIPPLE, WORST_WALLS, BenchErrors, with_real_sizes
-from wavepost.fitting.data import known_share
+from wavepost.deembed.bench_errors import RIPPLE, WORST_WALLS, BenchErrors, Effect, with_real_sizes
+from wavepost.fitting.data import known_share, padded
 from wavepost.fitting.problem import Minimum
 from wavepost.fitting.statistics import effective_variance
 from wavepost.fitting.targets import OneDefect
@@ -76,8 +76,9 @@ def with_bench_errors(
         (model(best.point, STEP * move) - plain) / STEP if getattr(errors, name) else 0 * plain
         for name, move in zip(GUIDE_ERRORS, np.eye(3), strict=True)
     ]
-    at_ports = errors.on_s(plain, data.frequency, data.gamma.imag)
+    at_ports, ports = _port_effects(plain, data, errors), plain.shape[1]
     port_names, by_ports = with_real_sizes(at_ports, data.frequency, guide.a * MM)
+    by_ports = by_ports[..., :ports, :ports]
     names, changes = np.r_[GUIDE_ERRORS, port_names], np.concatenate([by_guide, by_ports])
     estimate = _estimate(best, model, nearest_valid, data, names, changes)
     covariance, variances = _tightest_covariance(estimate, names)
@@ -95,6 +96,17 @@ def with_bench_errors(
     return BenchFit(
         Minimum(estimate.point, residual, best.jacobian), s, covariance, variances, notices
     )
+
+
+def _port_effects(s: np.ndarray, data: OneDefect, errors: BenchErrors) -> list[Effect]:
+    """Return the effects [F, 2, 2] of the errors at the ports, of which each has its own β."""
+    second = data.gamma if data.port2_gamma is None else data.port2_gamma
+    effects, at_port2 = (
+        list(errors.on_s(padded(s), data.frequency, gamma.imag)) for gamma in (data.gamma, second)
+    )
+    for index in [i for i, effect in enumerate(effects) if effect.name == "length"][1:]:
+        effects[index] = at_port2[index]
+    return [effect for effect in effects if s.shape[1] > 1 or effect.change[:, 0, 0].any()]
 
 
 def _estimate(

@@ -3,6 +3,8 @@
 Rough solutions, one step away in each key, give a surrogate that is linear in S/S21 and 1/S21.
 Those have no pole at a resonance. The surrogate's best point is solved accurately, the surrogate is
 shifted to pass through that solution, and so on until the best point stays where it is.
+
+A one-port has no S21. Its S11 turns around the Smith chart, which a ratio follows too.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,6 +14,7 @@ from math import ceil
 import numpy as np
 
 from wavepost.errors import InputError
+from wavepost.fitting.data import transmission
 from wavepost.fitting.keys import FreeKeys
 from wavepost.fitting.problem import Effort, Minimum, Problem, Variables
 from wavepost.fitting.targets import OneDefect
@@ -76,19 +79,19 @@ class Surrogate:
     """S near one solved point, as a ratio of two functions that are linear in the keys."""
 
     point: np.ndarray
-    s: np.ndarray  # [F, 2, 2], at that point
-    # [key, F, 5]: the slopes of the four numerators and of the denominator, per unit of each key.
+    s: np.ndarray  # [F, port, port], at that point
+    # [key, F, entry]: the slopes of the numerators, and last of the denominator, per unit of a key.
     slopes: np.ndarray
 
     def __call__(self, point: np.ndarray) -> np.ndarray:
         return self.with_denominator(point)[0]
 
     def with_denominator(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return S [F, 2, 2], and the denominator [F, 1, 1] whose zeros are its poles."""
-        size = np.where(self.slopes[..., 2] == 0, self.s[:, 1, 0], 1)
+        """Return S [F, port, port], and the denominator [F, 1, 1] whose zeros are its poles."""
+        size = np.where(self.slopes[..., 2:3].any(axis=-1), 1, transmission(self.s))
         change = np.tensordot(point - self.point, self.slopes * size[..., None], axes=1)
-        denominator = 1 + change[:, 4, None, None]
-        return (self.s + change[:, :4].reshape(-1, 2, 2)) / denominator, denominator
+        denominator = 1 + change[:, -1, None, None]
+        return (self.s + change[:, :-1].reshape(self.s.shape)) / denominator, denominator
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +182,9 @@ def valid_moves(keys: FreeKeys, point: np.ndarray, step: float) -> np.ndarray:
 
 
 def slopes_from(s: np.ndarray, moved: Sequence[np.ndarray], steps: np.ndarray) -> np.ndarray:
-    """Return the slopes of a `Surrogate`, from S [F, 2, 2] before and after a step in each key."""
+    """Return the slopes of a `Surrogate`, from S before and after a step in each key."""
+    if s.shape[1] == 1:
+        return _reflection_slopes(s, moved, steps)
     slopes = np.zeros((len(steps), len(s), 5), complex)
     for slope, other, step in zip(slopes, moved, steps, strict=True):
         ratio = s[:, 1, 0] / other[:, 1, 0]
@@ -191,3 +196,15 @@ def slopes_from(s: np.ndarray, moved: Sequence[np.ndarray], steps: np.ndarray) -
         slope[~is_zero, 2] = 0  # S21/S21 is constant
         slope[~is_zero] /= s[~is_zero, 1, :1]  # so that the slopes still serve a little way off
     return slopes
+
+
+def _reflection_slopes(s: np.ndarray, moved: Sequence[np.ndarray], steps: np.ndarray) -> np.ndarray:
+    """Return a one-port's slopes, with a change of phase shared by numerator and denominator.
+
+    S11 (1 + jt) / (1 − jt) keeps its magnitude, as the reflection of a lossless one-port must.
+    """
+    before, after = s[:, 0, 0], np.reshape(moved, (len(steps), len(s)))
+    # A turn counts in full if all is reflected, and not at all at a match, where S11 has no phase.
+    turn = np.tan(np.clip(np.angle(after * before.conj()), -2, 2) / 2) * np.abs(after * before)
+    slopes = np.stack([after * (1 - 1j * turn) - before, -1j * turn], axis=-1)
+    return slopes / steps[:, None, None]

@@ -34,18 +34,20 @@ Lengths = tuple[float, float]  # in m: before and after one defect; or a pair's 
 
 @dataclass(frozen=True, eq=False)
 class OneDefect:
-    """Measured S [F, 2, 2] of one defect, normalised to a guide of this γ."""
+    """Measured S [F, port, port] of one defect or a layout, normalised to a guide of this γ."""
 
     frequency: np.ndarray
     gamma: np.ndarray
     s: np.ndarray
+    port2_gamma: np.ndarray | None = None  # left out, port 2 is in the same guide
 
     @property
     def rough_s(self) -> np.ndarray:
         return self.s
 
     def at(self, rows: np.ndarray) -> "OneDefect":
-        return OneDefect(self.frequency[rows], self.gamma[rows], self.s[rows])
+        second = None if self.port2_gamma is None else self.port2_gamma[rows]
+        return OneDefect(self.frequency[rows], self.gamma[rows], self.s[rows], second)
 
     def without(self, lengths: Lengths) -> "OneDefect":
         """Return the target with these lines taken off."""

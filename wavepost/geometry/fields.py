@@ -32,6 +32,8 @@ class KeyInfo:
     scale_of: Literal["width", "value", "one"] = "value"
     # If S is the same on both sides of some value, this is that value over the guide's height.
     mirror_plane: float | None = None
+    # If S has no slope at a value of 0, a search that would start there starts this many scales up.
+    first_step: float = 0.0
 
     def coordinate(self, value: float) -> float:
         return value
@@ -107,6 +109,7 @@ Elevation = Annotated[Position, replace(LENGTH, mirror_plane=0.5)]  # from the b
 Size = Annotated[float, BeforeValidator(_size), Field(le=1e5), LENGTH]
 Length = Annotated[_Millimetres, Field(ge=0, le=1e6), LENGTH]
 Extent = Annotated[_Millimetres, Field(ge=0, le=1e5), replace(LENGTH, least=0.0)]  # may be zero
+Rounding = Annotated[Extent, replace(LENGTH, least=0.0, first_step=3.0)]  # a corner's radius
 Frequency = Annotated[float, BeforeValidator(gigahertz), Field(gt=0), KeyInfo("GHz", gigahertz)]
 Number = Annotated[float, BeforeValidator(number), KeyInfo()]
 Count = Annotated[int, BeforeValidator(number), KeyInfo()]

@@ -268,6 +268,14 @@ def sections_of(layout: Layout) -> list[PlacedSection]:
     return [PlacedSection(0.0, layout.length, *[CrossSection(layout.guide)] * 2)]
 
 
+def port_guides(setup: Setup) -> list[Guide]:
+    """Return the guide at each port, with its filling. A shorted layout has only one."""
+    if not isinstance(setup, Layout):
+        return [setup.guide] * 2
+    sections = sections_of(setup)
+    return [sections[0].front.guide, sections[-1].back.guide][: 1 if setup.end == "short" else 2]
+
+
 def cross_section_of(setup: Setup, part: Placed) -> CrossSection:
     """Return the cross-section in which a part stands. The part's keys refer to its `guide`."""
     if not (isinstance(setup, Layout) and setup.sections):

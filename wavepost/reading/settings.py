@@ -14,7 +14,7 @@ from wavepost.errors import InputError
 from wavepost.geometry.expressions import any_quantity, names_in, resolved_parameters
 from wavepost.geometry.fields import KeyInfo, Spec, key_info
 from wavepost.geometry.goals import Goal
-from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.guide import Band, Guide, with_standard_size
 from wavepost.geometry.layout import Layout, Solver, expressions_of
 from wavepost.geometry.section import Section
 from wavepost.geometry.shapes.kinds import KINDS
@@ -245,6 +245,10 @@ def _assign(data: dict[str, Any], dotted: str, key: str, settings: Mapping[str, 
         for size in "ab":
             if key.removesuffix("standard") + size not in settings:
                 table.pop(size, None)
+    elif path[:1] == ["sections"] and name in ("a", "b") and key[:-1] + "standard" not in settings:
+        with suppress(ValueError):  # it replaces one of a standard's sizes; `build` explains errors
+            table |= with_standard_size(table, "")
+            table.pop("standard", None)
     table[name] = settings[key]
 
 

@@ -2,8 +2,9 @@
 
 import re
 
-from wavepost.geometry.layout import Layout, placed_in
+from wavepost.geometry.layout import Layout, cross_section_of, placed_in
 from wavepost.geometry.shapes.post import Post
+from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import MM
 from wavepost.reading.axes import Vary, parse_axes, spelt_axis
@@ -20,7 +21,8 @@ def size_warnings(model: Study | Layout) -> list[str]:
     if isinstance(model, Study) and not placed_in(model):
         posts = {"post": model.post}
     for key, post in posts.items():
-        if post.radius / MM < model.guide.a / 2:
+        guide = cross_section_of(model, post).guide if isinstance(post, Placed) else model.guide
+        if post.radius / MM < guide.a / 2:
             return [
                 f"{key}.radius = {post.radius:g} mm is very thin for this guide. Lengths are in "
                 f"mm; if that is in metres, write {post.radius / MM:g} or {post.radius:g}m"

@@ -157,7 +157,7 @@ class Sweep:
         reason: [*axes], why a point is not "ok", or its warnings.
         headline: the columns of sweep.csv by name, each of shape [*axes].
         frequency: [F] in Hz, or [*axes, F] if the band varies.
-        full, post, defect, defect_smooth: S[*axes, F, 2, 2].
+        full, post, defect, defect_smooth: S[*axes, F, 2, 2], or [*axes, F, 1, 1] with a short.
         full_error, post_error: [*axes, F], the error estimates.
         xa, xb: [*axes, F], the post's T circuit at its axis, over Zc.
         solver: the engine and its version.
@@ -247,6 +247,10 @@ def sweep_columns(sweep: Sweep) -> dict[str, np.ndarray]:
     settings = dict(zip(sweep.axes, np.meshgrid(*sweep.axes.values(), indexing="ij"), strict=True))
     columns = {**settings, "status": sweep.status, **sweep.headline, "reason": sweep.reason}
     return {name: column.ravel() for name, column in columns.items()}
+
+
+def touchstone_name(results: LayoutResults) -> str:
+    return f"layout.s{results.solution.s.shape[1]}p"
 
 
 def shown_frequency(record: Record, at: object) -> float | None:

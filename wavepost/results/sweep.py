@@ -7,7 +7,7 @@ import numpy as np
 from wavepost.deembed.defect.resonance import resonance
 from wavepost.deembed.line.constants import Line
 from wavepost.deembed.networks import tee_circuit
-from wavepost.geometry.layout import Layout, scene_of, shape_warnings
+from wavepost.geometry.layout import Layout, port_guides, scene_of, shape_warnings
 from wavepost.geometry.study import Study
 from wavepost.geometry.units import DB_PER_NEPER, GHZ
 from wavepost.reading.axes import Grid, Index
@@ -85,13 +85,17 @@ def _empty(grid: Grid, solver: str) -> Sweep:
     else:
         frequency = np.linspace(band.start * GHZ, band.stop * GHZ, band.points)
     columns, arrays = HEADLINE, [*MATRICES, *CURVES]
+    ports = len(port_guides(grid.study))
     if isinstance(grid.study, Layout):
-        columns = [name for name in LAYOUT_HEADLINE if grid.study.goals or name != "goal_margin_db"]
+        absent = ["goal_margin_db"] * (not grid.study.goals) + ["s21_db", "s21_deg"] * (ports == 1)
+        columns = [name for name in LAYOUT_HEADLINE if name not in absent]
         arrays = ["full", "full_error"]
     blank: dict[str, Any] = dict.fromkeys([*MATRICES, *CURVES])
     for name in arrays:
         blank[name] = (
-            np.full((*size, 2, 2), np.nan, complex) if name in MATRICES else np.full(size, np.nan)
+            np.full((*size, ports, ports), np.nan, complex)
+            if name in MATRICES
+            else np.full(size, np.nan)
         )
     return Sweep(
         study=grid.study,
@@ -173,7 +177,7 @@ def _layout_headline(solution: Solution, margin: float | None) -> dict[str, floa
         "error_estimate": solution.error.max(),
         "refereed": solution.own_error is not None,
     }
-    for name, value in zip(("s11", "s21"), solution.s[mid, :, 0], strict=True):
+    for name, value in zip(("s11", "s21"), solution.s[mid, :, 0], strict=False):
         figures |= {f"{name}_db": _decibels(value), f"{name}_deg": np.angle(value, deg=True)}
     return figures if margin is None else figures | {"goal_margin_db": margin}
 

@@ -9,7 +9,7 @@ from wavepost.errors import InputError
 from wavepost.fitting.layout import fitted_layout
 from wavepost.fitting.result import PostFit
 from wavepost.geometry.fields import Quantity
-from wavepost.geometry.layout import Layout, placed_in, shape_warnings
+from wavepost.geometry.layout import Layout, placed_in, port_guides, shape_warnings
 from wavepost.geometry.shapes.post import PostSearch
 from wavepost.geometry.shapes.solid import NON_MAGNETIC
 from wavepost.geometry.study import Study, defect_of, lone_post, with_defect_of
@@ -89,12 +89,13 @@ def fit_layout(
 ) -> PostFit:
     """The layout whose S is closest to a measurement of the whole.
 
-    A lone post, iris or slab is found wherever it is. Anything else is found from a drawing that
-    is within about 2 % of the guide's width, which is 0.5 mm in WR-90.
+    A lone post, iris or slab in a uniform guide is found wherever it is. Anything else is found
+    from a drawing that is within about 2 % of the guide's width, which is 0.5 mm in WR-90.
 
     Args:
-        network: the whole structure between its ports, as for `fit_post`.
-        free: numeric keys of the layout, such as "posts.0.z", "shapes.1.width" or "length".
+        network: the whole structure between its ports, as for `fit_post`. It is a one-port if the
+            layout ends in a short.
+        free: numeric keys of the layout, such as "posts.0.z", "sections.1.b" or "length".
         layout: the drawing, as a `Layout` or its file.
         reference, bench, exact, progress: as for `fit_post`.
 
@@ -124,10 +125,11 @@ def _fitted(
         raise InputError(f"{argument('free')} must name some keys, such as posts.0.z")
     arguments.require_callables(progress=progress)
     arguments.require_choice("reference", reference, "auto", "wave", "file")
-    data, warnings = arguments.network_and_warnings("network", network, needs="any")
+    ports = len(port_guides(drawing))
+    data, warnings = arguments.network_and_warnings("network", network, ports, "any")
     name = arguments.label_of(network, "the network")
     warnings += [*accuracy_warnings(data, name), *calibration_warnings(data, name)]
-    errors = bench_errors(*stated, drawing.guide, [data])
+    errors = bench_errors(*stated, port_guides(drawing)[0], [data])
     errors = replace(errors, drift=max(errors.drift, drift_in(data)))
     fit = fitted_layout(data, keys, drawing, reference, errors, progress, prefix)
     return replace(fit, warnings=(*shape_warnings(drawing), *warnings, *fit.warnings))

@@ -12,7 +12,7 @@ from wavepost.deembed.abcd import two_port
 from wavepost.deembed.bench_errors import bench_errors
 from wavepost.deembed.line.reference import Reference
 from wavepost.errors import InputError
-from wavepost.fitting.data import known_parts
+from wavepost.fitting.data import known_parts, padded
 from wavepost.geometry.fields import Quantity
 from wavepost.geometry.layout import Layout, placed_in, shape_warnings
 from wavepost.geometry.units import GHZ, MM, millimetres, number
@@ -30,7 +30,7 @@ from wavepost.results.records import MaterialResults
 from wavepost.simulate.running.cache import CacheChoice
 from wavepost.simulate.running.progress import Progress, quiet
 from wavepost.simulate.running.runner import Runner
-from wavepost.spelling import argument
+from wavepost.spelling import argument, either
 
 # The model of an air gap covers gaps up to this share of the guide's height.
 LARGEST_GAP = 0.25
@@ -107,6 +107,7 @@ def measure_material(
     name = arguments.label_of(network, "the network")
     warnings += [*accuracy_warnings(data, name), *calibration_warnings(data, name)]
     data = _as_two_port(data, magnetic, flip)
+    drawing = _as_uniform_line(drawing, data)
     if columns and not drawing.guide.single_mode(data.f / GHZ).any():
         raise InputError(
             f"the file reads as {data.f[0] / GHZ:.4g} to {data.f[-1] / GHZ:.4g} GHz, which is "
@@ -192,6 +193,24 @@ def _given_layout(
     return build(Layout, layout.model_dump(), settings) if settings else layout
 
 
+def _as_uniform_line(layout: Layout, data: skrf.Network) -> Layout:
+    """Return the holder without any short, which its model adds for data that hold only S11."""
+    if layout.sections:
+        raise InputError(
+            "a material's holder must be a uniform guide, but the layout has sections; for a "
+            "constant permittivity in such a holder, use "
+            + either(python="fit_layout", command_line="`wavepost fit`")
+            + " and free the sample's permittivity and loss_tangent"
+        )
+    if layout.end == "port":
+        return layout
+    if known_parts(data.s)[0][1, 0]:
+        raise InputError(
+            'the layout has end = "short", but the data hold S21; give a one-port, or leave end out'
+        )
+    return build(Layout, layout.model_dump(), {"end": "port"})
+
+
 def _sample_key(layout: Layout, sample: object) -> str:
     """Return the sample's key. It may be left out if the layout has only one dielectric."""
     parts = placed_in(layout)
@@ -217,8 +236,7 @@ def _line(length: object, given: object, warnings: list[str]) -> tuple[float, sk
 
 def _as_two_port(data: skrf.Network, magnetic: bool, flip: bool) -> skrf.Network:
     """Return the data with zeros for what was not measured, or raise if they hold too little."""
-    s = np.zeros((len(data), 2, 2), complex)
-    s[:, : data.nports, : data.nports] = data.s
+    s = padded(data.s)
     is_known = known_parts(s)[0]
     if len(data) < LEAST_FREQUENCIES or not is_known[0, 0]:
         raise InputError(f"a material needs S11 at {LEAST_FREQUENCIES} or more frequencies")

@@ -138,6 +138,7 @@ def _free_keys(layout: Layout, free: Free) -> FreeKeys:
     keys = FreeKeys(layout, tuple(by_key), bounds=bounds)
     for key in np.array(keys.keys)[np.isnan(keys.stated)].tolist():
         raise InputError(f"{key} needs a value to start from, as in {setting(key, 5)}")
+    keys.require_movable()
     return keys
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from wavepost.geometry.fields import Elevation, Extent, Quantity, Size
+from wavepost.geometry.fields import Elevation, Extent, Quantity, Rounding, Size
 from wavepost.geometry.guide import Band, Guide
 from wavepost.geometry.shapes import surface
 from wavepost.geometry.shapes.block import Brick, boxes
@@ -201,7 +201,7 @@ class Iris(Placed):
     y: Elevation | None = Field(
         default=None, description="mm up to the window's centre; left out, half way"
     )
-    fillet: Extent | None = Field(
+    fillet: Rounding | None = Field(
         default=None, description="radius between its faces and the side walls, mm"
     )
 

@@ -210,12 +210,14 @@ def covered(solids: Sequence[Solid], axis: int, rays: Rays, lines: np.ndarray) -
 
 def polyhedra(solids: Sequence[Solid]) -> dict[str, list[Any]]:
     """Return the solids' surfaces as CSXCAD's polyhedron primitives in mm; none for no solids."""
-    bodies = []
-    for solid in solids:
-        corners = (solid.triangles() / MM).round(9).reshape(-1, 3)
-        vertices, faces = np.unique(corners, return_inverse=True, axis=0)
-        bodies.append([vertices.tolist(), faces.reshape(-1, 3).tolist()])
+    bodies = [polyhedron(solid.triangles() / MM) for solid in solids]
     return {"polyhedra": bodies} if bodies else {}
+
+
+def polyhedron(triangles: np.ndarray) -> list[Any]:
+    """Return a surface [triangle, corner, axis] as the lists of its vertices and of its faces."""
+    vertices, faces = np.unique(triangles.round(9).reshape(-1, 3), return_inverse=True, axis=0)
+    return [vertices.tolist(), faces.reshape(-1, 3).tolist()]
 
 
 class Shape(Spec):

@@ -55,6 +55,11 @@ def rim(loop: np.ndarray, axis: int, way: int, is_hole: bool = False, sheet: flo
     return Wedges(loop, following, unit(aside + way * normal), opening, np.full(len(loop), sheet))
 
 
+def rectangle(x: tuple[float, float], y: tuple[float, float], z: float) -> np.ndarray:
+    """Return the corners [4, 3] of a rectangle across the guide, anticlockwise about z."""
+    return np.array([(x[0], y[0], z), (x[1], y[0], z), (x[1], y[1], z), (x[0], y[1], z)])
+
+
 def band(one: np.ndarray, two: np.ndarray) -> np.ndarray:
     """Return the triangles that join two loops [point, 3] with equally many points.
 

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from wavepost.deembed.networks import select
 from wavepost.fitting.data import difference, known_parts, known_share
 from wavepost.fitting.result import PostFit
 from wavepost.results.figures import style
@@ -75,13 +74,13 @@ def error_estimate(results: Results, ax: Axes) -> None:
 def fit_magnitude(fit: PostFit, ax: Axes) -> None:
     """Plot |S| of the data and of the fitted model, and their largest complex difference."""
     data, model = required(fit.data, "data"), required(fit.model, "model")
-    for row, colour, name in (1, BLUE, "S21"), (0, RED, "S11"):
+    for row, colour, name in [(1, BLUE, "S21"), (0, RED, "S11")][-data.nports :]:
         if known_parts(data.s)[0][row, 0]:
-            label = "data" if row else None
+            label = "data" if row == data.nports - 1 else None
             curve(ax, data.f, style.decibels(data.s[:, row, 0]), **REFERENCE, label=label)
         curve(ax, model.f, style.decibels(model.s[:, row, 0]), color=colour, label=f"model {name}")
-    nearest = select(data, np.searchsorted(data.f, model.f).clip(0, len(data) - 1))
-    residual = largest_entry(difference(model.s, nearest.s)) * known_share(data.s) ** 0.5
+    nearest = data.s[np.searchsorted(data.f, model.f).clip(0, len(data) - 1)]
+    residual = largest_entry(difference(model.s, nearest)) * known_share(data.s) ** 0.5
     curve(ax, model.f, style.decibels(residual), color=INK, linewidth=0.7, label="difference")
     ax.set_ylim(max(ax.get_ylim()[0], -90), 3)
     finish(ax, "|S| (dB)", columns=4)

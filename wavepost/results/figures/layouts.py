@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from wavepost.geometry.layout import scene_of
+from wavepost.geometry.layout import placed_in
 from wavepost.geometry.units import GHZ
 from wavepost.results.figures import style
 from wavepost.results.figures.networks import finish_smith, smith_grid
 from wavepost.results.figures.sampling import resolved, worth_drawing
+from wavepost.results.figures.sections import draw_sections, part_surfaces
 from wavepost.results.figures.structure import draw_field
 from wavepost.results.records import LayoutResults
 
@@ -22,11 +23,15 @@ def _entry(s: np.ndarray, name: str) -> np.ndarray:
     return s[:, int(name[1]) - 1, int(name[2]) - 1]
 
 
+def _from_port_1(s: np.ndarray) -> list[str]:
+    return ["S21", "S11"][-s.shape[1] :]
+
+
 def magnitude(results: LayoutResults, ax: Axes) -> None:
     """Plot |S| in dB, with each goal as a limit whose forbidden side is shaded."""
     frequency, s = resolved(results.solution.frequency, results.solution.s)
     goals = results.summary["goals"]
-    for name in dict.fromkeys(["S21", "S11", *(goal["entry"] for goal in goals)]):
+    for name in dict.fromkeys([*_from_port_1(s), *(goal["entry"] for goal in goals)]):
         style.curve(
             ax, frequency, style.decibels(_entry(s, name)), color=_COLOURS[name], label=name
         )
@@ -64,7 +69,7 @@ def magnitude(results: LayoutResults, ax: Axes) -> None:
 
 def phase(results: LayoutResults, ax: Axes) -> None:
     frequency, s = resolved(results.solution.frequency, results.solution.s)
-    for name in "S21", "S11":
+    for name in _from_port_1(s):
         degrees = np.angle(_entry(s, name), deg=True)
         degrees[np.abs(np.diff(degrees, prepend=degrees[0])) > 300] = np.nan  # where it wraps
         style.curve(ax, frequency, degrees, color=_COLOURS[name], label=name)
@@ -73,15 +78,16 @@ def phase(results: LayoutResults, ax: Axes) -> None:
 
 
 def group_delay(results: LayoutResults, ax: Axes) -> None:
-    """Plot −dφ/dω of S21 between neighbouring frequencies, where S21 exceeds its own error."""
+    """Plot −dφ/dω of S21, or of a one-port's S11, where that entry exceeds its own error."""
     solution = results.solution
     frequency, s = resolved(solution.frequency, solution.s)
     is_distinct = np.diff(frequency, prepend=0) > 1e-9 * frequency
-    frequency, s21 = frequency[is_distinct], s[is_distinct, 1, 0]
-    delay = -np.angle(s21[1:] * s21[:-1].conj()) / (2 * np.pi * np.diff(frequency))
+    frequency, wave = frequency[is_distinct], s[is_distinct, -1, 0]
+    delay = -np.angle(wave[1:] * wave[:-1].conj()) / (2 * np.pi * np.diff(frequency))
     middles = (frequency[1:] + frequency[:-1]) / 2
-    delay[np.abs(s21[1:]) < np.interp(middles, solution.frequency, solution.error)] = np.nan
-    style.curve(ax, middles, 1e9 * delay, color=style.BLUE, label="S21")
+    delay[np.abs(wave[1:]) < np.interp(middles, solution.frequency, solution.error)] = np.nan
+    name = _from_port_1(s)[0]
+    style.curve(ax, middles, 1e9 * delay, color=_COLOURS[name], label=name)
     style.finish(ax, "Group delay (ns)")
 
 
@@ -105,5 +111,9 @@ def error_estimate(results: LayoutResults, ax: Axes) -> None:
 
 
 def field(results: LayoutResults, ax: Axes) -> None:
+    """Draw |E| from above, with the outlines of the parts and of the sections."""
     field_map, layout = style.required(results.field_map, "field map"), results.layout
-    draw_field(ax, field_map, scene_of(layout).solids, layout.length)
+    surfaces = [x for part in placed_in(layout).values() for x in part_surfaces(layout, part)]
+    draw_field(ax, field_map, surfaces, layout.length)
+    if layout.sections:
+        draw_sections(ax, layout)

@@ -1,6 +1,6 @@
 """Which points a curve is drawn through: more at a narrow resonance, fewer on a dense grid.
 
-Across a few neighbouring frequencies, all four entries of S share a resonance's poles:
+Across a few neighbouring frequencies, all entries of S share a resonance's poles:
 
     S(u) = N(u) / D(u),    u in steps from the resonance.
 
@@ -36,11 +36,11 @@ def worth_drawing(values: np.ndarray, most: int = MOST_POINTS) -> np.ndarray:
 
 
 def resolved(frequency: np.ndarray, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the frequencies and S[F, 2, 2] with points added across narrow resonances.
+    """Return the frequencies and S[F, port, port] with points added across narrow resonances.
 
     The input must be simulated, and so free of noise, and on an evenly spaced grid.
     """
-    reach, entries = WINDOWS[-1][0], s.reshape(-1, 4)
+    reach, entries = WINDOWS[-1][0], s.reshape(len(s), -1)
     if len(s) <= 2 * reach:
         return frequency, s
     roughness = np.nan_to_num(np.abs(np.diff(entries, 4, axis=0)).max(axis=1))
@@ -55,11 +55,11 @@ def resolved(frequency: np.ndarray, s: np.ndarray) -> tuple[np.ndarray, np.ndarr
             frequencies.append(frequency[middle] + added[0] * (frequency[1] - frequency[0]))
             values.append(added[1])
     order = np.argsort(merged := np.concatenate(frequencies))
-    return merged[order], np.concatenate(values)[order].reshape(-1, 2, 2)
+    return merged[order], np.concatenate(values)[order].reshape(-1, *s.shape[1:])
 
 
 def _interpolated(window: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return the positions u and S[point, 4] of new points across a resonance in S[window, 4].
+    """Return the positions u and S[point, entry] of new points across a resonance in `window`.
 
     The points are evenly spaced in the resonance's phase. Return None if there is no narrow pole,
     or if the two fits disagree.
@@ -90,7 +90,7 @@ def _interpolated(window: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 def _rational_fit(s: np.ndarray, degree: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Fit S[point, 4] as N / D, with N of this `degree` and D with `count` poles.
+    """Fit S[point, entry] as N / D, with N of this `degree` and D with `count` poles.
 
     Return the coefficients of N, [power, entry], and of D, each with the highest power first.
     """

@@ -97,17 +97,19 @@ def field(results: Results, ax: Axes) -> None:
     """Draw |E| from above, for a wave that enters at the left."""
     field_map = required(results.field_map, f"field map (see {argument('fields')})")
     solids, planes = solids_and_planes(results)
-    draw_field(ax, field_map, solids, planes[-1])
+    draw_field(ax, field_map, [solid.triangles() / MM for solid in solids], planes[-1])
 
 
-def draw_field(ax: Axes, field_map: FieldMap, solids: Sequence[Solid], length: float) -> None:
-    """Draw a field map with the solids' outlines, over a guide of this length in mm."""
+def draw_field(
+    ax: Axes, field_map: FieldMap, surfaces: Sequence[np.ndarray], length: float
+) -> None:
+    """Draw a field map over a guide of this length, with the outlines of the surfaces, in mm."""
     z, x = field_map.z / MM, field_map.x / MM
     image = ax.pcolormesh(
         z, x, field_map.magnitude.T, shading="gouraud", cmap="viridis", vmin=0, rasterized=True
     )
-    for solid in solids:
-        ax.plot(*_outline(solid, ABOVE).T, color="white", linewidth=0.8)
+    for triangles in surfaces:
+        ax.plot(*_outline(triangles, ABOVE).T, color="white", linewidth=0.8)
     ax.set(aspect="equal", xlim=(0, length), xlabel="z (mm)", ylabel="x (mm)")
     ax.set_title(
         f"{field_map.frequency / GHZ:g} GHz, at y = {field_map.y / MM:.3g} mm", fontsize="medium"
@@ -163,12 +165,12 @@ def _draw(ax: Axes, solids: Sequence[Solid], view: list[int]) -> None:
             "rasterized": len(flat) > MOST_TRIANGLES,
         }
         ax.add_collection(PolyCollection(list(flat), color=colour, **look))
-        ax.plot(*_outline(solid, view).T, color=INK, linewidth=0.7, zorder=3.5)
+        ax.plot(*_outline(solid.triangles() / MM, view).T, color=INK, linewidth=0.7, zorder=3.5)
 
 
-def _outline(solid: Solid, view: list[int]) -> np.ndarray:
+def _outline(triangles: np.ndarray, view: list[int]) -> np.ndarray:
     """Return the outline of the faces that the viewer sees, [point, 2], with NaN between edges."""
-    flat = (solid.triangles()[..., view] / MM).round(9) + 0.0
+    flat = triangles[..., view].round(9) + 0.0
     facing = flat[np.linalg.det(flat[:, 1:] - flat[:, :1]) > 1e-12]
     if not len(facing):  # a sheet, seen edge on
         return np.array([flat.min(axis=(0, 1)), flat.max(axis=(0, 1))])

@@ -21,6 +21,7 @@ from wavepost.results.sweep import MATRICES
 LABELS = {
     "goal_margin_db": "Worst margin over the goals (dB)",
     "s11_db": "|S11| at mid-band (dB)",
+    "s11_deg": "Phase of S11 at mid-band (degrees)",
     "s21_db": "|S21| at mid-band (dB)",
     "post_s21_db": "One defect's |S21| at mid-band (dB)",
     "xa_over_zc": "Xa / Zc at mid-band",
@@ -44,7 +45,7 @@ _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.82, 128)))
 
 @style.plot
 def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> None:
-    """Plot |S21| over frequency, with one curve for each value of a key.
+    """Plot |S21| over frequency, with one curve for each value of a key. A one-port shows |S11|.
 
     Args:
         sweep, ax: what to draw, and where.
@@ -61,9 +62,9 @@ def sweep_curves(sweep: Sweep, ax: Axes, key: str, structure: str = "post") -> N
     frequencies = np.broadcast_to(part.frequency, matrices.shape[:2])
     for index, look in _family(key, part.axes[key], matrices):
         frequency, s = resolved(frequencies[index], matrices[index])
-        style.curve(ax, frequency, style.decibels(s[:, 1, 0]), **look)
+        style.curve(ax, frequency, style.decibels(s[:, -1, 0]), **look)
     what = " of the pair" if structure in ("full", "predicted_multimode") else " of one defect"
-    style.finish(ax, f"|S21|{what * (sweep.post is not None)} (dB)")
+    style.finish(ax, f"|S{matrices.shape[-1]}1|{what * (sweep.post is not None)} (dB)")
 
 
 @style.plot
@@ -118,8 +119,12 @@ def sweep_map(sweep: Sweep, ax: Axes, column: str, x: str, y: str) -> None:
 
 
 def shown_columns(sweep: Sweep) -> list[str]:
-    """Return the columns named in `LABELS` that have a value at some point."""
-    return [name for name in LABELS if np.isfinite(sweep.headline.get(name, np.nan)).any()]
+    """Return the columns named in `LABELS` that have a value at some point.
+
+    Only a one-port shows its phase, since its magnitude may never change.
+    """
+    names = [name for name in LABELS if name != "s11_deg" or sweep.full.shape[-1] == 1]
+    return [name for name in names if np.isfinite(sweep.headline.get(name, np.nan)).any()]
 
 
 def _holding_others(sweep: Sweep, ax: Axes, keys: Sequence[str]) -> Sweep:

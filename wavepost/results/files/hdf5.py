@@ -122,7 +122,7 @@ def _write(group: h5py.Group, name: str, value: Any, unit: str) -> None:
 def _read(node: Any, kind: Any) -> Any:
     """Return the value of the type `kind` that `_write` stored in this group or dataset."""
     if kind == Study | Layout:
-        kind = Layout if "length" in json.loads(node[()]) else Study
+        kind = Layout if json.loads(node[()]).keys() & {"length", "sections"} else Study
     if isinstance(kind, UnionType):
         (kind,) = set(get_args(kind)) - {NoneType}
     if is_typeddict(kind):

@@ -26,6 +26,7 @@ from wavepost.results.records import (
     Sweep,
     best_defect,
     shown_frequency,
+    touchstone_name,
 )
 from wavepost.results.report.phrases import MULTIMODE_SOURCE, correction, error_source
 from wavepost.simulate.solution import Solution, largest_entry
@@ -137,7 +138,7 @@ def save_solution(solution: Solution, path: StrPath) -> list[Path]:
 
     Args:
         solution: from `simulate_layout`.
-        path: the .s2p file.
+        path: the .s2p file, or the .s1p file of a layout that ends in a short.
 
     Returns:
         The new name of any other file that stood there.
@@ -147,7 +148,17 @@ def save_solution(solution: Solution, path: StrPath) -> list[Path]:
         >>> moved = wavepost.save_solution(post, "post.s2p")
     """
     instance("solution", solution, Solution, "a Solution, from simulate_layout")
-    return write_file(as_path("path", path), as_touchstone(solution))
+    require_touchstone_name(path := as_path("path", path), solution.s.shape[1])
+    return write_file(path, as_touchstone(solution))
+
+
+def require_touchstone_name(path: StrPath, ports: int) -> None:
+    """Raise `InputError` if the extension, by which programs count the ports, is the other one."""
+    if Path(path).suffix.lower() == f".s{3 - ports}p":
+        kind = "ends in a short, so it is a one-port" if ports == 1 else "is a two-port"
+        raise InputError(
+            f"the layout {kind}; name the file {Path(path).with_suffix(f'.s{ports}p')}"
+        )
 
 
 def save_fit(fit: PostFit, folder: StrPath) -> list[Path]:
@@ -185,11 +196,11 @@ def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -
 def as_touchstone(solution: Solution) -> bytes:
     header = [f"wavepost {__version__}", *_provenance(solution)]
     footer = _error_comments(solution.frequency, solution.error)
-    return tables.touchstone(solution.network, header, footer)
+    return tables.touchstone(solution.network, header, footer, solution.port2_impedance is not None)
 
 
 def _write_layout_files(results: LayoutResults, stage: Path) -> None:
-    (stage / "layout.s2p").write_bytes(as_touchstone(results.solution))
+    (stage / touchstone_name(results)).write_bytes(as_touchstone(results.solution))
     if results.command == "optimise":
         margin = results.summary["goal_margin_db"]
         note = f"Optimised by wavepost {__version__}; the worst margin is {margin:.2f} dB."

@@ -20,11 +20,24 @@ from wavepost.results.schema import FlaggedBand
 BATCH = 5000
 
 
-def touchstone(network: skrf.Network, header: Iterable[str], footer: Iterable[str]) -> bytes:
-    """Return a two-port as Touchstone version 1, labelled R 50 as a waveguide VNA labels it."""
-    notes = [*header, "Normalised to the guide's own wave impedance; R 50 is only a label."]
-    s = np.ascontiguousarray(network.s.swapaxes(1, 2)).reshape(-1, 4).view(float)
+def touchstone(
+    network: skrf.Network,
+    header: Iterable[str],
+    footer: Iterable[str],
+    has_unequal_ports: bool = False,
+) -> bytes:
+    """Return a network as Touchstone version 1, labelled R 50 as a waveguide VNA labels it.
+
+    With unequal ports, a comment after each row gives their impedances, as in HFSS's files.
+    """
+    whose = "each port's" if has_unequal_ports else "the guide's"
+    notes = [*header, f"Normalised to {whose} own wave impedance; R 50 is only a label."]
+    s = np.ascontiguousarray(network.s.swapaxes(1, 2)).reshape(len(network), -1).view(float)
     rows = _rows([(network.f / GHZ).round(12), *s.T], b" ")
+    if has_unequal_ports:
+        z0 = np.ascontiguousarray(network.z0, complex).view(float)
+        texts = (b"".join(each).splitlines() for each in (rows, _rows([*z0.T], b" ")))
+        rows = (b"%s\n! Port Impedance %s\n" % pair for pair in zip(*texts, strict=True))
     return b"".join([_comments(notes), b"# GHz S RI R 50\n", *rows, _comments(footer)])
 
 
@@ -123,11 +136,11 @@ def write_layout(path: Path, layout: Layout, notes: Iterable[str]) -> None:
     }
     lines = [
         *(f"# {' '.join(note.split())}" for note in notes),
-        *keys({"length": data.pop("length")}),
+        *keys({key: data.pop(key) for key in ("length", "end") if key in data}),
     ]
     if "parameters" in data:
         lines += ["", "[parameters]", *keys(data.pop("parameters"))]
-    for name in "posts", "shapes", "goals":
+    for name in "sections", "posts", "shapes", "goals":
         for part in data.pop(name, ()):
             lines += ["", f"[[{name}]]", *keys(part)]
     for name, table in data.items():

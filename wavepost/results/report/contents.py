@@ -192,7 +192,8 @@ def _sweep_plots(sweep: Sweep) -> dict[str, list[Plot]]:
     """Return a sweep's maps, trends and transmission curves, by section heading."""
     keys = [key for key, values in sweep.axes.items() if len(values) > 1] or list(sweep.axes)[:1]
     columns = shown_columns(sweep)
-    plots: dict[str, list[Plot]] = {"Maps": [], "Trends": [], "Transmission": []}
+    curves = "Transmission" if sweep.full.shape[-1] == 2 else "Reflection"
+    plots: dict[str, list[Plot]] = {"Maps": [], "Trends": [], curves: []}
     second = keys[1] if len(keys) > 1 else None
     for column in columns if second else ():
         draw = partial(figures.sweep_map, column=column, x=keys[0], y=keys[1])
@@ -208,5 +209,5 @@ def _sweep_plots(sweep: Sweep) -> dict[str, list[Plot]]:
     for key in keys:
         for name, words in structures.items():
             draw = partial(figures.sweep_curves, key=key, structure=name)
-            plots["Transmission"].append(Plot(f"{name}_by_{key}", draw, f"{words} by {key}."))
+            plots[curves].append(Plot(f"{name}_by_{key}", draw, f"{words} by {key}."))
     return plots

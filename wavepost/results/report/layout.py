@@ -8,6 +8,15 @@ from wavepost.results.report import layout_rows, phrases
 from wavepost.results.report.page import Page, Plot, Section, drawn
 from wavepost.results.report.view import layout_view
 
+# The captions of the magnitude, the phase and the group delay, by how the layout ends.
+_CAPTIONS = {
+    "port": (
+        "Transmission and reflection.",
+        "The phase at the two ports.",
+        "The group delay from port 1 to port 2.",
+    ),
+    "short": ("The reflection.", "The reflection's phase.", "The reflection's group delay."),
+}
 _MASK = " Each dashed line is a goal, shaded on the side that it forbids, with its margin."
 _FIELD = Plot("field", layouts.field, "|E| from openEMS, for a wave that enters at the left.")
 _ERROR = Plot("error_estimate", layouts.error_estimate, "The solver's error estimate.")
@@ -16,14 +25,15 @@ _ERROR = Plot("error_estimate", layouts.error_estimate, "The solver's error esti
 def layout_page(results: LayoutResults, folder: Path, at: float | None) -> Page:
     """Draw the figures of a layout into `folder`, and return its page."""
     layout, solution, summary = results.layout, results.solution, results.summary
+    magnitude, phase, delay = _CAPTIONS[layout.end]
     plots = [
         Plot(
             "magnitude",
             layouts.magnitude,
-            "Transmission and reflection." + _MASK * bool(layout.goals),
+            magnitude + _MASK * bool(layout.goals),
         ),
-        Plot("phase", layouts.phase, "The phase at the two ports."),
-        Plot("group_delay", layouts.group_delay, "The group delay from port 1 to port 2."),
+        Plot("phase", layouts.phase, phase),
+        Plot("group_delay", layouts.group_delay, delay),
         Plot("smith", layouts.smith, "S11 on a Smith chart, normalised to the wave impedance."),
     ]
     if len(solution.frequency) < 2:

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from wavepost.geometry.layout import Layout, placed_in
+from wavepost.geometry.guide import Guide
+from wavepost.geometry.layout import Layout, cross_section_of, placed_in, port_guides, sections_of
+from wavepost.geometry.section import PlacedSection
 from wavepost.geometry.units import GHZ, band_text
 from wavepost.reading.settings import unit_of
-from wavepost.results.records import LayoutResults
+from wavepost.results.records import LayoutResults, touchstone_name
 from wavepost.results.report import phrases
 from wavepost.results.report.phrases import Row
 from wavepost.results.schema import GoalFigures, LayoutSummary
 from wavepost.results.summary import spread
 from wavepost.simulate.solution import Solution
 
-# No more shapes are listed than this, so that a summary fits on one screen.
-MOST_SHAPES = 8
+# No more shapes or sections are listed than this, so that a summary fits on one screen.
+MOST_SHAPES, MOST_SECTIONS = 8, 12
 
 
 def describe_layout(results: LayoutResults, at: float | None) -> list[Row]:
@@ -24,7 +26,7 @@ def describe_layout(results: LayoutResults, at: float | None) -> list[Row]:
     rows += [("Accuracy", accuracy(results)), *geometry_rows(results.layout, results.solution)]
     rows += [("Solver", summary["solver"])]
     rows += [("Use", "optimised.toml for the tuned layout")] * (results.command == "optimise")
-    rows += [("Use", "layout.s2p for the S-parameters")]
+    rows += [("Use", f"{touchstone_name(results)} for the S-parameters")]
     return rows + [("Notice", notice) for notice in summary["notices"]]
 
 
@@ -84,35 +86,72 @@ def _goal(goal: GoalFigures) -> str:
 
 
 def response_rows(solution: Solution, at: float | None) -> list[Row]:
-    """Return S11 and S21 at the frequency nearest `at` GHz, or else at mid-band."""
+    """Return S11 and any S21 at the frequency nearest `at` GHz, or else at mid-band."""
     ghz = solution.frequency / GHZ
     row = np.argmin(np.abs(ghz - at)) if at else (len(ghz) - 1) // 2
     decibels = 20 * np.log10(np.abs(solution.s[row, :, 0]) + 1e-15)
-    entries = zip(("S11", "S21"), decibels, np.angle(solution.s[row, :, 0], deg=True), strict=True)
+    entries = zip(("S11", "S21"), decibels, np.angle(solution.s[row, :, 0], deg=True), strict=False)
     return [(f"At {ghz[row]:.6g} GHz", "{} = {:z.2f} dB at {:z.1f}°".format(*x)) for x in entries]
 
 
+def guide_text(layout: Layout) -> str:
+    """Return a phrase on the layout's cross-section, its length and any short."""
+    first, *others = (_size(guide) for guide in port_guides(layout))
+    text = first
+    if len(layout.sections) > 1:
+        is_same = others in ([], [first])
+        ports = (
+            f"{first} at the port{'s' * len(others)}" if is_same else f"from {first} to {others[0]}"
+        )
+        text = f"{len(layout.sections)} sections, {ports}"
+    return f"{text}, {layout.length:g} mm long" + ", ending in a short" * (layout.end == "short")
+
+
+def section_rows(layout: Layout) -> list[Row]:
+    """Return a row for each section, with the number that its keys have."""
+    sections = sections_of(layout) if layout.sections else []
+    texts = [f"{index}: {_section(each, layout.guide)}" for index, each in enumerate(sections)]
+    return [("Sections", text) for text in _at_most(texts, MOST_SECTIONS)]
+
+
+def _section(section: PlacedSection, guide: Guide) -> str:
+    """Return a section's place along z and its size, and its centre if that is off the axis."""
+    back = section.back
+    text = f"z = {section.start:g} to {section.stop:g} mm, {'a taper to ' * section.is_taper}"
+    text += _size(back.guide) + f", offset {back.offset:g} mm" * bool(back.offset)
+    centre = back.floor + back.guide.b / 2
+    return text + f", centre at y = {centre:g} mm" * (abs(centre - guide.b / 2) > 1e-8)
+
+
+def _size(guide: Guide) -> str:
+    filling = [f"permittivity {guide.permittivity:g}"] * (guide.permittivity != 1)
+    filling += [f"loss tangent {guide.loss_tangent:g}"] * bool(guide.loss_tangent)
+    return f"{guide.a:g} × {guide.b:g} mm" + f" ({', '.join(filling)})" * bool(filling)
+
+
+def _at_most(texts: list[str], most: int) -> list[str]:
+    return texts[:most] + [f"and {len(texts) - most} more"] * (len(texts) > most)
+
+
 def geometry_rows(layout: Layout, solution: Solution) -> list[Row]:
-    """Return the rows on the guide, the band, the parts and the loss."""
-    guide = layout.guide
-    gaps = ", ".join(f"{post.gap(guide):g}" for post in layout.posts)
-    walls = f", {phrases.metal(guide.real_metal)}" if guide.real_metal else ""
-    rows = [
-        ("Guide", f"{guide.a:g} × {guide.b:g} mm, {layout.length:g} mm long{walls}"),
-        ("Band", band_text(solution.frequency)),
-    ]
-    if gaps or not layout.shapes:
+    """Return the rows on the guide, its sections, the band, the parts and the loss."""
+    metal = layout.guide.real_metal
+    gaps = ", ".join(f"{x.gap(cross_section_of(layout, x).guide):g}" for x in layout.posts)
+    walls = f", {phrases.metal(metal)}" if metal else ""
+    rows = [("Guide", guide_text(layout) + walls), *section_rows(layout)]
+    rows.append(("Band", band_text(solution.frequency)))
+    if gaps or not (layout.shapes or layout.sections):
         wall = "other" if any(post.side == "top" for post in layout.posts) else "top"
         rows.append(
             ("Posts", f"{len(layout.posts)}; gap to the {wall} wall {gaps} mm" if gaps else "none")
         )
-    rows += [("Shapes", phrases.shape(shape, guide)) for shape in layout.shapes[:MOST_SHAPES]]
-    if len(layout.shapes) > MOST_SHAPES:
-        rows.append(("Shapes", f"and {len(layout.shapes) - MOST_SHAPES} more"))
+    shapes = [phrases.shape(x, cross_section_of(layout, x).guide) for x in layout.shapes]
+    rows += [("Shapes", text) for text in _at_most(shapes, MOST_SHAPES)]
     placed = placed_in(layout).values()
-    if guide.real_metal or any(part.is_lossy_in(guide) for part in placed):
-        rows.append(("Loss", _least_loss(solution)))
-    if any(part.has_loss_tangent for part in placed):
+    has_lossy_filling = any(section.back.guide.loss_tangent for section in sections_of(layout))
+    if metal or has_lossy_filling or any(part.is_lossy_in(layout.guide) for part in placed):
+        rows.append(("Loss", _extreme_loss(solution)))
+    if has_lossy_filling or any(part.has_loss_tangent for part in placed):
         rows.append(("Loss", "loss tangents hold at mid-band, and fall as 1/f"))
     if layout.parameters:
         rows.append(
@@ -124,8 +163,9 @@ def geometry_rows(layout: Layout, solution: Solution) -> list[Row]:
     return rows
 
 
-def _least_loss(solution: Solution) -> str:
-    transmission = np.abs(solution.s[:, 1, 0])
-    i = transmission.argmax()
-    loss, at = -20 * np.log10(transmission[i]), solution.frequency[i] / GHZ
-    return f"the least insertion loss is {loss:z.2f} dB, at {at:.5g} GHz"
+def _extreme_loss(solution: Solution) -> str:
+    """Return a phrase on the least insertion loss, or on a one-port's greatest return loss."""
+    loss, is_one_port = -20 * np.log10(np.abs(solution.s[:, -1, 0])), solution.s.shape[1] == 1
+    i = loss.argmax() if is_one_port else loss.argmin()
+    what = "greatest return" if is_one_port else "least insertion"
+    return f"the {what} loss is {loss[i]:z.2f} dB, at {solution.frequency[i] / GHZ:.5g} GHz"

@@ -37,6 +37,8 @@ def findings(record: Results | Sweep) -> Iterator[str]:
         for name, text in _RANGES.items():
             if np.isfinite(column := record.headline.get(name, np.nan)).any():
                 yield text.format(np.nanmin(column), np.nanmax(column))
+        if record.full.shape[-1] == 1 and np.isfinite(s11 := record.headline["s11_db"]).any():
+            yield f"At mid-band, |S11| runs from {np.nanmin(s11):z.2f} to {np.nanmax(s11):z.2f} dB."
         return
     summary = record.summary
     for _, text in phrases.material_rows(summary)[:1]:

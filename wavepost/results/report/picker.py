@@ -34,7 +34,7 @@ def picker(sweep: Sweep) -> Json:
         "data": [
             {"name": entry + words, "mode": "lines", "line": {"color": colour, "dash": dash}}
             for words, colour, _ in _structures(sweep)
-            for entry, dash in [("S21", "solid"), ("S11", "7px,4px")]
+            for entry, dash in [("S21", "solid"), ("S11", "7px,4px")][-sweep.full.shape[-1] :]
         ],
         "layout": {
             axis: {"title": {"text": text}, "automargin": True} for axis, text in titles.items()
@@ -58,7 +58,7 @@ def _point(sweep: Sweep, at: tuple[int, ...], columns: list[str], most: int) -> 
     is_used = np.isfinite(frequency)
     for _, _, solved in _structures(sweep) if sweep.status[at] == "ok" else ():
         f, s = resolved(frequency[is_used], solved[at][is_used])
-        for level in decibels(s[:, 1, 0]), decibels(s[:, 0, 0]):
+        for level in decibels(s[:, ::-1, 0].T):
             rows = worth_drawing(level, most)
             curves.append([packed(f[rows] / GHZ), packed(level[rows])])
     return {

@@ -4,20 +4,21 @@ plotly's x, y and z are the guide's z, x and y, so that the guide lies flat with
 """
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
-from wavepost.geometry.guide import Guide
-from wavepost.geometry.layout import Layout, placed_in, scene_of
-from wavepost.geometry.shapes.solid import Solid
-from wavepost.geometry.shapes.surface import prism
+from wavepost.geometry.layout import Layout, cross_section_of, placed_in, sections_of
+from wavepost.geometry.section import CrossSection, PlacedSection, envelope, section_at
+from wavepost.geometry.shapes.surface import band, prism, rectangle
 from wavepost.geometry.study import Study, reference_planes, structure
 from wavepost.geometry.units import MM
+from wavepost.results.figures.sections import part_surfaces
 from wavepost.results.figures.structure import solids_and_planes
 from wavepost.results.figures.style import BLUE, GREEN, GREY, INK, ORANGE, SKY
 from wavepost.results.records import Results
 from wavepost.results.report.interactive import Json, packed
+from wavepost.results.report.layout_rows import guide_text, section_rows
 from wavepost.results.report.page import Page, Section
 from wavepost.results.report.phrases import shape
 
@@ -30,14 +31,16 @@ def results_view(results: Results) -> Json:
 
     If only lines were measured, the view shows the longest line.
     """
-    guide = results.study.guide
+    guide = CrossSection(results.study.guide)
     if not results.defect:
         length = max(file.get("length_mm", 0) for file in results.summary["inputs"])
-        return view(guide, [], [0, length])
+        return view([PlacedSection(0, length, guide, guide)], [], [])
     solids, planes = solids_and_planes(results)
-    figure = view(guide, solids, planes)
+    parts = [(solid.triangles() / MM, bool(solid.permittivity)) for solid in solids]
+    figure = view([PlacedSection(0, planes[-1], guide, guide)], parts, planes[1:-1])
     if not solids:
-        boxes = [_box(guide, *ends) for ends in zip(planes[1:-1:2], planes[2::2], strict=True)]
+        ends = zip(planes[1:-1:2], planes[2::2], strict=True)
+        boxes = [_inside(PlacedSection(start, stop, guide, guide)) for start, stop in ends]
         figure["data"].append(_surface(np.concatenate(boxes), "X, not to scale", GREY, 0.8))
     return figure
 
@@ -48,50 +51,71 @@ def study_view(study: Study) -> Json:
 
 def view_page(layout: Layout, planes: Sequence[float], mesh: Sequence[np.ndarray]) -> Page:
     """Return a page with only the view, the mesh lines (x, y, z in mm) and each part's position."""
-    guide, figure = layout.guide, layout_view(layout, planes)
+    figure = layout_view(layout, planes)
     figure["data"].append(_lines(_grid(layout, mesh), "first mesh", "#999999", 1))
-    rows = []
+    rows = section_rows(layout)
     for key, part in placed_in(layout).items():
-        bounds = np.array([solid.bounds for solid in part.solids(guide)]) / MM
+        holder = cross_section_of(layout, part)
+        bounds = np.array([solid.bounds for solid in part.solids(holder.guide)]) / MM
+        bounds += [[holder.offset], [holder.floor], [0]]
         ends = zip("xyz", bounds.min(axis=(0, 2)), bounds.max(axis=(0, 2)), strict=True)
         place = ", ".join(f"{axis} from {low:z.5g} to {high:z.5g}" for axis, low, high in ends)
-        rows += [(key, shape(part, guide)), (key, f"fills {place} mm")]
-    title = f"A guide of {guide.a:g} × {guide.b:g} mm, {layout.length:g} mm long"
+        rows += [(key, shape(part, holder.guide)), (key, f"fills {place} mm")]
+    title = f"A guide of {guide_text(layout)}"
     caption = "What is inside the guide, and the first mesh that openEMS would use."
     return Page(title, figure, caption, answer=Section("Parts", rows=rows) if rows else None)
 
 
 def layout_view(layout: Layout, planes: Sequence[float] = ()) -> Json:
-    return view(layout.guide, scene_of(layout).solids, [0, *planes, layout.length])
+    parts = [
+        (triangles, bool(part.permittivity))
+        for part in placed_in(layout).values()
+        for triangles in part_surfaces(layout, part)
+    ]
+    return view(sections_of(layout), parts, planes, layout.end == "short")
 
 
-def view(guide: Guide, solids: Sequence[Solid], planes: Sequence[float]) -> Json:
-    """Return the plotly figure of a guide with its solids, ports and reference planes.
+def view(
+    sections: Sequence[PlacedSection],
+    parts: Sequence[tuple[np.ndarray, bool]],
+    planes: Sequence[float],
+    is_shorted: bool = False,
+) -> Json:
+    """Return the plotly figure of a row of sections with its parts, ports and reference planes.
 
-    `planes` holds the z in mm of port 1, of any reference planes, and of port 2.
+    Each part is a surface [triangle, corner, axis] and whether it is a dielectric. `planes` holds
+    the z of any reference planes. All are in mm.
     """
-    length, sections = planes[-1], [_section(guide, z) for z in planes]
-    edges = np.stack([sections[0], sections[-1]], axis=1)
-    walls = _surface(_box(guide, 0, length), "walls", GREY, 0.15)
-    data = [walls, _lines(list(edges), "walls", INK, 2) | {"showlegend": False}]
-    data.append(_lines([sections[0], sections[-1]], "ports", GREEN, 6))
-    names = np.array([[0, 1.2 * guide.b, z] for z in (0, length)])
-    texts = {"mode": "text", "text": ["port 1", "port 2"], "showlegend": False}
+    loops = np.array([loop for section in sections for loop in _ends(section)])
+    walls = np.concatenate([band(one[:-1], two[:-1]) for one, two in pairwise(loops)])
+    edges = [*loops[1:-1], *(edge for each in sections for edge in np.stack(_ends(each), axis=1))]
+    data = [_surface(walls, "walls", GREY, 0.15)]
+    data.append(_lines(edges, "walls", INK, 2) | {"showlegend": False})
+    data.append(_lines([loops[0], loops[-1]][: 2 - is_shorted], "ports", GREEN, 6))
+    box = envelope(sections)
+    names = np.array([loop[2:4].mean(axis=0) for loop in loops[[0, -1]]])
+    names[:, 1] += 0.2 * box.guide.b
+    labels = ["port 1", "short" if is_shorted else "port 2"]
+    texts = {"mode": "text", "text": labels, "showlegend": False}
     data.append(_lines([names], "ports", GREEN, 0) | texts | _places(names))
-    if len(planes) > 2:
-        data.append(_lines(sections[1:-1], "reference planes", BLUE, 3))
+    if is_shorted:
+        data.append(_surface(loops[-1][[[0, 1, 2], [0, 2, 3]]], "short", INK, 0.6))
+    if len(planes):
+        outlines = [_loop(section_at(sections, z).at(z), z) for z in planes]
+        data.append(_lines(outlines, "reference planes", BLUE, 3))
     for name, colour, opacity in ("metal", ORANGE, 1.0), ("dielectric", SKY, 0.6):
-        chosen = [solid for solid in solids if bool(solid.permittivity) == (name == "dielectric")]
-        if chosen:
-            triangles = np.concatenate([solid.triangles() for solid in chosen]) / MM
-            data.append(_surface(triangles, name, colour, opacity))
-    return {"data": data, "layout": {"scene": _scene(guide, length), "showlegend": True}}
+        if chosen := [x for x, is_dielectric in parts if is_dielectric == (name == "dielectric")]:
+            data.append(_surface(np.concatenate(chosen), name, colour, opacity))
+    filled = [x for x in sections if x.back.guide.permittivity != 1 or x.back.guide.loss_tangent]
+    if filled:
+        data.append(_surface(np.concatenate([*map(_inside, filled)]), "filling", GREEN, 0.2))
+    return {"data": data, "layout": {"scene": _scene(box, sections[-1].stop), "showlegend": True}}
 
 
-def _scene(guide: Guide, length: float) -> Json:
+def _scene(box: CrossSection, length: float) -> Json:
     """Return the axes, to scale, and a camera that looks from above and to one side of port 1."""
-    room = 0.02 * guide.a
-    ranges = np.array([[0, length], [-guide.a / 2, guide.a / 2], [0, 1.3 * guide.b]])
+    room = 0.02 * box.guide.a
+    ranges = np.array([[0, length], box.walls[0], [box.floor, box.floor + 1.3 * box.guide.b]])
     ranges += [-room, room]
     sizes = np.ptp(ranges, axis=1)
     scene: Json = {
@@ -108,22 +132,27 @@ def _scene(guide: Guide, length: float) -> Json:
     return scene
 
 
-def _section(guide: Guide, z: float) -> np.ndarray:
-    """Return the corners [5, 3] of the guide's cross-section at z; the last repeats the first."""
-    half = guide.a / 2
-    corners = [(-half, 0), (half, 0), (half, guide.b), (-half, guide.b), (-half, 0)]
-    return np.array([(x, y, z) for x, y in corners])
+def _loop(cross_section: CrossSection, z: float) -> np.ndarray:
+    """Return the corners [5, 3] of a cross-section at z; the last repeats the first."""
+    corners = rectangle(*cross_section.walls, z)
+    return np.r_[corners, corners[:1]]
 
 
-def _box(guide: Guide, start: float, stop: float) -> np.ndarray:
-    return prism(_section(guide, start)[:-1], _section(guide, stop)[:-1])
+def _ends(section: PlacedSection) -> list[np.ndarray]:
+    return [_loop(section.front, section.start), _loop(section.back, section.stop)]
+
+
+def _inside(section: PlacedSection) -> np.ndarray:
+    return prism(*(loop[:-1] for loop in _ends(section)))
 
 
 def _grid(layout: Layout, mesh: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Return the ends [2, 3] of each mesh line on the bottom wall, the far side wall and port 2."""
-    half = layout.guide.a / 2
-    ends = np.array([[-half, 0, 0], [half, layout.guide.b, layout.length]])
-    faces, segments = [half, 0, layout.length], []
+    """Return the ends [2, 3] of each mesh line on the bottom, the far side and the far end.
+
+    Those are the faces of the box around all the sections.
+    """
+    ends = np.transpose([*envelope(sections_of(layout)).walls, (0, layout.length)])
+    faces, segments = [ends[1, 0], ends[0, 1], layout.length], []
     for face, across in product(range(3), repeat=2):
         inside = (mesh[across] >= ends[0, across]) & (mesh[across] <= ends[1, across])
         for at in mesh[across][inside] if face != across else ():
