@@ -198,3 +198,42 @@ def test_the_command_refuses_a_step_file_and_leaves_the_users_own(tmp_path):
 def test_an_extension_may_be_in_capitals(tmp_path):
     wavepost.export_csxcad(Layout(length=LENGTH), tmp_path / "GUIDE.XML")
     assert ET.parse(tmp_path / "GUIDE.XML").find(".//Metal") is not None
+
+
+@pytest.mark.parametrize("conductivity", ["perfect", "brass"])
+def test_sections_are_exported_in_the_layouts_axes(backend, tmp_path, conductivity):
+    wider = {"a": 30, "b": 6, "offset": 2, "y": 2}
+    sections = [{"length": 5}, {"length": 10, "permittivity": 2, **wider}]
+    sections += [{"length": 10, "taper": True, "a": 20, "b": 4, "offset": 2, "y": 3}]
+    shapes = [
+        Iris(z=2.5, thickness=1, width=10, fillet=2),
+        Ball(z=12, radius=1, offset=-8, permittivity=1),
+    ]
+    layout = Layout(
+        sections=sections,
+        end="short",
+        band=BAND,
+        guide={"conductivity": conductivity},
+        posts=[{"z": 8, "radius": 1, "height": 3.2}, {"z": 20, "radius": 1}],
+        shapes=shapes,
+    )
+    expected = {
+        (11.2, 5, 3.2): "shape0",  # in a fillet
+        (10, 5, 4.5): "",
+        (16.5, 4, 4): "walls",  # the step's face
+        (16.5, 4, 6): "filling1",
+        (0, 5.5, 6): "walls",
+        (2, -0.5, 8): "post0",
+        (2, 2.1, 8): "filling1",
+        (-6, 2, 12): "shape1",
+        (14, 0.3, 20): "",  # half way along the taper, its walls are at x = 14.5 and y = 0
+        (15, 0.3, 20): "walls",
+        (14, -0.3, 20): "walls",
+        (2.1, -0.05, 19.2): "post1",
+        (2, 3, 25.1): "walls",
+    }
+    names = plain_script(backend, tmp_path, layout, points=[*expected])
+    assert names.tolist() == [*expected.values()]
+    x, y = (exported_lines(tmp_path, layout, axis) for axis in "XY")
+    assert {-13, 11.43, 17} <= {*x}
+    assert {-1, 0, 5, 10.16} <= {*y}

@@ -113,6 +113,12 @@ class CrossSection:
         sizes = {"a": snapped(x[1] - x[0]), "b": snapped(y[1] - y[0])}
         return CrossSection(self.guide.model_copy(update=sizes), snapped(sum(x) / 2), snapped(y[0]))
 
+    def opening_to(self, other: "CrossSection") -> tuple[Stretch, Stretch]:
+        """Return the x and y that both cross-sections cover, which is the opening of their step."""
+        pairs = zip(self.walls, other.walls, strict=True)
+        x, y = ((max(one[0], two[0]), min(one[1], two[1])) for one, two in pairs)
+        return x, y
+
 
 @dataclass(frozen=True)
 class PlacedSection:

@@ -67,7 +67,7 @@ class Fillet(Solid):
     def triangles(self) -> np.ndarray:
         """Return the surface. Each end is a fan of triangles from the corner, as it is concave."""
         angle = np.linspace(0, np.pi / 2, SIDES // 4 + 1)[
-            :: -self.directions[0] * self.directions[1]
+            :: self.directions[0] * self.directions[1]
         ]
         u, v = (np.r_[0, self.radius * (1 - wave(angle))] for wave in (np.cos, np.sin))
         x, z = self.x + self.directions[0] * u, self.z + self.directions[1] * v

@@ -63,7 +63,14 @@ def view_page(layout: Layout, planes: Sequence[float], mesh: Sequence[np.ndarray
         rows += [(key, shape(part, holder.guide)), (key, f"fills {place} mm")]
     title = f"A guide of {guide_text(layout)}"
     caption = "What is inside the guide, and the first mesh that openEMS would use."
-    return Page(title, figure, caption, answer=Section("Parts", rows=rows) if rows else None)
+    return Page(
+        title,
+        figure,
+        caption,
+        answer=Section("Sections and parts" if layout.sections else "Parts", rows=rows)
+        if rows
+        else None,
+    )
 
 
 def layout_view(layout: Layout, planes: Sequence[float] = ()) -> Json:
@@ -87,9 +94,8 @@ def view(
     the z of any reference planes. All are in mm.
     """
     loops = np.array([loop for section in sections for loop in _ends(section)])
-    walls = np.concatenate([band(one[:-1], two[:-1]) for one, two in pairwise(loops)])
     edges = [*loops[1:-1], *(edge for each in sections for edge in np.stack(_ends(each), axis=1))]
-    data = [_surface(walls, "walls", GREY, 0.15)]
+    data = [_surface(_walls(sections), "walls", GREY, 0.15)]
     data.append(_lines(edges, "walls", INK, 2) | {"showlegend": False})
     data.append(_lines([loops[0], loops[-1]][: 2 - is_shorted], "ports", GREEN, 6))
     box = envelope(sections)
@@ -140,6 +146,15 @@ def _loop(cross_section: CrossSection, z: float) -> np.ndarray:
 
 def _ends(section: PlacedSection) -> list[np.ndarray]:
     return [_loop(section.front, section.start), _loop(section.back, section.stop)]
+
+
+def _walls(sections: Sequence[PlacedSection]) -> np.ndarray:
+    """Return the triangles of the sections' walls, and of the faces of the steps between them."""
+    loops = [loop[:-1] for loop in _ends(sections[0])]
+    for before, after in pairwise(sections):
+        loops.append(rectangle(*before.back.opening_to(after.front), after.start))
+        loops += [loop[:-1] for loop in _ends(after)]
+    return np.concatenate([band(*pair) for pair in pairwise(loops)])
 
 
 def _inside(section: PlacedSection) -> np.ndarray:

@@ -243,9 +243,8 @@ def _inner_faces(sections: Sequence[PlacedSection], is_shorted: bool) -> list[Bo
         if not section.is_taper and section.stop > section.start
     ]
     for before, after in pairwise(sections):
-        ends = before.back.walls, after.front.walls
-        x, y = ((max(one[0], two[0]), min(one[1], two[1])) for one, two in zip(*ends, strict=True))
-        strips = [strip for end in ends for strip in _frame(end, (x, y))]
+        opening = before.back.opening_to(after.front)
+        strips = [*_frame(before.back.walls, opening), *_frame(after.front.walls, opening)]
         faces += [_box(each, after.start, after.start) for each in strips if np.diff(each).all()]
     last = sections[-1]
     return faces + [_box(last.back.walls, last.stop, last.stop)] * is_shorted
