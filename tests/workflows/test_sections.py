@@ -26,7 +26,7 @@ def test_each_port_keeps_its_own_impedance_in_every_file(tmp_path):
     wavepost.save_results(results, tmp_path, report=False)
     loaded, network = wavepost.load_results(tmp_path), results.solution.network
     expected = [wave_impedance(network.f, *port) for port in [(22.86e-3,), (15e-3, 2.1)]]
-    assert network.z0 == pytest.approx(np.transpose(expected), rel=0.02)
+    assert network.z0.real == pytest.approx(np.transpose(expected), rel=1e-3)
     assert loaded.layout == layout
     path = tmp_path / "layout.s2p"
     for read in skrf.Network(path), wavepost.read_touchstone(path), loaded.solution.network:
@@ -109,6 +109,14 @@ def test_a_fit_of_a_key_that_the_drawing_leaves_out(name, key, value):
     fit = wavepost.fit_layout(data, key, drawing(name), exact=True)
     assert [*fit.values.values()] == pytest.approx([value], abs=0.01)
     assert any("sign of an offset" in text for text in fit.warnings) == ("offset" in key)
+
+
+def test_the_guides_width_error_moves_every_section_of_that_width():
+    true = drawing("step_height", {"guide.a": 22.9})
+    drawn = drawing("step_height", {"sections.1.a": 22.86})
+    fit = wavepost.fit_layout(solved(true).network, "sections.1.b", drawn)
+    assert fit.values["sections.1.b_mm"] == pytest.approx(5.08, abs=0.01)
+    assert any("22.9" in notice or "22.89" in notice for notice in fit.notices)
 
 
 def test_a_fillet_is_found_from_sharp_corners():

@@ -31,8 +31,7 @@ def solved_guide_model(
 
     def model(point: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         width, air = sizes[:2] * [errors.deviation("width") / MM, errors.deviation("air")]
-        drawn = layout_at(point)
-        scene = scene_of(_with_guide(drawn, a=drawn.guide.a + width))
+        scene = scene_of(_widened(layout_at(point), width))
         return solve(scene, frequency * np.sqrt(1 + air)) + sizes[2] * by_walls
 
     return model
@@ -55,6 +54,16 @@ def approximate_guide_model(
     changes = errors.on_gamma(frequency, guide)
     shifts = np.array([changes[name] / gamma_slope for name in GUIDE_ERRORS])
     return lambda point, sizes: model(point) + slope * (sizes @ shifts)[:, None, None]
+
+
+def _widened(layout: Layout, change: float) -> Layout:
+    """Return the layout with its guide wider by `change` mm, and so every section of that width."""
+    width = layout.guide.a
+    sections = tuple(
+        section.model_copy(update={"a": None}) if section.a == width else section
+        for section in layout.sections
+    )
+    return _with_guide(layout.model_copy(update={"sections": sections}), a=width + change)
 
 
 def _with_guide(layout: Layout, **keys: float) -> Layout:

@@ -34,6 +34,8 @@ from wavepost.spelling import setting
 _NOT_GEOMETRY = "band", "solver", "goals", "parameters"
 # A key is moved by this share of its scale to see whether it makes a part magnetic.
 _NUDGE = 1e-3
+# A key that would make a new step starts with one of this share of its scale.
+_FIRST_STEP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,12 +184,18 @@ class FreeKeys:
     def start(self) -> np.ndarray:
         """The drawing, but a key starts a little off any value at which S has no slope.
 
-        Such values are a mirror plane, and a fillet's radius of 0.
+        Such values are a mirror plane, and a fillet's radius of 0. Nor is there one slope where a
+        step is about to appear between two sections.
         """
         scale = self.scale_at(self.drawn)
         start = self.drawn + np.isclose(self.drawn, self.mirror_planes, 0, 1e-12) * scale / 2
         steps = np.array([info.first_step for info in self.infos]) * (self.drawn == 0) * scale
-        return self.towards(start, start + steps) if steps.any() else start
+        start = self.towards(start, start + steps) if steps.any() else start
+        for move in np.diag(_FIRST_STEP * scale) if _sections_in(self.drawing) else ():
+            if self.can_be_built(start) and self.can_be_built(start + move):
+                before, after = (scene_of(self.layout_at(x)).solids for x in (start, start + move))
+                start = start + move * (len(before) != len(after))
+        return start
 
     def scale_at(self, point: np.ndarray) -> np.ndarray:
         """Return how far each coordinate may typically be from a drawing at this point."""

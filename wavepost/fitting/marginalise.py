@@ -123,18 +123,18 @@ def _estimate(
     approximation. The outer loop solves the model again at the new point.
     """
     point, count, sizes = best.point, len(best.point), np.zeros(len(names))
-    s, share = model(point, sizes[:3]), known_share(data.s)
+    s, share, ports = model(point, sizes[:3]), known_share(data.s), data.s.shape[1]
     moved = np.array([_residual(s + STEP * change, data) for change in changes])
     jacobian = np.hstack([best.jacobian, (moved - _residual(s, data)).T / STEP])
     normal, precisions = jacobian.T @ jacobian, np.r_[np.full(count, 1e-9), np.ones(len(names))]
-    variance = effective_variance(best.residual, count, share)
+    variance = effective_variance(best.residual, count, share, ports)
     for _ in range(ROUNDS):
         residual = _residual(s + np.tensordot(sizes[3:], changes[3:], axes=1), data)
         for _ in range(ROUNDS):
             posterior = np.linalg.inv(normal / variance + np.diag(precisions))
             gradient = jacobian.T @ residual / variance + precisions * np.r_[np.zeros(count), sizes]
             step = -posterior @ gradient
-            variance = effective_variance(residual + jacobian @ step, count, share) + 1e-14
+            variance = effective_variance(residual + jacobian @ step, count, share, ports) + 1e-14
             determined, new = 1 - (precisions * np.diag(posterior))[count:], sizes + step[count:]
             for term in (names == name for name in RIPPLE if name in names):
                 power = max((new[term] ** 2).sum(), FAINTEST_RIPPLE)

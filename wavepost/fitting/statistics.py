@@ -45,22 +45,26 @@ def correlated_points(residual: np.ndarray) -> float:
     return float((1 + correlation) / (1 - correlation))
 
 
-def effective_variance(residual: np.ndarray, freed: int, share: float = 1.0) -> float:
-    """Return σ², from a residual that holds eight real numbers of S at each frequency.
+def effective_variance(
+    residual: np.ndarray, freed: int, share: float = 1.0, ports: int = 2
+) -> float:
+    """Return σ², from a residual that holds the real numbers of S at each frequency.
 
     The data hold only a `share` of those numbers. Errors that drift slowly with frequency, and
     entries that mirror each other, count as fewer independent numbers.
     """
-    rows = residual.reshape(-1, 8)
+    rows = residual.reshape(-1, 2 * ports**2)
     energy = (rows**2).sum() + 1e-30
-    s11_s12, s22_s21 = rows[:, :4], rows[:, [6, 7, 4, 5]]
-    mirrored = 1 + max(0, 2 * (s11_s12 * s22_s21).sum() / energy)
+    mirrored = 1.0
+    if ports == 2:
+        s11_s12, s22_s21 = rows[:, :4], rows[:, [6, 7, 4, 5]]
+        mirrored += max(0, 2 * (s11_s12 * s22_s21).sum() / energy)
     return float(energy / max(share * rows.size - freed, 1) * mirrored * correlated_points(rows))
 
 
 def solver_deviations(best: Minimum, error: np.ndarray) -> np.ndarray:
     """Return half of the most that a solver's `error` [F] in S could move each fitted value."""
-    gains = np.linalg.pinv(best.jacobian).reshape(len(best.point), len(error), 4, 2)
+    gains = np.linalg.pinv(best.jacobian).reshape(len(best.point), len(error), -1, 2)
     return np.linalg.norm(gains, axis=3).sum(axis=2) @ error / 2
 
 
