@@ -102,8 +102,9 @@ def transformers(targets: common.Targets) -> None:
         free = [f"sections.{1 + index}.{key}" for index in range(count) for key in ("b", "length")]
         tuned = wavepost.optimise_layout(layout, free, cache=False)
         solutions = tuned.summary["optimisation"]["solutions"]
-        what = f"{count} sections to {height:g} mm, in {solutions} solutions: return loss in dB"
-        targets.at_least(what, return_loss(tuned.layout, 8.2, 12.4), best - 0.2)
+        reached = return_loss(tuned.layout, 8.2, 12.4)
+        what = f"{count} sections to {height:g} mm ({reached:.2f} dB, {solutions} solutions)"
+        targets.at_most(f"{what}: dB short of {best:g} dB", best - reached, 0.2)
 
 
 def main() -> None:
