@@ -64,6 +64,14 @@ def test_symmetry_lets_the_band_reach_beyond_te20(keys, stop):
     assert layout({"band.stop": stop}, **keys).band.stop == stop
 
 
+def test_rounding_keeps_centred_sections_symmetric_and_flush_walls_flush():
+    for a, b in np.random.default_rng(0).uniform((20, 2), (22, 9), (30, 2)).tolist():
+        centred = scene_of(layout(sections=[LEAD, LEAD | {"a": a, "b": b}]))
+        assert centred.mirrored_in_x and centred.mirrored_in_y
+        flush = LEAD | {"a": a, "b": b, "offset": (22.86 - a) / 2, "y": b / 2}
+        assert len(scene_of(layout(sections=[LEAD, flush])).solids) == 2
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

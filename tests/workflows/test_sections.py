@@ -119,6 +119,21 @@ def test_the_guides_width_error_moves_every_section_of_that_width():
     assert any("22.9" in notice or "22.89" in notice for notice in fit.notices)
 
 
+@pytest.mark.parametrize("name", ["shorted_post", "step_wr75"])
+def test_a_fit_undoes_a_renormalisation_to_50_ohms(name):
+    data = solved(drawing(name)).network
+    data.renormalize(50)
+    fit = wavepost.fit_layout(data, "guide.a", drawing(name, {"guide.a": 22.6}), exact=True)
+    assert fit.values["guide.a_mm"] == pytest.approx(22.86, abs=0.03)
+    assert "renormalised" in fit.reference
+
+
+@pytest.mark.parametrize("name", ["adapter", "lowpass"])
+def test_the_examples_meet_their_goals(name):
+    layout = wavepost.load_layout(ROOT / f"examples/{name}.toml", {"solver.engine": "modal"})
+    assert wavepost.run_layout(layout, cache=False).summary["goal_margin_db"] > 0
+
+
 def test_a_fillet_is_found_from_sharp_corners():
     data = solved(drawing("iris_fillet", {"shapes.0.fillet": 3})).network
     fit = wavepost.fit_layout(

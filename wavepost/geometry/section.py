@@ -152,7 +152,10 @@ def placed_sections(sections: Sequence[Section], guide: Guide) -> list[PlacedSec
         own = {
             key: section.stated(key, guide) for key in ("a", "b", "permittivity", "loss_tangent")
         }
-        floor = snapped(section.stated("y", guide) - own["b"] / 2)
+        # Both walls are rounded from the guide's axis, so that a centred section stays symmetric.
+        rise, half = section.stated("y", guide) - guide.b / 2, own["b"] / 2
+        floor, top = (snapped(snapped(guide.b / 2) + snapped(rise + y)) for y in (-half, half))
+        own["b"] = snapped(top - floor)
         back = CrossSection(guide.model_copy(update=own), section.offset, floor)
         front = back.with_walls(*placed[-1].back.walls) if section.taper else back
         start = placed[-1].stop if placed else 0.0
