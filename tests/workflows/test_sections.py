@@ -119,12 +119,15 @@ def test_the_guides_width_error_moves_every_section_of_that_width():
     assert any("22.9" in notice or "22.89" in notice for notice in fit.notices)
 
 
-@pytest.mark.parametrize("name", ["shorted_post", "step_wr75"])
-def test_a_fit_undoes_a_renormalisation_to_50_ohms(name):
+@pytest.mark.parametrize(
+    ("name", "key", "value"),
+    [("shorted_post", "posts.0.z", 10), ("step_wr75", "sections.0.length", 10)],
+)
+def test_a_fit_undoes_a_renormalisation_to_50_ohms(name, key, value):
     data = solved(drawing(name)).network
     data.renormalize(50)
-    fit = wavepost.fit_layout(data, "guide.a", drawing(name, {"guide.a": 22.6}), exact=True)
-    assert fit.values["guide.a_mm"] == pytest.approx(22.86, abs=0.03)
+    fit = wavepost.fit_layout(data, key, drawing(name, {key: value + 0.2}), exact=True)
+    assert fit.values[f"{key}_mm"] == pytest.approx(value, abs=0.002)
     assert "renormalised" in fit.reference
 
 

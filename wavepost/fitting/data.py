@@ -15,8 +15,7 @@ from wavepost.errors import InputError
 from wavepost.fitting.statistics import UNEXPLAINED
 from wavepost.geometry.guide import CUTOFF_MARGIN, Guide, band_ends
 from wavepost.geometry.layout import Layout, port_guides
-from wavepost.geometry.te10 import wave_impedance
-from wavepost.geometry.units import GHZ, MM
+from wavepost.geometry.units import GHZ
 from wavepost.reading.formats.comments import error_in, flagged_in
 from wavepost.spelling import argument, setting
 
@@ -149,7 +148,7 @@ def _interpretations(
     frequency, s, z0 = network.f[used], network.s[used], network.z0[used]
     strengths = np.median(np.linalg.norm(s, axis=1), axis=0)
     s[:, :, 1:] *= strengths[-1] > UNMEASURED * strengths[0]
-    wave = np.transpose([wave_impedance(frequency, x.a * MM, x.permittivity) for x in ports])
+    wave = np.transpose([port.impedance(frequency) for port in ports])
     as_label = Data(network_of(frequency, s, wave), "", error_in(network)[used])
     if not (share := known_share(s)):
         raise InputError("no entry of S varies with frequency, so there is nothing to fit")

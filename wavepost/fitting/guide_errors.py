@@ -8,7 +8,6 @@ from wavepost.deembed.bench_errors import WORST_WALLS, BenchErrors, wall_loss_sh
 from wavepost.fitting.marginalise import GUIDE_ERRORS, GuideModel
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.layout import Layout, scene_of
-from wavepost.geometry.te10 import phase_constant, wavenumber
 from wavepost.geometry.units import MM
 from wavepost.simulate.modal import fixed_series
 
@@ -49,8 +48,7 @@ def approximate_guide_model(
     Each error counts as the complex shift in frequency that would change γ by as much.
     """
     slope = np.gradient(model(start), np.log(frequency), axis=0)
-    beta = phase_constant(frequency, guide.a * MM, guide.permittivity)
-    gamma_slope = 1j * guide.permittivity * wavenumber(frequency) ** 2 / beta
+    gamma_slope = 1j * guide.wavenumber(frequency) ** 2 / guide.phase_constant(frequency)
     changes = errors.on_gamma(frequency, guide)
     shifts = np.array([changes[name] / gamma_slope for name in GUIDE_ERRORS])
     return lambda point, sizes: model(point) + slope * (sizes @ shifts)[:, None, None]

@@ -23,8 +23,6 @@ from wavepost.fitting.surrogate import DENSE, Budget, fit_by_openems
 from wavepost.fitting.targets import OneDefect
 from wavepost.geometry.layout import Layout, placed_in, port_guides
 from wavepost.geometry.study import Study
-from wavepost.geometry.te10 import propagation_constant
-from wavepost.geometry.units import MM
 from wavepost.reading.settings import build
 from wavepost.simulate.running.progress import Progress
 from wavepost.simulate.running.runner import Runner
@@ -77,10 +75,7 @@ def fitted_layout(
         is_quick = len(placed_in(drawing)) == 1 and is_uniform_line(drawing)
         rows = evenly(len(data.network), DENSE if needs_openems or is_quick else MOST_FREQUENCIES)
         frequency = data.network.f[rows]
-        gamma, *second = (
-            propagation_constant(frequency, x.a * MM, x.b * MM, x.real_metal, x.permittivity)
-            for x in port_guides(drawing)
-        )
+        gamma, *second = (guide.gamma(frequency) for guide in port_guides(drawing))
         return OneDefect(frequency, gamma, data.network.s[rows], *second)
 
     @cache

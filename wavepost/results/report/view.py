@@ -112,7 +112,7 @@ def view(
     for name, colour, opacity in ("metal", ORANGE, 1.0), ("dielectric", SKY, 0.6):
         if chosen := [x for x, is_dielectric in parts if is_dielectric == (name == "dielectric")]:
             data.append(_surface(np.concatenate(chosen), name, colour, opacity))
-    filled = [x for x in sections if x.back.guide.permittivity != 1 or x.back.guide.loss_tangent]
+    filled = [x for x in sections if x.back.guide.is_filled]
     if filled:
         data.append(_surface(np.concatenate([*map(_inside, filled)]), "filling", GREEN, 0.2))
     return {"data": data, "layout": {"scene": _scene(box, sections[-1].stop), "showlegend": True}}

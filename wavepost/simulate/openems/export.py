@@ -151,7 +151,7 @@ def _fillings(layout: Layout) -> list[Material]:
     sections, materials = sections_of(layout), []
     for index, section in enumerate(sections):
         guide = section.back.guide
-        if guide.permittivity != 1 or guide.loss_tangent:
+        if guide.is_filled:
             values = _dielectric(layout, guide.permittivity, guide.loss_tangent)
             box = _box(envelope(sections).walls, section.start, section.stop)
             materials.append({"name": f"filling{index}", "values": values, "boxes": [box]})
