@@ -64,7 +64,11 @@ def symmetry_warnings(keys: FreeKeys, data: Data, undetermined: list[str]) -> li
             f"{data.held} cannot determine {', '.join(undetermined)}; what such data do not depend "
             "on stays as it was drawn, and other places count from there"
         )
-    mirrored = [x for x, at in zip(keys.names, keys.mirror_planes, strict=True) if np.isfinite(at)]
+    mirrored = [
+        name
+        for name, plane in zip(keys.names, keys.mirror_planes, strict=True)
+        if np.isfinite(plane) or keys.searchable_shape  # whose search has the symmetry built in
+    ]
     if "offset" in mirrored:
         warnings.append(
             "the sign of an offset cannot be told, since the mirror image has the same S"
