@@ -8,7 +8,6 @@ from wavepost.deembed.bench_errors import WORST_WALLS, BenchErrors, wall_loss_sh
 from wavepost.fitting.marginalise import GUIDE_ERRORS, GuideModel
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.layout import Layout, scene_of
-from wavepost.geometry.te10 import phase_constant, wavenumber
 from wavepost.geometry.units import MM
 from wavepost.simulate.modal import fixed_series
 
@@ -31,8 +30,7 @@ def solved_guide_model(
 
     def model(point: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         width, air = sizes[:2] * [errors.deviation("width") / MM, errors.deviation("air")]
-        drawn = layout_at(point)
-        scene = scene_of(_with_guide(drawn, a=drawn.guide.a + width))
+        scene = scene_of(_widened(layout_at(point), width))
         return solve(scene, frequency * np.sqrt(1 + air)) + sizes[2] * by_walls
 
     return model
@@ -50,10 +48,20 @@ def approximate_guide_model(
     Each error counts as the complex shift in frequency that would change γ by as much.
     """
     slope = np.gradient(model(start), np.log(frequency), axis=0)
-    gamma_slope = 1j * wavenumber(frequency) ** 2 / phase_constant(frequency, guide.a * MM)
+    gamma_slope = 1j * guide.wavenumber(frequency) ** 2 / guide.phase_constant(frequency)
     changes = errors.on_gamma(frequency, guide)
     shifts = np.array([changes[name] / gamma_slope for name in GUIDE_ERRORS])
     return lambda point, sizes: model(point) + slope * (sizes @ shifts)[:, None, None]
+
+
+def _widened(layout: Layout, change: float) -> Layout:
+    """Return the layout with its guide wider by `change` mm, and so every section of that width."""
+    width = layout.guide.a
+    sections = tuple(
+        section.model_copy(update={"a": None}) if section.a == width else section
+        for section in layout.sections
+    )
+    return _with_guide(layout.model_copy(update={"sections": sections}), a=width + change)
 
 
 def _with_guide(layout: Layout, **keys: float) -> Layout:

@@ -113,6 +113,12 @@ class CrossSection:
         sizes = {"a": snapped(x[1] - x[0]), "b": snapped(y[1] - y[0])}
         return CrossSection(self.guide.model_copy(update=sizes), snapped(sum(x) / 2), snapped(y[0]))
 
+    def opening_to(self, other: "CrossSection") -> tuple[Stretch, Stretch]:
+        """Return the x and y that both cross-sections cover, which is the opening of their step."""
+        pairs = zip(self.walls, other.walls, strict=True)
+        x, y = ((max(one[0], two[0]), min(one[1], two[1])) for one, two in pairs)
+        return x, y
+
 
 @dataclass(frozen=True)
 class PlacedSection:
@@ -146,7 +152,10 @@ def placed_sections(sections: Sequence[Section], guide: Guide) -> list[PlacedSec
         own = {
             key: section.stated(key, guide) for key in ("a", "b", "permittivity", "loss_tangent")
         }
-        floor = snapped(section.stated("y", guide) - own["b"] / 2)
+        # Both walls are rounded from the guide's axis, so that a centred section stays symmetric.
+        rise, half = section.stated("y", guide) - guide.b / 2, own["b"] / 2
+        floor, top = (snapped(snapped(guide.b / 2) + snapped(rise + y)) for y in (-half, half))
+        own["b"] = snapped(top - floor)
         back = CrossSection(guide.model_copy(update=own), section.offset, floor)
         front = back.with_walls(*placed[-1].back.walls) if section.taper else back
         start = placed[-1].stop if placed else 0.0
