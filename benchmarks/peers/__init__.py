@@ -88,7 +88,7 @@ def sections(layout: Layout, **options: Any) -> np.ndarray:
     """
     sizes, a = _sizes(layout), layout.guide.a
     if len({b for _, b in sizes}) == 1:
-        sizes = [(width, 1.5) for width, _ in sizes]
+        sizes = [(width, 3.0) for width, _ in sizes]
     rows = [
         (section.length, *sizes[index - section.taper : index + 1])
         for index, section in enumerate(layout.sections)

@@ -18,9 +18,7 @@ def wavenumbers(frequency: np.ndarray) -> np.ndarray:
     return 2 * np.pi * np.asarray(frequency) / 299792458.0e3
 
 
-def port_modes(
-    a: float, b: float, half_x: bool, gap: float, k: float, nepers: float, floor: float = 0.0
-) -> list[Mode]:
+def port_modes(a: float, b: float, half_x: bool, gap: float, k: float, nepers: float) -> list[Mode]:
     """TE10, and all that lose under so many nepers on the way through the gap and back."""
     modes = []
     for n in range(8):
@@ -29,8 +27,8 @@ def port_modes(
             kc = np.hypot(kx, ky)
             if kc == 0 or (kc > k and 2 * gap * np.sqrt(kc**2 - k**2) > nepers):
                 continue
-            cs = ng.cos(kx * (ng.x + a / 2)) * ng.sin(ky * (ng.y - floor))
-            sc = ng.sin(kx * (ng.x + a / 2)) * ng.cos(ky * (ng.y - floor))
+            cs = ng.cos(kx * (ng.x + a / 2)) * ng.sin(ky * ng.y)
+            sc = ng.sin(kx * (ng.x + a / 2)) * ng.cos(ky * ng.y)
             modes.append((kc, False, ng.CF((-ky * cs, kx * sc, 0))))
             if m and n:
                 modes.append((kc, True, ng.CF((kx * cs, ky * sc, 0))))

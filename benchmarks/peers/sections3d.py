@@ -1,7 +1,7 @@
 """A row of air-filled sections and tapers with perfect metal parts in it, by finite elements.
 
 Lengths are in mm. A section is (length, (a, b)), or (length, (a, b), (a2, b2)) for a linear taper.
-All are centred on x = 0 and y = 0, and the structure is symmetric in x, so only x ≥ 0 is meshed.
+All are centred on x = 0 and y = 0, and are symmetric about both, so only one quarter is meshed.
 """
 
 from collections.abc import Sequence
@@ -18,17 +18,17 @@ LEAD = 14.0  # of empty guide at each end
 
 
 def _outline(a: float, b: float, z: float) -> Any:
-    corners = [(x * a / 2, y * b / 2, z) for x, y in [(0, -1), (1, -1), (1, 1), (0, 1)]]
+    corners = [(x * a / 2, y * b / 2, z) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]]
     return occ.Wire([occ.Segment(corners[i - 1], corners[i]) for i in range(4)])
 
 
 def _air(sections: Sequence[tuple]) -> Shape:
-    """Return the half of the guide's inside with x ≥ 0, with a lead at each end."""
+    """Return the quarter of the guide's inside with x ≥ 0 and y ≥ 0, with a lead at each end."""
     z, parts = -LEAD, []
     for length, *ends in [(LEAD, sections[0][1]), *sections, (LEAD, sections[-1][-1])]:
         (a, b), far = ends[0], ends[-1]
         if far == (a, b):
-            parts.append(occ.Box((0, -b / 2, z), (a / 2, b / 2, z + length)))
+            parts.append(occ.Box((0, 0, z), (a / 2, b / 2, z + length)))
         else:
             parts.append(occ.ThruSections([_outline(a, b, z), _outline(*far, z + length)]))
         z += length
@@ -59,7 +59,7 @@ def sparams(
     metals: Sequence[Shape] = (),
     order: int = 3,
     levels: int = 3,
-    maxh: float = 4.0,
+    maxh: float = 5.0,
 ) -> np.ndarray:
     """Return S[frequency, 2, 2] of TE10's power waves. The mesh is graded to the sharp edges."""
     air, k, length = _air(sections), wavenumbers(frequency), sum(each[0] for each in sections)
@@ -78,10 +78,8 @@ def sparams(
         mesh.RefineHP(levels, 0.2)
     mesh.Curve(order + 1)
     sizes = {"near": sections[0][1], "far": sections[-1][-1]}
-    ports = {
-        name: port_modes(a, b, True, LEAD, k.max(), 12, -b / 2) for name, (a, b) in sizes.items()
-    }
-    s = scattering(mesh, order, "pec", ports, 1, k, blocks=8)
+    ports = {name: port_modes(a, b / 2, True, LEAD, k.max(), 12) for name, (a, b) in sizes.items()}
+    s = scattering(mesh, order, "pec", ports, 1, k, blocks=6)
     beta = np.sqrt(k[:, None] ** 2 - [(np.pi / a) ** 2 for a, _ in sizes.values()])
     move = np.exp(1j * beta * LEAD)
     return s * move[:, :, None] * move[:, None, :]

@@ -146,9 +146,9 @@ def test_the_engines_agree_on_the_loss_of_a_wide_cavity(end):
     layout = row(LEAD, {"length": 14, "a": 30}, {"length": 6, "a": 19}, end=end, **STEEL)
     lost = [
         1 - (np.abs(solution.s[:, :, 0]) ** 2).sum(axis=1)
-        for solution in (modal(layout), by_openems_alone(layout))
+        for solution in (modal(layout), by_openems_alone(layout, 0.001))
     ]
-    assert np.allclose(*lost, rtol=0.06) and lost[0].min() > 1e-3
+    assert np.allclose(*lost, rtol=0.02) and lost[0].min() > 1e-3
 
 
 def test_a_post_in_a_wide_section_is_smooth_through_that_sections_cutoff():

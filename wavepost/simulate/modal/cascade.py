@@ -55,7 +55,7 @@ def scattering(
 
 
 def _clear_of_cutoffs(frequency: np.ndarray, guide: Scene) -> np.ndarray:
-    """Return the frequencies, with any that is on a cutoff of TE_m0 in this guide moved just above."""
+    """Return the frequencies, with any that is on one of this guide's cutoffs moved just above."""
     half_waves = guide.wavenumber(frequency) * guide.a / np.pi
     is_on_a_cutoff = np.abs(half_waves.real.round() / half_waves - 1) < CUTOFF_CLEARANCE
     return np.where(is_on_a_cutoff, frequency * (1 + 2 * CUTOFF_CLEARANCE), frequency)
