@@ -105,3 +105,23 @@ def test_a_block_that_narrows_a_port_points_to_sections():
     assert "[[sections]]" in warning
     assert not shape_warnings(layout(length=20, shapes=[block | {"z": 10}]))
     assert not shape_warnings(layout(length=20, end="short", shapes=[block | {"z": 15}]))
+
+
+def test_a_y_that_looks_like_a_shift_draws_a_warning():
+    def warnings(y):
+        return shape_warnings(wavepost.Layout(sections=[{"length": 5}, {"length": 5, "y": y}]))
+
+    assert "give y = 5.38" in warnings(0.3)[0] and not warnings(5.38)
+
+
+@pytest.mark.parametrize(
+    ("typed", "intended"),
+    [
+        ("heigth", "sections.0.b"),
+        ("x", "sections.0.offset"),
+        ("conductivity", "guide.conductivity"),
+    ],
+)
+def test_a_common_wrong_key_is_recognised(typed, intended):
+    with pytest.raises(wavepost.InputError, match=f"did you mean {intended}"):
+        wavepost.load_layout(None, {"sections.0.length": 5, f"sections.0.{typed}": 1})

@@ -16,7 +16,7 @@ from wavepost.geometry.units import MM, snapped
 
 # A shallow step or a short section changes S little, so it gets cells as if its size were at least
 # this share of the box's width.
-SHALLOWEST = 1 / 14
+MIN_FEATURE_SIZE = 1 / 14
 
 
 def filling_of(cross_section: CrossSection) -> Medium:
@@ -82,7 +82,7 @@ def _cell(row: Sequence[PlacedSection], index: int, box: CrossSection) -> float:
         steps += np.abs(np.subtract(before.back.walls, after.front.walls)).ravel().tolist()
     sizes = [section.stop - section.start, *(2 * step for step in steps if step)]
     openings = [min(end.guide.a, end.guide.b) for end in (section.front, section.back)]
-    thinnest = min(max(min(sizes), SHALLOWEST * box.guide.a), *openings)
+    thinnest = min(max(min(sizes), MIN_FEATURE_SIZE * box.guide.a), *openings)
     return round(CELL_OVER_THINNEST * thinnest, 9) * MM
 
 

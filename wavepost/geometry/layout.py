@@ -1,5 +1,6 @@
 """A layout: a row of guide sections with parts in them, frozen, validated, and in mm and GHz."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -30,6 +31,7 @@ from wavepost.geometry.section import (
     envelope,
     placed_sections,
     section_at,
+    section_warnings,
 )
 from wavepost.geometry.shapes.kinds import AnyShape, check_shapes
 from wavepost.geometry.shapes.post import PlacedPost
@@ -239,15 +241,23 @@ class Layout(Setup):
         holders = {key: cross_section_of(self, part) for key, part in placed.items()}
         for holder in dict.fromkeys(holders.values()):
             held = {key: part for key, part in placed.items() if holders[key] == holder}
-            check_shapes(held, holder.guide, self.band)
+            try:
+                check_shapes(held, holder.guide, self.band)
+            except ValueError as error:  # the sizes that it names are the section's
+                if not self.sections:
+                    raise
+                raise ValueError(
+                    re.sub(r"guide\.([ab])\b", r"its section's \1", str(error))
+                ) from None
         for key, shape in placed.items():
             if shape.z is None:
                 raise ValueError(f"{key}.z is missing; give it in mm")
             first, last = shape.span(holders[key].guide)
             if first < -room or last > self.length + room:
+                end = "the short" if self.end == "short" and first >= -room else "a port"
                 raise ValueError(
-                    f"{key}.z = {shape.z:g} mm puts it past a port, as it spans z = {first:g} to "
-                    f"{last:g} mm; move it between 0 and length = {self.length:g} mm"
+                    f"{key}.z = {shape.z:g} mm puts it past {end}, as it spans z = {first:g} to "
+                    f"{last:g} mm; all of it must lie between 0 and length = {self.length:g} mm"
                 )
 
 
@@ -314,8 +324,10 @@ def scene_of(layout: Layout) -> Scene:
 
 
 def shape_warnings(setup: Setup) -> list[str]:
-    """Return the warnings about parts that are valid, but probably not what was intended."""
-    warnings = []
+    """Return the warnings about parts and sections that are valid, but probably not what was
+    intended.
+    """
+    warnings = section_warnings(setup.sections, setup.guide) if isinstance(setup, Layout) else []
     for key, part in placed_in(setup).items():
         guide = cross_section_of(setup, part).guide
         warnings += part.warnings(guide, key)

@@ -18,7 +18,7 @@ def check_ports(scene: Scene) -> None:
     if least <= start and stop <= most:
         return
     if least >= most:
-        cure = "no band suits both ports, so change the size or the filling of one"
+        cure = "no band would do, so change the size or the filling of a port"
     elif most == inf:
         cure = f"a band from {_rounded(least, ceil)} GHz upwards would do"
     else:

@@ -33,7 +33,7 @@ class Section(Spec):
     """A length of guide in a layout. A size or a filling that is left out is the guide's.
 
     Args:
-        length: mm. Only the first and the last section may have a length of 0.
+        length: mm. It may be 0 only in the first or the last section, and not in a taper.
         a, b: inside width and height, mm. They may be larger than the guide's.
         standard: a size such as "WR-75", in place of `a` and `b`.
         offset, y: of its centre, in mm from the guide's centre line and from the guide's bottom
@@ -190,8 +190,8 @@ def check_sections(sections: Sequence[Section], guide: Guide) -> None:
         is_at_a_port = index in (0, len(sections) - 1) and not section.taper
         if section.length < 1e-6 and not is_at_a_port:
             raise ValueError(
-                f"sections.{index}.length = {section.length:g} must be greater than 0; for a thin "
-                "plate, use an iris with thickness = 0"
+                f"sections.{index}.length = {section.length:g} must be at least a nanometre; for a "
+                "thin plate, use an iris with thickness = 0"
             )
     for index, (before, after) in enumerate(pairwise(placed_sections(sections, guide))):
         for axis, key in enumerate(["offset", "y"]):
@@ -202,3 +202,14 @@ def check_sections(sections: Sequence[Section], guide: Guide) -> None:
                     f"they span {'xy'[axis]} = {one[0]:g} to {one[1]:g} mm and {two[0]:g} to "
                     f"{two[1]:g} mm; change sections.{index + 1}.{key}"
                 )
+
+
+def section_warnings(sections: Sequence[Section], guide: Guide) -> list[str]:
+    """Warn of a section whose `y` looks like a shift from the axis, since it is far too low."""
+    return [
+        f"sections.{index}.y = {section.y:g} mm is the height of its centre above the guide's bottom "
+        f"wall, so much of it lies below that wall; to shift it by {section.y:g} mm, give y = "
+        f"{guide.b / 2 + section.y:g}"
+        for index, section in enumerate(sections)
+        if section.y is not None and abs(section.y) < min(guide.b, section.stated("b", guide)) / 4
+    ]

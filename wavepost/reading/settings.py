@@ -31,6 +31,8 @@ _MODELS: dict[str, type[Spec]] = {
 _LISTS = "posts", "shapes", "goals", "sections"
 # A setting of one of these keys may add an entry to the end of its list.
 _STARTS_AN_ENTRY = "kind", "entry"
+# Other names that users give to keys, and ours.
+_USUAL_NAMES = {"width": "a", "height": "b", "x": "offset", "diameter": "radius"}
 _ENTRY = re.compile(r"^(posts|shapes|goals|sections)\.\d+")
 
 
@@ -177,6 +179,27 @@ def dotted_key(model: type[Study | Layout], key: str, parameters: Collection[str
 
 def unknown_key(model: type[Study | Layout], key: str) -> str:
     """Return the message for a key that the model does not have, with the nearest that it has."""
+    nearest = _intended_key(model, key) or _nearest_key(model, key)
+    return f"{key} is not a key of a {model.__name__.lower()}; did you mean {nearest}?"
+
+
+def _intended_key(model: type[Study | Layout], key: str) -> str | None:
+    """Return the right key if this is one of the common mistakes, or else None."""
+    keys, (table, _, name) = known_keys(model), key.lower().rpartition(".")
+    if table and name == "end" and name in keys:
+        return "end, above the first [table]"
+    if table.startswith("sections") and name == "conductivity":
+        return "guide.conductivity"
+    if f"{key.split('.')[0]}s" in model.model_fields.keys() & {"sections", "shapes", "goals"}:
+        return f"[[{key.split('.')[0]}s]]"
+    for usual in get_close_matches(name, _USUAL_NAMES, cutoff=0.8):
+        if _ENTRY.sub(r"\1.0", f"{table}.{_USUAL_NAMES[usual]}") in keys:
+            return f"{table}.{_USUAL_NAMES[usual]}"
+    return None
+
+
+def _nearest_key(model: type[Study | Layout], key: str) -> str:
+    """Return the model's key that is spelt most like this one."""
     keys = known_keys(model)
     if index := _ENTRY.match(key):
         keys = [known.replace(f"{index[1]}.0", index[0]) for known in keys]
@@ -188,8 +211,7 @@ def unknown_key(model: type[Study | Layout], key: str) -> str:
         ]
     same_ending = [known for known in keys if known.split(".")[-1] == key.lower().split(".")[-1]]
     candidates = same_ending or [*keys, *model.model_fields]
-    nearest = get_close_matches(key.lower(), candidates, n=1, cutoff=0)[0]
-    return f"{key} is not a key of a {model.__name__.lower()}; did you mean {nearest}?"
+    return get_close_matches(key.lower(), candidates, n=1, cutoff=0)[0]
 
 
 def _merged(

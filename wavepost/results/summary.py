@@ -14,7 +14,7 @@ from wavepost.deembed.line.constants import Lengths, Line, combined_line, with_f
 from wavepost.deembed.networks import same_reference, thinned
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.shapes.post import Post
-from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM
+from wavepost.geometry.units import DB_PER_NEPER, GHZ, MM, digits
 from wavepost.results import schema
 from wavepost.results.schema import BandFigures
 from wavepost.simulate.solution import largest_entry
@@ -152,7 +152,7 @@ def _narrow_resonance(peak: schema.Resonance, frequency: np.ndarray) -> list[str
     if width >= step:
         return []
     return [
-        f"the resonance is {width * 1e3:.2g} MHz wide, narrower than the frequency step of "
+        f"the resonance is {digits(width * 1e3, 2)} MHz wide, narrower than the frequency step of "
         f"{step * 1e3:.3g} MHz, so the plots miss it; look from {centre - step:.4f} to "
         f"{centre + step:.4f} GHz to see it"
     ]

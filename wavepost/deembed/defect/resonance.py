@@ -29,6 +29,9 @@ DRAWS = 32
 POINTS_NEAR_PEAK = 21
 # K is only nearly linear, so the intervals also include this relative error.
 LINEARITY_ERROR = 0.03
+# The slope of S11/S21 is taken between two frequencies. Its curvature then adds a relative error of
+# about this multiple of their relative distance.
+CURVATURE = 3.0
 
 
 @dataclass(frozen=True)
@@ -81,9 +84,10 @@ def peak_bounds(
     estimates = np.array([best.loaded_q, best.loss, best.insertion_loss_db])
     if len(peaks) < DRAWS / 2:  # the errors can hide the peak, so each bound is 100 %
         return estimates
+    curvature = CURVATURE * np.diff(frequency).min() / best.frequency
     return np.hypot(
         2 * np.sqrt(np.mean((np.array(peaks) - estimates) ** 2, axis=0)),
-        LINEARITY_ERROR * estimates,
+        np.hypot(LINEARITY_ERROR, curvature) * estimates,
     )
 
 

@@ -38,7 +38,7 @@ class Wall(Brick):
         return False
 
     def features(self, axis: int) -> list[Feature]:
-        """Return each face twice, since it must also get a mesh line however small the step is."""
+        """Return each face, and a "plane" that forces a mesh line on it for any size of step."""
         faces = self.faces(axis)
         return faces + [Feature(at, at, "plane") for at, _, _ in faces]
 

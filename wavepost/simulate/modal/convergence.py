@@ -24,7 +24,8 @@ EDGE_ERROR_FLOOR = 1e-6
 # least this fraction of the previous change.
 PREVIOUS_CHANGE_FACTOR = 0.15
 # Apertures of different sizes that nearly touch converge slowly. Their error estimate is this
-# multiple of the last change, or the previous change divided by it if that is larger.
+# multiple of the last change, or the previous change if that is larger. A row of
+# sections gets the same factor at its first estimate, when only one change is known.
 SLOW_FACTOR = 2.0
 
 
@@ -51,8 +52,8 @@ class Convergence:
         *previous, last = (_change(*successive) for successive in pairwise(self.levels[-3:]))
         if not _has_edges(self.scene):
             return last + ERROR_FLOOR
-        if self._is_slow:
-            return np.maximum(SLOW_FACTOR * last, sum(previous) / SLOW_FACTOR) + EDGE_ERROR_FLOOR
+        if self._is_slow or (self.scene.ends and not previous):
+            return np.maximum(SLOW_FACTOR * last, sum(previous)) + EDGE_ERROR_FLOOR
         return np.maximum(last, PREVIOUS_CHANGE_FACTOR * sum(previous)) + EDGE_ERROR_FLOOR
 
     @property

@@ -28,7 +28,7 @@ from wavepost.simulate.modal.system import Truncation
 INTERPOLATION_TOLERANCE = 1e-5
 # Rounding makes a tighter tolerance than this unreachable.
 FINEST_INTERPOLATION = 1e-10
-# Rounding is larger with evanescent layers or junctions, which raises that limit.
+# Rounding is larger with junctions, or with modes that vary along y, which raises that limit.
 FINEST_WITH_LAYERS = 3e-8
 # Interpolation at level 0 typically solves this many frequencies. Only cost estimates use it.
 USUAL_FREQUENCIES = 14
@@ -52,7 +52,7 @@ MAX_CHAIN_ENTRIES = 20_000_000
 class Group(ABC):
     """Parts that are solved together, at one truncation. Equal groups have equal GSMs."""
 
-    body: Scene | Chain  # the parts alone, between their outer tangent planes
+    body: Scene | Chain  # the parts alone, with reference planes at their front and back
     guides: tuple[Scene, Scene]  # the empty guides towards port 1 and towards port 2
     modes: tuple[Modes, Modes]  # of those guides
     truncation: Truncation
@@ -202,7 +202,7 @@ class JunctionGroup(Group):
 
     @property
     def converges_slowly(self) -> bool:
-        return any(functions.inner for basis in self._system.bases for functions in basis)
+        return self._system.has_close_edges
 
     @property
     def setup_seconds(self) -> float:

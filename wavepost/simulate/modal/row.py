@@ -25,8 +25,9 @@ from wavepost.simulate.modal.junctions.junction import Junction, Rectangle, Regi
 # radius. Each further level multiplies the number of steps by STEP_GROWTH.
 FIRST_STEP = 1 / 12
 STEP_GROWTH = 1.4
-# A staircase along an arc acts as if it stood further out than one along a straight wall, by this
-# multiple of pitch² / radius. The value is that at which few steps agree best with very many.
+# A staircase along an arc acts as if it reached further into the guide than one along a straight
+# wall, by this multiple of pitch² / radius. The value is that at which few steps agree best with
+# very many.
 CURVATURE_SHIFT = 0.02
 OTHER_SHAPE = (
     "the modal engine solves posts, steps, irises with a rectangular window, and slabs that fill "
@@ -96,7 +97,7 @@ def _boxes(solid: Solid, level: int) -> list[_Box]:
         return []
     if isinstance(solid, Fillet) and not solid.permittivity:
         steps = ceil(solid.radius / (FIRST_STEP * solid.a))
-        return _staircase(solid, round(steps * STEP_GROWTH**level + 0.2))
+        return _staircase(solid, max(round(steps * STEP_GROWTH**level), steps + level))
     if not isinstance(solid, Brick):
         raise UnsupportedError(OTHER_SHAPE)
     x, y, z = solid.bounds
@@ -108,7 +109,7 @@ def _staircase(fillet: Fillet, steps: int) -> list[_Box]:
 
     The field does not reach fully into a staircase's grooves, so a staircase of equal area would
     act as too large a fillet. For a slope θ and the pitch p, the Schwarz–Christoffel map shows that
-    it acts as a smooth wall behind its corners, at the distance
+    it acts as a smooth wall that is recessed into the metal from its corners by the distance
 
         p (π sin θ cos θ + sin²θ ln sin²θ + cos²θ ln cos²θ) / 2π.
 
@@ -231,10 +232,12 @@ def _post(scene: Scene, rod: Rod, region: Region | None, planes: Sequence[float]
         )
     x, y = region.walls
     depth = min(top, y[1]) - max(bottom, y[0])
-    if left < x[0] + near or right > x[1] - near or depth < near or not region.has_one_metal:
+    if left < x[0] + near or right > x[1] - near or depth < near:
         raise UnsupportedError(
             "the modal engine does not cover a post that is partly inside a wall"
         )
+    if not region.has_one_metal:
+        raise UnsupportedError("the modal engine does not cover a post between walls of two metals")
     if rod.is_magnetic or region.filling.is_magnetic:
         raise UnsupportedError(
             "the modal engine solves no magnetic part but a slab that fills the section"

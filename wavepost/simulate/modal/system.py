@@ -74,10 +74,10 @@ class Truncation:
         """Return the number of unknowns in the linear system of a group of posts."""
         return len(scene.rods) * (2 * self.order + 1) * (2 * self.layers + 1)
 
-    def reach(self, aperture: Stretch, axis: int) -> float:
-        """Return the highest wavenumber κ in the mode sums for an aperture, along x or y."""
+    def reach(self, aperture: Stretch, degree: int) -> float:
+        """Return the highest wavenumber κ in the mode sums for basis functions up to a degree."""
         low, high = aperture
-        return SUMMED_RADIANS_PER_DEGREE * (2 + self.level) * self.degrees[axis] / (high - low)
+        return SUMMED_RADIANS_PER_DEGREE * (2 + self.level) * degree / (high - low)
 
     def max_cutoff(self, distance: float, k: float) -> float:
         """Return the cutoff wavenumber of the last mode that matters after this distance."""

@@ -22,8 +22,8 @@ from wavepost.simulate.modal.system import Truncation
 
 # Beyond this number of junctions, which fillets soon reach, a solution would take too long.
 MAX_JUNCTIONS = 3000
-# A region is long if a wave can gain this many radians in it. Its admittance then has poles, so its
-# two junctions are solved separately.
+# A region is long if k times its length exceeds this many radians. Its admittance then has poles,
+# so its two junctions are solved separately.
 LONG_REGION = 2.0
 # Two posts that would exchange more modes than this are solved together as one group instead.
 MAX_CARRIED_MODES = 150
@@ -31,8 +31,8 @@ MAX_CARRIED_MODES = 150
 # each level.
 FIRST_DEGREE = 2.0
 DEGREE_GROWTH = 1.4
-# A thin plate, a narrow fin or a close neighbour gives the field finer detail. The degree is then
-# multiplied by √(half the aperture's width / that size), up to this factor.
+# A thin plate, a narrow setback or a close neighbour gives the field finer detail. The degree is
+# then multiplied by √(half the aperture's width / that size), up to this factor.
 MAX_DETAIL_FACTOR = 6.0
 # The very thin steps of a fillet's staircase need this much higher a degree along x.
 STAIRCASE_DEGREE_FACTOR = 2
@@ -55,7 +55,10 @@ def unsupported(scene: Scene) -> str | None:
         if highest_wavenumber(group) * group.b >= np.pi:
             return "the modal engine does not cover a post in a section over half a wavelength high"
         if group.filling.is_lossy and (group.has_real_metal or not group.uniform_in_y):
-            return "in a lossy filling, the modal engine covers only posts of full height"
+            return (
+                "the modal engine does not cover a post in a lossy filling if the post is short, "
+                "or if there is real metal and the height changes"
+            )
     if not within_limits(scene, truncation_at(scene, 1)):
         return "the modal engine does not cover so many parts, or so narrow a gap or clearance"
     return None
@@ -96,7 +99,7 @@ def truncation_at(scene: Scene, level: int | None, is_pair: bool = False) -> Tru
     """Return the truncation for a scene at a refinement level.
 
     Each level aims at a tenth of the previous level's error. Level None is level 0 without
-    evanescent layers. If `is_pair`, the scene's two halves are joined only by the guide's modes.
+    evanescent layers. `is_pair` forces a boundary between groups at the middle of the scene.
     """
     if level is None:
         return replace(truncation_at(scene, 0, is_pair), layers=0)
@@ -152,7 +155,7 @@ def _max_cutoff(parts: Sequence[Part], level: int, index: int) -> float:
     if before and after:
         if (gap := _gap(before, after)) <= 0:
             return inf
-        # A post's field appears to come from the bipolar limiting point inside the post.
+        # A post's field appears to come from an equivalent line source, as in a two-wire line.
         distances.append(sqrt(gap * (gap + 4 * min(before.radius, after.radius))))
     if not distances:
         return 0.0
@@ -184,7 +187,8 @@ def _is_chained(scene: Scene, parts: Sequence[Part], level: int, index: int) -> 
     across = 0 if scene.uniform_in_x else reach * guide.a / np.pi / (1 + scene.mirrored_in_x)
     up = 0 if scene.uniform_in_y else reach * guide.b / np.pi / (1 + scene.mirrored_in_y)
     has_propagating_layers = bool(up) and k * guide.b >= np.pi * (1 + scene.mirrored_in_y)
-    return has_propagating_layers or (1 + across) * (1 + 2 * up) * np.pi / 4 + level > MAX_MODES
+    estimated_modes = (1 + across) * (1 + 2 * up) * np.pi / 4 + level
+    return has_propagating_layers or estimated_modes > MAX_MODES
 
 
 def _series_lengths(
@@ -227,13 +231,15 @@ def _degree(junction: Junction, axis: int, nearest: float, level: int) -> int:
     `nearest` is the gap to the nearest other part. The degree grows by at least two at each level,
     so that a centred aperture, which uses every other degree, gains a function.
     """
-    (low, high), fins = (
+    (low, high), setbacks = (
         junction.aperture[axis],
-        [fin for end in (0, 1) for fin in junction.fins(axis, end) if fin],
+        [setback for end in (0, 1) for setback in junction.setbacks(axis, end) if setback],
     )
-    if not fins:
+    if not setbacks:
         return 0
-    factor = float(np.clip(sqrt((high - low) / 2 / min(*fins, nearest)), 1.5, MAX_DETAIL_FACTOR))
+    factor = float(
+        np.clip(sqrt((high - low) / 2 / min(*setbacks, nearest)), 1.5, MAX_DETAIL_FACTOR)
+    )
     return ceil(FIRST_DEGREE * factor * DEGREE_GROWTH**level) + level + 2
 
 

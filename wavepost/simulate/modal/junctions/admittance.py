@@ -11,13 +11,16 @@ T = −1 / sinh γl from one end to the other. Galerkin's matrix is the sum of Y
 the functions' overlaps. The sum converges slowly, so its terms are weighted to extrapolate it to
 infinity (Richardson extrapolation).
 
-Real metal of the complex depth d = Zs / jωμ perturbs Y to first order. On an end plane,
-E − Zs n × H is what vanishes on the metal, which takes d Y² off the larger region's Y, and adds d
-Y² to the smaller one's. Two side walls L apart change u = κ² by −4du/L in the modes with no E
-across them, and by −4dk²/L in those with no H across them (by half that if u = 0). With the modes'
-norms, the walls add
+Real metal of the complex depth d = Zs / jωμ perturbs Y to first order, in two places.
 
-    (4d/L) [ (∂/∂u − 1/2u) G − (u ∂/∂u + ½) Y ],        G = −k² γ T in the entry across the walls.
+The faces: on an end plane, E − Zs n × H is what vanishes on the metal. That takes d Y² off the
+larger region's Y, and adds d Y² to the smaller one's.
+
+The walls: two opposite walls L apart shift u, the mode's κ² along their normal. The shift is −4du/L
+in the modes whose E has no normal component, and −4dk²/L in those whose H has none (half that if
+u = 0). The walls change the modes' norms too, and in all they add
+
+    (4d/L) [ (∂/∂u − 1/2u) G − (u ∂/∂u + ½) Y ],        G = −k² γ T in the entry of the normal E.
 """
 
 from collections.abc import Sequence
@@ -31,7 +34,7 @@ from numpy.polynomial import chebyshev
 
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.shapes.solid import Stretch
-from wavepost.simulate.modal.junctions.functions import Functions, Overlaps, overlaps, step
+from wavepost.simulate.modal.junctions.functions import Functions, Overlaps, increment, overlaps
 
 # H² on the metal goes as r^(−2/3) at an edge, so the truncation error of the loss falls as these
 # powers of the highest κ in the sum.
@@ -67,7 +70,7 @@ class Axis:
         return np.array(self.modes) * np.pi / self.width
 
     @property
-    def fixed_x(self) -> float:
+    def phase_origin(self) -> float:
         """Return the x at which the walls' loss leaves a mode's phase unchanged."""
         return self.span[0] + self.width * self.depths[0] / sum(self.depths)
 
@@ -158,26 +161,26 @@ class Admittance:
         if not all(map(len, kept)):  # keep one mode, so that the arrays have their shapes
             kept = [modes if len(modes) else np.arange(1) for modes in kept]
         tables = self._overlaps(kept)
-        dyad, across, squared = self._dyads(k_squared, tables[0])
+        dyad, g_term, squared = self._dyads(k_squared, tables[0])
         lossless = self._galerkin(dyad * self._weights(kept, self.tail), tables)
         if not self.is_lossy:
             return {ends: block[None] for ends, block in lossless.items()}
         weights = self._weights(kept, *LOSS_TAIL)
-        dyad, across, change, losses = dyad * weights, across * weights, squared * weights, []
+        dyad, g_term, change, losses = dyad * weights, g_term * weights, squared * weights, []
         for n, axis in enumerate(self.axes):
             if not any(axis.depths):
                 continue
             u = np.expand_dims(tables[0][n].squares, 1 - n)
-            h, scale = step(u, axis.width), sum(axis.depths) / axis.width * np.where(u, 2, 1)
-            # A mode with u = 0 has no part without E across the walls, and a norm of its own.
-            spread = axis.width**2 / 12 + (axis.fixed_x - np.mean(axis.span)) ** 2
+            h, scale = increment(u, axis.width), sum(axis.depths) / axis.width * np.where(u, 2, 1)
+            # A mode with u = 0 has no part without normal E, and a norm of its own.
+            spread = axis.width**2 / 12 + (axis.phase_origin - np.mean(axis.span)) ** 2
             norm = np.where(u, -0.5 / np.where(u, u, 1), 1 / k_squared[:, None, None] + spread)
             change += scale * (u / h - (u > 0) / 2) * dyad
-            change[2 * n] += scale * (norm - 1 / h) * across
+            change[2 * n] += scale * (norm - 1 / h) * g_term
             stepped = self._overlaps(kept, n)
-            stepped_dyad, stepped_across, _ = self._dyads(k_squared, stepped[0])
+            stepped_dyad, stepped_g, _ = self._dyads(k_squared, stepped[0])
             stepped_dyad *= -u
-            stepped_dyad[2 * n] += stepped_across
+            stepped_dyad[2 * n] += stepped_g
             losses.append(self._galerkin(stepped_dyad * (scale / h * weights), stepped))
         losses.append(self._galerkin(change, tables))
         return {
@@ -197,7 +200,7 @@ class Admittance:
         return [
             [
                 overlaps(
-                    basis[n], axis.span, axis.modes, axis.fixed_x if n == stepped else None
+                    basis[n], axis.span, axis.modes, axis.phase_origin if n == stepped else None
                 ).of(kept[n])
                 for n, axis in enumerate(self.axes)
             ]

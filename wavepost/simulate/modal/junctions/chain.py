@@ -33,9 +33,9 @@ from wavepost.simulate.modal.system import Truncation
 LOSS_UNCERTAINTY = 0.05
 # The weights of a mode sum are exactly 1 up to this fraction of its reach.
 UNWEIGHTED = 1 / 8
-# An aperture within this fraction of its own width of a narrower one borrows that one's functions,
-# up to a degree that starts from INNER_DEGREE and grows with the level.
-CLOSE = 0.05
+# An aperture within this fraction of its own width of a narrower one also uses the narrower one's
+# functions, up to a degree that starts from INNER_DEGREE and grows with the level.
+CLOSE = 0.1
 INNER_DEGREE = 6
 
 End = tuple[Modes, int]  # the modes of the guide at one end of a chain, and how many are ports
@@ -64,7 +64,8 @@ class ChainSystem:
 
     def __init__(self, chain: Chain, truncation: Truncation, ends: tuple[End, End]) -> None:
         """Choose the basis functions and the summed modes. Nothing is computed yet."""
-        # The modes' y runs from the short posts' free ends to their wall, so the chain's must too.
+        # The posts' modes assume that any short post hangs from the top wall. If the posts stand on
+        # the bottom wall instead, the whole structure is solved upside down.
         self._chain = chain if truncation.hangs else chain.upside_down()
         self._truncation, self._ends = truncation, [end for end in ends if end[1]]
         self._parities = [self._parity(axis) for axis in (0, 1)]
@@ -89,6 +90,18 @@ class ChainSystem:
     def summed_modes(self) -> list[int]:
         """Return the number of modes in the sums of each distinct region."""
         return [region.summed_modes for region in set(self.regions)]
+
+    @property
+    def has_close_edges(self) -> bool:
+        """Return whether edges nearly touch, either in different apertures or across a thin slab."""
+        inner = zip(self._chain.junctions[1:], self._chain.lengths, strict=True)
+        has_thin_slab = any(
+            junction.has_edge(1)
+            and junction.before.filling != junction.regions[-1].filling
+            and length < CLOSE * np.ptp(junction.aperture[1])
+            for junction, length in inner
+        )
+        return has_thin_slab or any(functions.inner for basis in self.bases for functions in basis)
 
     def gsm(self, frequency: np.ndarray) -> np.ndarray:
         """Return the GSM [frequency, out, in], with the left modes before the right ones."""
@@ -204,20 +217,23 @@ class ChainSystem:
 
     def _admittance(self, index: int) -> Admittance:
         """Return the region before the junction with this index, or the one after the last."""
-        chain, is_perturbed = self._chain, self._truncation.perturb_loss
+        chain, for_error_estimate = self._chain, self._truncation.perturb_loss
         # Each junction at an end of the region, and the side of that junction on which it lies.
         beside = [(n, index - n) for n in (index - 1, index) if 0 <= n < len(chain.junctions)]
         region = chain.junctions[beside[0][0]].regions[beside[0][1]]
         bases = tuple(self.bases[n] for n, _ in beside if n < len(self.bases))
-        faces = tuple(chain.junctions[n].face_depths(is_perturbed)[side] for n, side in beside)
-        powers = {power for basis in bases for functions in basis for power in functions.powers}
+        faces = tuple(
+            chain.junctions[n].face_depths(for_error_estimate)[side] for n, side in beside
+        )
+        own = [functions for basis in bases for functions in basis]
+        powers = {power for each in own for power in (each.inner or each).powers + each.powers}
         return Admittance(
             region.guide(chain.guides[0]),
             (self._axis(region, bases, 0), self._axis(region, bases, 1)),
             chain.lengths[index - 1] if len(beside) == 2 else None,
             bases,
             faces,
-            tail=2 + 2 * max(powers - {0.0}, default=0.0),
+            tail=2 + 2 * min(powers - {0.0}, default=0.0),
         )
 
     def _axis(self, region: Region, bases: Sequence[Basis], axis: int) -> Axis:
@@ -226,8 +242,10 @@ class ChainSystem:
         depths = relative_depth(region.metals[axis][0]), relative_depth(region.metals[axis][1])
         on_ends = [basis[axis] for basis in bases]
         plain = {p for functions in on_ends if not any(functions.powers) for p in functions.orders}
-        edged = [each.inner if not any(each.powers) else each for each in on_ends]
-        reaches = [self._truncation.reach(each.span, axis) for each in edged if each]
+        edged = [each for own in on_ends for each in (own, own.inner) if each and any(each.powers)]
+        reaches = [
+            self._truncation.reach(each.span, max(each.orders) + stride - 1) for each in edged
+        ]
         if not reaches:
             return Axis((low, high), tuple(sorted(plain)), inf, depths)
         if region in (self._chain.junctions[0].before, self._chain.junctions[-1].after):

@@ -55,24 +55,24 @@ class Functions:
 
 @lru_cache(maxsize=256)  # equal junctions share their overlaps, and a fit changes only some
 def overlaps(
-    functions: Functions, guide: Stretch, modes: Sequence[int], fixed_x: float | None = None
+    functions: Functions, guide: Stretch, modes: Sequence[int], phase_origin: float | None = None
 ) -> Overlaps:
     """Return the overlaps with the numbered `modes` of a guide whose walls are at `guide`.
 
-    For finite differences, giving `fixed_x` raises each κ² by one `step`, while each mode keeps its
-    phase at that x.
+    For finite differences, giving `phase_origin` raises each κ² by one `increment`, while each mode
+    keeps its phase at that x.
     """
     low, width, numbers = guide[0], guide[1] - guide[0], np.array(modes)
     kappa = numbers * np.pi / width
     (first, last), phase = functions.span, kappa * (sum(functions.span) / 2 - low)
-    if fixed_x is not None:
-        moved = np.sqrt(kappa**2 + step(kappa**2, width))
-        phase, kappa = phase + (sum(functions.span) / 2 - fixed_x) * (moved - kappa), moved
+    if phase_origin is not None:
+        moved = np.sqrt(kappa**2 + increment(kappa**2, width))
+        phase, kappa = phase + (sum(functions.span) / 2 - phase_origin) * (moved - kappa), moved
     cos = _integrals(functions, kappa * (last - first) / 2, phase)
     cos *= np.sqrt(np.where(numbers, 2, 1) / width)
     sin = cos[np.array(functions.orders) > 0] * (numbers > 0) / np.maximum(kappa, 1e-30)
     if functions.inner:
-        inner = overlaps(functions.inner, guide, modes, fixed_x)
+        inner = overlaps(functions.inner, guide, modes, phase_origin)
         cos, sin = np.vstack([cos, inner.cos]), np.vstack([sin, inner.sin])
     return Overlaps(kappa**2, cos, sin)
 
@@ -117,7 +117,7 @@ def _scaled_bessels(index: float, last: int, x: np.ndarray) -> np.ndarray:
     return values / x**index
 
 
-def step(squares: np.ndarray, width: float) -> np.ndarray:
+def increment(squares: np.ndarray, width: float) -> np.ndarray:
     """Return the finite-difference step for each κ², which is nonzero even where κ = 0."""
     return RELATIVE_STEP * np.maximum(squares, (np.pi / width) ** 2)
 

@@ -1,8 +1,9 @@
 """The modes that enter and leave a chain of junctions at one of its ends.
 
-The posts' modes have either no H_y or no E_y, and are normalised by the component that they do
-have. Here a mode's electric field e is the pair (V_x, V_y) of `admittance.py`, and its magnetic
-field is h = Y e. In a field V, the mode has the amplitude h·V / h·e.
+The modes are those of `modes.py`: LSM modes, which have no H_y and are normalised by E_y, and LSE
+modes, which have no E_y and are normalised by H_y. Here a mode's electric field e is the pair (V_x,
+V_y) of `admittance.py`, and its magnetic field is h = Y e. In a field V, the mode has the amplitude
+h·V / h·e.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import numpy as np
 from wavepost.geometry.scene import Scene
 from wavepost.geometry.te10 import lossy_beta_squared
 from wavepost.simulate.modal.junctions.admittance import Admittance
-from wavepost.simulate.modal.junctions.functions import overlaps, step
+from wavepost.simulate.modal.junctions.functions import increment, overlaps
 from wavepost.simulate.modal.modes import Modes
 
 
@@ -137,8 +138,8 @@ class Ports:
         u, plain = np.where(is_te, self._kappa[0] ** 2, 1), self._overlaps[1] * is_te
         exact = np.sqrt(-lossy_beta_squared(k, a, b, depth, self._orders[0]))
         ratio = np.where(is_te, exact * (1 - 2 * depth / b) / gamma, 1)
-        by_u = (self._stepped_overlaps(0)[1] * is_te - plain) / step(u, a) + plain / (4 * u)
-        by_v = (self._stepped_overlaps(1)[1] * is_te - plain) / step(
+        by_u = (self._stepped_overlaps(0)[1] * is_te - plain) / increment(u, a) + plain / (4 * u)
+        by_v = (self._stepped_overlaps(1)[1] * is_te - plain) / increment(
             np.zeros(()), b
         ) + plain * b**2 / 24
         change = -depth[:, None] * (4 * u / a * by_u + 2 * k[:, None] ** 2 / b * by_v)
