@@ -131,6 +131,7 @@ CASES = {
     "a hole in a filling": row(
         {"length": 12, "a": 15, "permittivity": 2.5}, posts=[{"z": 6, "permittivity": 1}]
     ),
+    "a sheet on a step": row(LEAD, {"length": 5, "a": 19}, shapes=[IRIS | {"thickness": 0}]),
     "a lossy port": row(LEAD, {"length": 9, "a": 15, "permittivity": 2.1, "loss_tangent": 0.03}),
 }
 

@@ -93,7 +93,7 @@ class ChainSystem:
 
     @property
     def has_close_edges(self) -> bool:
-        """Return whether edges nearly touch, either in different apertures or across a thin slab."""
+        """Return whether edges nearly touch, in different apertures or across a thin slab."""
         inner = zip(self._chain.junctions[1:], self._chain.lengths, strict=True)
         has_thin_slab = any(
             junction.has_edge(1)

@@ -72,6 +72,9 @@ def exposed_pieces(metals: Sequence[Solid], mesh: Mesh) -> Wedges:
     for solid in metals:
         enter, leave = solid.chords(2, [x, y, z])
         is_free &= ~((enter < z) & (z < leave)).any(axis=0)
+        if solid.is_sheet(2):  # the probes pass on both sides of a sheet that lies against an edge
+            is_against = (enter < pieces.start[:, 2]) & (pieces.start[:, 2] < leave)
+            is_free[1] &= ~is_against.any(axis=0)[1] | (pieces.opening == 2 * np.pi)
     return pieces[is_free.all(axis=0)]
 
 
