@@ -50,6 +50,9 @@ LEAST_SCATTER = 0.015
 # If a metal edge is slanted against all three axes, c also varies by this share of |S11 S21|, which
 # is how S responds to a change in the part's size.
 SKEW_SCATTER = 0.25
+# The correction at a sheet's knife edge leaves an error that falls only as 1/n. It is this share of
+# |S11 S21| at level 1.
+KNIFE_EDGE = 0.02
 # The fit with a pole is noisier than the others, so it is used only where it differs from them. Its
 # weight rises from 0 to 1 between these two differences in S.
 POLE_BLEND = 0.01, 0.03
@@ -126,6 +129,8 @@ def extrapolate(results: Sequence[LevelResult], scene: Scene, kind: Convergence)
     scatter = largest_entry(earlier - finest).max(axis=0) + LEAST_SCATTER * np.abs(s[:, 0, 0])
     scatter += kind.is_skew * caution * SKEW_SCATTER * np.abs(s[:, 0, 0] * s[:, -1, 0])
     error = error + kind.scatter * scatter / results[-1][0] ** 2
+    if any(solid.is_sheet(2) and not solid.permittivity for solid in scene.solids):
+        error += KNIFE_EDGE * np.abs(s[:, 0, 0] * s[:, -1, 0]) / results[-1][0]
     return s, np.maximum(error, SHARE_OF_WORST * error.max())
 
 
