@@ -17,6 +17,7 @@ from wavepost.simulate.running.progress import Progress
 
 if TYPE_CHECKING:
     from wavepost.results.records import Record
+    from wavepost.results.report.parallel import ReportWriter
 
 # Outside a terminal, progress lines are at least this many seconds apart, or a tenth of the time so
 # far if that is longer, to keep logs short.
@@ -101,6 +102,7 @@ def finish(
     no_report: bool,
     at: str | None = None,
     source: Path | None = None,
+    writer: "ReportWriter | None" = None,
 ) -> None:
     """Save the results into `folder`, and print their summary. The `source` file stays in place."""
     from wavepost.results.files.save import publish_results
@@ -108,7 +110,9 @@ def finish(
     from wavepost.results.report.terminal import describe
 
     shown = shown_frequency(record, at)
-    moved = publish_results(record, folder, not no_report, shown, [source] if source else [])
+    moved = publish_results(
+        record, folder, not no_report, shown, [source] if source else [], writer
+    )
     notices = kept(moved.users, moved.earlier)
     print_rows([*describe(record, shown), *notices, wrote(folder, no_report)])
 

@@ -33,11 +33,15 @@ def run(
     With a layout: wavepost run examples/cavity.toml --set cavity=17.3 -o cavity
     """
     from wavepost.geometry.guide import band_ends
-    from wavepost.reading.arguments import frequency_in_band
     from wavepost.reading.studies import load_either
-    from wavepost.results.files.folder import require_writable
+    from wavepost.results.report.parallel import report_writer
 
     given = load_either(source, opt.settings(settings))
+    writer = report_writer(starts_now=not no_report and jobs != 1)  # before the slow imports
+
+    from wavepost.reading.arguments import frequency_in_band
+    from wavepost.results.files.folder import require_writable
+
     frequency_in_band("at", at, *band_ends(given.band))  # fail now, not after the solve
     require_writable(output)
     options: dict[str, Any] = {
@@ -52,7 +56,7 @@ def run(
             results = wavepost.run_layout(given, progress=progress, **options)
         else:
             results = wavepost.run_study(given, sign=sign, progress=progress, **options)
-    finish(results, output, no_report, at, source)
+    finish(results, output, no_report, at, source, writer)
 
 
 def simulate(

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.patches import Rectangle
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path
 
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.shapes.solid import Solid
@@ -158,21 +158,27 @@ def _guide(ax: Axes, planes: list[float], low: float, high: float, wall: float) 
 def _draw(ax: Axes, solids: Sequence[Solid], view: list[int]) -> None:
     """Draw the solids in one view: metal over dielectric, and all outlines, even hidden, on top."""
     for solid in sorted(solids, key=lambda part: not part.permittivity):
-        colour, flat = SKY if solid.permittivity else ORANGE, solid.triangles()[..., view] / MM
-        look: dict[str, Any] = {
-            "linewidth": 0.3,
-            "zorder": 3,
-            "rasterized": len(flat) > MOST_TRIANGLES,
-        }
-        ax.add_collection(PolyCollection(list(flat), color=colour, **look))
+        triangles = _facing(solid.triangles() / MM, view)
+        colour = SKY if solid.permittivity else ORANGE
+        # One path for all the triangles is drawn many times faster than a polygon for each.
+        path, is_large = (
+            Path.make_compound_path_from_polys(triangles),
+            len(triangles) > MOST_TRIANGLES,
+        )
+        ax.add_artist(PathPatch(path, color=colour, linewidth=0.3, zorder=3, rasterized=is_large))
         ax.plot(*_outline(solid.triangles() / MM, view).T, color=INK, linewidth=0.7, zorder=3.5)
+
+
+def _facing(triangles: np.ndarray, view: list[int]) -> np.ndarray:
+    """Return the triangles that face the viewer, projected on the view: [triangle, corner, 2]."""
+    flat = triangles[..., view].round(9) + 0.0
+    return flat[np.linalg.det(flat[:, 1:] - flat[:, :1]) > 1e-12]
 
 
 def _outline(triangles: np.ndarray, view: list[int]) -> np.ndarray:
     """Return the outline of the faces that the viewer sees, [point, 2], with NaN between edges."""
-    flat = triangles[..., view].round(9) + 0.0
-    facing = flat[np.linalg.det(flat[:, 1:] - flat[:, :1]) > 1e-12]
-    if not len(facing):  # a sheet, seen edge on
+    if not len(facing := _facing(triangles, view)):  # a sheet, seen edge on
+        flat = triangles[..., view]
         return np.array([flat.min(axis=(0, 1)), flat.max(axis=(0, 1))])
     edges = np.stack([facing, np.roll(facing, 1, axis=1)], axis=2).reshape(-1, 2, 2)
     _, first, count = np.unique(edges.sum(axis=1), return_index=True, return_counts=True, axis=0)

@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ from wavepost.results.records import (
     shown_frequency,
     touchstone_name,
 )
+from wavepost.results.report.parallel import ReportWriter, report_writer
 from wavepost.results.report.phrases import MULTIMODE_SOURCE, correction, error_source
 from wavepost.simulate.solution import Solution, largest_entry
 from wavepost.version import __version__
@@ -75,16 +77,21 @@ def publish_results(
     report: bool,
     at: float | str | None,
     inputs: Iterable[StrPath] = (),
+    writer: ReportWriter | None = None,
 ) -> Moved:
     """Write the files of `save_results`, and return all that was moved to make room for them.
 
-    If only the report fails, the other files are written before `SolverError` is raised.
+    A `writer` that was started earlier draws the report while the other files are written. If only
+    the report fails, the other files are written before `SolverError` is raised.
     """
     _require_record(record)
     shown, failure = shown_frequency(record, at), None
     if isinstance(record, Results | MaterialResults):
         inputs = [*inputs, *record.summary.get("input_files", [])]
-    with publishing(as_path("folder", folder), inputs) as (stage, moved):
+    writer = writer or report_writer(starts_now=False)
+    with publishing(as_path("folder", folder), inputs) as (stage, moved), closing(writer):
+        if report:
+            writer.send((record, stage, shown))
         write_hdf5(record, stage / "results.h5")
         if isinstance(record, Sweep):
             tables.write_sweep_csv(stage / "sweep.csv", record)
@@ -98,9 +105,7 @@ def publish_results(
             (stage / "summary.json").write_text(json.dumps(record.summary, indent=2) + "\n")
         try:
             if report:
-                from wavepost.results.report.contents import write_report  # loads matplotlib
-
-                write_report(record, stage, shown)
+                writer.result()
         except Exception as error:
             failure = error
             shutil.rmtree(stage / "figures", ignore_errors=True)
@@ -189,7 +194,7 @@ def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -
         notes = [f"Fitted by wavepost {__version__}; residual {fit.residual_rms:.2g} rms."]
         notes += [f"Warning: {warning}" for warning in fit.warnings]
         tables.write_layout(stage / "fitted.toml", fit.layout, notes)
-        drawn(Plot("fit", fit_magnitude, ""), fit, stage)
+        drawn([Plot("fit", fit_magnitude, "")], fit, stage)
     return moved
 
 

@@ -21,7 +21,7 @@ from wavepost.results.report.details import details, warnings_of
 from wavepost.results.report.layout import layout_page
 from wavepost.results.report.material import material_page
 from wavepost.results.report.matrices import cascade_matrices, defect_matrices
-from wavepost.results.report.page import Page, Plot, Section, drawn
+from wavepost.results.report.page import Page, Plot, Section, drawn_sections
 from wavepost.results.report.picker import picker
 from wavepost.results.report.view import layout_view, results_view, study_view
 
@@ -106,8 +106,7 @@ def _results_page(results: Results, folder: Path, at: float | None) -> Page:
         METHOD: {"rows": details(results), "folded": True},
     }
     sections = []
-    for heading, plots in _plots(results).items():
-        shown = [drawn(plot, results, folder) for plot in plots]
+    for heading, shown in drawn_sections(_plots(results), results, folder).items():
         if shown or heading == METHOD:
             sections.append(Section(heading, figures=shown, **extras.get(heading, {})))
     sections.insert(-1, _matrices(results, at))
@@ -169,11 +168,8 @@ def _matrices(results: Results, at: float | None) -> Section:
 def _sweep_page(sweep: Sweep, folder: Path) -> Page:
     """Draw the figures of a sweep into `folder`, and return its page."""
     is_solved = (sweep.status == "ok").any()
-    sections = [
-        Section(heading, figures=[drawn(plot, sweep, folder) for plot in plots])
-        for heading, plots in (_sweep_plots(sweep) if is_solved else {}).items()
-        if plots
-    ]
+    by_heading = drawn_sections(_sweep_plots(sweep), sweep, folder) if is_solved else {}
+    sections = [Section(heading, figures=shown) for heading, shown in by_heading.items() if shown]
     rows = details(sweep)
     return Page(
         f"Sweep of {' and '.join(sweep.axes)}",

@@ -36,7 +36,7 @@ def write_filter_report(design: Design, folder: Path) -> None:
         design.warnings,
         Section("The design", rows=workshop.describe_design(design)),
         sections=[
-            Section("Response", figures=[drawn(x, design, folder / "figures") for x in _PLOTS]),
+            Section("Response", figures=drawn(_PLOTS, design, folder / "figures")),
             Section("Dimensions", "z is each part's middle, from port 1.", table=[header, *rows]),
             Section(
                 "What each dimension's error costs",

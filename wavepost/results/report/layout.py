@@ -50,8 +50,8 @@ def layout_page(results: LayoutResults, folder: Path, at: float | None) -> Page:
         Section("The response", rows=answer),
         summary["notices"],
         sections=[
-            Section("S-parameters", figures=[drawn(plot, results, folder) for plot in plots]),
+            Section("S-parameters", figures=drawn(plots, results, folder)),
             Section("The layout", rows=layout_rows.geometry_rows(layout, solution)),
-            Section("Method", rows=method, figures=[drawn(_ERROR, results, folder)], folded=True),
+            Section("Method", rows=method, figures=drawn([_ERROR], results, folder), folded=True),
         ],
     )

@@ -28,11 +28,11 @@ def material_page(results: MaterialResults, folder: Path) -> Page:
         Section("The material", rows=material_rows.answer_rows(results)),
         results.summary["notices"],
         sections=[
-            Section("Over frequency", figures=[drawn(plot, results, folder) for plot in plots]),
+            Section("Over frequency", figures=drawn(plots, results, folder)),
             Section(
                 "The measurement",
                 rows=material_rows.setup_rows(results),
-                figures=[drawn(_DATA, results, folder)],
+                figures=drawn([_DATA], results, folder),
             ),
         ],
     )
