@@ -1,6 +1,7 @@
 """A study: two equal defects between three lines, and the structures that it is made of."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, Self
 
@@ -117,7 +118,16 @@ class Study(Setup):
                     f"lines.{name} = {length:g} mm cannot be simulated: it must be greater than 0; "
                     "only a measured structure may do without that line"
                 )
-        return {name: structure(self, name) for name in ("full", "post", "line_long", "line_short")}
+        return dict(_layouts(id(self), self))
+
+
+@lru_cache(maxsize=4)
+def _layouts(identity: int, study: Study) -> dict[str, Layout]:
+    """Return a study's layouts, which each step of a run asks for.
+
+    `identity` keeps equal studies apart, since they may differ in which keys were stated.
+    """
+    return {name: structure(study, name) for name in ("full", "post", "line_long", "line_short")}
 
 
 def structure(study: Study, name: str) -> Layout:

@@ -1,5 +1,6 @@
 """`wavepost sweep`: a study or a layout at every point of a grid."""
 
+from collections.abc import Callable
 from os import PathLike
 
 import numpy as np
@@ -26,7 +27,7 @@ from wavepost.simulate.cross_check import cross_check_seconds
 from wavepost.simulate.plan import structures
 from wavepost.simulate.registry import expected_seconds, require_solvable
 from wavepost.simulate.running.batch import Batch
-from wavepost.simulate.running.cache import Cache, CacheChoice
+from wavepost.simulate.running.cache import Cache, CacheChoice, cache_key
 from wavepost.simulate.running.cluster import cluster_pool
 from wavepost.simulate.running.pool import local_pool
 from wavepost.simulate.running.progress import Notify, Progress, Tracker, heard, quiet
@@ -112,17 +113,23 @@ def cached_sweep(
     """Run a sweep with a given `Cache`, such as the command's with its fallback folder."""
     arguments.require_callables(progress=progress, notify=notify)
     axes, jobs = parse_axes(vary), job_count(jobs)
+    local_solver = None
     if scheduler:  # a cluster's workers have their own solvers
         workers = cluster_pool(scheduler, heard(notify))
     else:
         with Runner(1, notify=notify) as runner:
             full = structure(study, "full") if isinstance(study, Study) else study
             study = runner.available(study, full)  # type: ignore[type-var]
-            workers = local_pool(jobs, runner[study.solver.engine].name)
+            local_solver = runner[study.solver.engine].name
+            workers = local_pool(jobs, local_solver)
     grid = Grid(study, axes)
     for warning in unit_warnings(vary):
         heard(notify)(warning)
-    costs, invalid = _survey(grid, notify)
+
+    def is_cached(layout: Layout) -> bool:
+        return local_solver is not None and cache.has(cache_key(layout, local_solver))
+
+    costs, invalid = _survey(grid, is_cached, notify)
 
     def modal_seconds() -> float | None:
         """Estimate the modal engine's time for the sweep from a sample of its points.
@@ -146,8 +153,13 @@ def cached_sweep(
     return recorder.sweep
 
 
-def _survey(grid: Grid, notify: Notify) -> tuple[dict[Index, float], dict[Index, str]]:
-    """Return the estimated CPU seconds of each valid point, and why each other point is invalid."""
+def _survey(
+    grid: Grid, is_cached: Callable[[Layout], bool], notify: Notify
+) -> tuple[dict[Index, float], dict[Index, str]]:
+    """Return the estimated CPU seconds of each valid point, and why each other point is invalid.
+
+    A point that is in the cache is known to be solvable, so its meshes are not built again.
+    """
     costs, invalid = {}, {}
     size_notices: list[str] = []
     for at in np.ndindex(grid.shape):
@@ -155,6 +167,9 @@ def _survey(grid: Grid, notify: Notify) -> tuple[dict[Index, float], dict[Index,
             layouts = structures(study := grid.study_at(at))
             if not size_notices and (size_notices := size_warnings(study)):
                 heard(notify)(size_notices[0])
+            if is_cached(layouts["full"]):
+                costs[at] = 0.0
+                continue
             for layout in layouts.values():
                 require_solvable(layout)
             costs[at] = sum(expected_seconds(layouts[x]) for x in ("full", "post") if x in layouts)
