@@ -74,7 +74,8 @@ def _structure(job: dict[str, Any]) -> Any:
                 polyhedron.AddFace(face)
     if source := job.get("source"):
         excitation = csx.AddExcitation("source", 0, [0, 1, 0])
-        excitation.SetWeightFunction([source["profile"]] * 3)
+        # openEMS parses a function anew at every edge, so the unused components get none.
+        excitation.SetWeightFunction(["", source["profile"], ""])
         excitation.AddBox(*source["box"])
     for index, line in enumerate(job.get("probes", ())):
         csx.AddProbe(f"v{index}", 0).AddBox(*line)
