@@ -45,6 +45,7 @@ from .workflows.optimise import optimise_layout as optimise_layout
 from .workflows.run import run_layout as run_layout
 from .workflows.run import run_study as run_study
 from .workflows.simulate import export_csxcad as export_csxcad
+from .workflows.simulate import export_solid as export_solid
 from .workflows.simulate import export_view as export_view
 from .workflows.simulate import simulate_layout as simulate_layout
 from .workflows.sweep import sweep_layout as sweep_layout

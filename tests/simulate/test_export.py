@@ -189,9 +189,9 @@ def test_an_extension_that_is_not_written_is_refused(tmp_path, export, name):
     assert not any(tmp_path.iterdir())
 
 
-def test_the_command_refuses_a_step_file_and_leaves_the_users_own(tmp_path):
-    (path := tmp_path / "part.step").write_text("from CAD")
-    assert "cannot be exported as a .step file" in cli("export", "-o", path, status=2)
+def test_the_command_refuses_another_format_and_leaves_the_users_own(tmp_path):
+    (path := tmp_path / "part.iges").write_text("from CAD")
+    assert "cannot be exported as a .iges file" in cli("export", "-o", path, status=2)
     assert [*tmp_path.iterdir()] == [path] and path.read_text() == "from CAD"
 
 

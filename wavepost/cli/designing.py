@@ -41,6 +41,7 @@ def design(
     \b
     Example: wavepost design --pass 9.9:10.1 --order 5 --return-loss 20 -o filter
     """
+    from wavepost.geometry.cad.assembly import sheets_in
     from wavepost.results.files.design import publish_design
     from wavepost.results.files.folder import require_writable
     from wavepost.results.report import workshop
@@ -66,4 +67,8 @@ def design(
     rows.append(
         ("Use", "filter.toml for `run`, `optimise` and `fit`; dimensions.csv for the workshop")
     )
+    if sheets_in(designed.layout):
+        rows.append(("Solid", "none was written, since irises of zero thickness have no solid"))
+    else:
+        rows.append(("Solid", "filter.stl is the metal; `export` writes other walls, or STEP"))
     print_rows([*rows, *kept(moved.users, moved.earlier), wrote(output, no_report)])

@@ -86,5 +86,5 @@ def require_output_file(output: Path, source: Path | None) -> None:
     from wavepost.results.files.folder import require_writable_file
 
     require_writable_file(output)
-    if source and output.exists() and output.samefile(source):
+    if source and source.exists() and output.exists() and output.samefile(source):
         raise InputError(f"-o {output} is the input file; choose another name")

@@ -1,25 +1,32 @@
 """`wavepost simulate` and `wavepost export`: one layout of any posts and shapes."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 from wavepost.errors import InputError
+from wavepost.geometry.cad.assembly import DEFAULT_WALL
 from wavepost.geometry.layout import Layout, shape_warnings
 from wavepost.geometry.study import Study, reference_planes
+from wavepost.geometry.units import millimetres
 from wavepost.reading import arguments
 from wavepost.reading.studies import load_either
 from wavepost.reading.text import StrPath, as_path
 from wavepost.reading.unit_warnings import size_warnings
-from wavepost.results.files.folder import write_file
+from wavepost.results.files.folder import require_writable_file, write_file
+from wavepost.results.files.solids import STEP_EXTENSIONS, STL_EXTENSIONS, solid_files
 from wavepost.simulate.openems import csxcad_xml, first_mesh
 from wavepost.simulate.running.cache import CacheChoice
 from wavepost.simulate.running.progress import Notify, Progress, heard, quiet
 from wavepost.simulate.running.runner import Runner
 from wavepost.simulate.solution import Solution
-from wavepost.spelling import either
+from wavepost.spelling import argument, either
 
 MODEL_EXTENSIONS = (".xml",)
 VIEW_EXTENSIONS = (".html", ".htm")
+SOLID_EXTENSIONS = STL_EXTENSIONS + STEP_EXTENSIONS
+# An exported wall is from a micrometre to a metre thick.
+WALL_RANGE = 1e-3, 1e3
 
 
 def simulate_layout(
@@ -88,17 +95,72 @@ def export_view(source: Layout | Study | StrPath, path: StrPath) -> list[Path]:
     Example:
         >>> moved = wavepost.export_view(wavepost.Study(), "view.html")
     """
-    path, planes = as_path("path", path), []
+    path = as_path("path", path)
     require_extension(path, VIEW_EXTENSIONS)
 
     from wavepost.results.report.view import view_page  # loads matplotlib
 
+    layout, planes = _layout_and_planes(source)
+    return write_file(path, view_page(layout, planes, first_mesh(layout)).html())
+
+
+def export_solid(
+    source: Layout | Study | StrPath,
+    path: StrPath,
+    *,
+    wall: float | str | None = None,
+    air: bool = False,
+) -> list[Path]:
+    """Write a structure's metal as a watertight solid for CAD, in mm and in the layout's axes.
+
+    Each dielectric is a body of its own in a STEP file, or has an STL file of its own beside
+    `path`. Metal that is not joined to the walls draws a warning.
+
+    Args:
+        source: a `Layout`, a `Study` for its full structure, or the path of the file of either.
+        path: the .stl file, or with the extra [cad] the .step or .stp file.
+        wall: the least thickness of the walls in mm; by default 2.
+        air: True writes all the space that is not metal, in place of the metal.
+
+    Returns:
+        The new names of any other files that stood there.
+
+    Example:
+        >>> moved = wavepost.export_solid(wavepost.Study(), "part.stl", wall=3)
+    """
+    _, moved, messages = write_solid(_layout_and_planes(source)[0], path, wall, air)
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
+    return moved
+
+
+def write_solid(
+    layout: Layout, path: StrPath, wall: float | str | None, air: bool
+) -> tuple[list[Path], list[Path], list[str]]:
+    """Write the files of `export_solid`. Return them, the files that were moved, and warnings."""
+    path = as_path("path", path)
+    require_extension(path, SOLID_EXTENSIONS)
+    arguments.instance("air", air, bool, "True or False")
+    if air and wall is not None:
+        raise InputError(
+            f"{argument('wall')} is the metal's thickness, and {argument('air', True)} writes no "
+            "metal; leave one of them out"
+        )
+    stated = DEFAULT_WALL if wall is None else wall
+    thickness = arguments.quantity("wall", stated, millimetres, *WALL_RANGE)
+    require_writable_file(path)
+    files, messages = solid_files(layout, path, thickness, air)
+    moved = [other for name, content in files.items() for other in write_file(name, content)]
+    return [*files], moved, messages
+
+
+def _layout_and_planes(source: Layout | Study | StrPath) -> tuple[Layout, list[float]]:
+    """Return a layout, or a study's full structure with the z of its reference planes in mm."""
     if arguments.is_path(source):
         source = load_either(as_path("source", source))
     if isinstance(source, Study):
-        planes, source = reference_planes(source), source.layouts()["full"]
-    layout = arguments.instance("source", source, Layout, "a Layout, a Study or a path")
-    return write_file(path, view_page(layout, planes, first_mesh(layout)).html())
+        return source.layouts()["full"], reference_planes(source)
+    return arguments.instance("source", source, Layout, "a Layout, a Study or a path"), []
 
 
 def require_extension(path: StrPath, allowed: tuple[str, ...]) -> None:
@@ -107,8 +169,9 @@ def require_extension(path: StrPath, allowed: tuple[str, ...]) -> None:
     if not extension or extension.lower() in allowed:
         return
     choices = either(
-        python=".xml for a CSXCAD model (export_csxcad), or in .html or .htm for a 3-D view "
-        "(export_view)",
-        command_line=".xml for a CSXCAD model, or in .html or .htm for a 3-D view",
+        python=".xml for a CSXCAD model (export_csxcad), in .html or .htm for a 3-D view "
+        "(export_view), or in .stl, .step or .stp for a solid (export_solid)",
+        command_line=".xml for a CSXCAD model, in .html or .htm for a 3-D view, or in .stl, .step "
+        "or .stp for a solid",
     )
     raise InputError(f"{path} cannot be exported as a {extension} file; end the name in {choices}")

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from wavepost.geometry.fields import Elevation, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
-from wavepost.geometry.shapes import surface
+from wavepost.geometry.shapes import csg, surface
 from wavepost.geometry.shapes.solid import (
     GEOMETRIC_TOLERANCE,
     Feature,
@@ -81,6 +81,9 @@ class Sphere(Solid):
             for angle in np.linspace(0, np.pi, 25)
         ]
         return np.clip(np.concatenate([surface.band(*pair) for pair in pairwise(loops)]), low, high)
+
+    def as_csg(self) -> csg.Node:
+        return csg.Sphere(np.array([[self.x, self.y, self.z]]) / MM, self.radius / MM)
 
 
 class Ball(Placed):

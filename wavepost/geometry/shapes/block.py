@@ -10,6 +10,7 @@ from pydantic import Field
 
 from wavepost.geometry.fields import Elevation, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.shapes import csg
 from wavepost.geometry.shapes.search import (
     MAX_PERMITTIVITY,
     Keys,
@@ -109,6 +110,9 @@ class Brick(Solid):
 
     def triangles(self) -> np.ndarray:
         return prism(*self._ends(2))
+
+    def as_csg(self) -> csg.Node:
+        return csg.Frustum.box(np.array(self.bounds) / MM)
 
     def moved_into(self, frame: Frame) -> Self:
         """Return the brick in the box's axes. In a taper, a face on a wall goes on to the box's."""

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from wavepost.geometry.shapes import csg
 from wavepost.geometry.shapes.solid import (
     GEOMETRIC_TOLERANCE,
     Feature,
@@ -15,6 +16,7 @@ from wavepost.geometry.shapes.solid import (
     chord,
 )
 from wavepost.geometry.shapes.surface import SIDES, band
+from wavepost.geometry.units import MM
 
 # The field is weak in a corner, so even a small fillet needs no cell under this share of the width.
 FINEST_CELL = 1 / 12
@@ -77,6 +79,11 @@ class Fillet(Solid):
             for loop in (bottom, top)
         ]
         return np.concatenate([fans[0][:, ::-1], band(bottom, top), fans[1]])
+
+    def as_csg(self) -> csg.Node:
+        (x, z), square = self._centre, csg.Frustum.box(np.array(self.bounds) / MM)
+        cutter = csg.Cylinder(np.array([(x, 0, z), (x, self.b, z)]) / MM, self.radius / MM)
+        return csg.Difference([square, cutter])
 
     def mirrored(self, axis: int, about: float) -> Self | None:
         along_x, along_z = self.directions

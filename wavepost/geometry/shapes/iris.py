@@ -10,7 +10,7 @@ from pydantic import Field
 
 from wavepost.geometry.fields import Elevation, Extent, Quantity, Rounding, Size
 from wavepost.geometry.guide import Band, Guide
-from wavepost.geometry.shapes import surface
+from wavepost.geometry.shapes import csg, surface
 from wavepost.geometry.shapes.block import Brick, boxes
 from wavepost.geometry.shapes.fillet import Fillet
 from wavepost.geometry.shapes.search import Keys, Scan, Search
@@ -89,6 +89,11 @@ class Pierced(Solid):
         ]
         loops = [front, *around, back, front]
         return np.concatenate([surface.band(*pair) for pair in pairwise(loops)])
+
+    def as_csg(self) -> csg.Node:
+        ends = np.array([(self.x, self.y, z) for z in self.bounds[2]])
+        plate = csg.Frustum.box(np.array(self.bounds) / MM)
+        return csg.Difference([plate, csg.Cylinder(ends / MM, self.radius / MM)])
 
     def _hole(self, z: float) -> np.ndarray:
         return circle((self.x, self.y, z), self.radius, 2)

@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from wavepost.geometry.fields import Quantity
 from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.shapes import csg
 from wavepost.geometry.shapes.bodies import split_bodies
 from wavepost.geometry.shapes.polyhedron import Polyhedron
 from wavepost.geometry.shapes.solid import (
@@ -109,6 +110,11 @@ class Part(Solid):
 
     def triangles(self) -> np.ndarray:
         return self._inside.corners + self._origin
+
+    def as_csg(self) -> csg.Node:
+        vertices = (self.form.vertices + self._origin) / MM
+        bodies = split_bodies(vertices, self.form.faces, margin=1e-11)
+        return csg.Union([csg.Mesh(body.vertices, body.faces) for body in bodies])
 
     def mirrored(self, axis: int, about: float) -> Self | None:
         if axis == 1:

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from wavepost.geometry.fields import Name, Position, Quantity, Size
 from wavepost.geometry.guide import Band, Guide
+from wavepost.geometry.shapes import csg
 from wavepost.geometry.shapes.search import Keys, Search
 from wavepost.geometry.shapes.solid import (
     Feature,
@@ -67,6 +68,10 @@ class Rod(Solid):
 
     def triangles(self) -> np.ndarray:
         return prism(*(circle((self.x, y, self.z), self.radius, 1) for y in self.bounds[1]))
+
+    def as_csg(self) -> csg.Node:
+        ends = np.array([(self.x, y, self.z) for y in self.bounds[1]])
+        return csg.Cylinder(ends / MM, self.radius / MM)
 
     def mirrored(self, axis: int, about: float) -> Self | None:
         if axis != 1:

@@ -26,6 +26,7 @@ from wavepost.geometry.fields import (
 from wavepost.geometry.guide import Band, Guide, check_skin
 from wavepost.geometry.medium import Medium
 from wavepost.geometry.metals import unless_perfect
+from wavepost.geometry.shapes import csg
 from wavepost.geometry.shapes.search import Search
 from wavepost.geometry.shapes.surface import Wedges
 from wavepost.geometry.units import MM
@@ -140,6 +141,14 @@ class Solid(ABC):
     @abstractmethod
     def triangles(self) -> np.ndarray:
         """Return the solid's surface, as [triangle, corner, axis]."""
+
+    def as_csg(self) -> csg.Node:
+        """Return the solid in mm, for CAD files. It may reach beyond the walls, which cut it off.
+
+        This default uses the triangles, so a solid with curved faces should override it.
+        """
+        vertices, faces = polyhedron(self.triangles() / MM)
+        return csg.Mesh(np.array(vertices), np.array(faces))
 
     def mirrored(self, axis: int, about: float) -> Self | None:
         """Return the image in the plane `axis` = `about`, or None if this class cannot hold it."""

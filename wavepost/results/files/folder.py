@@ -167,6 +167,8 @@ def _retire(
 
     computed = [name for name in ours if name not in drawn]
     outdated = [name for name in computed if new.get(name, ours[name]) != ours[name]]
+    if "filter.toml" in new:  # an earlier filter's solid must not pass for this one's
+        outdated += [name for name in computed if name.endswith(".stl") and name not in new]
     if "results.h5" in new and new["results.h5"] != ours.get("results.h5"):
         outdated = computed
     if not set(outdated) - input_names:
