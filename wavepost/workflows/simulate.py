@@ -149,7 +149,7 @@ def write_solid(
     stated = DEFAULT_WALL if wall is None else wall
     thickness = arguments.quantity("wall", stated, millimetres, *WALL_RANGE)
     require_writable_file(path)
-    files, messages = solid_files(layout, path, thickness, air)
+    files, messages = solid_files(layout, Path(path), thickness, air)
     moved = [other for name, content in files.items() for other in write_file(name, content)]
     return [*files], moved, messages
 

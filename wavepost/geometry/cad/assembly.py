@@ -92,8 +92,7 @@ def sheets_in(layout: Layout) -> list[str]:
     return [
         key
         for key, part in placed_in(layout).items()
-        if all(np.ptp(solid.bounds, axis=1).min() < thinnest for solid in part_solids(layout, part))
-        or any(np.ptp(solid.bounds[2]) < thinnest for solid in part_solids(layout, part))
+        if any(np.ptp(solid.bounds, axis=1).min() < thinnest for solid in part_solids(layout, part))
     ]
 
 

@@ -34,7 +34,7 @@ from wavepost.geometry.cad.assembly import Assembly
 from wavepost.geometry.cad.write_stl import Meshed, Triangles, shells
 from wavepost.geometry.shapes import csg
 
-# Each triangle of a model becomes a face. This many take about a minute, and 50 MB.
+# Each triangle of a model becomes a face. This many take about 20 s, and up to 40 MB.
 MAX_FACES = 20_000
 # A body must have its mesh's volume, to within its area times this share of the guide's width. A
 # mesh's facets lie closer than that to any curved face that fits in the guide.

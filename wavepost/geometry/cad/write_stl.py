@@ -125,7 +125,8 @@ def _loose_metal(metal: Manifold, parts: dict[str, csg.Node]) -> list[str]:
         middle = np.reshape(piece.bounding_box(), (2, 3)).mean(axis=0)
         warnings.append(
             f"the metal of {keys} at {_place(middle)} is not joined to the walls, so the metal is "
-            "not one solid; that piece is a separate body in the file, and needs a support"
+            "not one solid; that piece is a separate body in the file. Give it a support, or let "
+            "it reach into a wall"
         )
     return warnings
 
