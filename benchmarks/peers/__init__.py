@@ -9,10 +9,10 @@ import numpy as np
 
 from peers import posts3d, sections3d, solids3d, steps
 from wavepost import Layout
+from wavepost.geometry.cad.content import unpacked
 from wavepost.geometry.guide import Guide
 from wavepost.geometry.layout import placed_in, scene_of
 from wavepost.geometry.shapes.post import PlacedPost
-from wavepost.geometry.shapes.stl import unpacked
 from wavepost.geometry.units import MM
 
 HERE = Path(__file__).parent
@@ -113,7 +113,7 @@ def _shape(shape: Any, guide: Guide) -> solids3d.Shape:
         low, high = (guide.b - each if shape.side == "top" else each for each in ends)
         return solids3d.cylinder((x, low, z), (x, high, z), shape.radius)
     if shape.kind == "model":
-        vertices, _ = unpacked(shape.content)
+        vertices = unpacked(shape.content).surface.vertices
         return solids3d.hull(vertices + np.array([x, 0, z]))
     if shape.kind == "block":
         size = np.array([shape.width or guide.a, shape.height or guide.b, shape.length])

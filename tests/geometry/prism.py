@@ -7,7 +7,7 @@ from pydantic import Field
 
 from wavepost.geometry.fields import Size
 from wavepost.geometry.shapes.kinds import KINDS
-from wavepost.geometry.shapes.model import Part
+from wavepost.geometry.shapes.part import Part
 from wavepost.geometry.shapes.polyhedron import Polyhedron
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.shapes.surface import prism

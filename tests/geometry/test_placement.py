@@ -30,12 +30,14 @@ def test_a_part_that_is_placed_well_draws_none(tmp_path, bounds, shift):
 
 
 @pytest.mark.parametrize(
-    ("shift", "extent"), [((0, -2, 0), "y = -2 to 2 mm"), ((11.43, 0, 0), "x = 0 to 22.86")]
+    ("shift", "extent", "origin"),
+    [((0, -2, 0), "y = -2 to 2 mm", "axis"), ((11.43, 0, 0), "x = 0 to 22.86", "corner")],
 )
-def test_a_part_that_the_walls_cut_off(tmp_path, shift, extent):
+def test_a_part_that_the_walls_cut_off(tmp_path, shift, extent, origin):
     (warning,) = wavepost.simulate_layout(layout(tmp_path, WALL, shift)).warnings
     assert extent in warning and "the guide x = ±11.43 and y = 0 to 10.16 mm" in warning
-    assert "Put its origin on the middle of the bottom wall" in warning
+    assert f'shapes.0.origin = "{origin}"' in warning
+    assert not shape_warnings(layout(tmp_path, WALL, shift, origin=origin))
 
 
 def test_a_part_in_centimetres(tmp_path):

@@ -223,7 +223,7 @@ def test_bodies_may_overlap_and_be_hollow(tmp_path):
 
 
 def test_too_many_triangles_are_refused_unread(tmp_path, monkeypatch):
-    monkeypatch.delattr(trimesh.exchange.stl, "load_stl_binary")
+    monkeypatch.delattr("wavepost.geometry.cad.stl._binary_triangles")
     with (tmp_path / "vast.stl").open("wb") as file:
         file.write(bytes(80) + (2_000_000).to_bytes(4, "little"))
         file.truncate(84 + 50 * 2_000_000)

@@ -258,7 +258,15 @@ def expressions_of(setup: Setup) -> tuple[Expression, ...]:
 def placed_in(setup: Setup) -> dict[str, Placed]:
     """Its posts and shapes, by their keys."""
     tables = {"posts": setup.posts, "shapes": setup.shapes}
-    return {f"{name}.{i}": each for name in tables for i, each in enumerate(tables[name])}
+    parts = {f"{name}.{i}": each for name in tables for i, each in enumerate(tables[name])}
+    return {key: _as_placed(setup, part) for key, part in parts.items()}
+
+
+def _as_placed(setup: Setup, part: Placed) -> Placed:
+    """Return the part, told of the layout's sections if it spans them."""
+    if part.spans_sections and isinstance(setup, Layout):
+        return part.among(setup.guide, sections_of(setup))
+    return part
 
 
 def sections_of(layout: Layout) -> list[PlacedSection]:
@@ -280,6 +288,8 @@ def cross_section_of(setup: Setup, part: Placed) -> CrossSection:
     """Return the cross-section in which a part stands. The part's keys refer to its `guide`."""
     if not (isinstance(setup, Layout) and setup.sections):
         return CrossSection(setup.guide)
+    if part.spans_sections:
+        return envelope(sections_of(setup))
     z = min(max(part.middle, 0.0), setup.length)
     return section_at(sections_of(setup), z).at(z)
 
@@ -287,7 +297,7 @@ def cross_section_of(setup: Setup, part: Placed) -> CrossSection:
 def part_solids(layout: Layout, part: Placed) -> list[Solid]:
     """Return a part's solids in the axes of the layout's scene."""
     holder = cross_section_of(layout, part)
-    solids = part.solids(holder.guide)
+    solids = _as_placed(layout, part).solids(holder.guide)
     if not layout.sections or holder.walls == (box := envelope(sections_of(layout))).walls:
         return solids
     frame = frame_of(holder, box, section_at(sections_of(layout), part.middle).is_taper)

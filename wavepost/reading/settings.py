@@ -263,7 +263,7 @@ def _explain(model: type[Kind], problem: Mapping[str, Any]) -> str:
         own = [each for each, field in KINDS[shape].model_fields.items() if field.description]
         return f"{key} is not a key of this kind of shape; {shape} has {', '.join(own)}"
     if kind == "missing" and steps[-1] == "file":
-        return f"{key} is missing; name an STL file"
+        return f"{key} is missing; name an STL file or a STEP file"
     if kind == "extra_forbidden":
         inner = next(iter(problem["input"]), "") if isinstance(problem["input"], dict) else ""
         return unknown_key(model, f"{key}.{inner}" if inner else key)

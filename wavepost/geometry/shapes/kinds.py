@@ -55,7 +55,7 @@ def check_shapes(shapes: Mapping[str, Placed], guide: Guide, band: Band) -> None
     """Raise `ValueError`, with the remedy, unless the shapes suit the guide and one another."""
     for key, shape in shapes.items():
         shape.check(guide, band, key)
-        if not shape.solids(guide):
+        if not (shape.solids(guide) or shape.spans_sections):
             raise ValueError(
                 f"{key} is wholly outside the guide, which spans x = ±{guide.a / 2:g} mm and y = 0 "
                 f"to {guide.b:g} mm; change its offset or y"

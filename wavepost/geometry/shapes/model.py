@@ -1,197 +1,90 @@
-"""A model: a part from CAD, as an STL file."""
+"""A model: a part from CAD, or the air around one, as an STL or a STEP file."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from hashlib import sha256
-from itertools import product
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
-from wavepost.geometry.fields import Quantity
+from wavepost.errors import InputError
+from wavepost.geometry.cad.air import Metal, metal_around
+from wavepost.geometry.cad.bodies import Surface
+from wavepost.geometry.cad.content import read_content, unpacked
+from wavepost.geometry.fields import Name, Quantity
 from wavepost.geometry.guide import Band, Guide
-from wavepost.geometry.shapes.bodies import split_bodies
+from wavepost.geometry.section import CrossSection, PlacedSection, envelope
+from wavepost.geometry.shapes.block import Brick, boxes
+from wavepost.geometry.shapes.part import Part
 from wavepost.geometry.shapes.polyhedron import Polyhedron
-from wavepost.geometry.shapes.solid import (
-    FINEST,
-    GEOMETRIC_TOLERANCE,
-    Feature,
-    Placed,
-    Rays,
-    Solid,
-    Stretch,
-)
-from wavepost.geometry.shapes.stl import read_stl, unpacked
-from wavepost.geometry.shapes.surface import Wedges, unit
-from wavepost.geometry.units import MM, millimetres
+from wavepost.geometry.shapes.solid import FINEST, GEOMETRIC_TOLERANCE, Placed, Solid, Stretch
+from wavepost.geometry.units import MM, millimetres, number
 
+# Where each `origin` is, in the guide's widths from its centre line and heights from its floor.
+ORIGINS = {"floor": (0.0, 0.0), "axis": (0.0, 0.5), "corner": (-0.5, 0.0)}
 # A part that is smaller than this share of the guide's width was probably drawn in another unit.
 SMALLEST = 1 / 12
 # A part seems misplaced if one wall cuts off this share of it, and it does not reach the other.
 CUT_OFF = 0.45
 # A part just spans the guide if their sizes agree to this share.
 JUST_SPANS = 0.05
-# A triangle is perpendicular to an axis if its normal is within this many radians of the axis.
-ANGLE_TOLERANCE = 1e-4
-# Along each axis, only this many of the largest flat faces, and as many of the longest sharp edges,
-# get mesh lines. That limits the size of the mesh.
-MOST_FEATURES = 12
-# Rays are moved off any edge or vertex that round numbers would put them on. The moves are these
-# shares of the geometric tolerance.
-_NUDGE = 0.0137, 0.0291, 0.0419
+# Air is cut off if this share of its volume lies beyond the walls.
+AIR_CUT_OFF = 1e-4
 # An exported body grows by this share of the guide's width, or of its own largest coordinate. That
 # exceeds CSXCAD's rounding, so a mesh line on one of its faces counts as inside it.
 EXPORT_MARGIN = 4e-6
 
 
-@dataclass(frozen=True, eq=False)
-class _Cut:
-    """The part of a polyhedron inside the guide, measured from the polyhedron's origin."""
-
-    corners: np.ndarray
-    bounds: np.ndarray  # [axis, from or to]
-    features: list[list[Feature]]
-    is_upright: bool  # the same at every height
-    thinnest: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class Part(Solid):
-    """A polyhedron whose origin is at (x, y, z), in the middle of its width and its length."""
-
-    form: Polyhedron
-    y: float = 0.0
-
-    @property
-    def cut(self) -> _Cut | None:
-        return _cut(self.form, self.x, self.y, self.a, self.b)
-
-    @property
-    def bounds(self) -> tuple[Stretch, Stretch, Stretch]:
-        x, y, z = map(tuple, (self._inside.bounds + self._origin[:, None]).tolist())
-        return x, y, z
-
-    @property
-    def uniform_in_y(self) -> bool:
-        return self._inside.is_upright
-
-    @property
-    def detail(self) -> float:
-        (left, right), (bottom, top), _ = self.bounds
-        gaps = left + self.a / 2, self.a / 2 - right, bottom, self.b - top
-        return self.resolving(self._inside.thinnest, *(2 * gap for gap in gaps))
-
-    def features(self, axis: int) -> list[Feature]:
-        by = float(self._origin[axis])
-        return [
-            Feature(low + by, high + by, kind) for low, high, kind in self._inside.features[axis]
-        ]
-
-    def chords(self, axis: int, rays: Rays) -> np.ndarray:
-        """Return the chords of four slightly shifted copies of each ray.
-
-        A ray that runs along the surface must count as inside, and one of its copies then is.
-        """
-        tolerance, chords = GEOMETRIC_TOLERANCE * self.a, []
-        for one, two in product([-1, 1], repeat=2):
-            moves = np.roll([0, one, two], axis) + np.array(_NUDGE)
-            moved = [at - by for at, by in zip(rays, self._origin - tolerance * moves, strict=True)]
-            chords.append(self.form.chords(axis, moved))
-        return np.hstack(chords) + self._origin[axis]
-
-    def wedges(self) -> Wedges:
-        wedges = self.form.wedges
-        return replace(wedges, start=wedges.start + self._origin, stop=wedges.stop + self._origin)
-
-    def triangles(self) -> np.ndarray:
-        return self._inside.corners + self._origin
-
-    def mirrored(self, axis: int, about: float) -> Self | None:
-        if axis == 1:
-            return (
-                self
-                if self.form.is_symmetric(1, about - self.y, GEOMETRIC_TOLERANCE * self.a)
-                else None
-            )
-        is_symmetric = self.form.is_symmetric(axis, 0.0, GEOMETRIC_TOLERANCE * self.a)
-        return super().mirrored(axis, about) if is_symmetric else None
-
-    @property
-    def _origin(self) -> np.ndarray:
-        return np.array([self.x, self.y, self.z])
-
-    @property
-    def _inside(self) -> _Cut:
-        assert self.cut
-        return self.cut
+Angles = tuple[float, float, float]
+# A file's content, the size of its unit in mm, and the angles by which it is turned.
+Drawing = tuple[str, float, Angles]
 
 
 @lru_cache(maxsize=8)
-def _cut(form: Polyhedron, x: float, y: float, a: float, b: float) -> _Cut | None:
-    """Return the polyhedron at (x, y), cut off at the walls; None if it is wholly outside.
+def _turned(drawing: Drawing) -> Surface:
+    """Return the file's solid in mm, turned about the fixed x, y and z axes in that order."""
+    content, scale, angles = drawing
+    surface = unpacked(content).surface
+    vertices = scale * surface.vertices
+    for axis, angle in enumerate(np.radians(angles)):
+        cos, sin = np.round([np.cos(angle), np.sin(angle)], 15)  # exact for a quarter turn
+        plane = [(axis + 1) % 3, (axis + 2) % 3]
+        vertices[:, plane] = vertices[:, plane] @ [[cos, sin], [-sin, cos]]
+    return Surface(vertices, surface.faces)
 
-    All lengths are in m. The result holds the features along each axis that the mesh must follow.
-    """
-    from trimesh.intersections import slice_faces_plane  # slow to load
 
-    walls, tolerance = (
-        np.array([[-a / 2 - x, a / 2 - x], [-y, b - y], [-np.inf, np.inf]]),
-        GEOMETRIC_TOLERANCE * a,
-    )
-    vertices, faces = form.vertices / a, form.faces  # trimesh's tolerances suit a size of about 1
-    for axis, end in product(range(2), repeat=2):
-        inward = np.eye(3)[axis] * (1 - 2 * end)
-        point = np.eye(3)[axis] * walls[axis, end] + tolerance * inward
-        vertices, faces, _ = slice_faces_plane(vertices, faces, inward, point / a)
-    if not len(corners := a * vertices[faces]):
-        return None
-    bounds = np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))]).T
-    for limits in form.mesh.bounds.T, walls:  # give back what the tolerance cut off
-        bounds = np.where(np.abs(bounds - limits) < 20 * tolerance, limits, bounds)
+@lru_cache(maxsize=8)
+def _metal(
+    drawing: Drawing, origin: tuple[float, float], sections: tuple[PlacedSection, ...]
+) -> Metal:
+    """Return the metal around air whose origin is at this x and y, and at z = 0."""
+    air = _turned(drawing)
+    air = Surface(air.vertices + np.array([*origin, 0]), air.faces)
+    return metal_around(air, sections, envelope(sections).guide.a)
 
-    normals = np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))
-    areas = np.linalg.norm(normals, axis=1)
-    slant = np.abs(unit(normals)) * (areas > tolerance**2)[:, None]
-    is_flat, edges, features = slant > np.cos(ANGLE_TOLERANCE), form.wedges, []
+
+@lru_cache(maxsize=8)
+def _centred(surface: Surface) -> tuple[Polyhedron, np.ndarray]:
+    """Return a surface in mm as a polyhedron in m, centred in x and z, and that centre in mm."""
+    centre = surface.bounds.mean(axis=0) * [1, 0, 1]
+    vertices = (surface.vertices - centre) * MM
+    digest = sha256(vertices.tobytes() + surface.faces.tobytes()).hexdigest()
+    return Polyhedron(digest, vertices, surface.faces), centre
+
+
+def _symmetric(bounds: np.ndarray, about: np.ndarray, within: float) -> np.ndarray:
+    """Return boxes [box, axis, from or to] with any symmetry that rounding has upset made exact."""
+    bounds = bounds - about[:, None]
     for axis in range(3):
-        is_face = is_flat[:, axis]
-        along_axis = [
-            Feature(at, at, "face")
-            for at in _largest(corners[is_face, 0, axis], areas[is_face], tolerance)
-        ]
-        if (slanted := corners[~is_face & (slant[:, axis] > ANGLE_TOLERANCE), :, axis]).size:
-            is_across = np.abs(edges.along[:, axis]) < ANGLE_TOLERANCE
-            lengths = np.linalg.norm(edges.stop - edges.start, axis=1)
-            places = _largest(edges.start[is_across, axis], lengths[is_across], tolerance)
-            along_axis += [
-                Feature(at, at, "edge") for at in places if bounds[axis, 0] <= at <= bounds[axis, 1]
-            ]
-            along_axis.append(Feature(float(slanted.min()), float(slanted.max()), "curve"))
-        features.append(along_axis)
-    return _Cut(corners, bounds, features, not features[1], form.thinnest(corners))
-
-
-def _largest(places: np.ndarray, sizes: np.ndarray, within: float) -> list[float]:
-    """Return up to `MOST_FEATURES` places with the largest total size, merging close places."""
-    order = np.argsort(places)
-    starts = np.flatnonzero(np.diff(places[order], prepend=-np.inf) > within)
-    if not len(starts):
-        return []
-    totals = np.add.reduceat(sizes[order], starts)
-    return places[order][starts][np.argsort(-totals, kind="stable")[:MOST_FEATURES]].tolist()
-
-
-@lru_cache(maxsize=8)
-def _centred(content: str, scale: float) -> tuple[Polyhedron, np.ndarray]:
-    """Return the STL's polyhedron in m, centred in x and z, and that centre's place in the file."""
-    vertices, faces = unpacked(content)
-    centre = scale * (vertices.min(axis=0) + vertices.max(axis=0)) / 2 * [1, 0, 1]
-    digest = sha256(f"{scale} {content}".encode()).hexdigest()
-    return Polyhedron(digest, scale * vertices - centre, faces), centre
+        ends = bounds[:, axis].ravel()
+        images = -ends[np.abs(ends + ends[:, None]).argmin(axis=1)]
+        if np.abs(images - ends).max() < within:
+            bounds[:, axis] = (ends + images).reshape(-1, 2) / 2
+    return bounds + about[:, None]
 
 
 def _unit(value: object) -> str:
@@ -202,14 +95,28 @@ def _unit(value: object) -> str:
     return str(value).strip()
 
 
+def _angles(value: Any) -> Angles:
+    """Return three angles from a list, or from text such as "90, 0, 0"."""
+    parts = re.split(r"[\s,;]+", value.strip("[]() ")) if isinstance(value, str) else value
+    try:
+        x, y, z = map(number, parts)
+    except (ValueError, TypeError):
+        raise ValueError("must be the degrees about x, y and z, such as [90, 0, 0]") from None
+    return x, y, z
+
+
 class Model(Placed):
     """A part from CAD: metal, unless it has a permittivity. It is cut off at the walls.
 
     Args:
-        file: a watertight STL. Its axes are the guide's: x across, y up and z along.
-        unit: of the file's numbers, such as "m" or "in"; left out, mm.
-        z, offset: where its origin is put, in mm from port 1 and from the centre line. That is on
-            the bottom wall.
+        file: a watertight STL, or a STEP file with the extra `[cad]`. Its axes are the guide's: x
+            across, y up and z along.
+        unit: of an STL's numbers, such as "m" or "in"; left out, mm. STEP states its own.
+        origin: where the file's origin is in the cross-section: "floor", the middle of the bottom
+            wall; "axis"; or "corner", at x = −a/2 and y = 0.
+        rotate: degrees about x, y and z, in that order, about the file's origin.
+        air: whether the file is the air in the guide. The rest of its stretch of z is then metal.
+        z, offset: where its origin is put, in mm from port 1 and sideways from `origin`.
         permittivity, loss_tangent, permeability, magnetic_loss_tangent, conductivity: as for a
             `Post`.
         content: the triangles, packed. They are read from the file once, and then go wherever the
@@ -220,16 +127,26 @@ class Model(Placed):
     """
 
     kind: Literal["model"] = "model"
-    file: str = Field(description="a watertight STL, beside the TOML file")
+    file: str = Field(description="a watertight STL or a STEP file, beside the TOML file")
     unit: Annotated[str, BeforeValidator(_unit)] | None = Field(
-        default=None, description="of the file's numbers, such as m or in; left out, mm"
+        default=None, description="of an STL's numbers, such as m or in; left out, mm"
     )
+    origin: Annotated[Literal["floor", "axis", "corner"], Name] = Field(
+        default="floor", description="where the file's origin is: floor, axis or corner"
+    )
+    rotate: Annotated[Angles, BeforeValidator(_angles)] = Field(
+        default=(0, 0, 0), description="degrees about x, y and z, in that order"
+    )
+    air: bool = Field(default=False, description="true if the file is the air, and not the metal")
     content: str = Field(default="", repr=False)
+    # The `[guide]` and the sections of the layout that holds an air model.
+    _layout: tuple[Guide, tuple[PlacedSection, ...]] | None = PrivateAttr(default=None)
 
     if TYPE_CHECKING:
 
         def __init__(
-            self, *, file: str | PathLike[str], unit: str | None = ..., content: str = ...,
+            self, *, file: str | PathLike[str], unit: str | None = ..., origin: str = ...,
+            rotate: Sequence[Quantity] | str = ..., air: bool = ..., content: str = ...,
             z: Quantity | None = ..., offset: Quantity = ..., kind: str = ...,
             permittivity: Quantity | None = ..., loss_tangent: Quantity = ...,
             permeability: Quantity = ..., magnetic_loss_tangent: Quantity = ...,
@@ -239,99 +156,202 @@ class Model(Placed):
     @model_validator(mode="before")
     @classmethod
     def _read(cls, data: Any, info: ValidationInfo) -> Any:
-        """Read the STL into `content`, relative to the validation context's "folder"."""
+        """Read the file into `content`, relative to the validation context's "folder"."""
         if not isinstance(data, Mapping) or not isinstance(data.get("file"), str | PathLike):
             return data
         file, folder = fspath(data["file"]), (info.context or {}).get("folder", "")
         try:
-            content = data.get("content") or read_stl(Path(folder, Path(file).expanduser()))
+            content = data.get("content") or read_content(Path(folder, Path(file).expanduser()))
+            unpacked(str(content))
+        except InputError as error:
+            raise ValueError(f"file = {file} cannot be read: {error}") from None
         except ValueError as error:
             raise ValueError(f"file = {file} {error}") from None
         return {**data, "file": file, "content": content}
 
+    @property
+    def spans_sections(self) -> bool:
+        return self.air
+
+    def among(self, guide: Guide, sections: Sequence[PlacedSection]) -> Self:
+        placed = self.model_copy()
+        placed._layout = guide, tuple(sections)
+        return placed
+
     def solids(self, guide: Guide) -> list[Solid]:
-        part = self._part(guide)
-        return [part] if part.cut else []
+        """Return the part, or the metal that air leaves: boxes, and one part for the rest."""
+        if not self.air:
+            part = self._part(_turned(self._drawing), self._position(guide, self.origin), guide)
+            return [part] if part.cut else []
+        metal, box = self._metal(guide), self._box(guide)
+        shift = np.array([-box.offset, -box.floor, self.middle])
+        solids: list[Solid] = []
+        if len(bounds := metal.boxes + shift[:, None]):
+            middle = np.array([0, guide.b / 2, (bounds[:, 2].min() + bounds[:, 2].max()) / 2])
+            for each in _symmetric(bounds, middle, GEOMETRIC_TOLERANCE * guide.a):
+                solids += Brick.cut(each, guide, **self.common(guide))
+        return solids + ([self._part(metal.rest, shift, guide)] if metal.rest else [])
+
+    def span(self, guide: Guide) -> Stretch:
+        if self.solids(guide) or not self._layout:
+            return super().span(guide)
+        # Air that leaves no metal is empty guide, which may go on past the ports.
+        first, last = self._extent(guide, self.origin)[:, 2].clip(0, self._layout[1][-1].stop)
+        return float(first), float(last)
 
     def primitives(self, guide: Guide) -> dict[str, list[Any]]:
-        """Return one polyhedron for each body in the file, with that body's cavities."""
-        part = self._part(guide)
-        vertices = (part.form.vertices + np.array([part.x, 0, part.z])) / MM
-        margin = EXPORT_MARGIN * max(guide.a, np.abs(vertices).max())
-        bodies = split_bodies(vertices, part.form.faces, margin)
-        return {"polyhedra": [[body.vertices.tolist(), body.faces.tolist()] for body in bodies]}
+        """Return any boxes, and one polyhedron for each separate body, with its cavities."""
+        solids, polyhedra = self.solids(guide), []
+        for part in (solid for solid in solids if isinstance(solid, Part)):
+            vertices = (part.form.vertices + np.array([part.x, part.y, part.z])) / MM
+            margin = EXPORT_MARGIN * max(guide.a, np.abs(vertices).max())
+            for body in Surface(vertices, part.form.faces).solid().decompose():
+                grown = Surface.of(body).grown(margin)
+                polyhedra.append([grown.vertices.tolist(), grown.faces.tolist()])
+        return boxes([each for each in solids if isinstance(each, Brick)]) | {
+            "polyhedra": polyhedra
+        }
 
     def check(self, guide: Guide, band: Band, key: str) -> None:
         """Raise `ValueError` if the part seems to be in another unit, or is outside or too thin."""
-        part, (low, high) = self._part(guide), self._extent(guide)
-        size = (high - low).max()
-        if not self.unit and size < SMALLEST * guide.a:
+        named, size = (
+            f"{key}.file = {self.file}",
+            np.ptp(self._extent(guide, "floor"), axis=0).max(),
+        )
+        if self.unit and unpacked(self.content).has_unit:
+            raise ValueError(f"{named} states its own unit, as STEP does; leave {key}.unit out")
+        if self.air and self.permittivity:
+            raise ValueError(
+                f"{key}.air = true makes the rest of its stretch metal, which has no "
+                f"{key}.permittivity; give a dielectric as a shape of its own, or fill the guide "
+                "with guide.permittivity"
+            )
+        if not self._is_unit_known and size < SMALLEST * guide.a:
             name, unit = ("inches", "in") if 25.4 * size > SMALLEST * guide.a else ("metres", "m")
             raise ValueError(
-                f"{key}.file = {self.file} is only {size:.3g} mm across, so it looks drawn in "
-                f'{name}; if so, give {key}.unit = "{unit}", or else insist with "mm"'
+                f"{named} is only {size:.3g} mm across, so it looks drawn in {name}; if so, give "
+                f'{key}.unit = "{unit}", or else insist with "mm"'
             )
-        if not part.cut:
+        solids = self.solids(guide)
+        if self._metal(guide).air_outside > 1 - AIR_CUT_OFF if self.air else not solids:
+            raise ValueError(f"{named} is wholly outside the guide: {self._misplaced(guide, key)}")
+        if not solids and not self._layout:
             raise ValueError(
-                f"{key}.file = {self.file} is wholly outside the guide: "
-                f"{self._misplaced(guide, key)}"
+                f"{named} is the air of an empty guide, so the study has no defect; if the file "
+                f"is the metal, leave {key}.air out"
             )
-        if (thinnest := part.cut.thinnest / MM) < FINEST * guide.a:
+        thinnest = min(map(_thinnest, solids), default=np.inf) / MM
+        if thinnest < FINEST * guide.a:
+            cure = "thicken it, or give a foil as an iris or a block"
+            if self.air:
+                cure += f". If the air should reach a wall: {self._misplaced(guide, key)}"
             raise ValueError(
-                f"{key}.file = {self.file} has a wall or a gap of {thinnest:.2g} mm, and the mesh "
-                f"follows none under {FINEST * guide.a:.2g} mm; thicken it, or give a foil as an "
-                "iris or a block"
+                f"{named} {'leaves' if self.air else 'has'} a wall or a gap of {thinnest:.2g} mm, "
+                f"and the mesh follows none under {FINEST * guide.a:.2g} mm; {cure}"
             )
         self.check_material(guide, band, key, {f"the thickness of {key}": thinnest})
 
     def warnings(self, guide: Guide, key: str) -> list[str]:
         """Warn of a part that seems to be drawn about another origin, or in another unit."""
-        (low, high), warnings = self._extent(guide)[:, :2], []
-        size, room = high - low, np.array([guide.a, guide.b])
-        walls = np.array([[-guide.a / 2, 0], [guide.a / 2, guide.b]])
-        # How far it reaches beyond each wall, as [low or high side, x or y].
-        beyond = np.array([walls[0] - low, high - walls[1]])
-        is_one_sided = (beyond.max(axis=0) >= CUT_OFF * size) & (beyond.min(axis=0) < 0)
-        is_about_the_axis = abs(low[1] + high[1]) < JUST_SPANS * size[1]
-        if is_one_sided.any() or is_about_the_axis:
+        named, warnings = f"{key}.file = {self.file}", []
+        if self.air and (share := self._metal(guide).air_outside) > AIR_CUT_OFF:
             warnings.append(
-                f"the walls cut off much of {key}.file = {self.file}, so S is not that of the "
-                f"whole part: {self._misplaced(guide, key)}"
+                f"the walls cut off {100 * share:.2g} % of the air in {named}, so S is not that of "
+                f"the whole part: {self._misplaced(guide, key)}"
             )
-        for other in () if self.unit else ("cm", "in", "m"):
-            if abs((millimetres(f"1 {other}") * size / room).max() - 1) < JUST_SPANS:
+        elif not self.air and self._is_cut_off(guide, self.origin):
+            warnings.append(
+                f"the walls cut off much of {named}, so S is not that of the whole part: "
+                f"{self._misplaced(guide, key)}"
+            )
+        size = np.ptp(self._extent(guide, self.origin), axis=0)[:2] / [guide.a, guide.b]
+        for other in () if self._is_unit_known else ("cm", "in", "m"):
+            if abs(millimetres(f"1 {other}") * size.max() - 1) < JUST_SPANS:
                 warnings.append(
-                    f"{key}.file = {self.file} is taken to be in mm, which makes it "
-                    f"{self._size(guide)}, but in {other} it would just span the guide; if it is "
-                    f'drawn in {other}, give {key}.unit = "{other}", or else confirm it with "mm"'
+                    f"{named} is taken to be in mm, which makes it {self._size}, but in {other} it "
+                    f"would just span the guide; if it is drawn in {other}, give "
+                    f'{key}.unit = "{other}", or else confirm it with "mm"'
                 )
         return warnings
 
     def remarks(self, guide: Guide) -> list[str]:
-        return [f"size {self._size(guide)}"]
+        mended = "; ".join(unpacked(self.content).mended)
+        return [f"size {self._size}"] + [f"mended on reading ({mended})"] * bool(mended)
 
-    def _size(self, guide: Guide) -> str:
-        return " × ".join(f"{size:.4g}" for size in np.ptp(self._extent(guide), axis=0)) + " mm"
+    @property
+    def _drawing(self) -> Drawing:
+        return self.content, millimetres(f"1 {self.unit or 'mm'}"), self.rotate
 
-    def _extent(self, guide: Guide) -> np.ndarray:
-        """Return the bounds in mm before the walls cut it, as [from or to, axis]."""
-        part = self._part(guide)
-        return np.round((part.form.mesh.bounds + np.array([part.x, 0, part.z])) / MM, 5) + 0.0
+    @property
+    def _is_unit_known(self) -> bool:
+        return bool(self.unit) or unpacked(self.content).has_unit
+
+    @property
+    def _size(self) -> str:
+        sizes = np.ptp(_turned(self._drawing).bounds, axis=0)
+        return " × ".join(f"{size:.4g}" for size in sizes) + " mm"
+
+    def _box(self, guide: Guide) -> CrossSection:
+        """Return the cross-section that cuts the model off, in the axes that its keys refer to."""
+        return envelope(self._layout[1]) if self._layout else CrossSection(guide)
+
+    def _position(self, guide: Guide, origin: str) -> np.ndarray:
+        """Return the x, y and z in mm at which this `origin` would put the file's origin."""
+        (x, y), guide = ORIGINS[origin], self._layout[0] if self._layout else guide
+        return np.array([self.offset + x * guide.a, y * guide.b, self.middle])
+
+    def _extent(self, guide: Guide, origin: str) -> np.ndarray:
+        """Return the bounds in mm with this `origin`, before any cut, as [from or to, axis]."""
+        return np.round(_turned(self._drawing).bounds + self._position(guide, origin), 5) + 0.0
+
+    def _beyond(self, guide: Guide, origin: str) -> np.ndarray:
+        """Return how far the file would reach beyond each wall, as [low or high side, x or y]."""
+        walls = np.transpose(self._box(guide).walls)
+        return (self._extent(guide, origin)[:, :2] - walls) * [[-1], [1]]
+
+    def _is_cut_off(self, guide: Guide, origin: str) -> bool:
+        """Return whether, with this `origin`, the walls would cut off more than seems intended."""
+        beyond, (low, high) = self._beyond(guide, origin), self._extent(guide, origin)[:, :2]
+        if self.air:
+            return bool(beyond.max() > FINEST * guide.a)
+        is_one_sided = (beyond.max(axis=0) >= CUT_OFF * (high - low)) & (beyond.min(axis=0) < 0)
+        is_about_the_floor = abs(low[1] + high[1]) < JUST_SPANS * (high[1] - low[1])
+        return bool(is_one_sided.any() or is_about_the_floor)
 
     def _misplaced(self, guide: Guide, key: str) -> str:
-        low, high = self._extent(guide)
+        """Return where the file and the guide are, and the keys that would bring them together."""
+        (low, high), (x, y) = self._extent(guide, self.origin), self._box(guide).walls
+        across = f"±{x[1]:g}" if x[0] == -x[1] else f"{x[0]:g} to {x[1]:g}"
+        fitting = [name for name in ORIGINS if not self._is_cut_off(guide, name)]
+        if fitting and self.origin not in fitting:
+            best = min(fitting, key=lambda name: self._beyond(guide, name).clip(0).sum().round(3))
+            cure = f'It would fit with {key}.origin = "{best}"'
+        else:
+            cure = f"Check {key}.origin, rotate, offset and unit"
+            cure += ", or give the guide the air's size, with [[sections]] if it varies" * self.air
         return (
-            f"it spans x = {low[0]:.4g} to {high[0]:.4g} and y = {low[1]:.4g} to {high[1]:.4g} mm, "
-            f"and the guide x = ±{guide.a / 2:g} and y = 0 to {guide.b:g} mm. Put its origin on "
-            f"the middle of the bottom wall, with y up, or change {key}.offset or {key}.unit"
+            f"it spans x = {low[0]:.5g} to {high[0]:.5g} and y = {low[1]:.5g} to {high[1]:.5g} mm, "
+            f"and the guide x = {across} and y = {y[0]:g} to {y[1]:g} mm. {cure}"
         )
 
-    def _part(self, guide: Guide) -> Part:
-        form, centre = _centred(self.content, millimetres(f"1 {self.unit or 'mm'}") * MM)
-        x, _, z = (centre + np.array([self.offset, 0, self.middle]) * MM).tolist()
-        return Part(
-            x=x if abs(x) > GEOMETRIC_TOLERANCE * guide.a * MM else 0.0,
-            z=z,
-            form=form,
-            **self.common(guide),
-        )
+    def _metal(self, guide: Guide) -> Metal:
+        """Return the metal that the air leaves, with z measured from the file's origin."""
+        x, y, z = self._position(guide, self.origin).tolist()
+        endless = PlacedSection(-np.inf, np.inf, CrossSection(guide), CrossSection(guide))
+        sections = self._layout[1] if self._layout else (endless,)
+        moved = (PlacedSection(at.start - z, at.stop - z, at.front, at.back) for at in sections)
+        return _metal(self._drawing, (x, y), tuple(moved))
+
+    def _part(self, surface: Surface, shift: np.ndarray, guide: Guide) -> Part:
+        """Return the solid within a surface that is moved by `shift`, both in mm."""
+        form, centre = _centred(surface)
+        x, y, z = ((centre + shift) * MM).tolist()
+        x = x if abs(x) > GEOMETRIC_TOLERANCE * guide.a * MM else 0.0
+        return Part(x=x, y=y, z=z, form=form, **self.common(guide))
+
+
+def _thinnest(solid: Solid) -> float:
+    """Return a solid's thinnest wall or gap in m. A box may be a foil across the guide."""
+    if isinstance(solid, Part):
+        return solid.cut.thinnest if solid.cut else 0.0
+    return float(np.ptp(solid.bounds, axis=1)[: 3 if solid.conductivity else 2].min())

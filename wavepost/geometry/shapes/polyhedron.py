@@ -43,7 +43,7 @@ class Polyhedron:
     def chords(self, axis: int, rays: Rays) -> np.ndarray:
         """Return where rays along `axis` enter and leave the part, as [2, chord, *rays].
 
-        Bodies may overlap, and may be hollow. See `Solid.chords`.
+        The triangles must be consistently oriented. See `Solid.chords`.
         """
         u, v = np.broadcast_arrays(rays[axis - 2], rays[axis - 1])
         ray, depth, direction = _crossings(
@@ -52,9 +52,7 @@ class Polyhedron:
         order = np.lexsort([depth, ray])
         ray, depth = ray[order], depth[order]
         # Each ray leaves as often as it enters, so one running sum serves them all.
-        inside = (
-            np.cumsum(direction[order]) != 0 if self._is_oriented else np.arange(len(ray)) % 2 == 0
-        )
+        inside = np.cumsum(direction[order]) != 0
         changes = np.flatnonzero(np.diff(inside, prepend=False)).reshape(-1, 2).T
         ray = ray[changes[0]]
         number = np.arange(len(ray)) - np.searchsorted(ray, ray)
@@ -125,15 +123,6 @@ class Polyhedron:
             slopes.append(np.hypot(*np.subtract(beside, thickness)) / step)
         walls = np.where(np.less(slopes, PARALLEL_SLOPE), sizes, np.inf)
         return float(min(np.median(sizes), np.quantile(walls, THIN_FRACTION, method="lower")))
-
-    @cached_property
-    def _is_oriented(self) -> bool:
-        """Return whether the winding is consistent: each edge is run as often one way as back."""
-        start, stop = self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel()
-        one, other = (
-            np.sort(a * len(self.vertices) + b) for a, b in [(start, stop), (stop, start)]
-        )
-        return np.array_equal(one, other)
 
 
 def _crossings(corners: np.ndarray, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, ...]:

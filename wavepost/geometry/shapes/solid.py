@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import hypot
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,9 @@ from wavepost.geometry.metals import unless_perfect
 from wavepost.geometry.shapes.search import Search
 from wavepost.geometry.shapes.surface import Wedges
 from wavepost.geometry.units import MM
+
+if TYPE_CHECKING:
+    from wavepost.geometry.section import PlacedSection
 
 # A surface impedance holds while the skin depth is under this share of a shape's details.
 SKIN_OF_DETAIL = 0.1
@@ -318,6 +321,15 @@ class Placed(Shape):
     @abstractmethod
     def check(self, guide: Guide, band: Band, key: str) -> None:
         """Raise `ValueError`, with the remedy, if the shape's keys do not suit this guide."""
+
+    @property
+    def spans_sections(self) -> bool:
+        """Return whether it stands in the box around all of a layout's sections, and not in one."""
+        return False
+
+    def among(self, guide: Guide, sections: Sequence["PlacedSection"]) -> Self:
+        """Return a shape that `spans_sections` as it stands in a layout with this `[guide]`."""
+        return self
 
     def check_beside(self, other: "Placed", guide: Guide, keys: tuple[str, str]) -> None:
         """Raise `ValueError`, with the remedy, if the shape collides with the `other`."""

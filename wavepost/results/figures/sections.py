@@ -13,11 +13,14 @@ from wavepost.results.figures.style import INK, PALE
 def part_surfaces(layout: Layout, part: Placed) -> list[np.ndarray]:
     """Return the surface [triangle, corner, axis] of each of a part's solids, in its section."""
     sections, holder = sections_of(layout), cross_section_of(layout, part)
-    section, solids = section_at(sections, part.middle), part.solids(holder.guide)
-    if section.is_taper:  # the part then meets the sloping walls
+    section = section_at(sections, part.middle)
+    is_in_a_taper = section.is_taper and not part.spans_sections  # it then meets sloping walls
+    if is_in_a_taper or part.spans_sections:
         holder, solids = envelope(sections), part_solids(layout, part)
+    else:
+        solids = part.solids(holder.guide)
     surfaces = [solid.triangles() / MM + [holder.offset, holder.floor, 0] for solid in solids]
-    for triangles in surfaces if section.is_taper else ():
+    for triangles in surfaces if is_in_a_taper else ():
         share = ((triangles[..., 2] - section.start) / (section.stop - section.start)).clip(0, 1)
         front, back = np.array(section.front.walls), np.array(section.back.walls)
         walls = front + share[..., None, None] * (back - front)

@@ -1,6 +1,6 @@
 """The phrases that the terminal and the report share, made from the figures of a summary."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -114,6 +114,14 @@ def defect_rows(study: Study) -> list[Row]:
     return [("Defect", shape(part, study.guide)) for part in defect_of(study)]
 
 
+def _key_value(key: str, value: str | float | Sequence[float]) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Sequence):  # a model's angles
+        return f"[{', '.join(f'{angle:g}' for angle in value)}]°"
+    return "true" if value is True else f"{value:g} {unit_of(key)}"
+
+
 def shape(placed: Placed, guide: Guide) -> str:
     """Return a part's kind, the keys that were given for it, and its material, in words."""
     keys = placed.model_dump(exclude_defaults=True, exclude={"content", "conductivity"})
@@ -121,12 +129,7 @@ def shape(placed: Placed, guide: Guide) -> str:
     if placed.search:  # its main size is given even if that is the default
         keys = {placed.search.keys[0]: getattr(placed, placed.search.keys[0])} | keys
     names = sorted(keys, key=lambda key: key in Placed.model_fields)
-    parts = [
-        f"{key} {keys[key]}"
-        if isinstance(keys[key], str)
-        else f"{key} {keys[key]:g} {unit_of(key)}"
-        for key in names
-    ]
+    parts = [f"{key} {_key_value(key, keys[key])}" for key in names]
     parts += placed.remarks(guide)
     if not placed.permittivity:
         conductivity = placed.real_metal(guide)

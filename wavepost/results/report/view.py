@@ -56,11 +56,17 @@ def view_page(layout: Layout, planes: Sequence[float], mesh: Sequence[np.ndarray
     rows = section_rows(layout)
     for key, part in placed_in(layout).items():
         holder = cross_section_of(layout, part)
-        bounds = np.array([solid.bounds for solid in part.solids(holder.guide)]) / MM
+        rows.append((key, shape(part, holder.guide)))
+        if not (solids := part.solids(holder.guide)):
+            rows.append((key, "leaves the guide empty"))
+            continue
+        bounds = np.array([solid.bounds for solid in solids]) / MM
         bounds += [[holder.offset], [holder.floor], [0]]
         ends = zip("xyz", bounds.min(axis=(0, 2)), bounds.max(axis=(0, 2)), strict=True)
         place = ", ".join(f"{axis} from {low:z.5g} to {high:z.5g}" for axis, low, high in ends)
-        rows += [(key, shape(part, holder.guide)), (key, f"fills {place} mm")]
+        rows.append(
+            (key, f"{'leaves metal within' if part.spans_sections else 'fills'} {place} mm")
+        )
     title = f"A guide of {guide_text(layout)}"
     caption = "What is inside the guide, and the first mesh that openEMS would use."
     return Page(
