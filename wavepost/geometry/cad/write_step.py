@@ -31,7 +31,8 @@ from OCP.XCAFDoc import XCAFDoc_DocumentTool
 
 from wavepost.errors import InputError, SolverError
 from wavepost.geometry.cad.assembly import Assembly
-from wavepost.geometry.cad.write_stl import Meshed, Triangles, shells
+from wavepost.geometry.cad.bodies import Surface, tidied
+from wavepost.geometry.cad.write_stl import Meshed, Triangles
 from wavepost.geometry.shapes import csg
 
 # Each triangle of a model becomes a face. This many take about 20 s, and up to 40 MB.
@@ -52,8 +53,7 @@ class Exact(csg.Kernel[Shape]):
     def frustum(self, front: np.ndarray, back: np.ndarray) -> Shape:
         if np.array_equal(front[:, :2], back[:, :2]):
             return BRepPrimAPI.BRepPrimAPI_MakeBox(gp_Pnt(*front[0]), gp_Pnt(*back[1])).Solid()
-        ((vertices, faces, _),) = shells(Triangles().frustum(front, back))
-        return _faceted(vertices, faces)
+        return _faceted(Surface.of(Triangles().frustum(front, back)))
 
     def cylinder(self, start: np.ndarray, stop: np.ndarray, radius: float) -> Shape:
         axis, length = gp_Ax2(gp_Pnt(*start), gp_Dir(*(stop - start))), np.linalg.norm(stop - start)
@@ -69,13 +69,14 @@ class Exact(csg.Kernel[Shape]):
                 f"a model has {len(faces):,} triangles, and a STEP file takes at most "
                 f"{MAX_FACES:,} from each; export an STL file, or use a coarser model"
             )
-        (*outer, _), *others = shells(Triangles().polyhedron(vertices, faces))
-        solid = _faceted(*outer)
-        for points, triangles, volume in others:
-            if volume > 0:
-                solid = self.union([solid, _faceted(points, triangles)])
+        pieces = tidied(Surface(vertices, faces).solid(), self.tolerance / 10).decompose()
+        outer, *others = sorted(map(Surface.of, pieces), key=lambda shell: -abs(shell.volume))
+        solid = _faceted(outer)
+        for shell in others:
+            if shell.volume > 0:
+                solid = self.union([solid, _faceted(shell)])
             else:
-                solid = self.difference(solid, [_faceted(points, triangles[:, ::-1])])
+                solid = self.difference(solid, [_faceted(shell.inverted())])
         return solid
 
     def union(self, solids: Sequence[Shape]) -> Shape:
@@ -140,8 +141,11 @@ def _solids(shape: Shape) -> list[Shape]:
     return solids
 
 
-def _faceted(vertices: np.ndarray, faces: np.ndarray) -> Shape:
+def _faceted(surface: Surface) -> Shape:
     """Return the solid inside one closed surface. Its faces share edges, so none needs sewing."""
+    vertices, normals = surface.vertices, surface.normals
+    if not normals.any(axis=1).all():  # a triangle without area has no plane
+        raise _failed("a model")
     points = [BRepBuilderAPI.BRepBuilderAPI_MakeVertex(gp_Pnt(*at)).Vertex() for at in vertices]
 
     @cache
@@ -152,9 +156,7 @@ def _faceted(vertices: np.ndarray, faces: np.ndarray) -> Shape:
 
     builder, shell = BRep_Builder(), TopoDS_Shell()
     builder.MakeShell(shell)
-    corners = vertices[faces]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    for (i, j, k), normal in zip(faces.tolist(), normals, strict=True):
+    for (i, j, k), normal in zip(surface.faces.tolist(), normals, strict=True):
         wire = BRepBuilderAPI.BRepBuilderAPI_MakeWire(edge(i, j), edge(j, k), edge(k, i)).Wire()
         plane = gp_Pln(gp_Pnt(*vertices[i]), gp_Dir(*normal))
         builder.Add(shell, BRepBuilderAPI.BRepBuilderAPI_MakeFace(plane, wire).Face())

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from manifold3d import Manifold, Mesh64, OpType
+from manifold3d import Manifold
 
 from wavepost.geometry.cad.assembly import Assembly
+from wavepost.geometry.cad.bodies import Surface, tidied, union
+from wavepost.geometry.cad.mending import half_edges
 from wavepost.geometry.shapes import csg
+from wavepost.geometry.shapes.surface import unit
 
 # A circle becomes a polygon of this many sides, which is within 0.03 % of its radius.
 SEGMENTS = 128
@@ -33,13 +36,13 @@ class Triangles(csg.Kernel[Manifold]):
         return Manifold.sphere(radius, SEGMENTS).translate(centre.tolist())
 
     def polyhedron(self, vertices: np.ndarray, faces: np.ndarray) -> Manifold:
-        return Manifold(Mesh64(np.array(vertices, order="C"), faces.astype(np.uint64, order="C")))
+        return Surface(vertices, faces).solid()
 
     def union(self, solids: Sequence[Manifold]) -> Manifold:
-        return Manifold.batch_boolean(list(solids), OpType.Add)
+        return union(solids)
 
     def difference(self, solid: Manifold, removed: Sequence[Manifold]) -> Manifold:
-        return solid - self.union(removed)
+        return solid - union(removed)
 
     def intersection(self, one: Manifold, other: Manifold) -> Manifold:
         return one ^ other
@@ -57,7 +60,7 @@ def meshed(assembly: Assembly) -> Meshed:
     """Return the meshes of an assembly's bodies, and say where they are not plain solids."""
     bodies, warnings = {}, []
     for name, node in assembly.bodies.items():
-        solid = node.built(Triangles()).simplify(assembly.tolerance)
+        solid = tidied(node.built(Triangles()), assembly.tolerance)
         if solid.is_empty():
             warnings.append(f"{name} is left out, since other materials take all of its room")
             continue
@@ -74,44 +77,31 @@ def meshed(assembly: Assembly) -> Meshed:
 
 def stl_bytes(solid: Manifold, name: str) -> bytes:
     """Return a solid as a binary STL file."""
-    vertices, faces = _as_stored(solid)
-    triangles = np.zeros(len(faces), _TRIANGLE)
-    triangles["corners"] = corners = vertices[faces]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    triangles["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1), 1e-30)[:, None]
+    surface = _as_stored(solid)
+    triangles = np.zeros(len(surface.faces), _TRIANGLE)
+    triangles["corners"] = surface.vertices[surface.faces]
+    triangles["normal"] = unit(surface.normals)
     header = f"wavepost: {name}, in mm".encode().ljust(80)
-    return header + len(faces).to_bytes(4, "little") + triangles.tobytes()
+    return header + len(triangles).to_bytes(4, "little") + triangles.tobytes()
 
 
-def shells(solid: Manifold) -> list[tuple[np.ndarray, np.ndarray, float]]:
-    """Return the vertices, faces and volume of each closed surface, the largest first.
-
-    A cavity has a negative volume.
-    """
-    pieces = sorted(solid.decompose(), key=lambda piece: -abs(piece.volume()))
-    return [(*_arrays(piece), piece.volume()) for piece in pieces]
-
-
-def _arrays(solid: Manifold) -> tuple[np.ndarray, np.ndarray]:
-    mesh = solid.to_mesh64()
-    return np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, int)
-
-
-def _as_stored(solid: Manifold) -> tuple[np.ndarray, np.ndarray]:
-    """Return the vertices in single precision, and the faces that do not collapse in it."""
-    vertices, faces = _arrays(solid)
-    vertices, merged = np.unique(vertices.round(9).astype("f4") + 0, axis=0, return_inverse=True)
-    faces = merged.ravel()[faces]
-    return vertices, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+def _as_stored(solid: Manifold) -> Surface:
+    """Return the surface rounded to single precision, without any triangle that then collapses."""
+    surface = Surface.of(solid)
+    rounded = surface.vertices.round(9).astype(np.float32) + 0  # adding 0 turns −0 into 0
+    vertices, merged = np.unique(rounded.astype(float), axis=0, return_inverse=True)
+    faces = merged.ravel()[surface.faces]
+    return Surface(vertices, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)])
 
 
 def _line_of_contact(solid: Manifold) -> np.ndarray | None:
     """Return the middle of an edge at which more than two triangles meet, if there is one."""
-    vertices, faces = _as_stored(solid)
-    edges = np.sort([faces.ravel(), np.roll(faces, 1, axis=1).ravel()], axis=0)
-    _, first, count = np.unique(edges[0] * len(vertices) + edges[1], True, return_counts=True)
-    shared = first[count > 2]
-    return vertices[edges[:, shared[0]]].mean(axis=0) if shared.size else None
+    surface = _as_stored(solid)
+    _, first, count = np.unique(half_edges(surface.faces)[0], True, return_counts=True)
+    if not (shared := first[count > 2]).size:
+        return None
+    triangle, corner = divmod(shared[0], 3)
+    return surface.vertices[surface.faces[triangle, [corner, corner - 2]]].mean(axis=0)
 
 
 def _loose_metal(metal: Manifold, parts: dict[str, csg.Node]) -> list[str]:
