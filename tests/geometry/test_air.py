@@ -39,12 +39,13 @@ def post(z, radius=2):
     return Manifold.cylinder(20, radius, radius, 96).rotate((-90, 0, 0)).translate((0, -5, z))
 
 
-TAPERED_AIR = (
-    duct(0, 7.3)
-    + duct(7.3, 18.4, back=(19.05, 6.1, 0.7))
-    + duct(18.4, 24.6, (25.3, 12.1, 0))
-    + duct(24.6, 30)
-)
+def tapered_air():
+    return (
+        duct(0, 7.3)
+        + duct(7.3, 18.4, back=(19.05, 6.1, 0.7))
+        + duct(18.4, 24.6, (25.3, 12.1, 0))
+        + duct(24.6, 30)
+    )
 
 
 def air(folder, solid, **keys):
@@ -64,9 +65,11 @@ def metal(found):
     return covered(scene.solids, 0, [y, y, z], np.array([-0.5, 0.5]) * scene.a) * 1e3
 
 
-@pytest.mark.parametrize(("solid", "sections"), [(duct(-3, 40), []), (TAPERED_AIR, TAPERED)])
+@pytest.mark.parametrize(
+    ("solid", "sections"), [(lambda: duct(-3, 40), []), (tapered_air, TAPERED)]
+)
 def test_air_that_repeats_the_walls_leaves_nothing(tmp_path, solid, sections):
-    found = layout(air(tmp_path, solid), sections=sections)
+    found = layout(air(tmp_path, solid()), sections=sections)
     assert scene_of(found) == scene_of(layout(sections=sections)) and not shape_warnings(found)
 
 
@@ -101,7 +104,7 @@ def test_a_round_post_keeps_its_symmetries_in_a_study(tmp_path):
 
 
 def test_a_post_in_a_taper_is_all_that_is_left(tmp_path):
-    found = layout(air(tmp_path, TAPERED_AIR - post(12)), sections=TAPERED)
+    found = layout(air(tmp_path, tapered_air() - post(12)), sections=TAPERED)
     (part,) = set(scene_of(found).solids) - set(scene_of(layout(sections=TAPERED)).solids)
     assert np.array(part.bounds)[[0, 2]] * 1e3 == pytest.approx(np.array([[-2, 2], [10, 14]]))
     drawn = layout(sections=TAPERED, posts=[{"z": 12, "radius": 2}])
@@ -110,13 +113,13 @@ def test_a_post_in_a_taper_is_all_that_is_left(tmp_path):
 
 def test_air_in_one_large_section_gives_the_walls_of_its_own_sections(tmp_path):
     sections = [{"length": 0}, {"length": 30, "a": 25.3, "b": 12.1}, {"length": 0}]
-    found = layout(air(tmp_path, TAPERED_AIR), sections=sections)
+    found = layout(air(tmp_path, tapered_air()), sections=sections)
     assert metal(found) == pytest.approx(metal(layout(sections=TAPERED)), abs=1e-3)
     assert not shape_warnings(found)
 
 
 def test_air_that_does_not_fit_is_pointed_out(tmp_path):
-    (warning,) = shape_warnings(layout(air(tmp_path, TAPERED_AIR)))
+    (warning,) = shape_warnings(layout(air(tmp_path, tapered_air())))
     assert "cut off" in warning and "[[sections]]" in warning
     (warning,) = shape_warnings(layout(air(tmp_path, duct(0, 30).translate((0, -B / 2, 0)))))
     assert 'shapes.0.origin = "axis"' in warning

@@ -85,7 +85,8 @@ def test_a_harmless_flaw_is_mended_and_named(tmp_path, name):
     scene = scene_of(found)
     assert volume(found) == pytest.approx(192, rel=1e-6)
     assert scene.solids[0].form.mesh.area * 1e6 == pytest.approx(208)  # no face is left inside
-    assert scene.mirrored_in_x and scene.mirrored_in_z
+    if name != "a crack":  # its extra vertex has no mirror image
+        assert scene.mirrored_in_x and scene.mirrored_in_z
     stored = Layout.model_validate_json(found.model_dump_json())
     assert words in ", ".join(stored.shapes[0].remarks(found.guide))
 
