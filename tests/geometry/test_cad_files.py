@@ -135,6 +135,13 @@ def test_a_part_turns_about_x_then_y_then_z(tmp_path):
             layout(path, rotate=angles)
 
 
+def test_an_angle_may_be_an_expression(tmp_path):
+    shape = {"kind": "model", "file": saved(tmp_path, binary(BLOCK)), "rotate": [0, "2 * turn", 0]}
+    data = {"length": 30, "parameters": {"turn": 10}, "shapes": [shape | {"z": 15}]}
+    turned = build(Layout, build(Layout, data, {}).model_dump(), {"turn": 45})
+    assert np.ptp(turned.shapes[0].span(turned.guide)) == pytest.approx(8)
+
+
 def step(folder, solid, unit="MM"):
     """Save a solid, made by a function of the module BRepPrimAPI, in a STEP file with this unit."""
     require_cad()
@@ -184,6 +191,13 @@ def test_a_damaged_step_file_is_refused_in_silence(tmp_path, capfd):
         with pytest.raises(InputError, match="STEP file"):
             layout(saved(tmp_path, data, "bad.stp"))
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_step_file_with_a_faulty_colour_is_read(tmp_path):
+    head, end, tail = step(tmp_path, pin).read_bytes().rpartition(b"ENDSEC;")
+    data = head + b"#9000 = CURVE_STYLE('',$,POSITIVE_LENGTH_MEASURE(0.1),$);\n" + end + tail
+    found = layout(saved(tmp_path, data, "styled.STP"), origin="axis")
+    assert volume(found) == pytest.approx(24 * np.pi, rel=5e-5)
 
 
 def test_a_step_file_past_a_limit_is_refused_without_opencascade(tmp_path, monkeypatch):

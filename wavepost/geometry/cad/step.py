@@ -1,5 +1,6 @@
 """Reads the solids of a STEP file with OpenCASCADE, and triangulates them in mm."""
 
+import re
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ MAX_FACES = 5_000
 SIDES = 48, 96, 192, 384
 # The next finer triangulation is made only if this one has at most so many triangles.
 REFINED_UP_TO = 20_000
+# OpenCASCADE's names for the kinds of entity that give a solid its shape, size and position.
+GEOMETRIC_ENTITIES = "StepGeom_|StepShape_(?!Dimension)|Unit$|Transformation"
 
 
 def read_step(path: Path) -> tuple[np.ndarray, list[str]]:
@@ -62,26 +65,37 @@ def _require_few_faces(count: int) -> None:
 
 
 def _shape(data: bytes) -> Any:
-    """Return everything in a STEP file as one shape, converted from the file's unit to mm.
-
-    OpenCASCADE skips what it cannot read, so any failure that it records is an error here.
-    """
+    """Return everything in a STEP file as one shape, converted from the file's unit to mm."""
     from OCP.Interface import Interface_CheckTool
     from OCP.STEPControl import STEPControl_Reader
 
-    reader, damaged = STEPControl_Reader(), ValueError(f"is a damaged STEP file; {EXPORT_AGAIN}")
+    reader = STEPControl_Reader()
     try:
-        if reader.ReadStream("part", BytesIO(data)).name != "IFSelect_RetDone":
-            raise damaged
-        if not Interface_CheckTool(reader.Model()).AnalyseCheckList().IsEmpty(True):
-            raise damaged
-        reader.SetSystemLengthUnit(1.0)
-        reader.TransferRoots()
-        if not reader.WS().TransferReader().TransientProcess().CheckList(True).IsEmpty(True):
-            raise damaged
-        return reader.OneShape()
+        is_read = reader.ReadStream("part", BytesIO(data)).name == "IFSelect_RetDone"
+        if is_read and _is_whole(Interface_CheckTool(reader.Model()).AnalyseCheckList()):
+            reader.SetSystemLengthUnit(1.0)
+            reader.TransferRoots()
+            if _is_whole(reader.WS().TransferReader().TransientProcess().CheckList(True)):
+                return reader.OneShape()
     except Exception:  # each of OpenCASCADE's failures has a class of its own
-        raise damaged from None
+        pass
+    raise ValueError(f"is a damaged STEP file; {EXPORT_AGAIN}, or as an STL")
+
+
+def _is_whole(checks: Any) -> bool:
+    """Return whether OpenCASCADE's list of checks has no failure that could change the solid.
+
+    OpenCASCADE goes on without any entity that it cannot read. That is harmless only for colours,
+    annotations and the like, where failures are common.
+    """
+    checks.Start()
+    while checks.More():
+        check = checks.Value()
+        kind = check.Entity().DynamicType().Name() if check.HasEntity() else ""
+        if check.HasFailed() and re.search(GEOMETRIC_ENTITIES, kind):
+            return False
+        checks.Next()
+    return True
 
 
 def _parts(shape: Any, kind: Any) -> list[Any]:
