@@ -91,6 +91,8 @@ class MirroredInfo(KeyInfo):
 
 # A drawing is taken to be good to 2.2 % of the guide's width, which is 0.5 mm in WR-90.
 LENGTH = KeyInfo("mm", millimetres, scale=0.022, scale_of="width")
+# An angle in a drawing is taken to be good to 2°.
+ANGLE = KeyInfo("degrees", scale=2.0, scale_of="one")
 
 
 def _size(value: object) -> float:

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from wavepost.errors import InputError
 from wavepost.geometry.expressions import any_quantity, names_in, resolved_parameters
-from wavepost.geometry.fields import KeyInfo, Spec, key_info
+from wavepost.geometry.fields import ANGLE, KeyInfo, Spec, key_info
 from wavepost.geometry.goals import Goal
 from wavepost.geometry.guide import Band, Guide, with_standard_size
 from wavepost.geometry.layout import Layout, Solver, expressions_of
@@ -140,6 +140,8 @@ def info_of(key: str) -> KeyInfo | None:
     table, name = re.split(r"[.\[]", key)[0], key.rpartition(".")[2]
     if table == "parameters":
         return KeyInfo(parse=any_quantity)
+    if re.search(r"\.rotate\.\d$", key):  # one of a model's angles, which a parameter may set
+        return ANGLE
     models = _models_of(table) or [Layout, PlacedPost, *KINDS.values(), *_MODELS.values()]
     return next(filter(None, (key_info(model, name) for model in models)), None)
 

@@ -36,7 +36,8 @@ def metal_around(air: Surface, sections: Sequence[PlacedSection], width: float) 
     """
     tolerance = GEOMETRIC_TOLERANCE * width
     air = Surface(_on_the_walls(air.vertices, sections, ON_A_WALL * width), air.faces)
-    inside, drawn = _inside(sections, *air.bounds[:, 2], tolerance / 10), air.solid()
+    start, stop = air.bounds[:, 2]
+    inside, drawn = _inside(sections, start, stop, tolerance / 10), air.solid()
     boxes, others = [], []
     for body in tidied(inside - drawn, tolerance / 10).decompose():
         bounds = np.reshape(body.bounding_box(), (2, 3)).T

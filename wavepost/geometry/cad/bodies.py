@@ -128,7 +128,8 @@ def united(
         raise ValueError(f"has no volume; {EXPORT_AGAIN}")
     signs = np.sign([shell.volume for shell in shells]) * is_consistent
     shells = [shell if shell.volume > 0 else shell.inverted() for shell in shells]
-    bodies = _bodies(shells, signs) if len(shells) > 1 else {0: None}
+    # A lone shell needs no Boolean operation.
+    bodies: dict[int, Manifold] = _bodies(shells, signs) if len(shells) > 1 else {0: None}
 
     mended = [] if is_consistent else ["turned over the triangles that faced inwards"]
     if empty := len(every) - len(shells):
