@@ -55,6 +55,16 @@ def test_against_finite_elements(tmp_path, name):
     assert distance(read_back(layout, tmp_path / "air.stl"), truth.s) < 0.01
 
 
+def test_a_step_with_fillets_between_its_own_ports(tmp_path):
+    """The fillets run out into a section's walls, which is no foil."""
+    tables = {"band": BAND, "sections": [LEAD, {"length": 12, "a": 19}]}
+    iris = wavepost.Iris(z=8, thickness=2, width=11, fillet=3)
+    layout = wavepost.Layout(shapes=[iris], **tables)
+    wavepost.export_solid(layout, path := tmp_path / "air.stl", air=True)
+    back = wavepost.Layout(shapes=[wavepost.Model(file=path, air=True, z=0)], **tables)
+    assert distance(wavepost.simulate_layout(back).s, modal(layout, 1e-3).s) < 0.01
+
+
 def test_a_taper(tmp_path):
     taper = [LEAD, {"length": 6, "b": 5, "taper": True}, {"length": 6, "taper": True}, LEAD]
     layout = wavepost.Layout(band=BAND, sections=taper)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from hashlib import sha256
 from os import PathLike, fspath
@@ -190,7 +191,14 @@ class Model(Placed):
             middle = np.array([0, guide.b / 2, (bounds[:, 2].min() + bounds[:, 2].max()) / 2])
             for each in _symmetric(bounds, middle, GEOMETRIC_TOLERANCE * guide.a):
                 solids += Brick.cut(each, guide, **self.common(guide))
-        return solids + ([self._part(metal.rest, shift, guide)] if metal.rest else [])
+        if metal.rest:
+            walls = tuple(
+                ((x - box.offset) * MM, (y - box.floor) * MM)
+                for section in (self._layout[1] if self._layout else ())
+                for x, y in zip(*section.back.walls, strict=True)
+            )
+            solids.append(replace(self._part(metal.rest, shift, guide), inner_walls=walls))
+        return solids
 
     def span(self, guide: Guide) -> Stretch:
         if self.solids(guide) or not self._layout:

@@ -22,6 +22,8 @@ MOST_FEATURES = 12
 # shares of the geometric tolerance.
 _NUDGE = 0.0137, 0.0291, 0.0419
 
+Point = tuple[float, float]  # x and y
+
 
 @dataclass(frozen=True, eq=False)
 class _Cut:
@@ -40,10 +42,12 @@ class Part(Solid):
 
     form: Polyhedron
     y: float = 0.0
+    # The x and y of any sections' walls inside the box, against which the part may lie.
+    inner_walls: tuple[Point, ...] = ()
 
     @property
     def cut(self) -> _Cut | None:
-        return _cut(self.form, self.x, self.y, self.a, self.b)
+        return _cut(self.form, self.x, self.y, self.a, self.b, self.inner_walls)
 
     @property
     def bounds(self) -> tuple[Stretch, Stretch, Stretch]:
@@ -109,7 +113,9 @@ class Part(Solid):
 
 
 @lru_cache(maxsize=8)
-def _cut(form: Polyhedron, x: float, y: float, a: float, b: float) -> _Cut | None:
+def _cut(
+    form: Polyhedron, x: float, y: float, a: float, b: float, inner_walls: tuple[Point, ...]
+) -> _Cut | None:
     """Return the polyhedron at (x, y), cut off at the walls; None if it is wholly outside.
 
     All lengths are in m. The result holds the features along each axis that the mesh must follow.
@@ -150,7 +156,8 @@ def _cut(form: Polyhedron, x: float, y: float, a: float, b: float) -> _Cut | Non
             ]
             along_axis.append(Feature(float(slanted.min()), float(slanted.max()), "curve"))
         features.append(along_axis)
-    return _Cut(corners, bounds, features, not features[1], form.thinnest(corners))
+    every_wall = np.array([(-a / 2, 0), (a / 2, b), *inner_walls]) - (x, y)
+    return _Cut(corners, bounds, features, not features[1], form.thinnest(corners, every_wall))
 
 
 def _largest(places: np.ndarray, sizes: np.ndarray, within: float) -> list[float]:

@@ -20,6 +20,9 @@ PROBES = 200
 THIN_FRACTION = 0.02
 # Its two sides must also be parallel to within this slope, because any wedge is thin at its tip.
 PARALLEL_SLOPE = 0.17
+# A fillet or a taper runs out into the guide's wall at a far smaller slope. A layer on that wall
+# therefore counts only if it is as even as this.
+FILM_SLOPE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -94,19 +97,19 @@ class Polyhedron:
         is_balanced = abs(mass.center_mass[axis] - about) < 10 * within
         return bool(is_balanced and products < 1e-4 * abs(np.trace(mass.inertia)))
 
-    def thinnest(self, corners: np.ndarray) -> float:
+    def thinnest(self, corners: np.ndarray, walls: np.ndarray) -> float:
         """Return the typical least thickness, in m, of the part or of a gap in it.
 
         Rays are cast along the normals at random points of `corners` [triangle, corner, axis]. The
         result is their median length, or the thickness of a thin parallel wall or gap if that is
-        less.
+        less. `walls` [wall, x or y] has the positions of the guide's walls.
         """
         normals = np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))
         rng = np.random.default_rng(0)
         areas = np.linalg.norm(normals, axis=1)
         picked = rng.choice(len(areas), PROBES, p=areas / areas.sum())
         points = np.einsum("pc,pca->pa", rng.dirichlet([1, 1, 1], PROBES), corners[picked])
-        centres, sizes, slopes = self.corners.mean(axis=1), [], []
+        centres, sizes, is_parallel = self.corners.mean(axis=1), [], []
         radii = np.linalg.norm(self.corners - centres[:, None], axis=2).max(axis=1)
         step = 1e-5 * self.mesh.scale
         for point, normal in zip(points, normals[picked], strict=True):
@@ -120,9 +123,12 @@ class Polyhedron:
                 for n in range(3)
             )
             sizes.append(thickness)
-            slopes.append(np.hypot(*np.subtract(beside, thickness)) / step)
-        walls = np.where(np.less(slopes, PARALLEL_SLOPE), sizes, np.inf)
-        return float(min(np.median(sizes), np.quantile(walls, THIN_FRACTION, method="lower")))
+            ends = point - np.outer([0, thickness], unit(normal))
+            is_on_a_wall = (np.abs(ends[:, None, :2] - walls) < step / 10).any()
+            slope = np.hypot(*np.subtract(beside, thickness)) / step
+            is_parallel.append(slope < (FILM_SLOPE if is_on_a_wall else PARALLEL_SLOPE))
+        layers = np.where(is_parallel, sizes, np.inf)
+        return float(min(np.median(sizes), np.quantile(layers, THIN_FRACTION, method="lower")))
 
 
 def _crossings(corners: np.ndarray, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, ...]:
