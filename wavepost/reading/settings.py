@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from wavepost.errors import InputError
 from wavepost.geometry.expressions import any_quantity, names_in, resolved_parameters
-from wavepost.geometry.fields import KeyInfo, Spec, key_info
+from wavepost.geometry.fields import ANGLE, KeyInfo, Spec, key_info
 from wavepost.geometry.goals import Goal
 from wavepost.geometry.guide import Band, Guide, with_standard_size
 from wavepost.geometry.layout import Layout, Solver, expressions_of
@@ -140,6 +140,8 @@ def info_of(key: str) -> KeyInfo | None:
     table, name = re.split(r"[.\[]", key)[0], key.rpartition(".")[2]
     if table == "parameters":
         return KeyInfo(parse=any_quantity)
+    if re.search(r"\.rotate\.\d$", key):  # one of a model's angles, which a parameter may set
+        return ANGLE
     models = _models_of(table) or [Layout, PlacedPost, *KINDS.values(), *_MODELS.values()]
     return next(filter(None, (key_info(model, name) for model in models)), None)
 
@@ -285,7 +287,7 @@ def _explain(model: type[Kind], problem: Mapping[str, Any]) -> str:
         own = [each for each, field in KINDS[shape].model_fields.items() if field.description]
         return f"{key} is not a key of this kind of shape; {shape} has {', '.join(own)}"
     if kind == "missing" and steps[-1] == "file":
-        return f"{key} is missing; name an STL file"
+        return f"{key} is missing; name an STL file or a STEP file"
     if kind == "extra_forbidden":
         inner = next(iter(problem["input"]), "") if isinstance(problem["input"], dict) else ""
         return unknown_key(model, f"{key}.{inner}" if inner else key)

@@ -20,6 +20,9 @@ PROBES = 200
 THIN_FRACTION = 0.02
 # Its two sides must also be parallel to within this slope, because any wedge is thin at its tip.
 PARALLEL_SLOPE = 0.17
+# A fillet or a taper runs out into the guide's wall at a far smaller slope. A layer on that wall
+# therefore counts only if it is as even as this.
+FILM_SLOPE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Polyhedron:
     def chords(self, axis: int, rays: Rays) -> np.ndarray:
         """Return where rays along `axis` enter and leave the part, as [2, chord, *rays].
 
-        Bodies may overlap, and may be hollow. See `Solid.chords`.
+        The triangles must be consistently oriented. See `Solid.chords`.
         """
         u, v = np.broadcast_arrays(rays[axis - 2], rays[axis - 1])
         ray, depth, direction = _crossings(
@@ -52,9 +55,7 @@ class Polyhedron:
         order = np.lexsort([depth, ray])
         ray, depth = ray[order], depth[order]
         # Each ray leaves as often as it enters, so one running sum serves them all.
-        inside = (
-            np.cumsum(direction[order]) != 0 if self._is_oriented else np.arange(len(ray)) % 2 == 0
-        )
+        inside = np.cumsum(direction[order]) != 0
         changes = np.flatnonzero(np.diff(inside, prepend=False)).reshape(-1, 2).T
         ray = ray[changes[0]]
         number = np.arange(len(ray)) - np.searchsorted(ray, ray)
@@ -96,19 +97,19 @@ class Polyhedron:
         is_balanced = abs(mass.center_mass[axis] - about) < 10 * within
         return bool(is_balanced and products < 1e-4 * abs(np.trace(mass.inertia)))
 
-    def thinnest(self, corners: np.ndarray) -> float:
+    def thinnest(self, corners: np.ndarray, walls: np.ndarray) -> float:
         """Return the typical least thickness, in m, of the part or of a gap in it.
 
         Rays are cast along the normals at random points of `corners` [triangle, corner, axis]. The
         result is their median length, or the thickness of a thin parallel wall or gap if that is
-        less.
+        less. `walls` [wall, x or y] has the positions of the guide's walls.
         """
         normals = np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))
         rng = np.random.default_rng(0)
         areas = np.linalg.norm(normals, axis=1)
         picked = rng.choice(len(areas), PROBES, p=areas / areas.sum())
         points = np.einsum("pc,pca->pa", rng.dirichlet([1, 1, 1], PROBES), corners[picked])
-        centres, sizes, slopes = self.corners.mean(axis=1), [], []
+        centres, sizes, is_parallel = self.corners.mean(axis=1), [], []
         radii = np.linalg.norm(self.corners - centres[:, None], axis=2).max(axis=1)
         step = 1e-5 * self.mesh.scale
         for point, normal in zip(points, normals[picked], strict=True):
@@ -122,18 +123,12 @@ class Polyhedron:
                 for n in range(3)
             )
             sizes.append(thickness)
-            slopes.append(np.hypot(*np.subtract(beside, thickness)) / step)
-        walls = np.where(np.less(slopes, PARALLEL_SLOPE), sizes, np.inf)
-        return float(min(np.median(sizes), np.quantile(walls, THIN_FRACTION, method="lower")))
-
-    @cached_property
-    def _is_oriented(self) -> bool:
-        """Return whether the winding is consistent: each edge is run as often one way as back."""
-        start, stop = self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel()
-        one, other = (
-            np.sort(a * len(self.vertices) + b) for a, b in [(start, stop), (stop, start)]
-        )
-        return np.array_equal(one, other)
+            ends = point - np.outer([0, thickness], unit(normal))
+            is_on_a_wall = (np.abs(ends[:, None, :2] - walls) < step / 10).any()
+            slope = np.hypot(*np.subtract(beside, thickness)) / step
+            is_parallel.append(slope < (FILM_SLOPE if is_on_a_wall else PARALLEL_SLOPE))
+        layers = np.where(is_parallel, sizes, np.inf)
+        return float(min(np.median(sizes), np.quantile(layers, THIN_FRACTION, method="lower")))
 
 
 def _crossings(corners: np.ndarray, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, ...]:

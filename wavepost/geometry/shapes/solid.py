@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import hypot
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,9 +26,13 @@ from wavepost.geometry.fields import (
 from wavepost.geometry.guide import Band, Guide, check_skin
 from wavepost.geometry.medium import Medium
 from wavepost.geometry.metals import unless_perfect
+from wavepost.geometry.shapes import csg
 from wavepost.geometry.shapes.search import Search
 from wavepost.geometry.shapes.surface import Wedges
 from wavepost.geometry.units import MM
+
+if TYPE_CHECKING:
+    from wavepost.geometry.section import PlacedSection
 
 # A surface impedance holds while the skin depth is under this share of a shape's details.
 SKIN_OF_DETAIL = 0.1
@@ -140,6 +144,14 @@ class Solid(ABC):
     @abstractmethod
     def triangles(self) -> np.ndarray:
         """Return the solid's surface, as [triangle, corner, axis]."""
+
+    def as_csg(self) -> csg.Node:
+        """Return the solid in mm, for CAD files. It may reach beyond the walls, which cut it off.
+
+        This default uses the triangles, so a solid with curved faces should override it.
+        """
+        vertices, faces = polyhedron(self.triangles() / MM)
+        return csg.Mesh(np.array(vertices), np.array(faces))
 
     def mirrored(self, axis: int, about: float) -> Self | None:
         """Return the image in the plane `axis` = `about`, or None if this class cannot hold it."""
@@ -318,6 +330,15 @@ class Placed(Shape):
     @abstractmethod
     def check(self, guide: Guide, band: Band, key: str) -> None:
         """Raise `ValueError`, with the remedy, if the shape's keys do not suit this guide."""
+
+    @property
+    def spans_sections(self) -> bool:
+        """Return whether it stands in the box around all of a layout's sections, and not in one."""
+        return False
+
+    def among(self, guide: Guide, sections: Sequence["PlacedSection"]) -> Self:
+        """Return a shape that `spans_sections` as it stands in a layout with this `[guide]`."""
+        return self
 
     def check_beside(self, other: "Placed", guide: Guide, keys: tuple[str, str]) -> None:
         """Raise `ValueError`, with the remedy, if the shape collides with the `other`."""
