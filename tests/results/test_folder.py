@@ -83,7 +83,7 @@ def test_a_single_file_is_kept_as_a_folders_are(tmp_path, command):
 
 
 def test_a_report_that_fails_costs_no_result(runs, tmp_path, monkeypatch):
-    monkeypatch.setattr("wavepost.results.report.contents.drawn", lambda *_: 1 / 0)
+    monkeypatch.setattr("wavepost.results.report.contents.drawn_sections", lambda *_: 1 / 0)
     with pytest.raises(wavepost.SolverError, match="but not their report"):
         wavepost.save_results(runs[0], tmp_path)
     assert_same(runs[0], wavepost.load_results(tmp_path))
