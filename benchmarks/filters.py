@@ -14,6 +14,7 @@ import wavepost
 GUIDES = "WR-284", "WR-137", "WR-90", "WR-42", "WR-28", "WR-10"
 COUNT = 90
 EXAMPLE = "9.9:10.1", 5, 20
+FILLET = 3.0  # mm
 
 
 def miss(seed: int) -> float | str:
@@ -82,6 +83,21 @@ def other_solvers(targets: common.Targets) -> None:
         targets.at_most(what, error / (common.error(rough, fine) + modal.error.max()), 1)
 
 
+def as_milled(targets: common.Targets) -> None:
+    """Solve a filter with fillets by finite elements, whose fillets are true arcs."""
+    design = wavepost.design_filter(*EXAMPLE, coupling="irises", fillet=FILLET)
+    band = {"start": 9.9, "stop": 10.1, "points": 101}
+    parts = {"sections": [{"length": design.layout.length}], "shapes": design.layout.shapes}
+    layout = wavepost.Layout(**parts, band=band)
+    rough, fine = (peers.remembered(peers.sections, layout, order=n, levels=4) for n in (4, 5))
+    before, loss = (-20 * np.log10(np.abs(s[:, 0, 0]).max()) for s in (rough, fine))
+    what = f"fillets: return loss by finite elements ({before:.3f}, then {loss:.3f} dB)"
+    targets.at_most(f"{what}, from that asked", abs(loss - EXAMPLE[2]), 0.1)
+    error = common.error(fine, design.solution.s[100:201])
+    what = f"fillets: finite elements' distance ({error:.1e}) over the design's estimate"
+    targets.at_most(what, error / design.solution.error[100:201].max(), 1)
+
+
 def speed(targets: common.Targets) -> None:
     plain, _ = common.plain_script()
     asked = "--pass", "9.9:10.1", "--order", 5, "--return-loss", 20, "--no-report"
@@ -97,6 +113,7 @@ def main() -> None:
     targets = common.Targets()
     specifications(targets)
     other_solvers(targets)
+    as_milled(targets)
     speed(targets)
     targets.finish()
 

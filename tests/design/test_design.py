@@ -47,7 +47,7 @@ def test_the_layout_as_it_is_written_has_the_return_loss(
     layout = wavepost.load_layout(tmp_path / "filter.toml")
     assert len(layout.posts + layout.shapes) == order + 1
     assert return_loss(layout, *edges) == pytest.approx(asked, abs=0.1)
-    assert design.return_loss == pytest.approx(asked, abs=0.1)
+    assert asked < design.return_loss < asked + 0.1
     assert distance(wavepost.read_touchstone(tmp_path / "filter.s2p").s, modal(layout).s) < 1e-3
     table = np.genfromtxt(tmp_path / "dimensions.csv", delimiter=",", names=True)
     assert table["z_mm"].tolist() == [each.z for each in layout.posts + layout.shapes]
@@ -125,6 +125,18 @@ def test_irises_of_no_thickness_are_as_easy_to_make_as_thin_ones():
         (("10", 3, 20), {}, "two edges"),
         (("9.9:10.1", 2.5, 20), {}, "whole number"),
         (("9.9:10.1", 3, -20), {}, "from 3 to 50"),
+        (("9.9:10.1", None, 20), {}, "give order, or a rejection"),
+        (("9.9:10.1", 3), {}, "give the least return loss"),
+        (("9.9:10.1", 3, 20), {"fillet": 1}, "posts have no such corners"),
+        (("9.9:10.1", 3, 20), {"fillet": -1, "coupling": "irises"}, "0 mm or more"),
+        (("9.9:10.1", 3, 20), {"fillet": 7, "coupling": "irises"}, "not fit the plates"),
+        (("9.9:10.1", 3, 20), {"fillet": 12, "coupling": "irises"}, "not fit the plates"),
+        (("12.3:12.4", 3, 20), {"fillet": 7, "coupling": "irises"}, "not fit the cavities"),
+        (("9.9:10.1", 3, 20), {"reject": "10:40"}, "is in the pass band"),
+        (("9.9:10.1", 3, 20), {"reject": "10.5"}, "such as '10.5:40'"),
+        (("9.9:10.1", 3, 20), {"reject": "10.5:-40"}, "from 1 to 200 dB"),
+        (("9.9:10.1", 3, 20), {"reject": "14:40", "coupling": "rods"}, "TE20, which rods"),
+        (("9.9:10.1", 3, 20), {"reject": "11:9", "settings": {"band.stop": 10.5}}, "widen"),
         (("9.9:10.1", 3, 20), {"thickness": 1}, "is for coupling='irises'"),
         (("9.9:10.1", 3, 20), {"settings": {"post.height": 4}}, "post.height has no part"),
     ],
@@ -132,6 +144,55 @@ def test_irises_of_no_thickness_are_as_easy_to_make_as_thin_ones():
 def test_what_cannot_be_met_is_refused_with_the_cure(arguments, options, words):
     with pytest.raises(InputError, match=words):
         wavepost.design_filter(*arguments, **options)
+
+
+def test_a_fresh_file_meets_its_own_goals_and_has_no_empty_table(tmp_path):
+    design = wavepost.design_filter("9.9:10.1", 5, 20, coupling="irises")
+    wavepost.save_design(design, tmp_path, report=False)
+    assert "[solver]" not in (tmp_path / "filter.toml").read_text()
+    layout = wavepost.load_layout(tmp_path / "filter.toml", {"solver.engine": "modal"})
+    assert wavepost.run_layout(layout).summary["goal_margin_db"] > 0
+
+
+def test_a_filter_with_fillets_has_its_return_loss_only_with_them(tmp_path):
+    edges, few = (9.8, 10.2), {"band.points": 41}
+    design = wavepost.design_filter(edges, 2, 20, coupling="irises", fillet=3, settings=few)
+    wavepost.save_design(design, tmp_path, report=False)
+    layout = wavepost.load_layout(tmp_path / "filter.toml")
+    assert return_loss(layout, *edges, 1e-3, 9) == pytest.approx(20, abs=0.1)
+    assert distance(design.solution.s, modal(layout, 2e-3).s) < 1e-3
+    sharp = tuple(iris.model_copy(update={"fillet": None}) for iris in layout.shapes)
+    assert return_loss(layout.model_copy(update={"shapes": sharp}), *edges) < 19
+    table = np.genfromtxt(tmp_path / "dimensions.csv", delimiter=",", names=True)
+    assert table["fillet_mm"].tolist() == [3, 3, 3]
+
+
+def test_the_least_order_is_judged_on_the_solved_filter():
+    # At 12 GHz, the Chebyshev prototype of order 2 promises 26 dB even in guide wavelengths.
+    design = wavepost.design_filter("9.9:10.1", return_loss=20, reject={12: 25, 9.5: 10})
+    assert design.specification.order == 3 and not design.warnings
+    lower = wavepost.design_filter("9.9:10.1", 2, 20, reject=["9.5:10", "12GHz:25dB"])
+    (warning,) = lower.warnings
+    assert "at 12 GHz" in warning and "less than the 25 dB" in warning
+    ends = -20 * np.log10(np.abs(modal(design.layout).s[[0, -1], 1, 0]))
+    assert design.rejections == pytest.approx(ends, abs=0.01)
+    goals = [(goal.start, goal.stop, goal.below) for goal in design.layout.goals[1:]]
+    assert goals == [(9.5, 9.5, -10), (12, 12, -25)]
+
+
+def test_a_rejection_beyond_te20_is_solved_and_reported(tmp_path):
+    asked = "--pass", "9.9:10.1", "--return-loss", 20, "--with", "irises", "--no-report"
+    printed = cli("design", *asked, "--reject", "14:40", "--reject", "9:20", "-o", tmp_path)
+    assert "order 3 is the least" in printed and "higher modes" in printed
+    layout = wavepost.load_layout(tmp_path / "filter.toml", {"solver.engine": "modal"})
+    assert (layout.band.start, layout.band.stop) == (9, 14)
+    assert wavepost.run_layout(layout).summary["goal_margin_db"] > 0
+
+
+def test_a_rejection_that_no_order_reaches_is_refused(monkeypatch):
+    monkeypatch.setattr("wavepost.workflows.design.ORDERS", (1, 3))
+    with pytest.raises(InputError, match="up to order 3 has 60 dB .* about 29.3 dB"):
+        wavepost.design_filter("9.9:10.1", return_loss=20, reject=(10.5, 60))
 
 
 def test_a_design_that_does_not_settle_is_refused(monkeypatch):

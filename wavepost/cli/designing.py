@@ -12,10 +12,17 @@ from wavepost.cli.output import kept, print_rows, wrote
 def design(
     output: opt.Folder,
     passband: Annotated[str, Option("--pass", metavar="START:STOP", help="The pass band, in GHz.")],
-    order: Annotated[int, Option(metavar="N", help="The number of cavities.")],
     return_loss: Annotated[
         float, Option(metavar="DB", help="The least return loss in the pass band.")
     ],
+    order: Annotated[
+        int | None,
+        Option(metavar="N", help="The number of cavities; by default the least for --reject."),
+    ] = None,
+    reject: Annotated[
+        list[str] | None,
+        Option(metavar="GHZ:DB", help="The least attenuation at a frequency; may be repeated."),
+    ] = None,
     coupling: Annotated[
         Literal["posts", "rods", "irises"],
         Option(
@@ -25,6 +32,10 @@ def design(
     thickness: Annotated[
         str | None,
         Option(metavar="MM", help="Of the irises; by default 2 in WR-90, scaled in other guides."),
+    ] = None,
+    fillet: Annotated[
+        str | None,
+        Option(metavar="MM", help="The cutter's radius, between the irises and the side walls."),
     ] = None,
     settings: opt.Settings = None,
     machining: Annotated[
@@ -53,6 +64,8 @@ def design(
         return_loss,
         coupling=coupling,
         thickness=thickness,
+        fillet=fillet,
+        reject=reject or (),
         settings=opt.settings(settings),
         machining=machining,
         accept=accept,

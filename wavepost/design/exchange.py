@@ -19,7 +19,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from wavepost.design.specification import CLEARANCE, Specification
+from wavepost.design.fillets import corrected, correction
+from wavepost.design.specification import Specification
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.units import GHZ
 from wavepost.simulate.modal import fixed_series
@@ -62,17 +63,30 @@ def worst_reflection(s: np.ndarray) -> float:
 
 
 def response_near(spec: Specification, unknowns: np.ndarray, level: int) -> Response:
-    """Return a solver for dimensions near `unknowns`, with the number of modes held fixed."""
+    """Return a solver for dimensions near `unknowns`, with the number of modes held fixed.
+
+    With fillets, only `unknowns` is solved at this level, and corrects the solutions of level 0.
+    """
     solve, frequency = fixed_series(scene_of(spec.layout(unknowns)), level), nodes(spec)
-    return lambda trial: solve(scene_of(spec.layout(trial)), frequency)
+
+    def response(trial: np.ndarray) -> np.ndarray:
+        return solve(scene_of(spec.layout(trial)), frequency)
+
+    if not (spec.fillet and level):
+        return response
+    rough = response_near(spec, unknowns, 0)
+    change = correction(rough(unknowns), response(unknowns))
+    return lambda trial: corrected(rough(trial), change)
 
 
-def equalised(spec: Specification, unknowns: np.ndarray, level: int) -> tuple[np.ndarray, bool]:
+def equalised(
+    spec: Specification, unknowns: np.ndarray, response: Response
+) -> tuple[np.ndarray, bool]:
     """Return the dimensions, in mm, that give equal ripple, and whether the iteration converged.
 
-    `unknowns` is the starting point, and `level` is the refinement level of the mode matching.
+    `unknowns` is the starting point, and `response` is a solver from `response_near`.
     """
-    response, n, a = response_near(spec, unknowns, level), spec.order, spec.study.guide.a
+    n, a = spec.order, spec.study.guide.a
     s, ripple = response(unknowns), spec.ripple
     # Above the band K has the sign of its highest power, and the extrema alternate from there.
     signs = np.sign(_characteristic(s).coef[n]) * (-1.0) ** np.arange(n, -1, -1)
@@ -136,5 +150,4 @@ def _is_blocked_by_limit(spec: Specification, unknowns: np.ndarray, step: np.nda
 def _buildable(spec: Specification, unknowns: np.ndarray) -> np.ndarray:
     """Return the unknowns clipped so that the obstacles fit the guide and do not touch."""
     sizes = unknowns[: spec.sizes].clip(min(spec.size_limits), max(spec.size_limits))
-    apart = max(spec.length_of(size) for size in sizes) + CLEARANCE * spec.study.guide.a
-    return np.r_[sizes, unknowns[spec.sizes :].clip(apart)]
+    return np.r_[sizes, unknowns[spec.sizes :].clip(spec.least_distance(sizes))]

@@ -8,7 +8,8 @@ wavelength, the normalised inverters are
 An obstacle is such an inverter if |S21| = 2K / (1 + K²). A cavity resonates when 2βL is the sum of
 the reflection phases of its two obstacles, each referred to its mid-plane. Evanescent modes can
 detune a cavity by more than a narrow pass band is wide, so each cavity is then tuned by solving its
-two obstacles together.
+two obstacles together. The windows of irises are sized as if their corners were sharp, but the
+cavities are tuned with their fillets.
 
 S. B. Cohn, Proc. IRE 45(2), 1957.
 """
@@ -19,7 +20,7 @@ from itertools import pairwise
 import numpy as np
 
 from wavepost.design.exchange import DIFFERENCE_STEP
-from wavepost.design.specification import Specification
+from wavepost.design.specification import WINDOWS, Specification
 from wavepost.errors import InputError
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.units import GHZ
@@ -36,9 +37,12 @@ THICKER = 1.06
 
 def first_guess(spec: Specification) -> np.ndarray:
     """Return starting values, in mm, for the unknowns of `Specification.layout`."""
-    sizes = [_size_for(spec, inverter) for inverter in inverters(spec)[: spec.sizes]]
+    sharp = replace(spec, fillet=0.0)
+    sizes = [_size_for(sharp, inverter) for inverter in inverters(spec)[: spec.sizes]]
+    if spec.fillet and max(sizes) > spec.size_limits[1]:
+        raise too_wide(spec)
     pairs = pairwise([*sizes, sizes[-1]])  # an odd order's middle cavity has equal obstacles
-    return np.r_[sizes, [_tuned(spec, *pair) for pair in pairs][: (spec.order + 1) // 2]]
+    return np.r_[sizes, [_tuned(spec, *pair) for pair in [*pairs][: (spec.order + 1) // 2]]]
 
 
 def inverters(spec: Specification) -> np.ndarray:
@@ -73,6 +77,8 @@ def _tuned(spec: Specification, *sizes: float) -> float:
     phases = np.angle([_s_at_centre(spec, size)[0, 0] for size in sizes]) % (2 * np.pi)
     distance, step = phases.sum() / (2 * spec.betas.mean()), DIFFERENCE_STEP * spec.study.guide.a
     for _ in range(TUNINGS):
+        if spec.fillet and distance < spec.least_distance(np.array(sizes)):
+            raise too_short(spec)
         here, beside = (1 / _s_at_centre(spec, *sizes, apart=distance + x)[1, 0] for x in (0, step))
         distance -= step * (here / (beside - here)).real
     return float(distance)
@@ -88,6 +94,12 @@ def _s_at_centre(spec: Specification, *sizes: float, apart: float = 0) -> np.nda
 
 def too_wide(spec: Specification) -> InputError:
     """Return the error for a pass band that needs more coupling than any obstacle gives."""
+    if spec.fillet and spec.size_limits[1] < WINDOWS[1] * spec.study.guide.a:
+        return InputError(
+            f"{argument('fillet', spec.fillet)} does not fit the plates: it leaves room for a "
+            f"window of {spec.size_limits[1]:g} mm, and the outer irises need a wider one. Use a "
+            "smaller fillet, thinner irises or a narrower pass band"
+        )
     cure = {
         "posts": f"or use {argument('coupling', 'irises')}",
         "rods": "or use thinner rods, or posts",
@@ -96,6 +108,14 @@ def too_wide(spec: Specification) -> InputError:
     return InputError(
         f"the pass band is too wide for these {spec.kind}: none that fits couples enough. Ask "
         f"for a narrower band, a higher order or less return loss, {cure}"
+    )
+
+
+def too_short(spec: Specification) -> InputError:
+    """Return the error for a cavity in which the fillets of its two irises would meet."""
+    return InputError(
+        f"{argument('fillet', spec.fillet)} does not fit the cavities: one would be too short for "
+        "the fillets at its two ends. Use a smaller fillet"
     )
 
 

@@ -6,7 +6,7 @@ their mid-planes.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,16 @@ RADII = 1 / 2000, 0.4
 CLEARANCE = 0.01
 # It keeps an iris's window within these fractions of the width.
 WINDOWS = 0.03, 0.97
+# The design aims at this many dB more return loss than is specified, so that the filter still meets
+# the specification after its dimensions are rounded.
+RESERVE = 0.04
+
+
+class Rejection(NamedTuple):
+    """The least attenuation that a filter must have at one frequency of its stop band."""
+
+    frequency: float  # GHz
+    decibels: float
 
 
 @dataclass(frozen=True)
@@ -39,11 +49,13 @@ class Specification:
     kind: str  # a key of KINDS
     thickness: float  # of irises, in mm
     study: Study  # the guide, the output sweep, the solver, and the post's metal and radius
+    fillet: float = 0.0  # the radius between the irises and the side walls, in mm
+    rejections: tuple[Rejection, ...] = ()
 
     @property
     def reflection(self) -> float:
-        """Return the largest allowed |S11| in the pass band."""
-        return float(10 ** (-self.return_loss / 20))
+        """Return the largest |S11| in the pass band that the design aims at."""
+        return float(10 ** (-(self.return_loss + RESERVE) / 20))
 
     @property
     def ripple(self) -> float:
@@ -61,25 +73,32 @@ class Specification:
         return MM * self.study.guide.phase_constant(GHZ * np.array([self.start, self.stop]))
 
     @property
+    def stop_frequencies(self) -> np.ndarray:
+        """Return the frequency of each rejection, in Hz."""
+        return GHZ * np.array([rejection.frequency for rejection in self.rejections])
+
+    @property
     def size_limits(self) -> tuple[float, float]:
         """Return the sizes, in mm, that give the weakest and the strongest coupling."""
         a = self.study.guide.a
         return {
             "posts": (a * RADII[1], a * RADII[0]),
             "rods": (0.0, a * (0.5 - CLEARANCE) - self.study.post.radius),
-            "irises": (a * WINDOWS[0], a * WINDOWS[1]),
+            "irises": (a * WINDOWS[0], min(a * WINDOWS[1], tidy(a - 2 * self.fillet))),
         }[self.kind]
 
     def obstacle(self, size: float, z: float) -> Placed:
         post = self.study.post
         if self.kind == "irises":
             keys = {"thickness": self.thickness, "width": size, "conductivity": post.conductivity}
-            return Iris.model_validate(keys | {"z": z})
+            return Iris.model_validate(keys | {"z": z, "fillet": self.fillet or None})
         return PlacedPost.model_validate(post.model_dump() | {"z": z, KINDS[self.kind][0]: size})
 
-    def length_of(self, size: float) -> float:
-        """Return the length along the guide, in mm, of an obstacle of this size."""
-        return float(np.ptp(self.obstacle(size, 0).span(self.study.guide)))
+    def least_distance(self, sizes: np.ndarray) -> float:
+        """Return the distance in mm between mid-planes that keeps these obstacles apart."""
+        guide = self.study.guide
+        lengths = (np.ptp(self.obstacle(size, 0).span(guide)) for size in sizes)
+        return float(max(lengths)) + CLEARANCE * guide.a
 
     def layout(self, unknowns: np.ndarray) -> Layout:
         """Return the filter's layout, unvalidated because a search may try unbuildable ones."""

@@ -48,7 +48,7 @@ def load_study(
             command_line="`wavepost run` or `wavepost simulate`",
         )
         raise InputError(f"{path} is a layout, not a study; solve it with {command}")
-    settings = _as_settings(settings)
+    settings = as_settings(settings)
     if not simulated:
         return build(Study, with_defaults_to_scale(data, settings), settings, _folder(path))
     study = build(Study, data, settings, _folder(path))
@@ -69,7 +69,7 @@ def load_layout(path: StrPath | None, settings: Mapping[str, object] | None = No
     Example:
         >>> layout = wavepost.load_layout(None, {"length": 20, "posts.0.z": 10})
     """
-    settings = _as_settings(settings)
+    settings = as_settings(settings)
     data = {} if path is None else read_toml(path)
     if "length" not in data and ("post" in data or "lines" in data):
         command = either(python="run_study", command_line="`wavepost run`")
@@ -115,7 +115,7 @@ def _folder(path: StrPath | None) -> str:
     return "" if path is None else os.path.dirname(as_path("path", path))
 
 
-def _as_settings(settings: object) -> Mapping[str, object]:
+def as_settings(settings: object) -> Mapping[str, object]:
     if settings is None:
         return {}
     if not isinstance(settings, Mapping) or not all(isinstance(key, str) for key in settings):

@@ -9,14 +9,19 @@ from wavepost.results.figures import style
 
 
 def response(design: Design, ax: Axes) -> None:
-    """Plot |S21| and |S11| in dB, with the specified limit on S11."""
+    """Plot |S21| and |S11| in dB, with the specified limits on them."""
     spec, solution = design.specification, design.solution
     for row, colour, name in (1, style.BLUE, "S21"), (0, style.RED, "S11"):
         level = style.decibels(solution.s[:, row, 0])
         style.curve(ax, solution.frequency, level, color=colour, label=name)
     limit = np.full(2, -spec.return_loss)
     ax.plot([spec.start, spec.stop], limit, color=style.INK, linewidth=1, label="limit of S11")
-    ax.set_ylim(-spec.return_loss - 35, 2)
+    floor = spec.return_loss + 35
+    if spec.rejections:
+        ghz, levels = np.transpose(spec.rejections)
+        ax.plot(ghz, -levels, "v", color=style.INK, label="limit of S21", clip_on=False)
+        floor = max(floor, levels.max() + 15)
+    ax.set_ylim(-floor, 2)
     style.finish(ax, "|S| (dB)")
 
 

@@ -144,7 +144,8 @@ def write_layout(path: Path, layout: Layout, notes: Iterable[str]) -> None:
         for part in data.pop(name, ()):
             lines += ["", f"[[{name}]]", *keys(part)]
     for name, table in data.items():
-        lines += ["", f"[{name}]", *keys(table)]
+        if table:
+            lines += ["", f"[{name}]", *keys(table)]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 

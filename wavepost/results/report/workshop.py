@@ -18,12 +18,21 @@ def trust(design: Design) -> str:
 
 
 def describe_design(design: Design) -> list[Row]:
-    """Return the rows on a filter's size, its insertion loss and its manufacturing yield."""
+    """Return the rows on a filter's size, its rejection, its insertion loss and its manufacturing yield."""
     spec, guide, machining = design.specification, design.layout.guide, design.machining
     walls = metal(guide.real_metal) if guide.real_metal else "perfect metal"
     size = f"{design.layout.length:g} mm of {guide.a:g} × {guide.b:g} mm guide"
     size += filled_with(guide)
     rows = [("Filter", f"order {spec.order}, with {spec.kind}, in {size}; {walls}")]
+    if spec.fillet:
+        rows.append(
+            (
+                "Fillets",
+                f"radius {spec.fillet:g} mm between the irises and the side walls, as a cutter of "
+                f"{2 * spec.fillet:g} mm diameter leaves; the windows' edges are sharp",
+            )
+        )
+    rows += [("Rejection", text) for text in _rejections(design)]
     if guide.real_metal or guide.loss_tangent or spec.study.post.real_metal(guide):
         middle, worst = design.insertion_loss
         rows.append(("Insertion loss", f"{middle:.2f} dB at mid-band, and at most {worst:.2f} dB"))
@@ -39,9 +48,23 @@ def describe_design(design: Design) -> list[Row]:
     return rows + [("Machining", text) for text in texts]
 
 
+def _rejections(design: Design) -> list[str]:
+    """Return a line for each stated rejection, and one on the order if that was chosen for them."""
+    spec = design.specification
+    texts = [
+        f"{level:.2f} dB at {at:g} GHz, which {'meets' if level >= needed else 'misses'} the "
+        f"{needed:g} dB that was asked for"
+        for (at, needed), level in zip(spec.rejections, design.rejections, strict=True)
+    ]
+    if design.has_least_order:
+        texts.append(f"order {spec.order} is the least that gives this rejection")
+    return texts
+
+
 def dimensions(design: Design) -> list[list[str]]:
     """Return a header and a row for each obstacle, in mm. z is its middle, measured from port 1."""
     keys, parts = KINDS[design.specification.kind], placed_in(design.layout)
+    keys += ("fillet",) if design.specification.fillet else ()
     rows, before = [["part", "z_mm", "from_previous_mm", *(f"{key}_mm" for key in keys)]], None
     for name, part in parts.items():
         distance = "" if before is None else repr(tidy(part.middle - before))

@@ -16,7 +16,7 @@ the linear system well conditioned at any order. A post's T matrix (transition m
 amplitudes of its incoming waves to those of its outgoing waves.
 """
 
-from wavepost.simulate.modal.engine import Modal
+from wavepost.simulate.modal.engine import Modal, solution_at_level
 from wavepost.simulate.modal.gapped import gapped_slab_s
 from wavepost.simulate.modal.pair import fixed_coupling, pair_coupling
 from wavepost.simulate.modal.truncation import fixed_series, unsupported
@@ -27,5 +27,6 @@ __all__ = [
     "fixed_series",
     "gapped_slab_s",
     "pair_coupling",
+    "solution_at_level",
     "unsupported",
 ]

@@ -90,16 +90,20 @@ class Convergence:
 
 
 def refine(
-    scene: Scene, solve: Callable[[Truncation], Quantities], tolerance: float, is_pair: bool = False
+    scene: Scene,
+    solve: Callable[[Truncation], Quantities],
+    tolerance: float,
+    is_pair: bool = False,
+    last_level: int = MAX_LEVEL,
 ) -> Convergence:
     """Call `solve` at successive refinement levels until its results converge.
 
-    `scene` sets the truncation at each level. The loop also stops if the budget runs out, if the
-    results overflow, or if the scene outgrows the memory. If `is_pair`, `solve` works on only one
-    of the scene's two defects.
+    `scene` sets the truncation at each level. The loop also stops after `last_level`, if the budget
+    runs out, if the results overflow, or if the scene outgrows the memory. If `is_pair`, `solve`
+    works on only one of the scene's two defects.
     """
     convergence = Convergence(scene, [], np.zeros(1))
-    for level in range(MAX_LEVEL + 1):
+    for level in range(last_level + 1):
         truncation = truncation_at(scene, level, is_pair)
         if not within_limits(scene.defect if is_pair else scene, truncation):
             break

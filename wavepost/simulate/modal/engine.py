@@ -77,6 +77,15 @@ class Modal(Engine):
         return replace(solution, warnings=shortfall(solution.error, solver.tolerance, reason))
 
 
+def solution_at_level(scene: Scene, level: int, frequency: np.ndarray) -> Solution:
+    """Return S and its error estimate at frequencies in Hz, refined up to a given level."""
+
+    def solve_level(truncation: Truncation) -> Quantities:
+        return [scattering(scene, frequency, truncation)]
+
+    return refine(scene, solve_level, 0.0, last_level=level).solution(0, frequency)
+
+
 def _remaining_seconds(scene: Scene, solver: Solver, level: int) -> float:
     """Return the estimated CPU seconds from this level to the last that is usually needed."""
     last = int(np.clip(round(-log10(solver.tolerance)) - 1, 1, USUAL_LAST_LEVEL))

@@ -96,7 +96,7 @@ def _boxes(solid: Solid, level: int) -> list[_Box]:
     if isinstance(solid, Rod):
         return []
     if isinstance(solid, Fillet) and not solid.permittivity:
-        steps = ceil(solid.radius / (FIRST_STEP * solid.a))
+        steps = ceil(solid.radius / (FIRST_STEP * solid.a) - 1e-3)  # no jump at a round radius
         return _staircase(solid, max(round(steps * STEP_GROWTH**level), steps + level))
     if not isinstance(solid, Brick):
         raise UnsupportedError(OTHER_SHAPE)
