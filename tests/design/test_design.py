@@ -191,7 +191,7 @@ def test_a_rejection_beyond_te20_is_solved_and_reported(tmp_path):
 
 def test_a_rejection_that_no_order_reaches_is_refused(monkeypatch):
     monkeypatch.setattr("wavepost.workflows.design.ORDERS", (1, 3))
-    with pytest.raises(InputError, match="up to order 3 has 60 dB .* about 29.3 dB"):
+    with pytest.raises(InputError, match=r"up to order 3 has 60 dB .* about 29\.3 dB"):
         wavepost.design_filter("9.9:10.1", return_loss=20, reject=(10.5, 60))
 
 

@@ -128,7 +128,8 @@ def _fillet(fillet: object, coupling: str, a: float) -> float:
     if radius and coupling != "irises":
         raise InputError(
             f"{argument('fillet')} rounds the corners between irises and the side walls, and "
-            f"{coupling} have no such corners; leave it out, or use {argument('coupling', 'irises')}"
+            f"{coupling} have no such corners; leave it out, or use "
+            f"{argument('coupling', 'irises')}"
         )
     if radius >= (widest := a * (1 - WINDOWS[0]) / 2):
         raise InputError(

@@ -18,7 +18,7 @@ def trust(design: Design) -> str:
 
 
 def describe_design(design: Design) -> list[Row]:
-    """Return the rows on a filter's size, its rejection, its insertion loss and its manufacturing yield."""
+    """Return the rows on a filter's size, rejection, insertion loss and manufacturing yield."""
     spec, guide, machining = design.specification, design.layout.guide, design.machining
     walls = metal(guide.real_metal) if guide.real_metal else "perfect metal"
     size = f"{design.layout.length:g} mm of {guide.a:g} × {guide.b:g} mm guide"
