@@ -168,7 +168,7 @@ def test_a_filter_with_fillets_has_its_return_loss_only_with_them(tmp_path):
 
 
 def test_the_least_order_is_judged_on_the_solved_filter():
-    # At 12 GHz, the Chebyshev prototype of order 2 promises 26 dB even in guide wavelengths.
+    # At 12 GHz, the Chebyshev prototype of order 2 promises over 30 dB.
     design = wavepost.design_filter("9.9:10.1", return_loss=20, reject={12: 25, 9.5: 10})
     assert design.specification.order == 3 and not design.warnings
     lower = wavepost.design_filter("9.9:10.1", 2, 20, reject=["9.5:10", "12GHz:25dB"])
