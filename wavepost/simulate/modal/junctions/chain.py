@@ -37,6 +37,9 @@ UNWEIGHTED = 1 / 8
 # functions, up to a degree that starts from INNER_DEGREE and grows with the level.
 CLOSE = 0.1
 INNER_DEGREE = 6
+# Two such sets of functions are nearly dependent, so rounding would cause false resonances. Adding
+# this fraction of its size to the matrix's diagonal damps them, be the matrix real or imaginary.
+DIAGONAL_LOADING = 1e-10 * (1 + 1j)
 
 End = tuple[Modes, int]  # the modes of the guide at one end of a chain, and how many are ports
 
@@ -136,14 +139,20 @@ class ChainSystem:
         )
         for block in blocks[1:-1]:
             sources = np.concatenate([driven, block[0, 1]], axis=2)
-            products = sources.swapaxes(1, 2) @ np.linalg.solve(pending + block[0, 0], sources)
+            products = sources.swapaxes(1, 2) @ self._solved(pending + block[0, 0], sources)
             reflected = reflected + products[:, :left, :left]
             driven, pending = -products[:, left:, :left], block[1, 1] - products[:, left:, left:]
         for end in ends[1:]:
             driven, pending = np.concatenate([driven, end.driven], axis=2), pending + end.admittance
-        products = driven.swapaxes(1, 2) @ np.linalg.solve(pending + blocks[-1][0, 0], driven)
+        products = driven.swapaxes(1, 2) @ self._solved(pending + blocks[-1][0, 0], driven)
         products[:, :left, :left] += reflected
         return products
+
+    def _solved(self, matrix: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        """Return the amplitudes on one aperture, from its matrix [frequency, n, n]."""
+        if any(functions.inner for basis in self.bases for functions in basis):
+            matrix = matrix + DIAGONAL_LOADING * np.abs(matrix) * np.eye(matrix.shape[1])
+        return np.linalg.solve(matrix, sources)
 
     def _used(self, axis: int) -> set[int]:
         """Return the indices along an axis of the modes at the chain's ends."""
