@@ -39,7 +39,7 @@ def test_a_pair_comes_out_through_adapters(lengths):
     assert distance(results.corrected.s, POST.s) < 0.02
     assert (np.abs(results.corrected.s - POST.s) < results.corrected.error).mean() > 0.9
     assert results.line.gamma == pytest.approx(1j * BETA, abs=0.3)
-    assert "no measurement" in results.summary["reference"]
+    assert "is not measured" in results.summary["reference"]
     assert not results.summary["warnings"]
 
 

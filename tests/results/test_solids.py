@@ -193,7 +193,7 @@ def test_what_the_solid_cannot_show_draws_a_warning(tmp_path):
     corner_to_corner = [Block(z=9 + step, offset=step, length=2, width=2) for step in (0, 2)]
     with pytest.warns(UserWarning, match=r"touches itself along a line through \(1, 5.08, 10\)"):
         wavepost.export_solid(holding(*corner_to_corner), tmp_path / "out.stl")
-    with pytest.warns(UserWarning, match="the step at port 2 is not in the solid"):
+    with pytest.warns(UserWarning, match="the step at port 2 is not in the exported solid"):
         exported(Layout(sections=[{"length": 5}, {"length": 0, "b": 5}]), tmp_path)
 
 

@@ -41,7 +41,7 @@ def test_a_cross_check_that_openems_cannot_meet_is_a_warning():
     single = layout("post", solver={"max_seconds": 2})
     exact = modal(single)
     found = solved(single, replace(exact, s=exact.s + 0.03))
-    assert any("one of the two is wrong" in warning for warning in found.warnings)
+    assert any("One of the two engines is wrong" in warning for warning in found.warnings)
     assert found.error.max() > 0.029 and distance(found.s, exact.s) < 0.003
 
 

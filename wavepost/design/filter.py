@@ -159,7 +159,8 @@ def _thin_post_warnings(spec: Specification, unknowns: np.ndarray) -> list[str]:
     if spec.kind != "posts" or thinnest > THIN_POST * spec.study.guide.a:
         return []
     return [
-        f"the outer posts are wires of radius {thinnest:.2g} mm; irises would be easier to make"
+        f"the outer posts are wires of radius {thinnest:.2g} mm, which are hard to make "
+        "accurately. A filter with irises would be easier to make"
     ]
 
 
@@ -170,6 +171,7 @@ def _coarse_sweep_warnings(spec: Specification) -> list[str]:
     if count >= POINTS_PER_CAVITY * spec.order:
         return []
     return [
-        f"only {count} frequencies of the files are in the pass band, too few to show its ripple; "
-        "change band.start, band.stop or band.points"
+        f"only {count} frequencies of the output files are in the pass band, too few to show its "
+        "ripple. The design itself is not affected. To see the ripple, change band.start, "
+        "band.stop or band.points"
     ]

@@ -162,7 +162,8 @@ def coverage_warnings(layout: Layout) -> list[str]:
         if start < first * (1 - SAME_FREQUENCY) or stop > last * (1 + SAME_FREQUENCY):
             warnings.append(
                 f"goals.{index} runs from {start:g} to {stop:g} GHz, but only {first:g} to "
-                f"{last:g} GHz is solved, so the rest is not checked; widen the band"
+                f"{last:g} GHz is solved, so the rest of the goal is not checked. Widen the band "
+                "with band.start and band.stop"
             )
     return warnings
 
@@ -173,6 +174,7 @@ def resolution_warnings(layout: Layout, found: list[Margin | None]) -> list[str]
     if worst < COARSE:
         return []
     return [
-        f"the band has too few frequencies to resolve the response, so a margin may be {worst:.1f} "
-        f"dB lower than it is given; give {setting('band.points', 4 * layout.band.points - 3)}"
+        "the band has too few frequencies to resolve the response, so a goal's true margin may "
+        f"be {worst:.1f} dB lower than the one reported. To solve more frequencies, give "
+        f"{setting('band.points', 4 * layout.band.points - 3)}"
     ]

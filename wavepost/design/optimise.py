@@ -101,8 +101,9 @@ class Optimiser:
                 ) from None
             more = setting("solver.max_seconds", ceil(3 * solver.max_seconds))
             self.warnings.append(
-                f"the search stopped early, since its next solution failed ({error}); all the "
-                f"solutions share one budget, so try {more}"
+                f"the search stopped early, since its next solution failed ({error}). The result "
+                "is the best layout so far, and a better one may exist. All the solutions share "
+                f"one time budget, so try {more}"
             )
 
     def _search(self, engine: Engine) -> float:
@@ -145,7 +146,8 @@ class Optimiser:
                 origin = None
         else:
             self.warnings.append(
-                f"the search had not ended after {MOST_STEPS} steps; optimise its result again"
+                f"the search had not ended after {MOST_STEPS} steps, so a better layout may "
+                "exist. To continue, optimise its result again"
             )
         return decibels_of(mask.ratios(s).max())
 

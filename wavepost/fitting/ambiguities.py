@@ -52,7 +52,11 @@ def rival_warnings(keys: FreeKeys, labels: list[str], minima: list[Minimum]) -> 
         if other.rms < RIVAL * best.rms and distance.max(initial=0) > SAME_MINIMUM:
             pairs = zip(labels, keys.values_at(other.point), strict=True)
             listed = ", ".join(f"{label} = {value:.4g}" for label, value in pairs)
-            return [f"this fit cannot be told apart from another with {listed}"]
+            return [
+                f"this fit cannot be told apart from another with {listed}. Either set of values "
+                "may be the true one. Measure one of these values directly and leave it fixed, "
+                "or measure over a wider band"
+            ]
     return []
 
 
@@ -61,8 +65,9 @@ def symmetry_warnings(keys: FreeKeys, data: Data, undetermined: list[str]) -> li
     warnings, guide = [], keys.drawing.guide
     if undetermined:
         warnings.append(
-            f"{data.held} cannot determine {', '.join(undetermined)}; what such data do not depend "
-            "on stays as it was drawn, and other places count from there"
+            f"{data.held} cannot determine {', '.join(undetermined)}. Whatever these data do not "
+            "depend on stays as it was drawn, and the other positions are measured from there. "
+            "To determine it, measure all four S-parameters with their phases"
         )
     mirrored = [
         name
@@ -71,21 +76,29 @@ def symmetry_warnings(keys: FreeKeys, data: Data, undetermined: list[str]) -> li
     ]
     if "offset" in mirrored:
         warnings.append(
-            "the sign of an offset cannot be told, since the mirror image has the same S"
+            "the sign of an offset cannot be told from the data, since the mirror image has the "
+            "same S. The part may be on either side of the centre line, so look at it if the "
+            "side matters"
         )
     if "y" in mirrored:
-        warnings.append("S is the same if the structure is turned upside down")
+        warnings.append(
+            "S is the same if the structure is turned upside down, so the fitted y may be "
+            "measured from the top wall instead of the bottom wall. Look at the part if that "
+            "matters"
+        )
     has_reflection_phase = known_parts(data.network.s)[1].diagonal().any()
     has_several = len(placed_in(keys.drawing)) + len(getattr(keys.drawing, "sections", ())[2:]) > 1
     ports = port_guides(keys.drawing)
     if not has_reflection_phase and has_several and ports[:1] == ports[1:]:
         warnings.append(
-            f"{data.held} cannot tell a structure from the same one turned end to end, so a change "
-            "may belong to the part at the mirrored place"
+            f"{data.held} cannot tell a structure from the same one turned end to end, so a "
+            "fitted change may belong to the part at the mirrored position. To settle this, "
+            "measure the phase of S11 or S22 too"
         )
     if "conductivity" in keys.names and not (guide.real_metal or "guide.conductivity" in keys.keys):
         warnings.append(
-            "the walls are taken as perfect, so any loss of theirs counts as the part's; if not, "
-            f"free guide.conductivity, or give {setting('guide.conductivity', 'brass')}"
+            "the walls are taken as perfect conductors, so any loss in them is counted as the "
+            "part's, and its fitted conductivity may be too low. If the walls are lossy, free "
+            f"guide.conductivity, or give {setting('guide.conductivity', 'brass')}"
         )
     return warnings

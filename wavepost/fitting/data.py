@@ -97,7 +97,7 @@ class Data:
         """Return the warning that no model explains the data. `what` is its subject."""
         return (
             f"{what} explains these data: the residual is {rms:.2g} where the noise is "
-            f"{self.noise:.1g}, so the values mean nothing; {cure}"
+            f"{self.noise:.1g}. The fitted values therefore mean nothing. {cure}"
         )
 
 

@@ -183,7 +183,7 @@ def _result(
         warnings += inseparable_pairs(bare, fit.covariance) + unseen_losses(values, sigmas)
         warnings += rival_warnings(keys, labels, search.minima) if search.minima else []
     else:
-        cure = "free more keys, or check the drawing, its length and the calibration"
+        cure = "Free more keys, or check the drawing, its length and the calibration"
         warnings = [data.unexplained("no post" if prefix else "no such layout", best.rms, cure)]
     z0 = data.network.z0[np.searchsorted(data.network.f, target.frequency)]
     return PostFit(

@@ -196,9 +196,13 @@ def _notices(
     if abs(width) > SIGNIFICANT * deviations[0]:
         change, sigma = np.array([width, deviations[0]]) * errors.deviation("width") / MM
         notices.append(
-            f"the data show the guide to be {guide.a + change:.5g} ± {sigma:.2g} mm wide"
+            f"the data show the guide to be {guide.a + change:.5g} ± {sigma:.2g} mm wide, and the "
+            "fit allows for that"
         )
     if walls > SIGNIFICANT * deviations[2] and not guide.real_metal:
         conductivity = WORST_WALLS / (walls * errors.deviation("walls")) ** 2
-        notices.append(f"the data show a loss like that of walls of {conductivity / 1e6:.2g} MS/m")
+        notices.append(
+            f"the data show a loss like that of walls of {conductivity / 1e6:.2g} MS/m, and the "
+            "fit allows for that"
+        )
     return notices

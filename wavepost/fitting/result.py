@@ -35,7 +35,8 @@ def largest_shares(keys: Sequence[str], shares: Mapping[str, np.ndarray]) -> dic
 def unseen_losses(values: Mapping[str, float], sigmas: Mapping[str, float | None]) -> list[str]:
     """Return a warning for each fitted conductivity that the data cannot tell from infinite."""
     return [
-        f"the loss is too small to tell {split_unit(name)[0]} by"
+        f"the loss is too small to determine {split_unit(name)[0]}, so the true value may be far "
+        "higher than the fitted one. Leave that key fixed, or measure with less noise"
         for name, value in values.items()
         if split_unit(name)[1] == "S/m" and (sigmas[name] or 0) > value / 2
     ]

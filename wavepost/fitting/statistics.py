@@ -73,6 +73,7 @@ def inseparable_pairs(names: Sequence[str], covariance: np.ndarray) -> list[str]
     correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     return [
         f"{names[i]} and {names[j]} can hardly be told apart (correlation "
-        f"{correlation[i, j]:.4f}); state one of them, and free only the other"
+        f"{correlation[i, j]:.4f}). An error in one is offset by the other, so both are "
+        "uncertain. State one of them, and free only the other"
         for i, j in np.argwhere(np.triu(np.abs(correlation), 1) > INSEPARABLE)
     ]

@@ -134,7 +134,7 @@ def iterate(
     """Move to the best point on the surrogate, solve there, and repeat until the point settles."""
     point, outcome = keys.start, None
     origin, slopes, is_close = np.full(len(point), np.inf), np.zeros(0), False
-    reason = "it does not settle; start from a nearer drawing"
+    reason = "its steps do not settle. Start from a drawing that is nearer to the real part"
     for number in range(1, MOST_ROUNDS + 1):
         try:
             if (
@@ -148,7 +148,7 @@ def iterate(
                 (solution,) = budget.solve(f"round {number}", [keys.layout_at(point)], tolerance)
         except InputError as error:
             more = setting("solver.max_seconds", ceil(4 * keys.drawing.solver.max_seconds))
-            reason = f"its budget is spent; give it more, as in {more}"
+            reason = f"its budget is spent. Give it more time, as in {more}"
             if outcome is None:
                 shared = f"a fit's first {len(point) + 1} solutions share solver.max_seconds"
                 raise InputError(f"{shared}, and for each {error}") from None
@@ -160,9 +160,17 @@ def iterate(
         point = outcome.best.point
         change = np.abs(surrogate(point) - solution.s).max()
         if is_close and SLOPE_ERROR * change < max(solution.error.max(), tolerance) / 2:
-            return replace(outcome, warnings=[f"openEMS {each}" for each in solution.warnings])
+            return replace(
+                outcome,
+                warnings=[
+                    f"in the fit's last openEMS solution, {each}" for each in solution.warnings
+                ],
+            )
     assert outcome
-    return replace(outcome, warnings=[f"the fit has not converged: {reason}"])
+    return replace(
+        outcome,
+        warnings=[f"the fit has not converged, so its values may not be the best ones: {reason}"],
+    )
 
 
 def _slopes(

@@ -207,9 +207,9 @@ def check_sections(sections: Sequence[Section], guide: Guide) -> None:
 def section_warnings(sections: Sequence[Section], guide: Guide) -> list[str]:
     """Warn of a section whose `y` looks like a shift from the axis, since it is far too low."""
     return [
-        f"sections.{index}.y = {section.y:g} mm is the height of its centre above the guide's "
-        f"bottom wall, so much of it lies below that wall; to shift it by {section.y:g} mm, give "
-        f"y = {guide.b / 2 + section.y:g}"
+        f"sections.{index}.y = {section.y:g} mm is the height of the section's centre above the "
+        "guide's bottom wall, so much of the section lies below that wall. To shift it by "
+        f"{section.y:g} mm from the guide's axis instead, give y = {guide.b / 2 + section.y:g}"
         for index, section in enumerate(sections)
         if section.y is not None and abs(section.y) < min(guide.b, section.stated("b", guide)) / 4
     ]

@@ -62,8 +62,9 @@ def _on_one_grid(
         aligned.append(replace(data, network=network))
     if grids_differ:
         notices.append(
-            f"the files have different frequency grids; their overlap, {_span(frequency)}, is "
-            f"used at the points of {inputs[-1].name}"
+            "the files have different frequency grids, so the results cover only their overlap, "
+            f"{_span(frequency)}. The data are interpolated to the frequencies of "
+            f"{inputs[-1].name}"
         )
     return aligned, interpolated
 

@@ -196,9 +196,9 @@ class Reader:
             return given
         if not self.one_path:
             self.warnings.append(
-                f"{given.name} has no reverse path: S12 and S22 were not measured, so it is "
-                f"taken to be symmetric; measure all four, or accept that with "
-                f"{argument('one_path', True)}"
+                f"{given.name} has no reverse path: S12 and S22 were not measured. It is taken to "
+                "be symmetric, so any real asymmetry makes the results wrong. Measure all four "
+                f"S-parameters, or accept the assumption with {argument('one_path', True)}"
             )
         return replace(given.with_s(np.stack([s[:, :, 0], s[:, ::-1, 0]], axis=2)), one_path=True)
 
@@ -247,5 +247,8 @@ def above_cutoff(given: Given, guide: Guide, notices: list[str]) -> Given:
     if kept.all():
         return given
     rows = "1 row" if (~kept).sum() == 1 else f"{(~kept).sum()} rows"
-    notices.append(f"{given.name}: left out {rows} below the cutoff, {cutoff:.3f} GHz")
+    notices.append(
+        f"{given.name}: left out {rows} below the cutoff, {cutoff:.3f} GHz, where no wave "
+        "propagates"
+    )
     return replace(given, network=select(network, kept))

@@ -36,8 +36,8 @@ LIKE_A_SHORT = 0.2
 SYSTEMATIC = 0.003
 
 REFERENCE = (
-    "the adapters are taken out by multiline TRL, so Zc is the reference and no measurement: it is "
-    "given as the wave impedance"
+    "the adapters are removed by multiline TRL, so Zc is the calibration's reference and is not "
+    "measured: it is given as the wave impedance"
 )
 
 
@@ -104,7 +104,10 @@ def calibrate(bench: Bench) -> Analysis:
         lengths=stated,
         fitted_lengths=_fitted_lengths(inputs[:count], gamma, fitted[0] / longest[0]),
         permittivity=filling,
-        warnings=(*branch_warnings, *(f"of the lines' difference: {text}" for text in misfits)),
+        warnings=(
+            *branch_warnings,
+            *(f"taking the lines' difference as one line, {text}" for text in misfits),
+        ),
     )
     full = inputs[-1] if raw.reflect and raw.full else None
     reflect = None
@@ -191,23 +194,27 @@ def _calibration_warnings(
     warnings = []
     if is_systematic and not raw.switch_terms:
         warnings.append(
-            "once calibrated, the lines are not reciprocal, as when the analyser's own ports "
-            f"reflect; give its {argument('switch_terms')}"
+            "once calibrated, the lines are not reciprocal, as happens when the analyser's own "
+            "ports reflect. That error remains in every calibrated result. Measure the "
+            f"analyser's switch terms, and give them with {argument('switch_terms')}"
         )
     if raw.full and not raw.reflect:
         warnings.append(
-            "there is no X, since the lines alone do not fix the reference planes; measure a "
-            f"short on both ports, and give it as {argument('reflect')}"
+            "there is no X (the de-embedded defect), since the lines alone do not fix the "
+            "reference planes. Measure a short on both ports, and give it as "
+            f"{argument('reflect')}"
         )
     if reflect and np.median(np.abs(reflect.network.s[:, 0, 0] + 1)) > SHORT_MISMATCH_LIMIT:
         warnings.append(
-            f"{reflect.name} is no short where it is stated to be, so X's S11 and S22 may have the "
-            f"wrong sign; measure a flush short, or give its {argument('reflect_offset')}"
+            f"{reflect.name} does not look like a short at its stated position, so the defect's "
+            "S11 and S22 may have the wrong sign. Measure a flush short, or give this short's "
+            f"offset with {argument('reflect_offset')}"
         )
     if half_wave.mean() > 0.5:
         quarter = np.pi / 2 / np.median(raw.guide.phase_constant(raw.lines[0].network.f)) / MM
         warnings.append(
-            "over most of the band the lines differ by nearly none or half a wave, so the "
-            f"calibration is poor; add a line about {quarter:.2g} mm longer than the shortest"
+            "over most of the band, the lines differ in length by almost nothing or by a "
+            "multiple of half a wavelength, so the calibration is poor. Add a line about "
+            f"{quarter:.2g} mm longer than the shortest"
         )
     return warnings

@@ -147,6 +147,6 @@ def _impedance_notice(ratio: float) -> list[str]:
     if abs(ratio - 1) <= OTHER_DEFINITION:
         return []
     return [
-        f"Zc is {ratio:.3f} of the wave impedance; a guide's impedance is a matter of "
-        "definition, and this is the exporting program's"
+        f"Zc is {ratio:.3f} of the wave impedance. This is not an error: a guide's impedance is a "
+        "matter of definition, and Zc follows that of the program that exported the files"
     ]

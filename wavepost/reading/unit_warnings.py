@@ -24,8 +24,9 @@ def size_warnings(model: Study | Layout) -> list[str]:
         guide = cross_section_of(model, post).guide if isinstance(post, Placed) else model.guide
         if post.radius / MM < guide.a / 2:
             return [
-                f"{key}.radius = {post.radius:g} mm is very thin for this guide. Lengths are in "
-                f"mm; if that is in metres, write {post.radius / MM:g} or {post.radius:g}m"
+                f"{key}.radius = {post.radius:g} mm is very thin for this guide, so the post may "
+                "be far smaller than you intend. Lengths are in mm; if that value is in metres, "
+                f"write {post.radius / MM:g} or {post.radius:g}m"
             ]
     return []
 

@@ -25,7 +25,14 @@ from wavepost.results.summary import (
 )
 from wavepost.simulate.coupling import Coupling
 from wavepost.simulate.cross_check import CrossCheck
-from wavepost.simulate.solution import DISAGREES, FieldMap, Solution, Solutions, largest_entry
+from wavepost.simulate.solution import (
+    DISAGREES,
+    STRUCTURE_NAMES,
+    FieldMap,
+    Solution,
+    Solutions,
+    largest_entry,
+)
 from wavepost.simulate.spacing import cascade_mismatch, safe_spacing
 
 # A field map gets a warning if more than this fraction of the field was still ringing when its run
@@ -103,23 +110,28 @@ def simulated_results(
 def ringing_warnings(field: FieldMap | None) -> list[str]:
     if not field or field.ringing <= MOST_RINGING:
         return []
-    return [f"the field map is rough: {field.ringing:.0%} was still ringing at its end"]
+    return [
+        f"the field map is rough: {field.ringing:.0%} of the peak signal was still ringing when "
+        "its simulation ended. The S-parameters are not affected, but use the map only for the "
+        "general shape of the field"
+    ]
 
 
 def shortfalls(study: Study, solutions: Solutions, extraction: Extraction) -> list[str]:
     """Return a warning for each result that missed the tolerance or failed its cross-check."""
     tolerance = study.solver.tolerance
     missed = [
-        f"{name} {warning}"
+        f"for {STRUCTURE_NAMES[name]}, {warning}"
         for name, solution in solutions.items()
         for warning in solution.warnings
         if solution.error.max() > tolerance or warning.startswith(DISAGREES)
     ]
     if extraction.multimode and (error := extraction.multimode.error.max()) > tolerance:
         missed.append(
-            f"predicted_multimode is accurate only to {error:.2g}: the pair's resonance "
-            "magnifies the error of its parts, which could not be solved more finely; raise "
-            "solver.max_seconds, or use full.s2p"
+            f"the multi-mode cascade, predicted_multimode, is accurate only to {error:.2g} in S. "
+            "The resonance between the two defects magnifies the errors of its parts, which "
+            "could not be solved more finely. Raise solver.max_seconds, or use full.s2p, the "
+            "full structure simulated directly"
         )
     return missed
 
@@ -159,13 +171,15 @@ def _summary(
         }
     elif not is_plain_post(study):
         summary["notices"].append(
-            "defect.s2p is X by single-mode de-embedding, so the two defects' evanescent coupling "
-            "remains in it; post.s2p is the defect simulated alone"
+            "defect.s2p holds the defect X from single-mode de-embedding, so it still includes "
+            "the evanescent coupling between the two defects. For the defect without that "
+            "coupling, use post.s2p, which was simulated alone"
         )
     else:
         summary["warnings"].append(
-            "the modal engine cannot give these posts' coupling, so it remains in the defect, and "
-            "there is no multi-mode cascade; post.s2p is the post without it"
+            "the modal engine cannot compute the evanescent coupling between these posts. The "
+            "coupling therefore remains in the de-embedded defect, and there is no multi-mode "
+            "cascade. For the post without the coupling, use post.s2p"
         )
     if check.skipped:
         summary["cross_check"] = {"skipped": check.skipped}

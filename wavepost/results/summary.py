@@ -153,8 +153,8 @@ def _narrow_resonance(peak: schema.Resonance, frequency: np.ndarray) -> list[str
         return []
     return [
         f"the resonance is {digits(width * 1e3, 2)} MHz wide, narrower than the frequency step of "
-        f"{step * 1e3:.3g} MHz, so the plots miss it; look from {centre - step:.4f} to "
-        f"{centre + step:.4f} GHz to see it"
+        f"{step * 1e3:.3g} MHz, so the plots miss it. To see it, use a band from "
+        f"{centre - step:.4f} to {centre + step:.4f} GHz"
     ]
 
 

@@ -67,7 +67,7 @@ class SweepRecorder:
             self.sweep.frequency[at][: len(full.s)] = full.frequency
         for name, figure in headline.items():
             self.sweep.headline[name][at] = figure
-        self.sweep.reason[at] = "; ".join(warnings)
+        self.sweep.reason[at] = ". Also, ".join(warnings)
 
     def _line(self, study: Study, solutions: Solutions) -> Line:
         """Return the point's γ and Zc, reusing the previous point's if the lines are the same."""

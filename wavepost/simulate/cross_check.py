@@ -18,7 +18,7 @@ from wavepost.simulate.coupling import Coupling, with_leads
 from wavepost.simulate.modal import pair_coupling, unsupported
 from wavepost.simulate.plan import with_solver
 from wavepost.simulate.registry import ENGINES, expected_seconds
-from wavepost.simulate.solution import DISAGREES, Solution, Solutions
+from wavepost.simulate.solution import DISAGREES, STRUCTURE_NAMES, Solution, Solutions
 
 # The cross-check aims at this fraction of the tolerance, so that its own error hardly counts.
 TOLERANCE_FACTOR = 0.1
@@ -47,8 +47,10 @@ class CrossCheck:
     def disagreements(self, checked: Solutions, tolerance: float) -> list[str]:
         """Return a warning wherever the engines differ beyond the tolerance and their estimates."""
         return [
-            f"{name} {DISAGREES} by {difference:.2g}, more than the tolerance {tolerance:g} (the "
-            f"modal engine's own estimate is {self.solutions[name].error.max():.1g})"
+            f"for {STRUCTURE_NAMES[name]}, {DISAGREES} by {difference:.2g}, more than the "
+            f"tolerance {tolerance:g} (the modal engine's own error estimate is "
+            f"{self.solutions[name].error.max():.1g}). S may be wrong by that much. Solve again "
+            "with a lower solver.tolerance, and see whether the difference shrinks"
             for name, difference in self.differences(checked).items()
             if difference
             > max(tolerance, checked[name].error.max() + self.solutions[name].error.max())

@@ -13,7 +13,15 @@ if TYPE_CHECKING:
     import skrf
 
 
-DISAGREES = "differs from the modal engine"  # identifies the warning that the engines disagree
+# The start of the warning that the engines disagree, by which that warning is recognised.
+DISAGREES = "openEMS differs from the modal engine"
+# What a warning calls each of a study's structures.
+STRUCTURE_NAMES = {
+    "line_long": "the long line",
+    "line_short": "the short line",
+    "post": "the single defect",
+    "full": "the full structure",
+}
 
 
 @dataclass(frozen=True)
@@ -122,5 +130,8 @@ def shortfall(error: np.ndarray, tolerance: float, reason: str) -> tuple[str, ..
     """Return a warning that gives `reason` if the error exceeds the tolerance, or else none."""
     if error.max() <= tolerance:
         return ()
-    reached = f"reached an estimated error of {error.max():.2g}"
-    return (f"{reached}, not the tolerance {tolerance:g}: {reason}",)
+    reached = f"the solver reached an estimated error of {error.max():.2g}"
+    return (
+        f"{reached}, not the tolerance {tolerance:g}, so S is less accurate than you asked. It "
+        f"stopped because {reason}",
+    )

@@ -87,8 +87,8 @@ def optimise_layout(
     results.summary["notices"] += _notices(keys, optimiser.point)
     if (results.summary["goal_margin_db"] or 0) < 0:
         results.summary["notices"].append(
-            "no layout near the start meets every goal; relax a goal, free more keys, or start "
-            "from other values"
+            "no layout near the start meets every goal, so the result is only the best one that "
+            "was found. Relax a goal, free more keys, or start from other values"
         )
     results.summary["optimisation"] = {
         "values": dict(zip(keys.keys, keys.values_at(optimiser.point).tolist(), strict=True)),
@@ -173,12 +173,15 @@ def _notices(keys: FreeKeys, point: np.ndarray) -> list[str]:
     for key, stated, distance in zip(keys.keys, keys.stated, room, strict=True):
         if key in expressions:
             notices.append(
-                f"{key} was free, so a number replaces its expression {expressions[key]}"
+                f"{key} was free, so a number replaces its expression {expressions[key]} in the "
+                "optimised layout. To keep the expression, free its parameters instead"
             )
         if key in keys.bounds and (start := np.clip(stated, *keys.bounds[key])) != stated:
-            notices.append(f"{key} = {stated:g} is outside its bounds, so it started at {start:g}")
+            notices.append(
+                f"{key} = {stated:g} is outside its bounds, so the search started at {start:g}"
+            )
         if key in keys.bounds and distance < AT_BOUND:
             notices.append(
-                f"{key} ended at one of its bounds, so wider ones may give a larger margin"
+                f"{key} ended at one of its bounds, so wider bounds may give a larger margin"
             )
     return notices

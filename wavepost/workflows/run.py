@@ -126,4 +126,7 @@ def _field(engine: Engine, scene: Scene, ghz: float) -> tuple[FieldMap | None, l
     try:
         return engine.field(scene, ghz * GHZ), []
     except Exception as error:
-        return None, [f"there is no field map, but all else is complete: {error}"]
+        return None, [
+            "there is no field map, but all the other results are complete. The map failed with "
+            f"this error: {error}"
+        ]

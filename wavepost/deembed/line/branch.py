@@ -121,8 +121,9 @@ def expected_phases(
                 misfit, warnings = worst, []
     if misfit > LARGEST_MISFIT:
         warnings = [
-            f"the lines' phase is {misfit:.1f} rad from that of any uniform guide, so the branch "
-            "of β is a guess; check that the files are plain lines, and their lengths"
+            f"the lines' phase is {misfit:.1f} rad from that of any uniform guide. The branch of "
+            "β (the number of whole turns of phase) is therefore a guess, and γ may be far off. "
+            "Check that the files are of plain lines, and that their lengths are right"
         ]
     return _phase(k, best[:, 0], best[:, 1]), warnings
 
@@ -191,14 +192,16 @@ def _fit_phase(
             f"{stated} contradicts the stated guide or length: its phase is that of "
             f"{np.sqrt(p) * 1e3:.1f} mm of {kind} guide {np.pi * np.sqrt(p / q) * 1e3:.2f} mm "
             f"wide, or {np.sqrt(q) / cutoff * 1e3:.1f} mm of this guide with permittivity "
-            f"{permittivity:.2f}; check guide.a{keys} and the length"
+            f"{permittivity:.2f}. Every result that uses the stated sizes may therefore be wrong. "
+            f"Check guide.a{keys} and the length"
         )
         return Fit(float(np.sqrt(q) / cutoff), permittivity, warning)
     if not is_as_stated:
         fitted_length = float(np.median(phase / _phase(k, relative, cutoff**2)))
         warning = (
             f"{stated} contradicts the stated filling: its phase shows a permittivity of "
-            f"{permittivity:.4g}, not {filling:g}; check the length, or give "
+            f"{permittivity:.4g}, not {filling:g}. Either the filling or the length is wrong, and "
+            "so are the results that use it. Check the length, or give "
             f"{setting('guide.permittivity', max(float(f'{permittivity:.4g}'), 1.0))}"
         )
         return Fit(fitted_length, permittivity, warning if guide.is_filled else None)
@@ -207,6 +210,7 @@ def _fit_phase(
     warning = f"{stated} contradicts its stated length: the data fit {best_length * 1e3:.4g} mm"
     if guide.is_filled:
         warning += f", or a guide.permittivity of {permittivity:.4g}"
+    warning += ". γ is computed from the stated length, so it is probably wrong. Check the length"
     return Fit(best_length, filling, warning if wrong else None)
 
 
@@ -239,8 +243,9 @@ def _filling(
         others = values[rivals[~same]]
         other = others[np.argmin(np.abs(others - values[best]))]
         warnings.append(
-            "the data cannot settle the branch of β: a filling of permittivity "
-            f"{values[best]:.2f} was assumed, but {other:.2f} fits too; give a hint with "
+            "the data cannot settle the branch of β (the number of whole turns of phase): a "
+            f"filling of permittivity {values[best]:.2f} was assumed, but {other:.2f} fits too. "
+            "If the other value is the true one, β is wrong. Give a rough value with "
             f"{argument('permittivity')}, or add a shorter line or more frequencies"
         )
     return values[best], misfits.min(), warnings

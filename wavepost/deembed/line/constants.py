@@ -149,7 +149,11 @@ def against_statement(
     filling = fits[lengths.argmax()].permittivity
     if max(abs(fit.permittivity / filling - 1) for fit in fits) > SAME_FILLING:
         listed = ", ".join(f"{fit.permittivity:.2f}" for fit in fits)
-        warnings.append(f"the lines contradict each other: their permittivities are {listed}")
+        warnings.append(
+            f"the lines contradict each other: their permittivities are {listed}. γ combines all "
+            "the lines, so it is unreliable. Check each line's length, and that all the lines "
+            "are of the same guide"
+        )
     return np.array([fit.length for fit in fits]), filling, warnings
 
 

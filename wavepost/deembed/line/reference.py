@@ -57,7 +57,9 @@ def with_true_reference(
         ohms = abs(labelled[0].z0[0, 0])
         return networks, f"the files are taken as truly renormalised to {ohms:g} Ω"
 
-    assumed = "the files' R is taken as a label for the wave impedance, as on a VNA"
+    assumed = (
+        "the files' reference resistance R is taken as a label for the wave impedance, as on a VNA"
+    )
     lines = [(length, network) for length, network in given if length]
     length, longest = max(lines, key=lambda pair: pair[0])
     filling = combined_line([(length, thinned(longest, SAMPLES))], guide, hint).permittivity
@@ -65,12 +67,15 @@ def with_true_reference(
     ports = with_fitted_filling(guide, filling, frequency)
     if guide.is_filled:
         if _has_air_ports(_mismatch(given), ports, air, frequency):
-            assumed += "; the lines reflect as between air-filled ports, so those are assumed"
+            assumed += (
+                "; the lines reflect as they would between air-filled ports, so the ports are "
+                "taken to be air-filled"
+            )
             ports = air
     elif filling > FILLED and _mismatch(given) > MATCHED:
         assumed += (
-            "; the lines are filled and yet matched, so their ports are filled too, which "
-            "guide.permittivity can state"
+            "; the lines are filled and yet matched, so their ports are filled too, and you can "
+            "state the filling with guide.permittivity"
         )
     else:
         ports = air

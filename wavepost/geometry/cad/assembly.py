@@ -106,8 +106,8 @@ def port_step_warnings(layout: Layout) -> list[str]:
         is_a_step = (own.back.walls, own.back.guide.filling) != (beside.walls, beside.guide.filling)
         if own.start == own.stop and is_a_step:
             warnings.append(
-                f"sections.{ends[port][0]} has no length, so the step at port {port} is not in the "
-                "solid; give that section a length to include it"
+                f"sections.{ends[port][0]} has no length, so the step at port {port} is not in "
+                "the exported solid. Give that section a length to include the step"
             )
     return warnings
 

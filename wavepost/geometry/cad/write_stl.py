@@ -62,13 +62,18 @@ def meshed(assembly: Assembly) -> Meshed:
     for name, node in assembly.bodies.items():
         solid = tidied(node.built(Triangles()), assembly.tolerance)
         if solid.is_empty():
-            warnings.append(f"{name} is left out, since other materials take all of its room")
+            warnings.append(
+                f"{name} is left out of the export, since other materials take all of its room. "
+                "If it should be there, check the sizes and positions of the parts that overlap "
+                "it"
+            )
             continue
         bodies[name] = solid
         if (point := _line_of_contact(solid)) is not None:
             warnings.append(
-                f"the surface of {name} touches itself along a line through {_place(point)}, which "
-                "some programs refuse; make the parts there overlap, or stand apart"
+                f"the surface of {name} touches itself along a line through {_place(point)}, and "
+                "some programs refuse to open such a file. Make the parts there overlap, or move "
+                "them apart"
             )
     if "metal" in bodies:
         warnings += _loose_metal(bodies["metal"], assembly.metal_parts)

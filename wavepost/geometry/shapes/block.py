@@ -263,8 +263,9 @@ class Block(Placed):
             return []
         return [
             f"{key} runs into the plane of port {reached[0]} and narrows the guide there, but the "
-            f"port is still {guide.a:g} × {guide.b:g} mm, so S includes a step back to that size; "
-            "if the port should be the smaller guide, describe the structure with [[sections]]"
+            f"port is still {guide.a:g} × {guide.b:g} mm. S therefore includes a step back to "
+            "that size. If the port should be the smaller guide, describe the structure with "
+            "[[sections]]"
         ]
 
     def check(self, guide: Guide, band: Band, key: str) -> None:

@@ -276,9 +276,10 @@ class Model(Placed):
         for other in () if self._is_unit_known else ("cm", "in", "m"):
             if abs(millimetres(f"1 {other}") * size.max() - 1) < JUST_SPANS:
                 warnings.append(
-                    f"{named} is taken to be in mm, which makes it {self._size}, but in {other} it "
-                    f"would just span the guide; if it is drawn in {other}, give "
-                    f'{key}.unit = "{other}", or else confirm it with "mm"'
+                    f"{named} is taken to be in mm, which makes it {self._size}, but in {other} "
+                    "it would just span the guide. If the unit is wrong, S is that of a part of "
+                    f'the wrong size. If it is drawn in {other}, give {key}.unit = "{other}", '
+                    'or else confirm the unit with "mm"'
                 )
         return warnings
 

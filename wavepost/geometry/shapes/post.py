@@ -206,7 +206,10 @@ class PostSearch(Search):
 
     def limiting_case(self, key: str, guide: Guide) -> tuple[float, str] | None:
         """Return the full height and a remark, since contact is not the limit of a small gap."""
-        remark = "the post meets the top wall, so no greater height can be told from these data"
+        remark = (
+            "the post meets the top wall, so the fit gives it the full height. Any greater "
+            "height has the same S, so these data cannot show how far the post goes into the wall"
+        )
         return (guide.b + guide.wall, remark) if key == "height" else None
 
 

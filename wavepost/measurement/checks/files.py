@@ -35,7 +35,11 @@ def check_band(analysis: Analysis) -> list[str]:
     next_cutoff = analysis.bench.study.guide.cutoffs[1]
     if analysis.line.frequency[-1] <= next_cutoff * GHZ:
         return []
-    return [f"above {next_cutoff:.3f} GHz the guide has more modes than the one assumed"]
+    return [
+        f"above {next_cutoff:.3f} GHz the guide has more modes than the one assumed, so the "
+        "results there are unreliable if anything excites a higher mode. Use only the results "
+        "below that frequency"
+    ]
 
 
 def slight_gain(analysis: Analysis) -> list[str]:
@@ -47,15 +51,16 @@ def slight_gain(analysis: Analysis) -> list[str]:
     if (gain <= MOST_GAIN + 6 * analysis.noise[usable]).all():
         return []
     return [
-        f"once calibrated, {full.name} has a gain of up to {gain.max():.3g}, as when flanges do "
-        "not repeat; the confidence intervals are widened for it"
+        f"once calibrated, {full.name} has a gain of up to {gain.max():.3g}, as happens when "
+        "flange connections do not repeat. The confidence intervals are widened to allow for it. "
+        "To narrow them, align the flanges carefully and measure again"
     ]
 
 
 def _unphysical(data: Input, analysis: Analysis) -> Iterator[str]:
     """Yield a warning if the data are not passive, and one if they are not reciprocal."""
     gain, non_reciprocity = data.health["largest_gain"], data.health["non_reciprocity"]
-    noise, cure = data.noise, "check the calibration"
+    noise, cure = data.noise, "Check the calibration"
     if analysis.calibration:  # TRL is known to be poor where the lines differ by half a wave
         s = data.network.s[~analysis.line.bridged]
         if not len(s):
@@ -66,9 +71,18 @@ def _unphysical(data: Input, analysis: Analysis) -> Iterator[str]:
         )
         noise = np.hypot(noise, analysis.calibration.added_noise[~analysis.line.bridged].max())
         if not analysis.bench.switch_terms:
-            cure = f"give the analyser's {argument('switch_terms')}, or measure again"
+            cure = (
+                f"Give the analyser's switch terms with {argument('switch_terms')}, or measure "
+                "again"
+            )
     allowance = min(6 * noise, MOST_NON_RECIPROCITY)  # a fault inflates the estimate of noise too
     if gain > MOST_GAIN + allowance:
-        yield f"{data.name} is not passive, with a gain of {gain:.3g}; {cure}"
+        yield (
+            f"{data.name} is not passive: it has a gain of {gain:.3g}. A passive part has no "
+            f"gain, so the data have an error that carries into the results. {cure}"
+        )
     if non_reciprocity > MOST_NON_RECIPROCITY + allowance:
-        yield f"{data.name} is not reciprocal; {cure}"
+        yield (
+            f"{data.name} is not reciprocal: its S21 and S12 differ by more than the noise "
+            f"explains. The data therefore have an error that carries into the results. {cure}"
+        )

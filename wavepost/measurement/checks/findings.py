@@ -23,14 +23,16 @@ class Findings:
 
 def flipped_warning(name: str) -> str:
     return (
-        f"{name} fits far better with S21 negated, so one port's polarity looks reversed; give "
+        f"{name} fits far better with S21 negated, so one port's polarity looks reversed. The "
+        "results use the file as it is, so they are probably wrong. To correct it, give "
         f"{argument('flip', name)}"
     )
 
 
 def conjugated_warning(name: str) -> str:
     return (
-        f"the phase of {name} runs backwards, as in the other time convention, exp(−iωt); give "
+        f"the phase of {name} runs backwards, as in the other time convention, exp(−iωt). The "
+        "results use the file as it is, so they are probably wrong. To correct it, give "
         f"{argument('conjugate', name)}"
     )
 

@@ -42,7 +42,9 @@ def diagnose_lines(bench: Bench) -> Findings:
     if other := _better_reference(bench, bench.reference):
         meaning = "the true reference" if other == "file" else "only a label for the wave impedance"
         warning = (
-            f"the lines fit far better if their R is {meaning}; give {argument('reference', other)}"
+            f"the lines fit far better if the reference resistance R in their files is {meaning}. "
+            "The results do not assume that, so they are probably wrong. To correct them, give "
+            f"{argument('reference', other)}"
         )
         findings = diagnose_lines(replace(bench, reference=other))
         return replace(findings, warnings=[warning, *findings.warnings])
@@ -98,7 +100,9 @@ def _corrected_line(
         text if given.name in text else f"{given.name}: {text}" for text in fit.warnings
     ]
     if "stated length" in fit_warnings[-1]:
-        fit_warnings[-1] += f"; if so, give {_line_argument(given, fit.length)}"
+        fit_warnings[-1] += (
+            f", and if the fitted one is right, give {_line_argument(given, fit.length)}"
+        )
         given = replace(given, length=fit.length)
     return given, fit, warnings + fit_warnings
 
@@ -130,8 +134,9 @@ def _disagreement(bench: Bench, fits: list[UniformFit]) -> list[str]:
         if abs(agreeing - given.length) > allowed:
             warnings.append(
                 f"the lines contradict each other: {given.name} has the permittivity "
-                f"{fit.permittivity:.3f} and {longest.name} {longest_fit.permittivity:.3f}; if "
-                f"they are of one guide, give {_line_argument(given, agreeing)}"
+                f"{fit.permittivity:.3f} and {longest.name} has {longest_fit.permittivity:.3f}. γ "
+                "combines all the lines, so it is unreliable. If they are of the same guide, a "
+                f"length is wrong: give {_line_argument(given, agreeing)}"
             )
     return warnings
 
@@ -141,8 +146,10 @@ def _non_uniform_warnings(bench: Bench, fits: list[UniformFit]) -> list[str]:
     uncalibrated = argument("uncalibrated", True)
     if _calibrates(bench):
         return [
-            "the lines are no uniform guide, but their difference is, so they look measured "
-            f"through adapters; give {uncalibrated}, and for X also {argument('reflect')}"
+            "the lines do not behave as a uniform guide, but their difference does, so they seem "
+            "to be measured through adapters. The results then include the adapters, and are "
+            f"wrong. To remove the adapters, give {uncalibrated}, and to de-embed a defect also "
+            f"give {argument('reflect')}"
         ]
     warnings = []
     for given, fit in zip(bench.lines, fits, strict=True):
@@ -151,16 +158,19 @@ def _non_uniform_warnings(bench: Bench, fits: list[UniformFit]) -> list[str]:
         s11, _, _, s22 = entries(given.network.s)
         adapters = f"measure a line of another length too, and give {uncalibrated}"
         if delay := extra_delay(given, bench):
-            cause = f"it has {delay / MM:.3g} mm more delay, as of coax or adapters; {adapters}"
+            cause = (
+                f"It has {delay / MM:.3g} mm more delay than the guide explains, as coax or "
+                f"adapters would add; {adapters}"
+            )
         elif np.median(np.abs(s11 - s22)) > 2 * fit.limit:
             cause = (
-                "its two ends differ, as of a sample in a longer holder; de-embed it from a plain "
-                f"line with {argument('full')} and {argument('single')}"
+                "Its two ends differ, as if it were a sample in a longer holder; if so, de-embed "
+                f"it with a plain line, using {argument('full')} and {argument('single')}"
             )
         else:
-            cause = f"if it was measured through adapters, {adapters}; or else check guide.a"
+            cause = f"If it was measured through adapters, {adapters}; otherwise check guide.a"
             cause += " and guide.permittivity" * bench.guide.is_filled
-        warnings.append(f"{given.name} is no uniform line, so γ and Zc mean little: {cause}")
+        warnings.append(f"{given.name} is not a uniform line, so γ and Zc are unreliable. {cause}")
     return warnings
 
 
@@ -184,4 +194,8 @@ def check_raw_lengths(analysis: Analysis) -> Iterator[str]:
             stated, bench.width, bench.tolerance
         ):
             cure = _line_argument(given, fitted)
-            yield f"{given.name} contradicts its stated length, beside the other lines; give {cure}"
+            yield (
+                f"{given.name} contradicts its stated length when it is compared with the other "
+                "lines, so γ and the calibration are unreliable. Check the length, and if the "
+                f"fitted one is right, give {cure}"
+            )

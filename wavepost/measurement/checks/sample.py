@@ -162,9 +162,10 @@ def resonance_warnings(sample: Sample, data: SlabData, model: np.ndarray) -> lis
     worst = np.argmax(miss * is_missed)
     gap = either(python="measure_material's gap", command_line="`wavepost material --gap`")
     return [
-        f"{_no_slab(sample)} near {data.frequency[worst] / GHZ:.4g} GHz, where the best one misses "
-        f"S by {miss[worst]:.2g}: a higher mode seems to resonate in the sample, as it does beside "
-        f"an air gap, so the permittivity may be too low; measure the gap, and state it with {gap}"
+        f"{_no_slab(sample)} near {data.frequency[worst] / GHZ:.4g} GHz, where the best fit "
+        f"misses S by {miss[worst]:.2g}. A higher mode seems to resonate in the sample, as it "
+        "does beside an air gap, so the permittivity may be too low. Measure the gap, and state "
+        f"it with {gap}"
     ]
 
 
@@ -185,7 +186,8 @@ def covering_alternatives(
         if np.median(by_eps / material.permittivity_95) >= 1:
             notices.append(
                 f"the data also fit if the sample is {other.description}, so the permittivity's "
-                "interval is widened to cover that; check the sample and its place in the holder"
+                "confidence interval is widened to cover that case. Check the sample and its "
+                "position in the holder"
             )
     return replace(material, permittivity_95=of_eps, loss_tangent_95=of_loss), notices[:1]
 
@@ -235,14 +237,16 @@ def _other_length(sample: Sample, start: SlabFit, planes: Ranges) -> Alternative
     fit = _searched(sample.data, start, slabs, free)
     length = round(float(fit.slab.length) / MM, 3)
     warning = (
-        f"the slab fits far better with another length than {stated / MM:g} mm; if so, give "
-        f"{sample.cures.length(length)}"
+        f"the slab fits far better with another length than {stated / MM:g} mm, and a wrong "
+        "length gives a wrong permittivity. Measure the sample again, and if the fitted length "
+        f"is right, give {sample.cures.length(length)}"
     )
     if abs(fit.slab.length - stated) < abs(fit.slab.air) / 10:
         air = fit.slab.air / MM
         warning = (
-            f"the slab fits far better if the two leads together are {abs(air):.2f} mm "
-            f"{'longer' if air > 0 else 'shorter'} than stated; check their lengths"
+            "the slab fits far better if the two leads (the empty guide on each side of it) "
+            f"together are {abs(air):.2f} mm {'longer' if air > 0 else 'shorter'} than stated. "
+            "Wrong leads give a wrong permittivity, so check their lengths"
         )
     return Alternative(fit, f"{length:g} mm long", warning)
 
@@ -258,20 +262,22 @@ def _searched(data: SlabData, start: SlabFit, slabs: list[Slab], free: Ranges) -
 def _warnings(sample: Sample, best: SlabFit, likeliest: list[Alternative]) -> list[str]:
     """Say that the slab does not explain the data, and name the likeliest cause."""
     symptom = (
-        f"{_no_slab(sample)}: the best one misses S by {best.rms:.2g} "
-        f"rms, where noise and the bench's errors allow about "
-        f"{np.hypot(sample.noise, sample.ripple):.1g}, so the permittivity is unreliable"
+        f"{_no_slab(sample)}: the best fit misses S by {best.rms:.2g} rms, where noise and the "
+        f"bench's errors allow about {np.hypot(sample.noise, sample.ripple):.1g}. The "
+        "permittivity is therefore unreliable"
     )
     magnetic = either(
         python="use measure_material with magnetic=True",
         command_line="measure it with `wavepost material --magnetic`",
     )
     if not likeliest:
-        cure = "check its length and place, and that it is homogeneous and fills the guide"
-        return [f"{symptom}; if the sample is magnetic, {magnetic}; otherwise {cure}"]
+        cure = "check its length and position, and that it is homogeneous and fills the guide"
+        return [f"{symptom}. If the sample is magnetic, {magnetic}; otherwise {cure}"]
     (cause,) = likeliest
     if cause.warning:
         return [cause.warning, symptom]
     layered = "draw the layers as a layout, and measure one of them with `wavepost material`"
     cure = layered if cause.fit.slab.contrast else magnetic
-    return [f"{symptom}; the data fit far better if the sample is {cause.description}; {cure}"]
+    return [
+        f"{symptom}. The data fit far better if the sample is {cause.description}; if it is, {cure}"
+    ]

@@ -140,7 +140,8 @@ class SetupSearch:
             )
             texts.append(
                 f"the structure fits {what} with the lengths {fitted} mm, and not the assumed "
-                f"{stated} mm; if so, {lengths_cure(inside)}"
+                f"{stated} mm. The defect X is de-embedded with the assumed lengths, so it is "
+                f"probably wrong. If the fitted lengths are right, {lengths_cure(inside)}"
             )
         if flipped or far or bench.is_pair:
             return Findings(setup, warnings=texts)

@@ -106,8 +106,9 @@ def _check_symmetry(analysis: Analysis) -> Findings:
     if analysis.calibration and (offset := analysis.calibration.reflect_offset) is not None:
         cure = argument("reflect_offset", f"{offset / MM:.3g}mm")
         warning = (
-            f"the reflect looks like a short {offset / MM:.3g} mm behind the reference plane, so "
-            f"X's S11 and S22 have the wrong sign in some of the band; if so, give {cure}"
+            f"the reflect standard looks like a short {offset / MM:.3g} mm behind the reference "
+            "plane. If it is, the defect's S11 and S22 have the wrong sign in some of the band. "
+            f"To correct them, give {cure}"
         )
         return Findings(replace(bench, reflect_offset=offset), [warning])
     if _runs_backwards(analysis):
@@ -131,7 +132,9 @@ def _check_symmetry(analysis: Analysis) -> Findings:
         inside = (after, before) if swapped else inside
         cause = "its lengths look swapped" if swapped else "it is not where it is stated to be"
         warning = (
-            f"the defect is symmetric only with other planes, so {cause}; {lengths_cure(inside)}"
+            f"the defect is symmetric only with other reference planes, so {cause}. The phases of "
+            "its S11 and S22 are then wrong. If the defect should be symmetric, "
+            f"{lengths_cure(inside)}"
         )
         return Findings(replace(bench, inside=inside), [warning])
     return Findings(bench)
@@ -147,17 +150,22 @@ def _check_defect(analysis: Analysis) -> list[str]:
     lengths = "lines.long and lines.short" if analysis.bench.is_pair else argument("single")
     if (gain > allowed).mean() > ACTIVE_SHARE:
         warnings.append(
-            f"X is not passive, with a gain of up to {np.quantile(gain, 0.95):.3g}; check the "
-            f"lengths inside the structure ({lengths}), and the calibration"
+            "the de-embedded defect X is not passive: it has a gain of up to "
+            f"{np.quantile(gain, 0.95):.3g}, so it cannot be right. Check the lengths inside the "
+            f"structure ({lengths}), and the calibration"
         )
     elif _phase_rise(defect.s[defect.trusted]) > ACAUSAL:
         warnings.append(
-            f"X answers before it is driven, so too much line was taken off; check the lengths "
-            f"inside the structure ({lengths})"
+            "the de-embedded defect X is not causal: its phase rises with frequency. Too much "
+            "line was probably removed, so the phases of X are wrong. Check the lengths inside "
+            f"the structure ({lengths})"
         )
     if defect.sign == "rule" and defect.confidence < SURE:
-        cure = f"{argument('sign', 'opposite')} gives the other"
-        warnings.append(f"the sign of the defect's S21 is uncertain; {cure}")
+        cure = f"{argument('sign', 'opposite')} gives the other sign"
+        warnings.append(
+            "the sign of the defect's S21 is uncertain, because both signs give the same pair of "
+            f"defects. Its phase may therefore be wrong by 180°. If you expect that, {cure}"
+        )
     return warnings
 
 
@@ -231,6 +239,7 @@ def _unequal_defect_warnings(
         else ""
     )
     return [
-        f"the two defects are not alike{leads}: S11 and S22 differ by {asymmetry:.2g}, so X is "
-        f"neither of them, unless both are asymmetric; {fit} tells how they differ"
+        f"the two defects are not alike{leads}: S11 and S22 differ by {asymmetry:.2g}. The "
+        "de-embedded X is then neither of them, unless they are identical and asymmetric. To "
+        f"find how they differ, use {fit}"
     ]

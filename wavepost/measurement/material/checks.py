@@ -30,8 +30,9 @@ UNSUSPICIOUS = 0.15
 
 def flipped_warning() -> str:
     return (
-        "the data fit far better with S21 negated, so one port's polarity looks reversed, and the "
-        f"material is then wrong; give {argument('flip', True)}, or leave it out if you gave it"
+        "the data fit far better with S21 negated, so one port's polarity looks reversed. If it "
+        f"is, the reported material is wrong. Give {argument('flip', True)}, or leave it out if "
+        "you gave it"
     )
 
 
@@ -55,9 +56,10 @@ def rival_warnings(branches: list[np.ndarray], has_guess: bool) -> list[str]:
     if has_guess or not rivals:
         return []
     return [
-        f"more than one branch of the phase fits the data: {best}, which is reported, and also "
-        f"{'; '.join(rivals)}; choose with {argument('permittivity')}, or measure a shorter sample "
-        "or a wider band"
+        "more than one branch of the phase (number of whole turns through the sample) fits the "
+        f"data: {best}, which is reported, and also {'; '.join(rivals)}. The reported one may be "
+        f"wrong. Choose with {argument('permittivity')}, or measure a shorter sample or a wider "
+        "band"
     ]
 
 
@@ -69,7 +71,7 @@ def transmission_warnings(data: SlabData, errors: SampleErrors, is_magnetic: boo
     effect = "ε and μ cannot be told apart" if is_magnetic else "the result rests on S11 alone"
     return [
         f"the sample is too lossy to transmit: S21 is lost in the noise over {share:.0%} of the "
-        f"band, so {effect} there; measure a shorter sample"
+        f"band, so {effect} there. Measure a shorter sample"
     ]
 
 
@@ -79,8 +81,8 @@ def misfit_warnings(data: SlabData, model: np.ndarray, allowed: float, cure: str
     if rms < np.hypot(UNEXPLAINED, 3 * allowed):
         return []
     return [
-        f"no material explains the data: the best one misses S by {rms:.2g} rms, where noise and "
-        f"the bench's errors allow about {allowed:.1g}, so the result is unreliable; {cure}"
+        f"no material explains the data: the best fit misses S by {rms:.2g} rms, where noise and "
+        f"the bench's errors allow about {allowed:.1g}. The result is therefore unreliable. {cure}"
     ]
 
 
@@ -91,9 +93,10 @@ def gain_warnings(material: Material, frequency: np.ndarray) -> list[str]:
         is_active = name in columns and columns[name] < -2 * columns[f"{name}_95"] - 0.002
         if np.mean(is_active) > 0.2:
             return [
-                f"the {name.replace('_', ' ')} is negative, as at "
-                f"{np.median(frequency[is_active]) / GHZ:.3g} GHz, which no passive sample can "
-                "cause; check the sample's length, the leads and the calibration"
+                f"the {name.replace('_', ' ')} is negative, for example at "
+                f"{np.median(frequency[is_active]) / GHZ:.3g} GHz. No passive sample can cause "
+                "that, so the result has an error beyond its confidence interval. Check the "
+                "sample's length, the leads and the calibration"
             ]
     return []
 
@@ -107,9 +110,9 @@ def dispersion_warnings(material: Material, frequency: np.ndarray) -> list[str]:
             share = UNSUSPICIOUS + 2 * MOST_DISPERSION * log_span * np.median(np.abs(columns[loss]))
             if high - low > share * abs(middle) + 4 * np.median(columns[f"{name}_95"]):
                 return [
-                    f"the {name} varies from {low:.3g} to {high:.3g}, which its loss does not "
-                    "explain; unless the material has a resonance near the band, the result is "
-                    "wrong, so check the sample's length and its leads"
+                    f"the {name} varies from {low:.3g} to {high:.3g} over the band, which its "
+                    "loss does not explain. Unless the material has a resonance near the band, "
+                    "the result is wrong. Check the sample's length and its leads"
                 ]
     return []
 
@@ -152,7 +155,8 @@ def length_warnings(
     before, after = np.add(errors.leads, lengths["air"] / 2) + np.array([1, -1]) * lengths["shift"]
     leads = [round(max(float(lead), 0) / MM, 2) for lead in (before, after)]
     return [
-        "the material varies with frequency just as a wrong length would make it vary; unless the "
-        "sample is dispersive, measure its length and its leads again (one set that fits is "
-        f"{argument('length', round(lengths['length'] / MM, 2))} with {argument('leads', leads)})"
+        "the material varies with frequency just as a wrong length would make it vary. Unless "
+        "the sample is dispersive, the result is wrong. Measure its length and its leads again "
+        f"(one set that fits is {argument('length', round(lengths['length'] / MM, 2))} with "
+        f"{argument('leads', leads)})"
     ]

@@ -82,7 +82,7 @@ def measured_in_holder(
         x for rms, x in others if rms < 2 * least + allowed and abs(x / best - 1).max() > DIFFERENT
     ]
     rivals = list({f"{x[0].real:.2g}": x for x in rivals}.values())
-    cure = f"check the layout and {argument('sample')}, and try {argument('flip', True)}"
+    cure = f"Check the layout and {argument('sample')}, and try {argument('flip', True)}"
     cure += f" or {argument('magnetic', True)}" * (not setup.is_magnetic)
     # At the sample's own resonances the model itself is poor, as the intervals there show.
     rows = (errors.solver <= max(UNEXPLAINED / 2, np.median(errors.solver))) | is_constant
@@ -92,8 +92,9 @@ def measured_in_holder(
     if not (is_covered or is_constant or warnings):
         more = setting("solver.max_seconds", 3 * round(solver.max_seconds))
         warnings.append(
-            "the material varies more than the solutions of the holder cover, so its extreme "
-            f"values are unreliable; measure a narrower band, or give {more}"
+            "the material varies more over the band than the simulations of the holder cover, so "
+            "its highest and lowest values are unreliable. Measure a narrower band, or give "
+            f"{more}"
         )
     return Measured(
         data,

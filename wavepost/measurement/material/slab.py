@@ -104,7 +104,7 @@ def _on_branch(
 
     # At a marked frequency, a misfit is due to the half-wave point and not to a higher mode.
     rows = ~material.columns.get("inseparable", np.zeros(len(model), bool))
-    cure = "check the sample's length, its leads and the calibration"
+    cure = "Check the sample's length, its leads and the calibration"
     warnings = (
         findings.warnings
         or checks.misfit_warnings(data, model, max(search.error, ROUGH_BENCH / 3), cure)
@@ -115,8 +115,8 @@ def _on_branch(
     if abs(material.shift) > PLANES * errors.width / 4:
         place = before + material.shift + material.air / 2
         notices.append(
-            f"the data place the sample {place / MM:z.2f} mm from port 1, where {before / MM:g} mm "
-            "was stated, and the result allows for that"
+            f"the data place the sample {place / MM:z.2f} mm from port 1, where {before / MM:g} "
+            "mm was stated. The result uses the position that the data show"
         )
     return Measured(data, model, material, [branch.typical], warnings, [] if warnings else notices)
 

@@ -105,8 +105,9 @@ def as_one_defect(analysis: Analysis, family: Family) -> tuple[Analysis, Finding
         return None
     name, shape = bench.full.name, setups.best.shape
     warnings = [
-        f"{name} looks like one defect and not two, so X is wrong: it fits "
-        f"{briefly(shape, family.guide, is_pair=False)}; if so, {lengths_cure(setups.lengths)}"
+        f"{name} looks like one defect and not two: it fits "
+        f"{briefly(shape, family.guide, is_pair=False)}. X was de-embedded as one of a pair, so "
+        f"it is wrong. If there is only one defect, {lengths_cure(setups.lengths)}"
     ]
     warnings += [flipped_warning(name)] * setups.is_flipped
     full = bench.full.flipped() if setups.is_flipped else bench.full

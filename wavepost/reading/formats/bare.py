@@ -75,8 +75,9 @@ def read(path: str, lines: list[str], columns: Columns) -> Rows:
     warnings = []
     if columns.form != "ri" and 0 < np.abs(table[:, 2::2]).max() < SURELY_DEGREES:
         warnings.append(
-            f"{path}: every angle is within ±{SURELY_DEGREES}, and is read as degrees; "
-            "if the angles are in radians, convert them to degrees"
+            f"{path}: every angle is within ±{SURELY_DEGREES}, as if in radians, but is read as "
+            "degrees. If the angles are in radians, every phase is wrong, so convert them to "
+            "degrees"
         )
     comments = [line.strip("!#% \t") for line in lines[: numbers[0] - 1]]
     return Rows(path, numbers, frequency, s, comments=comments, warnings=warnings)

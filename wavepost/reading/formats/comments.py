@@ -59,8 +59,9 @@ def accuracy_warnings(network: skrf.Network, name: str) -> list[str]:
         return []
     return [
         f"{name} gives its own error estimate as up to {error.max():.2g} in S (median "
-        f"{np.median(error):.2g}), so the results are uncertain and their intervals are widened; "
-        "simulate it again with a lower solver.tolerance or a higher solver.max_seconds"
+        f"{np.median(error):.2g}). The results are therefore uncertain, and their confidence "
+        "intervals are widened. Simulate it again with a lower solver.tolerance or a higher "
+        "solver.max_seconds"
     ]
 
 
@@ -74,5 +75,5 @@ def calibration_warnings(network: skrf.Network, name: str) -> list[str]:
     )
     return [
         f"{name} says that it holds raw, uncorrected data, so the analyser's errors are in every "
-        f"result; export the corrected data, or measure lines of two lengths and give {flag}"
+        f"result. Export the corrected data, or measure lines of two lengths and give {flag}"
     ]

@@ -164,6 +164,6 @@ def _truncation_warnings(rows: Rows, lines: list[str]) -> list[str]:
     if not lost_exponent and len(last) >= min(lengths) - min(spread, 1):
         return []
     return [
-        f"{rows.path}, line {len(lines)}: the last row looks cut off, at {last!r}; "
-        "copy the file again, or delete that row"
+        f"{rows.path}, line {len(lines)}: the last row looks cut off, at {last!r}, so S may be "
+        "wrong at that frequency. Copy the file again, or delete that row"
     ]

@@ -111,8 +111,9 @@ def read(path: str, text_lines: list[str], ports: int) -> Rows:
         order = [0, 2, 1, 3]
         if file.keyword("version").startswith("2") and not file.keyword("two-port data order"):
             file.warnings.append(
-                f"{path} is of version 2 but has no [Two-Port Data Order], so S21 is taken to come "
-                "before S12; add that line, with 21_12 or 12_21"
+                f"{path} is a Touchstone 2 file but has no [Two-Port Data Order] line, so S21 is "
+                "taken to come before S12. If the order is the other one, the two are swapped. "
+                "Add that line, with 21_12 or 12_21"
             )
     table, lines = _table(file, 3 + 2 * max(order))
     first, second = table[:, 1::2], table[:, 2::2]
@@ -214,7 +215,8 @@ def _take_options(file: _File, line: int, words: list[str]) -> None:
         options = _options(file, line, words)
         if file.options not in (None, options):
             cause = (
-                "a second option line contradicts the first, and is ignored; delete the wrong one"
+                "a second option line contradicts the first, and is ignored. If the second is "
+                "the right one, the data are misread, so delete the wrong line"
             )
             file.warnings.append(f"{file.path}, line {line}: {cause}")
         file.options = file.options or options

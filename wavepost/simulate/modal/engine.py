@@ -60,7 +60,10 @@ class Modal(Engine):
             return [scattering(scene, scene.frequency, truncation, meter=meter)]
 
         convergence = refine(scene, solve_level, solver.tolerance)
-        reason = "the series cannot be made any longer"
+        reason = (
+            "the modal engine cannot use any more modes; accept this error, or try solver.engine "
+            '= "openems"'
+        )
         if convergence.needed_seconds:
             needed = max(
                 convergence.needed_seconds,
@@ -68,7 +71,10 @@ class Modal(Engine):
             )
             reason = f"going on needs solver.max_seconds = {ceil(needed)} or more"
         elif convergence.loss_uncertainty.max() > solver.tolerance / 2:
-            reason = "the loss model is only approximate beside a short post or a sharp edge"
+            reason = (
+                "the loss model is only approximate beside a short post or a sharp edge; more "
+                "time will not help, so accept this error by raising solver.tolerance"
+            )
         if len(convergence.levels) < 2 and convergence.needed_seconds:
             raise InputError(f"solver.max_seconds is too small for a first result: {reason}")
         if len(convergence.levels) < 2:

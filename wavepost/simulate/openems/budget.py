@@ -115,7 +115,11 @@ def over_budget(mesh: Mesh, cost: float, solver: Solver) -> str | None:
         needs.append(f"solver.max_seconds = {ceil(cost)}")
     if not needs:
         return None
-    cure = f"it needs {' and '.join(needs)}" if mesh.cells <= MAX_CELLS else "that is too many"
+    cure = (
+        f"to go on, it needs {' and '.join(needs)}"
+        if mesh.cells <= MAX_CELLS
+        else "that is too many cells for any run, so raise solver.tolerance"
+    )
     return (
         f"the next mesh has {mesh.cells:,} cells, and the cost would be {digits(cost, 2)} s; {cure}"
     )

@@ -113,8 +113,12 @@ def solve(
     slopes: list[Slope] = []
     rule_errors: list[RoughError] = []
     answers: list[_Answer] = []  # one for each mesh from the third on
-    reason = "that is the limit of openEMS's precision"
-    reason += "" if scene.has_shapes and not reference else "; the modal engine goes further"
+    reason = "this is the limit of openEMS's precision; raise solver.tolerance"
+    reason += (
+        ""
+        if scene.has_shapes and not reference
+        else ", or use the modal engine, which goes further"
+    )
     spent, duration = 0.0, budget.first_duration(scene, build_mesh(scene, budget.LEVELS[0]))
     cost = budget.seconds(build_mesh(scene, budget.LEVELS[0]), duration)
 
@@ -284,6 +288,8 @@ def _disagreement(error: np.ndarray, estimate: np.ndarray, reference: Solution) 
     if error.max() <= DISAGREEMENT * (estimate.max() + 2 * reference.error.max()):
         return ()
     return (
-        f"{DISAGREES} by {error.max():.2g}, though openEMS's own estimate is "
-        f"{estimate.max():.2g}; one of the two is wrong, and the error given is the larger",
+        f"{DISAGREES} by {error.max():.2g}, though openEMS's own error estimate is only "
+        f"{estimate.max():.2g}. One of the two engines is wrong, so the larger figure is reported "
+        "as the error. Solve again with a lower solver.tolerance, and see whether the difference "
+        "shrinks",
     )

@@ -31,8 +31,14 @@ SHARES: dict[Rule, float] = {
 }
 # These rules leave the same error on any mesh. Each message says why the tolerance is out of reach.
 LIMITS: dict[Rule, str] = {
-    "crowding": "the loss at a sharp edge of real metal is known no better",
-    "foil": "so thin a foil is not resolved, so its thickness is known no better",
+    "crowding": (
+        "the loss at a sharp edge of real metal is known no better on a finer mesh; accept this "
+        "error by raising solver.tolerance"
+    ),
+    "foil": (
+        "the mesh cannot resolve so thin a foil, so its effect is known no better; accept this "
+        "error by raising solver.tolerance"
+    ),
 }
 
 

@@ -85,9 +85,9 @@ class Cache:
                 problems.append(error.strerror)
         if problems and not self._has_failed:
             self._has_failed = True
-            outcome = "what is solved now will not be kept if this is stopped"
+            outcome = "the solutions will be lost if this run is stopped"
             if len(problems) < len(self._folders):
-                outcome = f"until this ends, what is solved is kept in {self.spare}"
+                outcome = f"the solutions are kept in {self.spare} until this run ends"
             heard(self.notify)(
                 f"The cache {self.folder} cannot be written ({problems[0]}), so {outcome}. Make "
                 "room, or name another folder in WAVEPOST_CACHE."
