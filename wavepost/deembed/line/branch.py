@@ -210,7 +210,7 @@ def _fit_phase(
     warning = f"{stated} contradicts its stated length: the data fit {best_length * 1e3:.4g} mm"
     if guide.is_filled:
         warning += f", or a guide.permittivity of {permittivity:.4g}"
-    warning += ". γ is computed from the stated length, so it is probably wrong. Check the length"
+    warning += ". γ uses the stated length, so γ is probably wrong too. Check the length"
     return Fit(best_length, filling, warning if wrong else None)
 
 
