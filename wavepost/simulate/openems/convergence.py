@@ -151,6 +151,8 @@ def solve(
         duration = records.sufficient_duration(
             scene.frequency[subset], step.s[subset], allowed_tail
         )
+        if step.tail.max() > LONGER * allowed_tail:  # the next mesh would have to be run twice
+            duration *= LONGER**0.5
         if len(steps) == 2:
             rule_errors = rough_errors(backend, model, step.s, duration)
             spent += len(rule_errors) * budget.seconds(mesh, duration, model.time_step)
