@@ -150,3 +150,13 @@ def test_the_command_names_a_reversed_slab_and_writes_its_material(tmp_path):
 
     assert "Warning" not in cli(*arguments, "--no-model", "--no-report", "-o", "out", cwd=tmp_path)
     assert not (tmp_path / "out/material.csv").exists()
+
+
+def test_a_dielectric_between_the_defects_is_named():
+    irises = [Iris(z=z, thickness=2, width=11) for z in (21, 173)]
+    filling = Block(z=97, length=150, permittivity=2.1)
+    full = modal(wavepost.Layout(length=194, shapes=[*irises, filling], band=BAND)).network
+    results = measured(full, Study(lines={"short": 150}))
+    (warning,) = results.summary["warnings"]
+    assert warning.startswith("the guide between the two defects is not what was stated")
+    assert "filled with a dielectric" in warning and results.model is None

@@ -3,7 +3,7 @@
 The shape's own `Search` maps each coordinate onto its key, and supplies the starting guesses.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -31,12 +31,26 @@ def searchable_shape(parts: list[Placed], guide: Guide) -> Placed | None:
     return shape if shape and shape.search and shape.search.covers(shape, guide) else None
 
 
+@dataclass
+class SearchBudget:
+    """Counts the trial shapes that a search solves. No clock is read, so results are repeatable."""
+
+    limit: float = np.inf
+    solved: int = 0
+
+    @property
+    def is_spent(self) -> bool:
+        return self.solved >= self.limit
+
+
 @dataclass(frozen=True)
 class Family:
     guide: Guide
     band: tuple[float, float]  # in Hz; a loss tangent holds at its middle
     template: Placed  # which gives the keys that are not free
     free: Keys = ()
+    # Every family that is derived from this one shares its budget.
+    budget: SearchBudget = field(default_factory=SearchBudget, compare=False)
 
     @property
     def search(self) -> Search:

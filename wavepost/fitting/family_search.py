@@ -1,17 +1,25 @@
-"""Finds the shape in a family that best explains a target, with or without the lines around it."""
+"""Finds the shape in a family that best explains a target, with or without the lines around it.
 
+A fit of a known kind of shape follows every start to its minimum. A search for an unknown defect
+tries many families, most of them wrong, so it only screens each: it gives up on a start that is far
+off, and stops at the first that fits well or when the family's budget is spent.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from wavepost.deembed.smooth import evenly
-from wavepost.fitting.family import Family
+from wavepost.fitting.family import GRID_POINTS, Family
 from wavepost.fitting.problem import Effort, Minimum, Problem, Variables
+from wavepost.fitting.statistics import ROUGH_BENCH, UNEXPLAINED
 from wavepost.fitting.targets import Lengths, OneDefect, Target
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.geometry.units import MM
+from wavepost.simulate.modal import fixed_series
 
 # A rough search uses this many frequencies, unless the shape's misfit has many minima.
 ROUGH_FREQUENCIES = 7
@@ -20,6 +28,18 @@ LENGTH_STEP = 0.15
 MOST_LENGTHS = 4000
 # This many of the best places are refined.
 PLACES = 3
+# The grid of a family with up to this many free keys is tabulated at this many frequencies.
+TABULATED_KEYS = 2
+TABULATED_FREQUENCIES = 13
+# A larger grid is sampled at this many frequencies, and at one in this many of its points.
+SAMPLED_FREQUENCIES = 4
+SAMPLING_STRIDE = 3
+# Screening solves this many of a grid's best points properly.
+SHORTLIST = 8
+# With free lengths, screening does not refine a start that leaves more than this rms.
+TOO_FAR = 0.3
+# Two starts whose rms residuals differ by less than this share have reached the same minimum.
+SAME_MINIMUM = 0.03
 
 Guess = tuple[np.ndarray, np.ndarray]  # a point in a family, and its rough S [F, 2, 2]
 
@@ -38,43 +58,131 @@ class ShapeFit:
         return self.family.shape_at(self.point)
 
 
-def rough_fits(family: Family, target: Target, within: float = np.inf) -> list[ShapeFit]:
-    """Return rough fits from the best starting points. `within` is that of `starting_points`."""
+def rough_fits(family: Family, target: Target) -> list[ShapeFit]:
+    """Return rough fits from the best starting points, the best first."""
+    points = family.starting_points(target.frequency, target.rough_s)
+    target = _thinned(family, target)
+    fits = (refine(family, point, target, None) for point in _best_starts(family, points, target))
+    return sorted(fits, key=lambda fit: fit.rms)
+
+
+def screen(family: Family, target: Target, within: float) -> ShapeFit | None:
+    """Return the best rough fit that screening finds. `within` is that of `starting_points`."""
     points = family.starting_points(target.frequency, target.rough_s, within)
-    if not family.search.has_many_minima:
-        target = target.at(evenly(len(target.frequency), ROUGH_FREQUENCIES))
-    residuals = (_problem(family, point, target, None).evaluate(point) for point in points)
-    costs = [
-        np.inf if residual is None else float(np.linalg.norm(residual)) for residual in residuals
-    ]
-    best = np.argsort(costs)[: family.search.starts]
-    return sorted((refine(family, points[i], target, None) for i in best), key=lambda fit: fit.rms)
+    target = _thinned(family, target)
+    if len(points) > SHORTLIST:  # they are the family's grid, and not the best of a scan
+        points = [points[i] for i in np.argsort(_grid_costs(family, target))[:SHORTLIST]]
+    starts = _best_starts(family, points, target)
+    return _screened(family, target, ((point, None) for point in starts))
 
 
 def guesses_for(family: Family, one: OneDefect) -> list[Guess]:
     """Return the family's starting points with their S, given a rough S of one defect."""
     points = family.starting_points(one.frequency, one.s)
-    scenes = map(family.scene_at, points)
-    return [
-        (point, one.model(scene, None)(scene)) for point, scene in zip(points, scenes, strict=True)
-    ]
+    if len(points) > SHORTLIST and len(family.free) <= TABULATED_KEYS:
+        return [*zip(points, _grid_s(family, one.frequency), strict=True)]
+    return [(point, _rough_s(family, point, one.frequency)) for point in points]
 
 
 def placed_fits(
-    family: Family, guesses: list[Guess], target: Target, reach: float, within: float = np.inf
+    family: Family, guesses: list[Guess], target: Target, reach: float
 ) -> list[ShapeFit]:
     """Return rough fits of the shape and of the lengths around it, the best first.
 
-    The lengths may be anything up to `reach`, in m. A guess that is not `within` that rms distance
-    of the data at its best place is not refined.
+    The lengths may be anything up to `reach`, in m.
     """
+    places = _best_places(guesses, target, reach)
+    fits = [refine(family, point, target, None, lengths) for point, lengths, _ in places]
+    return sorted(fits, key=lambda fit: fit.rms)
+
+
+def screen_places(
+    family: Family, guesses: list[Guess], target: Target, reach: float
+) -> ShapeFit | None:
+    """Return the best fit of `placed_fits` that screening finds; None if all are too far off."""
+    places = _best_places(guesses, target, reach)
+    return _screened(family, target, ((point, at) for point, at, rms in places if rms < TOO_FAR))
+
+
+def _screened(
+    family: Family, target: Target, starts: Iterable[tuple[np.ndarray, Lengths | None]]
+) -> ShapeFit | None:
+    """Refine the starts in turn until one fits well or two agree, and return the best fit."""
+    fits: list[ShapeFit] = []
+    for point, lengths in starts:
+        fit = refine(family, point, target, None, lengths, far_off=ROUGH_BENCH)
+        is_repeated = any(abs(fit.rms - other.rms) < SAME_MINIMUM * fit.rms for other in fits)
+        fits.append(fit)
+        if fit.rms < UNEXPLAINED / 4 or is_repeated or family.budget.is_spent:
+            break
+    return min(fits, key=lambda fit: fit.rms, default=None)
+
+
+def _thinned(family: Family, target: Target) -> Target:
+    if family.search.has_many_minima:
+        return target
+    return target.at(evenly(len(target.frequency), ROUGH_FREQUENCIES))
+
+
+def _best_starts(family: Family, points: list[np.ndarray], target: Target) -> list[np.ndarray]:
+    """Return as many of the points as the family's search refines, the best first."""
+    costs = [_cost(family, point, target) for point in points]
+    return [points[i] for i in np.argsort(costs)[: family.search.starts]]
+
+
+def _cost(family: Family, point: np.ndarray, target: Target) -> float:
+    residual = _problem(family, point, target, None).evaluate(point)
+    return np.inf if residual is None else float(np.linalg.norm(residual))
+
+
+def _grid_costs(family: Family, target: Target) -> np.ndarray:
+    """Return a quick estimate of the residual's norm at each point of the family's grid.
+
+    A large grid is solved on diagonal planes, and then beside the best points on those planes.
+    Its other points get an infinite cost.
+    """
+    if len(family.free) <= TABULATED_KEYS:
+        table = _grid_s(family, target.frequency)
+        return np.array([np.linalg.norm(target.single_mode_residual(s)) for s in table])
+    points = np.array(family.grid())
+    indices = (points * GRID_POINTS[len(family.free)]).astype(int)
+    target = target.at(evenly(len(target.frequency), SAMPLED_FREQUENCIES))
+    costs, is_sampled = np.full(len(points), np.inf), indices.sum(axis=1) % SAMPLING_STRIDE == 0
+    costs[is_sampled] = [_cost(family, point, target) for point in points[is_sampled]]
+    best = indices[np.argsort(costs)[: family.search.starts]]
+    is_beside = (np.abs(indices[:, None] - best).sum(axis=2) == 1).any(axis=1)
+    costs[is_beside] = [_cost(family, point, target) for point in points[is_beside]]
+    return costs
+
+
+def _best_places(
+    guesses: list[Guess], target: Target, reach: float
+) -> list[tuple[np.ndarray, Lengths, float]]:
+    """Return the best guesses' points, each with its best lengths and its rms residual there."""
     step = max(LENGTH_STEP / (2 * target.gamma.imag.max()), reach / MOST_LENGTHS)
     lengths = np.arange(0, reach + step, step)
     turns = np.exp(2j * np.outer(target.gamma.imag, lengths))
     places = [(point, *target.place(s, lengths, turns)) for point, s in guesses]
-    best = sorted(places, key=lambda place: place[2])[:PLACES]
-    fits = [refine(family, point, target, None, at) for point, at, rms in best if rms < within]
-    return sorted(fits, key=lambda fit: fit.rms)
+    return sorted(places, key=lambda place: place[2])[:PLACES]
+
+
+def _rough_s(family: Family, point: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    scene = family.scene_at(point)
+    return fixed_series(scene, None)(scene, frequency)
+
+
+def _grid_s(family: Family, frequency: np.ndarray) -> np.ndarray:
+    """Return the rough S [point, F, 2, 2] of the family's grid, interpolated linearly."""
+    nodes, table = _tabulated(family)
+    weights = [np.interp(frequency, nodes, unit) for unit in np.eye(len(nodes))]
+    return np.einsum("nf,pnij->pfij", weights, table)
+
+
+@lru_cache(maxsize=8)  # each setup error that is tried needs the same table
+def _tabulated(family: Family) -> tuple[np.ndarray, np.ndarray]:
+    """Return frequencies across the band, and the rough S of the family's grid at them."""
+    nodes = np.linspace(*family.band, TABULATED_FREQUENCIES)
+    return nodes, np.array([_rough_s(family, point, nodes) for point in family.grid()])
 
 
 def refine(
@@ -83,15 +191,16 @@ def refine(
     target: Target,
     level: int | None,
     lengths: Lengths | None = None,
+    far_off: float = np.inf,
 ) -> ShapeFit:
     """Return the best fit near a point, and near the `lengths` if they are given.
 
-    `level` sets the number of modes, as in `fixed_series`.
+    `level` sets the number of modes, as in `fixed_series`, and `far_off` is that of `Effort`.
     """
     step = 1e-6 if family.search.has_many_minima else 1e-4
-    effort = Effort(1e-3 if level is None else 1e-6, 25, step)
+    effort = Effort(1e-3 if level is None else 1e-6, 25, step, far_off)
     if lengths:
-        effort = Effort(1e-3, 12)
+        effort = Effort(1e-3, 12, far_off=far_off)
     best: Minimum = _problem(family, start, target, level, lengths).solve(effort)
     point, fitted = np.split(best.point, [len(start)])
     return ShapeFit(family, point, best.rms, lengths and (float(fitted[0]), float(fitted[1])))
@@ -111,8 +220,13 @@ def _problem(
     def solver() -> Any:
         return (target.without(lengths) if lengths else target).model(family.scene_at(start), level)
 
+    @lru_cache(maxsize=count + 1)  # a derivative by a length needs no new solution
+    def solved(coordinates: tuple[float, ...]) -> Any:
+        family.budget.solved += 1
+        return solver()(family.scene_at(np.array(coordinates)))
+
     def model(point: np.ndarray) -> tuple[Any, np.ndarray]:
-        return solver()(family.scene_at(point[:count])), point[count:]
+        return solved(tuple(point[:count])), point[count:]
 
     def residual(response: tuple[Any, Any]) -> np.ndarray:
         return (target.without(response[1]) if lengths else target).residual(response[0])

@@ -26,6 +26,10 @@ from wavepost.errors import InputError
 # these. Each entry of its residual is then set to IMPOSSIBLE.
 UNSOLVABLE = ArithmeticError, LinAlgError, InputError
 IMPOSSIBLE = 1e3
+# A search that is far off goes on only while each step brings its rms residual down to this share.
+# It may first try this many steps that fail.
+PROGRESS = 0.9
+FAILED_STEPS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,9 @@ class Effort:
     precision: float  # it stops once a step improves the squared residual by less than this share
     evaluations: int  # or after this many steps
     step: float = 1e-5  # of the finite differences, in the variables' scales
+    far_off: float = (
+        np.inf
+    )  # above this rms residual, it gives up as soon as it makes slow progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,10 @@ class Minimum:
     def rms(self) -> float:
         """The rms of the complex entries."""
         return float(np.sqrt(2 * np.mean(self.residual**2)))
+
+
+class _StalledError(Exception):
+    """Ends a search that is far off and makes slow progress."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +89,8 @@ class Problem:
     def solve(self, effort: Effort) -> Minimum:
         """Return the local minimum.
 
-        A point that cannot be solved only counts as a very poor fit.
+        A point that cannot be solved only counts as a very poor fit. A search that gives up
+        returns its best point with a Jacobian of zero.
         """
         start, scale = self.variables.start, np.asarray(self.variables.scale)
         if (first := self.evaluate(start)) is None:
@@ -87,21 +99,36 @@ class Problem:
             return Minimum(start, first, np.empty((len(first), 0)))
         from scipy.optimize import least_squares  # slow to load, and many commands need no search
 
+        best = Minimum(start, first, np.zeros((len(first), len(start))))
+        history: list[float] = []  # the least rms residual after each evaluation
+        patience = len(start) + 1 + FAILED_STEPS
+
         # scipy's steps are relative to its own variables, so those start at 1 and not at 0.
         def residual(x: np.ndarray) -> np.ndarray:
-            found = first if (x == 1).all() else self.evaluate(start + (x - 1) * scale)
+            nonlocal best
+            point = start + (x - 1) * scale
+            found = first if (x == 1).all() else self.evaluate(point)
+            if found is not None and found @ found < best.residual @ best.residual:
+                best = Minimum(point, found, best.jacobian)
+            history.append(best.rms)
+            earlier = history[-1 - patience] if len(history) > patience else np.inf
+            if best.rms > max(effort.far_off, PROGRESS * earlier):
+                raise _StalledError
             return np.full(len(first), IMPOSSIBLE) if found is None else found
 
         low, high = (1 + (x - start) / scale for x in (self.variables.low, self.variables.high))
-        result = least_squares(
-            residual,
-            np.ones(len(start)),
-            bounds=(np.minimum(low, 1), np.maximum(high, 1)),
-            diff_step=effort.step,
-            ftol=effort.precision,
-            xtol=effort.precision * min(0.1, 1e3 * effort.step),
-            max_nfev=effort.evaluations,
-        )
+        try:
+            result = least_squares(
+                residual,
+                np.ones(len(start)),
+                bounds=(np.minimum(low, 1), np.maximum(high, 1)),
+                diff_step=effort.step,
+                ftol=effort.precision,
+                xtol=effort.precision * min(0.1, 1e3 * effort.step),
+                max_nfev=effort.evaluations,
+            )
+        except _StalledError:
+            return best
         return Minimum(start + (result.x - 1) * scale, result.fun, result.jac / scale)
 
     def solve_minimax(self, effort: Effort) -> tuple[np.ndarray, float]:

@@ -6,9 +6,11 @@ must be clearly better to be preferred.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from wavepost.fitting.family import Family
-from wavepost.fitting.family_search import ShapeFit, refine, rough_fits
-from wavepost.fitting.statistics import HOPELESS, beyond, is_perfect
+from wavepost.fitting.family_search import ShapeFit, refine, screen
+from wavepost.fitting.statistics import HOPELESS, ROUGH_BENCH, beyond, is_perfect
 from wavepost.fitting.targets import Target
 from wavepost.geometry.shapes.solid import Placed
 from wavepost.simulate.modal import unsupported
@@ -57,11 +59,11 @@ class ModelSelection:
     def try_family(self, family: Family) -> None:
         """Search a family with no guess, unless it is costly and one of its kind already fits."""
         has_its_kind = self.is_close and self.best and self.best.family.search is family.search
-        if self.is_perfect or (family.search.is_costly and has_its_kind):
+        if self.is_perfect or family.budget.is_spent or (family.search.is_costly and has_its_kind):
             return
-        fits = rough_fits(family, self.target, WRONG_KIND)
-        if fits and fits[0].rms < _worth_refining(family, HOPELESS):
-            self._fit_and_free_more(family, fits[0].shape)
+        fit = screen(family, self.target, WRONG_KIND)
+        if fit and fit.rms < _worth_refining(family, HOPELESS):
+            self._fit_and_free_more(family, fit.shape)
 
     def winner(self) -> ShapeFit | None:
         """Return the best fit, fitted again with more modes if its residual is small."""
@@ -84,7 +86,8 @@ class ModelSelection:
     def _fit(self, family: Family, start: Placed) -> ShapeFit | None:
         if self.is_perfect:
             return None
-        fit = refine(family, family.point_of(start), self.target, 0 if family.free else 1)
+        level, far_off = 0 if family.free else 1, np.hypot(ROUGH_BENCH, self.noise)
+        fit = refine(family, family.point_of(start), self.target, level, far_off=far_off)
         if beyond(fit.rms, self.noise) < BETTER * self.misfit:
             self.best = fit
         return fit

@@ -15,7 +15,7 @@ from wavepost.deembed.defect.multimode import reflections
 from wavepost.fitting.data import difference
 from wavepost.fitting.statistics import rms_of
 from wavepost.geometry.scene import Scene
-from wavepost.simulate.coupling import UNCOUPLED, coupled_pair, with_leads
+from wavepost.simulate.coupling import PARITY, UNCOUPLED, half_reflections, with_leads
 from wavepost.simulate.modal import fixed_coupling, fixed_series
 
 # A real defect may absorb up to this share of the wave's amplitude, and still couple as modelled.
@@ -57,6 +57,9 @@ class OneDefect:
         """Return the forward model for defects near `like`. `level` is that of `fixed_series`."""
         solve = fixed_series(like, level)
         return lambda scene: solve(scene, self.frequency)
+
+    def single_mode_residual(self, s: np.ndarray) -> np.ndarray:
+        return self.residual(s)
 
     def residual(self, s: np.ndarray) -> np.ndarray:
         return difference(s, self.s)
@@ -106,6 +109,10 @@ class Pair:
         solve = fixed_coupling(like.pair(spacing), level)
         return lambda scene: solve(scene.pair(spacing), self.frequency)
 
+    def single_mode_residual(self, s: np.ndarray) -> np.ndarray:
+        """Return the residual of one defect's S [F, 2, 2], neglecting the pair's coupling."""
+        return self.residual((s, UNCOUPLED))
+
     def residual(self, response: tuple[np.ndarray, ...]) -> np.ndarray:
         """Return the residual if the defect may absorb a little, and the phases be a little off.
 
@@ -136,13 +143,16 @@ class Pair:
         """Return the leads and the spacing that fit best, as `OneDefect.place` does."""
         spacings = lengths[:MOST_SPACINGS]
         delays = np.exp(-np.outer(spacings, self.gamma))
-        defects = np.tile(s, (len(spacings), 1, 1))
-        pairs = coupled_pair(defects, UNCOUPLED, delays.ravel()).reshape(*delays.shape, 2, 2)
-        overlap = ((self.s * pairs.conj()).sum(axis=(2, 3)) @ turns).real  # [spacing, lead]
-        power = (np.abs(pairs) ** 2 + np.abs(self.s) ** 2).sum(axis=(1, 2, 3))
-        squares = (power[:, None] - 2 * overlap) / self.s.size
-        spacing, lead = np.unravel_index(squares.argmin(), squares.shape)
-        return (lengths[lead], spacings[spacing]), float(np.sqrt(max(squares.min(), 0)))
+        halves = half_reflections(s, PARITY[..., None] * delays)  # [p, spacing, F]
+        products = (reflections(self.s)[:, None] * halves.conj()).sum(axis=0)
+        # Only the real part of the correlation is needed, and single precision is twice as quick.
+        left = np.hstack([products.real, -products.imag], dtype=np.float32)
+        overlap = left @ np.vstack([turns.real, turns.imag], dtype=np.float32)  # [spacing, lead]
+        power = (np.abs(halves) ** 2).sum(axis=(0, 2)) + (np.abs(self.s) ** 2).sum()
+        squares = (power - 2 * overlap.max(axis=1)) / self.s.size
+        spacing = squares.argmin()
+        lead = overlap[spacing].argmax()
+        return (lengths[lead], spacings[spacing]), float(np.sqrt(max(squares[spacing], 0)))
 
 
 Target = OneDefect | Pair

@@ -42,11 +42,13 @@ def coupled_pair(post: np.ndarray, terms: np.ndarray, delay: np.ndarray) -> np.n
     `post` is one post's S[frequency, 2, 2], `terms` is C[p, frequency, 2, 2], and `delay` is
     τ[frequency] of the line between the posts.
     """
-    q, round_trip = post + terms, PARITY * delay
-    even, odd = q[..., 0, 0] + q[..., 0, 1] * q[..., 1, 0] * round_trip / (
-        1 - q[..., 1, 1] * round_trip
-    )
+    even, odd = half_reflections(post + terms, PARITY * delay)
     return symmetric((even + odd) / 2, (even - odd) / 2)
+
+
+def half_reflections(q: np.ndarray, round_trip: np.ndarray) -> np.ndarray:
+    """Return Γ_p of the module's header, from Q[..., frequency, 2, 2] and pτ[p, ..., frequency]."""
+    return q[..., 0, 0] + q[..., 0, 1] * q[..., 1, 0] * round_trip / (1 - q[..., 1, 1] * round_trip)
 
 
 def symmetric(s11: np.ndarray, s21: np.ndarray) -> np.ndarray:

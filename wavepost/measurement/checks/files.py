@@ -72,3 +72,11 @@ def _unphysical(data: Input, analysis: Analysis) -> Iterator[str]:
         yield f"{data.name} is not passive, with a gain of {gain:.3g}; {cure}"
     if non_reciprocity > MOST_NON_RECIPROCITY + allowance:
         yield f"{data.name} is not reciprocal; {cure}"
+
+
+def defect_gain(analysis: Analysis) -> float | None:
+    """Return X's typical largest gain if it is active over much of the band, and otherwise None."""
+    defect = analysis.structure[1]
+    gain = largest_gain(defect.s[defect.trusted])
+    allowed = MOST_GAIN + 4 * (analysis.noise * defect.gain)[defect.trusted]
+    return float(np.quantile(gain, 0.95)) if (gain > allowed).mean() > ACTIVE_SHARE else None

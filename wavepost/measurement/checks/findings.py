@@ -18,7 +18,7 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)  # setup errors that the data only suggest
     misfits: tuple[float, ...] = ()  # of each line to a uniform guide: rms, beyond the noise
-    unexplained: bool = False  # whether a line is non-uniform even in the corrected setup
+    unexplained: bool = False  # whether a length of guide is not as stated, and no setup cures it
 
 
 def flipped_warning(name: str) -> str:

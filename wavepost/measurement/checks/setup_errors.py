@@ -14,9 +14,9 @@ from wavepost.deembed.defect.multimode import own_s
 from wavepost.deembed.line.branch import allowed_length_error
 from wavepost.deembed.smooth import evenly
 from wavepost.fitting.family import Family
-from wavepost.fitting.family_search import Guess, ShapeFit, guesses_for, placed_fits, refine
+from wavepost.fitting.family_search import Guess, ShapeFit, guesses_for, refine, screen_places
 from wavepost.fitting.selection import BETTER
-from wavepost.fitting.statistics import HOPELESS, UNEXPLAINED, beyond
+from wavepost.fitting.statistics import HOPELESS, ROUGH_BENCH, UNEXPLAINED, beyond
 from wavepost.fitting.targets import OneDefect, Pair, Target
 from wavepost.geometry.units import MM
 from wavepost.measurement.analysis import Analysis
@@ -28,8 +28,6 @@ from wavepost.simulate.modal import unsupported
 FREQUENCIES = 24
 # With fewer valid frequencies than this, the search is skipped.
 FEWEST_FREQUENCIES = 6
-# A guess that leaves more than this rms at its best place is not refined.
-TOO_FAR = 0.3
 # A model that leaves less than this rms, or half the noise, is surely what was measured.
 CERTAIN = 0.003
 # A shift of more than this fraction of the guide's width cannot be mimicked by another defect.
@@ -91,7 +89,9 @@ class SetupSearch:
         elif analysis.full and analysis.full.one_path:
             s[:, :, 1] = 0  # these were filled in from the lengths that are now in question
         for family in families:
-            if self.is_certain or unsupported(family.scene_at(family.grid()[0])):
+            if self.is_certain or family.budget.is_spent:
+                return
+            if unsupported(family.scene_at(family.grid()[0])):
                 continue
             guesses = guesses_for(family, rough)
             self._try(family, guesses, target, is_flipped=False)
@@ -102,9 +102,9 @@ class SetupSearch:
         """Fit one family with free lengths, and keep the fit if it is clearly the best so far."""
         bench, least = self.analysis.bench, self.best.rms if self.best else np.inf
         reach = 2 * sum(bench.inside) + 4 * bench.width
-        for fit in placed_fits(family, guesses, target, reach, TOO_FAR)[:1]:
+        if fit := screen_places(family, guesses, target, reach):
             if fit.rms < min(HOPELESS, least + UNEXPLAINED):
-                fit = refine(family, fit.point, target, 0, fit.lengths)
+                fit = refine(family, fit.point, target, 0, fit.lengths, far_off=ROUGH_BENCH)
             if fit.rms < BETTER * least:
                 self.best, self.is_flipped = fit, is_flipped
 

@@ -8,20 +8,20 @@ from threadpoolctl import threadpool_limits
 from wavepost.deembed.abcd import to_abcd, to_s
 from wavepost.deembed.defect.sign import SURE
 from wavepost.deembed.line.branch import allowed_length_error
-from wavepost.deembed.networks import largest_gain
 from wavepost.fitting.statistics import ROUGH_BENCH
 from wavepost.geometry.layout import scene_of
 from wavepost.geometry.study import structure
 from wavepost.geometry.units import MM
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.analysis import Analysis
-from wavepost.measurement.checks.files import ACTIVE_SHARE, MOST_GAIN
+from wavepost.measurement.checks.files import defect_gain
 from wavepost.measurement.checks.findings import (
     Findings,
     conjugated_warning,
     flipped_warning,
     lengths_cure,
 )
+from wavepost.measurement.checks.spacing import check_spacing
 from wavepost.measurement.checks.uniform import CALIBRATION, SAMPLES
 from wavepost.measurement.model.coupling import with_sign_of_model
 from wavepost.measurement.model.drawn import fit_drawn_defect
@@ -56,7 +56,8 @@ def diagnose_structure(
     with threadpool_limits(1):
         analysis, findings = diagnose(analyse(lines.setup) if lines.warnings else stated)
         full, family = analysis.bench.full, _can_be_modelled(analysis) and stated_family(analysis)
-        if analysis.fitted or not (full and family and has_reversed_port(analysis, family)):
+        is_settled = analysis.fitted or findings.unexplained
+        if is_settled or not (full and family and has_reversed_port(analysis, family)):
             return analysis, findings
         analysis, findings = diagnose(analyse(replace(analysis.bench, full=full.flipped())))
     return analysis, replace(findings, warnings=[flipped_warning(full.name), *findings.warnings])
@@ -70,7 +71,13 @@ def _checked_and_modelled(analysis: Analysis, progress: Progress) -> tuple[Analy
     elif symmetry.warnings:  # unequal defects, which no model of a pair explains
         family = _can_be_modelled(analysis) and stated_family(analysis)
         return (as_one_defect(analysis, family) if family else None) or (analysis, symmetry)
+    spacing, is_filled = check_spacing(analysis)
+    by_spacing = Findings(analysis.bench, [*symmetry.warnings, *spacing], unexplained=True)
+    if is_filled:  # which no model of the defect can explain
+        return analysis, by_spacing
     analysis, by_model = _with_model(analysis, progress)
+    if spacing and not (analysis.fitted or by_model.warnings):
+        return analysis, by_spacing
     analysis = with_sign_of_model(analysis)
     warnings = [*symmetry.warnings, *by_model.warnings, *_check_defect(analysis)]
     return analysis, replace(by_model, warnings=warnings)
@@ -142,13 +149,12 @@ def _check_defect(analysis: Analysis) -> list[str]:
     defect, warnings = analysis.defect, []
     if not defect:
         return []
-    gain = largest_gain(defect.s[defect.trusted])
-    allowed = MOST_GAIN + 4 * (analysis.noise * defect.gain)[defect.trusted]
     lengths = "lines.long and lines.short" if analysis.bench.is_pair else argument("single")
-    if (gain > allowed).mean() > ACTIVE_SHARE:
+    guide = ", that the guide between the defects is like the lines" * analysis.bench.is_pair
+    if gain := defect_gain(analysis):
         warnings.append(
-            f"X is not passive, with a gain of up to {np.quantile(gain, 0.95):.3g}; check the "
-            f"lengths inside the structure ({lengths}), and the calibration"
+            f"X is not passive, with a gain of up to {gain:.3g}; check the "
+            f"lengths inside the structure ({lengths}){guide}, and the calibration"
         )
     elif _phase_rise(defect.s[defect.trusted]) > ACAUSAL:
         warnings.append(

@@ -10,13 +10,14 @@ import numpy as np
 
 from wavepost.deembed.defect.multimode import own_s
 from wavepost.deembed.smooth import evenly
-from wavepost.fitting.family import Family, searchable_shape, tidied
+from wavepost.fitting.family import Family, SearchBudget, searchable_shape, tidied
 from wavepost.fitting.selection import BETTER, ModelSelection
 from wavepost.fitting.statistics import ROUGH_BENCH, UNEXPLAINED, beyond
 from wavepost.fitting.targets import OneDefect, Pair, Target
 from wavepost.geometry.study import defect_of, with_defect_of
 from wavepost.measurement.alignment import analyse
 from wavepost.measurement.analysis import Analysis, DefectModel
+from wavepost.measurement.checks.files import defect_gain
 from wavepost.measurement.checks.findings import Findings, flipped_warning, lengths_cure
 from wavepost.measurement.checks.setup_errors import SetupSearch
 from wavepost.measurement.model.coupling import with_coupling
@@ -24,13 +25,16 @@ from wavepost.results.report.phrases import briefly
 
 # A model is fitted at this many frequencies.
 FITTED = 32
+# The search starts no further family once it has solved this many trial shapes.
+MOST_TRIALS = 1500
 
 
 def stated_family(analysis: Analysis) -> Family | None:
     """Return the study's defect as a family with no free key, if it can be found with no guess."""
     study, frequency = analysis.bench.study, analysis.line.frequency[analysis.covered]
     shape = searchable_shape(defect_of(study), study.guide)
-    return Family(study.guide, (frequency[0], frequency[-1]), shape) if shape else None
+    band = frequency[0], frequency[-1]
+    return Family(study.guide, band, shape, budget=SearchBudget(MOST_TRIALS)) if shape else None
 
 
 def identify_defect(analysis: Analysis, family: Family) -> tuple[Analysis, Findings]:
@@ -52,12 +56,15 @@ def identify_defect(analysis: Analysis, family: Family) -> tuple[Analysis, Findi
     is_close = selection.is_close or setups.is_certain
     if not is_close and _needs_slow_search(analysis, setups):
         for variant in family.variants(slow=True) if can_be_equal else ():
-            if not selection.is_close:
+            # The slowest families are not worth trying at lengths that give X a gain.
+            if not selection.is_close and (_has_few_keys(variant) or not defect_gain(analysis)):
                 selection.try_family(variant)
         if selection.misfit > setups.ordinary_misfit:
             setups.try_families(_with_few_keys(family.variants(slow=True)))
 
-    findings = setups.findings(selection.misfit, is_thorough=not is_close)
+    findings = setups.findings(
+        selection.misfit, is_thorough=not (is_close or family.budget.is_spent)
+    )
     if findings.setup is not bench:
         assert setups.best
         analysis = analyse(findings.setup)
@@ -134,7 +141,11 @@ def has_reversed_port(analysis: Analysis, family: Family) -> bool:
 
 def _with_few_keys(families: list[Family]) -> list[Family]:
     """Return the families with at most two sizes; with free lengths, more would fit anything."""
-    return [family for family in families if len(set(family.free) - {"loss_tangent"}) <= 2]
+    return [family for family in families if _has_few_keys(family)]
+
+
+def _has_few_keys(family: Family) -> bool:
+    return len(set(family.free) - {"loss_tangent"}) <= 2
 
 
 def allowed_misfit(analysis: Analysis) -> float:
