@@ -4,6 +4,7 @@ The files are solutions with noise: the modal engine's of irises and slabs, whic
 checks, and finite elements' of balls and blocks.
 """
 
+import os
 import sys
 import tempfile
 from functools import partial
@@ -163,10 +164,51 @@ def unstated(targets: common.Targets) -> None:
     targets.at_most("the same, worst", max(times), 3)
 
 
+def unexplained_pairs() -> dict[str, tuple[float, skrf.Network]]:
+    """Return structures that no model explains, each with its stated spacing in mm."""
+
+    def irises_around(spacing: float, permittivity: float) -> tuple[float, skrf.Network]:
+        irises = [Iris(z=z, thickness=2, width=11) for z in (21, 23 + spacing)]
+        filling = Block(z=22 + spacing / 2, length=spacing, permittivity=permittivity)
+        return spacing, exact(wavepost.Layout(length=44 + spacing, shapes=[*irises, filling]))
+
+    post = [{"z": 35.5, "radius": 1.5}]
+    unequal = wavepost.Layout(length=57, shapes=[Iris(z=21, thickness=2, width=11)], posts=post)
+    plates = [Iris(z=z, thickness=1, width=width) for z, width in [(0, 16), (9, 11), (18, 16)]]
+    return {
+        "irises with 150 mm of dielectric between them": irises_around(150, 2.1),
+        "the same with 12 mm": irises_around(12, 2.1),
+        "an iris and a post": (12, exact(unequal)),
+        "two sets of three irises": (12, exact(Study(shapes=plates).layouts()["full"])),
+    }
+
+
+def unexplained(targets: common.Targets) -> None:
+    """Compare the CPU times of whole commands, without their reports."""
+    rng = np.random.default_rng(0)
+    lines, posts = files(Study(), rng)
+
+    def cpu_seconds(spacing: float, full: skrf.Network) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            given = ["--set", f"lines.short={spacing}", "--full", f"{folder}/full.s2p"]
+            given += ["--line", f"{lines[0][0]}={folder}/line.s2p", "-o", f"{folder}/out"]
+            for name, network in ("full", full), ("line", lines[0][1]):
+                labelled = skrf.Network(frequency=network.frequency, s=network.s, z0=50)
+                labelled.write_touchstone(f"{folder}/{name}.s2p")
+            before = sum(os.times()[2:4])
+            common.command("deembed", *given, "--no-report")
+            return sum(os.times()[2:4]) - before
+
+    usual = cpu_seconds(12, posts)
+    for name, (spacing, full) in unexplained_pairs().items():
+        seconds = cpu_seconds(spacing, noisy(full, rng))
+        targets.at_most(f"{name}: its time over two posts' ({usual:.1f} s)", seconds / usual, 3)
+
+
 def main() -> None:
     """Arguments name the parts to run."""
     targets = common.Targets()
-    for part in engine, irises, others, materials, unstated:
+    for part in engine, irises, others, materials, unstated, unexplained:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part(targets)
     targets.finish()

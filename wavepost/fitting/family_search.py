@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from wavepost.deembed.smooth import evenly
-from wavepost.fitting.family import GRID_POINTS, Family
+from wavepost.fitting.family import Family
 from wavepost.fitting.problem import Effort, Minimum, Problem, Variables
 from wavepost.fitting.statistics import ROUGH_BENCH, UNEXPLAINED
 from wavepost.fitting.targets import Lengths, OneDefect, Target
@@ -31,9 +31,8 @@ PLACES = 3
 # The grid of a family with up to this many free keys is tabulated at this many frequencies.
 TABULATED_KEYS = 2
 TABULATED_FREQUENCIES = 13
-# A larger grid is sampled at this many frequencies, and at one in this many of its points.
-SAMPLED_FREQUENCIES = 4
-SAMPLING_STRIDE = 3
+# A larger grid is compared with the data at only this many frequencies.
+SAMPLED_FREQUENCIES = 3
 # Screening solves this many of a grid's best points properly.
 SHORTLIST = 8
 # With free lengths, screening does not refine a start that leaves more than this rms.
@@ -138,21 +137,13 @@ def _cost(family: Family, point: np.ndarray, target: Target) -> float:
 def _grid_costs(family: Family, target: Target) -> np.ndarray:
     """Return a quick estimate of the residual's norm at each point of the family's grid.
 
-    A large grid is solved on diagonal planes, and then beside the best points on those planes.
-    Its other points get an infinite cost.
+    No point is left out, since a resonant shape may resemble only its nearest point.
     """
     if len(family.free) <= TABULATED_KEYS:
         table = _grid_s(family, target.frequency)
         return np.array([np.linalg.norm(target.single_mode_residual(s)) for s in table])
-    points = np.array(family.grid())
-    indices = (points * GRID_POINTS[len(family.free)]).astype(int)
     target = target.at(evenly(len(target.frequency), SAMPLED_FREQUENCIES))
-    costs, is_sampled = np.full(len(points), np.inf), indices.sum(axis=1) % SAMPLING_STRIDE == 0
-    costs[is_sampled] = [_cost(family, point, target) for point in points[is_sampled]]
-    best = indices[np.argsort(costs)[: family.search.starts]]
-    is_beside = (np.abs(indices[:, None] - best).sum(axis=2) == 1).any(axis=1)
-    costs[is_beside] = [_cost(family, point, target) for point in points[is_beside]]
-    return costs
+    return np.array([_cost(family, point, target) for point in family.grid()])
 
 
 def _best_places(

@@ -26,7 +26,7 @@ from wavepost.results.report.phrases import briefly
 # A model is fitted at this many frequencies.
 FITTED = 32
 # The search starts no further family once it has solved this many trial shapes.
-MOST_TRIALS = 1500
+MOST_TRIALS = 2000
 
 
 def stated_family(analysis: Analysis) -> Family | None:
