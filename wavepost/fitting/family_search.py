@@ -75,10 +75,13 @@ def screen(family: Family, target: Target, within: float) -> ShapeFit | None:
     return _screened(family, target, ((point, None) for point in starts))
 
 
-def guesses_for(family: Family, one: OneDefect) -> list[Guess]:
-    """Return the family's starting points with their S, given a rough S of one defect."""
+def guesses_for(family: Family, one: OneDefect, interpolate: bool = False) -> list[Guess]:
+    """Return the family's starting points with their S, given a rough S of one defect.
+
+    With `interpolate`, a small grid's S comes from a table that repeated searches share.
+    """
     points = family.starting_points(one.frequency, one.s)
-    if len(points) > SHORTLIST and len(family.free) <= TABULATED_KEYS:
+    if interpolate and len(points) > SHORTLIST and len(family.free) <= TABULATED_KEYS:
         return [*zip(points, _grid_s(family, one.frequency), strict=True)]
     return [(point, _rough_s(family, point, one.frequency)) for point in points]
 

@@ -93,7 +93,7 @@ class SetupSearch:
                 return
             if unsupported(family.scene_at(family.grid()[0])):
                 continue
-            guesses = guesses_for(family, rough)
+            guesses = guesses_for(family, rough, interpolate=True)
             self._try(family, guesses, target, is_flipped=False)
             if not self.is_certain:
                 self._try(family, guesses, replace(target, s=s * OTHER_ROOT), is_flipped=True)
