@@ -81,6 +81,6 @@ def test_every_public_name_is_documented(module):
 
 
 def test_links():
-    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
+    for page in ROOT / "README.md", *ROOT.glob("docs/**/*.md"):
         for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
