@@ -80,7 +80,7 @@ def test_relative_symlinked_and_spaced_paths(tmp_path):
         "-o",
         "my link/new dir/a post.s2p",
     )
-    assert "gap to the top wall 0 mm" in cli(*arguments, cwd=tmp_path, TMPDIR=tmp_path / "my link")
+    assert "spanning its full height" in cli(*arguments, cwd=tmp_path, TMPDIR=tmp_path / "my link")
     written = tmp_path / "real place/new dir/a post.s2p"
     assert (
         distance(wavepost.read_touchstone(written).s, reference("single_pec_r2_fullheight")) < 0.003
@@ -91,18 +91,31 @@ def test_relative_symlinked_and_spaced_paths(tmp_path):
 def test_the_summary_leads_with_the_answer_and_is_short(tmp_path):
     lines = cli("run", "--no-report", "--at", "10GHz", "-o", tmp_path).splitlines()
     assert lines[0].startswith("At 10 GHz") and "j158.2" in lines[0]
-    assert " ".join(lines[1].split()).startswith("Zc = 49") and "= | A =" in lines[2]
+    assert "Zc = 49" in lines[0] and "T is the ABCD matrix" in lines[1] and "= | A =" in lines[2]
     lines = cli("run", "--no-report", "-o", tmp_path / "short").splitlines()
-    assert lines[2].split()[0] == "X_corrected" and lines[5].startswith("Trust")
-    for words in "gap 0 mm", "of theory", "11.64", "single-mode cascade", "defect_abcd.csv":
+    assert lines[2].split()[0] == "X_corrected" and lines[7].startswith("Accuracy")
+    for words in "touching the top wall", "of theory", "11.64", "single-mode", "defect_abcd.csv":
         assert words in "\n".join(lines)
     assert len(lines) <= 15 and max(map(len, lines[:-1])) <= 100
+
+
+def test_a_layout_says_when_it_shows_the_nearest_frequency_and_resolves_a_small_loss(tmp_path):
+    keys = "guide.conductivity=copper", "band.points=3", "solver.engine=modal"
+    arguments = "run", *(f"--set={key}" for key in keys), "--no-report", "-o", tmp_path
+    (tmp_path / "line.toml").write_text("length = 20")
+    printed = cli(*arguments, tmp_path / "line.toml", "--at", 10)
+    assert "no result at exactly 10 GHz" in printed and "Solver" not in printed
+    # Copper WR-90 loses about 0.1 dB/m at the top of its band.
+    loss = float(re.findall(r"least insertion loss is (\S+) dB", printed)[0])
+    assert loss == pytest.approx(0.1 * 0.02, rel=0.1)
+    printed = cli(*arguments, tmp_path / "line.toml", "--at", 12.4, "--verbose")
+    assert "nearest" not in printed and "Solver" in printed
 
 
 def test_the_layout_in_the_help_can_be_simulated_and_run(tmp_path):
     help_text = cli("simulate", "-h")
     (tmp_path / "layout.toml").write_text(help_text[help_text.index("length =") :].split("\n\n")[0])
-    assert "Posts           1" in cli("simulate", "layout.toml", "-o", "layout.s2p", cwd=tmp_path)
+    assert "holds 1 post" in cli("simulate", "layout.toml", "-o", "layout.s2p", cwd=tmp_path)
     assert "layout.s2p" in cli("run", "layout.toml", "--no-report", "-o", "out", cwd=tmp_path)
     study = ROOT / "examples/study.toml"
     assert "wavepost run" in cli("simulate", study, "-o", "x.s2p", status=2, cwd=tmp_path)
@@ -123,7 +136,7 @@ def test_measured_data_in_any_guide_need_no_post(tmp_path):
     )
     wavepost.save_solution(wavepost.simulate_layout(study.layouts()["line_long"]), line)
     arguments = "--line", f"20mm={line}", "--set", "guide.a=0.1in", "--set", "guide.b=0.05in"
-    assert "20.00 mm fits best" in cli("deembed", *arguments, "--no-report", "-o", tmp_path)
+    assert "20.00 mm fits best" in cli("deembed", *arguments, "-v", "--no-report", "-o", tmp_path)
 
 
 def test_doctor_tries_the_solver():

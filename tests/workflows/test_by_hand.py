@@ -1,4 +1,4 @@
-"""The printed matrices close the cascade, and one frequency is enough."""
+"""The printed matrices satisfy the cascade, and one frequency is enough."""
 
 import re
 
@@ -30,7 +30,9 @@ def test_the_printed_cascade_closes(default_run, default_folder, command):
     t, ts, m, x, corrected = printed_matrices(text).values()
     assert t @ x @ ts @ x @ t == pytest.approx(m, rel=2e-4)
     assert (x[0, 0].real, corrected[0, 0].real) == pytest.approx((2.939, 3.018), abs=0.003)
-    assert "X closes the cascade M = T X Ts X T, and X_corrected is the defect on its own" in text
+    assert (
+        "X satisfies the cascade M = T X Ts X T, and X_corrected is the defect on its own" in text
+    )
 
 
 def test_the_table_and_the_record_hold_the_cascade(default_run, default_folder):
@@ -42,7 +44,7 @@ def test_the_table_and_the_record_hold_the_cascade(default_run, default_folder):
     abcd = wavepost.load_results(default_folder).abcd
     assert distance(abcd["X"], x) == 0
     assert abcd["X_corrected"] == pytest.approx(default_run.networks["post"].a, rel=0.02)
-    assert "X closes the cascade" in (default_folder / "report.html").read_text()
+    assert "X satisfies the cascade" in (default_folder / "report.html").read_text()
 
 
 @pytest.mark.parametrize("engine", ["modal", "openems"])

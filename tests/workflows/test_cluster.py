@@ -60,7 +60,7 @@ def test_it_says_that_it_waits_for_workers_and_that_the_scheduler_is_lost(dask, 
     worker(dask, address, tmp_path)
     wait_until(lambda: len(list(tmp_path.glob("out/.wavepost/resume/*.coupling"))) > 2)
     scheduler.kill()
-    (line,) = [line for line in sweep.stderr if not line.startswith("[")]
+    (line,) = [line for line in sweep.stderr if not line.startswith("Solved ")]
     assert sweep.wait() == 1 and "was lost" in line
 
 

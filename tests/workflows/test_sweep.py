@@ -91,8 +91,8 @@ def test_a_cluster_gives_the_same_though_a_worker_is_killed(unbroken, tmp_path):
 def test_invalid_points_are_reported_first_and_the_rest_complete(tmp_path):
     vary = "--vary", "post.radius=2,12", "--set", "solver.engine=modal"
     printed = cli("sweep", *vary, "-o", tmp_path, status=1)
-    assert printed.index("post.radius = 12 is invalid") < printed.index("[0/1]")
-    assert "1 ok, 1 invalid" in printed
+    assert printed.index("post.radius = 12 is invalid") < printed.index("Solved 0 of")
+    assert "solved 1 of 2 points. It skipped 1 as invalid" in printed
     good, bad = rows(tmp_path)
     assert (good["status"], bad["status"], bad["post_s21_db"]) == ("ok", "invalid", "")
     assert "does not fit" in bad["reason"]

@@ -28,7 +28,7 @@ def _group(
         bool, Option("--version", callback=_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """S-parameters of defects in rectangular waveguide, with an error bar, and their de-embedding.
+    """Simulate, measure and design rectangular waveguide structures, with error estimates.
 
     \b
     Example: wavepost run -o out

@@ -72,6 +72,6 @@ def _stop() -> None:
     with suppress(OSError):
         os.write(
             2,
-            b"Interrupted. No earlier result is lost; the same command resumes from any cache.\n",
+            b"Interrupted. Earlier results are safe. Run it again to resume from any cache.\n",
         )
     os._exit(INTERRUPTED)  # do not wait for the threads that fed the solvers

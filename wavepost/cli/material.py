@@ -15,20 +15,26 @@ def material(
         Path,
         Argument(
             metavar="FILE",
-            help="All four S-parameters, S11 and S21, or S11 alone with a short behind the holder.",
+            help="The measured data: all four S-parameters, S11 and S21, or S11 alone if a short "
+            "ends the holder.",
         ),
     ],
     output: opt.Folder,
     layout: Annotated[
         Path | None,
-        Argument(metavar="[LAYOUT.toml]", help="Any holder other than a slab in empty guide."),
+        Argument(
+            metavar="[LAYOUT.toml]",
+            help="A layout of the holder, unless the sample is a plain slab in empty guide.",
+        ),
     ] = None,
-    length: Annotated[str | None, Option(metavar="MM", help="The slab's length.")] = None,
+    length: Annotated[
+        str | None, Option(metavar="MM", help="The slab's length along the guide.")
+    ] = None,
     leads: Annotated[
         str | None,
         Option(
             metavar="BEFORE,AFTER",
-            help="The empty guide before and after the slab; by default none.",
+            help="The lengths of empty guide before and after the slab, in mm; by default 0,0.",
         ),
     ] = None,
     gap: Annotated[
@@ -40,23 +46,35 @@ def material(
     magnetic: Annotated[bool, Option("--magnetic", help="Find the permeability too.")] = False,
     permittivity: Annotated[
         float | None,
-        Option(metavar="GUESS", help="A rough value, to choose the branch if several fit."),
+        Option(
+            metavar="GUESS",
+            help="A rough permittivity, which decides between several that fit the phase.",
+        ),
     ] = None,
     line: Annotated[
         list[str] | None,
-        Option(metavar="LENGTH=FILE", help="An empty line of the same guide; may be repeated."),
+        Option(
+            metavar="LENGTH=FILE",
+            help="A measured empty line of the same guide, with its length; may be repeated.",
+        ),
     ] = None,
     settings: opt.Settings = None,
-    flip: Annotated[bool, Option("--flip", help="Negate S21 and S12.")] = False,
+    flip: Annotated[
+        bool, Option("--flip", help="Negate S21 and S12, to correct a port that is turned by 180°.")
+    ] = False,
     columns: Annotated[
         str | None,
-        Option(metavar="UNIT,FORMAT", help="What a file with no header holds, such as ghz,ma."),
+        Option(
+            metavar="UNIT,FORMAT",
+            help="The frequency unit and number format of a file with no header, such as ghz,ma.",
+        ),
     ] = None,
     reference: opt.Reference = "auto",
     bench: opt.Bench = None,
     exact: opt.Exact = False,
     no_cache: opt.NoCache = False,
     no_report: opt.NoReport = False,
+    verbose: opt.Verbose = False,
 ) -> None:
     """Measure a sample's permittivity and permeability.
 
@@ -87,4 +105,4 @@ def material(
             cache=not no_cache,
             progress=progress,
         )
-    finish(results, output, no_report)
+    finish(results, output, no_report, verbose=verbose)

@@ -14,36 +14,54 @@ from wavepost.cli.output import finish, kept, note, print_rows, progress_display
 def deembed(
     output: opt.Folder,
     line: Annotated[
-        list[str], Option(metavar="LENGTH=FILE", help="An empty line; repeat for more lines.")
+        list[str],
+        Option(
+            metavar="LENGTH=FILE", help="A measured empty line, with its length; may be repeated."
+        ),
     ],
     study_file: opt.StudyFile = None,
     full: Annotated[
         Path | None,
-        Option(metavar="FILE", help="The structure: two defects, spaced as in the study."),
+        Option(
+            metavar="FILE",
+            help="The measured structure: two identical defects, with the lines.long and "
+            "lines.short of the study.",
+        ),
     ] = None,
     single: Annotated[
         str | None,
-        Option(metavar="BEFORE,AFTER", help="The structure has one defect, between these lengths."),
+        Option(
+            metavar="BEFORE,AFTER",
+            help="The structure has only one defect, between empty lines of these lengths.",
+        ),
     ] = None,
     settings: opt.Settings = None,
     reference: opt.Reference = "auto",
     permittivity: Annotated[
-        float | None, Option(help="A rough value for the lines' filling, to pick beta's branch.")
+        float | None,
+        Option(help="The rough permittivity in the lines, to settle the whole turns of phase."),
     ] = None,
-    noise: Annotated[float | None, Option(help="Rms noise on S; by default estimated.")] = None,
+    noise: Annotated[
+        float | None, Option(help="The rms noise of the S-parameters; by default it is estimated.")
+    ] = None,
     length_tolerance: Annotated[
-        str, Option(metavar="LENGTH", help="95 % bound on each stated length.")
+        str, Option(metavar="LENGTH", help="A 95 % bound on the error of each stated length.")
     ] = "0",
     uncalibrated: Annotated[
         bool,
         Option(
             "--uncalibrated",
-            help="Take adapters out by multiline TRL. A 0 mm line or --reflect does so too.",
+            help="The data include adapters, so remove them by multiline TRL. A 0 mm line or "
+            "--reflect implies this option.",
         ),
     ] = False,
     reflect: Annotated[
         list[str] | None,
-        Option(metavar="FILE", help="A short on both ports, for TRL to give X; or two .s1p files."),
+        Option(
+            metavar="FILE",
+            help="A short measured on both ports, as one .s2p or two .s1p files. TRL needs it to "
+            "find the defect.",
+        ),
     ] = None,
     reflect_offset: Annotated[
         str, Option(metavar="LENGTH", help="How far that short is behind the reference plane.")
@@ -54,11 +72,19 @@ def deembed(
     ] = None,
     flip: Annotated[
         list[str] | None,
-        Option(metavar="FILE", help="Negate S21 and S12 in this input, or in all, lines or full."),
+        Option(
+            metavar="FILE",
+            help="Negate S21 and S12 in this file, to correct a port that is turned by 180°. The "
+            "words 'all', 'lines' and 'full' name groups of files.",
+        ),
     ] = None,
     conjugate: Annotated[
         list[str] | None,
-        Option(metavar="FILE", help="Conjugate this exp(-iwt) input; or all, lines or full."),
+        Option(
+            metavar="FILE",
+            help="Conjugate this file, which uses the exp(-iwt) convention. The words 'all', "
+            "'lines' and 'full' name groups of files.",
+        ),
     ] = None,
     one_path: Annotated[
         bool, Option("--one-path", help="Take an unmeasured S12 and S22 to equal S21 and S11.")
@@ -66,13 +92,22 @@ def deembed(
     bench: opt.Bench = None,
     exact: opt.Exact = False,
     no_model: Annotated[
-        bool, Option("--no-model", help="Fit no model to the defect, and so correct nothing.")
+        bool,
+        Option(
+            "--no-model",
+            help="Fit no model to the defect. The coupling between the two defects then stays "
+            "in the result.",
+        ),
     ] = False,
     sign: opt.Sign = "rule",
     at: opt.At = None,
     no_report: opt.NoReport = False,
+    verbose: opt.Verbose = False,
 ) -> None:
-    """De-embed measured or exported files: Touchstone, CITI or CSV.
+    """De-embed a defect from measured Touchstone, CITI or CSV files.
+
+    The empty lines give the guide's propagation constant and impedance. With --full, wavepost
+    also finds X, the ABCD matrix of one defect.
 
     \b
     Example: wavepost deembed --line 20mm=out/line_long.s2p --full out/full.s2p -o measured
@@ -106,7 +141,7 @@ def deembed(
             model=not no_model,
             progress=progress,
         )
-    finish(results, output, no_report, at)
+    finish(results, output, no_report, at, verbose=verbose)
 
 
 def fit(
@@ -114,21 +149,21 @@ def fit(
         Path,
         Argument(
             metavar="FILE",
-            help="S of one defect, or of a layout; S21 alone or magnitudes will do.",
+            help="The S-parameters of one defect or of a layout. S21 alone, or magnitudes alone, "
+            "are enough.",
         ),
     ],
     free: Annotated[
         str,
         Option(
             metavar="NAMES",
-            help="Keys such as shapes.0.width or posts.0.z; for a study's post, any of "
-            "radius,height,offset,permittivity,loss_tangent,conductivity,guide.conductivity.",
+            help="The keys to fit, separated by commas, such as shapes.0.width or posts.0.z. "
+            "For a study's post, choose from "
+            "radius, height, offset, permittivity, loss_tangent, conductivity and "
+            "guide.conductivity.",
         ),
     ],
-    source: Annotated[
-        Path | None,
-        Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default study."),
-    ] = None,
+    source: opt.EitherFile = None,
     settings: opt.Settings = None,
     reference: opt.Reference = "auto",
     bench: opt.Bench = None,
@@ -137,9 +172,10 @@ def fit(
         Path | None,
         Option("--output", "-o", metavar="DIR", help="Write the fitted layout and a plot here."),
     ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    verbose: opt.Verbose = False,
 ) -> None:
-    """Find the sizes and materials that made these S-parameters.
+    """Fit dimensions and materials to measured S-parameters.
 
     \b
     Example: wavepost fit out/defect_corrected.s2p --free radius
@@ -163,11 +199,13 @@ def fit(
     if output:
         moved = publish_fit(fitted, output, [data_file, source] if source else [data_file])
         written = [
+            ("Next", f"{output / 'fit.png'} compares the model with the data."),
+            ("Next", f"{output / 'fitted.toml'} is the fitted layout, ready for `wavepost run`."),
             *kept(moved.users, moved.earlier),
-            ("Wrote", f"{output / 'fitted.toml'} and {output / 'fit.png'}"),
         ]
     if not as_json:
-        print_rows([*describe_fit(fitted), *written])
+        advice = [("Next", "Add -o and a folder to save the fitted layout and a plot of the fit.")]
+        print_rows([*describe_fit(fitted, verbose), *(written or advice)])
         return
     print(json.dumps(fitted.as_dict(), indent=2))
     for heading, text in [*(("Warning", warning) for warning in fitted.warnings), *written]:

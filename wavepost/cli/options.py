@@ -8,13 +8,21 @@ from typer import Argument, Option
 from wavepost.errors import InputError
 
 StudyFile = Annotated[
-    Path | None, Argument(metavar="[STUDY.toml]", help="Left out, the default WR-90 study.")
+    Path | None,
+    Argument(
+        metavar="[STUDY.toml]", help="A study file. Without one, the default WR-90 study is used."
+    ),
 ]
 EitherFile = Annotated[
     Path | None,
-    Argument(metavar="[FILE.toml]", help="A study or a layout; left out, the default WR-90 study."),
+    Argument(
+        metavar="[FILE.toml]",
+        help="A study or a layout file. Without one, the default is two posts in WR-90.",
+    ),
 ]
-Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder for the results.")]
+Folder = Annotated[
+    Path, Option("--output", "-o", metavar="DIR", help="Write the results to this folder.")
+]
 Settings = Annotated[
     list[str] | None,
     Option(
@@ -24,35 +32,57 @@ Settings = Annotated[
         "`wavepost keys` lists them all, with their units.",
     ),
 ]
-Jobs = Annotated[int | None, Option(metavar="N", help="Cores to use; by default all.")]
-NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor write the cache.")]
-NoReport = Annotated[bool, Option("--no-report", help="Draw no report and no figures.")]
+Jobs = Annotated[
+    int | None, Option(metavar="N", help="Use this many cores; by default all of them.")
+]
+NoCache = Annotated[
+    bool, Option("--no-cache", help="Solve everything afresh, and do not cache the solutions.")
+]
+NoReport = Annotated[bool, Option("--no-report", help="Skip report.html and the figures.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Print more details.")]
 At = Annotated[
     str | None,
-    Option(metavar="GHZ", help="The frequency at which the matrices are shown."),
+    Option(
+        metavar="GHZ",
+        help="Show the results at the frequency nearest this one. For a de-embedded defect, show "
+        "every ABCD matrix that a check by hand needs.",
+    ),
 ]
 Sign = Annotated[
-    Literal["rule", "opposite"], Option(help="'opposite' takes the other root for the defect.")
+    Literal["rule", "opposite"],
+    Option(
+        help="De-embedding a pair takes a square root. 'rule' picks the root that behaves like a "
+        "post, and 'opposite' picks the other."
+    ),
 ]
 Reference = Annotated[
     Literal["auto", "wave", "file"],
-    Option(help="'wave': R is a label for the wave impedance. 'file': it is the true reference."),
+    Option(
+        help="How to read the reference impedance R in a file's header. With 'wave', the data are "
+        "normalised to the guide's wave impedance whatever R says, as on a VNA. With 'file', they "
+        "are really normalised to R."
+    ),
 ]
 Bench = Annotated[
     list[str] | None,
     Option(
         metavar="KEY=VALUE",
-        help="A 95 % bound on an error of your bench; may be repeated. By default directivity=50, "
+        help="State a 95 % bound on one error of your VNA or your guide; may be repeated. "
+        "The defaults are directivity=50, "
         "source_match=47, load_match=42 and tracking=0.05 (dB), drift=1 (degrees), and in WR-90 "
         "width=0.076 and length=0.023 (mm).",
     ),
 ]
 Exact = Annotated[
-    bool, Option("--exact", help="The data are simulated, so no bench's errors are allowed for.")
+    bool,
+    Option("--exact", help="The data come from a simulation, so allow for no calibration errors."),
 ]
 Structure = Annotated[
     Literal["full", "post", "line_long", "line_short"],
-    Option(help="Which of a study's four structures to write."),
+    Option(
+        help="Which of a study's structures to write: both defects (full), one defect (post), or "
+        "an empty line."
+    ),
 ]
 
 

@@ -34,6 +34,8 @@ def note(text: str) -> None:
 
 def print_rows(rows: Iterable[tuple[str, str]]) -> None:
     """Print (heading, text) rows in two columns. Only the heading "Warning" is ever repeated."""
+    rows = list(rows)
+    width = max((len(heading) for heading, _ in rows), default=0)
     table, previous = Table.grid(padding=(0, 2)), None
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
@@ -44,7 +46,7 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
         if sys.stdout.isatty():
             table.add_row(shown, Text(text), style="yellow" if is_warning else None)
         else:
-            print(f"{shown:<15} {text}")
+            print(f"{shown:<{width}}  {text}")
     if table.rows:
         Console().print(table)
 
@@ -67,7 +69,7 @@ def _plain_lines() -> Progress:
             QUIET_SECONDS, (last_time - start) / 10
         ):
             last_time, last_done = time.monotonic(), done
-            note(f"[{done}/{total}] {text}")
+            note(f"{text}.")
 
     return show
 
@@ -78,12 +80,11 @@ def _live_bar() -> Iterator[Progress]:
     text = progress.TextColumn("{task.description}", markup=False)
     columns = (
         progress.BarColumn(),
-        progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
         text,
     )
     bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
-    task = bar.add_task("starting", total=None)
+    task = bar.add_task("Starting", total=None)
 
     def show(done: int, total: int, text: str) -> None:
         bar.start()  # not earlier, because some commands seldom report any progress
@@ -103,6 +104,7 @@ def finish(
     at: str | None = None,
     source: Path | None = None,
     writer: "ReportWriter | None" = None,
+    verbose: bool = False,
 ) -> None:
     """Save the results into `folder`, and print their summary. The `source` file stays in place."""
     from wavepost.results.files.save import publish_results
@@ -113,25 +115,26 @@ def finish(
     moved = publish_results(
         record, folder, not no_report, shown, [source] if source else [], writer
     )
-    notices = kept(moved.users, moved.earlier)
-    print_rows([*describe(record, shown), *notices, wrote(folder, no_report)])
+    rows = [*describe(record, shown, verbose), wrote(folder, no_report)]
+    print_rows(rows + kept(moved.users, moved.earlier))
 
 
 def wrote(folder: Path, no_report: bool) -> tuple[str, str]:
-    details = "" if no_report else f"; the details are in {folder / 'report.html'}"
-    return "Wrote", f"{folder}{details}"
+    if no_report:
+        return "Next", f"The files are in the folder {folder}."
+    return "Next", f"Open {folder / 'report.html'} for the plots; the other files are beside it."
 
 
 def kept(moved: list[Path], earlier: Path | None = None) -> list[tuple[str, str]]:
     """Return notices that say where the user's files and any earlier result were moved."""
-    texts = [f"a file of yours was in the way, and is now {path}" for path in moved]
+    texts = [f"A file of yours had the name of a result, so it is now {path}." for path in moved]
     if earlier:
-        texts.append(f"the folder's earlier result is now in {earlier}")
+        texts.append(f"The folder's earlier result is now in {earlier}.")
         from wavepost.results.files.folder import earlier_bytes
 
         if (size := earlier_bytes(earlier)) > LARGE_BYTES:
             texts.append(
-                f"{earlier.parent} holds {size / 1e6:,.0f} MB of earlier results; delete that "
-                "folder, or any in it, if you no longer need them"
+                f"{earlier.parent} holds {size / 1e6:,.0f} MB of earlier results. Delete that "
+                "folder, or any in it, if you no longer need them."
             )
     return [("Notice", text) for text in texts]

@@ -18,15 +18,19 @@ def run(
     source: opt.EitherFile = None,
     settings: opt.Settings = None,
     fields: Annotated[
-        str | None, Option(metavar="GHZ", help="Also map |E| at this frequency.")
+        str | None, Option(metavar="GHZ", help="Also plot the electric field at this frequency.")
     ] = None,
     at: opt.At = None,
     sign: opt.Sign = "rule",
     jobs: opt.Jobs = None,
     no_cache: opt.NoCache = False,
     no_report: opt.NoReport = False,
+    verbose: opt.Verbose = False,
 ) -> None:
-    """Simulate a study and de-embed its defect, or report on a layout.
+    """Simulate a study and de-embed its defect, or simulate and plot a layout.
+
+    A study is two identical defects, such as posts, between empty lines. A layout is any row of
+    guide sections with posts and shapes in it.
 
     \b
     Example: wavepost run --set post.radius=1.5 -o out
@@ -56,22 +60,32 @@ def run(
             results = wavepost.run_layout(given, progress=progress, **options)
         else:
             results = wavepost.run_study(given, sign=sign, progress=progress, **options)
-    finish(results, output, no_report, at, source, writer)
+    finish(results, output, no_report, at, source, writer, verbose)
 
 
 def simulate(
     output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT.s2p", help="File to write; .s1p with a short.")
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="OUT.s2p",
+            help="The Touchstone file to write; .s1p if the layout ends in a short.",
+        ),
     ],
     layout_file: Annotated[
         Path | None,
-        Argument(metavar="[LAYOUT.toml]", help="A guide and what is in it; or use --set."),
+        Argument(
+            metavar="[LAYOUT.toml]",
+            help="A layout file, which describes a guide and its parts. You can use --set instead.",
+        ),
     ] = None,
     settings: opt.Settings = None,
     jobs: opt.Jobs = None,
     no_cache: opt.NoCache = False,
+    verbose: opt.Verbose = False,
 ) -> None:
-    """Give the S-parameters of any layout of sections, posts and shapes.
+    """Simulate a layout, and write only its Touchstone file.
 
     \b
     Example: wavepost simulate --set length=30 --set posts.0.z=15 -o post.s2p
@@ -94,23 +108,31 @@ def simulate(
 
     from wavepost.results.report.layout_rows import describe_solution
 
-    print_rows([*describe_solution(layout, solution), *kept(moved), ("Wrote", str(output))])
+    advice = f"{output} has the S-parameters. For plots, give the layout to `wavepost run`."
+    print_rows([*describe_solution(layout, solution, verbose), ("Next", advice), *kept(moved)])
 
 
 def sweep(
     output: opt.Folder,
     vary: Annotated[
         list[str],
-        Option(metavar="KEY=VALUES", help="4,6,8 or START:STOP:COUNT; repeat for a grid."),
+        Option(
+            metavar="KEY=VALUES",
+            help="A key and its values, as a list (4,6,8) or as START:STOP:COUNT. "
+            "Repeat the option to sweep a grid.",
+        ),
     ],
     source: opt.EitherFile = None,
     settings: opt.Settings = None,
     jobs: opt.Jobs = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use a Dask cluster.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Solve on the Dask cluster at this address.")
+    ] = None,
     no_cache: opt.NoCache = False,
     no_report: opt.NoReport = False,
+    verbose: opt.Verbose = False,
 ) -> None:
-    """Run a study or a layout at every point of a grid.
+    """Repeat a study or a layout over a range of dimensions or materials.
 
     \b
     Example: wavepost sweep --vary post.radius=1.5:2.5:3 --vary post.height=4,10.56 -o sweep
@@ -132,7 +154,7 @@ def sweep(
     store = Cache(resume, note) if no_cache else Cache(Cache.of(True).folder, note, resume)
     with progress_display() as progress:
         results = cached_sweep(study, axes, jobs, scheduler, store, progress, note)
-    finish(results, output, no_report, source=source)
+    finish(results, output, no_report, source=source, verbose=verbose)
     shutil.rmtree(resume, ignore_errors=True)
     if (results.status != "ok").any():
         raise Exit(1)
@@ -144,13 +166,15 @@ def optimise(
     free: Annotated[
         list[str],
         Option(
-            metavar="NAME[=LOW:HIGH]", help="A key or parameter that may change; may be repeated."
+            metavar="NAME[=LOW:HIGH]",
+            help="A key or parameter to tune, with optional bounds; may be repeated.",
         ),
     ],
     settings: opt.Settings = None,
     jobs: opt.Jobs = None,
     no_cache: opt.NoCache = False,
     no_report: opt.NoReport = False,
+    verbose: opt.Verbose = False,
 ) -> None:
     """Tune a layout to meet its goals with the largest margin.
 
@@ -172,11 +196,10 @@ def optimise(
             )
     except OptimisationInterrupt as interrupt:
         publish_unfinished(interrupt.layout, output)
-        note(f"The best point so far is in {output / OPTIMISED}; optimise that file to go on.")
+        note(f"The best layout so far is in {output / OPTIMISED}; optimise that file to go on.")
         raise
     # An earlier optimised.toml is replaced like any other result, even if it was the input.
-    finish(
-        results, output, no_report, source=None if layout_file.name == OPTIMISED else layout_file
-    )
+    source = None if layout_file.name == OPTIMISED else layout_file
+    finish(results, output, no_report, source=source, verbose=verbose)
     if (results.summary["goal_margin_db"] or 0) < 0:
         raise Exit(1)

@@ -114,7 +114,8 @@ class Optimiser:
         for step in range(MOST_STEPS):
             margin = decibels_of(mask.ratios(s).max())
             self.first_margin = margin if np.isnan(self.first_margin) else self.first_margin
-            self.progress(step, MOST_STEPS, f"step {step}: the worst margin is {margin:z.2f} dB")
+            text = f"Tuning step {step + 1}: the worst margin over the goals is {margin:+z.2f} dB"
+            self.progress(step, MOST_STEPS, text)
             may_be_detuned &= margin < DETUNED
             ratios = mask.unsaturated_ratios if may_be_detuned else mask.ratios
             if reach < LEAST_REACH or engine.should_stop(margin, origin is None):

@@ -15,7 +15,7 @@ from wavepost.results.study import ringing_warnings, simulated_results
 from wavepost.simulate.engine import Engine
 from wavepost.simulate.plan import finer, structures
 from wavepost.simulate.running.cache import CacheChoice
-from wavepost.simulate.running.progress import Notify, Progress, quiet
+from wavepost.simulate.running.progress import Notify, Progress, quiet, solving_text
 from wavepost.simulate.running.runner import Runner
 from wavepost.simulate.solution import FieldMap
 
@@ -64,7 +64,7 @@ def run_study(
             engine.require_fields()
         tracker = runner.tracker(layouts.values(), progress)
         runner.prepare(layouts.values())
-        progress(0, len(layouts), "starting")
+        progress(0, len(layouts), solving_text(0, len(layouts)))
         coupling = runner.cross_checker.couple(layouts)
         solutions = runner.solve_all(layouts, tracker)
         while finer_layouts := finer(study, layouts, solutions, coupling):

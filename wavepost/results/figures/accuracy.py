@@ -18,6 +18,7 @@ from wavepost.results.figures.style import (
     required,
 )
 from wavepost.results.records import Results
+from wavepost.simulate.running.progress import STRUCTURES
 from wavepost.simulate.solution import largest_entry
 
 _LOOKS = {
@@ -34,7 +35,7 @@ def convergence(results: Results, ax: Axes) -> None:
     for name, solution in required(results.solutions, "simulations").items():
         steps = [step for step in solution.refinements if step.change > 0]
         levels, changes = [step.level for step in steps], [step.change for step in steps]
-        ax.plot(levels, changes, color=_LOOKS[name][0], marker=_LOOKS[name][1], label=name)
+        ax.plot(levels, changes, color=_LOOKS[name][0], marker=_LOOKS[name][1], label=_short(name))
     style.against_tolerance(ax, results.study.solver.tolerance)
     levels = sorted({r.level for solved in results.solutions.values() for r in solved.refinements})
     meshed = bool(results.mesh)
@@ -58,16 +59,16 @@ def error_estimate(results: Results, ax: Axes) -> None:
     """
     for name in "full", "post":
         solution, colour = required(results.solutions, "simulations")[name], _LOOKS[name][0]
-        curve(ax, solution.frequency, solution.error, color=colour, label=f"{name}: estimate")
+        curve(ax, solution.frequency, solution.error, color=colour, label=_short(name))
         if solution.own_error is not None:
-            look = {"color": colour, "linestyle": "--", "label": f"{name}: openEMS's own"}
+            look = {"color": colour, "linestyle": "--", "label": f"{_short(name)}, by openEMS"}
             curve(ax, solution.frequency, solution.own_error, **look)
         elif name in results.checks:
             difference = largest_entry(solution.s - results.checks[name].s)
-            label = f"{name}: against modal"
+            label = f"{_short(name)}, cross-check"
             curve(ax, solution.frequency, difference, color=colour, linestyle="--", label=label)
     style.against_tolerance(ax, results.study.solver.tolerance)
-    finish(ax, "Largest |ΔS|")
+    finish(ax, "Estimated error in S")
 
 
 @style.plot
@@ -84,3 +85,16 @@ def fit_magnitude(fit: PostFit, ax: Axes) -> None:
     curve(ax, model.f, style.decibels(residual), color=INK, linewidth=0.7, label="difference")
     ax.set_ylim(max(ax.get_ylim()[0], -90), 3)
     finish(ax, "|S| (dB)", columns=4)
+
+
+@style.plot
+def fit_phase(fit: PostFit, ax: Axes) -> None:
+    """Plot the phase of S11 of the data and of the fitted model."""
+    data, model = required(fit.data, "data"), required(fit.model, "model")
+    curve(ax, data.f, np.angle(data.s[:, 0, 0], deg=True), **REFERENCE, label="data")
+    curve(ax, model.f, np.angle(model.s[:, 0, 0], deg=True), color=RED, label="fitted model")
+    finish(ax, "Phase of S11 (degrees)")
+
+
+def _short(structure: str) -> str:
+    return STRUCTURES[structure].removeprefix("the ")

@@ -37,7 +37,7 @@ def cascade_difference(results: Results, ax: Axes) -> None:
     """Plot the largest |ΔS| between each cascade and the full structure."""
     _differences(results, ax, _cascades(results), "full")
     if results.multimode:
-        look = {"color": style.GREEN, "linestyle": ":", "label": "multi-mode estimate"}
+        look = {"color": style.GREEN, "linestyle": ":", "label": "error of multi-mode"}
         style.curve(ax, results.line.frequency, results.multimode.error, **look)
     if results.checks:
         full = results.solutions["full"]
@@ -88,7 +88,7 @@ def defect_difference(results: Results, ax: Axes) -> None:
     style.required(results.networks.get("post"), "simulated post")
     _differences(results, ax, _defects(results), "post")
     if results.corrected:
-        look = {"color": style.GREEN, "linestyle": ":", "label": "error of corrected"}
+        look = {"color": style.GREEN, "linestyle": ":", "label": "error of corrected X"}
         style.curve(ax, results.line.frequency, largest_entry(results.corrected.error), **look)
     style.logarithmic(ax)
     _shade_unreliable(results, ax, _defects(results))
@@ -189,7 +189,7 @@ def _defects(results: Results) -> Styles:
     """Return the line style of each version of X that the results hold, by network name."""
     defect = style.required(results.defect, "defect")
     styles: Styles = {
-        "post": style.REFERENCE | {"label": "simulated"},
+        "post": style.REFERENCE | {"label": "simulated alone"},
         "defect": {"color": style.BLUE, "label": "uncorrected"},
     }
     if not np.array_equal(defect.s, defect.smooth):
@@ -203,13 +203,13 @@ def _answer(results: Results) -> Styles:
     """Return the line styles of the best X and, if there is one, of the defect simulated alone."""
     styles = _defects(results)
     best = styles["defect_corrected" if "defect_corrected" in styles else "defect"]
-    alone = {"post": styles["post"] | {"label": "simulated alone"}} if "post" in styles else {}
+    alone = {"post": styles["post"]} if "post" in styles else {}
     return alone | {name: best | {"label": "X"} for name in styles if styles[name] is best}
 
 
 def _shade_unreliable(results: Results, ax: Axes, styles: Styles) -> None:
     if "defect" in styles:
-        flags, label = style.required(results.defect, "defect").flagged, "flagged"
+        flags, label = style.required(results.defect, "defect").flagged, "unreliable"
     else:
         flags, label = style.required(results.corrected, "corrected X").bridged, "interpolated"
     style.shade(ax, results.line.frequency, flags, label)

@@ -30,10 +30,10 @@ LABELS = {
     "resonance_q": "Loaded Q of the pair",
     "resonance_unloaded_q": "Unloaded Q of the pair",
     "resonance_insertion_loss_db": "Insertion loss at the resonance (dB)",
-    "cascade_mismatch": "Predicted against full, largest |ΔS|",
-    "predicted_multimode_mismatch": "Multi-mode against full, largest |ΔS|",
-    "error_estimate": "Error estimate, largest |ΔS|",
-    "defect_corrected_error": "Error of the corrected defect, largest |ΔS|",
+    "cascade_mismatch": "Single-mode cascade's error in S",
+    "predicted_multimode_mismatch": "Multi-mode cascade's error in S",
+    "error_estimate": "Solver's estimated error in S",
+    "defect_corrected_error": "De-embedded defect's error in S",
 }
 # The legend names at most this many curves, so that it fits in two rows.
 NAMED_CURVES = 6

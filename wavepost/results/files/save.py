@@ -184,7 +184,7 @@ def save_fit(fit: PostFit, folder: StrPath) -> list[Path]:
 
 def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -> Moved:
     """Write the files of `save_fit`, and return all that was moved to make room for them."""
-    from wavepost.results.figures import fit_magnitude  # loads matplotlib
+    from wavepost.results.figures.accuracy import fit_magnitude, fit_phase  # loads matplotlib
     from wavepost.results.report.page import Plot, drawn
 
     instance("fit", fit, PostFit, "a PostFit, from fit_layout or fit_post")
@@ -194,7 +194,11 @@ def publish_fit(fit: PostFit, folder: StrPath, inputs: Iterable[StrPath] = ()) -
         notes = [f"Fitted by wavepost {__version__}; residual {fit.residual_rms:.2g} rms."]
         notes += [f"Warning: {warning}" for warning in fit.warnings]
         tables.write_layout(stage / "fitted.toml", fit.layout, notes)
-        drawn([Plot("fit", fit_magnitude, "")], fit, stage)
+        plots = [Plot("fit", fit_magnitude, "")]
+        # A one-port with little loss reflects everything, so its phase is what shows the fit.
+        if fit.data is not None and fit.data.nports == 1 and not fit.held:
+            plots = [Plot("fit", fit_phase, ""), Plot("fit_magnitude", fit_magnitude, "")]
+        drawn(plots, fit, stage)
     return moved
 
 

@@ -17,68 +17,111 @@ from wavepost.results.records import (
     shown_row,
 )
 from wavepost.results.report import opening, phrases
-from wavepost.results.report.details import details, warnings_of
+from wavepost.results.report.details import details, sweep_rows, warnings_of
 from wavepost.results.report.layout import layout_page
 from wavepost.results.report.material import material_page
-from wavepost.results.report.matrices import cascade_matrices, defect_matrices
+from wavepost.results.report.matrices import best_matrix, cascade_matrices
 from wavepost.results.report.page import Page, Plot, Section, drawn_sections
 from wavepost.results.report.picker import picker
 from wavepost.results.report.view import layout_view, results_view, study_view
 
-METHOD = "Method and convergence"
-VERSIONS = "Other versions of X"
+METHOD = "Details, method and convergence"
+VERSIONS = "The versions of X, and which file to use"
 # By section: each figure's name, the field of the results that it needs, and its caption.
 _PLOTS = {
     "The slab's material": [
-        ("permittivity", "material", "The relative permittivity."),
-        ("loss_tangent", "material", "The loss tangent."),
+        (
+            "permittivity",
+            "material",
+            "The relative permittivity, with its 95 % confidence interval.",
+        ),
+        ("loss_tangent", "material", "The loss tangent, with its 95 % confidence interval."),
     ],
-    "The defect, X": [
-        ("defect_magnitude", "defect", "The defect's transmission and reflection."),
+    "One defect, X": [
+        (
+            "defect_magnitude",
+            "defect",
+            "The transmission S21 (solid) and reflection S11 (dashed) of one de-embedded defect.",
+        ),
         ("defect_smith", "defect", "The defect's S11 on a Smith chart, normalised to Zc."),
-        ("defect_circuit", "defect", "The equivalent T circuit: shunt jXa, series −jXb."),
+        (
+            "defect_circuit",
+            "defect",
+            "The defect's equivalent T circuit, which has a shunt reactance jXa and two series "
+            "reactances −jXb.",
+        ),
     ],
     "The full structure": [
-        ("cascade_magnitude", "defect", "The full structure, and the cascades of its parts."),
+        (
+            "cascade_magnitude",
+            "defect",
+            "The S-parameters of the full structure, compared with each cascade of its parts.",
+        ),
         ("cascade_phase", "defect", "The phase of the same S-parameters."),
-        ("field", "field_map", "|E| from openEMS, for a wave that enters at the left."),
+        ("field", "field_map", "The electric field |E|, for a wave that enters at the left."),
     ],
     "The empty guide": [
-        ("phase_constant", "line", "The phase constant, β."),
-        ("attenuation", "line", "The attenuation, α. Theory assumes the stated walls."),
-        ("impedance", "line", "Zc. Theory is the TE10 wave impedance."),
+        ("phase_constant", "line", "The phase constant β, which is the imaginary part of γ."),
+        (
+            "attenuation",
+            "line",
+            "The attenuation α, which is the real part of γ. Theory assumes the stated walls.",
+        ),
+        (
+            "impedance",
+            "line",
+            "The characteristic impedance Zc. Theory is the TE10 wave impedance.",
+        ),
     ],
     "Drawings": [
-        ("top_view", "defect", "From above, in mm."),
-        ("side_view", "solutions", "From the side."),
-        ("end_view", "solutions", "The defect from port 1."),
+        ("top_view", "defect", "The structure from above, in mm."),
+        ("side_view", "solutions", "The structure from the side."),
+        ("end_view", "solutions", "The defect as seen from port 1."),
     ],
     VERSIONS: [
-        ("defect_difference", "solutions", "Each version against the defect simulated alone."),
-        ("defect_versions", "uncertainty", "The versions side by side."),
+        (
+            "defect_difference",
+            "solutions",
+            "How far each version of X is from the defect simulated alone.",
+        ),
+        ("defect_versions", "uncertainty", "The S-parameters of each version of X."),
     ],
     METHOD: [
-        ("convergence", "solutions", "Each step of the solver against its final answer."),
-        ("error_estimate", "solutions", "The error estimate and, dashed, a second opinion."),
-        ("mesh", "mesh", "The finest mesh near a defect. Its cells are cut along curves."),
+        (
+            "convergence",
+            "solutions",
+            "How far each refinement level is from the solver's final answer.",
+        ),
+        (
+            "error_estimate",
+            "solutions",
+            "The estimated error of the S-parameters. Any dashed curve is a second estimate.",
+        ),
+        (
+            "mesh",
+            "mesh",
+            "The finest mesh near a defect. Cells that a curved surface crosses are cut to fit it.",
+        ),
         ("cascade_difference", "defect", "How far each cascade is from the full structure."),
         ("cascade_modes", "multimode", f"The effect of adding modes. {phrases.MULTIMODE_SOURCE}"),
     ],
 }
 _CASCADES = {
-    "reconstructed": "Reconstructed is the lines cascaded with the X that was de-embedded from the "
-    "full structure, so it only checks the algebra.",
+    "reconstructed": "The reconstructed curve cascades the lines with the X that was de-embedded "
+    "from the full structure, so it only checks the algebra.",
     "predicted": "The single-mode cascade uses the defect simulated alone, and so misses how "
     "the two defects couple through evanescent modes.",
     "predicted_multimode": "The multi-mode cascade adds that coupling.",
     "post": "A narrow resonance is interpolated if the solved frequencies determine its shape.",
 }
 _FILE_PURPOSES = {
-    "defect": "Single-mode ABCD de-embedding, frequency by frequency. For comparing with your own "
-    "script; it is unreliable in the shaded bands.",
-    "defect_smooth": "A smooth curve through defect.s2p. For noisy data that no model explains.",
-    "post": "The defect simulated alone, not de-embedded from the full structure. For use as a "
-    "part in a circuit, or as a check.",
+    "defect_corrected": "This is the best estimate of one defect on its own. Use it in a design.",
+    "defect": "This is X from single-mode ABCD de-embedding, so it includes any coupling between the "
+    "defects. Compare it with your own calculation. It is unreliable in the shaded ranges.",
+    "defect_smooth": "This is a smooth curve through defect.s2p. Use it for noisy data that no "
+    "model explains.",
+    "post": "This is the defect simulated alone, not de-embedded from the full structure. Use it "
+    "as a part in a circuit, or as a check.",
 }
 
 
@@ -114,8 +157,8 @@ def _results_page(results: Results, folder: Path, at: float | None) -> Page:
     return Page(
         "Two defects in a waveguide" if simulated else "De-embedding of measured data",
         results_view(results),
-        "What was simulated." if simulated else "As it was stated, with any model that was fitted.",
-        opening.trust(results),
+        "The simulated structure." if simulated else "The stated structure, with any fitted model.",
+        opening.accuracy(results),
         warnings_of(results),
         _answer(results, at),
         list(opening.findings(results)),
@@ -144,11 +187,16 @@ def _plots(results: Results) -> dict[str, list[Plot]]:
 def _answer(results: Results, at: float | None) -> Section:
     """Return the first screen's numbers. With `at`, they are enough for a check by hand."""
     row = shown_row(results, at)
-    matrices = defect_matrices(results, row) if at is None else cascade_matrices(results, row)
+    matrices = best_matrix(results, row) if at is None else cascade_matrices(results, row)
+    ghz = results.line.frequency[row] / GHZ
+    texts = [*phrases.nearest_frequency(at, ghz), phrases.line_constants(results, row)]
+    if matrices.cells:
+        texts.append(
+            "Each matrix below is an ABCD matrix." if at else "One defect has this ABCD matrix."
+        )
     return Section(
-        f"At {results.line.frequency[row] / GHZ:.5g} GHz",
-        " ".join(matrices.remarks),
-        rows=phrases.line_rows(results, row),
+        f"At {ghz:.5g} GHz",
+        " ".join(texts + matrices.remarks),
         matrices=matrices.captioned,
     )
 
@@ -175,9 +223,9 @@ def _sweep_page(sweep: Sweep, folder: Path) -> Page:
         f"Sweep of {' and '.join(sweep.axes)}",
         study_view(sweep.study) if isinstance(sweep.study, Study) else layout_view(sweep.study),
         f"The {type(sweep.study).__name__.lower()} that was varied.",
-        opening.trust(sweep),
+        opening.accuracy(sweep),
         warnings_of(sweep),
-        Section("What was varied", rows=[row for row in rows if row[0] in ("Varied", "Points")]),
+        Section("What was varied", rows=sweep_rows(sweep)),
         list(opening.findings(sweep)),
         picker(sweep) if is_solved else None,
         [*sections, Section(METHOD, rows=rows, folded=True)],
@@ -205,5 +253,7 @@ def _sweep_plots(sweep: Sweep) -> dict[str, list[Plot]]:
     for key in keys:
         for name, words in structures.items():
             draw = partial(figures.sweep_curves, key=key, structure=name)
-            plots[curves].append(Plot(f"{name}_by_{key}", draw, f"{words} by {key}."))
+            plots[curves].append(
+                Plot(f"{name}_by_{key}", draw, f"{words} for each value of {key}.")
+            )
     return plots

@@ -10,14 +10,15 @@ from wavepost.results import schema
 from wavepost.results.records import Results, Sweep
 from wavepost.results.report import phrases
 from wavepost.results.report.phrases import Row
+from wavepost.simulate.running.progress import STRUCTURES
 from wavepost.spelling import argument
 
 # No more flagged bands, or points of a sweep, are listed than this, to keep the table short.
 MOST_LISTED = 6
 _ROOTS = {
-    "rule": "The root that behaves like a post.",
-    "opposite": "The other root, as asked.",
-    "nearest": "The root nearer a computed defect.",
+    "rule": "wavepost took the root that behaves like a post.",
+    "opposite": "wavepost took the other root, as you asked.",
+    "nearest": "wavepost took the root that is nearer to a computed defect.",
 }
 
 
@@ -31,7 +32,7 @@ def warnings_of(record: Results | Sweep) -> list[str]:
         for at in points[:MOST_LISTED]
     ]
     if len(points) > MOST_LISTED:
-        warnings.append(f"and {len(points) - MOST_LISTED} more points; see sweep.csv")
+        warnings.append(f"sweep.csv lists the warnings of {len(points) - MOST_LISTED} more points.")
     return warnings
 
 
@@ -42,11 +43,12 @@ def details(record: Results | Sweep) -> list[Row]:
     summary = record.summary
     band = band_text(record.line.frequency)
     rows = _simulated(record, band) if record.command == "run" else _measured(summary, band)
-    rows += _line(summary["line"], measures_zc="calibration" not in summary)
+    rows.append(("Accuracy", phrases.against_theory(summary)))
+    rows.append(("Empty guide", _line(summary)))
     rows += phrases.loss_rows(summary)
     if "resonance" in summary:
         rows.append(("Resonance", phrases.resonance(summary["resonance"])))
-    rows += [("Largest |ΔS|", text) for text in _comparisons(summary["comparisons"])]
+    rows += [("Comparisons", text) for text in _comparisons(summary["comparisons"])]
     if "coupling" in summary:
         rows.append(("Coupling", _coupling(summary["coupling"])))
     rows += _multimode(summary)
@@ -65,100 +67,98 @@ def _simulated(run: Results, band: str) -> list[Row]:
     guide += phrases.filled_with(run.study.guide)
     long, short = geometry["long_mm"], geometry["short_mm"]
     rows = [
-        ("Guide", f"{guide}; {band}"),
+        ("Guide", f"The guide is {guide}. The band is {band}."),
         *phrases.defect_rows(run.study),
-        ("Lines", f"{long:g} + {short:g} + {long:g} mm; {geometry['length_mm']:g} mm in all"),
-        ("Solver", f"{summary['solver']}, tolerance {summary['tolerance']:g}"),
-        ("Error estimate", phrases.listed(summary["error_estimate"])),
+        (
+            "Lines",
+            f"The empty lines are {long:g}, {short:g} and {long:g} mm long, and the full "
+            f"structure is {geometry['length_mm']:g} mm long.",
+        ),
+        phrases.solver_row(summary["solver"]),
+        ("Error estimate", f"The error in S is {phrases.listed(summary['error_estimate'])}."),
     ]
-    source = phrases.OWN_ESTIMATE
+    source = f"Each is {phrases.OWN_ESTIMATE}."
     if cross_checked := summary.get("refereed"):
+        names = " and ".join(STRUCTURES.get(name, name) for name in cross_checked)
         source = (
-            f"for {' and '.join(cross_checked)}, {phrases.CROSS_CHECKED}; for the rest, {source}"
+            f"For {names}, it is {phrases.CROSS_CHECKED}. For the rest, it is "
+            f"{phrases.OWN_ESTIMATE}."
         )
     rows.append(("Error estimate", source))
     check = summary.get("cross_check", {})
     if "skipped" in check:
-        rows.append(("Cross-check", f"none: {check['skipped']}"))
+        rows.append(
+            ("Cross-check", phrases.sentence(f"No cross-check was made: {check['skipped']}"))
+        )
     elif check:
-        rows.append(("Cross-check", f"differs from the modal engine by: {phrases.listed(check)}"))
+        rows.append(("Cross-check", f"The modal engine differs by {phrases.listed(check)}."))
     return rows
 
 
 def _measured(summary: schema.Summary, band: str) -> list[Row]:
     """Return the rows on a measurement's inputs, assumptions, fitted model and uncertainty."""
-    rows = [("Band", band), ("Reference", summary["reference"])]
-    rows += [("Input", f"{input_text(file)}; {phrases.health(file)}") for file in summary["inputs"]]
+    rows = [("Band", f"The data cover {band}.")]
+    rows += [("Input", f"{_input(file)} {phrases.health(file)}") for file in summary["inputs"]]
+    rows.append(("Assumed", phrases.sentence(summary["reference"])))
     if "defect" in summary:
         rows.append(("Assumed", phrases.assumed_lengths(summary["defect"]["lines_mm"])))
-        rows.append(("Defect", phrases.health(summary["defect"])))
+        rows.append(("Defect", f"X was checked too. {phrases.health(summary['defect'])}"))
     if model := phrases.model(summary):
-        rows.append(("Model", model))
+        rows.append(("Model", f"The data fit this {model}."))
     return [
         *rows,
         *phrases.material_rows(summary),
-        ("95 % intervals", phrases.uncertainty(summary)),
-        *phrases.bench_rows(summary),
+        ("Accuracy", phrases.uncertainty(summary)),
+        *(("Accuracy", text) for text in phrases.largest_error(summary)),
+        *phrases.error_budget(summary),
+        *phrases.width_rows(summary),
     ]
 
 
-def input_text(figures: schema.InputFigures) -> str:
-    what = "structure"
+def _input(figures: schema.InputFigures) -> str:
+    what = "the structure"
     if "length_mm" in figures:
-        what = (
-            f"line of {figures['length_mm']:g} mm; {figures['fitted_length_mm']:z.2f} mm fits best"
-        )
-    return f"{figures['file']}: {what}; noise {figures['noise']:.2g}"
+        stated, fitted = figures["length_mm"], figures["fitted_length_mm"]
+        what = f"a line stated as {stated:g} mm long; {fitted:z.2f} mm fits best"
+    return f"{figures['file']} is {what}. Its noise is {figures['noise']:.2g} rms."
 
 
-def _line(line: schema.LineFigures, measures_zc: bool) -> list[Row]:
-    """Return the rows that give γ and Zc at mid-band and compare them with theory."""
-    theory = "theory"
-    if line["permittivity"] != 1:
-        theory += f" for permittivity {line['permittivity']:.3f}"
-    at = f"at {line['at_ghz']:.4g} GHz"
+def _line(summary: schema.Summary) -> str:
+    line = summary["line"]
     gamma = phrases.complex_number(complex(line["alpha_np_per_m"], line["beta_rad_per_m"]), 3)
     ohms = phrases.complex_number(complex(line["zc_real_ohm"], line["zc_imag_ohm"]), 2)
-    beta_off = phrases.percent(line["beta_against_theory"]["largest"])
-    zc_off = phrases.percent(line["zc_against_theory"]["largest"])
-    interpolated = (
-        f"; {line['bridged_points']} points interpolated" if line["bridged_points"] else ""
-    )
-    verdict = (
-        f"within {zc_off} of {theory}{interpolated}"
-        if measures_zc
-        else "the reference, not measured"
-    )
-    return [
-        ("γ", f"{gamma} /m {at}; β within {beta_off} of {theory}"),
-        ("Zc", f"{ohms} Ω {at}; {verdict}"),
-    ]
+    remark = " (the calibration's reference, not measured)" * ("calibration" in summary)
+    return f"At {line['at_ghz']:.4g} GHz, γ = {gamma} /m and Zc = {ohms} Ω{remark}."
 
 
 def _comparisons(comparisons: schema.Comparisons) -> list[str]:
     """Return a line of text for each comparison of two networks that the summary holds."""
     labelled = {
-        "predicted against full": comparisons.get("predicted_vs_full"),
-        "multi-mode against full": comparisons.get("multimode_vs_full"),
-        "corrected against simulated defect, everywhere": comparisons.get("corrected_vs_post"),
-        "de-embedded against simulated defect, outside flagged bands": comparisons.get(
+        "The single-mode cascade and the full structure": comparisons.get("predicted_vs_full"),
+        "The multi-mode cascade and the full structure": comparisons.get("multimode_vs_full"),
+        "The corrected X and the defect simulated alone": comparisons.get("corrected_vs_post"),
+        "Where it is reliable, the uncorrected X and the defect simulated alone": comparisons.get(
             "defect_vs_post"
         ),
-        "smoothed against simulated defect, everywhere": comparisons.get("smooth_vs_post"),
-        "reconstructed against full (only a consistency check)": comparisons.get(
+        "The smoothed X and the defect simulated alone": comparisons.get("smooth_vs_post"),
+        "As a check of the algebra, the cascade of X and the full structure": comparisons.get(
             "reconstructed_vs_full"
         ),
     }
     if line := comparisons.get("short_line"):
         short, long = line["to_mm"], line["from_mm"]
-        labelled[f"{short:g} mm line against its synthesis from the {long:g} mm one"] = line
-    return [f"{label}: {phrases.spread(figures)}" for label, figures in labelled.items() if figures]
+        labelled[f"The {short:g} mm line and its prediction from the {long:g} mm line"] = line
+    return [
+        f"{label} differ in S by up to {phrases.spread(figures)}."
+        for label, figures in labelled.items()
+        if figures
+    ]
 
 
 def _coupling(coupling: schema.CouplingFigures) -> str:
     size = phrases.spread(coupling["evanescent"])
     text = (
-        f"The defects' evanescent coupling gives the single-mode cascade an error of {size}. "
+        f"Evanescent coupling gives the single-mode cascade an error of up to {size}. "
         f"Solver error adds {coupling['solver_error']:.2g}."
     )
     if spacing := coupling["spacing_for_tolerance_mm"]:
@@ -171,11 +171,13 @@ def _multimode(summary: schema.Summary) -> list[Row]:
     rows = []
     if cascade := summary.get("multimode"):
         modes, error = cascade["evanescent_modes"], phrases.spread(cascade["error"])
-        rows.append(("Multi-mode", f"With {modes} evanescent modes; estimated error {error}."))
+        rows.append(
+            ("Multi-mode", f"With {modes} evanescent modes, its error in S is at most {error}.")
+        )
         rows.append(("Multi-mode", phrases.MULTIMODE_SOURCE))
     if corrected := summary.get("corrected"):
-        kind = "95 % interval" if "uncertainty" in summary else "Estimated error"
-        text = f"{kind} {phrases.spread(corrected['error'])}."
+        kind = "95 % uncertainty" if "uncertainty" in summary else "estimated error"
+        text = f"Its {kind} in S is at most {phrases.spread(corrected['error'])}."
         if corrected["misfit_rms"]:
             text += f" The model misses the data by {corrected['misfit_rms']:.2g} beyond the noise."
         rows += [("Corrected X", text), ("Corrected X", phrases.correction(summary))]
@@ -186,46 +188,54 @@ def _sign(sign: schema.SignFigures) -> str:
     """Return a sentence on which root was taken for X, and how sure that choice is."""
     confidence = sign["confidence"]
     if confidence > SURE:
-        verdict = "sure"
+        verdict = "supports that choice"
     elif confidence > -SURE:
-        verdict = "unsure"
+        verdict = "cannot confirm that choice"
     else:
-        verdict = "against it"
+        verdict = "contradicts that choice"
     return (
-        f"{_ROOTS[sign['chosen_by']]} The odd-mode rule is {verdict} "
-        f"(confidence {confidence:.2f}); {argument('sign')} overrules it."
+        f"Solving the cascade for X takes a square root, which has two signs. "
+        f"{_ROOTS[sign['chosen_by']]} The defect's odd-mode reflection {verdict} (confidence "
+        f"{confidence:.2f}). Use {argument('sign')} to change the root."
     )
 
 
-def _swept(sweep: Sweep) -> list[Row]:
-    """Return the rows on a sweep's axes, points, solver and largest error estimates."""
+def sweep_rows(sweep: Sweep) -> list[Row]:
+    """Return the rows on a sweep's best point, on what was varied, and on how many were solved."""
     rows = []
-    for key, values in sweep.axes.items():
-        span = f"from {values.min():g} to {values.max():g} {unit_of(key)}".strip()
-        rows.append(("Varied", f"{key}: {len(values)} values {span}"))
-    counts = {status: int((sweep.status == status).sum()) for status in ("ok", "invalid", "failed")}
-    rows.append(("Points", ", ".join(f"{count} {status}" for status, count in counts.items())))
-    guide, shapes = sweep.study.guide, sweep.study.shapes
-    rows += [("Shapes", phrases.shape(shape, guide)) for shape in shapes if shape.remarks(guide)]
     if np.isfinite(margins := sweep.headline.get("goal_margin_db", np.array(np.nan))).any():
         best = tuple(map(int, np.unravel_index(np.nanargmax(margins), margins.shape)))
         where = name_of_point(sweep.axes, best)
         rows.append(
-            ("Goals", f"the best point is {where}, with a worst margin of {margins[best]:+.2f} dB")
+            ("Goals", f"The best point is {where}, with a worst margin of {margins[best]:+.2f} dB.")
         )
-    rows.append(("Solver", sweep.solver))
-    if counts["ok"]:
+    for key, values in sweep.axes.items():
+        span = f"from {values.min():g} to {values.max():g} {unit_of(key)}".strip()
+        rows.append(("Varied", f"{key} took {phrases.counted(len(values), 'value')}, {span}."))
+    solved, invalid, failed = ((sweep.status == x).sum() for x in ("ok", "invalid", "failed"))
+    text = f"wavepost solved {solved} of {phrases.counted(sweep.status.size, 'point')}."
+    text += f" It skipped {invalid} as invalid." * bool(invalid)
+    text += f" The solver failed on {failed}." * bool(failed)
+    rows.append(("Varied", text))
+    guide, shapes = sweep.study.guide, sweep.study.shapes
+    return rows + [("Shapes", phrases.shape(x, guide)) for x in shapes if x.remarks(guide)]
+
+
+def _swept(sweep: Sweep) -> list[Row]:
+    """Return the rows on a sweep's axes, points, solver and largest error estimates."""
+    texts = []
+    if solved := int((sweep.status == "ok").sum()):
         worst = np.nanmax(sweep.headline["error_estimate"])
-        rows.append(("Error estimate", f"at most {worst:.2g} in the simulated structures"))
+        texts.append(f"The error in S is at most {worst:.2g} in the simulated structures.")
         cross_checked = int(np.nansum(sweep.headline.get("refereed", 0)))
         sources = {
             phrases.CROSS_CHECKED: cross_checked,
-            phrases.OWN_ESTIMATE: counts["ok"] - cross_checked,
+            phrases.OWN_ESTIMATE: solved - cross_checked,
         }
-        rows += [
-            ("Error estimate", f"at {n} of the points, {text}") for text, n in sources.items() if n
-        ]
-    for name in "predicted_multimode", "defect_corrected":
+        texts += [f"At {n} of the points, it is {text}." for text, n in sources.items() if n]
+    derived = {"predicted_multimode": "multi-mode cascade", "defect_corrected": "corrected X"}
+    for name, words in derived.items():
         if np.isfinite(errors := sweep.headline.get(f"{name}_error", np.nan)).any():
-            rows.append(("Error estimate", f"at most {np.nanmax(errors):.2g} in {name}"))
-    return rows
+            texts.append(f"The error in S is at most {np.nanmax(errors):.2g} in the {words}.")
+    rows = [*sweep_rows(sweep), phrases.solver_row(sweep.solver)]
+    return rows + [("Error estimate", text) for text in texts]

@@ -1,5 +1,7 @@
 """A layout's results in words, for the terminal and the report."""
 
+from collections import Counter
+
 import numpy as np
 
 from wavepost.geometry.guide import Guide
@@ -18,36 +20,46 @@ from wavepost.simulate.solution import Solution
 MOST_SHAPES, MOST_SECTIONS = 8, 12
 
 
-def describe_layout(results: LayoutResults, at: float | None) -> list[Row]:
+def describe_layout(results: LayoutResults, at: float | None, verbose: bool = False) -> list[Row]:
     """Return the rows that `run` and `optimise` print for a layout."""
     summary = results.summary
     rows = [("Warning", warning) for warning in summary["warnings"]]
-    rows += [*goal_rows(summary), *response_rows(results.solution, at)]
-    rows += [("Accuracy", accuracy(results)), *geometry_rows(results.layout, results.solution)]
-    rows += [("Solver", summary["solver"])]
-    rows += [("Use", "optimised.toml for the tuned layout")] * (results.command == "optimise")
-    rows += [("Use", f"{touchstone_name(results)} for the S-parameters")]
-    return rows + [("Notice", notice) for notice in summary["notices"]]
+    rows += [*goal_rows(summary), *_solved(results.layout, results.solution, at, verbose)]
+    rows += [("Notice", notice) for notice in summary["notices"]]
+    advice = [f"{touchstone_name(results)} has the S-parameters at every frequency."]
+    if results.command == "optimise":
+        advice.insert(0, "optimised.toml is the tuned layout, ready for `run` or `export`.")
+    elif (summary["goal_margin_db"] or 0) < 0:
+        advice.append("To meet the goals, run `wavepost optimise` with --free for each dimension.")
+    return rows + [("Next", text) for text in advice]
 
 
-def describe_solution(layout: Layout, solution: Solution) -> list[Row]:
-    """Return the rows that `simulate` prints: the layout, its loss and the error estimate."""
+def describe_solution(layout: Layout, solution: Solution, verbose: bool = False) -> list[Row]:
+    """Return the rows that `simulate` prints."""
+    warnings = [("Warning", warning) for warning in solution.warnings]
+    return warnings + _solved(layout, solution, None, verbose)
+
+
+def _solved(layout: Layout, solution: Solution, at: float | None, verbose: bool) -> list[Row]:
+    """Return the rows on a layout's response, its accuracy, and what was simulated."""
+    rows = [*response_rows(solution, at), *loss_rows(layout, solution)]
+    rows += [("Accuracy", text) for text in accuracy(layout, solution)]
+    rows += geometry_rows(layout, solution, verbose)
+    return rows + method_rows(solution) * verbose
+
+
+def method_rows(solution: Solution) -> list[Row]:
+    size = phrases.spread(spread(solution.frequency, solution.error))
     return [
-        *(("Warning", warning) for warning in solution.warnings),
-        *geometry_rows(layout, solution),
-        ("Solver", f"{solution.solver}, tolerance {layout.solver.tolerance:g}"),
-        ("Error estimate", phrases.spread(spread(solution.frequency, solution.error))),
-        ("Error estimate", phrases.error_source(solution)),
+        phrases.solver_row(solution.solver),
+        ("Error estimate", f"The error in S is at most {size}."),
+        ("Error estimate", f"It is {phrases.error_source(solution)}."),
     ]
 
 
-def accuracy(results: LayoutResults) -> str:
-    solution, tolerance = results.solution, results.summary["tolerance"]
-    checked = phrases.how_checked(solution.own_error is not None)
-    return (
-        f"Every S-parameter is accurate to {solution.error.max():.2g} (tolerance {tolerance:g}), "
-        f"{checked}."
-    )
+def accuracy(layout: Layout, solution: Solution) -> list[str]:
+    is_cross_checked = solution.own_error is not None
+    return phrases.solver_accuracy(solution.error.max(), layout.solver.tolerance, is_cross_checked)
 
 
 def goal_rows(summary: LayoutSummary) -> list[Row]:
@@ -55,16 +67,21 @@ def goal_rows(summary: LayoutSummary) -> list[Row]:
     if (margin := summary["goal_margin_db"]) is None:
         return []
     verdict = "All goals are met" if margin >= 0 else "A goal is missed"
-    rows = [("Goals", f"{verdict}; the worst margin is {margin:+.2f} dB.")]
+    rows = [
+        ("Goals", f"{verdict}. The worst margin is {margin:+.2f} dB; a negative one is a miss.")
+    ]
     rows += [("Goals", _goal(goal)) for goal in summary["goals"]]
     if search := summary.get("optimisation"):
         for key, value in search["values"].items():
             size = f"{value:.7g} {unit_of(key)}".strip()
             name = key.removeprefix("parameters.")
-            rows.append(("Optimised", f"{name} = {size}; it was {search['start'][key]:.7g}"))
+            rows.append(("Optimised", f"{name} is now {size}; it was {search['start'][key]:.7g}."))
         before, count = search["first_margin_db"], search["solutions"]
         rows.append(
-            ("Optimised", f"The search began at {before:+.2f} dB, and took {count} solutions.")
+            (
+                "Optimised",
+                f"Tuning began at a margin of {before:+.2f} dB, and took {count} solutions.",
+            )
         )
     return rows
 
@@ -77,12 +94,16 @@ def _goal(goal: GoalFigures) -> str:
     )
     start, stop = goal["start_ghz"], goal["stop_ghz"]
     where = f"at {start:g}" if start == stop else f"from {start:g} to {stop:g}"
-    text = f"{goal['entry']} {limit} {where} GHz: "
+    text = f"The goal of {goal['entry']} {limit} {where} GHz "
     margin, uncertainty = goal["margin_db"], goal["uncertainty_db"]
     if margin is None or uncertainty is None:
-        return f"{text}not checked, since it is outside the band"
-    text += f"margin {margin:+.2f} ± {uncertainty:.2f} dB, at {goal['at_ghz']:.6g} GHz"
-    return text + "; a lower solver.tolerance would settle it" * (abs(margin) < uncertainty)
+        return f"{text}was not checked, since it is outside the band."
+    text += f"is {'met' if margin >= 0 else 'missed'} by {abs(margin):.2f}"
+    text += f" ± {uncertainty:.2f}" * (uncertainty >= 0.005)
+    text += f" dB, at {goal['at_ghz']:.6g} GHz."
+    if abs(margin) < uncertainty:
+        text += " The solver's error could reverse this verdict; lower solver.tolerance to be sure."
+    return text
 
 
 def response_rows(solution: Solution, at: float | None) -> list[Row]:
@@ -90,8 +111,14 @@ def response_rows(solution: Solution, at: float | None) -> list[Row]:
     ghz = solution.frequency / GHZ
     row = np.argmin(np.abs(ghz - at)) if at else (len(ghz) - 1) // 2
     decibels = 20 * np.log10(np.abs(solution.s[row, :, 0]) + 1e-15)
-    entries = zip(("S11", "S21"), decibels, np.angle(solution.s[row, :, 0], deg=True), strict=False)
-    return [(f"At {ghz[row]:.6g} GHz", "{} = {:z.2f} dB at {:z.1f}°".format(*x)) for x in entries]
+    degrees = np.angle(solution.s[row, :, 0], deg=True)
+    texts = phrases.nearest_frequency(at, ghz[row]) + [
+        f"The {name} is {phrases.decibels(level)}, with a phase of {angle:z.1f}°."
+        for name, level, angle in zip(
+            ("reflection S11", "transmission S21"), decibels, degrees, strict=False
+        )
+    ]
+    return [(f"At {ghz[row]:.6g} GHz", text) for text in texts]
 
 
 def guide_text(layout: Layout) -> str:
@@ -110,17 +137,21 @@ def guide_text(layout: Layout) -> str:
 def section_rows(layout: Layout) -> list[Row]:
     """Return a row for each section, with the number that its keys have."""
     sections = sections_of(layout) if layout.sections else []
-    texts = [f"{index}: {_section(each, layout.guide)}" for index, each in enumerate(sections)]
+    texts = [
+        f"Section {index} runs from {_section(each, layout.guide)}."
+        for index, each in enumerate(sections)
+    ]
     return [("Sections", text) for text in _at_most(texts, MOST_SECTIONS)]
 
 
 def _section(section: PlacedSection, guide: Guide) -> str:
     """Return a section's place along z and its size, and its centre if that is off the axis."""
     back = section.back
-    text = f"z = {section.start:g} to {section.stop:g} mm, {'a taper to ' * section.is_taper}"
+    text = f"z = {section.start:g} to {section.stop:g} mm, and "
+    text += "tapers to " if section.is_taper else "is "
     text += _size(back.guide) + f", offset {back.offset:g} mm" * bool(back.offset)
     centre = back.floor + back.guide.b / 2
-    return text + f", centre at y = {centre:g} mm" * (abs(centre - guide.b / 2) > 1e-8)
+    return text + f", with its centre at y = {centre:g} mm" * (abs(centre - guide.b / 2) > 1e-8)
 
 
 def _size(guide: Guide) -> str:
@@ -130,35 +161,57 @@ def _size(guide: Guide) -> str:
 
 
 def _at_most(texts: list[str], most: int) -> list[str]:
-    return texts[:most] + [f"and {len(texts) - most} more"] * (len(texts) > most)
+    return texts[:most] + [f"{len(texts) - most} more are not listed."] * (len(texts) > most)
 
 
-def geometry_rows(layout: Layout, solution: Solution) -> list[Row]:
-    """Return the rows on the guide, its sections, the band, the parts and the loss."""
+def geometry_rows(layout: Layout, solution: Solution, verbose: bool = True) -> list[Row]:
+    """Return the rows on the guide, the band and the parts; with `verbose`, on each one of them."""
     metal = layout.guide.real_metal
-    gaps = ", ".join(f"{x.gap(cross_section_of(layout, x).guide):g}" for x in layout.posts)
-    walls = f", {phrases.metal(metal)}" if metal else ""
-    rows = [("Guide", guide_text(layout) + walls), *section_rows(layout)]
-    rows.append(("Band", band_text(solution.frequency)))
-    if gaps or not (layout.shapes or layout.sections):
-        wall = "other" if any(post.side == "top" for post in layout.posts) else "top"
-        rows.append(
-            ("Posts", f"{len(layout.posts)}; gap to the {wall} wall {gaps} mm" if gaps else "none")
-        )
-    shapes = [phrases.shape(x, cross_section_of(layout, x).guide) for x in layout.shapes]
-    rows += [("Shapes", text) for text in _at_most(shapes, MOST_SHAPES)]
-    placed = placed_in(layout).values()
+    walls = phrases.metal(metal) if metal else "perfect metal"
+    verb = "has" if len(layout.sections) > 1 else "is"
+    rows = [("Guide", f"The guide {verb} {guide_text(layout)}. Its walls are {walls}.")]
+    rows += section_rows(layout) * verbose
+    rows.append(("Band", f"The band is {band_text(solution.frequency)}."))
+    if layout.posts:
+        rows.append(("Parts", _posts(layout)))
+    elif not (layout.shapes or layout.sections):
+        rows.append(("Parts", "The guide is empty."))
+    shapes = [(x, cross_section_of(layout, x).guide) for x in layout.shapes]
+    if shapes:
+        kinds = Counter(part.nouns(guide) for part, guide in shapes)
+        held = " and ".join(phrases.counted(count, *nouns) for nouns, count in kinds.items())
+        rows.append(("Parts", f"The guide holds {held}."))
+    texts = [phrases.shape(part, guide) for part, guide in shapes if verbose or part.remarks(guide)]
+    rows += [("Parts", text) for text in _at_most(texts, MOST_SHAPES)]
+    if layout.parameters:
+        values = ", ".join(f"{x} = {value:.7g}" for x, value in layout.parameters.items())
+        rows.append(("Parameters", f"The layout was solved with {values}."))
+    return rows
+
+
+def _posts(layout: Layout) -> str:
+    """Return a sentence that counts the posts, and gives the gap at the tip of each."""
+    gaps = [post.gap(cross_section_of(layout, post).guide) for post in layout.posts]
+    text = f"The guide holds {phrases.counted(len(gaps), 'post')}"
+    if not any(gaps):
+        return f"{text}, spanning its full height."
+    wall = "opposite" if any(post.side == "top" for post in layout.posts) else "top"
+    sizes = ", ".join(f"{gap:g}" for gap in gaps)
+    if len(gaps) == 1:
+        return f"{text}, which ends {sizes} mm short of the {wall} wall."
+    return f"{text}. In order, the gaps between their tips and the {wall} wall are {sizes} mm."
+
+
+def loss_rows(layout: Layout, solution: Solution) -> list[Row]:
+    """Return the rows on the loss of a layout; a lossless one has none."""
+    rows, placed = [], placed_in(layout).values()
     has_lossy_filling = any(section.back.guide.loss_tangent for section in sections_of(layout))
-    if metal or has_lossy_filling or any(part.is_lossy_in(layout.guide) for part in placed):
+    has_lossy_part = any(part.is_lossy_in(layout.guide) for part in placed)
+    if layout.guide.real_metal or has_lossy_filling or has_lossy_part:
         rows.append(("Loss", _extreme_loss(solution)))
     if has_lossy_filling or any(part.has_loss_tangent for part in placed):
-        rows.append(("Loss", "loss tangents hold at mid-band, and fall as 1/f"))
-    if layout.parameters:
         rows.append(
-            (
-                "Parameters",
-                ", ".join(f"{x} = {value:.7g}" for x, value in layout.parameters.items()),
-            )
+            ("Loss", "Each loss tangent has its stated value at mid-band, and falls as 1/f.")
         )
     return rows
 
@@ -168,4 +221,5 @@ def _extreme_loss(solution: Solution) -> str:
     loss, is_one_port = -20 * np.log10(np.abs(solution.s[:, -1, 0])), solution.s.shape[1] == 1
     i = loss.argmax() if is_one_port else loss.argmin()
     what = "greatest return" if is_one_port else "least insertion"
-    return f"the {what} loss is {loss[i]:z.2f} dB, at {solution.frequency[i] / GHZ:.5g} GHz"
+    where = f"{solution.frequency[i] / GHZ:.5g} GHz"
+    return f"The {what} loss is {phrases.decibels(loss[i])}, at {where}."

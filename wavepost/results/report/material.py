@@ -9,13 +9,21 @@ from wavepost.results.report import material_rows
 from wavepost.results.report.page import Page, Plot, Section, drawn
 from wavepost.results.report.view import layout_view
 
-_DATA = Plot("data", data_and_model, "The measured S. Any misfit is what no material explains.")
+_DATA = Plot(
+    "data",
+    data_and_model,
+    "The measured S-parameters. The misfit is the part that the fitted material does not explain.",
+)
 
 
 def material_page(results: MaterialResults, folder: Path) -> Page:
     """Draw the figures of a material into `folder`, and return its page."""
     plots = [
-        Plot(name, partial(with_interval, name), f"The {label.lower()}.")
+        Plot(
+            name,
+            partial(with_interval, name),
+            f"The {label.lower()}, with its 95 % confidence interval.",
+        )
         for name, label in LABELS.items()
         if name in results.material.columns
     ]
@@ -23,15 +31,15 @@ def material_page(results: MaterialResults, folder: Path) -> Page:
         "A measured material",
         layout_view(results.layout),
         "The sample in its holder.",
-        material_rows.accuracy(results),
+        f"{material_rows.accuracy(results)} {material_rows.coverage(results)}",
         results.summary["warnings"],
         Section("The material", rows=material_rows.answer_rows(results)),
         results.summary["notices"],
         sections=[
-            Section("Over frequency", figures=drawn(plots, results, folder)),
+            Section("The material at each frequency", figures=drawn(plots, results, folder)),
             Section(
                 "The measurement",
-                rows=material_rows.setup_rows(results),
+                rows=material_rows.setup_rows(results, verbose=True),
                 figures=drawn([_DATA], results, folder),
             ),
         ],

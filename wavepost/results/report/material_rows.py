@@ -7,15 +7,16 @@ from wavepost.results.report.phrases import Row, filled_with
 from wavepost.spelling import argument
 
 
-def describe_material(results: MaterialResults) -> list[Row]:
+def describe_material(results: MaterialResults, verbose: bool = False) -> list[Row]:
     summary = results.summary
     return [
         *(("Warning", warning) for warning in summary["warnings"]),
         *answer_rows(results),
         ("Accuracy", accuracy(results)),
-        *setup_rows(results),
+        ("Accuracy", coverage(results)),
+        *setup_rows(results, verbose),
         *(("Notice", notice) for notice in summary["notices"]),
-        ("Use", "material.csv has the values and their intervals at each frequency"),
+        ("Next", "material.csv has the values and their intervals at each frequency."),
     ]
 
 
@@ -25,17 +26,18 @@ def answer_rows(results: MaterialResults) -> list[Row]:
     for real, loss in ("permittivity", "loss_tangent"), ("permeability", "magnetic_loss_tangent"):
         if real in values:
             text = (
-                f"{values[real]:.4g} ± {values[f'{real}_95']:.2g}, with a loss tangent of "
-                f"{values[loss]:z.4f} ± {values[f'{loss}_95']:.2g}"
+                f"The relative {real} is {values[real]:.4g} ± "
+                f"{values[f'{real}_95']:.2g}, with a loss tangent of "
+                f"{values[loss]:z.4f} ± {values[f'{loss}_95']:.2g}."
             )
-            rows.append((real.capitalize(), text))
+            rows.append(("Material", text))
     if count := results.summary["inseparable_points"]:
         text = (
-            f"At {count} frequencies the sample is near a whole number of half waves long, so ε "
+            f"At {count} frequencies the sample is near a whole number of half wavelengths long, so ε "
             "and μ can hardly be told apart. Their intervals are wide there, and the column "
             "`inseparable` of material.csv marks them."
         )
-        rows.append(("Marked", text))
+        rows.append(("Unreliable", text))
     return rows
 
 
@@ -43,27 +45,31 @@ def accuracy(results: MaterialResults) -> str:
     if results.summary["is_constant"]:
         return (
             "The data cannot resolve the material at each frequency, so one value is given for the "
-            "whole band, with its 95 % interval."
+            "whole band. Each ± is a 95 % confidence interval."
         )
-    return "The values and their 95 % intervals are medians over the band."
+    return "Each value is the median over the band, and each ± is a 95 % confidence interval."
 
 
-def setup_rows(results: MaterialResults) -> list[Row]:
-    """Return the rows on the data, and on what was assumed of the sample and its holder."""
+def setup_rows(results: MaterialResults, verbose: bool) -> list[Row]:
+    """Return the rows on what was assumed of the sample; with `verbose`, on the data as well."""
     summary = results.summary
-    data = f"{', '.join(summary['entries'])} at {band_text(results.frequency)}"
-    if len(summary["entries"]) == 1:
-        data += ", with a short at the end of the holder"
+    data = f"The data are {', '.join(summary['entries'])} at {band_text(results.frequency)}."
     assumed = [_geometry(results)]
+    if len(summary["entries"]) == 1:
+        assumed.append("The holder ends in a short, since the file has only one S-parameter.")
     if "permeability" not in summary["material"]:
         assumed.append(f"The sample is not magnetic. If it is, give {argument('magnetic', True)}.")
-    assumed.append(
+    return [("Assumed", text) for text in assumed] + [("Data", data)] * verbose
+
+
+def coverage(results: MaterialResults) -> str:
+    """Return sentences that say which errors the confidence intervals cover."""
+    if not results.summary["allows_for_bench"]:
+        return "The data are exact, so the intervals cover only their noise and any solver's error."
+    return (
         "The intervals cover the noise, the calibration and the tolerances of the stated guide. If "
         f"you know your bench's errors, state them with {argument('bench')}."
-        if summary["allows_for_bench"]
-        else "The data are exact, so the intervals cover only their noise and any solver's error."
     )
-    return [("Data", data), *(("Assumed", text) for text in assumed)]
 
 
 def _geometry(results: MaterialResults) -> str:

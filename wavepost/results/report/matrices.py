@@ -9,18 +9,19 @@ from wavepost.results.records import Results, is_corrected
 from wavepost.results.report.phrases import complex_number
 
 _MEANINGS = {
-    "T": "the line at port 1",
-    "Ts": "the line between the defects",
-    "T2": "the line at port 2",
+    "T": "the empty line at port 1",
+    "Ts": "the empty line between the defects",
+    "T2": "the empty line at port 2",
     "M": "the full structure",
-    "X": "the defect as it closes the cascade",
-    "X_corrected": "the defect on its own",
-    "X_alone": "the defect simulated on its own",
+    "X": "one defect, from single-mode de-embedding",
+    "X_corrected": "one defect, with the coupling between the two removed",
+    "X_alone": "one defect, simulated on its own",
 }
 _WHY_THEY_DIFFER = (
-    "X closes the cascade M = T X Ts X T, and {other} is the defect on its own; they differ "
-    "because the two defects also couple through evanescent modes, which an ABCD cascade leaves "
-    "out, so X absorbs that coupling."
+    "X satisfies the cascade M = T X Ts X T, and {other} is the defect on its own. They differ "
+    "because the two defects also couple through evanescent modes. An ABCD cascade leaves that "
+    "coupling out, so X absorbs it. Check your hand calculation against X, and use {other} in a "
+    "design."
 )
 
 
@@ -34,7 +35,18 @@ class Matrices:
     @property
     def captioned(self) -> dict[str, list[list[str]]]:
         """The same cells, each under its name and its meaning."""
-        return {f"{name}, {_MEANINGS[name]}": cells for name, cells in self.cells.items()}
+        return {f"{name}: {_MEANINGS[name]}": cells for name, cells in self.cells.items()}
+
+
+def introduction(name: str, results: Results) -> str:
+    """Return the sentence that says what a matrix is, with the length if it is a line."""
+    text = f"{name} is the ABCD matrix of {_MEANINGS[name]}"
+    if name not in ("T", "Ts", "T2"):
+        return f"{text}:"
+    lines = results.study.lines
+    stated = results.summary.get("defect")
+    lengths = stated["lines_mm"] if stated else [lines.long, lines.short]
+    return f"{text}, which is {lengths[name != 'T']:g} mm long:"
 
 
 def cascade_matrices(results: Results, row: int) -> Matrices:
@@ -46,7 +58,7 @@ def cascade_matrices(results: Results, row: int) -> Matrices:
 
 
 def defect_matrices(results: Results, row: int) -> Matrices:
-    """Return the X that closes the cascade, and the defect on its own where that is known."""
+    """Return the X that satisfies the cascade, and the defect on its own where that is known."""
     if not results.defect:
         return Matrices({}, [])
     matrices, remarks = {"X": results.abcd["X"]}, []
@@ -58,11 +70,11 @@ def defect_matrices(results: Results, row: int) -> Matrices:
         remarks.append(_WHY_THEY_DIFFER.format(other="X_alone"))
     elif "Ts" in results.abcd:
         remarks.append(
-            "X closes the cascade M = T X Ts X T. It is not quite the defect on its own, because "
-            "it includes the coupling of the two defects through evanescent modes."
+            "X satisfies the cascade M = T X Ts X T. It is not quite the defect on its own, "
+            "because it includes the coupling of the two defects through evanescent modes."
         )
     else:
-        remarks.append("X closes the cascade M = T X T2, and is the defect on its own.")
+        remarks.append("X satisfies the cascade M = T X T2, and is the defect on its own.")
     cells = {name: abcd_cells(abcd[row]) for name, abcd in matrices.items()}
     return Matrices(cells, remarks + _reliability(results, row, shows_plain=True))
 

@@ -1,5 +1,6 @@
 """The phrases that the terminal and the report share, made from the figures of a summary."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ from wavepost.reading.settings import unit_of
 from wavepost.results import schema
 from wavepost.results.records import Results, is_corrected
 from wavepost.results.summary import post_figures
+from wavepost.simulate.running.progress import STRUCTURES
 from wavepost.simulate.solution import Solution
 from wavepost.spelling import argument
 
@@ -26,57 +28,117 @@ Row = tuple[str, str]  # a heading and its text
 UNEXPLAINED_RATIO = 2.0
 
 MULTIMODE_SOURCE = (
-    "The TE10 block and the lines are the simulated ones. Only the blocks that involve an "
-    "evanescent mode come from the modal engine."
+    "The multi-mode cascade uses the simulated lines and the defect's simulated TE10 S-parameters. "
+    "Only the terms that involve an evanescent mode come from the modal (mode-matching) engine."
 )
-CROSS_CHECKED = "the distance from a second solver, the modal engine, plus that engine's own error"
+CROSS_CHECKED = "the difference from a second solver, the modal engine, plus that engine's error"
 OWN_ESTIMATE = "the solver's own estimate, from how its answer converges"
+# A relative difference below this is rounding error, and is shown as this bound.
+SMALLEST_SHOWN = 1e-6
+_ERROR_SOURCES = {
+    "directivity": "the calibration's residual directivity",
+    "source_match": "the calibration's residual source match",
+    "load_match": "the calibration's residual load match",
+    "tracking": "the calibration's residual tracking error",
+    "drift": "the phase drift since the calibration",
+    "air": "the permittivity of the air",
+    "walls": "the unknown conductivity of the walls",
+    "width": "the tolerance of the guide's width",
+    "length": "the tolerance of the stated lengths",
+    "noise": "the noise in the data",
+    "solver": "the solver that computes the model",
+}
+
+
+def sentence(text: str) -> str:
+    """Return a phrase with a full stop, and with a capital unless it starts with a symbol."""
+    if re.match(r"[a-z']+[ ,]", text):
+        text = text[0].upper() + text[1:]
+    return text if text.endswith(".") else f"{text}."
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count} {one if count == 1 else many or one + 's'}"
+
+
+def nearest_frequency(at: float | None, shown: float) -> list[str]:
+    """Return a sentence if the frequency shown is not the one asked for. Both are in GHz."""
+    if at is None or np.isclose(at, shown, rtol=1e-7):
+        return []
+    return [
+        f"There is no result at exactly {at:.8g} GHz; {shown:.8g} GHz is the nearest frequency."
+    ]
+
+
+def decibels(level: float, bound: float | None = None) -> str:
+    """Return a level in dB with any ± bound, with up to four decimals for a small loss."""
+    decimals = 2 if abs(level) >= 1 or abs(level) < 5e-5 else 3 if abs(level) >= 0.1 else 4
+    return f"{level:z.{decimals}f}{'' if bound is None else f' ± {bound:.{decimals}f}'} dB"
+
+
+def solver_row(solver: str) -> Row:
+    name = "the modal engine, which uses mode matching" if solver == "modal" else solver
+    return "Solver", f"The solver was {name}."
 
 
 def error_source(solution: Solution) -> str:
     return OWN_ESTIMATE if solution.own_error is None else CROSS_CHECKED
 
 
+def solver_accuracy(error: float, tolerance: float, is_cross_checked: bool) -> list[str]:
+    """Return two sentences: the largest error of a simulation, and how that error is known."""
+    verdict = "which misses the tolerance of" if error > tolerance else "within the tolerance of"
+    return [
+        f"Every simulated S-parameter is accurate to {error:.2g}, {verdict} {tolerance:g}.",
+        how_checked(is_cross_checked),
+    ]
+
+
 def how_checked(is_cross_checked: bool) -> str:
-    return "checked against a second solver" if is_cross_checked else "by the solver's own estimate"
+    if is_cross_checked:
+        return "The simulation was checked against a second solver, which uses mode matching."
+    return f"That figure is {OWN_ESTIMATE}."
 
 
-def simulated_trust(summary: schema.Summary) -> str:
-    error, tolerance = max(summary["error_estimate"].values()), summary["tolerance"]
-    target = f"tolerance {tolerance:g}" + ", not met" * (error > tolerance)
-    method = how_checked("full" in summary.get("refereed", []))
-    return f"all of S is accurate to {error:.2g} ({target}), {method}"
-
-
-def defect_trust(summary: schema.Summary) -> str:
-    """Return a phrase that states how accurate a simulated study's de-embedded defect is."""
+def study_accuracy(summary: schema.Summary) -> list[str]:
+    """Return sentences on the accuracy of a study's simulations and of its de-embedded defect."""
+    error = max(summary["error_estimate"].values())
+    texts = solver_accuracy(error, summary["tolerance"], "full" in summary.get("refereed", []))
     if "corrected" in summary:
         error = summary["corrected"]["error"]["largest"]
-        return f"the defect's S-parameters are accurate to {error:.2g}, with the coupling removed"
+        return [*texts, f"The de-embedded defect's S-parameters are accurate to {error:.2g}."]
     if compared := summary["comparisons"].get("defect_vs_post"):
-        return (
-            f"X is within {compared['largest']:.2g} of the defect alone, outside the flagged bands"
-        )
-    return "X is flagged as unreliable at every frequency"
+        return [
+            *texts,
+            f"The de-embedded defect's S-parameters are within {compared['largest']:.2g} of those "
+            "of the defect simulated alone, except at the frequencies that are marked unreliable.",
+        ]
+    return [*texts, "The de-embedded defect is unreliable at every frequency."]
 
 
-def cascade(summary: schema.Summary) -> str:
-    """Return a phrase that states how far each cascade is from the full structure."""
+def cascade(summary: schema.Summary) -> list[str]:
+    """Return a sentence for each cascade, on how well it predicts the full structure."""
     compared = summary["comparisons"]
     single_mode = compared["predicted_vs_full"]["largest"]
-    text = f"the single-mode cascade misses the full structure by {single_mode:.2g}"
-    if "multimode" not in summary:
-        return text
-    multimode = compared["multimode_vs_full"]["largest"]
-    return f"{text}; the multi-mode by {multimode:.2g}"
-
-
-def line_rows(results: Results, row: int) -> list[Row]:
-    remark = " (the calibration's reference, not measured)" * ("calibration" in results.summary)
-    return [
-        ("γ", f"{complex_number(results.line.gamma[row], 3)} /m"),
-        ("Zc", f"{complex_number(results.line.impedance[row], 2)} Ω{remark}"),
+    texts = [
+        f"A single-mode (ABCD) cascade misses the pair's S-parameters by up to {single_mode:.2g}."
     ]
+    if "multimode" in summary:
+        multimode = compared["multimode_vs_full"]["largest"]
+        texts.append(
+            f"A multi-mode cascade, which adds the evanescent coupling, misses them by {multimode:.2g}."
+        )
+    return texts
+
+
+def line_constants(results: Results, row: int) -> str:
+    """Return a sentence that gives the empty guide's γ and Zc at one frequency."""
+    gamma = complex_number(results.line.gamma[row], 3)
+    impedance = complex_number(results.line.impedance[row], 2)
+    text = f"The empty guide has γ = {gamma} /m and Zc = {impedance} Ω."
+    if "calibration" in results.summary:
+        text += " This Zc is the calibration's reference impedance, and was not measured."
+    return text
 
 
 def post(geometry: schema.PostFigures) -> str:
@@ -97,7 +159,9 @@ def post(geometry: schema.PostFigures) -> str:
     if magnetic_loss := geometry.get("magnetic_loss_tangent"):
         parts.append(f"magnetic loss tangent {magnetic_loss:g} at mid-band and falling as 1/f")
     wall = "bottom" if "side" in geometry else "top"
-    return f"{', '.join(parts)}; gap {geometry['gap_mm']:g} mm to the {wall} wall"
+    gap = geometry["gap_mm"]
+    tip = f"{gap:g} mm short of" if gap else "touching"
+    return f"{', '.join(parts)}, {tip} the {wall} wall"
 
 
 def filled_with(guide: Guide) -> str:
@@ -110,8 +174,10 @@ def filled_with(guide: Guide) -> str:
 
 def defect_rows(study: Study) -> list[Row]:
     if one := lone_post(study):
-        return [("Posts", post(post_figures(one, study.guide)))]
-    return [("Defect", shape(part, study.guide)) for part in defect_of(study)]
+        return [("Defect", f"Each defect is a post: {post(post_figures(one, study.guide))}.")]
+    parts = [shape(part, study.guide) for part in defect_of(study)]
+    lead = "Each defect is this" if len(parts) == 1 else "Each defect includes this"
+    return [("Defect", f"{lead} {part}.") for part in parts]
 
 
 def _key_value(key: str, value: str | float | Sequence[float]) -> str:
@@ -142,15 +208,16 @@ def correction(summary: schema.Summary) -> str:
     if not is_corrected(summary):
         cause = "No model was asked for" if "model" in summary else "No model explains these data"
         return (
-            f"{cause}, so nothing is corrected: the coupling remains in X, and the error bars are "
-            "widened to cover the coupling that this spacing allows."
+            f"{cause}, so X still includes the coupling of the two defects through evanescent "
+            "modes. The error bars are widened to cover the coupling that this spacing allows."
         )
     used = summary.get("model")
     solver = used["solver"] if used else "modal"
+    source = f"this {name}" if (name := model(summary)) else "the simulated defect"
     return (
-        f"The coupling of this defect is taken out, as the {solver} engine gives it: "
-        f"{model(summary) or 'the simulated one'}. X itself is from the data. Where the data "
-        "do not determine X, it is interpolated along the computed defect's curve."
+        f"The coupling of the two defects through evanescent modes was removed from X. The "
+        f"{solver} engine computed that coupling for {source}. X itself comes from the data; where "
+        "the data do not determine X, it is interpolated along the computed defect's curve."
     )
 
 
@@ -175,10 +242,12 @@ def material_rows(summary: schema.Summary) -> list[Row]:
         return []
     source = "as stated" if slab["length_is_stated"] else "as fitted"
     texts = [
-        f"permittivity {slab['permittivity']:.4g} ± {slab['permittivity_95']:.2g}, loss tangent "
-        f"{slab['loss_tangent']:z.4f} ± {slab['loss_tangent_95']:.2g} (medians; 95 %)",
-        f"the slab is {slab['length_mm']:.4g} mm long, {source}; the two leads together fit "
-        f"{abs(slab['air_mm']):.2f} mm {'longer' if slab['air_mm'] > 0 else 'shorter'} than stated",
+        f"The slab has a permittivity of {slab['permittivity']:.4g} ± "
+        f"{slab['permittivity_95']:.2g} and a loss tangent of {slab['loss_tangent']:z.4f} ± "
+        f"{slab['loss_tangent_95']:.2g} (medians over the band, with 95 % confidence intervals).",
+        f"The slab is {slab['length_mm']:.4g} mm long, {source}. The fit makes the empty guide on "
+        f"its two sides {abs(slab['air_mm']):.2f} mm "
+        f"{'longer' if slab['air_mm'] > 0 else 'shorter'} in total than you stated.",
     ]
     if gap := slab.get("example_gap_mm"):
         effect = "could hide any higher permittivity"
@@ -186,8 +255,8 @@ def material_rows(summary: schema.Summary) -> list[Row]:
             change = percent(abs(true / slab["permittivity"] - 1))
             effect = f"would mean that the true permittivity is {true:.4g}, or {change} higher"
         texts.append(
-            f"the sample is assumed to fill the guide, and the interval allows for no air gap; a "
-            f"gap of {gap:g} mm to a broad wall {effect}"
+            f"The sample is assumed to fill the guide, and the interval allows for no air gap. A "
+            f"gap of {gap:g} mm to a broad wall {effect}."
         )
     return [("Material", text) for text in texts]
 
@@ -198,47 +267,46 @@ def metal(conductivity: float) -> str:
 
 
 def resonance(figures: schema.Resonance) -> str:
-    """Return the resonance's frequency, Q and insertion loss in words, with their intervals."""
+    """Return sentences on the resonance's frequency, Q and insertion loss, with their intervals."""
     if figures["frequency_ghz"] is None:
-        return "none in the band"
+        return "The pair of defects has no resonance in the band."
     q, unloaded = figures["q"], figures.get("unloaded_q")
-    loaded = _with_interval(q or 0, figures.get("q_95"), 3)
-    if q and unloaded:
-        unloaded_text = _with_interval(unloaded, figures.get("unloaded_q_95"), 2)
-        quality = f"with a loaded Q of {loaded}, and {unloaded_text} unloaded"
+    text = f"The pair of defects resonates at {figures['frequency_ghz']:.3f} GHz, "
+    if q:
+        text += f"with a loaded Q of {_with_interval(q, figures.get('q_95'), 3)}"
     else:
-        quality = f"with Q = {loaded}" if q else "too broadly for a Q"
+        text += "but too broadly to give a Q"
+    if q and unloaded:
+        text += f" and an unloaded Q of {_with_interval(unloaded, figures.get('unloaded_q_95'), 2)}"
     if "insertion_loss_db" in figures:
-        bound = (
-            f" ± {figures['insertion_loss_95_db']:.2f}" if "insertion_loss_95_db" in figures else ""
-        )
-        quality += f"; insertion loss {figures['insertion_loss_db']:.2f}{bound} dB"
-    return f"{figures['frequency_ghz']:.3f} GHz, {quality}"
+        loss = decibels(figures["insertion_loss_db"], figures.get("insertion_loss_95_db"))
+        text += f". The insertion loss there is {loss}"
+    return f"{text}."
 
 
 def _with_interval(value: float, bound: float | None, count: int) -> str:
     return digits(value, count) + (f" ± {digits(bound, 2)}" if bound else "")
 
 
-def bench_rows(summary: schema.Summary) -> list[Row]:
-    """Return rows on the error that limits a measurement, and on the guide's measured width."""
-    rows = []
-    if budget := summary["uncertainty"].get("budget"):
-        what = "X" if "defect" in summary else "β"
-        sizes = listed(dict([*budget.items()][:3]))
-        rows.append(("Limited by", f"{largest_error(summary)}. Error budget of {what}: {sizes}"))
-    if width := summary.get("width"):
-        text = f"{width['width_mm']:.5g} ± {width['width_95_mm']:.2g} mm wide, from β (95 %)"
-        rows.append(("Guide", text))
-    return rows
+def width_rows(summary: schema.Summary) -> list[Row]:
+    if not (width := summary.get("width")):
+        return []
+    size = f"{width['width_mm']:.5g} ± {width['width_95_mm']:.2g} mm"
+    return [("Guide", f"The measured β gives the guide a width of {size} (95 % confidence).")]
 
 
-def largest_error(summary: schema.Summary) -> str:
-    """Return the name of the error that dominates a measurement, and how to reduce it."""
-    budget, half_width = summary["uncertainty"]["budget"], _defect_uncertainty(summary)
+def largest_error(summary: schema.Summary) -> list[str]:
+    """Return sentences on the error that dominates a measurement, and on how to reduce it."""
+    if not (budget := summary["uncertainty"].get("budget")):
+        return []
+    half_width = _defect_uncertainty(summary)
     if half_width and half_width > UNEXPLAINED_RATIO * np.linalg.norm([*budget.values(), 1e-5]):
-        return "a misfit that the model does not explain; see any warning or notice"
-    return limit(next(iter(budget)))
+        return [
+            "The uncertainty is larger than the noise and the calibration account for, because "
+            "the data do not quite match the stated setup or the model. A better calibration "
+            "would not reduce it; follow any warning or notice first."
+        ]
+    return [dominant_error(next(iter(budget)))]
 
 
 def _defect_uncertainty(summary: schema.Summary) -> float | None:
@@ -248,11 +316,14 @@ def _defect_uncertainty(summary: schema.Summary) -> float | None:
     return summary["uncertainty"].get("defect")
 
 
-def limit(error: str) -> str:
-    stated = (
-        "" if error in ("noise", "walls", "solver") else f"; {argument('bench')} states its size"
-    )
-    return f"{error}: {CURES[error]}{stated}"
+def dominant_error(error: str) -> str:
+    """Return sentences that name the largest error, given by its key, and say how to reduce it."""
+    text = f"The largest error comes from {_ERROR_SOURCES.get(error, error)}."
+    if error != "air":
+        text += f" To reduce it, {CURES[error]}."
+    if error not in ("noise", "walls", "solver"):
+        text += f" If you know its size, state it as `{error}` in {argument('bench')}."
+    return text
 
 
 def loss_rows(summary: schema.Summary) -> list[Row]:
@@ -267,14 +338,14 @@ def loss_rows(summary: schema.Summary) -> list[Row]:
 
 def attenuation(summary: schema.Summary) -> str:
     line = summary["line"]
-    text = f"α = {line['alpha_np_per_m'] * DB_PER_NEPER:.3g}"
+    text = f"The guide's attenuation is α = {line['alpha_np_per_m'] * DB_PER_NEPER:.3g}"
     if "uncertainty" in summary and (half_width := summary["uncertainty"].get("alpha_np_per_m")):
         text += f" ± {half_width * DB_PER_NEPER:.2g}"
     text += f" dB/m at {line['at_ghz']:.4g} GHz"
     if expected := line.get("alpha_theory_np_per_m"):
-        text += f"; theory gives {expected * DB_PER_NEPER:.3g} dB/m for the stated walls"
+        text += f". Theory gives {expected * DB_PER_NEPER:.3g} dB/m for the stated walls"
         text += " and this filling" * (line["permittivity"] != 1)
-    return text
+    return f"{text}."
 
 
 def _walls(walls: WallFigures) -> str:
@@ -284,61 +355,96 @@ def _walls(walls: WallFigures) -> str:
         bound = f"it is at least {digits(least / 1e6, 2)} MS/m"
         if least > METALS["silver"]:
             bound = "they show less loss than any metal has"
-        return f"the lines are too short to tell the walls' conductivity; {bound}"
+        return f"The lines are too short to tell the walls' conductivity; {bound}."
     text = (
-        f"the walls' effective conductivity is {digits(value / 1e6, 3)} MS/m, from "
-        f"{digits(least / 1e6, 3)} to {digits(most / 1e6, 3)} (95 %)"
+        f"The walls' effective conductivity is {digits(value / 1e6, 3)} MS/m, with a 95 % "
+        f"confidence interval from {digits(least / 1e6, 3)} to {digits(most / 1e6, 3)} MS/m."
     )
     if least > METALS["silver"]:
-        text += "; no metal is that good at room temperature, so check the calibration"
+        text += " No metal is that good at room temperature, so check the calibration."
     return text
 
 
 def uncertainty(summary: schema.Summary) -> str:
+    """Return a sentence with the median 95 % confidence intervals of a measurement."""
     intervals = summary["uncertainty"]
-    beta, zc = intervals["beta_rad_per_m"], intervals["zc_ohm"]
-    text = f"β is typically known to ±{beta:.2g} rad/m"
+    line = f"β to ±{intervals['beta_rad_per_m']:.2g} rad/m"
     if "calibration" not in summary:
-        text += f" and Zc to ±{zc:.2g} Ω"
-    defect = _defect_uncertainty(summary)
-    return text if defect is None else f"{text}, and the defect's S-parameters to ±{defect:.2g}"
+        line += f" and Zc to ±{intervals['zc_ohm']:.2g} Ω"
+    if (defect := _defect_uncertainty(summary)) is not None:
+        line = f"the defect's S-parameters to ±{defect:.2g}, {line}"
+    return f"With 95 % confidence, the data give {line} (medians over the band)."
+
+
+def against_theory(summary: schema.Summary) -> str:
+    """Return sentences that compare β, and Zc if it was measured, with theory."""
+    line = summary["line"]
+    text = f"β is within {at_most(line['beta_against_theory']['largest'])} of theory"
+    if "calibration" in summary:
+        return f"{text}."
+    text += f", and Zc is within {at_most(line['zc_against_theory']['largest'])}"
+    if line["permittivity"] != 1:
+        text += f", for a guide filled with permittivity {line['permittivity']:.3f}"
+    if count := line["bridged_points"]:
+        where = counted(count, "frequency", "frequencies")
+        text += f". Zc is interpolated at {where}, where the lines do not determine it"
+    return f"{text}."
 
 
 def assumed_lengths(lengths: list[float]) -> str:
     parts = " + X + ".join(f"{length:g}" for length in lengths)
-    return f"the structure is {parts} mm, from port 1"
+    return f"From port 1, the structure is {parts} (X is a defect; lengths are in mm)."
 
 
 def health(figures: Health) -> str:
     return (
-        f"largest gain {figures['largest_gain']:.4f}, "
-        f"|S21 − S12| ≤ {figures['non_reciprocity']:.2g}, |S11 − S22| ≤ {figures['asymmetry']:.2g}"
+        f"Its largest gain is {figures['largest_gain']:.4f}, "
+        f"|S21 − S12| ≤ {figures['non_reciprocity']:.2g} and "
+        f"|S11 − S22| ≤ {figures['asymmetry']:.2g}."
     )
 
 
 def flagged(figures: schema.FlaggedBand) -> str:
     start, stop = f"{figures['start_ghz']:.3f}", f"{figures['stop_ghz']:.3f}"
-    span = start if start == stop else f"{start} to {stop}"
-    return f"{span} GHz: {figures['reason']}"
+    span = f"at {start}" if start == stop else f"from {start} to {stop}"
+    return sentence(f"Do not rely on the uncorrected X {span} GHz: {figures['reason']}")
 
 
 def flagged_rows(bands: list[schema.FlaggedBand], most: int) -> list[Row]:
     """Return rows for the `most` widest flagged bands, in order of frequency."""
     widest = sorted(bands, key=lambda band: band["start_ghz"] - band["stop_ghz"])[:most]
-    rows = [("Flagged", flagged(band)) for band in sorted(widest, key=lambda x: x["start_ghz"])]
+    rows = [("Unreliable", flagged(band)) for band in sorted(widest, key=lambda x: x["start_ghz"])]
     if len(bands) > most:
-        rows.append(("Flagged", f"and {len(bands) - most} more; see summary.json"))
+        rows.append(
+            ("Unreliable", f"summary.json lists {counted(len(bands) - most, 'more range')}.")
+        )
     return rows
 
 
 def spread(figures: schema.Spread) -> str:
     return (
-        f"{figures['largest']:.2g} at {figures['at_ghz']:.4g} GHz (median {figures['median']:.2g})"
+        f"{figures['largest']:.2g} (at {figures['at_ghz']:.4g} GHz; "
+        f"the median is {figures['median']:.2g})"
     )
 
 
 def listed(figures: Mapping[str, object]) -> str:
-    return ", ".join(f"{name} {value:.2g}" for name, value in figures.items())
+    return ", ".join(
+        f"{value:.2g} for {STRUCTURES.get(name, name)}" for name, value in figures.items()
+    )
+
+
+def error_budget(summary: schema.Summary) -> list[Row]:
+    """Return a row with each error's contribution to a measurement's uncertainty."""
+    if not (budget := summary["uncertainty"].get("budget")):
+        return []
+    what = "the defect's S-parameters" if "defect" in summary else "β"
+    sizes = ", ".join(f"{name} {size:.2g}" for name, size in budget.items())
+    return [("Error budget", f"The uncertainty of {what} has these parts: {sizes}.")]
+
+
+def at_most(fraction: float) -> str:
+    return percent(max(fraction, SMALLEST_SHOWN))
 
 
 def percent(fraction: float) -> str:

@@ -68,7 +68,7 @@ def view_page(layout: Layout, planes: Sequence[float], mesh: Sequence[np.ndarray
             (key, f"{'leaves metal within' if part.spans_sections else 'fills'} {place} mm")
         )
     title = f"A guide of {guide_text(layout)}"
-    caption = "What is inside the guide, and the first mesh that openEMS would use."
+    caption = "The inside of the guide, with the first mesh that openEMS would use."
     return Page(
         title,
         figure,

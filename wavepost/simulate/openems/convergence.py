@@ -132,7 +132,7 @@ def solve(
             remaining = cost + budget.seconds_beyond(scene, n, cost, excess)
         else:
             remaining = max(budget.usual_seconds(scene, solver) - spent, cost)
-        note(f"{mesh.cells:,} cells", spent, min(remaining, solver.max_seconds - spent))
+        note(f"a mesh of {mesh.cells:,} cells", spent, min(remaining, solver.max_seconds - spent))
         if steps and (scene.solids or scene.filling.is_lossy) and scene.has_real_metal:
             slopes.append(_loss_slope(backend, steps[-1], duration))
             spent += budget.seconds(steps[-1].model.mesh, duration, steps[-1].model.time_step)

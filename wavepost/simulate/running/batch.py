@@ -63,7 +63,7 @@ class Batch(Generic[Point]):
         costs = {at: 0.0 if self._cache.has(keys[at]["full"]) else costs[at] for at in costs}
         started: dict[Point, _Started] = {}
         done, spent, remaining = 0, 0.0, sum(costs.values())
-        tracker.show(done, len(costs), "points", spent, remaining)
+        tracker.show(done, len(costs), _solved(done, len(costs)), spent, remaining)
         while upcoming or started:
             if upcoming and len(self._running) < TASKS_PER_SLOT * self._pool.slots():
                 point = upcoming.pop()
@@ -71,7 +71,7 @@ class Batch(Generic[Point]):
                 started[point] = _Started(study, structures(study), keys.pop(point))
                 self._start(started[point])
             elif not self._wait_for_one():
-                tracker.show(done, len(costs), "points", spent, remaining)
+                tracker.show(done, len(costs), _solved(done, len(costs)), spent, remaining)
             for point, started_point in list(started.items()):
                 if outcome := self._outcome(started_point):
                     self._release(started.pop(point).keys.values())
@@ -81,7 +81,9 @@ class Batch(Generic[Point]):
                         spent + costs[point],
                         remaining - costs[point],
                     )
-                    tracker.show(done, len(costs), "points", spent, max(remaining, 0))
+                    tracker.show(
+                        done, len(costs), _solved(done, len(costs)), spent, max(remaining, 0)
+                    )
 
     def _keys(self, layouts: dict[str, Layout]) -> dict[str, str]:
         """Return the cache key of each layout by name, and that of a study's "coupling"."""
@@ -159,3 +161,7 @@ def _reply(future: Future[Reply], key: str) -> Reply:
         cause = "a worker has another release of wavepost or openEMS; install the same on all"
         return {"error": cause}
     return reply
+
+
+def _solved(done: int, total: int) -> str:
+    return f"Solved {done} of the sweep's {total} points"

@@ -24,6 +24,24 @@ LONG_JOB_SECONDS = 10.0
 # that the first reports do not jump about.
 SETTLING_SECONDS = 2.0
 
+# The four structures of a study, by the names that its files have.
+STRUCTURES = {
+    "full": "the full structure",
+    "post": "the defect alone",
+    "line_long": "the long line",
+    "line_short": "the short line",
+}
+_OTHER_STRUCTURES = {"layout": "the layout", "final": "the tuned layout"}
+
+
+def solving_text(done: int, total: int, name: str | None = None, status: str = "") -> str:
+    """Return the progress of a group of structures in words, with the status of the one named."""
+    if name is None:
+        return f"Solving {total} structure{'s' * (total != 1)}"
+    what = (STRUCTURES | _OTHER_STRUCTURES).get(name, "a trial geometry")
+    text = f"Solved {what}" if status == "done" else f"Solving {what}: {status}"
+    return text if total == 1 else f"{text} ({done} of {total} structures done)"
+
 
 def quiet(*_: object) -> None:
     """Do nothing. This is the default for every callback."""

@@ -25,7 +25,15 @@ from wavepost.simulate.registry import ENGINES, expected_seconds, require_solvab
 from wavepost.simulate.running.cache import Cache, CacheChoice, cache_key
 from wavepost.simulate.running.child import cores
 from wavepost.simulate.running.encoding import decode, encode
-from wavepost.simulate.running.progress import TICK, Notify, Progress, Tracker, heard, quiet
+from wavepost.simulate.running.progress import (
+    TICK,
+    Notify,
+    Progress,
+    Tracker,
+    heard,
+    quiet,
+    solving_text,
+)
 from wavepost.simulate.solution import Solution
 from wavepost.spelling import argument, setting
 
@@ -131,11 +139,11 @@ class Runner:
 
         def show(name: str) -> None:
             _, spent, remaining = zip(*notes.values(), strict=True)
-            text = f"{name}: {notes[name][0]}"
+            text = solving_text(len(done), len(layouts), name, notes[name][0])
             tracker.show(len(done), len(layouts), text, sum(spent), sum(remaining))
 
         tracker.restart()
-        tracker.show(0, len(layouts), "starting")
+        tracker.show(0, len(layouts), solving_text(0, len(layouts)))
         pool = ThreadPoolExecutor(self._jobs)
         try:
             running = {pool.submit(solve, name): name for name in layouts}
