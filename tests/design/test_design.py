@@ -183,7 +183,7 @@ def test_the_least_order_is_judged_on_the_solved_filter():
 def test_a_rejection_beyond_te20_is_solved_and_reported(tmp_path):
     asked = "--pass", "9.9:10.1", "--return-loss", 20, "--with", "irises", "--no-report"
     printed = cli("design", *asked, "--reject", "14:40", "--reject", "9:20", "-o", tmp_path)
-    assert "order 3 is the least" in printed and "higher modes" in printed
+    assert "Order 3 is the lowest" in printed and "higher modes" in printed
     layout = wavepost.load_layout(tmp_path / "filter.toml", {"solver.engine": "modal"})
     assert (layout.band.start, layout.band.stop) == (9, 14)
     assert wavepost.run_layout(layout).summary["goal_margin_db"] > 0

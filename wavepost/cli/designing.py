@@ -26,12 +26,17 @@ def design(
     coupling: Annotated[
         Literal["posts", "rods", "irises"],
         Option(
-            "--with", help="Posts vary in radius, rods of post.radius in offset, irises in width."
+            "--with",
+            help="What couples the cavities: posts of varying radius, rods of radius post.radius "
+            "at varying offsets, or irises of varying width.",
         ),
     ] = "posts",
     thickness: Annotated[
         str | None,
-        Option(metavar="MM", help="Of the irises; by default 2 in WR-90, scaled in other guides."),
+        Option(
+            metavar="MM",
+            help="The irises' thickness; by default 2 in WR-90, scaled in other guides.",
+        ),
     ] = None,
     fillet: Annotated[
         str | None,
@@ -39,15 +44,20 @@ def design(
     ] = None,
     settings: opt.Settings = None,
     machining: Annotated[
-        str, Option(metavar="MM", help="The tolerance on each dimension, either way.")
+        str, Option(metavar="MM", help="The ± tolerance on each dimension, for the yield.")
     ] = "0.01",
     accept: Annotated[
         float | None,
-        Option(metavar="DB", help="The return loss that a part must keep; by default 3 dB less."),
+        Option(
+            metavar="DB",
+            help="The return loss that a machined filter must keep to count in the yield; by "
+            "default 3 dB less than --return-loss.",
+        ),
     ] = None,
     no_report: opt.NoReport = False,
+    verbose: opt.Verbose = False,
 ) -> None:
-    """Design a band-pass filter, and say how exactly it must be made.
+    """Design a band-pass filter, and estimate its manufacturing yield.
 
     \b
     Example: wavepost design --pass 9.9:10.1 --order 5 --return-loss 20 -o filter
@@ -75,13 +85,21 @@ def design(
         "".join(f"{cell:<18}" for cell in row).rstrip() for row in workshop.dimensions(designed)
     ]
     rows = [("Warning", warning) for warning in designed.warnings]
-    rows += [("Return loss", workshop.trust(designed)), *workshop.describe_design(designed)]
+    rows += workshop.describe_design(designed)
+    rows.append(("Dimensions", "z is the distance from port 1 to each part's middle."))
     rows += [("Dimensions", line) for line in table]
-    rows.append(
-        ("Use", "filter.toml for `run`, `optimise` and `fit`; dimensions.csv for the workshop")
-    )
+    rows += [("Accuracy", workshop.accuracy(designed)), *workshop.machining_rows(designed)]
+    if verbose:
+        rows += [
+            ("Machining", f"At the tolerance, {key} costs {loss:.2f} dB of return loss.")
+            for key, loss in designed.machining.losses.items()
+        ]
+    solid = "filter.stl is the metal. For other walls or a STEP file, use `wavepost export`."
     if sheets_in(designed.layout):
-        rows.append(("Solid", "none was written, since irises of zero thickness have no solid"))
-    else:
-        rows.append(("Solid", "filter.stl is the metal; `export` writes other walls, or STEP"))
-    print_rows([*rows, *kept(moved.users, moved.earlier), wrote(output, no_report)])
+        solid = "No solid was written for CAD, because the irises have no thickness."
+    rows += [
+        ("Next", "filter.toml is the layout, ready for `run`, `optimise` and `fit`."),
+        ("Next", "dimensions.csv has the dimensions for the workshop."),
+        ("Next", solid),
+    ]
+    print_rows([*rows, wrote(output, no_report), *kept(moved.users, moved.earlier)])

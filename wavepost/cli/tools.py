@@ -104,7 +104,7 @@ def export(
         content, advice = "a CSXCAD model", "Open it in AppCSXCAD, or load it in an openEMS script."
     rows = [("Warning", warning) for warning in [*shape_warnings(geometry), *warnings]]
     rows.append(("Exported", f"{written[0]} holds {content}."))
-    rows += [("Exported", f"{path} holds a further part of the structure.") for path in written[1:]]
+    rows += [("Exported", f"{path} holds one dielectric part.") for path in written[1:]]
     for part in geometry.shapes:
         guide = cross_section_of(geometry, part).guide
         rows += [("Shapes", shape(part, guide))] * bool(verbose or part.remarks(guide))

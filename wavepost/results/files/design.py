@@ -38,7 +38,11 @@ def publish_design(design: Design, folder: StrPath, report: bool) -> Moved:
     """Write the files of `save_design`, and return all that was moved to make room for them."""
     instance("design", design, Design, "a Design, from design_filter")
     with publishing(as_path("folder", folder)) as (stage, moved):
-        notes = [f"Designed by wavepost {__version__}. Return loss: {workshop.trust(design)}."]
+        notes = [
+            f"Designed by wavepost {__version__}.",
+            workshop.return_loss(design),
+            workshop.accuracy(design),
+        ]
         notes += [f"Warning: {warning}" for warning in design.warnings]
         tables.write_layout(stage / "filter.toml", design.layout, notes)
         (stage / "filter.s2p").write_bytes(as_touchstone(design.solution))

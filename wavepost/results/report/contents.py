@@ -116,8 +116,9 @@ _CASCADES = {
 }
 _FILE_PURPOSES = {
     "defect_corrected": "This is the best estimate of one defect on its own. Use it in a design.",
-    "defect": "This is X from single-mode ABCD de-embedding, so it includes any coupling between the "
-    "defects. Compare it with your own calculation. It is unreliable in the shaded ranges.",
+    "defect": "This is X from single-mode ABCD de-embedding, so it includes any coupling "
+    "between the defects. Compare it with your own calculation. It is unreliable in the shaded "
+    "ranges.",
     "defect_smooth": "This is a smooth curve through defect.s2p. Use it for noisy data that no "
     "model explains.",
     "post": "This is the defect simulated alone, not de-embedded from the full structure. Use it "
@@ -192,7 +193,7 @@ def _answer(results: Results, at: float | None) -> Section:
     texts = [*phrases.nearest_frequency(at, ghz), phrases.line_constants(results, row)]
     if matrices.cells:
         texts.append(
-            "Each matrix below is an ABCD matrix." if at else "One defect has this ABCD matrix."
+            "These are ABCD matrices." if at else "Below is the ABCD matrix of one defect, X."
         )
     return Section(
         f"At {ghz:.5g} GHz",

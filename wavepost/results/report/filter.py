@@ -10,8 +10,10 @@ from wavepost.results.report.page import Page, Plot, Section, drawn
 from wavepost.results.report.view import layout_view
 
 _PLOTS = [
-    Plot("response", filters.response, "The response against the specification."),
-    Plot("insertion_loss", filters.insertion_loss, "The loss in and around the pass band."),
+    Plot("response", filters.response, "The S-parameters, compared with the specification."),
+    Plot(
+        "insertion_loss", filters.insertion_loss, "The insertion loss in and around the pass band."
+    ),
 ]
 _METHOD = (
     "Inverter theory gave a first guess. Its sizes and distances were then moved until the ripple "
@@ -32,12 +34,18 @@ def write_filter_report(design: Design, folder: Path) -> None:
         f"A band-pass filter for {spec.start:g} to {spec.stop:g} GHz",
         layout_view(design.layout),
         "The filter as it is written in filter.toml.",
-        f"The return loss is {workshop.trust(design)}.",
+        workshop.accuracy(design),
         design.warnings,
-        Section("The design", rows=workshop.describe_design(design)),
+        Section(
+            "The design", rows=workshop.describe_design(design) + workshop.machining_rows(design)
+        ),
         sections=[
             Section("Response", figures=drawn(_PLOTS, design, folder / "figures")),
-            Section("Dimensions", "z is each part's middle, from port 1.", table=[header, *rows]),
+            Section(
+                "Dimensions",
+                "z is the distance from port 1 to each part's middle.",
+                table=[header, *rows],
+            ),
             Section(
                 "What each dimension's error costs",
                 table=[["dimension", f"dB of return loss, at ±{machining.tolerance:g} mm"], *costs],

@@ -26,16 +26,15 @@ def answer_rows(results: MaterialResults) -> list[Row]:
     for real, loss in ("permittivity", "loss_tangent"), ("permeability", "magnetic_loss_tangent"):
         if real in values:
             text = (
-                f"The relative {real} is {values[real]:.4g} ± "
-                f"{values[f'{real}_95']:.2g}, with a loss tangent of "
-                f"{values[loss]:z.4f} ± {values[f'{loss}_95']:.2g}."
+                f"The relative {real} is {values[real]:.4g} ± {values[f'{real}_95']:.2g}, with a "
+                f"{loss.replace('_', ' ')} of {values[loss]:z.4f} ± {values[f'{loss}_95']:.2g}."
             )
             rows.append(("Material", text))
     if count := results.summary["inseparable_points"]:
         text = (
-            f"At {count} frequencies the sample is near a whole number of half wavelengths long, so ε "
-            "and μ can hardly be told apart. Their intervals are wide there, and the column "
-            "`inseparable` of material.csv marks them."
+            f"At {count} frequencies the sample is near a whole number of half wavelengths "
+            "long, so ε and μ can hardly be told apart. Their intervals are wide there, and the "
+            "column `inseparable` of material.csv marks them."
         )
         rows.append(("Unreliable", text))
     return rows

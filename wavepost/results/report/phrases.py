@@ -126,7 +126,8 @@ def cascade(summary: schema.Summary) -> list[str]:
     if "multimode" in summary:
         multimode = compared["multimode_vs_full"]["largest"]
         texts.append(
-            f"A multi-mode cascade, which adds the evanescent coupling, misses them by {multimode:.2g}."
+            f"A multi-mode cascade, which adds the evanescent coupling, misses them "
+            f"by {multimode:.2g}."
         )
     return texts
 

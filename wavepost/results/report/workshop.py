@@ -5,59 +5,68 @@ from wavepost.design.machining import WIDTH
 from wavepost.design.specification import KINDS
 from wavepost.geometry.layout import placed_in
 from wavepost.geometry.units import tidy
-from wavepost.results.report.phrases import Row, filled_with, metal
+from wavepost.results.report.phrases import Row, decibels, filled_with, metal
 
 
-def trust(design: Design) -> str:
-    """Return a phrase that states the design's return loss and how accurately it was computed."""
-    spec, error = design.specification, design.solution.error.max()
+def return_loss(design: Design) -> str:
+    band = f"from {design.specification.start:g} to {design.specification.stop:g} GHz"
+    return f"The return loss is {design.return_loss:.2f} dB or more {band}."
+
+
+def accuracy(design: Design) -> str:
     return (
-        f"{design.return_loss:.2f} dB or more from {spec.start:g} to {spec.stop:g} GHz, by the "
-        f"modal engine, whose own estimate of its error in S is {error:.1g}"
+        f"Every S-parameter is accurate to {design.solution.error.max():.1g}, by the modal "
+        "(mode-matching) engine's own estimate."
     )
 
 
 def describe_design(design: Design) -> list[Row]:
-    """Return the rows on a filter's size, rejection, insertion loss and manufacturing yield."""
-    spec, guide, machining = design.specification, design.layout.guide, design.machining
+    """Return the rows on a filter's size, return loss, rejection and insertion loss."""
+    spec, guide = design.specification, design.layout.guide
     walls = metal(guide.real_metal) if guide.real_metal else "perfect metal"
-    size = f"{design.layout.length:g} mm of {guide.a:g} × {guide.b:g} mm guide"
-    size += filled_with(guide)
-    rows = [("Filter", f"order {spec.order}, with {spec.kind}, in {size}; {walls}")]
-    if spec.fillet:
-        rows.append(
-            (
-                "Fillets",
-                f"radius {spec.fillet:g} mm between the irises and the side walls, as a cutter of "
-                f"{2 * spec.fillet:g} mm diameter leaves; the windows' edges are sharp",
-            )
-        )
-    rows += [("Rejection", text) for text in _rejections(design)]
-    if guide.real_metal or guide.loss_tangent or spec.study.post.real_metal(guide):
-        middle, worst = design.insertion_loss
-        rows.append(("Insertion loss", f"{middle:.2f} dB at mid-band, and at most {worst:.2f} dB"))
-    key = machining.most_critical
+    size = f"{design.layout.length:g} mm of {guide.a:g} × {guide.b:g} mm guide{filled_with(guide)}"
     texts = [
-        f"{_percent(machining.share)} of parts keep {machining.accepted:g} dB, if each "
-        f"dimension of the {spec.kind} is within ±{machining.tolerance:g} mm",
-        f"the yield is {_percent(machining.share_with_width)} if the guide's width also varies by "
-        f"±{machining.tolerance:g} mm",
-        f"{key} matters most: at the tolerance it alone costs {machining.losses[key]:.1f} dB of "
-        f"return loss, and the guide's width costs {machining.losses[WIDTH]:.1f} dB",
+        f"The filter has order {spec.order}, with {spec.kind} in {size}. Its walls are {walls}."
     ]
-    return rows + [("Machining", text) for text in texts]
+    if spec.fillet:
+        texts.append(
+            f"The irises meet the side walls in fillets of radius {spec.fillet:g} mm, as a cutter "
+            f"of {2 * spec.fillet:g} mm diameter leaves them. The windows' edges are sharp."
+        )
+    response = [return_loss(design), *_rejections(design)]
+    if guide.real_metal or guide.loss_tangent or spec.study.post.real_metal(guide):
+        middle, worst = map(decibels, design.insertion_loss)
+        response.append(f"The insertion loss is {middle} at mid-band, and at most {worst}.")
+    return [("Filter", text) for text in texts] + [("Response", text) for text in response]
+
+
+def machining_rows(design: Design) -> list[Row]:
+    """Return the rows on a filter's manufacturing yield and on its most critical dimension."""
+    machining = design.machining
+    key, tolerance = machining.most_critical, f"±{machining.tolerance:g} mm"
+    texts = [
+        f"If each dimension of the {design.specification.kind} is within {tolerance}, "
+        f"{_percent(machining.share)} of the filters made will keep a return loss of "
+        f"{machining.accepted:g} dB.",
+        f"That yield is {_percent(machining.share_with_width)} if the guide's width also varies by "
+        f"{tolerance}.",
+        f"The most critical dimension is {key}. An error of {tolerance} costs "
+        f"{machining.losses[key]:.1f} dB of return loss there, and "
+        f"{machining.losses[WIDTH]:.1f} dB in the guide's width.",
+    ]
+    return [("Machining", text) for text in texts]
 
 
 def _rejections(design: Design) -> list[str]:
     """Return a line for each stated rejection, and one on the order if that was chosen for them."""
     spec = design.specification
     texts = [
-        f"{level:.2f} dB at {at:g} GHz, which {'meets' if level >= needed else 'misses'} the "
-        f"{needed:g} dB that was asked for"
+        f"The rejection at {at:g} GHz is {level:.2f} dB, which "
+        f"{'meets' if level >= needed else 'misses'} the {needed:g} dB that you asked for."
         for (at, needed), level in zip(spec.rejections, design.rejections, strict=True)
     ]
     if design.has_least_order:
-        texts.append(f"order {spec.order} is the least that gives this rejection")
+        texts.append(f"Order {spec.order} is the lowest that gives this rejection.")
     return texts
 
 

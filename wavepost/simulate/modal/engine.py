@@ -55,7 +55,7 @@ class Modal(Engine):
                 meter.spent + _remaining_seconds(scene, solver, truncation.level),
                 solver.max_seconds,
             )
-            text = f"refinement level {truncation.level + 1}"
+            text = f"refinement level {truncation.level}"
             meter.listener = lambda: note(text, meter.spent, max(end - meter.spent, 0))
             return [scattering(scene, scene.frequency, truncation, meter=meter)]
 
