@@ -77,8 +77,7 @@ def decibels(level: float, bound: float | None = None) -> str:
 
 
 def solver_row(solver: str) -> Row:
-    name = "the modal engine, which uses mode matching" if solver == "modal" else solver
-    return "Solver", f"The solver was {name}."
+    return "Solver", f"The simulation used this engine: {solver}."
 
 
 def error_source(solution: Solution) -> str:
