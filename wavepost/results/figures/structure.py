@@ -157,16 +157,21 @@ def _guide(ax: Axes, planes: list[float], low: float, high: float, wall: float) 
 
 def _draw(ax: Axes, solids: Sequence[Solid], view: list[int]) -> None:
     """Draw the solids in one view: metal over dielectric, and all outlines, even hidden, on top."""
-    for solid in sorted(solids, key=lambda part: not part.permittivity):
-        triangles = _facing(solid.triangles() / MM, view)
-        colour = SKY if solid.permittivity else ORANGE
+    draw_parts(ax, [(solid.triangles() / MM, bool(solid.permittivity)) for solid in solids], view)
+
+
+def draw_parts(ax: Axes, parts: Sequence[tuple[np.ndarray, bool]], view: list[int]) -> None:
+    """Draw parts in one view. Each is a surface in mm, and whether it is a dielectric."""
+    for surface, is_dielectric in sorted(parts, key=lambda part: not part[1]):
+        triangles = _facing(surface, view)
+        colour = SKY if is_dielectric else ORANGE
         # One path for all the triangles is drawn many times faster than a polygon for each.
         path, is_large = (
             Path.make_compound_path_from_polys(triangles),
             len(triangles) > MOST_TRIANGLES,
         )
         ax.add_artist(PathPatch(path, color=colour, linewidth=0.3, zorder=3, rasterized=is_large))
-        ax.plot(*_outline(solid.triangles() / MM, view).T, color=INK, linewidth=0.7, zorder=3.5)
+        ax.plot(*_outline(surface, view).T, color=INK, linewidth=0.7, zorder=3.5)
 
 
 def _facing(triangles: np.ndarray, view: list[int]) -> np.ndarray:
