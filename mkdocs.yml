@@ -35,7 +35,7 @@ markdown_extensions:
 
 plugins:
   - search:
-      separator: '[\s\-_,:=()\[\]"`/]+|\.(?!\d)'
+      separator: '[\s\-,:=()\[\]"`/]+|\.(?!\d)'
   - mkdocstrings:
       handlers:
         python:

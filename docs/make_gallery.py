@@ -116,9 +116,11 @@ def save(name: str, layout: wavepost.Layout, response: Callable[[Axes], None]) -
     """Write an example's picture, with few colours so that the file is small."""
     figure = Figure((9.6, 3.6), layout="constrained")
     left, right = figure.subfigures(1, 2, width_ratios=(4, 5))
-    above, side = left.subplots(2, height_ratios=(3, 2))
+    above, side = left.subplots(2)
     draw_structure(above, layout, ABOVE)
     draw_structure(side, layout, SIDE)
+    # This gives both views the same scale.
+    above.get_gridspec().set_height_ratios([np.ptp(ax.get_ylim()) for ax in (above, side)])
     side.set_xlabel("z (mm)")
     response(right.subplots())
     figure.savefig(buffer := io.BytesIO(), dpi=100)

@@ -37,7 +37,7 @@ def cheaply(command, *arguments):
     """Return a command's arguments with options that make it quick."""
     options = [] if command in ("simulate", "export") else ["--no-report"]
     if arguments[0].endswith(ONLY_OPENEMS):
-        options += ["--set", "solver.tolerance=0.05"]
+        options += ["--set", "solver.tolerance=0.05", "--set", "band.points=5"]
     elif command in ("run", "simulate", "optimise"):
         options += ["--set", "solver.engine=modal"]
     return [command, *arguments, *options]

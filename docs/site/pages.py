@@ -17,6 +17,8 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 ROOT = Path(__file__).resolve().parents[2]
 DOCS, README = ROOT / "docs", ROOT / "README.md"
 PUBLIC_MODULES = "wavepost", "wavepost.deembed", "wavepost.results.figures"
+# The other methods of the pydantic models serve the engines, and are not shown.
+MODEL_METHODS = ["layouts"]
 # Code is matched too, so that anything in it that looks like a link is left alone.
 CODE_OR_LINK = re.compile(r"(`+).*?\1|(?<=\]\()(?![a-z]+:|/)(?P<target>[^)#\s]+)", re.DOTALL)
 
@@ -89,6 +91,11 @@ def as_markdown(path: Path) -> str:
 
 def api_page(name: str) -> str:
     """Return the mkdocstrings directives for a module's docstring and for its public names."""
-    options = "    options: {members: false, show_root_heading: false, show_root_toc_entry: false}"
-    members = [f"::: {name}.{member}" for member in importlib.import_module(name).__all__]
-    return "\n\n".join([f"# {name}", f"::: {name}\n{options}", *members])
+    module = importlib.import_module(name)
+    options = "{members: false, show_root_heading: false, show_root_toc_entry: false}"
+    lines = [f"# {name}", f"::: {name}\n    options: {options}"]
+    for member in module.__all__:
+        lines.append(f"::: {name}.{member}")
+        if hasattr(getattr(module, member), "model_fields"):
+            lines[-1] += f"\n    options: {{members: {MODEL_METHODS}}}"
+    return "\n\n".join(lines)

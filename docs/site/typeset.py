@@ -17,6 +17,9 @@ from mkdocs.structure.pages import Page
 log = logging.getLogger("mkdocs.hooks.typeset")
 
 EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# Browsers stretch and pad these signs, and leave no space around a function's name, unlike TeX.
+BAR_OR_SLASH = re.compile(r'<mo(?: stretchy="false")?>(&#x0007C;|&#x02016;|&#x0002F;)</mo>')
+FUNCTION = re.compile(r"<mi>((?:sin|cos|tan|cot)h?|ln|log|exp|arg)</mi>")
 FLOWCHART = re.compile(r'<pre class="flowchart">(.*?)</pre>', re.DOTALL)
 NODE = r'(\w+)(?:\["([^"]*)"\])?'
 ARROW = re.compile(rf'{NODE} (-->|-\.->)(?:\|"?([^|"]*)"?\|)? {NODE}')
@@ -42,9 +45,14 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
 
 
 def equation(match: re.Match[str], page: Page) -> str:
+    """Return the HTML of an equation that the Markdown parser has marked, with MathML in it."""
     tag, latex = match[1], html.unescape(match[2])
+    # The converter does not know "aligned", and sets a single roman letter in italics.
+    latex = re.sub(r"\\mathrm(?={\w})", r"\\text", latex.replace("{aligned}", "{align*}"))
     mathml = convert(latex, display="block" if tag == "div" else "inline")
-    for command in re.findall(r"\\[a-zA-Z]+", mathml):
+    mathml = BAR_OR_SLASH.sub(r'<mo stretchy="false" lspace="0" rspace="0">\1</mo>', mathml)
+    mathml = FUNCTION.sub(r'<mo lspace="0.15em" rspace="0.15em">\1</mo>', mathml)
+    for command in re.findall(r"\\[a-zA-Z]+|&(?=<)", mathml):
         log.warning("%s: cannot typeset %s in: %s", page.file.src_uri, command, latex)
     return f'<{tag} class="arithmatex">{mathml}</{tag}>'
 
