@@ -5,9 +5,11 @@ import shlex
 import subprocess
 import sys
 
-from helpers import ROOT, cli
+from helpers import ROOT
+from typer.testing import CliRunner
 
 import wavepost
+from wavepost.cli.app import app
 
 PAGE = (ROOT / "docs/gallery.md").read_text()
 EXAMPLES = [path for path in (ROOT / "examples").iterdir() if path.is_file()]
@@ -43,15 +45,18 @@ def cheaply(command, *arguments):
     return [command, *arguments, *options]
 
 
-def test_the_commands_run_in_order(tmp_path):
+def test_the_commands_run_in_order(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     for line in "".join(re.findall("```sh\n(.*?)```", PAGE, re.DOTALL)).splitlines():
         program, *arguments = shlex.split(line)
         if program == "wavepost":
-            cli(*cheaply(*arguments), cwd=tmp_path)
+            # In this process, because starting the command takes longer than most of its work.
+            result = CliRunner().invoke(app, cheaply(*arguments), catch_exceptions=False)
+            assert result.exit_code == 0, result.output
             assert (tmp_path / arguments[arguments.index("-o") + 1]).exists()
         elif line not in RUN_ELSEWHERE:
-            subprocess.check_call([sys.executable, *arguments], cwd=tmp_path)
+            subprocess.check_call([sys.executable, *arguments])
 
     for folder, permittivity in ("sample", 2.55), ("slab", 2.55), ("liquid", 12):
         material = wavepost.load_results(tmp_path / folder).material
