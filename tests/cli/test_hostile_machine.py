@@ -47,7 +47,7 @@ def test_a_full_disk_is_one_line_and_changes_nothing(tmp_path, kilobytes, argume
     done = shell(
         f"ulimit -f {kilobytes}; {{}} {arguments} --no-cache", tmp_path, TMPDIR=str(tmp_path)
     )
-    (line,) = [line for line in done.stderr.splitlines() if not line.startswith("[")]
+    (line,) = [line for line in done.stderr.splitlines() if not line.startswith("Solv")]
     assert done.returncode == 1 and "room" in line
     assert contents(tmp_path) == before
 

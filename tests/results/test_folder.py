@@ -114,4 +114,4 @@ def test_a_large_store_of_earlier_results_is_pointed_out(tmp_path):
     with (tmp_path / "earlier/1/results.h5").open("wb") as file:
         file.truncate(250_000_000)
     ((_, text),) = kept([], tmp_path / "earlier/1")[1:]
-    assert "250 MB" in text and "delete" in text
+    assert "250 MB" in text and "Delete" in text
