@@ -112,8 +112,8 @@ def draw_structure(ax: Axes, layout: wavepost.Layout, view: list[int]) -> None:
     ax.spines[:].set_visible(False)
 
 
-def save(name: str, layout: wavepost.Layout, response: Callable[[Axes], None]) -> None:
-    """Write an example's picture, with few colours so that the file is small."""
+def save(path: Path, layout: wavepost.Layout, response: Callable[[Axes], None]) -> None:
+    """Write a picture of a structure from above and from the side, beside its response."""
     figure = Figure((9.6, 3.6), layout="constrained")
     left, right = figure.subfigures(1, 2, width_ratios=(4, 5))
     above, side = left.subplots(2)
@@ -123,16 +123,21 @@ def save(name: str, layout: wavepost.Layout, response: Callable[[Axes], None]) -
     above.get_gridspec().set_height_ratios([np.ptp(ax.get_ylim()) for ax in (above, side)])
     side.set_xlabel("z (mm)")
     response(right.subplots())
+    save_small(figure, path)
+
+
+def save_small(figure: Figure, path: Path) -> None:
+    """Write a figure as a PNG with few colours, so that the file is small."""
     figure.savefig(buffer := io.BytesIO(), dpi=100)
     image = Image.open(buffer).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
-    image.save(HERE / "gallery" / f"{name}.png", optimize=True)
+    image.save(path, optimize=True)
 
 
 def main() -> None:
     pictures = {path.stem: partial(solved, path.stem) for path in sorted(EXAMPLES.glob("*.toml"))}
     pictures |= {make.__name__: make for make in (liquid_cell, slab, adapters, radius_by_height)}
     for name in sys.argv[1:] or pictures:
-        save(name, *pictures[name]())
+        save(HERE / "gallery" / f"{name}.png", *pictures[name]())
         print(f"Drew {name}", flush=True)
 
 

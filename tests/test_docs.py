@@ -6,13 +6,21 @@ import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from helpers import ROOT, cli
+from helpers import ROOT
+from typer.testing import CliRunner
 
 import wavepost
 import wavepost.deembed
+from wavepost import spelling
+from wavepost.cli.app import app
 from wavepost.results import figures
+
+README = ROOT / "README.md"
+TUTORIALS = sorted(page for page in ROOT.glob("docs/tutorials/*.md") if page.stem != "index")
+WRITE_A_REPORT = "run", "sweep", "optimise", "deembed", "material", "design"
 
 
 def blocks(page, language):
@@ -21,24 +29,53 @@ def blocks(page, language):
     return found
 
 
-def test_the_tutorial_runs_and_shows_what_is_printed(tmp_path):
+def wording(text):
+    """Return a text without its numbers, whose last digits differ from one machine to the next."""
+    return " ".join(re.sub(r"[-+±] ?j?|\d[-\d.e]*", "", text).split())
+
+
+def run_command(line, with_report):
+    """Run one line of a page in the current folder, and return what it printed."""
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "scripts/test":
+        return ""
+    if program == "python":
+        return subprocess.check_output([sys.executable, *arguments], text=True)
+    assert program in ("wavepost", "scripts/wavepost")
+    if arguments[0] in WRITE_A_REPORT and not with_report:
+        arguments.append("--no-report")
+    # In this process, because starting the command takes longer than most of its work.
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def use_toml(text):
+    """Write a block to the file that its first line names. Any other block quotes an example."""
+    if named := re.match(r"# (?:Save this as|Add this to the end of) (\S+)\n", text):
+        with Path(named[1]).open("a") as file:
+            file.write(text)
+    else:
+        assert any(text in path.read_text() for path in ROOT.glob("examples/*.toml")), text
+
+
+@pytest.mark.parametrize("page", [README, *TUTORIALS], ids=lambda page: page.stem)
+def test_a_page_runs_and_quotes_what_is_printed(page, tmp_path, monkeypatch):
+    """Each page starts in an empty folder, and each output belongs to the command above it."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(spelling, "_flags", True)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     printed = ""
-    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        program, *arguments = shlex.split(line)
-        if program == "python":
-            printed += subprocess.check_output(
-                [sys.executable, *arguments], cwd=tmp_path, text=True
-            )
+    for language, text in re.findall(r"```(\w*)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "sh":
+            for line in text.splitlines():
+                printed = run_command(line, with_report=page == README) or printed
+        elif language == "toml":
+            use_toml(text)
         else:
-            printed += cli(*arguments, cwd=tmp_path)
-
-    def wording(text):
-        """The last digits differ from one machine to the next."""
-        return " ".join(re.sub(r"[-+] ?j?|\d[-\d.e]*", "", text).split())
-
-    for shown in "".join(blocks("docs/tutorial.md", "text")).splitlines():
-        assert wording(shown) in wording(printed)
+            assert language == "text"
+            for shown in text.splitlines():
+                assert wording(shown) in wording(printed), printed
 
 
 def test_the_python_page(tmp_path, monkeypatch):
@@ -81,6 +118,6 @@ def test_every_public_name_is_documented(module):
 
 
 def test_links():
-    for page in ROOT / "README.md", *ROOT.glob("docs/**/*.md"):
+    for page in README, *ROOT.glob("docs/**/*.md"):
         for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
