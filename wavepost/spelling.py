@@ -1,5 +1,6 @@
 """The spelling of arguments in messages: as Python keywords, or as command-line flags."""
 
+import re
 import reprlib
 
 # These arguments have a flag that differs from their Python name.
@@ -22,6 +23,17 @@ def argument(name: str, value: object = None) -> str:
         return flag
     items = value if isinstance(value, list | tuple) else [value]
     return f"{flag} " + ",".join(f"{x:g}" if isinstance(x, float) else str(x) for x in items)
+
+
+def as_sentences(message: str) -> str:
+    """Return a warning or a notice with a capital letter and a full stop, where they do no harm.
+
+    A message may start with the name of a file or a key, and may end in a flag to be copied.
+    """
+    if re.match(r"(the|an?|for|this|these|no|only|one|two|your|with|at|in|there|above) ", message):
+        message = message[0].upper() + message[1:]
+    ends_in_words = re.search(r" [\w'-]+,? [^\W\d_]+$", message) and " --" not in message[-40:]
+    return f"{message}." if ends_in_words else message
 
 
 def setting(key: str, value: object) -> str:

@@ -8,6 +8,7 @@ from helpers import ROOT, cli, distance, reference
 
 import wavepost
 from wavepost.reading.settings import known_keys, unit_of
+from wavepost.spelling import as_sentences
 
 COMMANDS = (
     "run",
@@ -153,3 +154,22 @@ def test_a_wheel_holds_everything(tmp_path):
     kinds = ".py", ".pyi", ".html", ".typed"
     wanted = [path for path in (ROOT / "wavepost").rglob("*") if path.suffix in kinds]
     assert {path.relative_to(ROOT) for path in wanted} <= installed
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("the band is too wide", "The band is too wide."),
+        (
+            "line.s2p is not passive, so measure it again",
+            "line.s2p is not passive, so measure it again.",
+        ),
+        (
+            "the guide is short. Give --set solver.engine=modal",
+            "The guide is short. Give --set solver.engine=modal",
+        ),
+        ("a port is reversed. Give --sign opposite", "A port is reversed. Give --sign opposite"),
+    ],
+)
+def test_a_warning_becomes_a_sentence_without_spoiling_a_name_or_a_flag(message, shown):
+    assert as_sentences(message) == shown

@@ -53,7 +53,7 @@ def test_a_ball_is_fitted_by_openems_with_its_error_in_sigma():
     data = DATA / "shapes/ball_metal.s2p"
     fit = wavepost.fit_post(data, "radius", study, progress=lambda *said: seen.append(said[2]))
     assert_found(fit, radius=2.5)
-    assert fit.sigmas["shapes.0.radius_mm"] > 1e-3 and any("round 2" in text.lower() for text in seen)
+    assert fit.sigmas["shapes.0.radius_mm"] > 1e-3 and any("round 2" in text for text in seen)
 
     poor = Study(shapes=[Ball(radius=1.6)], solver={"max_seconds": 0.8})
     assert "budget is spent" in wavepost.fit_post(data, "radius", poor).warnings[0]

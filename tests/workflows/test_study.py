@@ -51,9 +51,7 @@ def test_a_difference_from_the_modal_engine_is_a_warning_and_changes_nothing(def
     with Runner() as engines:
         check = engines.cross_checker.cross_check(structures(study))
     (warning,) = check.disagreements(solutions, 0.01)
-    assert warning.startswith(
-        "for the single defect, openEMS differs from the modal engine by 0.02"
-    )
+    assert warning.startswith("for the defect alone, openEMS differs from the modal engine by 0.02")
     assert solutions["post"] is wrong
 
 

@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from wavepost.simulate.running.progress import Progress
+from wavepost.spelling import as_sentences
 
 if TYPE_CHECKING:
     from wavepost.results.records import Record
@@ -41,6 +42,7 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
     table.add_column(overflow="fold")
     for heading, text in rows:
         is_warning = heading == "Warning"
+        text = as_sentences(text) if is_warning or heading == "Notice" else text
         shown = heading if is_warning or heading != previous else ""
         previous = heading
         if sys.stdout.isatty():

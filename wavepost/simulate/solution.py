@@ -19,7 +19,7 @@ DISAGREES = "openEMS differs from the modal engine"
 STRUCTURE_NAMES = {
     "line_long": "the long line",
     "line_short": "the short line",
-    "post": "the single defect",
+    "post": "the defect alone",
     "full": "the full structure",
 }
 

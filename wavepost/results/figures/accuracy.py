@@ -18,8 +18,7 @@ from wavepost.results.figures.style import (
     required,
 )
 from wavepost.results.records import Results
-from wavepost.simulate.running.progress import STRUCTURES
-from wavepost.simulate.solution import largest_entry
+from wavepost.simulate.solution import STRUCTURE_NAMES, largest_entry
 
 _LOOKS = {
     "full": (BLUE, "o"),
@@ -97,4 +96,4 @@ def fit_phase(fit: PostFit, ax: Axes) -> None:
 
 
 def _short(structure: str) -> str:
-    return STRUCTURES[structure].removeprefix("the ")
+    return STRUCTURE_NAMES[structure].removeprefix("the ")

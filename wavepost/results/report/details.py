@@ -10,8 +10,8 @@ from wavepost.results import schema
 from wavepost.results.records import Results, Sweep
 from wavepost.results.report import phrases
 from wavepost.results.report.phrases import Row
-from wavepost.simulate.running.progress import STRUCTURES
-from wavepost.spelling import argument
+from wavepost.simulate.solution import STRUCTURE_NAMES
+from wavepost.spelling import argument, as_sentences
 
 # No more flagged bands, or points of a sweep, are listed than this, to keep the table short.
 MOST_LISTED = 6
@@ -55,7 +55,7 @@ def details(record: Results | Sweep) -> list[Row]:
     if "sign" in summary and summary["sign"]["chosen_by"] in _ROOTS:
         rows.append(("Sign of X", _sign(summary["sign"])))
     rows += phrases.flagged_rows(summary["flagged"], MOST_LISTED)
-    return rows + [("Notice", notice) for notice in summary.get("notices", [])]
+    return rows + [("Notice", as_sentences(notice)) for notice in summary.get("notices", [])]
 
 
 def _simulated(run: Results, band: str) -> list[Row]:
@@ -79,7 +79,7 @@ def _simulated(run: Results, band: str) -> list[Row]:
     ]
     source = f"Each is {phrases.OWN_ESTIMATE}."
     if cross_checked := summary.get("refereed"):
-        names = " and ".join(STRUCTURES.get(name, name) for name in cross_checked)
+        names = " and ".join(STRUCTURE_NAMES.get(name, name) for name in cross_checked)
         source = (
             f"For {names}, it is {phrases.CROSS_CHECKED}. For the rest, it is "
             f"{phrases.OWN_ESTIMATE}."

@@ -16,6 +16,7 @@ from plotly.offline import get_plotlyjs
 from wavepost.results.report.interactive import Json, plotly_figure
 from wavepost.results.report.parallel import mapped
 from wavepost.results.report.phrases import Row
+from wavepost.spelling import as_sentences
 from wavepost.version import __version__
 
 # The size, in inches, and the margins are fixed, because an automatic layout draws everything
@@ -71,7 +72,9 @@ class Page:
     def html(self) -> bytes:
         templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
         template = templates.get_template("page.html")
-        text = template.render(page=self, plotly=get_plotlyjs(), version=__version__)
+        text = template.render(
+            page=self, plotly=get_plotlyjs(), version=__version__, as_sentences=as_sentences
+        )
         return text.encode("utf-8", "replace")
 
 

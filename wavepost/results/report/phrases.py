@@ -17,8 +17,7 @@ from wavepost.reading.settings import unit_of
 from wavepost.results import schema
 from wavepost.results.records import Results, is_corrected
 from wavepost.results.summary import post_figures
-from wavepost.simulate.running.progress import STRUCTURES
-from wavepost.simulate.solution import Solution
+from wavepost.simulate.solution import STRUCTURE_NAMES, Solution
 from wavepost.spelling import argument
 
 Row = tuple[str, str]  # a heading and its text
@@ -430,7 +429,7 @@ def spread(figures: schema.Spread) -> str:
 
 def listed(figures: Mapping[str, object]) -> str:
     return ", ".join(
-        f"{value:.2g} for {STRUCTURES.get(name, name)}" for name, value in figures.items()
+        f"{value:.2g} for {STRUCTURE_NAMES.get(name, name)}" for name, value in figures.items()
     )
 
 

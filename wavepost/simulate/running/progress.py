@@ -4,11 +4,13 @@ Work is counted in estimated CPU seconds. The wall clock shows how fast this mac
 them, which gives the time remaining.
 """
 
+import re
 import warnings
 from collections.abc import Callable
 from functools import partial
 from time import monotonic
 
+from wavepost.simulate.solution import STRUCTURE_NAMES
 from wavepost.spelling import setting
 
 Progress = Callable[[int, int, str], None]  # done, total, and what is going on
@@ -24,13 +26,6 @@ LONG_JOB_SECONDS = 10.0
 # that the first reports do not jump about.
 SETTLING_SECONDS = 2.0
 
-# The four structures of a study, by the names that its files have.
-STRUCTURES = {
-    "full": "the full structure",
-    "post": "the defect alone",
-    "line_long": "the long line",
-    "line_short": "the short line",
-}
 _OTHER_STRUCTURES = {"layout": "the layout", "final": "the tuned layout"}
 
 
@@ -38,7 +33,9 @@ def solving_text(done: int, total: int, name: str | None = None, status: str = "
     """Return the progress of a group of structures in words, with the status of the one named."""
     if name is None:
         return f"Solving {total} structure{'s' * (total != 1)}"
-    what = (STRUCTURES | _OTHER_STRUCTURES).get(name, "a trial geometry")
+    round_number = re.match(r"round \d+", name)  # of a search
+    trial = "a trial geometry" + (f" of {round_number[0]}" if round_number else "")
+    what = (STRUCTURE_NAMES | _OTHER_STRUCTURES).get(name, trial)
     text = f"Solved {what}" if status == "done" else f"Solving {what}: {status}"
     return text if total == 1 else f"{text} ({done} of {total} structures done)"
 
