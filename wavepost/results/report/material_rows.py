@@ -46,7 +46,8 @@ def accuracy(results: MaterialResults) -> str:
             "The data cannot resolve the material at each frequency, so one value is given for the "
             "whole band. Each ± is a 95 % confidence interval."
         )
-    return "Each value is the median over the band, and each ± is a 95 % confidence interval."
+    where = "the reliable frequencies" if results.summary["inseparable_points"] else "the band"
+    return f"Each value is the median over {where}, and each ± is a 95 % confidence interval."
 
 
 def setup_rows(results: MaterialResults, verbose: bool) -> list[Row]:
@@ -57,7 +58,7 @@ def setup_rows(results: MaterialResults, verbose: bool) -> list[Row]:
     if len(summary["entries"]) == 1:
         assumed.append("The holder ends in a short, since the file has only one S-parameter.")
     if "permeability" not in summary["material"]:
-        assumed.append(f"The sample is not magnetic. If it is, give {argument('magnetic', True)}.")
+        assumed.append(f"μ is taken as 1. For a magnetic sample, give {argument('magnetic', True)}.")
     return [("Assumed", text) for text in assumed] + [("Data", data)] * verbose
 
 

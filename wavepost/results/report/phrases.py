@@ -198,14 +198,15 @@ def shape(placed: Placed, guide: Guide) -> str:
     parts += placed.remarks(guide)
     if not placed.permittivity:
         conductivity = placed.real_metal(guide)
-        parts.append(metal(conductivity) if conductivity else "metal")
+        material = metal(conductivity) if conductivity else "metal"
+        parts.append(f"with {material} around it" if placed.spans_sections else material)
     return f"{placed.nouns(guide)[0]}: {', '.join(part.strip() for part in parts)}"
 
 
 def correction(summary: schema.Summary) -> str:
     """Return sentences that say whether the coupling was removed from X, and with which model."""
     if not is_corrected(summary):
-        cause = "No model was asked for" if "model" in summary else "No model explains these data"
+        cause = "No model was asked for" if "model" in summary else "No model explains these data with the setup as it was stated"
         return (
             f"{cause}, so X still includes the coupling of the two defects through evanescent "
             "modes. The error bars are widened to cover the coupling that this spacing allows."
@@ -268,7 +269,7 @@ def metal(conductivity: float) -> str:
 def resonance(figures: schema.Resonance) -> str:
     """Return sentences on the resonance's frequency, Q and insertion loss, with their intervals."""
     if figures["frequency_ghz"] is None:
-        return "The pair of defects has no resonance in the band."
+        return "The solved frequencies show no resonance of the pair of defects."
     q, unloaded = figures["q"], figures.get("unloaded_q")
     text = f"The pair of defects resonates at {figures['frequency_ghz']:.3f} GHz, "
     if q:
@@ -382,7 +383,7 @@ def against_theory(summary: schema.Summary) -> str:
     if "calibration" in summary:
         return f"{text}."
     text += f", and Zc is within {at_most(line['zc_against_theory']['largest'])}"
-    if line["permittivity"] != 1:
+    if round(line["permittivity"], 3) != 1:
         text += f", for a guide filled with permittivity {line['permittivity']:.3f}"
     if count := line["bridged_points"]:
         where = counted(count, "frequency", "frequencies")

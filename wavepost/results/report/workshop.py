@@ -51,8 +51,8 @@ def machining_rows(design: Design) -> list[Row]:
         f"That yield is {_percent(machining.share_with_width)} if the guide's width also varies by "
         f"{tolerance}.",
         f"The most critical dimension is {key}. An error of {tolerance} costs "
-        f"{machining.losses[key]:.1f} dB of return loss there, and "
-        f"{machining.losses[WIDTH]:.1f} dB in the guide's width.",
+        f"{machining.losses[key]:.1f} dB of return loss. The same error in the guide's width costs "
+        f"{machining.losses[WIDTH]:.1f} dB.",
     ]
     return [("Machining", text) for text in texts]
 
