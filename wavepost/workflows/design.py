@@ -5,7 +5,8 @@ from dataclasses import replace
 from math import ceil
 from typing import Any
 
-from wavepost.design.filter import Design, designed, least_order
+from wavepost.design.filter import Design, designed
+from wavepost.design.order import least_order
 from wavepost.design.specification import KINDS, WINDOWS, Rejection, Specification
 from wavepost.errors import InputError, wrong_type
 from wavepost.geometry.guide import CUTOFF_MARGIN, Guide, band_ends
