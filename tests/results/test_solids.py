@@ -94,14 +94,16 @@ def watertight(path):
 def step_volumes(path):
     """Return the volume of each solid in a STEP file, as OpenCASCADE reads it."""
     from OCP.STEPControl import STEPControl_Reader
+    from OCP.TopAbs import TopAbs_SOLID
 
-    from wavepost.geometry.cad.write_step import _is_valid, _solids, volume_of
+    from wavepost.geometry.cad.step import subshapes
+    from wavepost.geometry.cad.write_step import _is_valid, volume_of
 
     reader = STEPControl_Reader()
     reader.ReadFile(str(path))
     reader.TransferRoots()
     assert _is_valid(reader.OneShape())
-    return [volume_of(solid) for solid in _solids(reader.OneShape())]
+    return [volume_of(solid) for solid in subshapes(reader.OneShape(), TopAbs_SOLID)]
 
 
 @pytest.mark.parametrize("air", [False, True])

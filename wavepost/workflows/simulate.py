@@ -6,6 +6,7 @@ from pathlib import Path
 
 from wavepost.errors import InputError
 from wavepost.geometry.cad.assembly import DEFAULT_WALL
+from wavepost.geometry.cad.step import STEP_EXTENSIONS
 from wavepost.geometry.layout import Layout, shape_warnings
 from wavepost.geometry.study import Study, reference_planes
 from wavepost.geometry.units import millimetres
@@ -14,7 +15,7 @@ from wavepost.reading.studies import load_either
 from wavepost.reading.text import StrPath, as_path
 from wavepost.reading.unit_warnings import size_warnings
 from wavepost.results.files.folder import require_writable_file, write_file
-from wavepost.results.files.solids import STEP_EXTENSIONS, STL_EXTENSIONS, solid_files
+from wavepost.results.files.solids import STL_EXTENSIONS, solid_files
 from wavepost.simulate.openems import csxcad_xml, first_mesh
 from wavepost.simulate.running.cache import CacheChoice
 from wavepost.simulate.running.progress import Notify, Progress, heard, quiet

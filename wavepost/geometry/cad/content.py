@@ -18,7 +18,7 @@ import numpy as np
 
 from wavepost.geometry.cad.bodies import Surface, united
 from wavepost.geometry.cad.mending import closed_surface
-from wavepost.geometry.cad.step import SUFFIXES, read_step
+from wavepost.geometry.cad.step import STEP_EXTENSIONS, read_step
 from wavepost.geometry.cad.stl import read_stl
 
 MARK = "solid:"
@@ -33,7 +33,7 @@ class Content:
 
 def read_content(path: Path) -> str:
     """Return the solid in an STL or a STEP file, or raise `ValueError` with the cause and cure."""
-    is_step = path.suffix.lower() in SUFFIXES
+    is_step = path.suffix.lower() in STEP_EXTENSIONS
     try:
         corners, in_file = read_step(path) if is_step else read_stl(path)
     except OSError as error:

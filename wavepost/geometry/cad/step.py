@@ -11,7 +11,7 @@ from wavepost.geometry.cad import require_cad
 from wavepost.geometry.cad.mending import EXPORT_AGAIN, counted, require_few
 from wavepost.geometry.cad.stl import as_ascii
 
-SUFFIXES = ".step", ".stp"
+STEP_EXTENSIONS = ".step", ".stp"
 # Larger files are refused, because OpenCASCADE takes minutes over them.
 MAX_BYTES = 20_000_000
 MAX_FACES = 5_000
@@ -43,8 +43,8 @@ def read_step(path: Path) -> tuple[np.ndarray, list[str]]:
     from OCP.TopAbs import TopAbs_FACE, TopAbs_SOLID
 
     shape = _shape(data[start:])
-    solids = _parts(shape, TopAbs_SOLID)
-    faces = [face for body in solids or [shape] for face in _parts(body, TopAbs_FACE)]
+    solids = subshapes(shape, TopAbs_SOLID)
+    faces = [face for body in solids or [shape] for face in subshapes(body, TopAbs_FACE)]
     if not faces:
         raise ValueError(f"holds no solid; {EXPORT_AGAIN}")
     _require_few_faces(len(faces))  # an assembly may use a face many times
@@ -52,7 +52,7 @@ def read_step(path: Path) -> tuple[np.ndarray, list[str]]:
         corners = _triangulated(shape, faces, sides)
         if len(corners) > REFINED_UP_TO:
             break
-    loose = len(_parts(shape, TopAbs_FACE)) - len(faces)
+    loose = len(subshapes(shape, TopAbs_FACE)) - len(faces)
     return corners, [f"ignored {counted(loose, 'face')} of no solid"] * bool(loose)
 
 
@@ -98,8 +98,8 @@ def _is_whole(checks: Any) -> bool:
     return True
 
 
-def _parts(shape: Any, kind: Any) -> list[Any]:
-    """Return the solids or the faces of a shape."""
+def subshapes(shape: Any, kind: Any) -> list[Any]:
+    """Return the subshapes of one kind, such as a shape's solids or its faces."""
     from OCP.TopExp import TopExp_Explorer
 
     explorer, parts = TopExp_Explorer(shape, kind), []

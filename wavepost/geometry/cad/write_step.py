@@ -25,13 +25,13 @@ from OCP.TCollection import TCollection_ExtendedString
 from OCP.TDataStd import TDataStd_Name
 from OCP.TDocStd import TDocStd_Document
 from OCP.TopAbs import TopAbs_SOLID
-from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS, TopoDS_Shell
 from OCP.XCAFDoc import XCAFDoc_DocumentTool
 
 from wavepost.errors import InputError, SolverError
 from wavepost.geometry.cad.assembly import Assembly
 from wavepost.geometry.cad.bodies import Surface, tidied
+from wavepost.geometry.cad.step import subshapes
 from wavepost.geometry.cad.write_stl import Meshed, Triangles
 from wavepost.geometry.shapes import csg
 
@@ -112,7 +112,7 @@ def step_bytes(assembly: Assembly, meshes: Meshed, width: float) -> bytes:
         error = abs(volume_of(shape) - mesh.volume())
         if error > FACET_DEPTH * width * mesh.surface_area() or not _is_valid(shape):
             raise _failed(name)
-        for solid in _solids(shape):
+        for solid in subshapes(shape, TopAbs_SOLID):
             TDataStd_Name.Set_s(products.AddShape(solid, False), TCollection_ExtendedString(name))
     writer = STEPCAFControl_Writer()
     with tempfile.TemporaryDirectory() as folder:
@@ -131,14 +131,6 @@ def volume_of(shape: Shape) -> float:
 
 def _is_valid(shape: Shape) -> bool:
     return bool(BRepCheck_Analyzer(shape).IsValid())
-
-
-def _solids(shape: Shape) -> list[Shape]:
-    explorer, solids = TopExp_Explorer(shape, TopAbs_SOLID), []
-    while explorer.More():
-        solids.append(explorer.Current())
-        explorer.Next()
-    return solids
 
 
 def _faceted(surface: Surface) -> Shape:

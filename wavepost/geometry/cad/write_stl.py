@@ -9,13 +9,12 @@ from manifold3d import Manifold
 from wavepost.geometry.cad.assembly import Assembly
 from wavepost.geometry.cad.bodies import Surface, tidied, union
 from wavepost.geometry.cad.mending import half_edges
+from wavepost.geometry.cad.stl import RECORD
 from wavepost.geometry.shapes import csg
 from wavepost.geometry.shapes.surface import unit
 
 # A circle becomes a polygon of this many sides, which is within 0.03 % of its radius.
 SEGMENTS = 128
-
-_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
 class Triangles(csg.Kernel[Manifold]):
@@ -83,7 +82,7 @@ def meshed(assembly: Assembly) -> Meshed:
 def stl_bytes(solid: Manifold, name: str) -> bytes:
     """Return a solid as a binary STL file."""
     surface = _as_stored(solid)
-    triangles = np.zeros(len(surface.faces), _TRIANGLE)
+    triangles = np.zeros(len(surface.faces), RECORD)
     triangles["corners"] = surface.vertices[surface.faces]
     triangles["normal"] = unit(surface.normals)
     header = f"wavepost: {name}, in mm".encode().ljust(80)

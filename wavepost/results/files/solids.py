@@ -5,10 +5,10 @@ from pathlib import Path
 from wavepost.errors import InputError
 from wavepost.geometry.cad import require_cad
 from wavepost.geometry.cad.assembly import DEFAULT_WALL, assembly_of, port_step_warnings
+from wavepost.geometry.cad.step import STEP_EXTENSIONS
 from wavepost.geometry.layout import Layout
 
 STL_EXTENSIONS = (".stl",)
-STEP_EXTENSIONS = (".step", ".stp")
 
 
 def solid_files(
