@@ -1,5 +1,10 @@
 """Finds the shape in a family that best explains a target, with or without the lines around it.
 
+A family is the shapes of one kind that differ in a few keys, and a point in it gives their values
+(`family.py`). A target is the measured data (`targets.py`). A rough S or a rough fit uses the
+fewest modes, which is level None of `fixed_series`. A placement is a point together with the
+lengths of line around the shape.
+
 A fit of a known kind of shape follows every start to its minimum. A search for an unknown defect
 tries many families, most of them wrong, so it only screens each: it gives up on a start that is far
 off, and stops at the first that fits well or when the family's budget is spent.
@@ -23,17 +28,18 @@ from wavepost.simulate.modal import fixed_series
 
 # A rough search uses this many frequencies, unless the shape's misfit has many minima.
 ROUGH_FREQUENCIES = 7
-# Lengths are tried in steps that turn a reflection by this many radians, up to this many of them.
+# Lengths of line are tried in steps that change a reflection's phase by this many radians.
 LENGTH_STEP = 0.15
+# The steps are made longer if there would be more than this many.
 MOST_LENGTHS = 4000
-# This many of the best places are refined.
+# This many of the best placements are refined.
 PLACES = 3
 # The grid of a family with up to this many free keys is tabulated at this many frequencies.
 TABULATED_KEYS = 2
 TABULATED_FREQUENCIES = 13
 # A larger grid is compared with the data at only this many frequencies.
 SAMPLED_FREQUENCIES = 3
-# Screening solves this many of a grid's best points properly.
+# Screening ranks a grid's points by a quick estimate, and computes the full residual of this many.
 SHORTLIST = 8
 # With free lengths, screening does not refine a start that leaves more than this rms.
 TOO_FAR = 0.3
@@ -66,10 +72,15 @@ def rough_fits(family: Family, target: Target) -> list[ShapeFit]:
 
 
 def screen(family: Family, target: Target, within: float) -> ShapeFit | None:
-    """Return the best rough fit that screening finds. `within` is that of `starting_points`."""
+    """Return the best rough fit that screening finds, or None if there is no point to start from.
+
+    If the shape has a closed form, only guesses whose S is `within` that rms distance of the data
+    are tried.
+    """
     points = family.starting_points(target.frequency, target.rough_s, within)
     target = _thinned(family, target)
-    if len(points) > SHORTLIST:  # they are the family's grid, and not the best of a scan
+    # A scan of a closed form gives only a few points, so a longer list is the family's grid.
+    if len(points) > SHORTLIST:
         points = [points[i] for i in np.argsort(_grid_costs(family, target))[:SHORTLIST]]
     starts = _best_starts(family, points, target)
     return _screened(family, target, ((point, None) for point in starts))
@@ -93,7 +104,7 @@ def placed_fits(
 
     The lengths may be anything up to `reach`, in m.
     """
-    places = _best_places(guesses, target, reach)
+    places = _best_placements(guesses, target, reach)
     fits = [refine(family, point, target, None, lengths) for point, lengths, _ in places]
     return sorted(fits, key=lambda fit: fit.rms)
 
@@ -101,15 +112,21 @@ def placed_fits(
 def screen_places(
     family: Family, guesses: list[Guess], target: Target, reach: float
 ) -> ShapeFit | None:
-    """Return the best fit of `placed_fits` that screening finds; None if all are too far off."""
-    places = _best_places(guesses, target, reach)
+    """Do as `placed_fits` does, but only screen the placements, and return the best fit.
+
+    Return None if every placement leaves an rms residual of `TOO_FAR` or more.
+    """
+    places = _best_placements(guesses, target, reach)
     return _screened(family, target, ((point, at) for point, at, rms in places if rms < TOO_FAR))
 
 
 def _screened(
     family: Family, target: Target, starts: Iterable[tuple[np.ndarray, Lengths | None]]
 ) -> ShapeFit | None:
-    """Refine the starts in turn until one fits well or two agree, and return the best fit."""
+    """Refine the starts in turn, and return the best fit.
+
+    Stop once a start fits well, two starts reach the same minimum, or the family's budget is spent.
+    """
     fits: list[ShapeFit] = []
     for point, lengths in starts:
         fit = refine(family, point, target, None, lengths, far_off=ROUGH_BENCH)
@@ -121,13 +138,14 @@ def _screened(
 
 
 def _thinned(family: Family, target: Target) -> Target:
+    """Return the target at the frequencies that a rough search uses."""
     if family.search.has_many_minima:
         return target
     return target.at(evenly(len(target.frequency), ROUGH_FREQUENCIES))
 
 
 def _best_starts(family: Family, points: list[np.ndarray], target: Target) -> list[np.ndarray]:
-    """Return as many of the points as the family's search refines, the best first."""
+    """Return the `family.search.starts` points with the least residuals, the best first."""
     costs = [_cost(family, point, target) for point in points]
     return [points[i] for i in np.argsort(costs)[: family.search.starts]]
 
@@ -140,7 +158,7 @@ def _cost(family: Family, point: np.ndarray, target: Target) -> float:
 def _grid_costs(family: Family, target: Target) -> np.ndarray:
     """Return a quick estimate of the residual's norm at each point of the family's grid.
 
-    No point is left out, since a resonant shape may resemble only its nearest point.
+    Every point is evaluated, since the S of a resonant shape may resemble only that of the nearest.
     """
     if len(family.free) <= TABULATED_KEYS:
         table = _grid_s(family, target.frequency)
@@ -149,7 +167,7 @@ def _grid_costs(family: Family, target: Target) -> np.ndarray:
     return np.array([_cost(family, point, target) for point in family.grid()])
 
 
-def _best_places(
+def _best_placements(
     guesses: list[Guess], target: Target, reach: float
 ) -> list[tuple[np.ndarray, Lengths, float]]:
     """Return the best guesses' points, each with its best lengths and its rms residual there."""
@@ -189,7 +207,8 @@ def refine(
 ) -> ShapeFit:
     """Return the best fit near a point, and near the `lengths` if they are given.
 
-    `level` sets the number of modes, as in `fixed_series`, and `far_off` is that of `Effort`.
+    `level` sets the number of modes, as in `fixed_series`, and the search gives up early if it
+    makes slow progress while its rms residual is above `far_off`.
     """
     step = 1e-6 if family.search.has_many_minima else 1e-4
     effort = Effort(1e-3 if level is None else 1e-6, 25, step, far_off)
@@ -210,7 +229,9 @@ def _problem(
     """Return the problem whose variables are the family's coordinates, and then any lengths."""
     count, width = len(start), family.guide.a * MM
 
-    @cache  # it is set up inside the search, where a geometry that cannot be solved does no harm
+    # The solver is built on first use, inside the search. There, a geometry that cannot be solved
+    # counts as a poor fit and raises no error.
+    @cache
     def solver() -> Any:
         return (target.without(lengths) if lengths else target).model(family.scene_at(start), level)
 

@@ -1,8 +1,8 @@
 """Turns the air that was drawn in CAD into the metal that it leaves in a guide. Lengths are in mm.
 
-The metal is the inside of the guide's sections, over the air's stretch of z, less the air. Where
-the air follows a wall, rounding would leave a film of metal, so the air is first put exactly on
-every wall that it nearly meets.
+Between the two ends of the air along z, all the space inside the guide's walls that is not air is
+metal. Where the air follows a wall, rounding would leave a film of metal, so the air is first put
+exactly on every wall that it nearly meets.
 """
 
 from collections.abc import Sequence
@@ -22,26 +22,31 @@ ON_A_WALL = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Metal:
-    """What is left of the guide's inside. Boxes are kept apart, since both engines know them."""
+    """The metal that the air leaves inside the guide.
+
+    Pieces that are rectangular boxes are listed separately, because both engines can solve boxes.
+    """
 
     boxes: np.ndarray  # [box, axis, from or to]
-    rest: Surface | None
+    rest: Surface | None  # all the other pieces, if there are any
     air_outside: float  # the share of the air's volume that lies beyond the walls
 
 
 def metal_around(air: Surface, sections: Sequence[PlacedSection], width: float) -> Metal:
-    """Return the metal that the air leaves in a row of sections, whose ends go on for ever.
+    """Return the metal that the air leaves in a row of sections.
 
-    `width` is that of the box around the sections, and sets the tolerances.
+    The guide continues without end beyond each port. `width` is that of the box around the
+    sections, and sets the tolerances.
     """
     tolerance = GEOMETRIC_TOLERANCE * width
-    air = Surface(_on_the_walls(air.vertices, sections, ON_A_WALL * width), air.faces)
+    air = Surface(_snapped_to_walls(air.vertices, sections, ON_A_WALL * width), air.faces)
     start, stop = air.bounds[:, 2]
     inside, drawn = _inside(sections, start, stop, tolerance / 10), air.solid()
     boxes, others = [], []
     for body in tidied(inside - drawn, tolerance / 10).decompose():
         bounds = np.reshape(body.bounding_box(), (2, 3)).T
-        rounding = tolerance * body.surface_area() / 2  # the volume of a film of no thickness
+        # This is the volume that the body would have if it were a film `tolerance` thick.
+        rounding = tolerance * body.surface_area() / 2
         if body.volume() <= rounding:
             continue
         if np.ptp(bounds, axis=1).prod() - body.volume() < rounding / 10:
@@ -59,8 +64,11 @@ def _walls(section: PlacedSection, z: np.ndarray) -> np.ndarray:
     return front + share[:, None, None] * (back - front)
 
 
-def _rows(sections: Sequence[PlacedSection]) -> list[PlacedSection]:
-    """Return the sections, with the endless guide of each port before and after them."""
+def _extended_sections(sections: Sequence[PlacedSection]) -> list[PlacedSection]:
+    """Return the sections, with an endless guide added beyond each port.
+
+    Neighbouring uniform sections that have the same walls are merged into one.
+    """
     first, last = sections[0], sections[-1]
     before = PlacedSection(-np.inf, first.start, first.front, first.front)
     row = [before]
@@ -72,14 +80,14 @@ def _rows(sections: Sequence[PlacedSection]) -> list[PlacedSection]:
     return row
 
 
-def _on_the_walls(
+def _snapped_to_walls(
     vertices: np.ndarray, sections: Sequence[PlacedSection], within: float
 ) -> np.ndarray:
     """Return the vertices, with any that is near a wall, a step or a port moved onto it."""
     across, z = vertices[:, :2].copy(), vertices[:, 2].copy()
     for joint in {end for section in sections for end in (section.start, section.stop)}:
         z[np.abs(z - joint) < within] = joint
-    for section in _rows(sections):
+    for section in _extended_sections(sections):
         is_in_section = ((section.start <= z) & (z <= section.stop))[:, None]
         for walls in np.moveaxis(_walls(section, z), 2, 0):
             across = np.where(is_in_section & (np.abs(across - walls) < within), walls, across)
@@ -89,12 +97,13 @@ def _on_the_walls(
 def _inside(sections: Sequence[PlacedSection], start: float, stop: float, inset: float) -> Manifold:
     """Return the inside of the sections from z = `start` to `stop`.
 
-    No vertex lies exactly on a sloping wall, so such a wall is moved inwards by `inset`.
+    Rounding keeps the air's vertices from lying exactly on a sloping wall. Such a wall is therefore
+    moved inwards by `inset`, so that no film of metal remains.
     """
     from manifold3d import Manifold
 
     pieces = []
-    for section in _rows(sections):
+    for section in _extended_sections(sections):
         ends = np.array([max(start, section.start), min(stop, section.stop)])
         if ends[0] < ends[1]:
             slopes = np.not_equal(section.front.walls, section.back.walls)

@@ -1,8 +1,9 @@
 """A layout as the bodies of a CAD file, in mm and in the layout's axes.
 
-The interior is the space inside the sections' walls. The air is the interior less the metal parts,
-and so includes the room that dielectrics take. The metal is a block less the air. Each dielectric
-is a body of its own, without any place where another material wins.
+The interior is the space inside the sections' walls. The air is the interior minus the metal parts,
+and so includes the space that dielectrics occupy. The metal is a block minus the air. Each
+dielectric is a body of its own. Where parts overlap, the space goes to the one with the greater
+`precedence`, as it does in a simulation.
 """
 
 from collections.abc import Sequence
@@ -32,17 +33,21 @@ class Assembly:
 
 
 class _Planes:
-    """The planes across each axis on which faces lie. The first to be added have priority.
+    """The planes perpendicular to x, y and z on which the faces seen so far lie.
 
     Rounding, above all an STL file's single precision, leaves faces that should touch a little
-    apart. A Boolean operation would keep that gap, so such faces are moved onto one plane.
+    apart. A Boolean operation would keep that gap, so such faces are moved onto one plane. The
+    plane that was recorded first stays where it is.
     """
 
     def __init__(self, tolerance: float) -> None:
         self.tolerance, self.positions = tolerance, [np.empty(0)] * 3
 
     def snapped(self, points: np.ndarray) -> np.ndarray:
-        """Return points [point, axis] moved onto any nearby plane, and add their bounds' planes."""
+        """Return points [point, axis] moved onto any nearby plane.
+
+        The six planes of the points' bounding box are then recorded for later calls.
+        """
         points = points.round(9)
         for axis, values in enumerate(points.T):
             for position in self.positions[axis][::-1]:
@@ -53,20 +58,21 @@ class _Planes:
 
 
 def assembly_of(layout: Layout, wall: float = DEFAULT_WALL, air: bool = False) -> Assembly:
-    """Return the layout's metal, with walls at least `wall` mm thick, or else its air.
+    """Return the layout's bodies: its metal, or with `air` its air, and then its dielectrics.
 
-    Raise `InputError` if the layout or one of its parts has no thickness.
+    The metal's walls are at least `wall` mm thick. Raise `InputError` if the layout has no length, or
+    if one of its parts has no thickness.
     """
     sections, tolerance = sections_of(layout), GEOMETRIC_TOLERANCE * layout.guide.a
     _require_thickness(layout, tolerance)
     planes = _Planes(tolerance)
-    rooms = {
-        index: _room(section).mapped(planes.snapped)
+    interiors = {
+        index: _interior_of(section).mapped(planes.snapped)
         for index, section in enumerate(sections)
         if section.stop - section.start > tolerance
     }
     parts = {key: node.mapped(planes.snapped) for key, node in _parts(layout).items()}
-    placed, interior = placed_in(layout), csg.Union([*rooms.values()])
+    placed, interior = placed_in(layout), csg.Union([*interiors.values()])
     metal_parts = {key: parts[key] for key in parts if not placed[key].permittivity}
     hollow = csg.Difference([interior, *metal_parts.values()])
 
@@ -81,7 +87,7 @@ def assembly_of(layout: Layout, wall: float = DEFAULT_WALL, air: bool = False) -
         if key not in metal_parts:
             winners = [parts[other] for other in ranked[ranked.index(key) + 1 :]]
             bodies[key] = csg.Difference([csg.Intersection([parts[key], interior]), *winners])
-    for name, filled in _fillings(sections, rooms).items():
+    for name, filled in _fillings(sections, interiors).items():
         bodies[name] = csg.Difference([filled, *parts.values()])
     return Assembly(bodies, metal, metal_parts, tolerance)
 
@@ -113,7 +119,7 @@ def port_step_warnings(layout: Layout) -> list[str]:
 
 
 def _require_thickness(layout: Layout, tolerance: float) -> None:
-    """Raise `InputError` for a sheet or a bare step, since a solid cannot represent either."""
+    """Raise `InputError` for a part of no thickness or a layout of no length."""
     if sheets := sheets_in(layout):
         raise InputError(
             f"{sheets[0]} is a sheet of zero thickness, which cannot be exported as a solid; give "
@@ -123,7 +129,7 @@ def _require_thickness(layout: Layout, tolerance: float) -> None:
         raise InputError("the layout has no length, so it has no solid; give its sections a length")
 
 
-def _room(section: PlacedSection) -> csg.Node:
+def _interior_of(section: PlacedSection) -> csg.Node:
     """Return the space inside a section's walls."""
     ends = (section.front, section.start), (section.back, section.stop)
     corners = [(x, y, z) for end, z in ends for x, y in zip(*end.walls, strict=True)]
@@ -141,12 +147,18 @@ def _parts(layout: Layout) -> dict[str, csg.Node]:
     }
 
 
-def _fillings(sections: Sequence[PlacedSection], rooms: dict[int, csg.Node]) -> dict[str, csg.Node]:
-    """Return the space of each run of sections with one dielectric, named after its first."""
+def _fillings(
+    sections: Sequence[PlacedSection], interiors: dict[int, csg.Node]
+) -> dict[str, csg.Node]:
+    """Return the space that each dielectric filling occupies, by the name of its body.
+
+    Consecutive sections with the same filling make one body, which is named after the first of
+    them. A filling of the whole layout is named "filling".
+    """
     fillings: dict[str, csg.Node] = {}
-    for _, group in groupby(rooms, key=lambda index: sections[index].back.guide.filling):
+    for _, group in groupby(interiors, key=lambda index: sections[index].back.guide.filling):
         run = list(group)
         if sections[run[0]].back.guide.is_filled:
-            name = "filling" if len(run) == len(rooms) else f"sections.{run[0]}"
-            fillings[name] = csg.Union([rooms[index] for index in run])
+            name = "filling" if len(run) == len(interiors) else f"sections.{run[0]}"
+            fillings[name] = csg.Union([interiors[index] for index in run])
     return fillings

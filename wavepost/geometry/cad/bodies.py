@@ -22,9 +22,9 @@ from wavepost.geometry.shapes.surface import unit
 
 # A file with more shells is refused, because uniting them is slow.
 MAX_SHELLS = 10_000
-# A shell is inside a body if less than this share of its volume is outside.
+# A shell counts as inside a body if less than this share of its volume lies outside that body.
 PROTRUDING = 1e-6
-# This regularises a vertex's offset, which would otherwise be unbounded at a sharp tip.
+# This damps the least squares in `Surface.grown`, which could move a sharp tip without limit.
 DAMPING = 1e-3
 # Edges where a shell touches itself are separated in at most this many passes. A few are usual.
 SEPARATION_PASSES = 100
@@ -34,7 +34,10 @@ Manifold = Any  # manifold3d's solid; the library is loaded only when it is need
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Shells with two triangles at each edge, anticlockwise seen from outside the material."""
+    """One or more shells, in which exactly two triangles meet at each edge.
+
+    A triangle's corners run anticlockwise when it is seen from outside the material.
+    """
 
     vertices: np.ndarray
     faces: np.ndarray
@@ -61,12 +64,12 @@ class Surface:
 
     @property
     def bounds(self) -> np.ndarray:
-        """[from or to, axis]."""
+        """The bounding box, as [low or high, axis]."""
         return np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
 
     @property
     def normals(self) -> np.ndarray:
-        """[triangle, axis], each twice as long as its triangle's area."""
+        """The outward normals [triangle, axis]. The length of each is twice its triangle's area."""
         first, second, third = self.vertices[self.faces.T]
         return np.cross(second - first, third - first)
 
@@ -106,7 +109,8 @@ def union(solids: Sequence[Manifold]) -> Manifold:
 def tidied(solid: Manifold, tolerance: float) -> Manifold:
     """Return a solid without the vertices that Boolean operations leave in faces and on edges.
 
-    Those follow the triangles' diagonals, and would hide a symmetry.
+    Such vertices lie where the triangles' diagonals were cut, so they would make a symmetric solid
+    look asymmetric.
     """
     return solid.as_original().simplify(tolerance)
 
@@ -117,8 +121,10 @@ def united(
     """Return the surface of the solid that the shells fill, and a phrase for each flaw mended.
 
     If the triangles are consistently oriented, a shell is a cavity if it lies within a body that
-    faces the other way. Otherwise every shell within a body is a cavity. With `overlaps_cancel`,
-    such a shell also leaves air where it only overlaps the body.
+    faces the other way. Otherwise every shell within a body is a cavity.
+
+    `overlaps_cancel` is for models from older results. With it, the space that two bodies share is
+    air, unless both are known to face the same way.
     """
     oriented, tolerance = _oriented(faces), WELD_TOLERANCE * np.ptp(vertices, axis=0).max()
     is_consistent = np.array_equal(oriented, faces)
@@ -139,7 +145,7 @@ def united(
     if len(bodies) > 1:
         groups = [[bodies[n] for n in bodies if signs[n] == sign] for sign in (1, -1, 0)]
         if overlaps_cancel:
-            solid = reduce(_either, [union(groups[0]), union(groups[1]), *groups[2]])
+            solid = reduce(_symmetric_difference, [union(groups[0]), union(groups[1]), *groups[2]])
         else:
             solid = union([*bodies.values()])
         if overlaps_cancel or len(solid.decompose()) < len(bodies):
@@ -149,7 +155,8 @@ def united(
     return Surface.joined(kept), mended
 
 
-def _either(one: Manifold, other: Manifold) -> Manifold:
+def _symmetric_difference(one: Manifold, other: Manifold) -> Manifold:
+    """Return the space that lies in exactly one of the two solids."""
     return (one - other) + (other - one)
 
 
@@ -178,7 +185,8 @@ def _oriented(faces: np.ndarray) -> np.ndarray:
     edge, is_rising = half_edges(faces)
     if np.array_equal(np.sort(edge[is_rising]), np.sort(edge[~is_rising])):
         return faces
-    # Node t is triangle t as it is, and node t + count is its reverse. Links join those that agree.
+    # In this graph, node t is triangle t as given, and node t + count is its reverse. Neighbours
+    # are linked if their orientations agree, so each component is one way to orient a shell.
     one, other = np.argsort(edge, kind="stable").reshape(-1, 2).T
     count, disagree = len(faces), is_rising[one] == is_rising[other]
     as_given, reverse = components(
@@ -203,7 +211,7 @@ def _shells(vertices: np.ndarray, faces: np.ndarray) -> list[Surface]:
         # The corners that paired half-edges join around a vertex form one copy of that vertex.
         ends = np.r_[rising, falling], following[np.r_[falling, rising]]
         copies = components(faces.size, *ends).reshape(-1, 3)
-        # Pairs that still share both ends draw new partners from one another.
+        # If several pairs still share both ends, their half-edges are paired again at random.
         shared = half_edges(copies)[0][rising]
         if np.unique(shared).size == shared.size:
             break

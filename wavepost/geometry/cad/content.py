@@ -2,9 +2,10 @@
 
 The text is base64 of data compressed by zlib, in one of two forms.
 
-- After `MARK`: a line of JSON, the united solid's vertices as doubles, and its faces.
-- With no mark, as in older results: the count of vertices, the vertices in single precision, and
-  the faces of the STL file, whose bodies are not united.
+- Text that starts with `MARK` holds a line of JSON, the united solid's vertices as doubles, and its
+  faces.
+- Text with no mark comes from older results. It holds the count of vertices, the vertices in single
+  precision, and the faces of the STL file, whose bodies are not yet united.
 """
 
 import json

@@ -2,7 +2,7 @@
 
 Vertices are [vertex, axis] and faces [triangle, corner]. Half-edge 3 t + c runs from corner c of
 triangle t to the next corner. A surface is closed if an even number of triangles meet at each edge,
-and any other edge is open.
+and an edge with an odd number is called open.
 """
 
 from itertools import pairwise
@@ -21,6 +21,7 @@ EXPORT_AGAIN = "export the part from CAD as one closed solid"
 
 
 def require_few(count: int) -> None:
+    """Raise `ValueError` if `count` triangles are more than the limit."""
     if count > MAX_TRIANGLES:
         raise ValueError(
             f"has {count:,} triangles, and the limit is {MAX_TRIANGLES:,} triangles; export it as "
@@ -36,7 +37,7 @@ def counted(count: int, noun: str) -> str:
 def closed_surface(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Return the vertices and faces of triangles [triangle, corner, axis], and what was mended.
 
-    Raise `ValueError`, with its place, if the surface has a hole.
+    If the surface has a hole, raise a `ValueError` that says where it is.
     """
     with np.errstate(invalid="ignore"):
         corners = corners.astype(float)
@@ -60,7 +61,10 @@ def closed_surface(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[st
 
 
 def half_edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each half-edge's edge as a number, and whether it runs to the higher vertex."""
+    """Return each half-edge's edge, and whether it runs to the vertex with the higher index.
+
+    An edge is identified by a number that all half-edges between the same two vertices share.
+    """
     start, stop = faces.ravel().astype(np.int64), np.roll(faces, -1, axis=1).ravel()
     edge = np.minimum(start, stop) * (start.max(initial=0) + 1) + np.maximum(start, stop)
     return edge, start < stop
@@ -112,7 +116,8 @@ def _heights(corners: np.ndarray) -> np.ndarray:
 def _loose_patches(faces: np.ndarray, is_suspect: np.ndarray) -> np.ndarray:
     """Return a mask of the suspect triangles that form a patch with an open edge.
 
-    The other suspects belong to the surface. Two bodies that touch, for one, may share triangles.
+    A patch is a set of suspect triangles that are joined by their edges. One with no open edge is a
+    true part of the surface. For example, two bodies that touch may have the same triangles.
     """
     is_loose = np.zeros(len(faces), bool)
     if count := int(is_suspect.sum()):
@@ -125,9 +130,10 @@ def _loose_patches(faces: np.ndarray, is_suspect: np.ndarray) -> np.ndarray:
 def _without_cracks(
     vertices: np.ndarray, faces: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, int]:
-    """Split each open edge at the open vertices on it. Return the faces, and the number split.
+    """Close T-junctions, and return the new faces and the number of sides that were split.
 
-    This closes a T-junction, where one triangle's side meets the sides of several others.
+    At a T-junction, one triangle's side meets the sides of several others. That triangle is
+    replaced by a fan of triangles, which has a corner at each vertex on the side.
     """
     cracks = 0
     for _ in range(3):  # a pass splits one side of each triangle

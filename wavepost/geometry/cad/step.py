@@ -15,9 +15,9 @@ STEP_EXTENSIONS = ".step", ".stp"
 # Larger files are refused, because OpenCASCADE takes minutes over them.
 MAX_BYTES = 20_000_000
 MAX_FACES = 5_000
-# A circle becomes a polygon with one of these numbers of sides. A polygon of n sides lies within
-# 1 − cos(π/n) of its radius: 0.2 % for the first, and 0.003 % for the last. Each is a multiple of
-# four, which keeps a cylinder's planes of symmetry.
+# A circle becomes a polygon with one of these numbers of sides. A polygon of n sides departs from
+# the circle by 1 − cos(π/n) of the radius: 0.2 % for the first, and 0.003 % for the last. Each is a
+# multiple of four, which keeps a cylinder's planes of symmetry.
 SIDES = 48, 96, 192, 384
 # The next finer triangulation is made only if this one has at most so many triangles.
 REFINED_UP_TO = 20_000
@@ -72,17 +72,19 @@ def _shape(data: bytes) -> Any:
     reader = STEPControl_Reader()
     try:
         is_read = reader.ReadStream("part", BytesIO(data)).name == "IFSelect_RetDone"
-        if is_read and _is_whole(Interface_CheckTool(reader.Model()).AnalyseCheckList()):
+        if is_read and _has_intact_geometry(Interface_CheckTool(reader.Model()).AnalyseCheckList()):
             reader.SetSystemLengthUnit(1.0)
             reader.TransferRoots()
-            if _is_whole(reader.WS().TransferReader().TransientProcess().CheckList(True)):
+            if _has_intact_geometry(
+                reader.WS().TransferReader().TransientProcess().CheckList(True)
+            ):
                 return reader.OneShape()
     except Exception:  # each of OpenCASCADE's failures has a class of its own
         pass
     raise ValueError(f"is a damaged STEP file; {EXPORT_AGAIN}, or as an STL")
 
 
-def _is_whole(checks: Any) -> bool:
+def _has_intact_geometry(checks: Any) -> bool:
     """Return whether OpenCASCADE's list of checks has no failure that could change the solid.
 
     OpenCASCADE goes on without any entity that it cannot read. That is harmless only for colours,
@@ -112,7 +114,8 @@ def subshapes(shape: Any, kind: Any) -> list[Any]:
 def _triangulated(shape: Any, faces: list[Any], sides: int) -> np.ndarray:
     """Return the triangles [triangle, corner, axis] of these faces of the shape, facing outwards.
 
-    A curve whose radius exceeds the part's size is followed as closely as one of that radius.
+    A circle gets `sides` sides. An arc whose radius exceeds the diagonal of the part's bounding box
+    is divided more finely, so that its error in mm is no more than for a radius of that diagonal.
     """
     from OCP.Bnd import Bnd_Box
     from OCP.BRep import BRep_Tool
@@ -126,7 +129,8 @@ def _triangulated(shape: Any, faces: list[Any], sides: int) -> np.ndarray:
     BRepTools.Clean_s(shape)
     BRepBndLib.Add_s(shape, box := Bnd_Box())
     deflection = box.SquareExtent() ** 0.5 * (1 - np.cos(np.pi / sides))
-    # The mesher halves the angle. The excess keeps rounding from adding a side.
+    # The mesher turns by half of the angle that it is given at each side, so it is given twice
+    # 2π/sides. The factor 1.0001 keeps rounding from adding a side.
     BRepMesh_IncrementalMesh(shape, deflection, False, 1.0001 * 4 * np.pi / sides, False)
     corners, total = [], 0
     for face in faces:

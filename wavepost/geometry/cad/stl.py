@@ -14,7 +14,7 @@ HEADER = 84
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attributes", "<u2")])
 # A text file has its first triangle within this many bytes.
 FIRST_BYTES = 65_536
-# The bytes with which programs fill the end of a file.
+# Some programs pad the end of a binary file with these bytes.
 PADDING = b"\0\xff\x1a \r\n"
 
 
@@ -29,6 +29,7 @@ def read_stl(path: Path) -> tuple[np.ndarray, list[str]]:
         head = file.read(FIRST_BYTES)
         stated = int.from_bytes(head[HEADER - 4 : HEADER], "little")
         held, left_over = divmod(size - HEADER, RECORD.itemsize)
+        # A binary header may start with "solid" too, so that word does not identify a text file.
         is_text = stated != held and b"vertex" in as_ascii(head[HEADER:]).lower()
         if not is_text and not (b"\0" in head and held > 0 and (stated <= held or not left_over)):
             raise ValueError(f"is not an STL file, or is cut short; {EXPORT_AGAIN}")
@@ -61,12 +62,12 @@ def _binary_triangles(data: bytes, stated: int) -> tuple[np.ndarray, list[str]]:
 
 
 def _text_triangles(data: bytes) -> np.ndarray:
-    """Return the triangles of a text file. The normals are ignored, as many are not numbers."""
+    """Return the triangles of a text file. Its normals are ignored, as they are often invalid."""
     data = as_ascii(data).lower()
     require_few(count := data.count(b"endfacet"))
     if b"endsolid" not in data[data.rfind(b"endfacet") + 1 :]:
         raise ValueError("is cut short, as it has no 'endsolid'; copy or export it again")
-    # A solid's name may hold any word. Some programs write 1,5.
+    # Remove the solids' names, which could contain a keyword, and accept decimal commas.
     data = re.sub(rb"solid[^\r\n]*", b"", data).translate(bytes.maketrans(b",\r\n", b".  "))
     rows = re.findall(r"vertex\s+(\S+\s+\S+\s+\S+)", data.decode())
     if not count or len(rows) != 3 * count:

@@ -37,8 +37,8 @@ from wavepost.geometry.shapes import csg
 
 # Each triangle of a model becomes a face. This many take about 20 s, and up to 40 MB.
 MAX_FACES = 20_000
-# A body must have its mesh's volume, to within its area times this share of the guide's width. A
-# mesh's facets lie closer than that to any curved face that fits in the guide.
+# A mesh's facets lie within this share of the guide's width of any curved face that fits in the
+# guide. So the volumes of a body and of its mesh may differ by that depth times the body's area.
 FACET_DEPTH = 5e-4
 
 Shape = Any  # OpenCASCADE's TopoDS_Shape
@@ -94,7 +94,7 @@ class Exact(csg.Kernel[Shape]):
         operation.SetFuzzyValue(self.tolerance / 10)
         operation.Build()
         if not operation.IsDone():
-            raise _failed("the parts")
+            raise _invalid_solid("the parts")
         return _with_merged_faces(operation.Shape())
 
 
@@ -111,7 +111,7 @@ def step_bytes(assembly: Assembly, meshes: Meshed, width: float) -> bytes:
         shape = assembly.bodies[name].built(Exact(assembly.tolerance))
         error = abs(volume_of(shape) - mesh.volume())
         if error > FACET_DEPTH * width * mesh.surface_area() or not _is_valid(shape):
-            raise _failed(name)
+            raise _invalid_solid(name)
         for solid in subshapes(shape, TopAbs_SOLID):
             TDataStd_Name.Set_s(products.AddShape(solid, False), TCollection_ExtendedString(name))
     writer = STEPCAFControl_Writer()
@@ -137,7 +137,7 @@ def _faceted(surface: Surface) -> Shape:
     """Return the solid inside one closed surface. Its faces share edges, so none needs sewing."""
     vertices, normals = surface.vertices, surface.normals
     if not normals.any(axis=1).all():  # a triangle without area has no plane
-        raise _failed("a model")
+        raise _invalid_solid("a model")
     points = [BRepBuilderAPI.BRepBuilderAPI_MakeVertex(gp_Pnt(*at)).Vertex() for at in vertices]
 
     @cache
@@ -170,7 +170,7 @@ def _listed(shapes: Sequence[Shape]) -> Any:
     return listed
 
 
-def _failed(name: str) -> SolverError:
+def _invalid_solid(name: str) -> SolverError:
     return SolverError(
         f"OpenCASCADE could not build a valid solid of {name}, which happens where surfaces only "
         "just touch; make such parts overlap or stand apart, or export an STL file"

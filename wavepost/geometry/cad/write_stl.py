@@ -25,7 +25,10 @@ class Triangles(csg.Kernel[Manifold]):
         return Manifold.hull_points(np.array(corners))
 
     def cylinder(self, start: np.ndarray, stop: np.ndarray, radius: float) -> Manifold:
-        """Return a prism, with an edge wherever it could be tangent to a wall."""
+        """Return a prism of `SEGMENTS` sides in place of the cylinder.
+
+        It has an edge on each of the four lines where the cylinder could touch a wall.
+        """
         angle = 2 * np.pi * np.arange(SEGMENTS) / SEGMENTS
         flat = radius * np.column_stack([0 * angle, np.cos(angle), np.sin(angle)])
         ring = np.roll(flat, np.argmax(stop - start), axis=1)
@@ -56,7 +59,10 @@ class Meshed:
 
 
 def meshed(assembly: Assembly) -> Meshed:
-    """Return the meshes of an assembly's bodies, and say where they are not plain solids."""
+    """Return the meshes of an assembly's bodies.
+
+    Warn of a body that is empty or touches itself, and of metal that is not joined to the walls.
+    """
     bodies, warnings = {}, []
     for name, node in assembly.bodies.items():
         solid = tidied(node.built(Triangles()), assembly.tolerance)
@@ -70,7 +76,7 @@ def meshed(assembly: Assembly) -> Meshed:
         bodies[name] = solid
         if (point := _line_of_contact(solid)) is not None:
             warnings.append(
-                f"the surface of {name} touches itself along a line through {_place(point)}, and "
+                f"the surface of {name} touches itself along a line through {_point_as_text(point)}, and "
                 "some programs refuse to open such a file. Make the parts there overlap, or move "
                 "them apart"
             )
@@ -118,12 +124,12 @@ def _loose_metal(metal: Manifold, parts: dict[str, csg.Node]) -> list[str]:
         keys = " and ".join(key for key in solids if (solids[key] ^ piece).volume() > 0)
         middle = np.reshape(piece.bounding_box(), (2, 3)).mean(axis=0)
         warnings.append(
-            f"the metal of {keys} at {_place(middle)} is not joined to the walls, so the metal is "
+            f"the metal of {keys} at {_point_as_text(middle)} is not joined to the walls, so the metal is "
             "not one solid; that piece is a separate body in the file. Give it a support, or let "
             "it reach into a wall"
         )
     return warnings
 
 
-def _place(point: np.ndarray) -> str:
+def _point_as_text(point: np.ndarray) -> str:
     return "(" + ", ".join(f"{round(float(value), 3) + 0:g}" for value in point) + ") mm"

@@ -20,7 +20,10 @@ class Kernel(ABC, Generic[Built]):
 
     @abstractmethod
     def frustum(self, front: np.ndarray, back: np.ndarray) -> Built:
-        """Return the solid between two rectangles across z, each given by two opposite corners."""
+        """Return the solid between two rectangles that are perpendicular to z.
+
+        Each rectangle is given by two opposite corners.
+        """
 
     @abstractmethod
     def cylinder(self, start: np.ndarray, stop: np.ndarray, radius: float) -> Built:

@@ -31,12 +31,14 @@ ORIGINS = {"floor": (0.0, 0.0), "axis": (0.0, 0.5), "corner": (-0.5, 0.0)}
 SMALLEST = 1 / 12
 # A part seems misplaced if one wall cuts off this share of it, and it does not reach the other.
 CUT_OFF = 0.45
-# A part just spans the guide if their sizes agree to this share.
+# Two sizes count as equal if they agree to this share. The warnings use it to tell whether a part
+# would span the guide in another unit, and whether it is centred on the bottom wall.
 JUST_SPANS = 0.05
-# Air is cut off if this share of its volume lies beyond the walls.
+# The user is warned if more than this share of the air's volume lies beyond the walls.
 AIR_CUT_OFF = 1e-4
-# An exported body grows by this share of the guide's width, or of its own largest coordinate. That
-# exceeds CSXCAD's rounding, so a mesh line on one of its faces counts as inside it.
+# In a CSXCAD model, a body is enlarged by this share of the guide's width, or of its own largest
+# coordinate if that is more. This exceeds CSXCAD's rounding, so a mesh line on one of the body's
+# faces counts as inside it.
 EXPORT_MARGIN = 4e-6
 
 
@@ -62,7 +64,7 @@ def _turned(drawing: Drawing) -> Surface:
 def _metal(
     drawing: Drawing, origin: tuple[float, float], sections: tuple[PlacedSection, ...]
 ) -> Metal:
-    """Return the metal around air whose origin is at this x and y, and at z = 0."""
+    """Return the metal around the drawn air, with the file's origin at `origin` (x, y) and z = 0."""
     air = _turned(drawing)
     air = Surface(air.vertices + np.array([*origin, 0]), air.faces)
     return metal_around(air, sections, envelope(sections).guide.a)
@@ -70,15 +72,22 @@ def _metal(
 
 @lru_cache(maxsize=8)
 def _centred(surface: Surface) -> tuple[Polyhedron, np.ndarray]:
-    """Return a surface in mm as a polyhedron in m, centred in x and z, and that centre in mm."""
+    """Return a surface as a polyhedron that is centred in x and z, and where its centre was.
+
+    The surface and the centre are in mm, and the polyhedron is in m.
+    """
     centre = surface.bounds.mean(axis=0) * [1, 0, 1]
     vertices = (surface.vertices - centre) * MM
     digest = sha256(vertices.tobytes() + surface.faces.tobytes()).hexdigest()
     return Polyhedron(digest, vertices, surface.faces), centre
 
 
-def _symmetric(bounds: np.ndarray, about: np.ndarray, within: float) -> np.ndarray:
-    """Return boxes [box, axis, from or to] with any symmetry that rounding has upset made exact."""
+def _symmetrised(bounds: np.ndarray, about: np.ndarray, within: float) -> np.ndarray:
+    """Return boxes [box, axis, from or to] with any near symmetry made exact.
+
+    Along each axis, if every face has a mirror image in the point `about` to `within` mm, each pair
+    of faces is moved to be exactly symmetric. This undoes the rounding in a file.
+    """
     bounds = bounds - about[:, None]
     for axis in range(3):
         ends = bounds[:, axis].ravel()
@@ -116,12 +125,13 @@ class Model(Placed):
         origin: where the file's origin is in the cross-section: "floor", the middle of the bottom
             wall; "axis"; or "corner", at x = −a/2 and y = 0.
         rotate: degrees about x, y and z, in that order, about the file's origin.
-        air: whether the file is the air in the guide. The rest of its stretch of z is then metal.
+        air: whether the file is the air in the guide. Everything else between the file's two ends
+            along z is then metal.
         z, offset: where its origin is put, in mm from port 1 and sideways from `origin`.
         permittivity, loss_tangent, permeability, magnetic_loss_tangent, conductivity: as for a
             `Post`.
-        content: the triangles, packed. They are read from the file once, and then go wherever the
-            model does.
+        content: the triangles, packed. They are read from the file once and stored with the model,
+            so the file is not needed again.
 
     Example:
         >>> part = wavepost.Model(file="examples/wedge.stl")
@@ -180,7 +190,10 @@ class Model(Placed):
         return placed
 
     def solids(self, guide: Guide) -> list[Solid]:
-        """Return the part, or the metal that air leaves: boxes, and one part for the rest."""
+        """Return the part or, for a model of the air, the metal around it.
+
+        That metal is a `Brick` for each piece that is a box, and one `Part` for all the others.
+        """
         if not self.air:
             part = self._part(_turned(self._drawing), self._position(guide, self.origin), guide)
             return [part] if part.cut else []
@@ -189,7 +202,7 @@ class Model(Placed):
         solids: list[Solid] = []
         if len(bounds := metal.boxes + shift[:, None]):
             middle = np.array([0, guide.b / 2, (bounds[:, 2].min() + bounds[:, 2].max()) / 2])
-            for each in _symmetric(bounds, middle, GEOMETRIC_TOLERANCE * guide.a):
+            for each in _symmetrised(bounds, middle, GEOMETRIC_TOLERANCE * guide.a):
                 solids += Brick.cut(each, guide, **self.common(guide))
         if metal.rest:
             walls = tuple(
@@ -242,7 +255,9 @@ class Model(Placed):
             )
         solids = self.solids(guide)
         if self._metal(guide).air_outside > 1 - AIR_CUT_OFF if self.air else not solids:
-            raise ValueError(f"{named} is wholly outside the guide: {self._misplaced(guide, key)}")
+            raise ValueError(
+                f"{named} is wholly outside the guide: {self._placement_advice(guide, key)}"
+            )
         if not solids and not self._layout:
             raise ValueError(
                 f"{named} is the air of an empty guide, so the study has no defect; if the file "
@@ -252,7 +267,7 @@ class Model(Placed):
         if thinnest < FINEST * guide.a:
             cure = "thicken it, or give a foil as an iris or a block"
             if self.air:
-                cure += f". If the air should reach a wall: {self._misplaced(guide, key)}"
+                cure += f". If the air should reach a wall: {self._placement_advice(guide, key)}"
             raise ValueError(
                 f"{named} {'leaves' if self.air else 'has'} a wall or a gap of {thinnest:.2g} mm, "
                 f"and the mesh follows none under {FINEST * guide.a:.2g} mm; {cure}"
@@ -265,12 +280,12 @@ class Model(Placed):
         if self.air and (share := self._metal(guide).air_outside) > AIR_CUT_OFF:
             warnings.append(
                 f"the walls cut off {100 * share:.2g} % of the air in {named}, so S is not that of "
-                f"the whole part: {self._misplaced(guide, key)}"
+                f"the whole part: {self._placement_advice(guide, key)}"
             )
         elif not self.air and self._is_cut_off(guide, self.origin):
             warnings.append(
                 f"the walls cut off much of {named}, so S is not that of the whole part: "
-                f"{self._misplaced(guide, key)}"
+                f"{self._placement_advice(guide, key)}"
             )
         size = np.ptp(self._extent(guide, self.origin), axis=0)[:2] / [guide.a, guide.b]
         for other in () if self._is_unit_known else ("cm", "in", "m"):
@@ -301,7 +316,10 @@ class Model(Placed):
         return " × ".join(f"{size:.4g}" for size in sizes) + " mm"
 
     def _box(self, guide: Guide) -> CrossSection:
-        """Return the cross-section that cuts the model off, in the axes that its keys refer to."""
+        """Return the cross-section whose walls cut the model off.
+
+        For air in a layout, this is the box around all the sections. Otherwise it is `guide`.
+        """
         return envelope(self._layout[1]) if self._layout else CrossSection(guide)
 
     def _position(self, guide: Guide, origin: str) -> np.ndarray:
@@ -313,27 +331,29 @@ class Model(Placed):
         """Return the bounds in mm with this `origin`, before any cut, as [from or to, axis]."""
         return np.round(_turned(self._drawing).bounds + self._position(guide, origin), 5) + 0.0
 
-    def _beyond(self, guide: Guide, origin: str) -> np.ndarray:
+    def _overhang(self, guide: Guide, origin: str) -> np.ndarray:
         """Return how far the file would reach beyond each wall, as [low or high side, x or y]."""
         walls = np.transpose(self._box(guide).walls)
         return (self._extent(guide, origin)[:, :2] - walls) * [[-1], [1]]
 
     def _is_cut_off(self, guide: Guide, origin: str) -> bool:
         """Return whether, with this `origin`, the walls would cut off more than seems intended."""
-        beyond, (low, high) = self._beyond(guide, origin), self._extent(guide, origin)[:, :2]
+        beyond, (low, high) = self._overhang(guide, origin), self._extent(guide, origin)[:, :2]
         if self.air:
             return bool(beyond.max() > FINEST * guide.a)
+        # A part seems misplaced if one wall cuts off much of it and it misses the opposite wall, or
+        # if it is centred on the bottom wall, as when it was drawn about the guide's axis.
         is_one_sided = (beyond.max(axis=0) >= CUT_OFF * (high - low)) & (beyond.min(axis=0) < 0)
         is_about_the_floor = abs(low[1] + high[1]) < JUST_SPANS * (high[1] - low[1])
         return bool(is_one_sided.any() or is_about_the_floor)
 
-    def _misplaced(self, guide: Guide, key: str) -> str:
-        """Return where the file and the guide are, and the keys that would bring them together."""
+    def _placement_advice(self, guide: Guide, key: str) -> str:
+        """Return text that says where the model and the guide lie, and which keys to change."""
         (low, high), (x, y) = self._extent(guide, self.origin), self._box(guide).walls
         across = f"±{x[1]:g}" if x[0] == -x[1] else f"{x[0]:g} to {x[1]:g}"
         fitting = [name for name in ORIGINS if not self._is_cut_off(guide, name)]
         if fitting and self.origin not in fitting:
-            best = min(fitting, key=lambda name: self._beyond(guide, name).clip(0).sum().round(3))
+            best = min(fitting, key=lambda name: self._overhang(guide, name).clip(0).sum().round(3))
             cure = f'It would fit with {key}.origin = "{best}"'
         else:
             cure = f"Check {key}.origin, rotate, offset and unit"
@@ -352,7 +372,7 @@ class Model(Placed):
         return _metal(self._drawing, (x, y), tuple(moved))
 
     def _part(self, surface: Surface, shift: np.ndarray, guide: Guide) -> Part:
-        """Return the solid within a surface that is moved by `shift`, both in mm."""
+        """Return the solid inside `surface`, moved by `shift`. Both arguments are in mm."""
         form, centre = _centred(surface)
         x, y, z = ((centre + shift) * MM).tolist()
         x = x if abs(x) > GEOMETRIC_TOLERANCE * guide.a * MM else 0.0
@@ -360,7 +380,10 @@ class Model(Placed):
 
 
 def _thinnest(solid: Solid) -> float:
-    """Return a solid's thinnest wall or gap in m. A box may be a foil across the guide."""
+    """Return a solid's thinnest wall or gap in m.
+
+    For a box of perfect metal, the size along z does not count, since it can be solved as a sheet.
+    """
     if isinstance(solid, Part):
         return solid.cut.thinnest if solid.cut else 0.0
     return float(np.ptp(solid.bounds, axis=1)[: 3 if solid.conductivity else 2].min())

@@ -18,8 +18,8 @@ ANGLE_TOLERANCE = 1e-4
 # Along each axis, only this many of the largest flat faces, and as many of the longest sharp edges,
 # get mesh lines. That limits the size of the mesh.
 MOST_FEATURES = 12
-# Rays are moved off any edge or vertex that round numbers would put them on. The moves are these
-# shares of the geometric tolerance.
+# With round dimensions, a ray could hit an edge or a vertex exactly. To avoid that, rays are moved
+# along x, y and z by these arbitrary shares of the geometric tolerance.
 _NUDGE = 0.0137, 0.0291, 0.0419
 
 Point = tuple[float, float]  # x and y
@@ -29,20 +29,21 @@ Point = tuple[float, float]  # x and y
 class _Cut:
     """The part of a polyhedron inside the guide, measured from the polyhedron's origin."""
 
-    corners: np.ndarray
+    corners: np.ndarray  # [triangle, corner, axis]
     bounds: np.ndarray  # [axis, from or to]
-    features: list[list[Feature]]
-    is_upright: bool  # the same at every height
-    thinnest: float
+    features: list[list[Feature]]  # for x, y and z
+    is_upright: bool  # whether the cross-section is the same at every height
+    thinnest: float  # the thinnest wall or gap, in m
 
 
 @dataclass(frozen=True, kw_only=True)
 class Part(Solid):
-    """A polyhedron whose origin is at (x, y, z), in the middle of its width and its length."""
+    """A polyhedron, `form`, with its origin at (x, y, z). It must be centred in x and z."""
 
     form: Polyhedron
     y: float = 0.0
-    # The x and y of any sections' walls inside the box, against which the part may lie.
+    # In a layout with sections, `a` and `b` are those of the box around them all. These are the x
+    # and y of the sections' own walls, against which the part may lie.
     inner_walls: tuple[Point, ...] = ()
 
     @property
@@ -73,7 +74,7 @@ class Part(Solid):
     def chords(self, axis: int, rays: Rays) -> np.ndarray:
         """Return the chords of four slightly shifted copies of each ray.
 
-        A ray that runs along the surface must count as inside, and one of its copies then is.
+        A ray that runs along the surface must count as inside, and at least one of its copies is.
         """
         tolerance, chords = GEOMETRIC_TOLERANCE * self.a, []
         for one, two in product([-1, 1], repeat=2):
@@ -134,7 +135,8 @@ def _cut(
     if not len(corners := a * vertices[faces]):
         return None
     bounds = np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))]).T
-    for limits in form.mesh.bounds.T, walls:  # give back what the tolerance cut off
+    # The cuts were made just inside the walls, so restore the exact bounds.
+    for limits in form.mesh.bounds.T, walls:
         bounds = np.where(np.abs(bounds - limits) < 20 * tolerance, limits, bounds)
 
     normals = np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))
@@ -145,12 +147,12 @@ def _cut(
         is_face = is_flat[:, axis]
         along_axis = [
             Feature(at, at, "face")
-            for at in _largest(corners[is_face, 0, axis], areas[is_face], tolerance)
+            for at in _main_positions(corners[is_face, 0, axis], areas[is_face], tolerance)
         ]
         if (slanted := corners[~is_face & (slant[:, axis] > ANGLE_TOLERANCE), :, axis]).size:
             is_across = np.abs(edges.along[:, axis]) < ANGLE_TOLERANCE
             lengths = np.linalg.norm(edges.stop - edges.start, axis=1)
-            places = _largest(edges.start[is_across, axis], lengths[is_across], tolerance)
+            places = _main_positions(edges.start[is_across, axis], lengths[is_across], tolerance)
             along_axis += [
                 Feature(at, at, "edge") for at in places if bounds[axis, 0] <= at <= bounds[axis, 1]
             ]
@@ -160,8 +162,12 @@ def _cut(
     return _Cut(corners, bounds, features, not features[1], form.thinnest(corners, every_wall))
 
 
-def _largest(places: np.ndarray, sizes: np.ndarray, within: float) -> list[float]:
-    """Return up to `MOST_FEATURES` places with the largest total size, merging close places."""
+def _main_positions(places: np.ndarray, sizes: np.ndarray, within: float) -> list[float]:
+    """Return up to `MOST_FEATURES` positions along an axis, those with the largest sizes first.
+
+    Each of `places` has a size, such as a face's area or an edge's length. Places that are `within`
+    that distance of one another count as one, and their sizes are added.
+    """
     order = np.argsort(places)
     starts = np.flatnonzero(np.diff(places[order], prepend=-np.inf) > within)
     if not len(starts):

@@ -16,8 +16,8 @@ def solid_files(
 ) -> tuple[dict[Path, bytes], list[str]]:
     """Return the content of each file by its path, and the warnings about the solids.
 
-    A STEP file holds every body. An STL file holds one material, so each dielectric gets a file
-    beside `path`, such as part_shapes_0.stl.
+    A STEP file holds every body. An STL file holds one material, so `path` gets the metal or the
+    air, and each dielectric gets a file beside it, such as part_shapes_0.stl.
     """
     from wavepost.geometry.cad.write_stl import meshed, stl_bytes  # loads manifold3d
 

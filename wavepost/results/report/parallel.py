@@ -2,8 +2,8 @@
 
 Drawing is pure Python, so threads gain nothing, and a new process would spend longer on its imports
 than on drawing. A forked process has its parent's modules already. Forking is safe only on Linux,
-and only while no other thread runs. In any other case, and whenever a child fails, the parent does
-the work itself, so that any error is raised there.
+and only while no other thread runs. In any other case the parent does the work itself. It also
+repeats the work of a child that fails, so that the error is raised in the parent.
 """
 
 import os
@@ -21,7 +21,7 @@ from wavepost.simulate.running.child import cores
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# A process is worth starting only for this many figures or more.
+# Each process must get at least this many items, or it is not worth starting.
 FEWEST_ITEMS = 2
 
 
@@ -31,9 +31,9 @@ class Fork(Generic[Item, Result]):
     def __init__(
         self, function: Callable[[Item], Result], prepare: Callable[[], object] | None
     ) -> None:
-        """Start the child if possible, which calls `prepare` while it waits.
+        """Start the child if possible. It calls `prepare`, and then waits for its argument.
 
-        None starts no child.
+        If `prepare` is None, no child is started, and `result` calls the function in this process.
         """
         self._function, self._child, self._pipes = function, 0, ExitStack()
         if prepare and sys.platform == "linux" and threading.active_count() == 1 and cores() > 1:
@@ -47,7 +47,7 @@ class Fork(Generic[Item, Result]):
                 pickle.dump(argument, self._to_child)
 
     def result(self) -> Result:
-        """Wait for the function's result."""
+        """Return the child's result after `send`, or call the function here if there is none."""
         if self._child:
             with suppress(EOFError, pickle.UnpicklingError):
                 result: Result = pickle.load(self._from_child)
@@ -65,14 +65,17 @@ class Fork(Generic[Item, Result]):
             self._pipes.close()
 
     def _start(self, prepare: Callable[[], object]) -> None:
-        """Fork. The child never returns from here, and it ends if its parent does."""
+        """Fork. Only the parent returns from this method; the child exits when its work is done.
+
+        If the parent ends without sending an argument, the pipe closes and the child exits too.
+        """
         with ExitStack() as childs_ends, warnings.catch_warnings():
             (argument, to_child), (from_child, answer) = os.pipe(), os.pipe()
             self._to_child = self._pipes.enter_context(os.fdopen(to_child, "wb"))
             self._from_child = self._pipes.enter_context(os.fdopen(from_child, "rb"))
             incoming = childs_ends.enter_context(os.fdopen(argument, "rb"))
             outgoing = childs_ends.enter_context(os.fdopen(answer, "wb"))
-            # Python warns of any other thread, even the idle ones of numpy's linear algebra.
+            # Python warns of a fork if any other thread exists, even numpy's idle BLAS threads.
             warnings.simplefilter("ignore", DeprecationWarning)
             if child := os.fork():
                 self._child = child
@@ -110,7 +113,11 @@ ReportWriter = Fork[tuple[Any, ...], None]  # takes the arguments of `write_repo
 
 
 def report_writer(starts_now: bool = True) -> ReportWriter:
-    """Return a writer for one report. If it `starts_now`, it loads its modules in the meantime."""
+    """Return a writer for one report.
+
+    With `starts_now`, a child process loads matplotlib and the fonts while the caller goes on.
+    Otherwise the report is written in this process, when its result is asked for.
+    """
     return Fork(_write_report, _load_modules if starts_now else None)
 
 
