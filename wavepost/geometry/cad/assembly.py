@@ -60,8 +60,8 @@ class _Planes:
 def assembly_of(layout: Layout, wall: float = DEFAULT_WALL, air: bool = False) -> Assembly:
     """Return the layout's bodies: its metal, or with `air` its air, and then its dielectrics.
 
-    The metal's walls are at least `wall` mm thick. Raise `InputError` if the layout has no length, or
-    if one of its parts has no thickness.
+    The metal's walls are at least `wall` mm thick. Raise `InputError` if the layout has no length,
+    or if one of its parts has no thickness.
     """
     sections, tolerance = sections_of(layout), GEOMETRIC_TOLERANCE * layout.guide.a
     _require_thickness(layout, tolerance)

@@ -76,7 +76,7 @@ def meshed(assembly: Assembly) -> Meshed:
         bodies[name] = solid
         if (point := _line_of_contact(solid)) is not None:
             warnings.append(
-                f"the surface of {name} touches itself along a line through {_point_as_text(point)}, and "
+                f"the surface of {name} touches itself along a line through {_point(point)}, and "
                 "some programs refuse to open such a file. Make the parts there overlap, or move "
                 "them apart"
             )
@@ -124,12 +124,12 @@ def _loose_metal(metal: Manifold, parts: dict[str, csg.Node]) -> list[str]:
         keys = " and ".join(key for key in solids if (solids[key] ^ piece).volume() > 0)
         middle = np.reshape(piece.bounding_box(), (2, 3)).mean(axis=0)
         warnings.append(
-            f"the metal of {keys} at {_point_as_text(middle)} is not joined to the walls, so the metal is "
+            f"the metal of {keys} at {_point(middle)} is not joined to the walls, so the metal is "
             "not one solid; that piece is a separate body in the file. Give it a support, or let "
             "it reach into a wall"
         )
     return warnings
 
 
-def _point_as_text(point: np.ndarray) -> str:
+def _point(point: np.ndarray) -> str:
     return "(" + ", ".join(f"{round(float(value), 3) + 0:g}" for value in point) + ") mm"

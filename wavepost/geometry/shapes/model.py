@@ -64,7 +64,7 @@ def _turned(drawing: Drawing) -> Surface:
 def _metal(
     drawing: Drawing, origin: tuple[float, float], sections: tuple[PlacedSection, ...]
 ) -> Metal:
-    """Return the metal around the drawn air, with the file's origin at `origin` (x, y) and z = 0."""
+    """Return the metal around the drawn air, whose origin is put at this x and y, and z = 0."""
     air = _turned(drawing)
     air = Surface(air.vertices + np.array([*origin, 0]), air.faces)
     return metal_around(air, sections, envelope(sections).guide.a)
