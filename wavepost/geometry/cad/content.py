@@ -2,9 +2,10 @@
 
 The text is base64 of data compressed by zlib, in one of two forms.
 
-- After `MARK`: a line of JSON, the united solid's vertices as doubles, and its faces.
-- With no mark, as in older results: the count of vertices, the vertices in single precision, and
-  the faces of the STL file, whose bodies are not united.
+- Text that starts with `MARK` holds a line of JSON, the united solid's vertices as doubles, and its
+  faces.
+- Text with no mark comes from older results. It holds the count of vertices, the vertices in single
+  precision, and the faces of the STL file, whose bodies are not yet united.
 """
 
 import json
@@ -18,7 +19,7 @@ import numpy as np
 
 from wavepost.geometry.cad.bodies import Surface, united
 from wavepost.geometry.cad.mending import closed_surface
-from wavepost.geometry.cad.step import SUFFIXES, read_step
+from wavepost.geometry.cad.step import STEP_EXTENSIONS, read_step
 from wavepost.geometry.cad.stl import read_stl
 
 MARK = "solid:"
@@ -33,7 +34,7 @@ class Content:
 
 def read_content(path: Path) -> str:
     """Return the solid in an STL or a STEP file, or raise `ValueError` with the cause and cure."""
-    is_step = path.suffix.lower() in SUFFIXES
+    is_step = path.suffix.lower() in STEP_EXTENSIONS
     try:
         corners, in_file = read_step(path) if is_step else read_stl(path)
     except OSError as error:

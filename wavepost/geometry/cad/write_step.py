@@ -25,20 +25,20 @@ from OCP.TCollection import TCollection_ExtendedString
 from OCP.TDataStd import TDataStd_Name
 from OCP.TDocStd import TDocStd_Document
 from OCP.TopAbs import TopAbs_SOLID
-from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS, TopoDS_Shell
 from OCP.XCAFDoc import XCAFDoc_DocumentTool
 
 from wavepost.errors import InputError, SolverError
 from wavepost.geometry.cad.assembly import Assembly
 from wavepost.geometry.cad.bodies import Surface, tidied
+from wavepost.geometry.cad.step import subshapes
 from wavepost.geometry.cad.write_stl import Meshed, Triangles
 from wavepost.geometry.shapes import csg
 
 # Each triangle of a model becomes a face. This many take about 20 s, and up to 40 MB.
 MAX_FACES = 20_000
-# A body must have its mesh's volume, to within its area times this share of the guide's width. A
-# mesh's facets lie closer than that to any curved face that fits in the guide.
+# A mesh's facets lie within this share of the guide's width of any curved face that fits in the
+# guide. So the volumes of a body and of its mesh may differ by that depth times the body's area.
 FACET_DEPTH = 5e-4
 
 Shape = Any  # OpenCASCADE's TopoDS_Shape
@@ -94,7 +94,7 @@ class Exact(csg.Kernel[Shape]):
         operation.SetFuzzyValue(self.tolerance / 10)
         operation.Build()
         if not operation.IsDone():
-            raise _failed("the parts")
+            raise _invalid_solid("the parts")
         return _with_merged_faces(operation.Shape())
 
 
@@ -111,8 +111,8 @@ def step_bytes(assembly: Assembly, meshes: Meshed, width: float) -> bytes:
         shape = assembly.bodies[name].built(Exact(assembly.tolerance))
         error = abs(volume_of(shape) - mesh.volume())
         if error > FACET_DEPTH * width * mesh.surface_area() or not _is_valid(shape):
-            raise _failed(name)
-        for solid in _solids(shape):
+            raise _invalid_solid(name)
+        for solid in subshapes(shape, TopAbs_SOLID):
             TDataStd_Name.Set_s(products.AddShape(solid, False), TCollection_ExtendedString(name))
     writer = STEPCAFControl_Writer()
     with tempfile.TemporaryDirectory() as folder:
@@ -133,19 +133,11 @@ def _is_valid(shape: Shape) -> bool:
     return bool(BRepCheck_Analyzer(shape).IsValid())
 
 
-def _solids(shape: Shape) -> list[Shape]:
-    explorer, solids = TopExp_Explorer(shape, TopAbs_SOLID), []
-    while explorer.More():
-        solids.append(explorer.Current())
-        explorer.Next()
-    return solids
-
-
 def _faceted(surface: Surface) -> Shape:
     """Return the solid inside one closed surface. Its faces share edges, so none needs sewing."""
     vertices, normals = surface.vertices, surface.normals
     if not normals.any(axis=1).all():  # a triangle without area has no plane
-        raise _failed("a model")
+        raise _invalid_solid("a model")
     points = [BRepBuilderAPI.BRepBuilderAPI_MakeVertex(gp_Pnt(*at)).Vertex() for at in vertices]
 
     @cache
@@ -178,7 +170,7 @@ def _listed(shapes: Sequence[Shape]) -> Any:
     return listed
 
 
-def _failed(name: str) -> SolverError:
+def _invalid_solid(name: str) -> SolverError:
     return SolverError(
         f"OpenCASCADE could not build a valid solid of {name}, which happens where surfaces only "
         "just touch; make such parts overlap or stand apart, or export an STL file"

@@ -5,10 +5,10 @@ from pathlib import Path
 from wavepost.errors import InputError
 from wavepost.geometry.cad import require_cad
 from wavepost.geometry.cad.assembly import DEFAULT_WALL, assembly_of, port_step_warnings
+from wavepost.geometry.cad.step import STEP_EXTENSIONS
 from wavepost.geometry.layout import Layout
 
 STL_EXTENSIONS = (".stl",)
-STEP_EXTENSIONS = (".step", ".stp")
 
 
 def solid_files(
@@ -16,8 +16,8 @@ def solid_files(
 ) -> tuple[dict[Path, bytes], list[str]]:
     """Return the content of each file by its path, and the warnings about the solids.
 
-    A STEP file holds every body. An STL file holds one material, so each dielectric gets a file
-    beside `path`, such as part_shapes_0.stl.
+    A STEP file holds every body. An STL file holds one material, so `path` gets the metal or the
+    air, and each dielectric gets a file beside it, such as part_shapes_0.stl.
     """
     from wavepost.geometry.cad.write_stl import meshed, stl_bytes  # loads manifold3d
 
