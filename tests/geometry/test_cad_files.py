@@ -230,3 +230,10 @@ def test_the_geometry_libraries_load_only_when_a_file_needs_them():
     code = "import sys, wavepost; wavepost.Study().layouts(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
     assert not {"OCP", "manifold3d", "trimesh"} & set(loaded)
+
+
+@pytest.mark.parametrize("dash", ["−".encode(), "–".encode(), "–".encode("cp1252")])
+def test_a_typographic_minus_sign_keeps_its_meaning(tmp_path, dash):
+    written = text(box((-5, 0, -2), (3, 4, 4)))
+    (part,) = scene_of(layout(saved(tmp_path, written.replace(b" -", b" " + dash)))).solids
+    assert np.allclose(part.bounds[0], (-0.005, 0.003))

@@ -238,3 +238,12 @@ def test_a_design_is_written_as_a_solid_unless_its_irises_are_sheets(tmp_path):
     design = wavepost.design_filter("9.9:10.1", 1, 20, coupling="irises", thickness=0)
     wavepost.save_design(design, tmp_path, report=False)
     assert not (tmp_path / "filter.stl").exists()
+
+
+def test_a_model_keeps_its_closed_cavity_in_step(tmp_path):
+    outside, cavity = (trimesh.creation.box(size) for size in ([8, 8, 8], [4, 4, 4]))
+    cavity.invert()
+    (outside + cavity).export(tmp_path / "hollow.stl")
+    model = wavepost.Model(file=tmp_path / "hollow.stl", origin="axis", z=6, permittivity=4)
+    wavepost.export_solid(wavepost.Layout(length=12, shapes=[model]), tmp_path / "part.step")
+    assert (tmp_path / "part.step").read_text().count("BREP_WITH_VOIDS") == 1

@@ -83,6 +83,18 @@ class Surface:
     def area(self) -> float:
         return float(np.linalg.norm(self.normals, axis=1).sum() / 2)
 
+    def shells(self) -> list["Surface"]:
+        """Return each connected piece of the surface. A cavity's shell has a negative volume."""
+        from trimesh.graph import connected_component_labels  # slow to load
+
+        edges = np.r_[self.faces[:, :2], self.faces[:, 1:]]
+        labels = connected_component_labels(edges, len(self.vertices))[self.faces[:, 0]]
+        shells = []
+        for label in np.unique(labels):
+            used, faces = np.unique(self.faces[labels == label], return_inverse=True)
+            shells.append(Surface(self.vertices[used], faces.reshape(-1, 3)))
+        return shells
+
     def inverted(self) -> "Surface":
         return Surface(self.vertices, self.faces[:, ::-1])
 

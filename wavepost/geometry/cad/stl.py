@@ -16,6 +16,8 @@ RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute
 FIRST_BYTES = 65_536
 # Some programs pad the end of a binary file with these bytes.
 PADDING = b"\0\xff\x1a \r\n"
+# The dashes U+2010 to U+2015 and the minus sign U+2212 in UTF-8, and the dashes of Windows-1252.
+DASHES = re.compile(rb"\xe2\x80[\x90-\x95]|\xe2\x88\x92|[\x96\x97]")
 
 
 def read_stl(path: Path) -> tuple[np.ndarray, list[str]]:
@@ -44,7 +46,11 @@ def read_stl(path: Path) -> tuple[np.ndarray, list[str]]:
 
 
 def as_ascii(data: bytes) -> bytes:
-    """Return the ASCII characters of a text in any usual encoding, UTF-16 included."""
+    """Return the ASCII characters of a text in any usual encoding, UTF-16 included.
+
+    A typographic minus sign or a dash becomes a hyphen, since dropping it would change a number.
+    """
+    data = DASHES.sub(b"-", data)
     return data.translate(None, bytes([0, *range(128, 256)]))
 
 

@@ -69,8 +69,8 @@ class Exact(csg.Kernel[Shape]):
                 f"a model has {len(faces):,} triangles, and a STEP file takes at most "
                 f"{MAX_FACES:,} from each; export an STL file, or use a coarser model"
             )
-        pieces = tidied(Surface(vertices, faces).solid(), self.tolerance / 10).decompose()
-        outer, *others = sorted(map(Surface.of, pieces), key=lambda shell: -abs(shell.volume))
+        surface = Surface.of(tidied(Surface(vertices, faces).solid(), self.tolerance / 10))
+        outer, *others = sorted(surface.shells(), key=lambda shell: -abs(shell.volume))
         solid = _faceted(outer)
         for shell in others:
             if shell.volume > 0:

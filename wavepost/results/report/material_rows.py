@@ -58,7 +58,9 @@ def setup_rows(results: MaterialResults, verbose: bool) -> list[Row]:
     if len(summary["entries"]) == 1:
         assumed.append("The holder ends in a short, since the file has only one S-parameter.")
     if "permeability" not in summary["material"]:
-        assumed.append(f"μ is taken as 1. For a magnetic sample, give {argument('magnetic', True)}.")
+        assumed.append(
+            f"μ is taken as 1. For a magnetic sample, give {argument('magnetic', True)}."
+        )
     return [("Assumed", text) for text in assumed] + [("Data", data)] * verbose
 
 

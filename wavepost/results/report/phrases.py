@@ -206,7 +206,11 @@ def shape(placed: Placed, guide: Guide) -> str:
 def correction(summary: schema.Summary) -> str:
     """Return sentences that say whether the coupling was removed from X, and with which model."""
     if not is_corrected(summary):
-        cause = "No model was asked for" if "model" in summary else "No model explains these data with the setup as it was stated"
+        cause = (
+            "No model was asked for"
+            if "model" in summary
+            else "No model explains these data with the setup as it was stated"
+        )
         return (
             f"{cause}, so X still includes the coupling of the two defects through evanescent "
             "modes. The error bars are widened to cover the coupling that this spacing allows."
