@@ -17,7 +17,7 @@ FINE = [(2, 3), (2, 5.2), (2, 6.5)]
 
 def pairs(targets: common.Targets) -> None:
     common.header(["radius", "height", "asked for", "openEMS engine", "NGSolve"])
-    for tolerance, posts, limit in (0.01, NINE, 1), (0.001, FINE, 3):
+    for tolerance, posts, limit in (0.01, NINE, 0.5), (0.001, FINE, 3):
         times, worst = [], 0.0
         for radius, height in posts:
             layout = wavepost.Study(post={"radius": radius, "height": height}).layouts()["full"]

@@ -17,6 +17,8 @@ from wavepost.simulate.running.progress import quiet
 from wavepost.simulate.running.runner import Runner
 
 FIRST, COUNT = 8000, 40
+# Counting the layouts that meet the tolerance needs no finite elements, so it has seeds of its own.
+FIRST_COUNTED, LEAST_MET = 8100, 38
 KINDS = "block", "iris", "round", "ball", "screws", "upright", "tilted", "mixed"
 TOLERANCES = 0.01, 0.002
 # The elements' own error is up to 8e-4 at the first setting. Where that may decide the verdict,
@@ -126,6 +128,10 @@ def judged(seed: int) -> tuple[list[str], list[list[float]]]:
     return cells, figures
 
 
+def meets_the_default_tolerance(seed: int) -> bool:
+    return not by_openems_alone(random_case(seed)[1], TOLERANCES[0]).warnings
+
+
 def main() -> None:
     """An argument is the first seed."""
     targets, first, figures = common.Targets(), int(sys.argv[1]) if sys.argv[1:] else FIRST, []
@@ -134,6 +140,9 @@ def main() -> None:
         for cells, more in pool.map(judged, range(first, first + COUNT)):
             common.row(*cells)
             figures.append(more)
+        seeds = range(FIRST_COUNTED, FIRST_COUNTED + COUNT)
+        count = sum(pool.map(meets_the_default_tolerance, seeds))
+    targets.at_least(f"other layouts, of {COUNT}, that meet {TOLERANCES[0]:g}", count, LEAST_MET)
     for tolerance, (ratios, met) in zip(TOLERANCES, np.transpose(figures, (1, 2, 0)), strict=True):
         what = f"at {tolerance:g}, which {met.sum():.0f} of {COUNT} met: error over the estimate"
         targets.at_most(f"{what}, median", np.median(ratios), 1)

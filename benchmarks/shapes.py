@@ -41,7 +41,8 @@ def race(targets: common.Targets) -> None:
     targets.at_most("at 0.01: the estimate, worst", max(estimates), 0.01)
     ours, theirs = np.sum(times, axis=0)
     what = f"the {len(times)} that reach 0.001, summed ({ours:.0f} s), over NGSolve"
-    targets.at_most(what, ours / theirs, 1)
+    targets.at_most(what, ours / theirs, 0.4)
+    targets.at_most("the worst single one, over NGSolve", max(np.divide(*np.transpose(times))), 1)
 
 
 def commands(targets: common.Targets) -> None:

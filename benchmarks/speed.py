@@ -54,7 +54,7 @@ def main() -> None:
         memory = run(watch=True)[1]
         targets.at_most("whole cold run, over plain", whole / plain, 1.5)
         targets.at_most("its memory, MB", memory, 500)
-        targets.at_most("its report, s", whole - bare, 3)
+        targets.at_most(f"over the same without its report ({bare:.1f} s)", whole / bare, 1.7)
         for height in 10.56, 5.2:
             lossless = "--no-report", "--set", f"post.height={height}"
             for metal in "copper", "stainless":
