@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from collections import Counter
@@ -5,9 +6,11 @@ from collections import Counter
 import hypothesis
 import pytest
 from helpers import NO_OPENEMS, has_openems
+from kept_children import KeptChildren, close_kept_children
 from threadpoolctl import threadpool_limits
 
 import wavepost
+from wavepost.cli.main import GC_THRESHOLD
 from wavepost.simulate.openems.backend import Backend
 from wavepost.simulate.running.runner import Runner
 
@@ -17,6 +20,7 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 # A background job starts with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(GC_THRESHOLD)
 
 
 def pytest_addoption(parser):
@@ -29,6 +33,14 @@ def pytest_runtest_makereport(item):
     if report.skipped and item.config.getoption("no_skips"):
         report.outcome, report.longrepr = "failed", report.longrepr[2]
     return report
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules stay loaded, so the garbage collector need not search them
+
+
+def pytest_sessionfinish():
+    close_kept_children()
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -47,8 +59,22 @@ def skip_what_needs_openems():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    os.environ["WAVEPOST_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+def private_cache(tmp_path_factory, pytestconfig):
+    """All the processes of one test run share a cache, which starts empty."""
+    folder = tmp_path_factory.getbasetemp()
+    if hasattr(pytestconfig, "workerinput"):  # each worker of pytest-xdist has a subfolder
+        folder = folder.parent
+    os.environ["WAVEPOST_CACHE"] = str(folder / "shared-cache")
+
+
+@pytest.fixture(autouse=True)
+def keep_solvers(request):
+    """A test inherits the solvers' processes from earlier tests, unless it has `new_solvers`."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("new_solvers"):
+            patch.setattr("wavepost.simulate.openems.backend.Children", KeptChildren)
+            patch.setattr("wavepost.simulate.running.pool.Children", KeptChildren)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

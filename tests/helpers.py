@@ -10,6 +10,7 @@ import numpy as np
 import psutil
 import pytest
 import skrf
+from fork_server import TIMEOUT, ForkServer
 from scipy.special import jv
 
 import wavepost
@@ -23,6 +24,9 @@ from wavepost.simulate.openems.backend import Backend
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"
 NO_OPENEMS = "openEMS is not installed; `scripts/wavepost doctor` says how to get it"
+FIRST_ENVIRONMENT = dict(os.environ)
+# The command reads these variables as it runs. Any other may act while Python or a library loads.
+READ_LATE = {"TMPDIR", "WAVEPOST_CACHE", "WAVEPOST_OPENEMS_PYTHON"}
 A = 22.86e-3
 BAND = np.linspace(7e9, 12.4e9, 271)
 # numpy 1 rounds a complex product by where its arrays lie in memory, so its last bit can vary.
@@ -130,27 +134,52 @@ def has_openems():
     return True
 
 
-def start(*arguments, cwd=None, **environment):
+def _skip_if_openems_is_missing(arguments, environment):
     solves = {"run", "simulate", "sweep", "export", "doctor"} & {*arguments[:1]}
     is_spared = {"-h", "solver.engine=modal"} & {*map(str, arguments)}
     if solves and not (is_spared or has_openems() or "WAVEPOST_OPENEMS_PYTHON" in environment):
         pytest.skip(NO_OPENEMS)
+
+
+def _environment_with(changes):
+    return os.environ | {key: str(value) for key, value in changes.items()}
+
+
+@cache
+def _fork_server():
+    return ForkServer(FIRST_ENVIRONMENT | {"OPENBLAS_NUM_THREADS": "1"})
+
+
+def start(*arguments, cwd=None, **environment):
+    """Start the command in a new Python, and return its process."""
+    _skip_if_openems_is_missing(arguments, environment)
     return psutil.Popen(
         [sys.executable, "-m", "wavepost", *map(str, arguments)],
         cwd=cwd,
-        env=os.environ | {key: str(value) for key, value in environment.items()},
+        env=_environment_with(environment),
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
     )
 
 
-def cli(*arguments, status=0, **options):
-    """Run the real command, and return what it printed: output if it succeeds, else all."""
-    process = start(*arguments, **options)
-    output, errors = process.communicate(timeout=300)
+def cli(*arguments, status=0, cwd=None, new_python=False, **environment):
+    """Run the real command, and return what it printed: output if it succeeds, else all.
+
+    On Linux the command runs in a fork that has the package loaded, unless `new_python` is set or
+    the environment could change how it loads.
+    """
+    if new_python or sys.platform != "linux" or environment.keys() - READ_LATE:
+        process = start(*arguments, cwd=cwd, **environment)
+        output, errors = process.communicate(timeout=TIMEOUT)
+        returncode = process.returncode
+    else:
+        _skip_if_openems_is_missing(arguments, environment)
+        returncode, output, errors = _fork_server().run(
+            [*map(str, arguments)], cwd, _environment_with(environment)
+        )
     assert "Traceback" not in errors, errors
-    assert process.returncode == status, output + errors
+    assert returncode == status, output + errors
     return errors + output if status else output
 
 

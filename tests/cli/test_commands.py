@@ -42,7 +42,9 @@ def test_each_help_has_an_example_that_works_without_the_checkout(tmp_path):
     for name in COMMANDS:
         (example,) = re.findall(f"Example: wavepost ({name}.*)", cli(name, "-h"))
         quick = ["--set", "solver.engine=modal"] if name in ("run", "sweep") else []
-        assert cli(*example.split(), *quick, cwd=tmp_path, WAVEPOST_CACHE=tmp_path / "cache")
+        # A new Python also shows that each command imports all that it needs.
+        options = {"cwd": tmp_path, "new_python": True, "WAVEPOST_CACHE": tmp_path / "cache"}
+        assert cli(*example.split(), *quick, **options)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ import wavepost
 from wavepost.simulate.engine import AbsentError
 from wavepost.simulate.openems import backend as backend_module
 
+pytestmark = pytest.mark.new_solvers
+
 WITHOUT = {"WAVEPOST_OPENEMS_PYTHON": sys.executable}
 # Taken before the fixture that skips tests replaces it, since these tests need no openEMS.
 START_BACKEND = backend_module.Backend.__init__

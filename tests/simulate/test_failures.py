@@ -21,6 +21,8 @@ from wavepost.simulate.openems.fields import read_dump
 from wavepost.simulate.openems.grid.mesh import build_mesh
 from wavepost.simulate.running.child import Children
 
+pytestmark = pytest.mark.new_solvers
+
 FAULTS = {
     "stopped with status": "os.abort()",
     "stopped with status 0": "os._exit(0)",

@@ -129,6 +129,7 @@ def test_s_takes_no_step_where_a_sweep_starts_to_need_a_finer_mesh():
     assert np.abs(np.diff(errors, axis=0)).max() < 0.4 * np.abs(errors).max()
 
 
+@pytest.mark.new_solvers
 def test_the_same_input_gives_the_same_bits():
     one, two = (wavepost.simulate_layout(layout("full"), jobs=n, cache=False) for n in (1, 2))
     assert np.array_equal(one.s, two.s)

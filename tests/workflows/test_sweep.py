@@ -98,6 +98,7 @@ def test_invalid_points_are_reported_first_and_the_rest_complete(tmp_path):
     assert "does not fit" in bad["reason"]
 
 
+@pytest.mark.new_solvers
 def test_a_failed_point_is_recorded(backend, tmp_path, monkeypatch):
     script = tmp_path / "python"
     script.write_text(
