@@ -6,6 +6,7 @@ the imports are shared. The tests use `ForkServer`, which starts this file as a 
 
 import gc
 import json
+import multiprocessing
 import os
 import pkgutil
 import signal
@@ -69,12 +70,14 @@ def run_command(arguments, cwd, environment, streams):
     sys.argv[1:] = arguments
     signal.alarm(TIMEOUT)
     import_module("wavepost.__main__")
-    sys.exit()
 
 
 if __name__ == "__main__":
     load_modules()
     for line in sys.stdin:
-        if not (child := os.fork()):
-            run_command(*json.loads(line))
-        print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
+        child = multiprocessing.get_context("fork").Process(
+            target=run_command, args=json.loads(line)
+        )
+        child.start()
+        child.join()
+        print(child.exitcode, flush=True)
