@@ -25,6 +25,12 @@ gc.set_threshold(GC_THRESHOLD)
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="a test that would be skipped fails")
+    parser.addoption("--quick", action="store_true", help="run only the tests marked `quick`")
+
+
+def pytest_configure(config):
+    if config.getoption("quick"):
+        config.option.markexpr = "quick"
 
 
 @pytest.hookimpl(wrapper=True)

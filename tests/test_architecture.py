@@ -6,6 +6,8 @@ import re
 import pytest
 from helpers import ROOT
 
+pytestmark = pytest.mark.quick
+
 ORDER = [
     "geometry",
     "reading",
@@ -36,6 +38,11 @@ def test_a_package_imports_none_that_comes_after_it(package):
     assert modules
     for name in modules:
         assert not [each for each in imports(SOURCES[name]) if each.split(".")[1] in later], name
+
+
+def test_every_folder_of_tests_has_quick_ones():
+    for folder in {path.parent for path in ROOT.glob("tests/**/test_*.py")}:
+        assert any("mark.quick" in path.read_text() for path in folder.glob("test_*.py")), folder
 
 
 @pytest.mark.parametrize("engine", ["modal", "openems"])

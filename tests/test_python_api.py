@@ -88,6 +88,7 @@ def test_every_docstring_names_its_arguments_and_its_example_runs(
             assert not runner.run(example).failed
 
 
+@pytest.mark.quick
 def test_networks_and_files_stand_for_each_other(tmp_path):
     files = [(f"{length}mm", saved(tmp_path / f"{length}.s2p", line)) for length, line in LINES]
     full = saved(tmp_path / "full.s2p", FULL)
@@ -125,6 +126,7 @@ def test_paths_stand_for_models_and_may_start_at_home(tmp_path, monkeypatch):
     assert wavepost.sweep_study("~/study.toml", {"post.radius": 1}).status.tolist() == ["ok"]
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("call", "name"),
     [

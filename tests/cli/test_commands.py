@@ -25,6 +25,7 @@ COMMANDS = (
 )
 
 
+@pytest.mark.quick
 def test_help_loads_no_numerics():
     command = [sys.executable, "-X", "importtime", "-m", "wavepost", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -32,6 +33,7 @@ def test_help_loads_no_numerics():
     assert not any(name in done.stderr for name in ("numpy", "scipy", "skrf", "matplotlib"))
 
 
+@pytest.mark.quick
 def test_the_list_of_commands_cuts_no_description_off():
     listed = " ".join(cli("-h").split())
     for name in COMMANDS:
@@ -47,6 +49,7 @@ def test_each_help_has_an_example_that_works_without_the_checkout(tmp_path):
         assert cli(*example.split(), *quick, **options)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -91,6 +94,7 @@ def test_relative_symlinked_and_spaced_paths(tmp_path):
     assert written.read_text().count("estimated error at") == 271
 
 
+@pytest.mark.quick
 def test_the_summary_leads_with_the_answer_and_is_short(tmp_path):
     lines = cli("run", "--no-report", "--at", "10GHz", "-o", tmp_path).splitlines()
     assert lines[0].startswith("At 10 GHz") and "j158.2" in lines[0]
@@ -102,6 +106,7 @@ def test_the_summary_leads_with_the_answer_and_is_short(tmp_path):
     assert len(lines) <= 15 and max(map(len, lines[:-1])) <= 100
 
 
+@pytest.mark.quick
 def test_a_layout_says_when_it_shows_the_nearest_frequency_and_resolves_a_small_loss(tmp_path):
     keys = "guide.conductivity=copper", "band.points=3", "solver.engine=modal"
     arguments = "run", *(f"--set={key}" for key in keys), "--no-report", "-o", tmp_path
@@ -142,6 +147,7 @@ def test_measured_data_in_any_guide_need_no_post(tmp_path):
     assert "20.00 mm fits best" in cli("deembed", *arguments, "-v", "--no-report", "-o", tmp_path)
 
 
+@pytest.mark.quick
 def test_doctor_tries_the_solver():
     assert "It works" in cli("doctor")
 

@@ -80,7 +80,7 @@ def test_ctrl_c_while_it_starts_is_quiet(tmp_path, loading):
 
 def test_without_a_cache_a_sweep_says_so_and_still_goes_on(tmp_path):
     (tmp_path / "file").touch()
-    arguments = "sweep", "--vary", "post.radius=1:2:30", *MODAL.split(), "-o", tmp_path / "out"
+    arguments = "sweep", "--vary", "post.radius=1:2:16", *MODAL.split(), "-o", tmp_path / "out"
     process = start(*arguments, WAVEPOST_CACHE=tmp_path / "file/cache")
     wait_until(lambda: len(list(tmp_path.glob("out/.wavepost/resume/*.coupling"))) > 2)
     process.send_signal(signal.SIGINT)

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from wavepost.deembed import cascade, defect_roots, line_abcd, line_constants, to_abcd, to_s
 
+pytestmark = pytest.mark.quick
+
 reflections = st.complex_numbers(max_magnitude=0.6)
 transmissions = st.complex_numbers(min_magnitude=0.05, max_magnitude=0.7)
 two_ports = st.tuples(reflections, transmissions, transmissions, reflections).map(

@@ -10,6 +10,8 @@ import wavepost
 from wavepost.deembed.abcd import two_port
 from wavepost.geometry.te10 import phase_constant, wave_impedance
 
+pytestmark = pytest.mark.quick
+
 BETA, ZC = phase_constant(BAND, A), wave_impedance(BAND, A)
 POST = exact_networks()["post"]
 TERMS = [

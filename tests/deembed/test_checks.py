@@ -91,6 +91,7 @@ def test_a_slip_is_named_and_its_cure_works(tmp_path, name):
         assert " + X + " in printed
 
 
+@pytest.mark.quick
 def test_a_true_reference_near_zc_is_found_or_else_named():
     network = two_port(F, to_s(to_abcd(line(20).s, ZC), 377), np.full(43, 377))
     found, forced = (measure([(20, network)], reference=each) for each in ("auto", "wave"))
@@ -98,6 +99,7 @@ def test_a_true_reference_near_zc_is_found_or_else_named():
     assert "reference='file'" in forced.summary["warnings"][0]
 
 
+@pytest.mark.quick
 def test_an_unmeasured_reverse_path_is_named_and_may_be_accepted():
     network = noisy(line(20), 1e-3, np.random.default_rng(0))
     network.s[:, :, 1] = 1e-10
@@ -135,6 +137,7 @@ def test_filled_lines_that_disagree():
     assert "contradict each other" in warning
 
 
+@pytest.mark.quick
 def test_unequal_posts_are_not_passed_off_as_one():
     results = measure(LINES, posts(20, 12, 20, radii=(1.5, 1.1)))
     assert "not alike" in results.summary["warnings"][0] and results.corrected.post is None
@@ -166,6 +169,7 @@ def sound_line(rng, mm, permittivity, loss_tangent, resistivity):
     return two_port(F, to_s(line_abcd(gamma, zc, mm / 1e3), ZC), ZC)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("seed", range(24))
 def test_sound_lines_draw_no_warning(seed):
     rng = np.random.default_rng(seed)

@@ -10,6 +10,8 @@ from wavepost import InputError
 from wavepost.deembed import extract_line
 from wavepost.geometry.te10 import phase_constant, wave_impedance
 
+pytestmark = pytest.mark.quick
+
 
 def errors(line, permittivity=1.0):
     beta, zc = (f(line.frequency, A, permittivity) for f in (phase_constant, wave_impedance))

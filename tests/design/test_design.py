@@ -96,6 +96,7 @@ def test_a_wire_that_the_tolerance_could_take_away_costs_all_the_return_loss():
     assert design.machining.losses["posts.0.radius"] == pytest.approx(25, abs=0.1)
 
 
+@pytest.mark.quick
 def test_a_band_that_hides_the_ripple_is_named():
     wide = {"band.start": 8.2, "band.stop": 12.4, "band.points": 43}
     (warning,) = wavepost.design_filter("9.85:10.15", 2, 20, settings=wide).warnings
@@ -110,6 +111,7 @@ def test_irises_of_no_thickness_are_as_easy_to_make_as_thin_ones():
     assert 0.5 < foil.share <= sheet.share < foil.share + 0.2
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("arguments", "options", "words"),
     [
@@ -146,6 +148,7 @@ def test_what_cannot_be_met_is_refused_with_the_cure(arguments, options, words):
         wavepost.design_filter(*arguments, **options)
 
 
+@pytest.mark.quick
 def test_a_fresh_file_meets_its_own_goals_and_has_no_empty_table(tmp_path):
     design = wavepost.design_filter("9.9:10.1", 5, 20, coupling="irises")
     wavepost.save_design(design, tmp_path, report=False)
@@ -167,6 +170,7 @@ def test_a_filter_with_fillets_has_its_return_loss_only_with_them(tmp_path):
     assert table["fillet_mm"].tolist() == [3, 3, 3]
 
 
+@pytest.mark.quick
 def test_the_least_order_is_judged_on_the_solved_filter():
     # At 12 GHz, the Chebyshev prototype of order 2 promises over 30 dB.
     design = wavepost.design_filter("9.9:10.1", return_loss=20, reject={12: 25, 9.5: 10})

@@ -83,6 +83,7 @@ def test_the_filters_one_wrong_post_is_singled_out_and_written(tmp_path):
     assert (tmp_path / "fit.png").stat().st_size
 
 
+@pytest.mark.quick
 def test_the_length_and_the_guide_can_be_freed():
     true = wavepost.Layout(length=50.3, guide={"a": 22.8}, posts=[{"z": 20, "radius": 1}])
     drawing = wavepost.Layout(length=50, posts=[{"z": 20.2, "radius": 1}])

@@ -25,6 +25,7 @@ def assert_found(fit, **true):
         assert abs(fit.values[key] - value) < 3.5 * fit.sigmas[key] < 0.1
 
 
+@pytest.mark.quick
 def test_an_iris_needs_no_good_guess():
     data = file_of(alone(Iris(thickness=1.2, width=8.4)))
     guess = Study(shapes=[Iris(thickness=3, width=15)])
@@ -42,6 +43,7 @@ def test_a_thick_slab_is_found_on_its_own_branch_and_in_its_place():
     assert_found(fit, z=33, permittivity=7.3, loss_tangent=0.012)
 
 
+@pytest.mark.quick
 def test_a_posts_loss_tangent():
     study = Study(post={"permittivity": 6, "loss_tangent": 0.03})
     fit = wavepost.fit_post(file_of(study.layouts()["post"]), "permittivity,loss_tangent")
@@ -81,6 +83,7 @@ def test_a_published_curve_will_do(tmp_path, columns):
     assert any("end to end" in warning for warning in fit["warnings"])
 
 
+@pytest.mark.quick
 def test_magnitudes_give_a_posts_size_but_not_its_place():
     def drawing(z, radius):
         return wavepost.Layout(length=40, posts=[{"z": z, "radius": radius}])

@@ -12,6 +12,8 @@ import wavepost
 from wavepost.geometry.expressions import evaluate
 from wavepost.reading.settings import build
 
+pytestmark = pytest.mark.quick
+
 CAVITY = ROOT / "examples/cavity.toml"
 
 

@@ -9,6 +9,8 @@ from wavepost import InputError, Study, load_layout, load_study
 from wavepost.geometry.layout import scene_of
 from wavepost.reading.settings import known_keys
 
+pytestmark = pytest.mark.quick
+
 
 def test_the_default_study_is_sixty_millimetres_with_no_gap():
     study = Study()

@@ -7,6 +7,8 @@ import wavepost
 from wavepost.geometry.layout import cross_section_of, port_guides, scene_of, shape_warnings
 from wavepost.reading.settings import build
 
+pytestmark = pytest.mark.quick
+
 X_BAND = {"start": 8.2, "stop": 12.4}
 LEAD = {"length": 10}
 IRIS = {"kind": "iris", "z": 10, "thickness": 2, "width": 11}

@@ -16,6 +16,8 @@ from wavepost.geometry.shapes.solid import covered
 from wavepost.reading.settings import build
 from wavepost.simulate.running.cache import cache_key
 
+pytestmark = pytest.mark.quick
+
 A, B = 22.86, 10.16
 WEDGE = ROOT / "examples/wedge.stl"
 

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from wavepost import InputError
 from wavepost.reading.arguments import material_network
 
+pytestmark = pytest.mark.quick
+
 ONE = "8.2 0.5 90\n9.2 0.5 90\n"
 TWO = "8.2 0.5 90 0.8 180\n9.2 0.5 90 0.8 180\n"
 CITI = (

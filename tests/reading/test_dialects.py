@@ -9,6 +9,8 @@ from skrf.instances import StaticInstances
 import wavepost
 from wavepost.reading.formats.table import _value
 
+pytestmark = pytest.mark.quick
+
 S = np.array([[0.1 - 0.2j, 0.5], [0.8 + 0.1j, 0.2j]])
 PLACES = [(1, 1), (2, 1), (1, 2), (2, 2)]
 V2 = "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n[Network Data]\n"

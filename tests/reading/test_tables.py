@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 from wavepost import InputError, read_touchstone
 
+pytestmark = pytest.mark.quick
+
 S = np.array([[0.1 + 0.2j, 0.5 - 0.1j], [0.8j, -0.25]])
 ENTRIES = [(0, 0), (1, 0), (0, 1), (1, 1)]
 PARTS = {

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from wavepost import InputError, read_touchstone
 
+pytestmark = pytest.mark.quick
+
 S = np.array([[0.1 + 0.2j, 0.5 - 0.1j], [0.8j, -0.25]])
 ROW = "0.1 0.2 0 0.8 0.5 -0.1 -0.25 0"
 HEAD, ROWS = "# GHz S RI R 50\n", f"8 {ROW}\n9.5 {ROW}\n"

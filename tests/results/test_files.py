@@ -11,6 +11,8 @@ from skrf.network import z2a
 
 import wavepost
 
+pytestmark = pytest.mark.quick
+
 
 def test_a_run_writes_every_file(default_run, default_folder):
     names = "line_long line_short full post defect defect_smooth reconstructed predicted"

@@ -25,6 +25,7 @@ def test_each_plot_draws_on_an_axis_and_is_saved(default_run, default_folder, na
     assert saved_as == (set() if is_for_others else {".png", ".svg"})
 
 
+@pytest.mark.quick
 def test_the_report_is_rebuilt_from_the_hdf5_file_alone(default_folder, tmp_path):
     wavepost.save_report(wavepost.load_results(default_folder / "results.h5"), tmp_path)
     assert (tmp_path / "report.html").read_text() == (default_folder / "report.html").read_text()

@@ -227,6 +227,7 @@ def test_the_command_names_every_file_and_spares_a_models_own(tmp_path):
     assert "is the input file" in printed
 
 
+@pytest.mark.quick
 def test_a_design_is_written_as_a_solid_unless_its_irises_are_sheets(tmp_path):
     design = wavepost.design_filter("9.9:10.1", 1, 20, coupling="irises")
     wavepost.save_design(design, tmp_path, report=False)

@@ -8,6 +8,8 @@ import wavepost
 from wavepost.simulate.running.cache import Cache, cache_key, source_hash
 from wavepost.simulate.running.encoding import encode
 
+pytestmark = pytest.mark.quick
+
 POST = layout("post", solver={"engine": "modal"})
 
 

@@ -12,6 +12,8 @@ from wavepost.simulate.openems.grid.post import section
 from wavepost.simulate.openems.grid.post.rim import step_potential
 from wavepost.simulate.openems.grid.timestep import stable_step
 
+pytestmark = pytest.mark.quick
+
 
 @given(st.floats(0.05, 0.9), st.floats(-0.1, 0.1), st.integers(8, 30))
 def test_covered_fractions_add_up_to_the_circle(radius, shift, count):

@@ -17,6 +17,8 @@ from wavepost.simulate.openems.export import csxcad_xml
 from wavepost.simulate.openems.grid.cells import fill_cells
 from wavepost.simulate.openems.grid.mesh import build_mesh
 
+pytestmark = pytest.mark.quick
+
 BAND = {"start": 8, "stop": 12, "points": 9}
 F = np.linspace(8e9, 12e9, 9)
 FERRITE = {"permittivity": 4, "permeability": 2, "magnetic_loss_tangent": 0.1}

@@ -25,6 +25,7 @@ def assert_honest(solution, truth, tolerance):
     assert not solution.warnings
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("name", REFERENCES)
 def test_the_reference_tables(name):
     structure, post = REFERENCES[name]

@@ -34,6 +34,7 @@ def by_openems_alone(layout, tolerance=0.01):
         return runner["openems"].solve(scene_of(layout), solver, quiet, None)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     "name",
     [

@@ -54,7 +54,7 @@ def worker(dask, address, folder, blocked=False):
 
 def test_it_says_that_it_waits_for_workers_and_that_the_scheduler_is_lost(dask, tmp_path):
     scheduler, address = scheduler_without_wavepost(dask, tmp_path)
-    vary = "--vary", "post.radius=1:3:2000"
+    vary = "--vary", "post.radius=1:3:200"
     sweep = start("sweep", *vary, *QUICK, "--scheduler", address, "-o", tmp_path / "out")
     assert "has no workers" in sweep.stderr.readline()
     worker(dask, address, tmp_path)

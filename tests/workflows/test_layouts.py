@@ -74,6 +74,7 @@ def test_a_sweep_marks_a_point_whose_parts_leave_the_guide(tmp_path):
     assert distance(wavepost.load_results(tmp_path / "results.h5").full[0], modal(truth).s) < 1e-3
 
 
+@pytest.mark.quick
 def test_optimise_meets_the_goals_and_its_file_keeps_the_expressions(tmp_path):
     free = "--free", "cavity=13:17", "--free", "window"
     cli("optimize", CAVITY, *FLAGS, *free, "--no-report", "-o", tmp_path)
@@ -131,6 +132,7 @@ def test_bad_free_keys_are_refused(free, words):
         wavepost.optimise_layout(cavity(), free)
 
 
+@pytest.mark.quick
 def test_fit_finds_a_parameter(tmp_path):
     wavepost.save_solution(modal(cavity(cavity=15.62)), tmp_path / "built.s2p")
     found = json.loads(cli("fit", tmp_path / "built.s2p", CAVITY, "--free", "cavity", "--json"))
@@ -138,6 +140,7 @@ def test_fit_finds_a_parameter(tmp_path):
     assert 0 < found["parameters.cavity_sigma"] < 0.05
 
 
+@pytest.mark.quick
 def test_a_designed_filter_takes_a_screw_and_is_tuned_again(tmp_path):
     wavepost.save_design(wavepost.design_filter("9.8:10.2", 2, 20), tmp_path, report=False)
     with (tmp_path / "filter.toml").open("a") as file:

@@ -40,6 +40,7 @@ def test_a_dispersive_sample_is_found_with_honest_intervals(kind, errors):
     assert not warnings
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("kind", ["rod", "cavity"])
 def test_a_rod_is_found_from_a_wrong_drawing_and_a_cavity_gives_one_value(kind):
     sample = holder_case(kind, Bench(0, ()), lambda layout: modal(layout).s)
@@ -78,6 +79,7 @@ def test_a_magnetic_and_strongly_dispersive_liquid_is_found_between_windows():
     assert np.median(shares) < 0.005 and np.mean(ratios < 1) > 0.85 and not warnings
 
 
+@pytest.mark.quick
 def test_half_wave_points_leave_no_spike_and_are_marked_if_mu_is_unknown():
     network, eps = slab(30, 2.05 - 0.001j), 2.05
     plain = wavepost.measure_material(network, 30, leads=(20, 20), exact=True).material

@@ -9,6 +9,8 @@ from wavepost.geometry.te10 import phase_constant, wave_impedance
 from wavepost.simulate.plan import structures
 from wavepost.simulate.running.runner import Runner
 
+pytestmark = pytest.mark.quick
+
 POST = reference("single_pec_r2_fullheight")
 
 

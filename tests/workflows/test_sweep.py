@@ -115,6 +115,7 @@ def test_a_failed_point_is_recorded(backend, tmp_path, monkeypatch):
     assert np.isnan(sweep.full[0]).all() and np.isfinite(sweep.full[1]).all()
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("vary", "words"),
     [
@@ -148,6 +149,7 @@ def test_arrays_are_labelled_and_any_number_can_be_varied(tmp_path):
         sweep.select({"post.radius": 1.5})
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("values", "words"),
     [
