@@ -1,10 +1,17 @@
-"""The spelling of arguments in messages: as Python keywords, or as command-line flags."""
+"""How messages name things: a study's structures, and arguments as Python keywords or as flags."""
 
 import re
 import reprlib
 
 # These arguments have a flag that differs from their Python name.
 _OTHER_FLAGS = {"lines": "--line", "passband": "--pass", "coupling": "--with"}
+# What a warning calls each of a study's structures.
+STRUCTURE_NAMES = {
+    "line_long": "the long line",
+    "line_short": "the short line",
+    "post": "the defect alone",
+    "full": "the full structure",
+}
 _flags = False
 
 

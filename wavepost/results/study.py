@@ -25,15 +25,9 @@ from wavepost.results.summary import (
 )
 from wavepost.simulate.coupling import Coupling
 from wavepost.simulate.cross_check import CrossCheck
-from wavepost.simulate.solution import (
-    DISAGREES,
-    STRUCTURE_NAMES,
-    FieldMap,
-    Solution,
-    Solutions,
-    largest_entry,
-)
+from wavepost.simulate.solution import DISAGREES, FieldMap, Solution, Solutions, largest_entry
 from wavepost.simulate.spacing import cascade_mismatch, safe_spacing
+from wavepost.spelling import STRUCTURE_NAMES
 
 # A field map gets a warning if more than this fraction of the field was still ringing when its run
 # ended, because the map then lacks that part of the response.

@@ -18,7 +18,8 @@ from wavepost.simulate.coupling import Coupling, with_leads
 from wavepost.simulate.modal import pair_coupling, unsupported
 from wavepost.simulate.plan import with_solver
 from wavepost.simulate.registry import ENGINES, expected_seconds
-from wavepost.simulate.solution import DISAGREES, STRUCTURE_NAMES, Solution, Solutions
+from wavepost.simulate.solution import DISAGREES, Solution, Solutions
+from wavepost.spelling import STRUCTURE_NAMES
 
 # The cross-check aims at this fraction of the tolerance, so that its own error hardly counts.
 TOLERANCE_FACTOR = 0.1

@@ -15,13 +15,6 @@ if TYPE_CHECKING:
 
 # The start of the warning that the engines disagree, by which that warning is recognised.
 DISAGREES = "openEMS differs from the modal engine"
-# What a warning calls each of a study's structures.
-STRUCTURE_NAMES = {
-    "line_long": "the long line",
-    "line_short": "the short line",
-    "post": "the defect alone",
-    "full": "the full structure",
-}
 
 
 @dataclass(frozen=True)

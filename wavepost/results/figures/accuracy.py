@@ -18,7 +18,8 @@ from wavepost.results.figures.style import (
     required,
 )
 from wavepost.results.records import Results
-from wavepost.simulate.solution import STRUCTURE_NAMES, largest_entry
+from wavepost.simulate.solution import largest_entry
+from wavepost.spelling import STRUCTURE_NAMES
 
 _LOOKS = {
     "full": (BLUE, "o"),

@@ -10,8 +10,7 @@ from wavepost.results import schema
 from wavepost.results.records import Results, Sweep
 from wavepost.results.report import phrases
 from wavepost.results.report.phrases import Row
-from wavepost.simulate.solution import STRUCTURE_NAMES
-from wavepost.spelling import argument, as_sentences
+from wavepost.spelling import STRUCTURE_NAMES, argument, as_sentences
 
 # No more flagged bands, or points of a sweep, are listed than this, to keep the table short.
 MOST_LISTED = 6

@@ -17,8 +17,8 @@ from wavepost.reading.settings import unit_of
 from wavepost.results import schema
 from wavepost.results.records import Results, is_corrected
 from wavepost.results.summary import post_figures
-from wavepost.simulate.solution import STRUCTURE_NAMES, Solution
-from wavepost.spelling import argument
+from wavepost.simulate.solution import Solution
+from wavepost.spelling import STRUCTURE_NAMES, argument
 
 Row = tuple[str, str]  # a heading and its text
 

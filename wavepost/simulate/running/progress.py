@@ -10,8 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from time import monotonic
 
-from wavepost.simulate.solution import STRUCTURE_NAMES
-from wavepost.spelling import setting
+from wavepost.spelling import STRUCTURE_NAMES, setting
 
 Progress = Callable[[int, int, str], None]  # done, total, and what is going on
 Notify = Callable[[str], None]
