@@ -50,7 +50,7 @@ def measure(lines, full=None, noise=1e-3, seed=0, **options):
 
 POST, LINES = posts(0, 0), [(20, line(20)), (12, line(12))]
 TWO = "--line 20=a --line 12=b"
-SLIPS = {
+SETUP_ERRORS = {
     "a line reversed": ("--line 25=c", flipped(line(25)), "polarity"),
     "a line conjugated": ("--line 30=c", conjugated(line(30)), "time convention"),
     "a length off": ("--line 20=a --line 15.2=c --length-tolerance 0.02", line(15), "fit 15 mm"),
@@ -63,9 +63,9 @@ SLIPS = {
 }
 
 
-@pytest.mark.parametrize("name", SLIPS)
+@pytest.mark.parametrize("name", SETUP_ERRORS)
 def test_a_slip_is_named_and_its_cure_works(tmp_path, name):
-    arguments, network, words = SLIPS[name]
+    arguments, network, words = SETUP_ERRORS[name]
     rng = np.random.default_rng(3)
     for file, data in ("a", line(20)), ("b", line(12)), ("c", network):
         saved(tmp_path / file, noisy(data, 1e-3, rng))
