@@ -37,6 +37,9 @@ UNWEIGHTED = 1 / 8
 # functions, up to a degree that starts from INNER_DEGREE and grows with the level.
 CLOSE = 0.1
 INNER_DEGREE = 6
+# Those functions carry the field of a close edge. An aperture with edges along only one axis would
+# need very many modes along the other, so it takes no edge as nearer than this share of its size.
+NEAREST = 0.05
 # Two such sets of functions are nearly dependent, so rounding would cause false resonances. Adding
 # this fraction of its size to the matrix's diagonal damps them, be the matrix real or imaginary.
 DIAGONAL_LOADING = 1e-10 * (1 + 1j)
@@ -194,9 +197,9 @@ class ChainSystem:
         guides = (
             region.guide(self._chain.guides[0]) for each in junctions for region in each.regions
         )
-        reach = self._truncation.max_cutoff(
-            2 * min(distances), max(map(highest_wavenumber, guides))
-        )
+        nearest = NEAREST * (span[1] - span[0]) if junctions[index].has_edge(1 - axis) else 0.0
+        distance = max(min(distances), nearest)
+        reach = self._truncation.max_cutoff(2 * distance, max(map(highest_wavenumber, guides)))
         last = max(int(reach * (span[1] - span[0]) / np.pi), *self._used(axis))
         return Functions(
             span, powers, tuple(range(first, last + stride * self._truncation.level + 1, stride))
