@@ -249,10 +249,13 @@ def material_rows(summary: schema.Summary) -> list[Row]:
         f"The slab has a permittivity of {slab['permittivity']:.4g} ± "
         f"{slab['permittivity_95']:.2g} and a loss tangent of {slab['loss_tangent']:z.4f} ± "
         f"{slab['loss_tangent_95']:.2g} (medians over the band, with 95 % confidence intervals).",
-        f"The slab is {slab['length_mm']:.4g} mm long, {source}. The fit makes the empty guide on "
-        f"its two sides {abs(slab['air_mm']):.2f} mm "
-        f"{'longer' if slab['air_mm'] > 0 else 'shorter'} in total than you stated.",
+        f"The slab is {slab['length_mm']:.4g} mm long, {source}.",
     ]
+    if air := round(slab["air_mm"], 2):
+        texts[-1] += (
+            f" The fit makes the empty guide on its two sides {abs(air):.2f} mm "
+            f"{'longer' if air > 0 else 'shorter'} in total than you stated."
+        )
     if gap := slab.get("example_gap_mm"):
         effect = "could hide any higher permittivity"
         if true := slab["permittivity_with_gap"]:
