@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from wavepost.geometry.medium import Medium
 from wavepost.geometry.scene import Port, beyond_the_ports
 from wavepost.geometry.section import CrossSection, PlacedSection, envelope
 from wavepost.geometry.shapes.solid import CELL_OVER_THINNEST, Frame, Solid
@@ -19,10 +18,6 @@ from wavepost.geometry.units import MM, snapped
 MIN_FEATURE_SIZE = 1 / 14
 
 
-def filling_of(cross_section: CrossSection) -> Medium:
-    return cross_section.guide.filling
-
-
 def frame_of(cross_section: CrossSection, box: CrossSection, is_taper: bool = False) -> Frame:
     """Return where a cross-section lies in the box, in m."""
     shift = snapped(cross_section.offset - box.offset), snapped(cross_section.floor - box.floor)
@@ -31,7 +26,7 @@ def frame_of(cross_section: CrossSection, box: CrossSection, is_taper: bool = Fa
 
 def port_of(cross_section: CrossSection, box: CrossSection) -> Port:
     frame, guide = frame_of(cross_section, box), cross_section.guide
-    return Port(guide.a * MM, guide.b * MM, frame.x, frame.y, filling_of(cross_section))
+    return Port(guide.a * MM, guide.b * MM, frame.x, frame.y, cross_section.guide.filling)
 
 
 def enclosure(sections: Sequence[PlacedSection], is_shorted: bool) -> list[Solid]:
@@ -63,7 +58,7 @@ def _merged(sections: Sequence[PlacedSection]) -> list[PlacedSection]:
     row = [sections[0]]
     for section in sections[1:]:
         ends = row[-1].front, row[-1].back, section.front, section.back
-        if len({(end.walls, filling_of(end)) for end in ends}) == 1:
+        if len({(end.walls, end.guide.filling) for end in ends}) == 1:
             row[-1] = replace(row[-1], stop=section.stop)
         else:
             row.append(section)
@@ -111,7 +106,7 @@ def _section_solids(section: PlacedSection, box: CrossSection, cell: float) -> l
             face = inside[axis][end] - side * front
             bounds[axis] = (face, np.inf) if end else (-np.inf, face)
             solids += Wall.cut(bounds, box.guide, cell=cell, **_metal(box))
-    if (filling := filling_of(section.back)) != filling_of(box):
+    if (filling := section.back.guide.filling) != box.guide.filling:
         sizes = {"a": box.guide.a * MM, "b": box.guide.b * MM}
         solids += Filling.cut([unbounded, unbounded, along], box.guide, **sizes, **vars(filling))
     return solids

@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticKnownError
 
-from wavepost.geometry.enclosure import enclosure, filling_of, frame_of, port_of
+from wavepost.geometry.enclosure import enclosure, frame_of, port_of
 from wavepost.geometry.expressions import Parameters
 from wavepost.geometry.fields import Count, Length, Name, Number, Quantity, Spec, Table
 from wavepost.geometry.goals import Goal
@@ -228,7 +228,7 @@ class Layout(Setup):
         if self.sections or not self.guide.single_mode(np.array(band_ends(self.band))).all():
             check_ports(scene_of(self))
         for index, goal in enumerate(self.goals if self.end == "short" else ()):
-            if goal.entry.upper() != "S11":
+            if goal.entry != "S11":
                 raise ValueError(
                     f'goals.{index}.entry = {goal.entry} does not exist, since end = "short" '
                     "leaves one port; use S11"
@@ -327,22 +327,19 @@ def scene_of(layout: Layout) -> Scene:
     sizes = box.guide.a * MM, box.guide.b * MM, layout.length * MM
     band = start * GHZ, stop * GHZ, layout.band.points
     materials, origin = (
-        (layout.guide.real_metal, filling_of(box)),
+        (layout.guide.real_metal, box.guide.filling),
         (box.offset * MM, box.floor * MM),
     )
     return Scene(*sizes, tuple(solids), *band, *materials, ends, origin)
 
 
 def shape_warnings(setup: Setup) -> list[str]:
-    """Return the warnings about parts and sections that are valid, but probably not what was
-    intended.
-    """
+    """Return the warnings about parts and sections that are valid, but probably unintended."""
     warnings = section_warnings(setup.sections, setup.guide) if isinstance(setup, Layout) else []
     for key, part in placed_in(setup).items():
         guide = cross_section_of(setup, part).guide
         warnings += part.warnings(guide, key)
-        if isinstance(setup, Layout) and setup.end == "port":
-            warnings += part.port_warnings(guide, key, {1: 0.0, 2: setup.length})
-        elif isinstance(setup, Layout):
-            warnings += part.port_warnings(guide, key, {1: 0.0})
+        if isinstance(setup, Layout):
+            ports = {1: 0.0} if setup.end == "short" else {1: 0.0, 2: setup.length}
+            warnings += part.port_warnings(guide, key, ports)
     return warnings

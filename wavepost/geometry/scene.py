@@ -16,8 +16,8 @@ from wavepost.geometry.medium import AIR, Medium
 from wavepost.geometry.metals import complex_depth
 from wavepost.geometry.shapes.post import Rod
 from wavepost.geometry.shapes.solid import SAME, Solid
-from wavepost.geometry.te10 import lossy_beta_squared, wavenumber
-from wavepost.geometry.units import C0, MU0
+from wavepost.geometry.te10 import lossy_beta_squared, wave_impedance, wavenumber
+from wavepost.geometry.units import C0
 
 
 def beyond_the_ports(width: float, length: float) -> float:
@@ -180,8 +180,7 @@ class Scene:
 
         It is complex only if the filling is lossy.
         """
-        beta = np.sqrt(self.wavenumber(frequency) ** 2 - (np.pi / self.a) ** 2)
-        return MU0 * C0 * wavenumber(frequency) / beta
+        return wave_impedance(frequency, self.a, self.filling.eps(frequency, self.centre))
 
     @property
     def has_real_metal(self) -> bool:
